@@ -1,0 +1,50 @@
+"""One level of the input as the inversion receives it: float64 arrays on the grid's nodes, in SI."""
+
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from .._types import Array
+
+
+@dataclass(frozen=True)
+class Flux:
+    """An eddy flux at the nodes, in the grid's frame."""
+
+    x: Array
+    y: Array
+
+
+@dataclass(frozen=True)
+class Divergence:
+    """The divergence of an eddy flux at the nodes."""
+
+    values: Array
+
+
+@dataclass(frozen=True)
+class Outflow:
+    """The net eddy flux out through the faces of each node's C-grid cell: divergence times area.
+
+    It is read only at nodes whose four neighbours are wet, and may be NaN elsewhere.
+    """
+
+    values: Array
+
+
+@dataclass(frozen=True)
+class ForceFunction:
+    """A force function that the user has already computed."""
+
+    values: Array
+
+
+Forcing: TypeAlias = Flux | Divergence | Outflow | ForceFunction
+
+
+@dataclass(frozen=True)
+class Level:
+    """A mean field and what the eddies do to it. Arrays are finite where ``wet`` and NaN elsewhere."""
+
+    wet: Array
+    mean: Array
+    forcing: Forcing

@@ -1,0 +1,37 @@
+"""What a person at a terminal sees: a line of progress, and text that stays text."""
+
+import sys
+import unicodedata
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+
+def printable(text: object) -> str:
+    """``text`` with its control characters spelt out, so that a file cannot drive the terminal."""
+    return "".join(
+        c.encode("unicode_escape").decode()
+        if c != "\n" and unicodedata.category(c) in ("Cc", "Cf", "Cs")
+        else c
+        for c in str(text)
+    )
+
+
+@contextmanager
+def progress(total: float, *, show: bool = True) -> Iterator[Callable[[float, str], None]]:
+    """Yield ``update(done, message)``. It draws on standard error, and only if that is a terminal."""
+    if not (show and sys.stderr.isatty()):
+        yield lambda done, message: None
+        return
+
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+
+    columns = (
+        SpinnerColumn(),
+        BarColumn(16),
+        TimeElapsedColumn(),
+        TextColumn("{task.description}", markup=False),
+    )
+    with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task("", total=total)
+        yield lambda done, message: bar.update(task, completed=done, description=printable(message))
