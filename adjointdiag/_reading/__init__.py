@@ -1,0 +1,22 @@
+"""Read users' data: from files as models write them to SI arrays on the nodes of one grid."""
+
+from .frame import Frame
+from .grid import Grid
+from .level import Divergence, Flux, ForceFunction, Forcing, Level, Outflow
+from .options import ReadOptions
+from .source import Data, Source, open_source
+
+__all__ = [
+    "Data",
+    "Divergence",
+    "Flux",
+    "ForceFunction",
+    "Forcing",
+    "Frame",
+    "Grid",
+    "Level",
+    "Outflow",
+    "ReadOptions",
+    "Source",
+    "open_source",
+]
