@@ -1,0 +1,191 @@
+"""Charts of the statistics, of the search for ε, and of the errors in and out of sample."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+
+from .._errors import InputError
+from . import colours
+from .canvas import axes, say, set_title
+from .labels import describe, level_dimension, level_name, levels, plain, result_names, select, variable
+
+HISTORIES = {
+    "roughness": "roughness",
+    "epsilon": "ε",
+    "cost": "cost J",
+    "decrement": "Newton decrement / J",
+    "iterations": "iterations",
+}
+MOST_LABELS = 8
+NEEDS_SWEEP = 'It comes from roughness="auto".'
+
+
+def statistics(
+    results: xr.Dataset | Sequence[xr.Dataset], name: str = "kappa_mean", *, ax: Axes | None = None
+) -> Axes:
+    """Bars of one statistic for each level of one result or several.
+
+    Whiskers are one standard error, where the result has them. A level that did not converge is hatched.
+    """
+    results = [results] if isinstance(results, xr.Dataset) else list(results)
+    series = {i: result[name] for i, result in enumerate(results) if name in result}
+    if not series or any(values.ndim > 1 for values in series.values()):
+        raise InputError(f"no result has a statistic {name!r}. Name one with a value for each level.")
+    ax, palette, names = axes(ax), colours.series(len(results)), result_names(results)
+    places = sorted(
+        {(level, level_dimension(values)) for values in series.values() for level in levels(values)}
+    )
+    width = 0.8 / len(series)
+    heading, factor = describe(next(iter(series.values())))
+    for slot, (i, values) in enumerate(series.items()):
+        error = results[i].get(f"{name}_standard_error")
+        bars = ax.bar(
+            [
+                places.index((level, level_dimension(values))) - 0.4 + (slot + 0.5) * width
+                for level in levels(values)
+            ],
+            factor * np.atleast_1d(values),
+            width,
+            yerr=None if error is None else factor * np.atleast_1d(error),
+            color=palette[i],
+            error_kw={"elinewidth": 1.0, "ecolor": colours.INK},
+        )
+        for bar, converged in zip(bars, _converged(results[i], values), strict=True):
+            if not converged:
+                bar.set(hatch="////", facecolor="white", edgecolor=palette[i])
+    every = -(-len(places) // (MOST_LABELS + 2))
+    ax.set_xticks(range(0, len(places), every), [f"{level:g}" for level, _ in places[::every]])
+    ax.axhline(0, color=colours.INK, linewidth=0.8)
+    ax.set_xlim(-0.6, len(places) - 0.4)
+    _frame(ax, " or ".join(sorted({dimension for _, dimension in places}, reverse=True)), heading)
+    if len(results) > 1:
+        _legend_above(ax, [Patch(color=palette[i]) for i in series], [names[i] for i in series])
+    return ax
+
+
+def history(result: xr.Dataset, name: str = "roughness", *, ax: Axes | None = None) -> Axes:
+    """The ``roughness``, ``epsilon``, ``cost``, ``decrement`` or ``iterations`` of each solve of the search.
+
+    Hollow marks are solves on the coarser meshes where a search starts.
+    """
+    if name not in HISTORIES:
+        raise InputError(f"there is no history of {name!r}. Choose from {', '.join(HISTORIES)}.")
+    record, nodes, ax = variable(result, f"history_{name}"), variable(result, "history_nodes"), axes(ax)
+    shared = level_dimension(record) == "interface"
+    numbers = levels(record)[:1] if shared else levels(record)
+    lines, names = [], []
+    for level, colour in zip(numbers, colours.series(len(numbers)), strict=True):
+        values, size = select(record, level), select(nodes, level).fillna(0).values
+        shown = values.where(values > 0 if name != "iterations" else values >= 0).values
+        if np.isfinite(shown).any():
+            solves, coarse = np.arange(1, shown.size + 1), size < size.max()
+            lines += ax.plot(solves, shown, "o-", color=colour, markersize=4, linewidth=1.2)
+            ax.plot(solves[coarse], shown[coarse], "o", color=colour, markerfacecolor="white", markersize=4)
+            names.append("all interfaces" if shared else f"layer {level:g}")
+    _frame(ax, "solve", HISTORIES[name])
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    if not lines:
+        say(ax, "nothing to show")
+        return ax
+    if name == "iterations":
+        ax.set_ylim(bottom=0)
+        ax.yaxis.set_major_locator(MaxNLocator(integer=True))
+    else:
+        ax.set_yscale("log")
+    if name == "roughness" and isinstance(
+        target := result.attrs.get("target_roughness"), float | int | np.number
+    ):
+        ax.axhline(float(target), color=colours.INK, linewidth=0.8, linestyle=":", zorder=1)
+    every = -(-len(lines) // MOST_LABELS)
+    _legend_above(ax, lines[::every], names[::every])
+    return ax
+
+
+def errors(result: xr.Dataset, level: float | None = None, *, ax: Axes | None = None) -> Axes:
+    """The errors in and out of sample against roughness, for each ε that ``roughness="auto"`` tried."""
+    sweep, chosen = _sweep(result, level)
+    ax = axes(ax)
+    _frame(ax, "roughness", "relative error (%)")
+    set_title(ax, level_name(sweep["sweep_epsilon"]))
+    if chosen is None:
+        say(ax, "nothing to show")
+        return ax
+    roughness = sweep["sweep_roughness"].values
+    for name, label, colour in zip(
+        ("sweep_error", "sweep_test_error"), ("in sample", "out of sample"), colours.series(2), strict=True
+    ):
+        ax.semilogx(roughness, 100 * sweep[name].values, "o-", color=colour, markersize=4, label=label)
+    if "sampling_noise" in result and "layer" in sweep.coords:
+        noise = 100 * float(select(result["sampling_noise"], level))
+        ax.axhline(noise, color=colours.INK, linewidth=0.8, linestyle=":", label="sampling noise")
+    _ring(ax, roughness[chosen], 100 * sweep["sweep_test_error"].values[chosen])
+    ax.set_ylim(bottom=0)
+    return ax
+
+
+def l_curve(result: xr.Dataset, level: float | None = None, *, ax: Axes | None = None) -> Axes:
+    """The two terms of J against each other, for each ε that ``roughness="auto"`` tried."""
+    sweep, chosen = _sweep(result, level)
+    ax = axes(ax)
+    _frame(ax, "misfit ‖Ψp − Ψe‖²", "penalty ∫|∇ξ|²")
+    set_title(ax, level_name(sweep["sweep_epsilon"]))
+    if chosen is None:
+        say(ax, "nothing to show")
+        return ax
+    misfit, penalty = sweep["sweep_misfit"].values, sweep["sweep_penalty"].values
+    ax.loglog(misfit, penalty, "o-", color=colours.DISTINCT[0], markersize=4)
+    ax.tick_params(which="minor", labelbottom=np.nanmax(misfit) < 3 * np.nanmin(misfit), labelsize="x-small")
+    _ring(ax, misfit[chosen], penalty[chosen])
+    return ax
+
+
+def _sweep(result: xr.Dataset, level: float | None) -> tuple[xr.Dataset, int | None]:
+    """One level's trials in the order of ε, and which of them was chosen, if any was."""
+    names = ("epsilon", "roughness", "error", "test_error", "misfit", "penalty")
+    sweep = xr.Dataset(
+        {f"sweep_{n}": select(variable(result, f"sweep_{n}", NEEDS_SWEEP), level) for n in names}
+    )
+    tried, epsilon = sweep["sweep_epsilon"].values, float(select(variable(result, "epsilon"), level))
+    order = np.argsort(tried)[: np.isfinite(tried).sum()]
+    chosen = int(np.abs(np.log(tried[order] / epsilon)).argmin()) if order.size and epsilon > 0 else None
+    return sweep.isel(trial=order), chosen
+
+
+def _converged(result: xr.Dataset, values: xr.DataArray) -> list[bool]:
+    flags = result.get("converged", xr.DataArray(True))
+    if flags.dims != values.dims:  # GM's layers take the flag that its interfaces share
+        flags = flags.all()
+    return np.broadcast_to(flags.values, values.size).tolist()
+
+
+def _ring(ax: Axes, x: float, y: float) -> None:
+    ax.plot(x, y, "o", markersize=11, markerfacecolor="none", markeredgecolor=colours.INK, label="chosen")
+    ax.legend(fontsize="small", frameon=False)
+
+
+def _frame(ax: Axes, xlabel: str, ylabel: str) -> None:
+    ax.set(xlabel=plain(xlabel), ylabel=plain(ylabel), axisbelow=True)
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.grid(axis="y", color="0.9", linewidth=0.6)
+
+
+def _legend_above(ax: Axes, handles: Sequence[Artist], names: Sequence[str]) -> None:
+    ax.legend(
+        handles,
+        [plain(name, 45) for name in names],
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=max(1, 44 // (6 + max(map(len, names)))),
+        frameon=False,
+        fontsize="small",
+        handlelength=1.2,
+        columnspacing=1.2,
+        borderaxespad=0.1,
+    )

@@ -1,0 +1,186 @@
+"""Maps of one level. Land is grey, and the black line follows the jet."""
+
+from __future__ import annotations
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Colormap, LogNorm, Normalize
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+from scipy.special import stdtrit
+
+from .._errors import InputError
+from .._types import Array
+from . import colours
+from .canvas import axes, say, set_title
+from .labels import level_dimension, level_name, plain, select, variable, with_units
+from .plane import Plane
+
+SATURATED_PERCENT = 2.0
+CONFIDENCE = 0.95
+DOTS_ACROSS = 64
+
+
+def field(
+    values: xr.DataArray,
+    *,
+    ax: Axes | None = None,
+    jet: xr.DataArray | None = None,
+    limit: float | None = None,
+    log: bool = False,
+    colorbar: bool = True,
+) -> Axes:
+    """Map any two-dimensional ``values``, labelled by their ``long_name`` and ``units``.
+
+    The colours run from −``limit`` to ``limit``, or from 0 if no value is negative; with ``log`` they are
+    logarithmic up to ``limit``. By default 2 % of the nodes are saturated.
+    The zero contour of ``jet`` is drawn.
+    """
+    if limit is not None and not 0 < limit < np.inf:
+        raise InputError(f"the limit of the colours cannot be {limit}. Give a positive number.")
+    plane, ax = Plane.of(values), axes(ax)
+    shown = np.ma.masked_where(~np.isfinite(values.values) | plane.torn(), values.values)
+    colour_map, norm = colour_scale(shown.compressed(), limit, log=log)
+    if log:
+        shown = np.ma.maximum(shown, np.finfo(float).tiny)  # zero is the lowest colour, and not land
+    mesh = ax.pcolormesh(*plane.corners(), shown, cmap=colour_map, norm=norm, rasterized=True)
+    ax.set(
+        facecolor=colours.LAND,
+        aspect=plane.aspect,
+        xlabel=plain(plane.labels[0]),
+        ylabel=plain(plane.labels[1]),
+    )
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], min_n_ticks=3))
+    if {"layer", "interface"} & set(values.coords):
+        set_title(ax, level_name(values))
+    if jet is not None and shown.count():
+        _draw_jet(ax, plane, jet.transpose(*values.dims).values)
+    if colorbar and shown.count():
+        add_colorbar(ax, mesh, values)
+    return ax
+
+
+def kappa(
+    result: xr.Dataset,
+    level: float | None = None,
+    *,
+    ax: Axes | None = None,
+    stipple: bool = False,
+    limit: float | None = None,
+    colorbar: bool = True,
+) -> Axes:
+    """Map κ on the layer or interface numbered ``level``, by default the first.
+
+    ``stipple`` puts dots where κ does not differ from zero at 95 %, by Student's t over the time blocks.
+    """
+    values = select(kappa_of(result), level)
+    doubtful = _doubtful_sign(result, values) if stipple else None
+    ax = field(values, ax=ax, jet=result.get("jet"), limit=limit, colorbar=colorbar)
+    if doubtful is not None:
+        _stipple(ax, Plane.of(values), doubtful)
+    return _flag(ax, result, values)
+
+
+def mismatch(
+    result: xr.Dataset,
+    layer: int | None = None,
+    *,
+    ax: Axes | None = None,
+    limit: float | None = None,
+    colorbar: bool = True,
+) -> Axes:
+    """Map (Ψe − Ψp) / rms Ψe in one layer. The root mean square of this map is ``relative_error``."""
+    values = select(mismatch_of(result), layer)
+    return _flag(field(values, ax=ax, jet=result.get("jet"), limit=limit, colorbar=colorbar), result, values)
+
+
+def resolution(result: xr.Dataset, level: float | None = None, *, ax: Axes | None = None) -> Axes:
+    """Map ``resolution_length``: short where the data determine κ, and long where the smoothing does."""
+    length = select(variable(result, "resolution_length", "Invert with uncertainty=True."), level)
+    values = (length / 1e3).assign_attrs(long_name="resolution length", units="km")
+    return _flag(field(values, ax=ax, jet=result.get("jet"), log=True), result, values)
+
+
+def kappa_of(result: xr.Dataset) -> xr.DataArray:
+    return variable(result, "kappa").assign_attrs(long_name="κ")
+
+
+def mismatch_of(result: xr.Dataset) -> xr.DataArray:
+    target, fit = variable(result, "force_function"), variable(result, "force_function_fit")
+    area = variable(result, "cell_area").fillna(0.0)
+    rms = np.sqrt((target**2).weighted(area).mean(area.dims))
+    values = (target - fit) / xr.where(rms > 0, rms, 1.0)
+    return values.drop_attrs(deep=False).assign_attrs(long_name="(Ψe − Ψp) / rms Ψe").rename("mismatch")
+
+
+def colour_scale(
+    values: Array, limit: float | None = None, *, log: bool = False
+) -> tuple[Colormap, Normalize]:
+    """Robust colours for the finite ``values``."""
+    if log:
+        positive = values[values > 0] if (values > 0).any() else np.ones(1)
+        low, high = np.percentile(positive, [SATURATED_PERCENT / 2, 100 - SATURATED_PERCENT / 2])
+        high = limit or high
+        return colours.LOGARITHMIC, LogNorm(min(low, high / 2), high)
+    if limit is None:
+        limit = (
+            float(np.percentile(np.abs(values), 100 - SATURATED_PERCENT) or np.abs(values).max())
+            if values.size
+            else 0
+        )
+    limit = limit or 1.0
+    if (values < 0).any():
+        return colours.SIGNED, Normalize(-limit, limit)
+    return colours.POSITIVE, Normalize(0, limit)
+
+
+def add_colorbar(ax: Axes, scale: ScalarMappable, values: xr.DataArray) -> None:
+    """A bar as tall as the map beside it, pointed at each end that ``values`` go beyond."""
+    low, high = scale.get_clim()
+    below, above = bool((values < low).any()), bool((values > high).any())
+    label = with_units(str(values.attrs.get("long_name", values.name or "")), values.attrs.get("units"))
+    extend = ("neither", "min", "max", "both")[below + 2 * above]
+    bar = ax.figure.colorbar(scale, cax=ax.inset_axes((1.04, 0, 0.045, 1)), extend=extend, label=plain(label))
+    if isinstance(scale.norm, LogNorm) and (decades := np.log10(high / low)) < 2.5:
+        bar.locator = LogLocator(subs=(1, 2, 5)) if decades > 0.7 else MaxNLocator(5)
+        bar.formatter = FuncFormatter(lambda value, _: f"{value:g}")
+        bar.minorformatter = NullFormatter()
+
+
+def _draw_jet(ax: Axes, plane: Plane, jet: Array) -> None:
+    # The coast itself is a zero contour, which round-off would scatter along it.
+    offshore = np.abs(jet) > 1e-6 * np.abs(np.nan_to_num(jet)).max()
+    offshore = np.ma.masked_where(~offshore | plane.torn(), jet)
+    if offshore.count() and offshore.min() < 0 < offshore.max():
+        ax.contour(plane.x, plane.y, offshore, levels=[0.0], colors=colours.INK, linewidths=0.8)
+
+
+def _doubtful_sign(result: xr.Dataset, values: xr.DataArray) -> Array:
+    errors = variable(result, "kappa_standard_error", "Stippling needs an input with time blocks.")
+    critical = stdtrit(errors.attrs["degrees_of_freedom"], (1 + CONFIDENCE) / 2)
+    return (abs(values) <= critical * select(errors, float(values[level_dimension(values)]))).values
+
+
+def _stipple(ax: Axes, plane: Plane, doubtful: Array) -> None:
+    stride = max(1, round(max(doubtful.shape) / DOTS_ACROSS))
+    dotted = np.zeros_like(doubtful)
+    dotted[stride // 2 :: stride, stride // 2 :: stride] = True
+    dotted &= doubtful
+    ax.scatter(plane.x[dotted], plane.y[dotted], s=0.9, c=colours.INK, alpha=0.6, linewidths=0)
+
+
+def _flag(ax: Axes, result: xr.Dataset, values: xr.DataArray) -> Axes:
+    """A map of a level that did not converge must say so, wherever it is pasted."""
+    if "status" not in result:
+        return ax
+    status, dimension = result["status"], level_dimension(values)
+    if dimension == level_dimension(status):
+        status = select(status, float(values[dimension]))
+    word = str(status.values.flat[0])  # GM's interfaces share their status, which is that of every layer
+    if values.isnull().all():
+        say(ax, word)
+    elif word != "converged":
+        set_title(ax, f"{level_name(values)}: {word}")
+    return ax

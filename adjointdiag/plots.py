@@ -1,0 +1,6 @@
+"""Maps and charts of a result. Each draws on ``ax``, or on a new pyplot figure, and returns the axes."""
+
+from ._drawing.charts import errors, history, l_curve, statistics
+from ._drawing.maps import field, kappa, mismatch, resolution
+
+__all__ = ["errors", "field", "history", "kappa", "l_curve", "mismatch", "resolution", "statistics"]
