@@ -1,9 +1,75 @@
-"""Gauge-invariant eddy diffusivities from ocean model output."""
+"""Gauge-invariant eddy diffusivities from ocean model output.
+
+>>> import adjointdiag as ad
+>>> result = ad.invert("means.nc", closure=ad.GEN(), roughness=7500)  # doctest: +SKIP
+
+``__all__`` is the whole public API. DOLFIN, xarray and matplotlib are imported when first needed.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
 
 from . import _hdf5
-from ._errors import InputError
+from ._errors import ConvergenceWarning, InputError, InputWarning
+from ._plugins import Closure, Control, Fields, Norm
 from ._version import __version__
+
+if TYPE_CHECKING:
+    from . import plots
+    from ._api.compare import compare
+    from ._api.force_function import force_function
+    from ._api.invert import invert
+    from ._api.problem import Problem
+    from ._api.score import score
+    from ._averaging import average
+    from ._reading import ReadOptions
+    from ._results.dataset import open_result
+    from ._stack import ufl
+    from .closures import GEN, GEOMETRIC, GM, POS, Anisotropic, Constant, MixingLength, Skew, TimeScale
+    from .norms import H10, L2, Hminus1
 
 _hdf5.load()
 
-__all__ = ["InputError", "__version__"]
+_LAZY = {
+    "._api.invert": ["invert"],
+    "._api.force_function": ["force_function"],
+    "._api.score": ["score"],
+    "._api.compare": ["compare"],
+    "._api.problem": ["Problem"],
+    "._averaging": ["average"],
+    "._reading": ["ReadOptions"],
+    "._results.dataset": ["open_result"],
+    "._stack": ["ufl"],
+    ".closures": [
+        "GEN",
+        "POS",
+        "MixingLength",
+        "TimeScale",
+        "GM",
+        "Constant",
+        "Skew",
+        "Anisotropic",
+        "GEOMETRIC",
+    ],
+    ".norms": ["L2", "H10", "Hminus1"],
+}
+
+__all__ = [
+    "GEN", "GEOMETRIC", "GM", "H10", "L2", "POS", "Anisotropic", "Closure", "Constant", "Control",
+    "ConvergenceWarning", "Fields", "Hminus1", "InputError", "InputWarning", "MixingLength", "Norm", "Problem",
+    "ReadOptions", "Skew", "TimeScale", "__version__", "average", "compare", "force_function", "invert",
+    "open_result", "plots", "score", "ufl",
+]  # fmt: skip
+
+
+def __getattr__(name: str) -> Any:
+    if name == "plots":
+        return importlib.import_module(".plots", __name__)
+    for module, names in _LAZY.items():
+        if name in names:
+            return getattr(importlib.import_module(module, __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

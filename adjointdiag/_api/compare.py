@@ -1,0 +1,86 @@
+import re
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from pathlib import Path
+from typing import Literal
+
+import xarray as xr
+
+from .._errors import InputError
+from .._files import write_text
+from .._fitting.inversion import Inversion, tasks
+from .._fitting.settings import Settings
+from .._plugins import Closure, Norm
+from .._reading import Data, ReadOptions
+from .._results.ranking import as_csv, rank
+from .._types import PathLike
+from ..norms import L2
+from .invert import solve, sources
+
+
+def compare(
+    data: Data,
+    closures: Sequence[Closure],
+    *,
+    norm: Norm | None = None,
+    roughness: float | Literal["auto"] | None = None,
+    layers: Sequence[int] | int | None = None,
+    coarsen: int = 1,
+    reading: ReadOptions | None = None,
+    test: Data | None = None,
+    optimiser: Literal["newton-cg", "l-bfgs-b"] = "newton-cg",
+    output: PathLike | None = None,
+    resume: bool = False,
+    jobs: int = 1,
+    executor: Executor | None = None,
+    progress: bool = True,
+) -> xr.Dataset:
+    """Fit several closures and rank them by their error: out of sample, given ``test`` or time blocks.
+
+    The arguments are those of ``invert``, but ``output`` is a folder. It receives each closure's result,
+    ``ranking.csv`` and ``report.html``. GM closures fit another force function, so they rank among themselves.
+
+    Returns:
+        For each closure, best first: ``rank``, ``score`` (the mean error over layers), ``converged``, and the
+        errors of each layer.
+    """
+    if not isinstance(closures, Sequence) or not closures:
+        raise InputError("compare needs a list of closures, such as [ad.GEN(), ad.POS()].")
+    norm = L2() if norm is None else norm
+    every = [
+        Settings(c, norm, roughness, optimiser=optimiser, coarsen=coarsen, reading=reading, error_bars=False)
+        for c in closures
+    ]
+    names = _distinct([closure.name for closure in closures])
+    folder = None if output is None else Path(output)
+
+    with sources(data, test, reading, coarsen) as (source, second):
+        planned = [tasks(source, second, settings, layers) for settings in every]
+        inversions = [
+            Inversion(todo, folder and folder / f"{stem}.nc", resume=resume)
+            for todo, stem in zip(planned, _distinct([_stem(name) for name in names], "-"), strict=True)
+        ]
+        solve(inversions, jobs, executor, show=progress, kept=folder is not None)
+        results = {name: inversion.finish() for name, inversion in zip(names, inversions, strict=True)}
+
+    ranking = rank(results)
+    if folder is not None:
+        from .._drawing.report import write_report
+
+        write_text(as_csv(ranking), folder / "ranking.csv")
+        ordered = [results[name].assign_attrs(closure=name) for name in ranking["closure"].values.tolist()]
+        write_report(ordered, folder / "report.html", ranking=ranking)
+    return ranking
+
+
+def _stem(name: str) -> str:
+    return re.sub("[^a-z0-9]+", "-", name.lower()).strip("-")[:60] or "closure"
+
+
+def _distinct(names: list[str], separator: str = " #") -> list[str]:
+    """Numbers any name that comes again."""
+    distinct: list[str] = []
+    for name in names:
+        candidates = (f"{name}{separator}{k}" if k > 1 else name for k in range(1, len(names) + 1))
+        distinct.append(next(candidate for candidate in candidates if candidate not in distinct))
+    return distinct

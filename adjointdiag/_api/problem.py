@@ -1,0 +1,70 @@
+from typing import Any, Literal
+
+import numpy as np
+import xarray as xr
+
+from .._errors import InputError
+from .._fitting.inversion import tasks
+from .._fitting.settings import Settings
+from .._mesh.coarsening import Coarsening
+from .._minimise.start import first_xi
+from .._plugins import Closure, Norm
+from .._reading import Data, ReadOptions, open_source
+from .._tape.problem import TapedProblem
+from .._tape.vector import Vector
+from ..closures import GEN
+from ..norms import L2
+
+
+class Problem:
+    """One inverse problem at one ε, for those who want the pyadjoint ``ReducedFunctional`` itself.
+
+    The arguments are those of ``invert``. ``layer`` may be left out for GM, or if there is only one.
+    The control is one flat vector: ξ at the wet nodes, level after level and control after control.
+    """
+
+    reduced_functional: Any
+    """J, exactly as defined, on a tape of its own. Its derivatives are plain partial derivatives."""
+
+    def __init__(
+        self,
+        data: Data,
+        *,
+        epsilon: float,
+        layer: int | None = None,
+        closure: Closure | None = None,
+        norm: Norm | None = None,
+        coarsen: int = 1,
+        reading: ReadOptions | None = None,
+        tape: Literal["fast", "stock"] = "fast",
+    ) -> None:
+        closure, norm = GEN() if closure is None else closure, L2() if norm is None else norm
+        settings = Settings(closure, norm, epsilon=epsilon, coarsen=coarsen, tape=tape)
+        with open_source(data, reading, coarsen=coarsen) as source:
+            task, *others = tasks(source, None, settings, layer)
+            if others:
+                raise InputError(f"{source.name} has {source.layer_count} layers; say which with layer=.")
+            self._problem = TapedProblem(task.observe(), task.model)
+            coarsening = Coarsening(source.grid, coarsen)
+            self._frame = source.frame(coarsening.rows, coarsening.columns)
+        self._dimension = "interface" if settings.on_interfaces else "layer"
+        self._start = first_xi(self._problem)
+        self._problem.record(self._start)
+        self._problem.set_epsilon(epsilon)
+        self.reduced_functional = self._problem.functional
+        self.reduced_functional(self.control())
+
+    def control(self, values: Any = None) -> Any:
+        """A value for the control, from a number or a flat array; by default, where ``invert`` would start.
+
+        ``np.asarray`` turns it, or a derivative, back into an array.
+        """
+        values = np.asarray(self._start if values is None else values, dtype=float)
+        if values.shape not in ((), self._start.shape):
+            raise InputError(f"the control has shape {self._start.shape}, not {values.shape}.")
+        return Vector(np.broadcast_to(values, self._start.shape).copy())
+
+    def kappa(self, control: Any) -> xr.DataArray:
+        """The map of κ for that value of the control, m² s⁻¹."""
+        maps = self._problem.observations.level_maps(self._problem.nodal_kappa(self.control(control).array))
+        return self._frame.wrap(maps, (self._dimension,)).rename("kappa").assign_attrs(units="m2 s-1")

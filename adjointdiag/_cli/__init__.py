@@ -1,0 +1,67 @@
+"""The command line. Each command is a module with ``configure(parser)`` and ``run(arguments)``.
+
+A command imports the library inside ``run``, so that ``--help`` answers at once.
+"""
+
+import argparse
+import importlib
+import sys
+import warnings
+from collections.abc import Sequence
+
+from .._errors import ConvergenceWarning, InputError, InputWarning, StackError
+from .._terminal import printable
+from .._version import __version__
+
+COMMANDS = (
+    "invert",
+    "force-function",
+    "score",
+    "compare",
+    "report",
+    "inspect",
+    "average",
+    "simulate",
+    "demo",
+    "doctor",
+)
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="adjointdiag",
+        description="Gauge-invariant eddy diffusivities from ocean model output.",
+        epilog="Exit status: 0 done; 2 bad input or usage; 3 written, but some level is flagged.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"adjointdiag {__version__}")
+    commands = parser.add_subparsers(metavar="COMMAND", required=True)
+    for name in COMMANDS:
+        module = importlib.import_module(f".{name.replace('-', '_')}", __name__)
+        command = commands.add_parser(
+            name, help=module.__doc__, description=module.__doc__, allow_abbrev=False
+        )
+        module.configure(command)
+        command.set_defaults(run=module.run)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = build_parser().parse_args(argv)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # other libraries' warnings speak to programmers
+        warnings.simplefilter("default", InputWarning)
+        warnings.simplefilter("ignore", ConvergenceWarning)  # the closing table says the same
+        warnings.showwarning = lambda message, *_, **__: _say("warning", message)
+        try:
+            return arguments.run(arguments) or 0
+        except (InputError, StackError) as error:
+            _say("error", error)
+            return 2
+        except KeyboardInterrupt as interrupt:
+            _say("interrupted", " ".join(getattr(interrupt, "__notes__", ["stopped by Ctrl-C."])))
+            return 130
+
+
+def _say(kind: str, message: object) -> None:
+    print(f"adjointdiag: {kind}: {printable(message)}", file=sys.stderr)

@@ -1,0 +1,30 @@
+"""Fit several closures and rank them, out of sample where the data allow."""
+
+import argparse
+
+from .. import _loading
+from .._terminal import printable
+from . import fit_options, input_options
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    input_options.add(parser)
+    parser.add_argument("-o", "--output", required=True, metavar="DIR")
+    parser.add_argument(
+        "--closure", action="append", required=True, help=f"repeatable: {fit_options.CLOSURE_HELP}"
+    )
+    fit_options.add(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    with fit_options.ranks() as (leads, executor):
+        if not leads:
+            return 0
+        from .._api.compare import compare
+        from .._results.ranking import as_text
+
+        closures = [_loading.closure(name) for name in arguments.closure]
+        ranking = compare(arguments.data, closures, executor=executor, **fit_options.keywords(arguments))
+    print(as_text(ranking))
+    print(printable(f"\nWrote the results, ranking.csv and report.html in {arguments.output}"))
+    return 0 if ranking["converged"].all() else 3

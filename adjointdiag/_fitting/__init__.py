@@ -1,0 +1,1 @@
+"""From a user's request to finished levels: settings, observations, jobs, and who runs them."""

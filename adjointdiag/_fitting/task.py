@@ -1,0 +1,64 @@
+"""One independent problem: a layer, or all of GM's interfaces. It is what a worker is sent."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._errors import InputError
+from .._mesh.coarsening import Coarsening
+from .._mesh.observations import Observations
+from .._reading import Source
+from .._tape.problem import Model
+from . import observe
+from .settings import Settings
+
+
+@dataclass(frozen=True)
+class Task:
+    source: Source
+    test: Source | None
+    layer: int | None
+    """From 0, or None for GM."""
+    settings: Settings
+    model: Model
+
+    @property
+    def label(self) -> str:
+        return "interfaces" if self.layer is None else f"layer {self.layer + 1}"
+
+    def packed(self) -> "Task":
+        """Without the other layers, if the data are in memory."""
+        if self.layer is None:
+            return self
+        return replace(
+            self, source=self.source.only(self.layer), test=self.test and self.test.only(self.layer)
+        )
+
+    def observe(self, source: Source | None = None) -> Observations:
+        """On the mesh that κ is solved on."""
+        source, signature = source or self.source, self.model.signature
+        return observe.observations(
+            source,
+            self.layer,
+            Coarsening(source.grid, self.settings.coarsen),
+            signature.closure_fields,
+            signature.norm_fields,
+        )
+
+    def observe_test(self, like: Observations) -> Observations:
+        """The second data set, which needs none of the closure's fields: it is scored with a finished κ."""
+        assert self.test is not None
+        test = observe.observations(self.test, self.layer, Coarsening(self.test.grid, self.settings.coarsen))
+        pairs = zip((*like.levels, *like.layers), (*test.levels, *test.layers), strict=True)
+        if not all(np.array_equal(a.mesh.wet, b.mesh.wet) for a, b in pairs):
+            raise InputError(
+                f"{self.test.name} and {self.source.name} have different coasts in {self.label}."
+            )
+        return test
+
+    @property
+    def halves(self) -> tuple[list[int], list[int]]:
+        """The earlier and the later time blocks. Each half is contiguous, so the two share little memory."""
+        assert self.source.block_durations is not None
+        blocks = list(range(len(self.source.block_durations)))
+        return blocks[: len(blocks) // 2], blocks[len(blocks) // 2 :]

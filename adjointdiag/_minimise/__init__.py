@@ -1,0 +1,1 @@
+"""Minimise a ``ReducedFunctional``, and choose its ε. Nothing here knows of oceans."""

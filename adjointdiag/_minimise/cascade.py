@@ -1,0 +1,113 @@
+"""Solve on coarser meshes first. Each hands the next a ξ and an ε that leave it little to do."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._mesh.coarsening import Coarsening
+from .._mesh.observations import Observations
+from .._tape.problem import Model, TapedProblem
+from .._types import Array
+from .search import ROUGH, Found, search
+from .solver import Log, Method, Solve, Solver
+from .start import first_epsilon, first_xi
+
+_FEWEST_NODES = 2000
+
+
+@dataclass(frozen=True)
+class _Stage:
+    observations: Observations
+    coarsening: Coarsening | None
+    """Which made this stage from the next finer one."""
+
+
+def at_roughness(
+    observations: Observations, model: Model, method: Method, log: Log, target: float
+) -> tuple[Solver, Found]:
+    """Search for the ε that gives the ``target`` roughness."""
+    carried, epsilons, slope = None, [], -0.5
+    for stage in _stages(observations, max(_FEWEST_NODES, target / 2)):
+        solver, x = _begin(stage, model, method, log, carried)
+        if not epsilons:
+            epsilons = [first_epsilon(solver.problem, x, target)]
+        final = stage.coarsening is None
+        found = search(solver, target, epsilons[-1], x, slope=slope, final=final, first=carried is None)
+        if found.reached and not final:
+            carried, slope = _refined(stage, solver, found.solve), found.slope
+            epsilons.append(found.solve.epsilon)
+        else:  # a coarse mesh that cannot be so rough says nothing of a finer one
+            carried, epsilons, slope = None, [], -0.5
+    return solver, found
+
+
+def resumed(
+    observations: Observations, model: Model, method: Method, epsilon: float, start: Array
+) -> tuple[Solver, Solve]:
+    """Solve from the controls (level, control, node) of a problem like this one, well enough for an error bar."""
+    solver, x = _begin(_Stage(observations, None), model, method, Log(), (start, np.zeros_like(start)))
+    return solver, solver.solve(epsilon, x, tolerance=ROUGH / 10, verify=False)
+
+
+def at_epsilon(
+    observations: Observations, model: Model, method: Method, log: Log, epsilon: float
+) -> tuple[Solver, Solve]:
+    """Solve at one ε."""
+    direct = not model.regularised or (model.signature.linear and method.lower_bound is None)
+    carried = None
+    for stage in _stages(observations, np.inf if direct else _FEWEST_NODES):
+        solver, x = _begin(stage, model, method, log, carried)
+        if carried is None and not direct:
+            # A non-linear problem is easy when it is smooth, so come down from a large ε.
+            large = first_epsilon(solver.problem, x, 100.0)
+            for power in range(min(int(np.log10(large / epsilon)), 12), 0, -1):
+                x = solver.solve(epsilon * 10.0**power, x, tolerance=1e-3).x
+        if stage.coarsening is not None:
+            carried = _refined(
+                stage, solver, solver.solve(epsilon, x, tolerance=ROUGH, verify=carried is None)
+            )
+    return solver, solver.solve(epsilon, x)
+
+
+def _stages(observations: Observations, fewest: float) -> Iterator[_Stage]:
+    """From the coarsest to the data's own. Halving stops before a mesh is too small or loses much of its water."""
+    stages = [_Stage(observations, None)]
+    while stages[-1].observations.nodes >= 4 * fewest * 0.95:
+        finer = stages[-1].observations
+        coarsening = Coarsening(finer.layers[0].mesh.grid, 2)
+        coarser = finer.coarsened(coarsening, keeping=0.7)
+        if coarser is None:
+            break
+        stages.append(_Stage(coarser, coarsening))
+    while stages:
+        yield stages.pop()
+
+
+def _begin(
+    stage: _Stage, model: Model, method: Method, log: Log, carried: tuple[Array, Array] | None
+) -> tuple[Solver, Array]:
+    problem = TapedProblem(stage.observations, model)
+    x = first_xi(problem) if carried is None else problem.layout.vector(carried[0])
+    solver = Solver(problem, method, log)
+    if carried is not None and method.lower_bound is not None:
+        solver.multipliers = problem.layout.vector(carried[1]) * _shares(problem)
+    return solver, x
+
+
+def _refined(stage: _Stage, solver: Solver, solve: Solve) -> tuple[Array, Array]:
+    """ξ, and the bound's force on unit area, on the next finer grid."""
+    assert stage.coarsening is not None
+    layout, refine = solver.problem.layout, stage.coarsening.refine
+
+    def refined(x: Array) -> Array:
+        pairs = zip(layout.levels, layout.fields(x), strict=True)
+        return np.array([[refine(field, level.mesh) for field in fields] for level, fields in pairs])
+
+    bounded = solver.method.lower_bound is not None
+    return refined(solve.x), refined(solver.multipliers / _shares(solver.problem)) if bounded else np.empty(0)
+
+
+def _shares(problem: TapedProblem) -> Array:
+    """In proportion to the area that each entry of ξ stands for."""
+    return np.where(problem.layout.nodes < 0, 1.0, problem.control_mass)

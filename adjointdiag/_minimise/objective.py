@@ -1,0 +1,67 @@
+"""What the optimisers see: a function of a NumPy vector with two derivatives, and a metric to move in."""
+
+from collections import Counter
+from typing import Any, Protocol
+
+import numpy as np
+
+from .._tape.vector import Vector
+from .._types import Array
+
+
+class Objective(Protocol):
+    def value(self, x: Array) -> float:
+        """Infinite wherever the function is not defined."""
+
+    def gradient(self, x: Array) -> Array: ...
+
+    def hessian(self, x: Array, direction: Array) -> Array: ...
+
+
+class Metric(Protocol):
+    """P = FFᵀ, close to the Hessian."""
+
+    def solve(self, gradient: Array) -> Array:
+        """P⁻¹g."""
+
+    def from_white(self, z: Array) -> Array:
+        """P⁻¹Fz: a step, from variables in which P is the identity."""
+
+    def to_white(self, gradient: Array) -> Array:
+        """FᵀP⁻¹g, the transpose of :meth:`from_white`."""
+
+    def noise(self, generator: np.random.Generator) -> Array:
+        """A random gradient with no favourite direction: its covariance is close to P."""
+
+
+class Reduced:
+    """An :class:`Objective` read from a pyadjoint ``ReducedFunctional``.
+
+    A tape gives derivatives at the last point evaluated, which may be a trial that was rejected, and
+    a Hessian needs the gradient's sweep before it. This class replays the tape whenever that is needed.
+    """
+
+    def __init__(self, functional: Any, counts: Counter[str]) -> None:
+        self._functional, self._counts = functional, counts
+        self._point = np.empty(0)
+        self._value = np.inf
+        self._gradient: Array | None = None
+
+    def value(self, x: Array) -> float:
+        if not np.array_equal(x, self._point):
+            self._counts["evaluations"] += 1
+            self._point, self._gradient = x.copy(), None
+            with np.errstate(all="ignore"):
+                self._value = float(self._functional(Vector(x)))
+        return self._value if np.isfinite(self._value) else np.inf
+
+    def gradient(self, x: Array) -> Array:
+        self.value(x)
+        if self._gradient is None:
+            self._gradient = self._functional.derivative().array
+        return self._gradient
+
+    def hessian(self, x: Array, direction: Array) -> Array:
+        self.gradient(x)
+        self._counts["hessian_actions"] += 1
+        return self._functional.hessian(Vector(direction)).array

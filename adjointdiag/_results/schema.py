@@ -1,0 +1,73 @@
+"""The variables of a result: their dimensions, units and meanings. ``docs/result-file.md`` is its manual."""
+
+from typing import NamedTuple
+
+FORMAT_VERSION = 1
+
+MAP = ("y", "x")
+LEVEL, LAYER = ("level",), ("layer",)
+KAPPA, XI, PSI = "m2 s-1", "{xi}", "{psi}"
+
+
+class Variable(NamedTuple):
+    dims: tuple[str, ...]
+    units: str | None
+    long_name: str
+
+
+VARIABLES = {
+    "kappa": Variable(LEVEL + MAP, KAPPA, "eddy diffusivity"),
+    "xi": Variable(LEVEL + MAP, XI, "control of the closure"),
+    "force_function": Variable(LAYER + MAP, PSI, "eddy force function"),
+    "force_function_fit": Variable(LAYER + MAP, PSI, "force function of the closure"),
+    "buoyancy_force_function": Variable(LAYER + MAP, "m2 s-2", "force function of the eddy buoyancy flux"),
+    "resolution_length": Variable(LEVEL + MAP, "m", "side of the square that holds one degree of freedom"),
+    "eddy_energy": Variable(LEVEL + MAP, "m2 s-2", "eddy energy"),
+    "kappa_triangle": Variable(
+        (*LEVEL, "component", "triangle", *MAP), KAPPA, "mean diffusivity on each triangle"
+    ),
+    "kappa_checksum": Variable(LEVEL, KAPPA, "sum of kappa when kappa_triangle was made"),
+    "jet": Variable(MAP, "m2 s-1", "top mean stream function less its value on the coast"),
+    "cell_area": Variable(MAP, "m2", "area that the node stands for"),
+    "kappa_mean": Variable(LEVEL, KAPPA, "mean diffusivity"),
+    "kappa_energy_mean": Variable(LEVEL, KAPPA, "energy-weighted mean diffusivity"),
+    "positivity": Variable(LEVEL, "1", "fraction of the area where kappa is not negative"),
+    "energy_positivity": Variable(LEVEL, "1", "fraction of the energy where kappa is not negative"),
+    "energy_correlation": Variable(LEVEL, "1", "L2 correlation of kappa with the eddy energy"),
+    "xi_rms": Variable(LEVEL, XI, "root mean square of the control"),
+    "roughness": Variable(LEVEL, "1", "roughness that sets epsilon"),
+    "kappa_roughness": Variable(LEVEL, "1", "roughness of kappa on this level"),
+    "relative_error": Variable(LAYER, "1", "relative L2 error of the force function"),
+    "test_error": Variable(LAYER, "1", "relative L2 error of the force function out of sample"),
+    "sampling_noise": Variable(LAYER, "1", "relative standard error of the eddy force function"),
+    "below_noise": Variable(LAYER, None, "whether the fit is closer than the sampling noise"),
+    "converged": Variable(LEVEL, None, "whether a minimum was reached, at the roughness asked for"),
+    "status": Variable(LEVEL, None, "outcome"),
+    "message": Variable(LEVEL, None, "what there is to know about this level"),
+    "stop_reason": Variable(LEVEL, None, "why the optimiser stopped"),
+    "epsilon": Variable(LEVEL, None, "weight of the regularisation, in the SI units of J"),
+    "cost": Variable(LEVEL, None, "J at the end, in SI units"),
+    "decrement": Variable(LEVEL, "1", "Newton decrement at the end"),
+    "iterations": Variable(LEVEL, "1", "Newton steps, or runs of L-BFGS-B"),
+    "evaluations": Variable(LEVEL, "1", "evaluations of J"),
+    "hessian_actions": Variable(LEVEL, "1", "actions of the Hessian"),
+    "factorisations": Variable(LEVEL, "1", "factorisations of the preconditioner"),
+    "unsolved_nodes": Variable(LEVEL, "1", "wet nodes left without a value"),
+    **{
+        f"history_{name}": Variable((*LEVEL, "solve"), None, f"{name} of each solve")
+        for name in ("epsilon", "roughness", "cost", "decrement", "iterations", "nodes")
+    },
+    **{
+        f"sweep_{name}": Variable((*LEVEL, "trial"), None, f"{name.replace('_', ' ')} at each epsilon tried")
+        for name in ("epsilon", "roughness", "error", "test_error", "misfit", "penalty")
+    },
+}
+
+
+def describe(name: str) -> Variable:
+    """Also knows the families ``xi_NAME`` and ``NAME_standard_error``."""
+    if name in VARIABLES:
+        return VARIABLES[name]
+    if (base := name.removesuffix("_standard_error")) in VARIABLES:
+        return VARIABLES[base]._replace(long_name=f"standard error of the {VARIABLES[base].long_name}")
+    return Variable(LEVEL + MAP, f"{{{name}}}", f"control {name.removeprefix('xi_')} of the closure")

@@ -1,0 +1,49 @@
+"""The paper's statistics, from nodal values, so that a user can recompute them from the result file."""
+
+import numpy as np
+
+from .._mesh.triangulation import Triangulation
+from .._types import Array
+
+NAMES = (
+    "kappa_mean",
+    "kappa_energy_mean",
+    "positivity",
+    "energy_positivity",
+    "energy_correlation",
+    "xi_rms",
+    "kappa_roughness",
+)
+
+
+def statistics(mesh: Triangulation, kappa: Array, xi: Array, energy: Array | None) -> dict[str, float]:
+    """Integrals are exact for the piecewise-linear fields. Those that need a missing E are NaN."""
+    energy = np.full(mesh.size, np.nan) if energy is None else energy
+    area, positive = mesh.lumped_mass, kappa >= 0
+    total_energy, size = area @ energy, np.float64(mesh.norm(kappa))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        values = (
+            area @ kappa / mesh.area,
+            mesh.inner(kappa, energy) / total_energy,
+            area @ positive / area.sum(),
+            area @ (energy * positive) / total_energy,
+            mesh.inner(kappa, energy) / (size * mesh.norm(energy)),
+            mesh.norm(xi) / mesh.area**0.5,
+            mesh.area * mesh.dirichlet_energy(kappa) / size**2,
+        )
+    return dict(zip(NAMES, map(float, values), strict=True))
+
+
+def jackknife(replicates: Array, durations: Array) -> Array:
+    """The standard error of an estimate, from its values with each block of time left out in turn.
+
+    Blocks of unequal length are weighted as in the delete-m jackknife.
+    """
+    kept = durations.sum() - durations
+    centre = np.average(replicates, axis=0, weights=kept)
+    return spread((replicates - centre) ** 2, durations)
+
+
+def spread(squared_deviations: Array, durations: Array) -> Array:
+    """The same, from each replicate's squared distance from the centre."""
+    return np.sqrt(np.tensordot(durations.sum() / durations - 1, squared_deviations, 1) / len(durations))

@@ -1,0 +1,1 @@
+"""From observations, a closure and a norm to a pyadjoint ``ReducedFunctional``."""

@@ -1,0 +1,124 @@
+"""Call a closure or a norm on a mesh, and check what it returns. This is the only caller of plugin code."""
+
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+from .._errors import InputError
+from .._plugins import Closure, Expression, Norm
+from .._stack import ufl
+from .._types import Array
+from .expressions import lowered, with_constants
+from .space import Space
+
+
+@dataclass(frozen=True)
+class Variables:
+    """What a plugin may ask for: the names that the input has, and how to get the values of one."""
+
+    has: Callable[[str], bool]
+    values: Callable[[str], Array]
+
+
+class _Fields:
+    """Implements :class:`adjointdiag.Fields`, making each function when it is first asked for."""
+
+    def __init__(self, space: Space, variables: Variables, mean: Expression = None) -> None:
+        self._space, self._variables, self._mean = space, variables, mean
+        self.read: dict[str, Expression] = {}
+        self.potentials: list[tuple[Expression, Expression]] = []
+
+    def __getitem__(self, name: str) -> Expression:
+        if name not in self.read:
+            self.read[name] = self._space.function(self._variables.values(name))
+        return self.read[name]
+
+    def __contains__(self, name: str) -> bool:
+        return self._variables.has(name)
+
+    @property
+    def mean(self) -> Expression:
+        if self._mean is None:
+            raise InputError("fields.mean is for closures. In a norm, ask for a variable by its name.")
+        return self._mean
+
+    def inverse_laplacian(self, source: Expression) -> Expression:
+        if self._mean is not None:
+            raise InputError("fields.inverse_laplacian is for norms; a closure is a local formula.")
+        self.potentials.append((_prepared(source, self._space), self._space.function()))
+        return self.potentials[-1][1]
+
+
+class ClosureForm:
+    """κ(ξ) on one level, and the density ∇φ·κ∇q̄ of the load that it puts on the Poisson equation."""
+
+    def __init__(self, closure: Closure, space: Space, mean: Array, variables: Variables) -> None:
+        self.space = space
+        self.controls = [space.function() for _ in closure.controls]
+        self.fields = _Fields(space, variables, space.function(mean))
+        with _blaming(closure, "closure"):
+            xi = self.controls[0] if len(self.controls) == 1 else tuple(self.controls)
+            self.kappa = _prepared(closure.diffusivity(xi, self.fields), space)
+        if self.kappa.ufl_shape not in ((), (2, 2)):
+            raise InputError(
+                f"the closure {closure.name} returned shape {self.kappa.ufl_shape}; κ is a scalar or a 2 × 2 matrix."
+            )
+        self.density = ufl.dot(ufl.grad(space.test), self.kappa * ufl.grad(self.fields.mean))
+
+    def nodal_kappa(self) -> Array:
+        """At the controls' present values. For a tensor, half the trace."""
+        return self.space.nodal(ufl.tr(self.kappa) / 2 if self.kappa.ufl_shape else self.kappa)
+
+    def triangle_kappa(self) -> list[Array]:
+        """The mean on each triangle, which is all that the load feels: one component, or four."""
+        parts = [self.kappa[i, j] for i in (0, 1) for j in (0, 1)] if self.kappa.ufl_shape else [self.kappa]
+        return [self.space.by_triangle(part) for part in parts]
+
+
+class NormForm:
+    """The density of ‖d‖² in one layer, and the Poisson solves (source, solution) that it asked for."""
+
+    def __init__(self, norm: Norm, space: Space, variables: Variables) -> None:
+        self.space = space
+        self.mismatch = space.function()
+        self.fields = _Fields(space, variables)
+        with _blaming(norm, "norm"):
+            self.density = _prepared(norm.density(self.mismatch, self.fields), space)
+        self.potentials = self.fields.potentials
+        if any(
+            expression.ufl_shape for expression in (self.density, *(source for source, _ in self.potentials))
+        ):
+            raise InputError(f"the norm {norm.name} must work with scalars; use ufl.dot to square a vector.")
+
+    @property
+    def variables(self) -> list[Expression]:
+        return [self.mismatch, *(solution for _, solution in self.potentials)]
+
+
+def _prepared(expression: Any, space: Space) -> Expression:
+    if not isinstance(expression, ufl.classes.Expr | int | float):
+        raise TypeError(f"it returned {type(expression).__name__}, not a UFL expression")
+    expression = lowered(ufl.as_ufl(expression))
+    if ufl.algorithms.analysis.has_type(expression, ufl.classes.GeometricQuantity):
+        raise TypeError("it uses the mesh's own geometry; take positions from fields['x'] and fields['y']")
+    return with_constants(expression, space.constant)
+
+
+@contextmanager
+def _blaming(plugin: Closure | Norm, kind: str) -> Iterator[None]:
+    """Turn whatever a plugin raises into one message that points to its line."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"the {kind} {plugin.name} cannot run: {error}") from error
+    except (Exception, SystemExit, ufl.log.UFLException) as error:
+        frames = [
+            f for f in traceback.extract_tb(error.__traceback__) if f.name in ("diffusivity", "density")
+        ]
+        where = f" ({frames[-1].filename}, line {frames[-1].lineno})" if frames else ""
+        raise InputError(
+            f"the {kind} {plugin.name} failed{where}: {type(error).__name__}: {error}. "
+            "Build it from UFL operations, such as ad.ufl.sqrt and ad.ufl.conditional."
+        ) from error

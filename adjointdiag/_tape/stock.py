@@ -1,0 +1,107 @@
+"""The same J, taped by dolfin-adjoint's own ``solve`` and ``assemble``: slow, and the reference."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._errors import InputError
+from .._mesh.observations import Observations
+from .._plugins import Closure, Expression, Norm
+from .._stack import compiling, dolfin, dolfin_adjoint, pyadjoint, recording, ufl
+from .._types import Array
+from .forms import ClosureForm, NormForm, Variables
+from .layout import Layout
+from .space import Space
+from .vector import Vector
+
+
+def record(
+    start: Array,
+    layout: Layout,
+    observations: Observations,
+    closure: Closure,
+    norm: Norm,
+    variables: Callable[[dict[str, Array]], Variables],
+) -> tuple[Any, Callable[[float], None]]:
+    """The ``ReducedFunctional``, and a function that sets its ε."""
+    mesh, *others = observations.meshes
+    if others or mesh.closed:
+        raise InputError(
+            "the stock tape needs a boundary, and for GM the same coast in every layer. Use the fast tape."
+        )
+    stock, tape, xi = dolfin_adjoint(), pyadjoint.Tape(), Vector(start)
+    dolfin.set_log_level(dolfin.LogLevel.WARNING)  # or it announces every solve
+    with recording(tape), compiling():
+        space = Space(mesh, stock)
+        control, epsilon = pyadjoint.Control(xi), stock.Constant(1.0)
+        laplacian = space.integral(ufl.dot(ufl.grad(space.trial), ufl.grad(space.test)), wet_only=False)
+        coast = stock.DirichletBC(space.p1, stock.Constant(0.0), _coast(space), 1)
+
+        def solve(density: Expression, solution: Expression) -> Expression:
+            stock.solve(laplacian == space.integral(density), solution, coast)
+            return solution
+
+        cost, loads = pyadjoint.AdjFloat(0.0), []
+        for level, spread in zip(observations.levels, layout.spread, strict=True):
+            form = ClosureForm(closure, space, level.mean, variables(level.fields))
+            loads.append(form.density)
+            for c, (declared, function) in enumerate(zip(closure.controls, form.controls, strict=True)):
+                _FunctionBlock(space, spread[c * space.mesh.size : (c + 1) * space.mesh.size])(xi, function)
+                if not declared.scalar:
+                    weight = epsilon * stock.Constant(level.weight * declared.weight)
+                    cost += stock.assemble(space.integral(weight * ufl.grad(function) ** 2))
+
+        for layer in observations.layers:
+            fit = solve(
+                sum(stock.Constant(c) * loads[k] for k, c in layer.couplings.items()), space.function()
+            )
+            distance = NormForm(norm, space, variables(layer.fields))
+            mismatch = {distance.mismatch: fit - space.function(layer.weight * layer.force_function)}
+            for source, solution in distance.potentials:
+                solve(ufl.replace(source, mismatch) * space.test, solution)
+            cost += stock.assemble(space.integral(ufl.replace(distance.density, mismatch)))
+
+    def set_epsilon(value: float) -> None:
+        pyadjoint.Control(epsilon).update(stock.Constant(value))
+
+    return pyadjoint.ReducedFunctional(cost, control, tape=tape), set_epsilon
+
+
+def _coast(space: Space) -> Any:
+    """Marks with 1 the edges that join two nodes where Ψ = 0."""
+    grid, cells = space.mesh.grid, space.cells
+    cells.init(1)
+    rows, columns = np.divmod(cells.topology()(1, 0)().reshape(-1, 2), grid.cell_shape[1] + 1)
+    edges = dolfin.MeshFunction("size_t", cells, 1)
+    edges.array()[:] = ~space.mesh.interior.reshape(grid.shape)[
+        rows % grid.shape[0], columns % grid.shape[1]
+    ].any(1)
+    return edges
+
+
+class _FunctionBlock(pyadjoint.Block):
+    """Fills a dolfin-adjoint ``Function`` from the control vector, so that both tapes share one control."""
+
+    def __init__(self, space: Space, spread: sp.csr_array) -> None:
+        super().__init__()
+        self.space, self.spread = space, spread
+
+    def __call__(self, xi: Vector, function: Expression) -> None:
+        self.add_dependency(xi)
+        self.space.assign(function, self.spread @ xi.array)
+        pyadjoint.get_working_tape().add_block(self)
+        self.add_output(function.create_block_variable())
+
+    def recompute_component(self, inputs: Any, *_: Any) -> Expression:
+        return self.space.function(self.spread @ np.asarray(inputs[0]))
+
+    def evaluate_tlm_component(self, inputs: Any, tlm_inputs: Any, *_: Any) -> Expression:
+        return self.recompute_component(tlm_inputs)
+
+    def evaluate_adj_component(self, inputs: Any, adj_inputs: Any, *_: Any) -> Array:
+        return self.spread.T @ self.space.field(adj_inputs[0])
+
+    def evaluate_hessian_component(self, inputs: Any, hessian_inputs: Any, *_: Any) -> Array:
+        return self.evaluate_adj_component(inputs, hessian_inputs)

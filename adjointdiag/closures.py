@@ -1,0 +1,127 @@
+"""The built-in closures: each is a formula for κ in F = −κ∇q̄."""
+
+from dataclasses import dataclass, field
+
+from ._errors import InputError
+from ._plugins import Closure, Control, Expression, Fields
+from ._stack import ufl
+
+__all__ = ["GEN", "GEOMETRIC", "GM", "POS", "Anisotropic", "Constant", "MixingLength", "Skew", "TimeScale"]
+
+
+class GEN(Closure):
+    """κ = ξ, of either sign."""
+
+    controls = (Control(units="m2 s-1"),)
+
+    def diffusivity(self, xi: Expression, fields: Fields) -> Expression:
+        return xi
+
+
+class POS(Closure):
+    """κ = ξ², never negative."""
+
+    controls = (Control(units="m s-0.5"),)
+
+    def diffusivity(self, xi: Expression, fields: Fields) -> Expression:
+        return xi**2
+
+
+class MixingLength(Closure):
+    """κ = √E ξ, where E is the eddy energy and ξ a length."""
+
+    controls = (Control(units="m"),)
+
+    def diffusivity(self, xi: Expression, fields: Fields) -> Expression:
+        return ufl.sqrt(fields["eddy_energy"]) * xi
+
+
+class TimeScale(Closure):
+    """κ = E ξ, where E is the eddy energy and ξ a time."""
+
+    controls = (Control(units="s"),)
+
+    def diffusivity(self, xi: Expression, fields: Fields) -> Expression:
+        return fields["eddy_energy"] * xi
+
+
+class Constant(GEN):
+    """κ is one number for each level."""
+
+    controls = (Control(units="m2 s-1", scalar=True),)
+
+
+class Skew(Closure):
+    """F = −κ∇q̄ − σ ẑ×∇q̄, with two fields. Any function of q̄ can be added to σ unseen."""
+
+    controls = (Control("kappa", units="m2 s-1"), Control("sigma", units="m2 s-1"))
+
+    def diffusivity(self, xi: Expression, fields: Fields) -> Expression:
+        kappa, sigma = xi
+        return ufl.as_matrix([[kappa, -sigma], [sigma, kappa]])
+
+
+@dataclass(frozen=True)
+class Anisotropic(Closure):
+    """A tensor with one κ along the mean flow and another across it.
+
+    The flow comes from ``psi``, or else from ``u`` and ``v``. Where it is slower than ``min_speed``
+    (m s⁻¹) it has no direction to speak of, and the tensor tends to the isotropic ``across``.
+    """
+
+    min_speed: float = 1e-4
+    controls = (Control("across", units="m2 s-1"), Control("along", units="m2 s-1"))
+
+    def diffusivity(self, xi: Expression, fields: Fields) -> Expression:
+        across, along = xi
+        flow = (
+            ufl.perp(ufl.grad(fields["psi"]))
+            if "psi" in fields
+            else ufl.as_vector([fields["u"], fields["v"]])
+        )
+        direction = ufl.outer(flow, flow) / (ufl.dot(flow, flow) + self.min_speed**2)
+        return across * ufl.Identity(2) + (along - across) * direction
+
+
+@dataclass(frozen=True, kw_only=True)
+class GEOMETRIC(Closure):
+    """κ = α E N/M² (Marshall, Maddison and Berloff 2012), for use as ``GM(GEOMETRIC())``.
+
+    Between layers a distance w apart, with coupling c = f₀²/g′, N/M² = √(w/c) / |∇(ψ̄ₖ − ψ̄ₖ₊₁)|.
+    α is one number for each interface, or a field if ``constant`` is false. ``min_shear`` (m s⁻¹) keeps
+    κ finite where the two layers move together.
+    """
+
+    constant: bool = True
+    min_shear: float = 1e-4
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "controls", (Control("alpha", units="1", scalar=self.constant),))
+
+    def diffusivity(self, xi: Expression, fields: Fields) -> Expression:
+        shear_squared = ufl.dot(ufl.grad(fields.mean), ufl.grad(fields.mean)) + self.min_shear**2
+        return xi * fields["eddy_energy"] * ufl.sqrt(fields["thickness"] / fields["coupling"] / shear_squared)
+
+    @property
+    def name(self) -> str:
+        return "GEOMETRIC" if self.constant else "GEOMETRIC field"
+
+
+@dataclass(frozen=True)
+class GM(Closure):
+    """Gent–McWilliams: S = −c κ ∇(ψ̄ₖ − ψ̄ₖ₊₁) on every interface at once, with κ from ``closure``."""
+
+    closure: Closure = field(default_factory=GEN)
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.closure, Closure) or isinstance(self.closure, GM):
+            raise InputError(f"GM goes round another closure, as in GM(POS()), not round {self.closure!r}.")
+        object.__setattr__(self, "controls", self.closure.controls)
+        object.__setattr__(self, "roughness_of", self.closure.roughness_of)
+
+    def diffusivity(self, xi: Expression, fields: Fields) -> Expression:
+        return self.closure.diffusivity(xi, fields)
+
+    @property
+    def name(self) -> str:
+        return f"GM({self.closure.name})"
