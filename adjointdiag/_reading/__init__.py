@@ -1,10 +1,13 @@
 """Read users' data: from files as models write them to SI arrays on the nodes of one grid."""
 
+from .describe import describe
+from .files import Data
 from .frame import Frame
 from .grid import Grid
 from .level import Divergence, Flux, ForceFunction, Forcing, Level, Outflow
 from .options import ReadOptions
-from .source import Data, Source, open_source
+from .scales import in_si
+from .source import Source, open_source
 
 __all__ = [
     "Data",
@@ -18,5 +21,7 @@ __all__ = [
     "Outflow",
     "ReadOptions",
     "Source",
+    "describe",
+    "in_si",
     "open_source",
 ]

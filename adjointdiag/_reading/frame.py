@@ -1,6 +1,9 @@
-"""Put arrays on the grid's nodes back on the user's own coordinates."""
+"""Put arrays on the grid's nodes back on the user's own coordinates, and take them off again."""
 
-from collections.abc import Sequence
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,21 +11,132 @@ import xarray as xr
 
 from .._errors import InputError
 from .._types import Array
+from .catalogue import attribute
+from .stencils import X, Y
 
 
 @dataclass(frozen=True)
 class Frame:
-    x: Array
-    y: Array
+    dims: tuple[str, str]
+    """The user's names for y and x."""
+    nodes: tuple[Array, Array]
+    """The node that each of the user's rows and columns shows."""
+    coordinates: dict[str, xr.Variable]
+    position: tuple[str, str]
+    """The two of the coordinates that place a point, y and x."""
+
+    def sample(self, rows: Array | None, columns: Array | None) -> Frame:
+        """The frame of a grid that keeps only these nodes, which ascend."""
+        shown, nodes = {}, []
+        for dim, own, kept in zip(self.dims, self.nodes, (rows, columns), strict=True):
+            kept = np.unique(own) if kept is None else np.asarray(kept)
+            shown[dim] = np.flatnonzero(np.isin(own, kept))
+            nodes.append(np.searchsorted(kept, own[shown[dim]]))
+        coordinates = {
+            name: item.isel(shown, missing_dims="ignore") for name, item in self.coordinates.items()
+        }
+        return Frame(self.dims, (nodes[Y], nodes[X]), coordinates, self.position)
+
+    def arrange(self, values: Array) -> Array:
+        """(..., ny, nx) values in the user's order, with any repeated points restored."""
+        return values[..., self.nodes[Y], :][..., self.nodes[X]]
 
     def wrap(self, values: Array, leading_dims: Sequence[str] = ()) -> xr.DataArray:
-        coords = {
-            name: (name, axis, {"units": "m", "axis": name.upper()})
-            for name, axis in (("y", self.y), ("x", self.x))
-        }
-        return xr.DataArray(values, dims=(*leading_dims, "y", "x"), coords=coords)
+        """(..., ny, nx) values with the user's dimensions, direction and coordinates."""
+        return xr.DataArray(self.arrange(values), dims=(*leading_dims, *self.dims), coords=self.coordinates)
 
     def unwrap(self, array: xr.DataArray) -> Array:
-        if not (np.array_equal(array["x"], self.x) and np.array_equal(array["y"], self.y)):
-            raise InputError("the array is not on the grid of the data.")
-        return array.transpose(..., "y", "x").to_numpy()
+        """The inverse of `wrap`. The array's dimensions may be in any order, and run either way."""
+        picks = []
+        for found, own in zip(self._match(array), self.nodes, strict=True):
+            distinct, first = np.unique(found, return_index=True)
+            if distinct.size != np.unique(own).size:
+                raise self._elsewhere(array, "it covers only some of the nodes")
+            picks.append(first)
+        values = np.asarray(array.transpose(..., *self.dims), dtype=float)
+        return values[..., picks[Y], :][..., picks[X]]
+
+    def locate(self, array: xr.DataArray) -> tuple[Array, Array]:
+        """The rows and columns of nodes on which an array lies, ascending."""
+        rows, columns = self._match(array)
+        return np.unique(rows), np.unique(columns)
+
+    def _match(self, array: xr.DataArray) -> tuple[Array, Array]:
+        """The node under each row and column of ``array``."""
+        if not set(self.dims) <= set(array.dims):
+            raise self._elsewhere(array, f"it lacks the dimensions {self.dims[Y]} and {self.dims[X]}")
+        if not all(name in array.coords for name in self.position):
+            if any(name in array.coords for name in self.coordinates.keys() & self.dims):
+                return self._match_lines(array, self.dims)
+            if tuple(array.sizes[dim] for dim in self.dims) != tuple(own.size for own in self.nodes):
+                raise self._elsewhere(array, f"it has another shape, and no {' and '.join(self.position)}")
+            return self.nodes
+        if all(self.coordinates[name].ndim == array[name].ndim == 1 for name in self.position):
+            return self._match_lines(array, self.position)
+        return self._match_maps(array)
+
+    def _match_lines(self, array: xr.DataArray, names: tuple[str, str]) -> tuple[Array, Array]:
+        found = []
+        for name, nodes in zip(names, self.nodes, strict=True):
+            if name not in array.coords or name not in self.coordinates:
+                raise self._elsewhere(array, f"it has no coordinate {name}")
+            own, theirs = self.coordinates[name].to_numpy().astype(float), array[name].to_numpy()
+            nearest, distance = _nearest(own[:, None], theirs[:, None])
+            if not (distance <= 0.02 * abs(np.diff(own)).min()).all():
+                raise self._elsewhere(array, f"its {name} has other values")
+            found.append(nodes[nearest])
+        return found[Y], found[X]
+
+    def _match_maps(self, array: xr.DataArray) -> tuple[Array, Array]:
+        own = self._points([self.coordinates[name] for name in self.position])
+        theirs = self._points([array[name].variable for name in self.position])
+        known, given = np.isfinite(own).all(axis=-1), np.isfinite(theirs).all(axis=-1)
+        tolerance = 0.02 * np.nanmedian(np.linalg.norm(np.diff(own, axis=1), axis=-1))
+        if own.shape == theirs.shape and np.allclose(own, theirs, rtol=0, atol=tolerance, equal_nan=True):
+            return self.nodes
+        nearest, distance = _nearest(own[known], theirs[given])
+        if not (distance <= tolerance).all():
+            raise self._elsewhere(array, f"its {' and '.join(self.position)} have other values")
+        # Points coincide along a fold and over land, so each line goes where most of its points do.
+        found = []
+        for axis, lines, nodes in zip((0, 1), np.nonzero(known), self.nodes, strict=True):
+            votes = np.full(given.shape, -1)
+            votes[given] = nodes[lines[nearest]]
+            ballots = [line[line >= 0] for line in np.moveaxis(votes, axis, 0)]
+            if not all(ballot.size for ballot in ballots):
+                raise self._elsewhere(array, "a whole row or column of its coordinates is missing")
+            found.append(np.array([np.bincount(ballot).argmax() for ballot in ballots]))
+        return found[Y], found[X]
+
+    def _points(self, pair: list[xr.Variable]) -> Array:
+        sizes = {**pair[0].sizes, **pair[1].sizes}
+        shape = {dim: sizes[dim] for dim in self.dims}
+        return np.stack([item.set_dims(shape).to_numpy() for item in pair], axis=-1).astype(float)
+
+    @staticmethod
+    def _elsewhere(array: xr.DataArray, reason: str) -> InputError:
+        return InputError(
+            f"{array.name or 'the array'} is not on the grid of the data: {reason}. Use the same --region "
+            "for both, or interpolate it onto the tracer points."
+        )
+
+
+def _nearest(own: Array, theirs: Array) -> tuple[Array, Array]:
+    from scipy.spatial import KDTree
+
+    distance, nearest = KDTree(own).query(np.nan_to_num(theirs.astype(float), nan=1e30))
+    return nearest, distance
+
+
+def portable(dims: Sequence[str], values: Array, attributes: Mapping, keep: Sequence[str]) -> xr.Variable:
+    """A coordinate that netCDF4 can write: native numbers or text, and only ``keep`` of its attributes."""
+    numeric = values.dtype.kind in "iuf"
+    values = values.astype(values.dtype.newbyteorder("=")) if numeric else values.astype(str)
+    texts = {key: attribute(attributes, key).replace("\0", "") for key in keep}
+    kept = {key: text.encode(errors="replace").decode() for key, text in texts.items() if text}
+    return xr.Variable(dims, values, kept, {"_FillValue": None} if values.ndim == 1 and numeric else {})
+
+
+def portable_name(name: str) -> str:
+    """``name``, without the characters that NetCDF forbids or that would split a list of coordinates."""
+    return re.sub(r"[\s/\x00-\x1f\x7f]|^\W", "_", name)

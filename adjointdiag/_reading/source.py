@@ -1,155 +1,229 @@
-"""The input as the inversion sees it."""
+"""The input as the inversion sees it: levels of SI arrays on the nodes of one grid."""
 
 from __future__ import annotations
 
 import copy
-import hashlib
-import os
+import warnings
 from collections.abc import Sequence
+from contextlib import ExitStack
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from .._errors import InputError
-from .._types import Array, PathLike
+from .._errors import InputError, InputWarning
+from .._types import Array
+from . import files, limits, needs
+from .blocks import MergedSheet, check_blocks
+from .files import Data
 from .frame import Frame
 from .grid import Grid
-from .level import Divergence, Flux, ForceFunction, Forcing, Level
+from .level import Flux, Level
 from .options import ReadOptions
-
-Data: TypeAlias = PathLike | Sequence[PathLike] | xr.Dataset
+from .reader import Reader
+from .sheet import Sheet
+from .stencils import AXES, X, Y
 
 
 def open_source(data: Data, reading: ReadOptions | None = None, *, coarsen: int = 1) -> Source:
-    if isinstance(data, xr.Dataset):
-        return Source(data, ())
-    paths = tuple(map(Path, [data] if isinstance(data, str | os.PathLike) else data))
-    return Source(xr.merge(xr.load_dataset(path) for path in paths), paths)
+    """Read the headers and coordinates of ``data``: a path, several paths or a Dataset."""
+    if not isinstance(reading, ReadOptions | None):
+        raise InputError(f"reading must be a ReadOptions, not a {type(reading).__name__}.")
+    return Source(data, reading or ReadOptions(), coarsen)
 
 
 class Source:
-    def __init__(self, dataset: xr.Dataset, paths: tuple[Path, ...]) -> None:
-        self._data, self.paths = dataset, paths
-        self.name = ", ".join(path.name for path in paths) or "xarray.Dataset"
-        self._x, self._y = dataset["x"].to_numpy().astype(float), dataset["y"].to_numpy().astype(float)
-        self.grid = Grid(
-            np.tile(np.diff(self._x), (self._y.size, 1)), np.tile(np.diff(self._y)[:, None], self._x.size)
-        )
-        self.layer_count = dataset.sizes.get("layer", 1)
-        self.assumptions: list[str] = []
-        self.tracer_units = dataset["q"].attrs.get("units", "1") if "q" in dataset else "1"
-        self.block_durations = dataset["block_duration"].to_numpy() if "block_duration" in dataset else None
+    """Levels and interfaces are counted from 0, in the order in which the input stores them."""
+
+    def __init__(self, data: Data, options: ReadOptions, coarsen: int) -> None:
+        self.paths: tuple[Path, ...] = files.local_paths(data)
+        self._dataset = data if isinstance(data, xr.Dataset) else None
+        self._coarsen = coarsen
+        self._chosen: Array | None = None
+        self._fingerprint: str | None = None
+        with ExitStack() as stack:
+            if isinstance(data, xr.Dataset):
+                opened = [("xarray.Dataset", files.decoded(data))]
+            else:
+                opened = [(path.name, stack.enter_context(files.open_file(path))) for path in self.paths]
+            self.reader = Reader(opened, options, coarsen)
+            for need in ("flux", "gm"):  # so that what they assume is on record before any level is read
+                needs.problems(self.reader, need)
+            self._files = stack.pop_all()
 
     def __enter__(self) -> Source:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._data.close()
+        self._files.close()
+
+    def __copy__(self) -> Source:
+        other = object.__new__(Source)
+        other.__dict__ = self.__dict__ | {"_files": ExitStack()}  # the original closes them
+        return other
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = self.__dict__ | {"_files": None}
+        return state | {"reader": self.reader.options} if self.paths else state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__ = state | {"_files": ExitStack()}
+        if self.paths:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", InputWarning)  # the sender has had them
+                reopened = Source(self.paths, state["reader"], self._coarsen)
+            self.reader, self._files = reopened.reader, reopened._files
+
+    def only(self, index: int) -> Source:
+        """A source to send to a worker. Of data in memory, it carries only this level."""
+        other = copy.copy(self)
+        if not self.paths:
+            other.reader, other._dataset = self.reader.only(index), None
+        return other
+
+    @property
+    def name(self) -> str:
+        return self.reader.name
+
+    @property
+    def grid(self) -> Grid:
+        return self.reader.grid
+
+    @property
+    def layer_count(self) -> int:
+        return self.reader.layout.vertical.count
+
+    @property
+    def assumptions(self) -> list[str]:
+        return list(self.reader.notes.assumptions)
+
+    @property
+    def tracer_units(self) -> str:
+        return self.reader.tracer_units
+
+    def check_memory(self, coarsen: int = 1, fields: int = 1) -> None:
+        """Refuse if the memory at hand cannot hold an inversion for so many fields at once."""
+        limits.check_memory(self.reader.layout.shape, coarsen, fields)
+
+    def fingerprint(self) -> str:
+        """Text that changes whenever the content of the input does."""
+        if self._fingerprint is None:
+            in_memory = self._dataset
+            self._fingerprint = (
+                files.hash_files(self.paths) if in_memory is None else files.hash_dataset(in_memory)
+            )
+        return self._fingerprint
+
+    def require(self, *need: str) -> None:
+        """Name everything that is missing for "tracer", "flux" or "gm", in one error."""
+        needs.require(self.reader, *need)
+
+    def has(self, name: str) -> bool:
+        return name in AXES or self.reader.has(name)
+
+    def field_dimension(self, name: str) -> str | None:
+        return None if name in AXES else self.reader.field(name).vertical
+
+    def field(self, name: str, index: int) -> Array:
+        """A role or variable on the nodes, in SI; NaN where it is missing. Angles stay in degrees."""
+        layout = self.reader.layout
+        if name in AXES:
+            return np.array(layout.geometry.points(layout.axes)[AXES[name]])
+        field = self.reader.field(name)
+        if "block" in field.dims:
+            raise InputError(f"{name} has a value for each time block, so it is not one field.")
+        sheet = self._sheet(index)
+        if any(field.on_faces) and field.vertical != "interface":  # keep the faces in land out of the mean
+            return sheet.from_wet_faces(name)
+        return np.array(sheet.on_nodes(name))
+
+    def layer(self, index: int, *, tracer: bool = True) -> Level:
+        """The mean tracer and the eddy flux of one level. Without ``tracer`` the mean is zero."""
+        self.require("flux", *["tracer"] * tracer)
+        return self._sheet(index).level(tracer)
+
+    def _sheet(self, index: int) -> Sheet:
+        if not 0 <= index < self.layer_count:
+            raise InputError(
+                f"there is no layer {index + 1}: {self.name} has layers 1 to {self.layer_count}."
+            )
+        if self._chosen is None:
+            return Sheet(self.reader, int(index))
+        durations = np.array(needs.profile(self.reader, "block_duration"))[self._chosen]
+        return MergedSheet(self.reader, int(index), self._chosen, durations / durations.sum())
 
     @property
     def thickness(self) -> Array:
-        return self._data["thickness"].to_numpy()
+        return np.array(needs.profile(self.reader, "thickness"))
 
     @property
     def coupling(self) -> Array:
-        return self._data["coupling"].to_numpy()
-
-    def check_memory(self, coarsen: int = 1, fields: int = 1) -> None:
-        pass
-
-    def only(self, index: int) -> Source:
-        return self
-
-    def has(self, name: str) -> bool:
-        return name in self._data.variables
-
-    def require(self, need: str) -> None:
-        names = {"tracer": ["q"], "flux": [], "gm": ["psi", "thickness", "coupling"]}[need]
-        if missing := [name for name in names if not self.has(name)]:
-            raise InputError(f"{self.name} has no {', '.join(missing)}.")
-
-    def field_dimension(self, name: str) -> str | None:
-        return next((dim for dim in ("layer", "interface") if dim in self._data[name].dims), None)
-
-    def field(self, name: str, index: int) -> Array:
-        if not self.has(name):
-            raise InputError(f"{self.name} has no {name}. It has {', '.join(map(str, self._data))}.")
-        variable = self._data.variables[name].isel(layer=index, interface=index, missing_dims="ignore")
-        return variable.set_dims(dict(zip("yx", self.grid.shape, strict=True))).to_numpy().astype(float)
-
-    def _wet(self, index: int, *arrays: Array) -> Array:
-        wet = np.isfinite(arrays).all(axis=0)
-        return wet & (self.field("mask", index) > 0) if self.has("mask") else wet
-
-    def layer(self, index: int, *, tracer: bool = True) -> Level:
-        mean = self.field("q", index) if tracer else np.zeros(self.grid.shape)
-        kinds = (
-            (Flux, ["flux_x", "flux_y"]),
-            (Divergence, ["flux_divergence"]),
-            (ForceFunction, ["force_function"]),
-        )
-        kind, names = next(pair for pair in kinds if self.has(pair[1][0]))
-        parts = [self.field(name, index) for name in names]
-        wet = self._wet(index, mean, *parts)
-        forcing: Forcing = kind(*(np.where(wet, part, np.nan) for part in parts))
-        return Level(wet, np.where(wet, mean, np.nan), forcing)
-
-    def _masked(self, name: str, index: int) -> Array:
-        values = self.field(name, index)
-        return np.where(self._wet(index, values), values, np.nan)
+        return np.array(needs.profile(self.reader, "coupling"))
 
     def stream_function(self, index: int) -> Array:
-        return self._masked("psi", index)
+        return self._sheet(index).masked("psi")
 
     def stress(self, k: int) -> Flux | None:
-        if not self.has("stress_x"):
+        """The eddy stress between layers k and k + 1, if the input has it."""
+        if not (self.has("stress_x") and self.has("stress_y")):
             return None
-        wet = np.isfinite(self.stream_function(k) + self.stream_function(k + 1))
-        return Flux(*(np.where(wet, self.field(f"stress_{axis}", k), np.nan) for axis in "xy"))
+        above, below = self._sheet(k), self._sheet(k + 1)
+        across, up = above.on_nodes("stress_x"), above.on_nodes("stress_y")
+        wet = above.wet & below.wet & np.isfinite(across) & np.isfinite(up)
+        return Flux(np.where(wet, across, np.nan), np.where(wet, up, np.nan))
 
     def buoyancy_force_function(self, index: int) -> Array | None:
-        name = "buoyancy_force_function"
-        return self._masked(name, index) if self.has(name) else None
+        if not self.has("buoyancy_force_function"):
+            return None
+        if self._chosen is not None and not self.has("block_stress_x"):
+            raise InputError("time blocks need block_stress_x and block_stress_y to be of use to GM.")
+        return self._sheet(index).masked("buoyancy_force_function")
 
-    def blocks(self, indices: Sequence[int]) -> Source:
-        part = self._data.isel(block=list(indices)).astype(float)
-        weight = part["block_duration"] / part["block_duration"].sum()
-        merged = self._data.copy()
+    @property
+    def block_durations(self) -> Array | None:
+        """Seconds, for each time block; None if there are none."""
+        if not self.has("block_duration"):
+            return None
+        durations = np.array(needs.profile(self.reader, "block_duration"))
+        return durations if self._chosen is None else durations[self._chosen]
 
-        def mean(array: xr.DataArray) -> xr.DataArray:
-            return (weight * array).sum("block", skipna=False)
-
-        for name in map(str, part):
-            if name.startswith("block_") and name != "block_duration":
-                merged[name[6:]] = mean(part[name])
-        for axis, role, sign, across in (("x", "u", -1, "y"), ("y", "v", 1, "x")):
-            if f"block_{role}" in part:
-                velocity = part[f"block_{role}"]
-            else:
-                velocity = sign * part["block_psi"].differentiate(across, edge_order=2)
-            change = velocity - mean(velocity)
-            merged[f"flux_{axis}"] += mean(change * (part["block_q"] - merged["q"]))
+    def blocks(self, indices: Sequence[int] | Array) -> Source:
+        """The source whose means and eddy terms are those of the union of these time blocks."""
+        durations, chosen = self.block_durations, np.asarray(indices, dtype=int)
+        if durations is None:
+            raise InputError(
+                f"{self.name} has no time blocks. Make them with adjointdiag average --blocks N."
+            )
+        if not (chosen.size and 0 <= chosen.min() <= chosen.max() < durations.size):
+            raise InputError(f"cannot merge the blocks {chosen.tolist()} of {durations.size}.")
+        check_blocks(self.reader)
         other = copy.copy(self)
-        other._data = merged
+        other._chosen = chosen if self._chosen is None else self._chosen[chosen]
         return other
 
     def frame(self, rows: Array | None = None, columns: Array | None = None) -> Frame:
-        return Frame(
-            self._x if columns is None else self._x[columns], self._y if rows is None else self._y[rows]
-        )
+        """The user's own coordinates, for a grid that keeps these rows and columns of nodes."""
+        return self.reader.layout.frame.sample(rows, columns)
 
     def locate(self, array: xr.DataArray) -> tuple[Array, Array]:
-        return np.searchsorted(self._y, array["y"]), np.searchsorted(self._x, array["x"])
+        """The rows and columns of nodes on which a result, coarsened or not, lies."""
+        return self.reader.layout.frame.locate(array)
 
-    def layer_coordinates(self, indices: Sequence[int]) -> dict[str, Any]:
-        return {"layer": ("layer", np.asarray(indices) + 1)}
+    def layer_coordinates(self, indices: Sequence[int]) -> dict[str, xr.Variable]:
+        return self.reader.layout.vertical.coordinates(indices)
 
     def same_grid(self, other: Source) -> bool:
-        return np.array_equal(self._x, other._x) and np.array_equal(self._y, other._y)
-
-    def fingerprint(self) -> str:
-        return hashlib.sha256(
-            b"".join(v.to_numpy().tobytes() for v in self._data.variables.values())
-        ).hexdigest()
+        """Whether both have the same nodes, however their files name, order and measure them."""
+        ours, theirs = self.reader.layout, other.reader.layout
+        if (self.grid.shape, self.grid.periodic) != (other.grid.shape, other.grid.periodic):
+            return False
+        here, there = ours.geometry.points(ours.axes), theirs.geometry.points(theirs.axes)
+        apart: list[Array] = [here[axis] - there[axis] for axis in (Y, X)]
+        if ours.geometry.spherical:
+            apart[X] = (apart[X] + 180.0) % 360.0 - 180.0
+        step = np.nanmedian(np.hypot(*(np.diff(values, axis=X) for values in here)))
+        return (
+            ours.geometry.spherical == theirs.geometry.spherical
+            and not (np.hypot(*apart) > 0.02 * step).any()
+        )

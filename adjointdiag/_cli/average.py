@@ -1,0 +1,22 @@
+"""Turn snapshots of velocity and tracer into the time means that `invert` reads."""
+
+import argparse
+
+from .._terminal import printable
+from . import input_options
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    input_options.add(parser)
+    parser.add_argument("-o", "--output", required=True, metavar="MEANS.nc")
+    parser.add_argument(
+        "--blocks", type=int, metavar="N", help="also keep the means of N consecutive blocks of time"
+    )
+
+
+def run(arguments: argparse.Namespace) -> None:
+    from .._averaging import average
+
+    reading = input_options.reading(arguments)
+    with average(arguments.data, blocks=arguments.blocks, reading=reading, output=arguments.output) as means:
+        print(printable(f"Wrote {arguments.output}. {means.title}."))

@@ -1,0 +1,81 @@
+"""One direction of the grid: which of the file's points are its nodes, and in what order."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._types import Array
+
+
+@dataclass(frozen=True)
+class Axis:
+    """A *position* counts the file's points in ascending order, and an *index* in the file's own."""
+
+    dim: str
+    size: int
+    descending: bool
+    repeats: int | None
+    """How many points at the end repeat those at the start; None if the file's grid does not wrap."""
+    positions: Array
+    """Of the nodes. A region that crosses the seam has a jump in them."""
+
+    @classmethod
+    def whole(cls, dim: str, size: int, descending: bool, repeats: int | None) -> Axis:
+        first = (repeats or 0) // 2  # of two repeats, one at each end is a halo
+        return cls(dim, size, descending, repeats, first + np.arange(size - (repeats or 0)))
+
+    @property
+    def period(self) -> int:
+        """The number of distinct points in the file."""
+        return self.size - (self.repeats or 0)
+
+    @property
+    def is_whole(self) -> bool:
+        return self.positions.size == self.period
+
+    @property
+    def periodic(self) -> bool:
+        return self.repeats is not None and self.is_whole
+
+    @property
+    def gaps(self) -> Array:
+        """The position before each gap between nodes."""
+        return self.positions if self.periodic else self.positions[:-1]
+
+    @property
+    def nodes(self) -> Array:
+        """The index of each node."""
+        return self._index(self.positions, self.size)
+
+    def faces(self, count: int, shift: int) -> Array | None:
+        """The index of the face in each gap, or None if the seam has none.
+
+        There are ``count`` faces in the file. ``shift`` is 1 if the lowest comes before the lowest point.
+        """
+        positions = self.gaps + shift
+        positions = np.where(positions < count, positions, positions - self.period)
+        return self._index(positions, count) if (positions >= 0).all() else None
+
+    def shown(self) -> tuple[Array, Array]:
+        """The index of each point that a result shows, in the user's order, and the node that it shows."""
+        if self.is_whole:
+            indices = np.arange(self.size)
+            return indices, (self._index(indices, self.size) - self.positions[0]) % self.period
+        order = np.arange(self.positions.size)[:: -1 if self.descending else 1]
+        return self.nodes[order], order
+
+    def cut(self, inside: Array) -> Axis:
+        """The shortest run of nodes that holds all those ``inside``. It may cross the seam."""
+        chosen = np.flatnonzero(inside)
+        first, count = chosen[0], chosen[-1] - chosen[0] + 1
+        if self.periodic:
+            jumps = np.diff(chosen, append=chosen[0] + self.period)
+            if jumps.max() == 1:
+                return self
+            first, count = chosen[(jumps.argmax() + 1) % chosen.size], self.period - jumps.max() + 1
+        return replace(self, positions=np.roll(self.positions, -first)[:count])
+
+    def _index(self, positions: Array, count: int) -> Array:
+        return count - 1 - positions if self.descending else positions

@@ -1,0 +1,114 @@
+"""The variables of several files under one index.
+
+The files are not merged. NEMO's give one name to the different coordinates of each grid, and that
+difference is what reveals the staggering.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from .._errors import InputError
+from .._types import Array
+from .notes import listing
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """One variable of one file."""
+
+    name: str
+    dataset: xr.Dataset
+    file: str
+
+    @property
+    def variable(self) -> xr.Variable:
+        return self.dataset.variables[self.name]
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        return {str(dim): size for dim, size in self.variable.sizes.items()}
+
+    @property
+    def long_dims(self) -> tuple[str, ...]:
+        """Its dimensions, without those of length 1."""
+        return tuple(dim for dim, size in self.sizes.items() if size != 1)
+
+    def attribute(self, *keys: str) -> str:
+        """The first of these attributes that it has, in any letter case, as text."""
+        return attribute({**self.variable.encoding, **self.variable.attrs}, *keys)
+
+    @property
+    def units(self) -> str:
+        return self.attribute("units", "unit")
+
+    def neighbour(self, name: str) -> Entry | None:
+        """Another variable of the same file."""
+        return Entry(name, self.dataset, self.file) if name in self.dataset.variables else None
+
+    def neighbours(self) -> Iterator[Entry]:
+        return (
+            Entry(name, self.dataset, self.file) for name in self.dataset.variables if isinstance(name, str)
+        )
+
+    def values(self, *dims: str) -> Array:
+        """All of it as float64, with ``dims`` in this order and no others."""
+        others = {dim: 0 for dim in self.sizes if dim not in dims}
+        return load(self.variable.isel(others), self.name, dims)
+
+
+class Catalogue:
+    def __init__(self, datasets: Iterable[tuple[str, xr.Dataset]]) -> None:
+        self.files = list(datasets)
+        self.entries = [
+            Entry(name, dataset, file)
+            for file, dataset in self.files
+            for name in dataset.variables
+            if isinstance(name, str)
+        ]
+        self.name = listing((file for file, _ in self.files), limit=6)
+        self.names = list(dict.fromkeys(entry.name for entry in self.entries))
+
+    def spellings(self, name: str) -> list[str]:
+        """``name`` if there is such a variable, and otherwise all that differ from it only in case."""
+        return [name] if name in self.names else [n for n in self.names if n.casefold() == name.casefold()]
+
+    def copies(self, name: str) -> list[Entry]:
+        return [entry for entry in self.entries if entry.name == name]
+
+    def __getitem__(self, name: str) -> Entry:
+        spellings = self.spellings(name)
+        if len(spellings) != 1:
+            raise InputError(f"{self.name} has no variable {name!r}. It has {listing(self.names)}.")
+        return self.copies(spellings[0])[0]
+
+    def attribute(self, key: str) -> str:
+        """A global attribute of any of the files."""
+        return next(filter(None, (attribute(dataset.attrs, key) for _, dataset in self.files)), "")
+
+
+def attribute(attributes: Mapping, *keys: str) -> str:
+    folded = {str(key).casefold(): value for key, value in attributes.items()}
+    value = next((folded[key] for key in keys if folded.get(key) is not None), "")
+    return (value.decode(errors="replace") if isinstance(value, bytes) else str(value)).strip(" \t\n\0")
+
+
+def load(variable: xr.Variable, name: str, dims: Iterable[str]) -> Array:
+    """Read a variable into a new float64 array whose dimensions are ``dims``."""
+    if variable.dtype.kind not in "biufm":
+        raise InputError(f"{name} holds {variable.dtype} values, and real numbers are needed.")
+    try:
+        values = variable.to_numpy()
+    except MemoryError:
+        raise
+    except Exception as error:  # each storage library and codec has its own
+        raise InputError(
+            f"cannot read the values of {name} ({error}). The file may be damaged: copy or write it again."
+        ) from error
+    if values.dtype.kind == "m":
+        values = values / np.timedelta64(1, "s")
+    return np.array(values.transpose([variable.dims.index(dim) for dim in dims]), dtype=float, order="C")

@@ -1,0 +1,104 @@
+"""Tell from its name and attributes what a dimension or a coordinate measures."""
+
+import itertools
+import re
+
+import xarray as xr
+
+from .._errors import InputError
+from .catalogue import Entry
+from .notes import Notes
+from .options import ReadOptions
+
+_DIMENSIONS = {
+    "block": r"block",
+    "interface": r"interfaces?",
+    "time": r"t|mt|nt|.*time.*|snapshots?|records?",
+    "x": r"n?x.*|n?lon.*|λ.*|n?i|i_[a-z]|east.*",
+    "y": r"n?y(?!ear).*|n?lat.*|φ.*|n?j|j_[a-z]|north.*|eta_.*",
+    "layer": r"n?z.*|n?k|k_.*|.*lev.*|.*layer.*|.*depth.*|s_rho|sigma.*|rho.*",
+}
+COORDINATE_NAMES = {
+    "x": ("glamt", "lon", "longitude", "nav_lon", "nav_lon_grid_t", "geolon", "lon_rho", "x", "xc", "x_rho"),
+    "y": ("gphit", "lat", "latitude", "nav_lat", "nav_lat_grid_t", "geolat", "lat_rho", "y", "yc", "y_rho"),
+}
+"""What the tracer points' coordinates are called, the best first."""
+
+
+def declared_kind(entry: Entry) -> str | None:
+    """x, y, layer or time, if a coordinate's CF attributes say so."""
+    axis = entry.attribute("axis", "cartesian_axis").upper()
+    standard_name, units = entry.attribute("standard_name").lower(), entry.units.lower()
+    if axis == "T" or standard_name == "time" or " since " in units or entry.variable.dtype.kind in "Mm":
+        return "time"
+    for kind, angle, towards in (("x", "longitude", "e(ast)?"), ("y", "latitude", "n(orth)?")):
+        if (
+            axis == kind.upper()
+            or re.fullmatch(rf"(grid_)?{angle}|(projection|plane)_{kind}_coordinate", standard_name)
+            or re.fullmatch(rf"degrees?[_ ]?{towards}", units)
+        ):
+            return kind
+    if axis == "Z" or standard_name == "depth" or entry.attribute("positive"):
+        return "layer"
+    return None
+
+
+def kind_of(entry: Entry, dim: str) -> str | None:
+    """What one of a variable's dimensions runs along: x, y, layer, interface, time, block, or unknown."""
+    named = next((kind for kind, pattern in _DIMENSIONS.items() if re.fullmatch(pattern, dim.lower())), None)
+    coordinate = entry.neighbour(dim)
+    if named in ("block", "interface") or coordinate is None or coordinate.variable.ndim != 1:
+        return named
+    return declared_kind(coordinate) or named
+
+
+def name_anonymous(dataset: xr.Dataset, options: ReadOptions, notes: Notes) -> xr.Dataset:
+    """Name the dimensions of plain HDF5, which has only shapes, after the coordinates that fit them."""
+    if not any(str(dim).startswith("phony_dim") for dim in dataset.dims):
+        return dataset
+    folded = {str(name).lower(): name for name in dataset.variables}
+    found = [
+        next((folded[n] for n in (str(options.variables.get(axis)).lower(), *names) if n in folded), None)
+        for axis, names in COORDINATE_NAMES.items()
+    ]
+    if None in found or not all(dataset[name].ndim in (1, 2) for name in found):
+        raise InputError(
+            "the dimensions of this HDF5 file have no names, so it must hold its own coordinates x and y. "
+            "If they have other names, add --var x=NAME --var y=NAME."
+        )
+    nx, ny = dataset[found[0]].shape[-1], dataset[found[1]].shape[0]
+    if nx == ny:
+        notes.assume("The file's dimensions have no names and the grid is square: the last is taken as x.")
+
+    variables = {}
+    for name, variable in dataset.variables.items():
+        dims = [f"axis_of_{size}" for size in variable.shape]
+        if variable.ndim == 1 and name in found:
+            dims = ["x" if name == found[0] else "y"]
+        elif variable.ndim > 1 and (place := _horizontal_axes(str(name), variable.shape, ny, nx)):
+            for position, dim, size in zip(place, "yx", (ny, nx), strict=True):
+                dims[position] = dim if variable.shape[position] == size else f"{dim}_face"
+        if variable.ndim and str(name).lower().startswith("block_"):
+            dims[0] = "block"
+        variables[name] = variable = variable.to_base_variable()
+        variable.dims = tuple(dim + "_" * dims[:position].count(dim) for position, dim in enumerate(dims))
+    named = xr.Dataset(variables, attrs=dataset.attrs)
+    named.set_close(dataset.close)
+    return named
+
+
+def _horizontal_axes(name: str, shape: tuple[int, ...], ny: int, nx: int) -> tuple[int, int] | None:
+    """The positions of y and x: the last two if they fit, and otherwise the only two that do."""
+    fits = [
+        (j, i)
+        for j, i in itertools.permutations(range(len(shape)), 2)
+        if (shape[j] - ny, shape[i] - nx) in ((0, 0), (0, 1), (1, 0))
+    ]
+    if (len(shape) - 2, len(shape) - 1) in fits:
+        return len(shape) - 2, len(shape) - 1
+    if len(fits) > 1:
+        raise InputError(
+            f"{name} has the shape {shape} and no names for its dimensions, so x cannot be told from y. "
+            "Store it in the order (layer, y, x), or attach dimension scales."
+        )
+    return fits[0] if fits else None

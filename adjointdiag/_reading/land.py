@@ -1,0 +1,47 @@
+"""Land that a file does not declare, and values that suggest a misreading."""
+
+import numpy as np
+
+from .._types import Array
+from .grid import Grid
+from .stencils import X, Y, ends
+
+HUGE = 1e17
+"""Beyond this, a value is a fill value, as 1e20, 9.97e36 and −1e18 are."""
+_CUSTOMARY = np.array([99.99, 999, 999.9, 999.99, 9999, 9999.9, 99999, 999999, 32767, 32768, 1e10, 1e15])
+
+
+def without_fill_values(values: Array) -> Array:
+    """Put NaN, in place, for huge values, and for a customary one such as −999 that is far from the rest."""
+    values[~(abs(values) < HUGE)] = np.nan
+    for extreme in (np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)):
+        if (abs(abs(extreme) / _CUSTOMARY - 1) < 1e-7).any():
+            filled = values == extreme
+            rest = values[~filled & np.isfinite(values)]
+            if abs(rest - extreme).min() > np.ptp(rest) > 0 if rest.size else values.size > 8 and extreme < 0:
+                values[filled] = np.nan
+    return values
+
+
+def zeros_like_land(tracer: Array) -> int:
+    """The number of exact zeros, if they form a block or lie at the foot of a cliff; otherwise 0."""
+    zero = tracer == 0
+    if zero.sum() < 4 or not (abs(tracer) > 0).any():
+        return 0
+    if np.lib.stride_tricks.sliding_window_view(zero, (3, 3)).all(axis=(-2, -1)).any():
+        return int(zero.sum())
+    shore, sea = [], []
+    for axis in (X, Y):
+        steps, (before, after) = abs(np.diff(tracer, axis=axis)), ends(zero, axis, False)
+        shore.append(steps[(before != after) & np.isfinite(steps)])
+        sea.append(steps[~before & ~after & np.isfinite(steps)])
+    at_shore, at_sea = np.concatenate(shore), np.concatenate(sea)
+    return int(zero.sum()) if at_shore.size and at_sea.size and np.median(at_shore) > 8 * at_sea.mean() else 0
+
+
+def jumps_at_seam(tracer: Array, axis: int, grid: Grid) -> bool:
+    """Whether the tracer changes far more across the seam than across any other line of gaps."""
+    before, after = ends(tracer, axis, True)
+    slopes = np.moveaxis(abs(after - before) / (grid.dx if axis == X else grid.dy), axis, 0)
+    means = np.nansum(slopes, axis=1) / np.maximum(np.isfinite(slopes).sum(axis=1), 1)
+    return bool(means[-1] > 4 * means[:-1].max())

@@ -1,0 +1,268 @@
+"""The shape of the input: its horizontal grid, its levels, and how both relate to the user's arrays."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from .._errors import InputError
+from .._types import Array
+from . import coordinates, limits
+from .axis import Axis
+from .catalogue import Catalogue, Entry, load
+from .coordinates import Coordinate
+from .dimensions import kind_of
+from .frame import Frame, portable, portable_name
+from .geometry import Curvilinear, Rectilinear
+from .land import without_fill_values
+from .notes import Notes, listing
+from .options import CHOICES, ReadOptions
+from .roles import Cast
+from .stencils import AXES, X, Y
+from .vertical import Vertical, find_vertical
+
+_ON_NODES = ("q", "psi", "flux_divergence", "force_function", "buoyancy_force_function")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Pairs are (y, x)."""
+
+    anchor: str
+    """The variable whose points are the nodes."""
+    axes: tuple[Axis, Axis]
+    coordinates: tuple[Coordinate, Coordinate]
+    geometry: Rectilinear | Curvilinear
+    vertical: Vertical
+    frame: Frame
+    usable: Array
+    """False at nodes that are outside the region or on a pole, or that have no position."""
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.axes[Y].positions.size, self.axes[X].positions.size
+
+
+def find_layout(catalogue: Catalogue, cast: Cast, options: ReadOptions, notes: Notes, coarsen: int) -> Layout:
+    anchor, sizes = _find_anchor(catalogue, cast)
+    pair = coordinates.find_pair(catalogue, anchor, sizes, options)
+    ny, nx = (sizes[dim] for dim in dict.fromkeys((*pair[1].long_dims, *pair[0].long_dims)))
+    if options.region is None:
+        limits.check_size((ny, nx), coarsen)
+    if any(len(entry.long_dims) == 2 for entry in pair):
+        limits.check_coordinates(ny * nx)
+
+    dims, x, y = coordinates.read_pair(*pair, options, notes)
+    geometry = Rectilinear(x, y) if x.values.ndim == 1 else Curvilinear(x, y)
+    wraps = _find_wraps(catalogue, cast, geometry, dims, (y, x), options, notes)
+    rows, columns = (Axis.whole(dims[k], sizes[dims[k]], geometry.descending[k], wraps[k]) for k in (Y, X))
+    axes = rows, columns
+    if options.region is not None:
+        axes = _cut(geometry, axes, (y, x), options.region)
+    shape = axes[Y].positions.size, axes[X].positions.size
+    if min(shape) < 3:
+        raise InputError(f"the grid has {shape[X]} × {shape[Y]} nodes, and at least 3 × 3 are needed.")
+    limits.check_size(shape, coarsen)
+    limits.check_coordinates(math.prod(shape))
+
+    up, across = geometry.points(axes)
+    usable = np.isfinite(up) & np.isfinite(across)
+    if options.region is not None:
+        usable &= _within(up, y, options.region[2:], wraps[Y]) & _within(
+            across, x, options.region[:2], wraps[X], longitude=True
+        )
+    if geometry.spherical and isinstance(geometry, Rectilinear):
+        usable &= abs(up) < 90 - 1e-6
+    vertical = find_vertical(anchor, dims, notes)
+    frame = _frame(anchor, pair, geometry, axes, (y, x))
+    return Layout(anchor.name, axes, (y, x), geometry, vertical, frame, usable)
+
+
+def _find_anchor(catalogue: Catalogue, cast: Cast) -> tuple[Entry, dict[str, int]]:
+    """A variable at the tracer points, and the dimensions among which are those points' own."""
+    roles = [role for role in ("q", *cast.forcing, *_ON_NODES, "flux_x", "u") if role in cast]
+    if not roles:
+        raise InputError(
+            f"found no tracer and no eddy flux in {catalogue.name}. Name them, as in --var q=NAME "
+            f"--var flux_x=NAME --var flux_y=NAME. There are: {listing(catalogue.names)}."
+        )
+    anchor = catalogue[cast.names[roles[0]]]
+    sizes = anchor.sizes
+    partner = {"flux_x": "flux_y", "uq": "vq", "u": "v"}.get(roles[0])
+    if partner in cast.names:  # on a C-grid, the tracer points have the y of u and the x of v
+        other = catalogue[cast.names[partner]]
+        sizes = {dim: size for dim, size in sizes.items() if kind_of(anchor, dim) != "x"}
+        sizes |= {dim: size for dim, size in other.sizes.items() if kind_of(other, dim) == "x"}
+    if 0 in sizes.values() or len(anchor.long_dims) < 2:
+        raise InputError(
+            f"{anchor.name} has the dimensions {anchor.sizes}, so it holds no map. "
+            f"Name another variable with --var {roles[0]}=NAME."
+        )
+    return anchor, sizes
+
+
+def _find_wraps(
+    catalogue: Catalogue,
+    cast: Cast,
+    geometry: Rectilinear | Curvilinear,
+    dims: tuple[str, str],
+    pair: tuple[Coordinate, Coordinate],
+    options: ReadOptions,
+    notes: Notes,
+) -> dict[int, int | None]:
+    """For each direction, None or the number of repeated points. Values alone never make a grid wrap."""
+    said = options.periodic or catalogue.attribute("periodic").lower()
+    said = said if said in CHOICES["periodic"] else ""
+    wraps: dict[int, int | None] = {}
+    for name, axis in AXES.items():
+        closure = geometry.closure(axis)
+        declared = catalogue.attribute("iperio" if axis == X else "jperio") == "1"  # NEMO's mesh_mask
+        if not (name in said if said else closure is not None or declared):
+            wraps[axis] = None
+            continue
+        if axis == Y and geometry.spherical and closure is None and np.ptp(pair[Y].values) > 170:
+            raise InputError("the latitudes run from pole to pole, so y cannot wrap. Use --periodic x.")
+        repeats = wraps[axis] = (
+            closure if closure is not None else _repeats(catalogue, cast, dims[axis], pair[axis])
+        )
+        if not said:
+            reason = "the grid closes on itself" if closure is not None else "the file says so"
+            notes.assume(f"{name} is periodic, since {reason} (--periodic none overrules this).")
+        if repeats:
+            notes.assume(f"The last {repeats} of the points along {name} repeat the first.")
+    if not said and all(repeats is None for repeats in wraps.values()):
+        notes.assume("The grid does not wrap round (--periodic overrules this).")
+    return wraps
+
+
+def _repeats(catalogue: Catalogue, cast: Cast, dim: str, coordinate: Coordinate) -> int:
+    """How many points a channel repeats, which only its values can tell."""
+    strips = list(_edge_strips(catalogue, cast, dim))
+
+    def same(first: int, second: int) -> bool:
+        return all(
+            np.allclose(s[first], s[second], rtol=0, atol=1e-6 * np.nanmax(abs(s - s[0])), equal_nan=True)
+            for s in strips
+        )
+
+    if not strips or (same(0, 1) and same(0, -1)):
+        return 0
+    if same(0, -1):
+        # Values that are symmetric about the seam match too. Cell centres then begin half a step from 0.
+        line = np.sort(coordinate.values, axis=None)
+        return int(not (same(1, -2) and math.isclose(2 * line[0], line[1] - line[0], rel_tol=1e-3)))
+    return 2 if same(0, -2) and same(1, -1) else 0
+
+
+def _edge_strips(catalogue: Catalogue, cast: Cast, dim: str) -> Iterator[Array]:
+    """The two first and two last lines of the main variables, along the first axis of each array."""
+    for role in dict.fromkeys(("q", "psi", *cast.forcing)):
+        if role in cast and (entry := catalogue[cast.names[role]]).sizes.get(dim, 0) > 4:
+            first = {other: slice(1) for other in entry.sizes if kind_of(entry, other) == "time"}
+            order = [dim, *(other for other in entry.sizes if other != dim)]
+            parts = [entry.variable.isel({**first, dim: part}) for part in (slice(2), slice(-2, None))]
+            strip = without_fill_values(np.concatenate([load(part, entry.name, order) for part in parts]))
+            if np.isfinite(strip[0]).any():
+                yield strip
+
+
+def _within(
+    values: Array,
+    coordinate: Coordinate,
+    edges: tuple[float, ...],
+    repeats: int | None,
+    longitude: bool = False,
+) -> Array:
+    low, high = (edge * coordinate.scale for edge in edges)
+    slack = 1e-7 * max(abs(low), abs(high))  # single precision must not lose a node on the edge
+    if longitude and coordinate.angular:
+        width = high - low if high > low else (high - low) % 360
+        return (values - low + slack) % 360 <= width + 2 * slack
+    above, below = values >= low - slack, values <= high + slack
+    return above | below if low > high and repeats is not None else above & below
+
+
+def _cut(
+    geometry: Rectilinear | Curvilinear,
+    axes: tuple[Axis, Axis],
+    pair: tuple[Coordinate, Coordinate],
+    region: tuple[float, float, float, float],
+) -> tuple[Axis, Axis]:
+    straight = isinstance(geometry, Rectilinear)
+    up, across = geometry.points(axes)
+    rows = _within(up[:, 0] if straight else up, pair[Y], region[2:], axes[Y].repeats)
+    columns = _within(across[0] if straight else across, pair[X], region[:2], axes[X].repeats, longitude=True)
+    if not straight:
+        rows, columns = (rows & columns).any(axis=1), (rows & columns).any(axis=0)
+    if min(rows.sum(), columns.sum()) < 3:
+        extents = (
+            f"{c.name} runs from {np.nanmin(c.values) / c.scale:g} to {np.nanmax(c.values) / c.scale:g} "
+            f"{c.units}"
+            for c in pair[::-1]
+        )
+        raise InputError(
+            f"the region holds fewer than 3 × 3 nodes: {' and '.join(extents)}. "
+            "Give --region WEST EAST SOUTH NORTH in those units."
+        )
+    return axes[Y].cut(rows), axes[X].cut(columns)
+
+
+def _frame(
+    anchor: Entry,
+    entries: tuple[Entry, Entry],
+    geometry: Rectilinear | Curvilinear,
+    axes: tuple[Axis, Axis],
+    pair: tuple[Coordinate, Coordinate],
+) -> Frame:
+    dims = axes[Y].dim, axes[X].dim
+    shown = {along.dim: along.shown()[0] for along in axes}
+    nodes = axes[Y].shown()[1], axes[X].shown()[1]
+
+    def copied(entry: Entry, *keep: str) -> xr.Variable:
+        own = [dim for dim in dims if dim in entry.long_dims]
+        values = entry.values(*own)[np.ix_(*(shown[dim] for dim in own))]
+        values = values.astype(entry.variable.dtype) if entry.variable.dtype.kind in "iuf" else values
+        return portable([*map(portable_name, own)], values, entry.variable.attrs, ("long_name", *keep))
+
+    variables = {
+        entry.name: copied(entry, "units")
+        for entry in anchor.neighbours()
+        if entry.name in anchor.dataset.coords
+        and entry.variable.dtype.kind in "iuf"
+        and (entry.long_dims == (entry.name,) or entry.name in anchor.attribute("coordinates").split())
+        and entry.long_dims
+        and {*entry.long_dims} <= {*dims}
+    }
+    for (name, axis), entry in zip(AXES.items(), entries, strict=True):
+        variable, coordinate = copied(entry), pair[axis]
+        if (
+            isinstance(geometry, Rectilinear)
+            and variable.ndim == 1
+            and (np.diff(axes[axis].positions) < 0).any()
+        ):
+            line = geometry.line(axis, axes[axis]) - geometry.span(
+                axis, axes[axis]
+            )  # monotonic over the seam
+            variable.values = line[nodes[axis]] / coordinate.scale
+        variable.attrs |= {"axis": name.upper(), **_cf_attributes(name, coordinate)}
+        variables[entry.name] = variable
+    return Frame(
+        (portable_name(dims[Y]), portable_name(dims[X])),
+        nodes,
+        {portable_name(name): variable for name, variable in variables.items()},
+        (portable_name(pair[Y].name), portable_name(pair[X].name)),
+    )
+
+
+def _cf_attributes(axis: str, coordinate: Coordinate) -> dict[str, str]:
+    if not coordinate.angular:
+        return {"standard_name": f"projection_{axis}_coordinate", "units": coordinate.units}
+    name, degrees = ("longitude", "degrees_east") if axis == "x" else ("latitude", "degrees_north")
+    return {
+        "standard_name": name,
+        "units": degrees if math.isclose(coordinate.scale, 1) else coordinate.units,
+    }

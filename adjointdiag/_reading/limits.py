@@ -1,0 +1,82 @@
+"""Refuse from the header what could never finish."""
+
+import math
+from pathlib import Path
+
+import psutil
+
+from .._errors import InputError
+
+MAX_NODES = 16_000_000
+"""For one level, once coarsened. A global level at 1/12° has 9 to 13 million."""
+BYTES_PER_SOLVED_NODE = 4500
+"""For each field of the inversion, on the coarsened grid."""
+BYTES_PER_READ_NODE = 800
+"""For the force function, on the full grid."""
+BYTES_PER_COORDINATE = 200
+"""To turn 2-D coordinates into distances."""
+
+
+def check_size(shape: tuple[int, int], coarsen: int) -> None:
+    nodes = math.prod(shape)
+    if nodes / coarsen**2 > MAX_NODES:
+        raise InputError(
+            f"a level has {shape[1]} × {shape[0]} nodes, and the limit is {MAX_NODES // 10**6} million after "
+            f"coarsening. Add --coarsen {math.ceil(math.sqrt(nodes / MAX_NODES))}, or cut out a --region."
+        )
+
+
+def check_memory(shape: tuple[int, int], coarsen: int, fields: int) -> None:
+    nodes, available = math.prod(shape), available_memory()
+    reading, solving = nodes * BYTES_PER_READ_NODE, nodes * fields * BYTES_PER_SOLVED_NODE
+    needed = reading + solving / coarsen**2
+    if needed <= available:
+        return
+    remedy = "Even with --coarsen the force function is solved on the full grid, so cut out a --region"
+    if reading < available:
+        remedy = f"Add --coarsen {math.ceil(math.sqrt(solving / (available - reading)))}, cut out a --region"
+    raise InputError(
+        f"a level of {shape[1]} × {shape[0]} nodes needs about {needed / 1e9:.2g} GB of memory, and "
+        f"{available / 1e9:.2g} GB is available. {remedy}, or use a larger machine."
+    )
+
+
+def check_coordinates(nodes: int) -> None:
+    if nodes * BYTES_PER_COORDINATE > available_memory():
+        raise InputError(
+            f"the grid has {nodes:,} nodes, which is more than the memory at hand can hold, even with "
+            "--coarsen. Save a part of the data to a file of its own, or use a larger machine."
+        )
+
+
+def available_memory() -> float:
+    """Bytes that this process can still take: the machine's, or its container's or batch job's if less."""
+    return min([psutil.virtual_memory().available, *cgroup_headroom()])
+
+
+def cgroup_headroom(
+    membership: Path = Path("/proc/self/cgroup"), root: Path = Path("/sys/fs/cgroup")
+) -> list[int]:
+    """What is left under the limit of each control group round this process, in either version of them."""
+    headroom = []
+    for line in _text(membership).splitlines():
+        _, controllers, group = line.split(":", 2)
+        if not controllers:
+            top, limit, used = root, "memory.max", "anon"
+        elif "memory" in controllers.split(","):
+            top, limit, used = root / "memory", "memory.limit_in_bytes", "total_rss"
+        else:
+            continue
+        for folder in (Path(group.lstrip("/")), *Path(group.lstrip("/")).parents):
+            if (ceiling := _text(top / folder / limit).strip()).isdigit():
+                # Cached files count as used too, but give way when memory is asked for.
+                statistics = dict(row.split()[:2] for row in _text(top / folder / "memory.stat").splitlines())
+                headroom.append(max(0, int(ceiling) - int(statistics.get(used, 0))))
+    return headroom
+
+
+def _text(path: Path) -> str:
+    try:
+        return path.read_text()
+    except OSError:
+        return ""

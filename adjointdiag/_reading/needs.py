@@ -1,0 +1,130 @@
+"""What each kind of work needs of the input, checked from the headers before any solve."""
+
+from collections.abc import Callable, Iterator
+
+from .._errors import InputError
+from .notes import flag, listing
+from .reader import Reader
+from .sheet import FLOW, TOTAL_FLUX, Sheet
+from .vocabulary import ROLES
+
+
+def problems(reader: Reader, need: str) -> list[str]:
+    """Everything that stands in the way of ``need``: "tracer", "flux", "energy" or "gm"."""
+    checks = {"tracer": _tracer, "flux": _flux, "energy": _energy, "gm": _gm}
+    return list(dict.fromkeys([*checks[need](reader), *_roles(reader, *filter(reader.has, ["mask"]))]))
+
+
+def require(reader: Reader, *needs: str) -> None:
+    refuse(reader, [problem for need in needs for problem in problems(reader, need)])
+
+
+def refuse(reader: Reader, found: list[str]) -> None:
+    """Raise one error with all the problems, if there are any."""
+    if found := list(dict.fromkeys(found)):
+        absent = any(problem.startswith("there is no") for problem in found)
+        lines = [*found, f"The variables are {listing(reader.names)}."] if absent else found
+        raise InputError(f"{reader.name}: " + "\n".join(lines))
+
+
+def attempt(check: Callable[..., object], *arguments: object) -> Iterator[str]:
+    try:
+        check(*arguments)
+    except InputError as error:
+        yield str(error)
+
+
+def unreadable(reader: Reader, *roles: str) -> Iterator[str]:
+    """Why each of these roles that is absent or unsuitable is so."""
+    for role in roles:
+        if fault := reader.fault(role):
+            yield str(fault)
+        elif not reader.has(role):
+            yield f"there is no {role} ({ROLES[role].meaning}). Name it with --var {role}=NAME."
+
+
+def _roles(reader: Reader, *roles: str) -> Iterator[str]:
+    """The same, for roles that must also be at one time. One message on times serves for all."""
+    yield from unreadable(reader, *roles)
+    fields = [reader.field(role) for role in roles if reader.has(role) and not reader.fault(role)]
+    yield from [problem for field in fields for problem in attempt(field.record)][:1]
+
+
+def _tracer(reader: Reader) -> Iterator[str]:
+    yield from _roles(reader, "q")
+
+
+def _energy(reader: Reader) -> Iterator[str]:
+    yield from _roles(reader, "eddy_energy")
+
+
+def _flux(reader: Reader) -> Iterator[str]:
+    forcing = reader.cast.forcing
+    if not forcing:
+        yield from _no_flux(reader)
+        return
+    roles = Sheet(reader, 0).flux_roles
+    found = list(_roles(reader, *roles, *(["q"] if forcing == TOTAL_FLUX else [])))
+    if forcing == TOTAL_FLUX and not reader.has("u") and all(map(reader.has, forcing)):
+        x, y = (reader.cast.names[role] for role in forcing)
+        found.append(
+            f"{x} is read as a total flux, from which the mean flow's part must come off. If it is already "
+            f"the eddy flux, add {flag('var', 'flux_x', x)} {flag('var', 'flux_y', y)}."
+        )
+    yield from found or (attempt(check_vectors, reader, roles) if len(forcing) == 2 else ())
+
+
+def check_vectors(reader: Reader, roles: tuple[str, ...]) -> None:
+    """Fail unless these components, x and y in turn, can be combined where they lie."""
+    pairs = list(zip(roles[::2], roles[1::2], strict=True))
+    if len({reader.on_faces(pair) for pair in pairs}) > 1:
+        names = " and ".join(reader.field(pair[0]).name for pair in pairs)
+        raise InputError(f"{names} must lie on the same points, but one is on faces and the other on nodes.")
+    if reader.on_faces(pairs[0]):
+        Sheet(reader, 0).faces(roles).check()
+    for pair in pairs:
+        reader.turn(pair)
+
+
+def _no_flux(reader: Reader) -> Iterator[str]:
+    for pair in (("flux_x", "flux_y"), TOTAL_FLUX):
+        if any(map(reader.has, pair)):
+            yield from _roles(reader, *pair)
+            return
+    hint = " To make it from snapshots, run adjointdiag average." if all(map(reader.has, FLOW)) else ""
+    yield (
+        "there is no eddy flux: no flux_x and flux_y, no total fluxes uq and vq, no flux_divergence and no "
+        f"force_function. If it has other names, add --var flux_x=NAME --var flux_y=NAME.{hint}"
+    )
+
+
+def _gm(reader: Reader) -> Iterator[str]:
+    if reader.layout.vertical.count < 2:
+        yield "GM needs at least two layers, and there is one."
+        return
+    yield from _roles(reader, "psi", "thickness", "coupling")
+    stress = "stress_x", "stress_y"
+    if reader.has("buoyancy_force_function") and not all(map(reader.has, stress)):
+        yield from _roles(reader, "buoyancy_force_function")
+    elif not any(map(reader.has, stress)):
+        yield (
+            "there is no stress_x and stress_y, and no buoyancy_force_function. "
+            "If they have other names, add --var stress_x=NAME --var stress_y=NAME."
+        )
+    elif found := list(_roles(reader, *stress)):
+        yield from found
+    elif any(any(reader.field(role).on_faces) for role in stress):
+        yield "the stresses must lie on the points of psi. Move them there, or give buoyancy_force_function."
+    else:
+        yield from attempt(reader.turn, stress)
+    for role in ("thickness", "coupling"):
+        if reader.has(role) and not reader.fault(role):
+            yield from attempt(profile, reader, role)
+
+
+def profile(reader: Reader, role: str) -> list[float]:
+    """The thickness of each layer, the coupling at each interface or the duration of each block."""
+    values = reader.field(role).profile()
+    if not all(0 < value < float("inf") for value in values):
+        raise InputError(f"every {role} must be positive, but they are {listing(values)}.")
+    return values

@@ -1,0 +1,178 @@
+"""Work out, from the headers alone, how each variable is to be read."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._errors import InputError
+from .._types import Array
+from .catalogue import Catalogue, Entry
+from .dimensions import kind_of
+from .field import Field
+from .frame import portable
+from .layout import Layout
+from .notes import Notes
+from .roles import Cast
+from .scales import Scales
+from .staggering import Staggering
+from .stencils import AXES, X, Y
+from .vertical import Vertical
+from .vocabulary import CONSTANTS, ROLES
+
+_PROFILES = ("thickness", "coupling", "block_duration", *CONSTANTS)
+_ON_NODES: tuple[str, ...] = (
+    "q",
+    "block_q",
+    "mask",
+    "flux_divergence",
+    "force_function",
+    "buoyancy_force_function",
+)
+_ON_NODES += ("cell_thickness", "cell_fraction")
+
+
+@dataclass(frozen=True)
+class Planner:
+    catalogue: Catalogue
+    layout: Layout
+    cast: Cast
+    scales: Scales
+    staggering: Staggering
+    notes: Notes
+
+    def plan(self, entry: Entry, role: str | None) -> Field:
+        dims = self._dimensions(entry, role)
+        if role:
+            self._check_dimensions(entry, role, dims)
+        indices, on_faces = {}, {}
+        for kind, axis in AXES.items():
+            along = self.layout.axes[axis]
+            if kind in dims:
+                shift = self.staggering.shift(entry, role, axis, dims[kind])
+            else:  # a metric that does not vary this way is the same on every face
+                shift = 0 if role and ROLES[role].direction == kind else None
+            found = (
+                along.nodes
+                if shift is None
+                else along.faces(entry.sizes.get(dims.get(kind, ""), along.size), shift)
+            )
+            if found is None:
+                raise InputError(f"{entry.name} has no face on the seam, so {kind} cannot be periodic.")
+            indices[axis], on_faces[axis] = found, shift is not None
+        staggered = any(on_faces.values())
+        if staggered and role in _ON_NODES:
+            raise InputError(
+                f"{entry.name} does not lie on the points of {self.layout.anchor}, as {role} must. "
+                f"Choose another variable with --var {role}=NAME."
+            )
+        factor, form = self.scales.factor(entry, role, staggered, self.constant)
+        copies = [
+            (c.file, c.variable) for c in self.catalogue.copies(entry.name) if c.dataset is not entry.dataset
+        ]
+        # NEMO's and MOM6's files repeat their metrics and masks, each filled in its own way over land.
+        repeated = role is None or ROLES[role].metric or role == "mask"
+        return Field(
+            entry.name,
+            entry.variable,
+            dims,
+            (indices[Y], indices[X]),
+            (on_faces[Y], on_faces[X]),
+            factor,
+            form,
+            self.scales.text(entry, role),
+            () if repeated else tuple(copies),
+        )
+
+    def constant(self, role: str) -> float:
+        if role in self.cast.constants:
+            return self.cast.constants[role]
+        entry = self.catalogue[self.cast.names[role]]
+        value = float(self.plan(entry, role).read(0).flat[0])
+        if entry.long_dims or not value > 0:
+            raise InputError(f"{entry.name} is not one positive number. Give one with --var {role}=NUMBER.")
+        return value
+
+    def face_coordinate(self, field: Field, kind: str) -> Array | None:
+        """The coordinate of the face in each gap, if the file gives it."""
+        faces = self.staggering.face_coordinate(self.catalogue[field.name], AXES[kind], field.dims[kind])
+        return None if faces is None else faces[field.indices[AXES[kind]]]
+
+    def _dimensions(self, entry: Entry, role: str | None) -> dict[str, str]:
+        """The dimension of each kind. Any other has length 1."""
+        axes, vertical = self.layout.axes, self.layout.vertical
+        known = {axes[X].dim: "x", axes[Y].dim: "y", vertical.dim: "layer"}
+        if "block_duration" in self.cast:
+            known |= dict.fromkeys(self.catalogue[self.cast.names["block_duration"]].sizes, "block")
+        kinds = {dim: known.get(dim) or kind_of(entry, dim) for dim in entry.sizes}
+        dims: dict[str, str] = {}
+        for dim, size in entry.sizes.items():
+            kind = kinds[dim]
+            if kind is None and size > 1:
+                lacking = [
+                    k for k, a in AXES.items() if k not in kinds.values() and abs(size - axes[a].size) < 2
+                ]
+                kind = lacking[0] if len(lacking) == 1 and len(entry.long_dims) > 1 else None
+            if kind in (None, "layer", "interface"):
+                kind = self._vertical_kind(entry, dim, kind, role)
+            if kind is None or (size == 1 and kind in AXES):
+                continue
+            if kind in dims or ({kind, *dims} >= {"layer", "interface"}):
+                raise InputError(f"cannot tell what the dimensions {entry.sizes} of {entry.name} are.")
+            dims[kind] = dim
+        return dims
+
+    def _vertical_kind(self, entry: Entry, dim: str, kind: str | None, role: str | None) -> str | None:
+        size, count = entry.sizes[dim], self.layout.vertical.count
+        expected = ROLES[role].vertical if role else None
+        if size == count - 1 and expected != "layer" and (size > 1 or "interface" in (kind, expected)):
+            self._check_levels(entry, dim, values=False)
+            return "interface"
+        if size == count and kind != "interface" and (size > 1 or kind == "layer"):
+            self._check_levels(entry, dim, values=True)
+            return "layer"
+        if size == 1:
+            return None
+        raise InputError(
+            f"{entry.name} has {size} points along {dim}, but {self.layout.anchor} has {count} "
+            f"level{'s' * (count > 1)}, with {count - 1} interfaces between them. Give data on the same "
+            "levels."
+        )
+
+    def _check_levels(self, entry: Entry, dim: str, *, values: bool) -> None:
+        ours, coordinate = self.layout.vertical, entry.neighbour(dim)
+        if dim == ours.dim and entry.dataset is self.catalogue[self.layout.anchor].dataset:
+            return
+        if coordinate is None or coordinate.variable.dtype.kind not in "iuf":
+            return
+        levels = coordinate.values(dim)
+        if not ((np.diff(levels) > 0).all() or (np.diff(levels) < 0).all()):
+            return
+        theirs = Vertical(coordinate=portable([dim], levels, coordinate.variable.attrs, ["positive"]))
+        differ = levels.size > 1 and theirs.bottom_first != ours.bottom_first
+        counting = levels[0] % 1 == 0 and (abs(np.diff(levels)) == 1).all()
+        if values and not counting and ours.coordinate is not None and ours.coordinate.dtype.kind in "iuf":
+            differ |= not np.allclose(abs(levels), abs(ours.coordinate), rtol=0.01)
+        if differ:
+            raise InputError(
+                f"the levels {dim} of {entry.name} are not those of {self.layout.anchor}, or run the other "
+                "way. Give data on the same levels, in the same order."
+            )
+
+    def _check_dimensions(self, entry: Entry, role: str, dims: dict[str, str]) -> None:
+        meaning, needed = ROLES[role], set()
+        if not (meaning.metric or role in (*_PROFILES, "mask", "eddy_energy")):
+            needed |= {"x", "y"}
+        levels = self.layout.vertical.count - (meaning.vertical == "interface")
+        if meaning.vertical and levels > 1 and role != "eddy_energy":
+            needed.add(meaning.vertical)
+        if role.startswith("block_"):
+            needed.add("block")
+        allowed = (
+            needed | {"time", meaning.vertical or "layer"} | (set() if role in _PROFILES else {"x", "y"})
+        )
+        if not needed <= dims.keys() <= allowed:
+            order = [kind for kind in ("block", "layer", "interface", "y", "x") if kind in needed]
+            raise InputError(
+                f"{entry.name} has the dimensions {entry.sizes}, but {role} ({meaning.meaning}) must run "
+                f"along ({', '.join(order)}). Choose another variable with --var {role}=NAME."
+            )

@@ -1,0 +1,148 @@
+"""Units as people spell them: ``kilometers``, ``cm/s^2``, ``cm s**-2``, ``degC.m/s``, ``m² s⁻¹``.
+
+The text is split into symbols and powers here, because pint does not read CF's ``m s-1`` and would
+evaluate any arithmetic that a file put to it. Pint then says what each symbol means. Its registry takes
+half a second to build, so symbols that are plainly SI never reach it.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+import re
+import unicodedata
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Unit:
+    """``factor`` times a product of powers of SI base units."""
+
+    factor: float = 1.0
+    powers: frozenset[tuple[str, int]] = frozenset()
+
+    def __mul__(self, other: Unit) -> Unit:
+        powers = Counter(dict(self.powers))
+        powers.update(dict(other.powers))
+        return Unit(self.factor * other.factor, frozenset(item for item in powers.items() if item[1]))
+
+    def __pow__(self, exponent: int) -> Unit:
+        powers = frozenset((symbol, power * exponent) for symbol, power in self.powers if exponent)
+        return Unit(self.factor**exponent, powers)
+
+    def __truediv__(self, other: Unit) -> Unit:
+        return self * other**-1
+
+    def measures(self, other: Unit) -> bool:
+        """Whether the two differ by a factor alone."""
+        return self.powers == other.powers
+
+    @property
+    def is_si(self) -> bool:
+        return math.isclose(self.factor, 1)
+
+    @property
+    def si(self) -> str:
+        """The SI unit of the same quantity, as CF spells it."""
+        ordered = sorted(self.powers, key=lambda item: (item[1] < 0, item[0]))
+        return " ".join(symbol + (str(power) if power != 1 else "") for symbol, power in ordered) or "1"
+
+
+def _base(symbol: str) -> Unit:
+    return Unit(1.0, frozenset({(symbol, 1)}))
+
+
+METRE, SECOND, KILOGRAM, KELVIN, RADIAN = map(_base, ("m", "s", "kg", "K", "rad"))
+WATT = KILOGRAM * METRE**2 / SECOND**3
+DEGREE = Unit(math.pi / 180) * RADIAN
+
+# Pint would take S for siemens, C for coulomb, Sv for sievert and ppt for parts per trillion.
+# A temperature keeps its own zero, since only its differences matter.
+_SYMBOLS = {
+    name: unit
+    for names, unit in (
+        ("m meter meters metre metres", METRE),
+        ("s sec secs second seconds", SECOND),
+        ("kg", KILOGRAM),
+        ("k c kelvin celsius celcius", KELVIN),
+        ("w watt watts", WATT),
+        ("deg degree degrees", DEGREE),
+        ("none nondim dimensionless unitless", Unit()),
+        ("psu pss ppt", Unit(1e-3)),
+        ("sv sverdrup sverdrups", Unit(1e6) * METRE**3 / SECOND),
+    )
+    for name in names.split()
+}
+_RESPELLINGS = (
+    (r"(?:°|\bdeg(?:ree)?s?)[ _]?(?:c|k|cel[sc]ius|centigrade|kelvin)(?![a-z])", " K"),
+    (r"(?:°|\bdeg(?:ree)?s?)[ _]?(?:e|n|east|north)\b|°", " degree"),
+    (r"\bpss-?78\b", "psu"),
+    (r"\b([ck]?m)s(?=[-^*])", r"\1 s"),  # ms-1 is a speed, not a rate
+    (r"\bper\b", "/"),
+    (r"\s+squared\b", "2"),
+    (r"(?:\^|\*\*)\s*[({]\s*([-+]?\d+)\s*[)}]", r"^\1"),
+    (r"[$\[\]]", ""),
+)
+_POWER = r"(?:\s*(?:\^|\*\*)\s*(?P<power>[-+]?\d{1,2})|(?P<suffix>[-+]?\d{1,2}))?(?!\d)"
+_TOKEN = re.compile(
+    r"[\s*.·×]*(?P<divide>/)?\s*(?:(?P<open>\()|"
+    rf"(?:(?P<number>\d+(?:\.\d+)?(?:[eE][-+]?\d+)?)|(?P<symbol>[^\W\d]+|%)|(?P<close>\))){_POWER})"
+)
+
+
+@functools.lru_cache(maxsize=256)
+def parse(text: str) -> Unit:
+    """The meaning of ``text``, or a ValueError. A word that nobody knows is a base unit of its own."""
+    text = unicodedata.normalize("NFKC", text).replace("−", "-")
+    for pattern, replacement in _RESPELLINGS:
+        text = re.sub(pattern, replacement, text, flags=re.IGNORECASE)
+    text = text.strip(" .")
+    product, position = Unit(), 0
+    outer: list[tuple[Unit, int]] = []
+    try:
+        while position < len(text) and text != "-":
+            token = _TOKEN.match(text, position)
+            if token is None or (token["close"] and not outer):
+                raise ValueError(f"cannot read {text[position:]!r}")
+            position, sign = token.end(), -1 if token["divide"] else 1
+            if token["open"]:
+                outer.append((product, sign))
+                product = Unit()
+                continue
+            if token["close"]:
+                term, (product, sign) = product, outer.pop()
+            else:
+                term = Unit(float(token["number"])) if token["number"] else _symbol(token["symbol"])
+            product *= term ** (sign * int(token["power"] or token["suffix"] or 1))
+    except ArithmeticError as error:
+        raise ValueError("its factor is out of range") from error
+    if outer or not 0 < product.factor < math.inf:
+        raise ValueError("a bracket is left open" if outer else "its factor is out of range")
+    return product
+
+
+def _symbol(symbol: str) -> Unit:
+    if symbol.lower() in _SYMBOLS:
+        return _SYMBOLS[symbol.lower()]
+    import pint
+
+    registry = _registry()
+    for spelling in (symbol.lower(), symbol) if symbol.isupper() else (symbol, symbol.lower()):
+        try:
+            zero, one = (registry.Quantity(value, spelling).to_base_units() for value in (0.0, 1.0))
+        except (pint.PintError, ValueError):
+            continue
+        unit = Unit(one.magnitude - zero.magnitude)
+        for name, power in one.unit_items():
+            unit *= _base(registry.get_symbol(name)) ** int(power)
+        return unit
+    return _base(symbol.lower())
+
+
+@functools.cache
+def _registry() -> Any:
+    import pint
+
+    return pint.UnitRegistry()

@@ -1,0 +1,73 @@
+"""The levels of the input."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from .._errors import InputError
+from .catalogue import Entry
+from .dimensions import kind_of
+from .frame import portable, portable_name
+from .notes import Notes, listing
+
+_TAKEN = ("layer", "interface", "block", "thickness", "component", "triangle", "solve", "trial", "status")
+
+
+@dataclass(frozen=True)
+class Vertical:
+    dim: str | None = None
+    count: int = 1
+    name: str = ""
+    coordinate: xr.Variable | None = None
+    """The user's own vertical coordinate, along ``layer``."""
+
+    @property
+    def bottom_first(self) -> bool:
+        """Whether the coordinate shows that the levels are stored from the floor up."""
+        if self.coordinate is None or self.coordinate.dtype.kind not in "iuf":
+            return False
+        values = self.coordinate.to_numpy()
+        upward = values.max() <= 0 or self.coordinate.attrs.get("positive", "").lower() == "up"
+        return bool(values[-1] > values[0] if upward else values[-1] < values[0])
+
+    def coordinates(self, indices: Sequence[int]) -> dict[str, xr.Variable]:
+        chosen = np.asarray(indices, dtype=int)
+        result = {"layer": xr.Variable("layer", chosen + 1, {"long_name": "position in the input, from 1"})}
+        if self.coordinate is not None:
+            result[f"input_{self.name}" if self.name in _TAKEN else self.name] = self.coordinate[chosen]
+        return result
+
+
+def find_vertical(anchor: Entry, horizontal: tuple[str, str], notes: Notes) -> Vertical:
+    kinds = {dim: kind_of(anchor, dim) for dim in anchor.sizes if dim not in horizontal}
+    others = [dim for dim in anchor.long_dims if kinds.get(dim, "x") not in ("x", "y", "time")]
+    tiles = [dim for dim in others if dim.lower() in ("face", "tile", "member", "ensemble", "block")]
+    if len(others) > 1 or tiles:
+        extra = tiles or [dim for dim in others if kinds[dim] != "layer"] or others
+        raise InputError(
+            f"{anchor.name} has the dimensions {listing(anchor.sizes)}, and only one beside x and y can be "
+            f"the levels. Choose one {extra[0]}, as with xarray's isel, and save that."
+        )
+    dim = next(iter(others or [dim for dim, kind in kinds.items() if kind == "layer"]), None)
+    if dim is None:
+        return Vertical()
+    if kinds[dim] is None:
+        notes.assume(f"The dimension {dim} is taken to count the levels.")
+
+    count = anchor.sizes[dim]
+    candidates = [
+        entry
+        for entry in anchor.neighbours()
+        if entry.name in anchor.dataset.coords and entry.variable.dims == (dim,)
+        if entry.name == dim or entry.name.startswith("input_") or kind_of(entry, entry.name) == "layer"
+    ]
+    for entry in sorted(candidates, key=lambda entry: entry.name != dim):
+        values = entry.variable.to_numpy()
+        if not any(np.array_equal(values, np.arange(first, first + count)) for first in (0, 1)):
+            keep = ("long_name", "standard_name", "units", "positive")
+            return Vertical(
+                dim, count, portable_name(entry.name), portable(["layer"], values, entry.variable.attrs, keep)
+            )
+    return Vertical(dim, count)
