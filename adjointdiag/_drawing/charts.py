@@ -39,18 +39,15 @@ def statistics(
     if not series or any(values.ndim > 1 for values in series.values()):
         raise InputError(f"no result has a statistic {name!r}. Name one with a value for each level.")
     ax, palette, names = axes(ax), colours.series(len(results)), result_names(results)
-    places = sorted(
-        {(level, level_dimension(values)) for values in series.values() for level in levels(values)}
-    )
-    width = 0.8 / len(series)
+    depths = {i: _depths(values) for i, values in series.items()}
+    places = sorted(set().union(*depths.values()))
+    groups = {place: [i for i in series if place in depths[i]] for place in places}
+    width = 0.8 / max(map(len, groups.values()))
     heading, factor = describe(next(iter(series.values())))
-    for slot, (i, values) in enumerate(series.items()):
+    for i, values in series.items():
         error = results[i].get(f"{name}_standard_error")
         bars = ax.bar(
-            [
-                places.index((level, level_dimension(values))) - 0.4 + (slot + 0.5) * width
-                for level in levels(values)
-            ],
+            [places.index(p) + (groups[p].index(i) - (len(groups[p]) - 1) / 2) * width for p in depths[i]],
             factor * np.atleast_1d(values),
             width,
             yerr=None if error is None else factor * np.atleast_1d(error),
@@ -61,10 +58,12 @@ def statistics(
             if not converged:
                 bar.set(hatch="////", facecolor="white", edgecolor=palette[i])
     every = -(-len(places) // (MOST_LABELS + 2))
-    ax.set_xticks(range(0, len(places), every), [f"{level:g}" for level, _ in places[::every]])
+    kinds = sorted({level_dimension(values) for values in series.values()}, reverse=True)
+    ticks = [f"{p:g}" if p % 1 == 0 else f"{p - 0.5:g}" + f"|{p + 0.5:g}" * (len(kinds) > 1) for p in places]
+    ax.set_xticks(range(0, len(places), every), ticks[::every])
     ax.axhline(0, color=colours.INK, linewidth=0.8)
     ax.set_xlim(-0.6, len(places) - 0.4)
-    _frame(ax, " or ".join(sorted({dimension for _, dimension in places}, reverse=True)), heading)
+    _frame(ax, " or ".join(kinds), heading)
     if len(results) > 1:
         _legend_above(ax, [Patch(color=palette[i]) for i in series], [names[i] for i in series])
     return ax
@@ -156,6 +155,11 @@ def _sweep(result: xr.Dataset, level: float | None) -> tuple[xr.Dataset, int | N
     order = np.argsort(tried)[: np.isfinite(tried).sum()]
     chosen = int(np.abs(np.log(tried[order] / epsilon)).argmin()) if order.size and epsilon > 0 else None
     return sweep.isel(trial=order), chosen
+
+
+def _depths(values: xr.DataArray) -> list[float]:
+    """The order of the levels from the top: interface k lies between layers k and k + 1."""
+    return [level + 0.5 * (level_dimension(values) == "interface") for level in levels(values)]
 
 
 def _converged(result: xr.Dataset, values: xr.DataArray) -> list[bool]:

@@ -96,11 +96,15 @@ def _save_maps(
     ]
     height = MAP_INCHES * min(Plane.of(select(fields[0], None)).height, 2.0) + 0.3
     with panels(path, len(rows), columns, (MAP_INCHES, height)) as grid:
-        for row, (index, numbers) in zip(grid, rows, strict=True):
+        panels_below = [len(numbers) for _, numbers in rows[1:]] + [0]
+        for row, (index, numbers), below in zip(grid, rows, panels_below, strict=True):
             limit = maps.colour_scale(np.concatenate(finite) if share_scale else finite[index])[1].vmax
-            for ax, level in zip(row, numbers, strict=False):
-                draw(results[index], level, ax=ax, limit=limit, colorbar=False).label_outer()
+            for column, (ax, level) in enumerate(zip(row, numbers, strict=False)):
+                draw(results[index], level, ax=ax, limit=limit, colorbar=False)
+                ax.set(xlabel=ax.get_xlabel() * (column >= below), ylabel=ax.get_ylabel() * (column == 0))
+                ax.tick_params(labelbottom=column >= below, labelleft=column == 0)
                 if len(results) > 1:
                     set_title(ax, f"{names[index]}, {ax.get_title()}".replace(r"\$", "$"))
             colour_map, norm = maps.colour_scale(finite[index], limit)
-            maps.add_colorbar(row[len(numbers) - 1], ScalarMappable(norm, colour_map), fields[index])
+            bar = maps.add_colorbar(row[len(numbers) - 1], ScalarMappable(norm, colour_map), fields[index])
+            bar.set_in_layout(len(numbers) == columns)  # in a short row it has an empty panel's room

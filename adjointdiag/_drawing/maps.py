@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 import xarray as xr
+from contourpy import contour_generator
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection
 from matplotlib.colors import Colormap, LogNorm, Normalize
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+from scipy.ndimage import binary_erosion
 from scipy.special import stdtrit
 
 from .._errors import InputError
@@ -136,7 +139,7 @@ def colour_scale(
     return colours.POSITIVE, Normalize(0, limit)
 
 
-def add_colorbar(ax: Axes, scale: ScalarMappable, values: xr.DataArray) -> None:
+def add_colorbar(ax: Axes, scale: ScalarMappable, values: xr.DataArray) -> Axes:
     """A bar as tall as the map beside it, pointed at each end that ``values`` go beyond."""
     low, high = scale.get_clim()
     below, above = bool((values < low).any()), bool((values > high).any())
@@ -147,14 +150,17 @@ def add_colorbar(ax: Axes, scale: ScalarMappable, values: xr.DataArray) -> None:
         bar.locator = LogLocator(subs=(1, 2, 5)) if decades > 0.7 else MaxNLocator(5)
         bar.formatter = FuncFormatter(lambda value, _: f"{value:g}")
         bar.minorformatter = NullFormatter()
+    return bar.ax
 
 
 def _draw_jet(ax: Axes, plane: Plane, jet: Array) -> None:
-    # The coast itself is a zero contour, which round-off would scatter along it.
-    offshore = np.abs(jet) > 1e-6 * np.abs(np.nan_to_num(jet)).max()
-    offshore = np.ma.masked_where(~offshore | plane.torn(), jet)
-    if offshore.count() and offshore.min() < 0 < offshore.max():
-        ax.contour(plane.x, plane.y, offshore, levels=[0.0], colors=colours.INK, linewidths=0.8)
+    """The long zero contours, off the coast, which is itself one. Short ones ring eddies in the corners."""
+    offshore = binary_erosion(np.isfinite(jet) & ~plane.torn())
+    lines = contour_generator(plane.x, plane.y, np.ma.masked_where(~offshore, jet)).lines(0.0)
+    lines = [np.asarray(line) for line in lines]
+    longest = max(map(len, lines), default=0)
+    kept = [line for line in lines if len(line) > longest / 5]
+    ax.add_collection(LineCollection(kept, colors=colours.INK, linewidths=0.8), autolim=False)
 
 
 def _doubtful_sign(result: xr.Dataset, values: xr.DataArray) -> Array:

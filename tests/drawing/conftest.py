@@ -45,7 +45,7 @@ def build_result(layers=3, shape=(30, 40), gm=False, trust=False, **attributes):
             "y": ("y", 3e6 * y[:, 0], {"units": "m"}),
             "layer": np.arange(1, layers + 1),
         }
-        | ({"interface": index + 0.5} if gm else {}),
+        | ({"interface": np.arange(1, layers)} if gm else {}),
         attrs={"closure": "GM(GEN)" if gm else "GEN", "norm": "L2", "target_roughness": 7500.0}
         | {"settings": json.dumps({"coarsen": 1})}
         | attributes,

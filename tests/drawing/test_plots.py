@@ -131,7 +131,7 @@ def test_bars_have_each_levels_value_and_hatch_those_not_converged(make_result, 
     bars = sorted(plots.statistics([layers, interfaces], ax=ax).patches, key=lambda bar: bar.get_x())
     assert [bar.get_height() for bar in bars] == [-50, -50, 50, 50, 150]
     assert [bool(bar.get_hatch()) for bar in bars] == [False, False, True, False, False]
-    assert [label.get_text() for label in ax.get_xticklabels()] == ["1", "1.5", "2", "2.5", "3"]
+    assert [label.get_text() for label in ax.get_xticklabels()] == ["1", "1|2", "2", "2|3", "3"]
     assert np.array(ax.collections[0].get_segments())[0, :, 1].tolist() == [-62, -38]
 
 
@@ -146,7 +146,7 @@ def test_sweep_is_in_order_with_the_chosen_trial_ringed(make_result, ax):
     np.testing.assert_allclose(lines["out of sample"].get_xydata(), [[5000, 19], [800, 17], [100, 22]])
     np.testing.assert_allclose(lines["chosen"].get_xydata(), [[800, 17]])
     ax.clear()
-    assert plots.l_curve(make_result(gm=True, trust=True), 2.5, ax=ax).lines[-1].get_xydata().tolist() == [
+    assert plots.l_curve(make_result(gm=True, trust=True), 2, ax=ax).lines[-1].get_xydata().tolist() == [
         [1, 10]
     ]
 
