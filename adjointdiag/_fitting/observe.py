@@ -23,8 +23,7 @@ class NothingToSolveError(InputError):
 
 def require(source: Source, gm: bool) -> None:
     """Name whatever variable is missing."""
-    for need in ("gm",) if gm else ("tracer", "flux"):
-        source.require(need)
+    source.require(*(["gm"] if gm else ["tracer", "flux"]))
 
 
 def chosen_layers(source: Source, layers: Iterable[int] | int | None, gm: bool = False) -> list[int]:

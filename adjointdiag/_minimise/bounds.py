@@ -1,36 +1,76 @@
-"""A lower bound on x, by the augmented Lagrangian method.
+"""A lower bound on x, by Mehrotra's primal-dual interior-point method.
 
-Each subproblem is unconstrained, so both optimisers and the preconditioner serve unchanged. Unlike an
-interior-point method it starts well from the answer on a coarser mesh or at a nearby ε.
+The slack u = x − bound and its multiplier s stay positive while the gap u·s closes. Each step minimises J
+plus a quadratic model of the barrier, which is unconstrained, so both optimisers serve unchanged and the
+preconditioner only gains a diagonal.
 """
 
 import numpy as np
 
 from .._types import Array
-from .objective import Objective
+from .objective import Metric, Objective
 
 
-class Augmented:
-    """J(x) + Σ (max(0, μ − ρ(x − bound))² − μ²) / 2ρ, with multipliers μ and stiffnesses ρ."""
+class Interior:
+    """A point strictly inside the bound, with its multipliers."""
 
-    def __init__(self, objective: Objective, bound: float, multipliers: Array, stiffness: Array) -> None:
-        self._objective, self._bound = objective, bound
-        self._multipliers, self._stiffness = multipliers, stiffness
+    def __init__(self, slack: Array, multipliers: Array, shares: Array, stiffness: Array, gap: float) -> None:
+        """Move any guess to the nearest point with u·s = ``gap`` · ``shares``; ``stiffness`` turns u into s."""
+        self._shares, self._stiffness = shares / shares.sum(), stiffness
+        product = gap * self._shares / stiffness
+        difference = slack - multipliers / stiffness
+        larger = (np.abs(difference) + np.sqrt(difference**2 + 4 * product)) / 2
+        self.slack = np.where(difference > 0, larger, product / larger)
+        self.multipliers = stiffness * product / self.slack
 
-    def force(self, x: Array) -> Array:
-        """With which the bound pushes back. At this function's minimum it is the next estimate of μ."""
-        return np.maximum(0, self._multipliers - self._stiffness * (x - self._bound))
+    @property
+    def gap(self) -> float:
+        """Once the gradient equals the multipliers, a convex J is within this of its least value."""
+        return float(self.slack @ self.multipliers)
 
-    def diagonal(self, x: Array) -> Array:
-        """What the bound adds to the Hessian."""
-        return self._stiffness * (self.force(x) > 0)
+    @property
+    def diagonal(self) -> Array:
+        """What the barrier adds to the Hessian."""
+        return self.multipliers / self.slack
+
+    @property
+    def pinned(self) -> Array:
+        """The entries that are on the bound, but for the gap."""
+        return self.diagonal > 1e3 * self._stiffness
+
+    def push(self, gradient: Array, metric: Metric) -> Array:
+        """The barrier's force in the next step, from how far a step with none could go."""
+        step = -metric.solve(gradient)
+        change = -self.multipliers - self.diagonal * step
+        primal, dual = _reach(self.slack, step), _reach(self.multipliers, change)
+        left = (self.slack + primal * step) @ (self.multipliers + dual * change) / self.gap
+        goal = min(max(left**3, 1e-3), 1.0) * self.gap * self._shares
+        return (goal - primal * dual * step * change) / self.slack
+
+    def advance(self, step: Array, push: Array) -> None:
+        """As far along the step as keeps everything positive."""
+        change = push - self.multipliers - self.diagonal * step
+        self.slack = self.slack + _reach(0.995 * self.slack, step) * step
+        self.multipliers = self.multipliers + _reach(0.995 * self.multipliers, change) * change
+
+
+def _reach(values: Array, step: Array) -> float:
+    """The largest t up to 1 for which values + t·step is not negative."""
+    return 1 / max(1.0, float((-step / values).max()))
+
+
+class Pushed:
+    """J(y) − push·(y − x) + ½ Σ diagonal·(y − x)²."""
+
+    def __init__(self, objective: Objective, x: Array, push: Array, diagonal: Array) -> None:
+        self._objective, self._centre, self._push, self._diagonal = objective, x, push, diagonal
 
     def value(self, x: Array) -> float:
-        added = (self.force(x) ** 2 - self._multipliers**2) / self._stiffness
-        return self._objective.value(x) + float(added.sum()) / 2
+        step = x - self._centre
+        return self._objective.value(x) + float(step @ (self._diagonal * step / 2 - self._push))
 
     def gradient(self, x: Array) -> Array:
-        return self._objective.gradient(x) - self.force(x)
+        return self._objective.gradient(x) + self._diagonal * (x - self._centre) - self._push
 
     def hessian(self, x: Array, direction: Array) -> Array:
-        return self._objective.hessian(x, direction) + self.diagonal(x) * direction
+        return self._objective.hessian(x, direction) + self._diagonal * direction

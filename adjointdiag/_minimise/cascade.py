@@ -91,7 +91,7 @@ def _begin(
     x = first_xi(problem) if carried is None else problem.layout.vector(carried[0])
     solver = Solver(problem, method, log)
     if carried is not None and method.lower_bound is not None:
-        solver.multipliers = problem.layout.vector(carried[1]) * _shares(problem)
+        solver.multipliers = problem.layout.vector(carried[1]) * problem.shares
     return solver, x
 
 
@@ -105,9 +105,4 @@ def _refined(stage: _Stage, solver: Solver, solve: Solve) -> tuple[Array, Array]
         return np.array([[refine(field, level.mesh) for field in fields] for level, fields in pairs])
 
     bounded = solver.method.lower_bound is not None
-    return refined(solve.x), refined(solver.multipliers / _shares(solver.problem)) if bounded else np.empty(0)
-
-
-def _shares(problem: TapedProblem) -> Array:
-    """In proportion to the area that each entry of ξ stands for."""
-    return np.where(problem.layout.nodes < 0, 1.0, problem.control_mass)
+    return refined(solve.x), refined(solver.multipliers / solver.problem.shares) if bounded else np.empty(0)

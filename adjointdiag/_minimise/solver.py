@@ -9,10 +9,10 @@ import numpy as np
 from .._sparse import NotQuasiDefiniteError
 from .._tape.problem import TapedProblem
 from .._types import Array
-from .bounds import Augmented
+from .bounds import Interior, Pushed
 from .lbfgs import l_bfgs_b
 from .newton import newton_cg
-from .objective import Objective, Reduced
+from .objective import Reduced
 from .preconditioner import Preconditioner
 from .saddle import escape
 
@@ -21,7 +21,6 @@ TOLERANCE = 1e-9
 
 OPTIMISERS = {"newton-cg": newton_cg, "l-bfgs-b": l_bfgs_b}
 _SLOW = 10  # inner steps, which cost about as much as a new factor
-_STIFFNESS = 1.0  # of the bound at first, against that of the smoothing
 _STALE = 3.0  # the change in ε that one factor serves
 
 
@@ -72,6 +71,7 @@ class Solver:
     def __init__(self, problem: TapedProblem, method: Method, log: Log) -> None:
         self.problem, self.method, self._log = problem, method, log
         self.metric = Preconditioner(problem, log.counts)
+        self._optimiser, self._decrement = OPTIMISERS[method.optimiser], 1.0
         self._convex = problem.model.signature.linear
         self._diagonal = np.zeros(problem.layout.size)
         self.multipliers = np.zeros(problem.layout.size)
@@ -87,13 +87,13 @@ class Solver:
         self.problem.set_epsilon(epsilon)
         self._reduced = Reduced(self.problem.functional, self._log.counts)
         self._x = min(starts, key=self._reduced.value) if len(starts) > 1 else starts[0]
-        self._iterations, self._decrement = 0, np.inf
+        self._left, self._iterations, self._decrement = self._decrement, 0, np.inf
         converged, reason = True, f"the Newton decrement fell below {tolerance:g}"
         try:
             if self.method.lower_bound is None:
-                self._descend(self._reduced, tolerance, verify)
+                self._descend(tolerance, verify)
             else:
-                self._descend_within(self.method.lower_bound, tolerance, verify)
+                self._descend_within(self.method.lower_bound, tolerance)
         except (_Stuck, NotQuasiDefiniteError) as error:
             converged, reason = False, str(error)
         x, nodes = self._x, self.problem.observations.nodes
@@ -106,20 +106,17 @@ class Solver:
         self._log.add(solve)
         return solve
 
-    def _descend(self, objective: Objective, tolerance: float, verify: bool) -> None:
+    def _descend(self, tolerance: float, verify: bool) -> None:
+        objective, none = self._reduced, np.zeros_like(self._x)
         stale = not 1 / _STALE <= (self.problem.epsilon or 1) / (self.metric.epsilon or 1) <= _STALE
         doubt = 1.0  # by how much the last step gained more than the preconditioner foretold
         while True:
             x = self._x
-            value, gradient = objective.value(x), objective.gradient(x)
-            if not (np.isfinite(value) and np.isfinite(gradient).all()):
-                raise _Stuck("J or its gradient is not finite")
-            diagonal = objective.diagonal(x) if isinstance(objective, Augmented) else self._diagonal
-            if fresh := stale or not np.array_equal(diagonal, self._diagonal):
-                self._refresh(x, diagonal)
-            size = max(self._reduced.value(x), self._floor)
+            value, gradient = self._evaluate(x)
+            if fresh := stale:
+                self._refresh(x, none)
             foretold = float(gradient @ self.metric.solve(gradient))
-            self._decrement = doubt * foretold / size
+            self._decrement = doubt * foretold / max(value, self._floor)
 
             if self._decrement <= tolerance:
                 lower = (
@@ -128,53 +125,69 @@ class Solver:
                 if lower is None:
                     return
                 self._count()
-                self._x, stale, doubt = self._folded(objective, lower), True, 1.0
+                self._x, stale, doubt = self._folded(lower), True, 1.0
                 continue
 
             self._count()
-            moved, effort = OPTIMISERS[self.method.optimiser](
-                objective, self.metric, x, *self._goal(objective, tolerance)
-            )
+            moved, effort = self._optimiser(objective, self.metric, x, *self._goal(tolerance))
             gain = value - objective.value(moved)
             if gain <= 0 and fresh:
                 raise _Stuck("no lower J could be found along the step")
-            self._x, doubt = self._folded(objective, moved), max(1.0, 2 * gain / foretold)
+            self._x, doubt = self._folded(moved), max(1.0, 2 * gain / foretold)
             stale = gain <= 0 or (not self._convex and (effort > _SLOW or not 0.1 < 2 * gain / foretold < 10))
 
-    def _goal(self, objective: Objective, tolerance: float) -> tuple[float, int]:
+    def _goal(self, tolerance: float) -> tuple[float, int]:
         """By how much one step should cut the decrement, and in at most how many inner steps."""
         needed = 0.5 * tolerance / self._decrement
-        if self._convex and not isinstance(objective, Augmented):
+        if self._convex:
             return max(needed, 1e-12), 250
         if self.method.optimiser == "l-bfgs-b":
             return max(needed, 1e-4), 40
         return max(needed, min(0.05, self._decrement**0.5)), 60
 
-    def _descend_within(self, bound: float, tolerance: float, verify: bool) -> None:
-        """Minimise augmented Lagrangians until moving onto the bound no longer changes anything."""
-        stiffness = _STIFFNESS * 2 * self.problem.epsilon * self.problem.penalty.matrix.diagonal()
-        for k in np.flatnonzero(self.problem.layout.nodes < 0):  # a scalar has only the data's curvature
-            unit = np.eye(1, len(stiffness), k).ravel()
-            stiffness[k] = 1e3 * abs(self._reduced.hessian(self._x, unit)[k]) + np.finfo(float).tiny
-        gap = 1e-3
+    def _descend_within(self, bound: float, tolerance: float) -> None:
+        """Converged means that both the gap and the decrement of gradient − multipliers are small."""
+        interior = self._interior(bound)
         while True:
-            augmented = Augmented(self._reduced, bound, self.multipliers, stiffness)
-            self._descend(augmented, max(tolerance, 1e-2 * gap), verify and gap < 100 * tolerance)
-            force = augmented.force(self._x)
-            # Those that the bound pushes on belong on it. The energy of that move is the error left.
-            shift = np.where(force > 0, bound - self._x, 0.0)
-            energy = (
-                shift @ self._reduced.hessian(self._x, shift)
-                + ((force - self.multipliers) ** 2 / stiffness).sum()
+            self._x = x = bound + interior.slack
+            self.multipliers = interior.multipliers
+            value, gradient = self._evaluate(x)
+            self._refresh(x, interior.diagonal)
+            residual = gradient - interior.multipliers
+            self._decrement = max(interior.gap, residual @ self.metric.solve(residual)) / max(
+                value, self._floor
             )
-            previous, gap = gap, abs(energy) / max(self._reduced.value(self._x), self._floor)
-            self.multipliers = force
-            if max(gap, self._decrement) <= tolerance:
-                self._x, self._decrement = np.where(force > 0, bound, self._x), max(gap, self._decrement)
+            if self._decrement <= tolerance:
+                self._x = np.where(interior.pinned, bound, x) if tolerance <= TOLERANCE else x
                 return
             self._count()
-            if gap > 1e-2 * previous:
-                stiffness = 10 * stiffness
+            push = interior.push(gradient, self.metric)
+            moved, _ = self._optimiser(
+                Pushed(self._reduced, x, push, interior.diagonal), self.metric, x, 1e-3, 60
+            )
+            interior.advance(moved - x, push)
+
+    def _interior(self, bound: float) -> Interior:
+        """The less is known of the answer, the wider the gap that it starts with."""
+        problem, x = self.problem, self._x
+        stiffness = 2 * problem.epsilon * problem.penalty.matrix.diagonal()
+        for k in np.flatnonzero(problem.layout.nodes < 0):  # a scalar has only the data's curvature
+            stiffness[k] = (
+                abs(self._reduced.hessian(x, np.eye(1, len(x), k).ravel())[k]) + np.finfo(float).tiny
+            )
+        value = max(self._reduced.value(x), self._floor)
+        if np.isnan(self.metric.epsilon):
+            gap = value * (0.1 if self.multipliers.any() else 1.0)
+        else:
+            change = np.log((problem.epsilon or 1) / (self.metric.epsilon or 1))
+            gap = value * np.clip(change**2 / 10, self._left, 1)
+        return Interior(x - bound, self.multipliers, problem.shares, stiffness, gap)
+
+    def _evaluate(self, x: Array) -> tuple[float, Array]:
+        value, gradient = self._reduced.value(x), self._reduced.gradient(x)
+        if not (np.isfinite(value) and np.isfinite(gradient).all()):
+            raise _Stuck("J or its gradient is not finite")
+        return value, gradient
 
     def refactor(self, x: Array) -> None:
         """Bring the preconditioner up to date at the end of a solve."""
@@ -187,13 +200,13 @@ class Solver:
         self._diagonal = diagonal
         self.metric.refresh(x, diagonal)
 
-    def _folded(self, objective: Objective, x: Array) -> Array:
+    def _folded(self, x: Array) -> Array:
         """Where κ is even in ξ, a change of sign is a wall of κ = 0 that traps the optimiser. Remove it."""
         if not self.problem.model.signature.even or np.linalg.norm(np.minimum(x, 0)) <= 1e-2 * np.linalg.norm(
             x
         ):
             return x
-        return min(x, np.abs(x), key=objective.value)
+        return min(x, np.abs(x), key=self._reduced.value)
 
     def _count(self) -> None:
         if self._iterations >= self.method.max_iterations:

@@ -49,7 +49,7 @@ class Space:
         self._wet.array()[:] = mesh.wet
 
     def function(self, field: Array | None = None) -> Expression:
-        function = self.library.Function(self.p1)
+        function = self._function(self.p1)
         if field is not None:
             self.assign(function, field)
         return function
@@ -81,7 +81,7 @@ class Space:
         return density * ufl.dx(1, domain=self.cells, subdomain_data=self._wet, metadata=rule)
 
     def vector(self, form: Any) -> Array:
-        return self.field(dolfin.assemble(form))
+        return self.field(_assembled(form))
 
     def matrix(self, form: Any) -> sp.csr_array:
         """Assemble into one kept tensor: finding the sparsity takes as long as the assembly."""
@@ -97,7 +97,7 @@ class Space:
         # on each triangle, times the barycentric coordinates, pick out the same corners.
         s, t = ufl.classes.CellCoordinate(self.cells)
         corner = ufl.dot(dolfin.TestFunction(self._corners), ufl.as_vector([1 - s - t, s, t]))
-        shares = dolfin.assemble(compiled(self.integral(expression * corner, at_nodes=True))).get_local()
+        shares = _assembled(compiled(self.integral(expression * corner, at_nodes=True))).get_local()
         shares = shares.reshape(3, -1).T[self.mesh.wet]
         totals = np.bincount(self.mesh.triangles.ravel(), shares.ravel(), self.mesh.size)
         return np.divide(totals, self.mesh.lumped_mass, out=np.zeros_like(totals), where=self.mesh.active)
@@ -108,8 +108,16 @@ class Space:
             return self.mesh.average @ self.nodal(expression)
         if isinstance(expression, ufl.classes.Zero):
             return np.zeros_like(self.mesh.areas)
-        totals = dolfin.assemble(compiled(self.integral(expression * dolfin.TestFunction(self._p0))))
+        totals = _assembled(compiled(self.integral(expression * dolfin.TestFunction(self._p0))))
         return totals.get_local()[self.mesh.wet] / self.mesh.areas
+
+    def _function(self, space: Any) -> Expression:
+        """Assembly reads an Eigen vector three times as fast as PETSc's, which the stock solves need."""
+        if self.library is not dolfin:
+            return self.library.Function(space)
+        vector = dolfin.EigenVector(dolfin.MPI.comm_self, space.dim())
+        vector.zero()
+        return dolfin.Function(space, vector)
 
     @cached_property
     def _tensor(self) -> Any:
@@ -129,9 +137,13 @@ class Space:
         for lengths, on_land in zip(self.mesh.frames, (1.0, 0.0, 1.0), strict=True):
             values = np.full(len(self.mesh.wet), on_land)
             values[self.mesh.wet] = lengths
-            functions.append(self.library.Function(self._p0))
+            functions.append(self._function(self._p0))
             functions[-1].vector()[:] = values
         return functions
+
+
+def _assembled(form: Any) -> Any:
+    return dolfin.assemble(form, tensor=dolfin.EigenVector(dolfin.MPI.comm_self))
 
 
 def _is_cartesian(grid: Grid) -> bool:
