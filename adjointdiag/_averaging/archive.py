@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Generator
-from contextlib import AbstractContextManager, ExitStack, nullcontext
+from collections.abc import Generator, Iterable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TypeAlias
 
+import netCDF4
 import numpy as np
 import xarray as xr
 
@@ -23,6 +24,7 @@ from . import times
 
 Store: TypeAlias = Path | xr.Dataset
 _ANY_SIZE = 10**6
+_LARGEST_CACHE = 2**29
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,7 @@ class Archive:
                 for name in dataset.variables:
                     self._holders.setdefault(str(name), []).append(number)
         opened = [(self._name(number), stack.enter_context(self._open(number))) for number in templates]
+        self._templates = [dataset for _, dataset in opened] if self.paths else []
         self.reader = Reader(opened, options, _ANY_SIZE)
 
     def _name(self, number: int) -> str:
@@ -114,6 +117,26 @@ class Archive:
                 f"{name} has the same time twice, in {where}. Remove the overlap, as after a restart; "
                 "if the files are tiles, join them first."
             )
+
+    @contextmanager
+    def frugal_cache(self, roles: Iterable[str]) -> Iterator[None]:
+        """Let HDF5 keep only the chunks that the next record shares, not 64 MB of each variable."""
+        size = 1
+        for field in map(self.reader.field, roles):
+            times_in_chunk = field.variable.encoding.get("preferred_chunks", {}).get(
+                field.dims.get("time"), 1
+            )
+            if times_in_chunk > 1:
+                record = field.variable.nbytes // field.variable.sizes[field.dims["time"]]
+                size = max(size, min(2 * times_in_chunk * record, _LARGEST_CACHE))
+        usual = netCDF4.get_chunk_cache()
+        netCDF4.set_chunk_cache(size)
+        for dataset in self._templates:  # a file takes its cache when opened, and xarray opens it again
+            dataset.close()
+        try:
+            yield
+        finally:
+            netCDF4.set_chunk_cache(*usual)
 
     def records(self, series: dict[str, Series]) -> Generator[dict[str, Field], None, None]:
         """For each time in turn, the field in each role."""

@@ -72,6 +72,7 @@ def average(
         sweep = Sweep(archive, recipe, groups, lambda: update(next(done), "averaging"))
         tasks = {slab: dask.delayed(sweep, pure=False)(*slab) for slab in slabs}
         means = _dataset(archive.reader, recipe, groups, tasks)
+        stack.enter_context(archive.frugal_cache(recipe.series))
         # HDF5 reads one chunk at a time whatever the threads, and each would hold a slab of its own.
         if dask.config.get("scheduler", None) is None:
             stack.enter_context(dask.config.set(scheduler="synchronous"))

@@ -70,14 +70,24 @@ def name_anonymous(dataset: xr.Dataset, options: ReadOptions, notes: Notes) -> x
     if nx == ny:
         notes.assume("The file's dimensions have no names and the grid is square: the last is taken as x.")
 
+    lines = {str(name): item.size for name, item in dataset.variables.items() if item.ndim == 1}
+    faces = {
+        dim: next(
+            (n for n in lines if lines[n] == size + 1 and re.fullmatch(_DIMENSIONS[dim], n.lower())),
+            f"{dim}_face",
+        )
+        for dim, size in (("x", nx), ("y", ny))
+    }
     variables = {}
     for name, variable in dataset.variables.items():
         dims = [f"axis_of_{size}" for size in variable.shape]
         if variable.ndim == 1 and name in found:
             dims = ["x" if name == found[0] else "y"]
+        elif variable.ndim == 1 and name in faces.values():
+            dims = [str(name)]
         elif variable.ndim > 1 and (place := _horizontal_axes(str(name), variable.shape, ny, nx)):
             for position, dim, size in zip(place, "yx", (ny, nx), strict=True):
-                dims[position] = dim if variable.shape[position] == size else f"{dim}_face"
+                dims[position] = dim if variable.shape[position] == size else faces[dim]
         if variable.ndim and str(name).lower().startswith("block_"):
             dims[0] = "block"
         variables[name] = variable = variable.to_base_variable()

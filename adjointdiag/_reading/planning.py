@@ -44,6 +44,8 @@ class Planner:
         dims = self._dimensions(entry, role)
         if role:
             self._check_dimensions(entry, role, dims)
+            if role in ("u", *self.cast.forcing[:1]):
+                self._check_time(entry, dims.get("time"))
         indices, on_faces = {}, {}
         for kind, axis in AXES.items():
             along = self.layout.axes[axis]
@@ -156,6 +158,18 @@ class Planner:
             raise InputError(
                 f"the levels {dim} of {entry.name} are not those of {self.layout.anchor}, or run the other "
                 "way. Give data on the same levels, in the same order."
+            )
+
+    def _check_time(self, entry: Entry, dim: str | None) -> None:
+        anchor = self.catalogue[self.layout.anchor]
+        ours, theirs = (owner.neighbour(dim or "") for owner in (anchor, entry))
+        if not (ours and theirs and ours.variable.size == theirs.variable.size == 1):
+            return
+        if ours.units == theirs.units and not ours.variable.equals(theirs.variable):
+            self.notes.doubt(
+                f"{entry.name} and {anchor.name} are stamped with different times. "
+                "They must be means over the same period.",
+                topic="times",
             )
 
     def _check_dimensions(self, entry: Entry, role: str, dims: dict[str, str]) -> None:

@@ -126,7 +126,18 @@ def _choose_forcing(cast: Cast, catalogue: Catalogue, options: ReadOptions, note
     if "block_duration" in cast and (passed_over or another_flux) and "block_q" not in options.variables:
         del cast.names["block_duration"]
         notes.assume("The time blocks are left out, since they belong to another tracer or flux.")
+    _check_description(cast, catalogue, options, notes)
 
+
+def _check_description(cast: Cast, catalogue: Catalogue, options: ReadOptions, notes: Notes) -> None:
+    """Question a flux whose name says eddy and whose description says total, or the reverse."""
+    if cast.forcing == ("flux_x", "flux_y") and "flux_x" in cast and "flux_x" not in options.variables:
+        title = catalogue[cast.names["flux_x"]].attribute("long_name", "description").lower()
+        if "total" in title and "eddy" not in title:
+            notes.doubt(
+                "flux_x is read as an eddy flux, but is described as a total. If the mean flow's part must "
+                "come off, add --var uq=flux_x --var vq=flux_y."
+            )
     if cast.forcing == ("uq", "vq") and "uq" in cast and "uq" not in options.variables:
         x, y = cast.names["uq"], cast.names["vq"]
         title = catalogue[x].attribute("long_name", "description").lower()

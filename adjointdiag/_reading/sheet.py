@@ -7,6 +7,7 @@ import numpy as np
 from .._errors import InputError
 from .._types import Array
 from . import land
+from .catalogue import attribute
 from .faces import Faces
 from .level import Divergence, Flux, ForceFunction, Forcing, Level, Outflow
 from .reader import Reader
@@ -80,9 +81,8 @@ class Sheet:
 
     def _mask(self) -> Array:
         mask, field = self.raw("mask"), self.reader.field("mask")
-        if "land" in f"{field.name} {field.variable.attrs.get('standard_name')}".lower().replace(
-            "landsea", ""
-        ):
+        standard_name = attribute(field.variable.attrs, "standard_name")
+        if field.name.lower() in ("land_mask", "landmask") or standard_name == "land_binary_mask":
             self.reader.notes.assume(f"{field.name} is taken to be non-zero over land.")
             wet = ~(mask > 0)
         else:
@@ -92,7 +92,7 @@ class Sheet:
             if wet.any() and present.any() and not (wet & present).any():
                 raise InputError(
                     f"the tracer has values only where {field.name} marks land, so the mask seems to be "
-                    "inverted. It must be 1 where wet, or have the standard_name land_binary_mask."
+                    "inverted. Save one that is 1 where wet, under the name mask."
                 )
         return wet
 

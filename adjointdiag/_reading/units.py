@@ -87,7 +87,7 @@ _RESPELLINGS = (
 )
 _POWER = r"(?:\s*(?:\^|\*\*)\s*(?P<power>[-+]?\d{1,2})|(?P<suffix>[-+]?\d{1,2}))?(?!\d)"
 _TOKEN = re.compile(
-    r"[\s*.·×]*(?P<divide>/)?\s*(?:(?P<open>\()|"
+    r"[\s.·×]*\*?\s*(?P<divide>/)?\s*(?:(?P<open>\()|"
     rf"(?:(?P<number>\d+(?:\.\d+)?(?:[eE][-+]?\d+)?)|(?P<symbol>[^\W\d]+|%)|(?P<close>\))){_POWER})"
 )
 

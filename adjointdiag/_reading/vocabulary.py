@@ -108,7 +108,7 @@ class Tracer(NamedTuple):
 TRACERS = (
     Tracer(("pv", "potential_vorticity", "tracer"), (), ()),
     Tracer(
-        ("theta", "temp", "temperature", "toce", "thetao", "votemper", "Ttave", "T"),
+        ("theta", "temp", "contemp", "temperature", "toce", "thetao", "votemper", "Ttave", "T"),
         ("sea_water_potential_temperature", "sea_water_conservative_temperature", "sea_water_temperature"),
         (
             ("UVELTH", "VVELTH"),
@@ -120,7 +120,7 @@ TRACERS = (
         ),
     ),
     Tracer(
-        ("salt", "salinity", "soce", "so", "vosaline", "Stave", "S"),
+        ("salt", "abssalt", "salinity", "soce", "so", "vosaline", "Stave", "S"),
         ("sea_water_salinity", "sea_water_practical_salinity", "sea_water_absolute_salinity"),
         (
             ("UVELSLT", "VVELSLT"),

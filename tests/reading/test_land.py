@@ -1,0 +1,76 @@
+import numpy as np
+import pytest
+
+from adjointdiag import InputError, InputWarning
+from adjointdiag._reading import open_source
+from tests.reading.samples import MAP, plain, read
+
+WET = np.ones((3, 9, 12), dtype=bool)
+WET[:, 2:5, 3:7] = WET[1, :, :2] = WET[2] = False
+
+
+def with_land(fill):
+    data = plain()
+    for name in ("q", "flux_x", "flux_y", "psi"):
+        data[name].values[~WET] = fill
+    return data
+
+
+@pytest.mark.parametrize("fill", [np.nan, np.inf, 1e20, 9.969209968386869e36, -1e18, -999, -9999, -1e10])
+@pytest.mark.parametrize("precision", ["f4", "f8"])
+def test_an_undeclared_fill_value_is_land(fill, precision):
+    source = open_source(with_land(fill).astype(precision))
+    for index, wet in enumerate(WET):
+        level = source.layer(index)
+        for values in (
+            level.wet,
+            *map(np.isfinite, (level.mean, level.forcing.x, source.stream_function(index))),
+        ):
+            np.testing.assert_array_equal(values, wet)
+    np.testing.assert_array_equal(np.isfinite(source.stress(0).x), WET[1])
+
+
+def test_a_value_that_merely_equals_a_customary_fill_is_kept():
+    data = plain()
+    data.q.values[0] = np.linspace(-999, 500, 108).reshape(9, 12)
+    assert read(data).wet.all()
+
+
+@pytest.mark.parametrize(
+    ("name", "values"),
+    [("mask", WET), ("tmask", WET.astype("i1")), ("wet", np.where(WET, 1, np.nan)), ("land_mask", ~WET)],
+)
+def test_values_under_a_mask_never_come_through(name, values):
+    level = read(with_land(123.0).assign({name: (MAP, values)}), 1)
+    np.testing.assert_array_equal(level.wet, WET[1])
+    np.testing.assert_array_equal(level.forcing.y, np.where(WET[1], plain().flux_y[1], np.nan))
+
+
+def test_an_inverted_mask_is_refused():
+    with pytest.raises(InputError, match="inverted"):
+        read(with_land(0).assign(mask=(MAP, ~WET)))
+
+
+def test_zeros_that_look_like_land_draw_a_warning_whose_remedy_works():
+    with pytest.warns(InputWarning, match="exactly zero at 12 nodes.*--var mask=q"):
+        assert read(with_land(0)).wet.all()
+    np.testing.assert_array_equal(read(with_land(0), variables={"mask": "q"}).wet, WET[0])
+
+
+def test_a_rim_of_zeros_draws_a_warning_only_if_the_tracer_jumps_to_it():
+    data = plain()
+    j, i = np.indices((9, 12))
+    data.q.values[:] = j * (8 - j) * i * (11 - i)
+    read(data)
+    data.q.values[:, 1:-1, 1:-1] += 1e4
+    with pytest.warns(InputWarning, match="exactly zero"):
+        read(data)
+
+
+def test_a_hole_in_the_flux_becomes_land_with_a_warning():
+    data = plain()
+    data.flux_x[0, 4, 4] = np.nan
+    with pytest.warns(InputWarning, match="1 nodes have a tracer but no eddy flux"):
+        level = read(data)
+    assert not level.wet[4, 4]
+    assert np.isnan(level.mean[4, 4])
