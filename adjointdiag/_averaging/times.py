@@ -26,7 +26,7 @@ class Times:
     spans: Array | None = None
     """Seconds that each record covers, if the file says."""
     origin: str = ""
-    calendar: str = ""
+    calendar: str = "standard"
 
 
 def time_dimension(entry: Entry) -> str | None:

@@ -14,7 +14,7 @@ _CUSTOMARY = np.array([99.99, 999, 999.9, 999.99, 9999, 9999.9, 99999, 999999, 3
 def without_fill_values(values: Array) -> Array:
     """Put NaN, in place, for huge values, and for a customary one such as −999 that is far from the rest."""
     values[~(abs(values) < HUGE)] = np.nan
-    for extreme in (np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)):
+    for extreme in [pick.reduce(values, axis=None, initial=np.nan) for pick in (np.fmin, np.fmax)]:
         if (abs(abs(extreme) / _CUSTOMARY - 1) < 1e-7).any():
             filled = values == extreme
             rest = values[~filled & np.isfinite(values)]

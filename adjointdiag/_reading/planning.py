@@ -41,6 +41,8 @@ class Planner:
     notes: Notes
 
     def plan(self, entry: Entry, role: str | None) -> Field:
+        if not entry.variable.size:
+            raise InputError(f"{entry.name} in {entry.file} is empty: {entry.sizes}. Leave that file out.")
         dims = self._dimensions(entry, role)
         if role:
             self._check_dimensions(entry, role, dims)

@@ -115,6 +115,7 @@ def test_files_that_disagree_are_not_taken_for_one_data_set(tmp_path):
         (tracer, flux.isel(x=slice(3, None)), "one grid"),
         (tracer, flux.isel(layer=[2, 1, 0]), "same levels"),
         (tracer, flux.isel(layer=[0, 1]), "same levels"),
+        (tracer, flux.isel(layer=slice(0)), "flux_x in file1.nc is empty"),
         (tracer, flux.isel(layer=0), r"must run along \(layer, y, x\)"),
     ):
         with pytest.raises(InputError, match=cause):
