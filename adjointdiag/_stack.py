@@ -48,6 +48,7 @@ try:
             # Each rank works alone. PETSc would otherwise wait at its start for all the others.
             petsc4py.init(["adjointdiag", "-no_signal_handler"], comm=MPI.COMM_SELF)
         import dolfin
+        from petsc4py import PETSc  # noqa: F401
 except (ImportError, RuntimeError) as error:
     raise StackError(
         f"DOLFIN cannot be imported ({error}). Install the distribution's python3-dolfin, and make the "

@@ -62,6 +62,7 @@ def fit(task: Task, say: Say) -> Piece:
             piece["test_error"] = test.errors(test.fit(triangles))
             # Two samples differ by √2 times the noise of each.
             piece["sampling_noise"] = observations.errors(test.targets) / 2**0.5
+    piece["assumptions"] = np.array(["\n".join(task.source.assumptions)])  # some are made as a level is read
     if settings.error_bars and model.regularised and solve.converged:
         say("mapping the resolution")
         piece["resolution_length"] = observations.level_maps(resolution_lengths(solver, solve))

@@ -94,7 +94,7 @@ class Inversion:
     def _dataset(self, values: Piece) -> xr.Dataset:
         source, settings = self._source, self._settings
         coarsening, controls = Coarsening(source.grid, settings.coarsen), settings.closure.controls
-        fields = values.pop("controls")
+        fields, assumed = values.pop("controls"), "\n".join(values.pop("assumptions"))
         values["xi"], units = fields[:, 0], {"xi": controls[0].units}
         for c, control in enumerate(controls if len(controls) > 1 else ()):
             values[f"xi_{control.name}"], units[f"xi_{control.name}"] = fields[:, c], control.units
@@ -114,6 +114,7 @@ class Inversion:
                 result[name].attrs["degrees_of_freedom"] = len(source.block_durations) - 1
         result.attrs |= {
             "title": f"Eddy diffusivity of {source.name}",
+            "assumptions": "\n".join(sorted(set(filter(None, assumed.splitlines())))),
             "closure": settings.closure.name,
             "norm": settings.norm.name,
             "optimiser": settings.optimiser,

@@ -9,7 +9,7 @@ from .._mesh.coarsening import Coarsening
 from .._mesh.force_function import force_function, grounded, load
 from .._mesh.observations import Layer, Level, Observations
 from .._mesh.triangulation import Triangulation
-from .._reading import Source
+from .._reading import Flux, Forcing, Source
 from .._types import Array
 
 ENERGY = "eddy_energy"
@@ -67,7 +67,7 @@ def _layer(source: Source, index: int, needs: Sequence[str]) -> Observations:
     read, where = source.layer(index), f"layer {index + 1} of {source.name}"
     mesh = _informative(_Meshes(source).of(read.wet, where), read.mean, f"the tracer is constant in {where}")
     psi = force_function(mesh, read.forcing)
-    if not psi.any():
+    if np.abs(psi).max() <= _round_off(mesh, read.forcing):
         raise InputError(
             f"the eddy flux in {where} is zero or has no divergence, so there is nothing to fit."
         )
@@ -155,6 +155,13 @@ def _informative(mesh: Triangulation, mean: Array, complaint: str) -> Triangulat
     nodes = np.zeros(mesh.size, bool)
     nodes[mesh.triangles[sloping, 0]] = True
     return mesh.basins_with(nodes)
+
+
+def _round_off(mesh: Triangulation, forcing: Forcing) -> float:
+    """The force function that rounding alone leaves of a flux with no divergence."""
+    if not isinstance(forcing, Flux):
+        return 0.0
+    return 1e-14 * mesh.area**0.5 * float(mesh.as_field(np.hypot(forcing.x, forcing.y)).max())
 
 
 def _with_energy(source: Source, needs: Sequence[str]) -> set[str]:

@@ -75,20 +75,32 @@ def perform(job: Job, say: Say) -> tuple[Piece, list[str]]:
     # The dense blocks are small, so BLAS threads only get in the way of each other and of other workers.
     with (
         LOCK,
+        _collecting(),
         _threads().limit(limits=1),
         on_compile(lambda: say(COMPILING)),
         warnings.catch_warnings(record=True) as caught,
     ):
         warnings.simplefilter("always", InputWarning)
-        try:
-            piece = job.work(job.task, say)
-        finally:
-            gc.collect()  # a tape is full of reference cycles, and holds the factors
+        piece = job.work(job.task, say)
     return piece, [str(warning.message) for warning in caught if warning.category is InputWarning]
 
 
 def perform_pickled(shipped: bytes) -> tuple[Piece, list[str]]:
     return perform(pickle.loads(shipped), lambda message: None)
+
+
+@contextmanager
+def _collecting() -> Iterator[None]:
+    """Free a job's tapes, which are full of reference cycles, without walking everything that was there before."""
+    ours = gc.get_freeze_count() == 0
+    if ours:
+        gc.freeze()
+    try:
+        yield
+    finally:
+        gc.collect()
+        if ours:
+            gc.unfreeze()
 
 
 @cache

@@ -146,6 +146,10 @@ class Triangulation:
         slope = self.gradient @ u
         return float(slope @ slope)
 
+    def dirichlet_density(self, u: Array) -> Array:
+        """Each node's share of that."""
+        return self.average.T @ ((self.gradient @ u) ** 2).reshape(2, -1).sum(axis=0)
+
     def wave(self, count: int) -> Array:
         """A smooth probe of height 1 that vanishes on the boundary, with up to ``count`` crests each way."""
         y, x = (np.cos(2 * np.pi * min(count, n // 4) * np.arange(n) / n + 0.5) for n in self.grid.shape)

@@ -10,6 +10,8 @@ import numpy as np
 from .._types import Array
 from .objective import Metric, Objective
 
+_CORRECTORS = 6
+
 
 class Interior:
     """A point strictly inside the bound, with its multipliers."""
@@ -39,13 +41,35 @@ class Interior:
         return self.diagonal > 1e3 * self._stiffness
 
     def push(self, gradient: Array, metric: Metric) -> Array:
-        """The barrier's force in the next step, from how far a step with none could go."""
-        step = -metric.solve(gradient)
-        change = -self.multipliers - self.diagonal * step
-        primal, dual = _reach(self.slack, step), _reach(self.multipliers, change)
-        left = (self.slack + primal * step) @ (self.multipliers + dual * change) / self.gap
+        """The barrier's force in the next step.
+
+        Mehrotra's predictor sets the gap to aim for. A solve costs a small part of a factor, so Gondzio's
+        correctors follow, each lifting the products u·s that would cut the step short.
+        """
+        step, change, reach = self._trial(np.zeros_like(gradient), gradient, metric)
+        left = (self.slack + reach * step) @ (self.multipliers + reach * change) / self.gap
         goal = min(max(left**3, 1e-3), 1.0) * self.gap * self._shares
-        return (goal - primal * dual * step * change) / self.slack
+        push = (goal - reach**2 * step * change) / self.slack
+        step, change, reach = self._trial(push, gradient, metric)
+        for _ in range(_CORRECTORS):
+            if reach > 0.95:
+                break
+            further = min(1.0, 1.5 * reach + 0.1)
+            products = (self.slack + further * step) * (self.multipliers + further * change)
+            corrected = (
+                push + np.maximum(np.clip(products, goal / 10, goal * 10) - products, -10 * goal) / self.slack
+            )
+            trial = self._trial(corrected, gradient, metric)
+            if trial[2] < 1.01 * reach:
+                break
+            push, (step, change, reach) = corrected, trial
+        return push
+
+    def _trial(self, push: Array, gradient: Array, metric: Metric) -> tuple[Array, Array, float]:
+        """The step in u and in s by the preconditioner alone, and how much of it can be taken."""
+        step = metric.solve(push - gradient)
+        change = push - self.multipliers - self.diagonal * step
+        return step, change, min(_reach(self.slack, step), _reach(self.multipliers, change))
 
     def advance(self, step: Array, push: Array) -> None:
         """As far along the step as keeps everything positive."""

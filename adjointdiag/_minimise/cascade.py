@@ -1,6 +1,6 @@
 """Solve on coarser meshes first. Each hands the next a ξ and an ε that leave it little to do."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -28,10 +28,12 @@ def at_roughness(
 ) -> tuple[Solver, Found]:
     """Search for the ε that gives the ``target`` roughness."""
     carried, epsilons, slope = None, [], -0.5
-    for stage in _stages(observations, max(_FEWEST_NODES, target / 2)):
+    # A quadratic J needs only ε from the coarse mesh. Any other needs a close ξ too, and to begin smooth.
+    easy = model.signature.linear
+    for stage in _stages(observations, max(_FEWEST_NODES, target / 2), (4, 2) if easy else (2,)):
         solver, x = _begin(stage, model, method, log, carried)
         if not epsilons:
-            epsilons = [first_epsilon(solver.problem, x, target)]
+            epsilons = [first_epsilon(solver.problem, x, target) / (30 if easy else 1)]
         final = stage.coarsening is None
         found = search(solver, target, epsilons[-1], x, slope=slope, final=final, first=carried is None)
         if found.reached and not final:
@@ -46,7 +48,7 @@ def resumed(
     observations: Observations, model: Model, method: Method, epsilon: float, start: Array
 ) -> tuple[Solver, Solve]:
     """Solve from the controls (level, control, node) of a problem like this one, well enough for an error bar."""
-    solver, x = _begin(_Stage(observations, None), model, method, Log(), (start, np.zeros_like(start)))
+    solver, x = _begin(_Stage(observations, None), model, method, Log(), start)
     return solver, solver.solve(epsilon, x, tolerance=ROUGH / 10, verify=False)
 
 
@@ -54,7 +56,7 @@ def at_epsilon(
     observations: Observations, model: Model, method: Method, log: Log, epsilon: float
 ) -> tuple[Solver, Solve]:
     """Solve at one ε."""
-    direct = not model.regularised or (model.signature.linear and method.lower_bound is None)
+    direct = not model.regularised or model.signature.linear
     carried = None
     for stage in _stages(observations, np.inf if direct else _FEWEST_NODES):
         solver, x = _begin(stage, model, method, log, carried)
@@ -70,39 +72,31 @@ def at_epsilon(
     return solver, solver.solve(epsilon, x)
 
 
-def _stages(observations: Observations, fewest: float) -> Iterator[_Stage]:
-    """From the coarsest to the data's own. Halving stops before a mesh is too small or loses much of its water."""
+def _stages(observations: Observations, fewest: float, strides: Sequence[int] = (2,)) -> Iterator[_Stage]:
+    """From the coarsest to the data's own, each by the first stride that leaves enough nodes and water."""
     stages = [_Stage(observations, None)]
-    while stages[-1].observations.nodes >= 4 * fewest * 0.95:
-        finer = stages[-1].observations
-        coarsening = Coarsening(finer.layers[0].mesh.grid, 2)
-        coarser = finer.coarsened(coarsening, keeping=0.7)
-        if coarser is None:
-            break
-        stages.append(_Stage(coarser, coarsening))
+    for stride in strides:
+        while (finer := stages[-1].observations).nodes >= 0.95 * stride**2 * fewest:
+            coarsening = Coarsening(finer.layers[0].mesh.grid, stride)
+            coarser = finer.coarsened(coarsening, keeping=0.7)
+            if coarser is None:
+                break
+            stages.append(_Stage(coarser, coarsening))
     while stages:
         yield stages.pop()
 
 
 def _begin(
-    stage: _Stage, model: Model, method: Method, log: Log, carried: tuple[Array, Array] | None
+    stage: _Stage, model: Model, method: Method, log: Log, carried: Array | None
 ) -> tuple[Solver, Array]:
     problem = TapedProblem(stage.observations, model)
-    x = first_xi(problem) if carried is None else problem.layout.vector(carried[0])
-    solver = Solver(problem, method, log)
-    if carried is not None and method.lower_bound is not None:
-        solver.multipliers = problem.layout.vector(carried[1]) * problem.shares
-    return solver, x
+    x = first_xi(problem) if carried is None else problem.layout.vector(carried)
+    return Solver(problem, method, log), x
 
 
-def _refined(stage: _Stage, solver: Solver, solve: Solve) -> tuple[Array, Array]:
-    """ξ, and the bound's force on unit area, on the next finer grid."""
+def _refined(stage: _Stage, solver: Solver, solve: Solve) -> Array:
+    """The controls (level, control, node) on the next finer grid."""
     assert stage.coarsening is not None
     layout, refine = solver.problem.layout, stage.coarsening.refine
-
-    def refined(x: Array) -> Array:
-        pairs = zip(layout.levels, layout.fields(x), strict=True)
-        return np.array([[refine(field, level.mesh) for field in fields] for level, fields in pairs])
-
-    bounded = solver.method.lower_bound is not None
-    return refined(solve.x), refined(solver.multipliers / solver.problem.shares) if bounded else np.empty(0)
+    pairs = zip(layout.levels, layout.fields(solve.x), strict=True)
+    return np.array([[refine(field, level.mesh) for field in fields] for level, fields in pairs])

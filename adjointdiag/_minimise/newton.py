@@ -4,16 +4,24 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
+import numpy as np
+
 from .._stack import moola
 from .._types import Array
 from .objective import Metric, Objective
 
 
 def newton_cg(
-    objective: Objective, metric: Metric, x: Array, reduction: float, limit: int
+    objective: Objective,
+    metric: Metric,
+    x: Array,
+    reduction: float,
+    limit: int,
+    path: Callable[[Array, Array], Array] = np.add,
 ) -> tuple[Array, int]:
     """Run CG until gᵀP⁻¹g has fallen by ``reduction``, or for ``limit`` steps, then search along the result.
 
+    ``path(x, step)`` is where a step leads, and must start out along it.
     Returns the new point, which is x itself if no lower one was found, and the number of CG steps.
     """
     scaled = _Scaled(objective, metric, x)
@@ -24,15 +32,38 @@ def newton_cg(
         "ncg_reltol": reduction**0.5,
         "ncg_maxiter": limit,
         "ncg_hesstol": 0.0,
-        "line_search": "armijo",
-        # moola halves the step before its first trial, so 2 is how to ask for Newton's full step.
-        "line_search_options": {"start_stp": 2.0, "stpmin": 1e-9, "adaptive_stp": False},
     }
-    solver = moola.NewtonCG(moola.Problem(scaled), _Vector(x), precond=scaled, options=options)
+    solver = _NewtonCG(moola.Problem(scaled), _Vector(x), precond=scaled, options=options)
+    solver.path = path
     try:
         return solver.solve()["control"].data, scaled.actions
     except Warning:  # how moola's line search gives up
         return x, scaled.actions
+
+
+def square_root_path(x: Array, step: Array) -> Array:
+    """For a function of x². Where x is small the quadratic model allows wild steps, which would force the
+    whole step to be cut. Each entry is tamed alone: outwards x² grows linearly, and inwards x stops near zero."""
+    reach = np.abs(x) + 0.1 * np.sqrt(np.mean(x**2))
+    ratio = np.abs(step) / reach
+    return x + np.sign(step) * reach * np.where(
+        step * x > 0, 2 * ratio / (1 + np.sqrt(1 + 2 * ratio)), np.tanh(ratio)
+    )
+
+
+class _NewtonCG(moola.NewtonCG):
+    path: Callable[[Array, Array], Array]
+
+    def do_linesearch(self, objective: _Scaled, x: _Vector, step: _Vector) -> tuple[_Vector, float]:
+        def point(length: float) -> _Vector:
+            return _Vector(self.path(x.data, length * step.data))
+
+        # moola halves the step before its first trial, so 2 is how to ask for Newton's full step.
+        armijo = moola.linesearch.ArmijoLineSearch(start_stp=2.0, stpmin=1e-9)
+        length = armijo.search(
+            lambda t: objective(point(t)), None, (0.0, objective.derivative(x).apply(step))
+        )
+        return point(length), length
 
 
 class _Scaled:
@@ -45,7 +76,6 @@ class _Scaled:
         self._objective, self._metric = objective, metric
         self._start, gradient = objective.value(x), objective.gradient(x)
         self._unit = float(gradient @ metric.solve(gradient))
-        self._first: Array | None = -metric.solve(gradient)
         self.actions = 0
 
     def __call__(self, x: _Vector) -> float:
@@ -62,9 +92,8 @@ class _Scaled:
         return action
 
     def __mul__(self, residual: _Vector) -> _Vector:
-        """Apply the preconditioner. The first residual is minus the gradient, whose image is known."""
-        first, self._first = self._first, None
-        return _Vector(self._metric.solve(residual.data) * self._unit if first is None else first)
+        """Apply the preconditioner, in the terms in which it may remember the answer."""
+        return _Vector(-self._metric.solve(-self._unit * residual.data))
 
 
 class _Vector:

@@ -31,7 +31,7 @@ class NormModel:
             problem.distances[self._index],
         )
         self._coupling = sum(layers[i].couplings[level] ** 2 for i in forced)
-        self.mesh = self._layer.mesh
+        self.mesh, self.quadratic = self._layer.mesh, self._distance.integral.quadratic
         self.unknowns = self.mesh.poisson.unknowns
 
         self._amplitude = 0.1 * max(layer.weight * np.abs(layer.force_function).max() for layer in layers)
@@ -43,7 +43,7 @@ class NormModel:
 
     def scale(self, x: Array) -> float:
         """The Gauss–Newton Hessian of J's first term is close to scale · BᵀC⁻¹B."""
-        if not self._distance.integral.quadratic:  # its curvature then depends on the size of the mismatch
+        if not self.quadratic:  # its curvature then depends on the size of the mismatch
             mismatch = self._problem.fits(x)[self._index] - self._layer.force_function
             self._amplitude = self._layer.weight * np.abs(mismatch).max() or self._amplitude
         return 2 * self._coupling * float(np.exp(np.log(self._ratios(self.order)).mean()))
@@ -73,17 +73,18 @@ class NormModel:
     def _waves(self) -> list[Array]:
         return [self.mesh.wave(count) for count in (2, 12)]
 
+    def density(self, mismatch: Array, order: int | None = None) -> Array:
+        """Each node's share of the stand-in's squared norm."""
+        mesh, order = self.mesh, order or self.order
+        if order == 2:
+            return mesh.lumped_mass * self._local * mismatch**2
+        field = mismatch if order == 1 else mesh.poisson(mesh.lumped_mass * mismatch)
+        return self._local * mesh.dirichlet_density(field)
+
     def _ratios(self, order: int) -> Array:
         """Of the norm to its stand-in, on each wave."""
-        mesh, ratios = self.mesh, []
-        for wave in self._waves:
-            d = self._amplitude * wave
-            if order == 1:
-                model = np.tile(mesh.average @ self._local, 2) @ (mesh.gradient @ d) ** 2
-            else:
-                weighted = mesh.lumped_mass * self._local * d
-                model = weighted @ (d if order == 2 else mesh.poisson(weighted))
-            ratios.append(self._distance.value(d) / model)
+        waves = [self._amplitude * wave for wave in self._waves]
+        ratios = [self._distance.value(wave) / self.density(wave, order).sum() for wave in waves]
         if not all(0 < ratio < np.inf for ratio in ratios):
             raise InputError(
                 f"the norm {self._problem.model.norm.name} is not positive and finite on these data."

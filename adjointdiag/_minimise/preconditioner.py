@@ -31,23 +31,20 @@ class Preconditioner:
         self.blocks = [Block(problem, level) for level in range(len(problem.loads))]
         self.epsilon = np.nan
         """At which the present factors were made."""
-        self._last = np.empty(0), np.empty(0)
 
     def refresh(self, x: Array, diagonal: Array) -> None:
         """Factor at x, where the gradient of J must just have been taken, with ``diagonal`` added to P."""
         self._counts["factorisations"] += 1
         self.epsilon = self._problem.epsilon
-        self._last = np.empty(0), np.empty(0)
         for block in self.blocks:
             block.refresh(x, diagonal[block.entries])
 
     def solve(self, gradient: Array) -> Array:
-        if not np.array_equal(gradient, self._last[0]):
-            self._last = (
-                gradient,
-                np.concatenate([block.solve(gradient[block.entries])[0] for block in self.blocks]),
-            )
-        return self._last[1]
+        return np.concatenate([block.apply(gradient[block.entries])[0] for block in self.blocks])
+
+    def squared(self, gradient: Array) -> float:
+        """gᵀP⁻¹g, which round-off in the factors cannot make look small."""
+        return sum(block.squared(gradient[block.entries]) for block in self.blocks)
 
     def to_white(self, gradient: Array) -> Array:
         return np.concatenate([block.to_white(gradient[block.entries]) for block in self.blocks])
@@ -72,50 +69,68 @@ class Block:
         self._stiffness = problem.penalty.matrix[self.entries, self.entries]
         self._nodes = problem.layout.nodes[self.entries]
         self.norm = NormModel(problem, level)
-        self._factor: Factor | None = None
+        self._compact = self.norm.order < 3
+        self._tree: Dissection | None = None
+        self._constant = self._load.load.linear and self.norm.quadratic
 
     def refresh(self, x: Array, diagonal: Array) -> None:
         problem, load = self._problem, self._load.load
+        if self._tree is None or not self._constant:
+            self._scale = self.norm.scale(x)
+            jacobian = load.jacobian(self._spread @ x[self.entries])[self.norm.unknowns]
+            coupling, lower = jacobian @ self._spread, self.norm.matrix / self._scale
+            self._data = _saddle(sp.csr_array(self._stiffness.shape), coupling, -lower)
+            # Nothing smooths a scalar, so its trace is a fraction of what the data say of it.
+            self._scalar_trace = 1e-6 * (coupling[:, self._nodes < 0].power(2).T @ (1 / lower.diagonal()))
+        if self._tree is None:
+            self._tree = self._dissection(jacobian)
+            self._factor = Factor(self._tree, compact=self._compact)
         self._weight = 2 * problem.epsilon
-        self._scale = self.norm.scale(x)
-        jacobian = load.jacobian(self._spread @ x[self.entries])[self.norm.unknowns]
-        coupling, lower = jacobian @ self._spread, self.norm.matrix / self._scale
-        if not load.linear:
-            diagonal = diagonal + self._curvature()
-        # Nothing smooths a scalar, so its trace is a fraction of what the data say of it.
-        trace = _TRACE * self._weight * problem.control_mass[self.entries]
-        if (scalar := self._nodes < 0).any():
-            trace[scalar] = (
-                1e-6 * (coupling[:, scalar].power(2).T @ (1 / lower.diagonal())) + np.finfo(float).tiny
-            )
+        self._added = diagonal if load.linear else diagonal + self._curvature()
+        self._factorise()
 
+    def _factorise(self) -> None:
+        trace = _TRACE * self._weight * self._problem.control_mass[self.entries]
+        trace[self._nodes < 0] = self._scalar_trace + np.finfo(float).tiny
+        self._last = np.zeros_like(trace), [np.zeros_like(trace), np.zeros(len(self.norm.unknowns))]
+        data = self._data
         for boost in (1.0, 1e3, 1e6, 1e9):  # round-off can spoil a pivot when ε is very small
-            self._diagonal = diagonal + boost * trace
-            matrix = _saddle(
-                self._weight * self._stiffness + sp.diags_array(self._diagonal), coupling, -lower
-            )
+            self._diagonal = self._added + boost * trace
+            smoothing = self._weight * self._stiffness + sp.diags_array(self._diagonal, format="csr")
+            smoothing.resize(data.shape)
             try:
-                if self._factor is None:
-                    self._factor = Factor(
-                        self._dissection(matrix if load.linear else self._pattern(jacobian))
-                    )
-                self._factor.update(matrix)
-                return
+                return self._factor.update(data + smoothing)
             except NotQuasiDefiniteError:
-                lower = lower + boost * 1e-15 * sp.diags_array(lower.diagonal())
+                data = data + sp.diags_array(1e-15 * boost * data.diagonal(), format="csr")
         raise NotQuasiDefiniteError("the preconditioner is singular to working precision")
 
     def solve(self, first: Array, second: Array | None = None) -> list[Array]:
-        assert self._factor is not None
         second = np.zeros(len(self.norm.unknowns)) if second is None else second
         return np.split(self._factor.solve(np.concatenate([first, second])), [len(first)])
+
+    def apply(self, gradient: Array) -> list[Array]:
+        """The solution for (g, 0). It is remembered: CG's last residual is often the next gradient."""
+        if not np.abs(gradient - self._last[0]).max() <= 1e-8 * np.abs(gradient).max():
+            self._last = gradient, self.solve(gradient)
+        return self._last[1]
+
+    def squared(self, gradient: Array) -> float:
+        """Found both as gᵀx and as a sum of squares. If those differ, single precision was not enough."""
+        direct, white = float(gradient @ self.apply(gradient)[0]), self.to_white(gradient)
+        squares = float(white @ white)
+        if self._compact and not abs(direct - squares) <= 0.02 * squares:
+            assert self._tree is not None
+            self._compact, self._factor = False, Factor(self._tree)
+            self._factorise()
+            return self.squared(gradient)
+        return max(direct, squares)
 
     @property
     def white_size(self) -> int:
         return self._root.shape[0] + len(self._nodes) + self.norm.root.shape[1]
 
     def to_white(self, gradient: Array) -> Array:
-        x, y = self.solve(gradient)
+        x, y = self.apply(gradient)
         parts = (
             self._weight**0.5 * (self._root @ x),
             self._diagonal**0.5 * x,
@@ -130,10 +145,16 @@ class Block:
     def noise(self, generator: np.random.Generator) -> Array:
         return self._prior_root(generator.standard_normal(self._root.shape[0] + len(self._nodes)))
 
-    def response_to_noise(self, generator: np.random.Generator) -> Array:
-        """How ξ would move for an error in the data that is white in the norm."""
+    def response_to_noise(self, generator: np.random.Generator) -> tuple[Array, Array]:
+        """How ξ would move for an error in the data that is white in the norm, and each node's share of the
+        data's term in δξᵀPδξ."""
         white = generator.standard_normal(self.norm.root.shape[1])
-        return self.solve(np.zeros(len(self._nodes)), self.norm.root @ white / self._scale**0.5)[0]
+        step = self.solve(np.zeros(len(self._nodes)), self.norm.root @ white / self._scale**0.5)[0]
+        load = np.zeros(self.norm.mesh.size)
+        load[self.norm.unknowns] = (self._data @ np.append(step, np.zeros(len(self.norm.unknowns))))[
+            len(step) :
+        ]
+        return step, self._scale * self.norm.density(self.norm.mesh.poisson(load))
 
     def _prior_root(self, z: Array) -> Array:
         """Sᵀz."""
@@ -142,7 +163,10 @@ class Block:
 
     @cached_property
     def _root(self) -> sp.csr_array:
-        root = self._problem.penalty.root[:, self.entries]
+        root = self._problem.penalty.root
+        if root.shape[1] == len(self._nodes):
+            return root
+        root = root[:, self.entries]
         return root[np.diff(root.indptr) > 0]
 
     def _curvature(self) -> Array:
@@ -152,12 +176,10 @@ class Block:
             self._nodes < 0, 1, 2
         )  # a mass matrix's diagonal is half its row
 
-    def _pattern(self, jacobian: sp.csr_array) -> sp.csr_array:
-        """Every entry that can be non-zero at any ξ."""
+    def _dissection(self, jacobian: sp.csr_array) -> Dissection:
+        """Of every entry that can be non-zero at any ξ."""
         full = sp.csr_array((np.ones(jacobian.nnz), jacobian.indices, jacobian.indptr), shape=jacobian.shape)
-        return _saddle(self._stiffness, full @ self._spread, self.norm.matrix)
-
-    def _dissection(self, pattern: sp.csr_array) -> Dissection:
+        pattern = _saddle(self._stiffness, full @ self._spread, self.norm.matrix)
         rows, columns = self.norm.mesh.position(np.concatenate([self._nodes, self.norm.unknowns]))
         return Dissection.of(pattern, rows, columns, np.arange(len(rows)) < len(self._nodes))
 

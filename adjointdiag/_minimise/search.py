@@ -12,6 +12,7 @@ BAND = 0.005
 ROUGH = 1e-5
 """A decrement that fixes the roughness well enough to choose the next ε."""
 
+_GLANCE = 1e-3
 _LONGEST_STEP = log(30)
 _RANGE = log(1e12)  # how far from its first value ε may go
 _MAX_SOLVES = 30
@@ -40,9 +41,11 @@ def search(
 
     for _ in range(_MAX_SOLVES):
         starts = _starts(done, epsilon) or [x]
-        solve = solver.solve(
-            epsilon, *starts, tolerance=TOLERANCE if accurate else ROUGH, verify=first or accurate
-        )
+        # The first guess is seldom right, so a glance will do. Each near miss is then looked at more closely.
+        tolerance = TOLERANCE if accurate else ROUGH if done or first else _GLANCE
+        solve = solver.solve(epsilon, *starts, tolerance=tolerance, verify=first or accurate)
+        if tolerance == _GLANCE and solve.converged and abs(miss(solve)) < 0.05:
+            solve = solver.solve(epsilon, solve.x, tolerance=ROUGH, verify=False)
         if final and not accurate and solve.converged and abs(miss(solve)) < band:
             solve, accurate = solver.solve(epsilon, solve.x), True
         if solve.converged:

@@ -3,15 +3,17 @@
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
+from .._errors import InputError
 from .._sparse import NotQuasiDefiniteError
 from .._tape.problem import TapedProblem
 from .._types import Array
 from .bounds import Interior, Pushed
 from .lbfgs import l_bfgs_b
-from .newton import newton_cg
+from .newton import newton_cg, square_root_path
 from .objective import Reduced
 from .preconditioner import Preconditioner
 from .saddle import escape
@@ -72,10 +74,14 @@ class Solver:
         self.problem, self.method, self._log = problem, method, log
         self.metric = Preconditioner(problem, log.counts)
         self._optimiser, self._decrement = OPTIMISERS[method.optimiser], 1.0
+        if self._optimiser is newton_cg and problem.model.signature.even and method.lower_bound is None:
+            self._optimiser = partial(newton_cg, path=square_root_path)
         self._convex = problem.model.signature.linear
         self._diagonal = np.zeros(problem.layout.size)
-        self.multipliers = np.zeros(problem.layout.size)
+        self._multipliers = np.zeros(problem.layout.size)
         self._no_fit = problem.size([-layer.force_function for layer in problem.observations.layers])
+        if not 0 < self._no_fit < np.inf:
+            raise InputError(f"the norm {problem.model.norm.name} is not positive and finite on these data.")
         self._floor = 1e-12 * self._no_fit  # in a perfect fit J is round-off, and no measure of anything
 
     def solve(
@@ -115,7 +121,7 @@ class Solver:
             value, gradient = self._evaluate(x)
             if fresh := stale:
                 self._refresh(x, none)
-            foretold = float(gradient @ self.metric.solve(gradient))
+            foretold = self.metric.squared(gradient)
             self._decrement = doubt * foretold / max(value, self._floor)
 
             if self._decrement <= tolerance:
@@ -150,13 +156,11 @@ class Solver:
         interior = self._interior(bound)
         while True:
             self._x = x = bound + interior.slack
-            self.multipliers = interior.multipliers
+            self._multipliers = interior.multipliers
             value, gradient = self._evaluate(x)
             self._refresh(x, interior.diagonal)
             residual = gradient - interior.multipliers
-            self._decrement = max(interior.gap, residual @ self.metric.solve(residual)) / max(
-                value, self._floor
-            )
+            self._decrement = max(interior.gap, self.metric.squared(residual)) / max(value, self._floor)
             if self._decrement <= tolerance:
                 self._x = np.where(interior.pinned, bound, x) if tolerance <= TOLERANCE else x
                 return
@@ -169,19 +173,20 @@ class Solver:
 
     def _interior(self, bound: float) -> Interior:
         """The less is known of the answer, the wider the gap that it starts with."""
-        problem, x = self.problem, self._x
+        problem, x, scalar = self.problem, self._x, self.problem.layout.nodes < 0
         stiffness = 2 * problem.epsilon * problem.penalty.matrix.diagonal()
-        for k in np.flatnonzero(problem.layout.nodes < 0):  # a scalar has only the data's curvature
+        for k in np.flatnonzero(scalar):  # a scalar has only the data's curvature
             stiffness[k] = (
                 abs(self._reduced.hessian(x, np.eye(1, len(x), k).ravel())[k]) + np.finfo(float).tiny
             )
         value = max(self._reduced.value(x), self._floor)
-        if np.isnan(self.metric.epsilon):
-            gap = value * (0.1 if self.multipliers.any() else 1.0)
-        else:
+        gap = value
+        if self._multipliers.any():
             change = np.log((problem.epsilon or 1) / (self.metric.epsilon or 1))
-            gap = value * np.clip(change**2 / 10, self._left, 1)
-        return Interior(x - bound, self.multipliers, problem.shares, stiffness, gap)
+            gap *= np.clip(change**2 / 30, min(self._left, 1), 1)
+        return Interior(
+            x - bound, self._multipliers, np.where(scalar, 1.0, problem.control_mass), stiffness, gap
+        )
 
     def _evaluate(self, x: Array) -> tuple[float, Array]:
         value, gradient = self._reduced.value(x), self._reduced.gradient(x)

@@ -20,26 +20,29 @@ class Factor:
     Such a matrix has an LDLᵀ factorisation in any order of elimination, and the signs of D are known.
     """
 
-    def __init__(self, tree: Dissection) -> None:
+    def __init__(self, tree: Dissection, *, compact: bool = False) -> None:
+        """A ``compact`` factor is found in double precision and stored in single, at half the memory and time."""
         self._tree = tree
-        pivots, borders = np.diff(tree.first), np.diff(tree.offset)
-        self._columns = np.empty((pivots * (pivots + 1) // 2 + pivots * borders).sum())
+        self._pivots, self._borders = pivots, borders = np.diff(tree.first), np.diff(tree.offset)
+        self._columns = np.empty(
+            (pivots * (pivots + 1) // 2 + pivots * borders).sum(), "f4" if compact else "f8"
+        )
 
     def update(self, matrix: sp.csr_array) -> None:
         """Factor a matrix of the tree's pattern. Each one takes the memory of the last."""
-        tree = self._tree
-        pivots, borders = np.diff(tree.first), np.diff(tree.offset)
-        front = np.empty((pivots + borders).max() ** 2)
-        stack = np.empty(_stack_size(tree.children, borders))
+        front = np.empty((self._pivots + self._borders).max() ** 2)
+        stack = np.empty(_stack_size(self._tree.children, self._borders))
         indptr, indices = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32, copy=False)
-        if not _factor(indptr, indices, matrix.data, *tree, front, stack, self._columns):
+        with np.errstate(divide="ignore"):  # to a unit diagonal, which single precision has the range for
+            self._scale = np.abs(matrix.diagonal()) ** -0.5
+        if not _factor(indptr, indices, matrix.data, self._scale, *self._tree, front, stack, self._columns):
             raise NotQuasiDefiniteError("the matrix is singular to working precision")
 
     def solve(self, right: Array) -> Array:
         tree = self._tree
-        x = right[tree.order].astype(float, copy=False)
+        x = (self._scale * right)[tree.order]
         _substitute(self._columns, tree.first, tree.positives, tree.offset, tree.border, x)
-        return x[tree.place]
+        return self._scale * x[tree.place]
 
 
 def _from_scipy(library: str, name: str, arguments: int) -> numba.types.ExternalFunction:
@@ -111,7 +114,7 @@ def _pack(front: Array, size: int, start: int, stop: int, packed: Array) -> int:
 
 @numba.njit(cache=True)
 def _factor(
-    indptr: Array, indices: Array, data: Array,
+    indptr: Array, indices: Array, data: Array, scale: Array,
     order: Array, place: Array, first: Array, positives: Array, children: Array, offset: Array, border: Array,
     front: Array, stack: Array, columns: Array,
 ) -> bool:  # fmt: skip
@@ -129,8 +132,9 @@ def _factor(
         for j in range(pivots):
             u = order[first[f] + j]
             for entry in range(indptr[u], indptr[u + 1]):
-                if place[indices[entry]] >= first[f] + j:
-                    front[j * size + local[place[indices[entry]]]] += data[entry]
+                v = indices[entry]
+                if place[v] >= first[f] + j:
+                    front[j * size + local[place[v]]] += scale[u] * data[entry] * scale[v]
 
         for _ in range(children[f]):
             child = waiting.pop()

@@ -1,5 +1,6 @@
 """Call a closure or a norm on a mesh, and check what it returns. This is the only caller of plugin code."""
 
+import re
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -12,6 +13,8 @@ from .._stack import ufl
 from .._types import Array
 from .expressions import lowered, with_constants
 from .space import Space
+
+_LIBRARY = re.compile(r"/(adjointdiag/_tape|ufl|ufl_legacy|dolfin|numpy)/|/contextlib.py$")
 
 
 @dataclass(frozen=True)
@@ -114,9 +117,7 @@ def _blaming(plugin: Closure | Norm, kind: str) -> Iterator[None]:
     except InputError as error:
         raise InputError(f"the {kind} {plugin.name} cannot run: {error}") from error
     except (Exception, SystemExit, ufl.log.UFLException) as error:
-        frames = [
-            f for f in traceback.extract_tb(error.__traceback__) if f.name in ("diffusivity", "density")
-        ]
+        frames = [f for f in traceback.extract_tb(error.__traceback__) if not _LIBRARY.search(f.filename)]
         where = f" ({frames[-1].filename}, line {frames[-1].lineno})" if frames else ""
         raise InputError(
             f"the {kind} {plugin.name} failed{where}: {type(error).__name__}: {error}. "

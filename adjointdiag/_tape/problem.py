@@ -42,8 +42,6 @@ class TapedProblem:
         self.layout = Layout(observations.levels, model.closure.controls)
         root, matrix, self.control_mass = self.layout.regularisation()
         self.penalty = Penalty(root, matrix)
-        self.shares = np.where(self.layout.nodes < 0, 1.0, self.control_mass)
-        """In proportion to the area that each entry of ξ stands for."""
 
         space = cache(Space)
         self._closures = [

@@ -73,7 +73,7 @@ def _coast(space: Space) -> Any:
     """Marks with 1 the edges that join two nodes where Ψ = 0."""
     grid, cells = space.mesh.grid, space.cells
     cells.init(1)
-    rows, columns = np.divmod(cells.topology()(1, 0)().reshape(-1, 2), grid.cell_shape[1] + 1)
+    rows, columns = np.divmod(np.reshape(cells.topology()(1, 0)(), (-1, 2)), grid.cell_shape[1] + 1)
     edges = dolfin.MeshFunction("size_t", cells, 1)
     edges.array()[:] = ~space.mesh.interior.reshape(grid.shape)[
         rows % grid.shape[0], columns % grid.shape[1]
