@@ -55,11 +55,37 @@ _LAZY = {
 }
 
 __all__ = [
-    "GEN", "GEOMETRIC", "GM", "H10", "L2", "POS", "Anisotropic", "Closure", "Constant", "Control",
-    "ConvergenceWarning", "Fields", "Hminus1", "InputError", "InputWarning", "MixingLength", "Norm", "Problem",
-    "ReadOptions", "Skew", "TimeScale", "__version__", "average", "compare", "force_function", "invert",
-    "open_result", "plots", "score", "ufl",
-]  # fmt: skip
+    "GEN",
+    "GEOMETRIC",
+    "GM",
+    "H10",
+    "L2",
+    "POS",
+    "Anisotropic",
+    "Closure",
+    "Constant",
+    "Control",
+    "ConvergenceWarning",
+    "Fields",
+    "Hminus1",
+    "InputError",
+    "InputWarning",
+    "MixingLength",
+    "Norm",
+    "Problem",
+    "ReadOptions",
+    "Skew",
+    "TimeScale",
+    "__version__",
+    "average",
+    "compare",
+    "force_function",
+    "invert",
+    "open_result",
+    "plots",
+    "score",
+    "ufl",
+]
 
 
 def __getattr__(name: str) -> Any:

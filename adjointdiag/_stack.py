@@ -150,7 +150,8 @@ def compiling() -> Iterator[None]:
         lock = (folder / "adjointdiag.lock").open("a")
     except OSError as error:
         raise StackError(
-            f"cannot write DOLFIN's form cache {folder}: {error.strerror}. Set DIJITSO_CACHE_DIR to a writable folder."
+            f"cannot write DOLFIN's form cache {folder}: {error.strerror}. "
+            "Set DIJITSO_CACHE_DIR to a writable folder."
         ) from error
     with lock, warnings.catch_warnings():
         warnings.simplefilter("ignore", DeprecationWarning)

@@ -36,7 +36,7 @@ def gyre(cells: int = 256) -> xr.Dataset:
 def race(
     contenders: Mapping[str, Callable[[], Any]], repeats: int
 ) -> tuple[dict[str, Array], dict[str, Any]]:
-    """CPU seconds and answers. They take turns, so a busy moment slows them alike, after one untimed round."""
+    """CPU seconds and answers. After one untimed round they take turns, so a busy moment slows all alike."""
     answers = {name: run() for name, run in contenders.items()}
     times = {name: np.empty(repeats) for name in contenders}
     for repeat in range(repeats):

@@ -67,9 +67,13 @@ def main() -> None:
     solves, answers = race(
         {name: partial(factor.solve, right) for name, factor in factors.items()}, given.repeats
     )
+    residuals = {name: relative_error(matrix @ answer, right) for name, answer in answers.items()}
     rows = [
-        [name, *(spread(t[name] / t["adjointdiag"]) for t in (first, again, solves))]
-        + [f"{relative_error(matrix @ answers[name], right):.0e}"]
+        [
+            name,
+            *(spread(t[name] / t["adjointdiag"]) for t in (first, again, solves)),
+            f"{residuals[name]:.0e}",
+        ]
         for name in factors
     ]
     show(["time / ours", "analyse and factor", "factor again", "solve", "residual"], *rows)

@@ -74,7 +74,8 @@ def main() -> None:
         table({f"{n} levels": saved(given.cells, n) for n in (3, given.levels)}, "3 levels", 1)
         sizes = apart(resident, saved(given.cells, 1), given.roughness, given.inversions)
         print(
-            f"resident after the 5th of {len(sizes)} inversions: {sizes[4]:.0f} MB; later, {spread(sizes[4:] / sizes[4])} of it"
+            f"resident after the 5th of {len(sizes)} inversions: {sizes[4]:.0f} MB;",
+            f"later, {spread(sizes[4:] / sizes[4])} of it",
         )
 
     picture, nodes = Path("output", "scaling.png"), (cells + 1) ** 2

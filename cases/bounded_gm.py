@@ -29,9 +29,7 @@ def run(output: Path, coarsen: int = 1, roughness: float = 7500) -> dict[str, xr
         upper, lower = result["kappa_mean"].values
         errors = ", ".join(f"{error:.0%}" for error in result["relative_error"].values)
         verdict = "zero" if "zero" in result["message"].values[1] else "not zero"
-        print(
-            f"{name}: mean κ {upper:.0f} and {lower:.0f} m²/s; the lower interface is {verdict}; errors {errors}"
-        )
+        print(f"{name}: mean κ {upper:.0f} and {lower:.0f} m²/s, the lower {verdict}; errors {errors}")
     return results
 
 

@@ -25,7 +25,7 @@ class Suppressed(ad.Closure):
 
 @dataclass
 class QuietWater(ad.Norm):
-    """L2, with less weight where the eddy energy passes ``scale`` (m² s⁻²) and the means are least certain."""
+    """L2, with less weight where the eddy energy passes ``scale`` (m² s⁻²) and means are least certain."""
 
     scale: float = 0.01
 

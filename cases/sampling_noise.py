@@ -46,9 +46,8 @@ def run(output: Path, coarsen: int = 1, roughness: float = 7500) -> dict[str, xr
             *results[name][[statistic, f"{statistic}_standard_error"]].to_array().values, strict=True
         ):
             verdict = "yes" if sign * (value - level) > 0 else "no"
-            cells.append(
-                f"{verdict if abs(value - level) > critical * error else 'unclear'} ({value:.3g} ± {error:.2g})"
-            )
+            verdict = verdict if abs(value - level) > critical * error else "unclear"
+            cells.append(f"{verdict} ({value:.3g} ± {error:.2g})")
         lines.append(f"| {claim} | {'; '.join(cells)} |")
     write_text("\n".join(lines) + "\n", output / "significance.md")
     print(*lines, sep="\n")

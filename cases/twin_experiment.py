@@ -34,9 +34,7 @@ def run(output: Path, coarsen: int = 1) -> dict[str, xr.Dataset]:
             kappa = result[name].squeeze().assign_attrs(long_name="κ")
             ad.plots.field(kappa, ax=ax, limit=2000, colorbar=name == "kappa").label_outer()
             ax.set_title(title)
-    print(
-        f"κ is recovered within {float(np.sqrt(((result.kappa - planted) ** 2).sum() / (planted**2).sum())):.2%}"
-    )
+    print(f"κ is recovered within {np.linalg.norm(result.kappa - planted) / np.linalg.norm(planted):.2%}")
     return {"twin": result}
 
 

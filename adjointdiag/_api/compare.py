@@ -38,7 +38,7 @@ def compare(
     """Fit several closures and rank them by their error: out of sample, given ``test`` or time blocks.
 
     The arguments are those of ``invert``, but ``output`` is a folder. It receives each closure's result,
-    ``ranking.csv`` and ``report.html``. GM closures fit another force function, so they rank among themselves.
+    ``ranking.csv`` and ``report.html``. GM closures fit another force function, and rank among themselves.
 
     Returns:
         For each closure, best first: ``rank``, ``score`` (the mean error over layers), ``converged``, and the

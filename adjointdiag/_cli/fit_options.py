@@ -11,8 +11,8 @@ from .._errors import InputError
 from . import input_options
 
 CLOSURE_HELP = (
-    f"{', '.join(_loading.CLOSURES)}, MODULE:CLASS or FILE.py:CLASS; or gm, gm-geometric, gm-geometric-field, "
-    "or gm- before any other, as in gm-pos"
+    f"{', '.join(_loading.CLOSURES)}, MODULE:CLASS or FILE.py:CLASS; or gm, gm-geometric, "
+    "gm-geometric-field, or gm- before any other, as in gm-pos"
 )
 
 

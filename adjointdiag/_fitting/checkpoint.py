@@ -28,8 +28,8 @@ class Checkpoint:
         if resume and (runs := self._runs()) and self._folder not in runs:
             same_data = any(run.name.startswith(data_hash[:16]) for run in runs)
             raise InputError(
-                f"cannot resume: the {'settings have' if same_data else 'input has'} changed since the work in "
-                f"{self._root} was done. Go back to the old, or leave out --resume to start again."
+                f"cannot resume: the {'settings have' if same_data else 'input has'} changed since "
+                f"{self._root} was written. Change it back, or leave out --resume to start again."
             )
 
     def load(self, job: str) -> Piece | None:

@@ -160,8 +160,8 @@ def _verdict(
     elif not reached:
         status = "roughness not reached"
         remarks = [
-            f"roughness {task.settings.roughness:g} cannot be reached with this grid and these data. This κ is "
-            f"converged at the nearest that was: {solve.roughness:.5g}.",
+            f"roughness {task.settings.roughness:g} cannot be reached with this grid and these data. "
+            f"This κ is converged at the nearest that was: {solve.roughness:.5g}.",
             *remarks,
         ]
 

@@ -41,8 +41,8 @@ def tasks(
     blocks = source.block_durations
     if settings.roughness == "auto" and test is None and (blocks is None or len(blocks) < 2):
         raise InputError(
-            "--roughness auto needs data to test on. Give a second data set with --test, or an input with time "
-            "blocks, as 'adjointdiag average --blocks 8' makes."
+            "--roughness auto needs data to test on. Give a second data set with --test, or an input "
+            "with time blocks, as 'adjointdiag average --blocks 8' makes."
         )
     source.check_memory(
         settings.coarsen, len(settings.closure.controls) * (source.layer_count - 1 if gm else 1)

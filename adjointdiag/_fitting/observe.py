@@ -9,7 +9,7 @@ from .._mesh.coarsening import Coarsening
 from .._mesh.force_function import force_function, grounded, load
 from .._mesh.observations import Layer, Level, Observations
 from .._mesh.triangulation import Triangulation
-from .._reading import Flux, Forcing, Source
+from .._reading import Flux, Forcing, Outflow, Source
 from .._types import Array
 
 ENERGY = "eddy_energy"
@@ -73,7 +73,9 @@ def _layer(source: Source, index: int, needs: Sequence[str]) -> Observations:
         )
     fields = {name: _layer_field(source, name, index) for name in _with_energy(source, needs)}
     fields = _checked(fields, mesh, needs, where)
-    level = Level(mesh, read.wet.ravel(), mesh.as_field(read.mean), fields)
+    varying = read.forcing.thickness if isinstance(read.forcing, Outflow) else None
+    thickness = None if varying is None else varying.ravel()
+    level = Level(mesh, read.wet.ravel(), mesh.as_field(read.mean), fields, thickness=thickness)
     return Observations((level,), (Layer(mesh, psi, fields, {0: 1.0}),))
 
 

@@ -91,7 +91,7 @@ def perform_pickled(shipped: bytes) -> tuple[Piece, list[str]]:
 
 @contextmanager
 def _collecting() -> Iterator[None]:
-    """Free a job's tapes, which are full of reference cycles, without walking everything that was there before."""
+    """Free a job's tapes, which are full of reference cycles, without walking all the older objects."""
     ours = gc.get_freeze_count() == 0
     if ours:
         gc.freeze()
@@ -126,7 +126,8 @@ def pickled(job: Job) -> bytes:
         return cloudpickle.dumps(replace(job, task=job.task.packed()))
     except (pickle.PicklingError, TypeError) as error:
         raise InputError(
-            f"the closure or the norm cannot be sent to a worker: {error}. Keep only plain data in it, or use one job."
+            f"the closure or the norm cannot be sent to a worker: {error}. "
+            "Keep only plain data in it, or use one job."
         ) from error
     finally:
         for module in modules:

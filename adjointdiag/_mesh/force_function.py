@@ -21,8 +21,8 @@ def load(mesh: Triangulation, forcing: Flux | Divergence | Outflow) -> Array:
             return flux_load(mesh, mesh.average @ mesh.as_field(x), mesh.average @ mesh.as_field(y))
         case Divergence(values):
             return mesh.mass(mesh.as_field(values))
-        case Outflow(values):
-            return np.where(mesh.interior, values.ravel(), 0.0)
+        case Outflow(values, thickness):
+            return np.where(mesh.interior, (values if thickness is None else values * thickness).ravel(), 0.0)
 
 
 def flux_load(mesh: Triangulation, x: Array, y: Array) -> Array:

@@ -30,6 +30,21 @@ class Level:
     fields: dict[str, Array]
     weight: float = 1.0
     """Of its term in the regularisation and in the roughness."""
+    thickness: Array | None = None
+    """At the nodes, relative to its mean, if it varies. The transport is then thickness · κ∇mean."""
+
+    @cached_property
+    def conductance(self) -> Array | None:
+        """The thickness on each triangle. A thin cell throttles the flow, so the mean is harmonic."""
+        if self.thickness is None:
+            return None
+        return 1 / np.mean(1 / self.thickness[self.mesh.triangles], axis=1)
+
+    def load(self, kappa: Array) -> Array:
+        """From the mean of κ on each triangle."""
+        return diffusive_load(
+            self.mesh, kappa if self.conductance is None else kappa * self.conductance, self.mean
+        )
 
 
 @dataclass(frozen=True)
@@ -68,7 +83,8 @@ class Observations:
             mesh = meshes[level.mesh]
             fields = {name: mesh.as_field(by.sample(values)) for name, values in level.fields.items()}
             mean = mesh.as_field(by.sample(level.mean))
-            levels.append(Level(mesh, by.sample(level.wet), mean, fields, level.weight))
+            thickness = None if level.thickness is None else by.sample(level.thickness)
+            levels.append(Level(mesh, by.sample(level.wet), mean, fields, level.weight, thickness))
         for layer in self.layers:
             mesh = meshes[layer.mesh]
             fields = {name: mesh.as_field(by.sample(values)) for name, values in layer.fields.items()}
@@ -79,7 +95,7 @@ class Observations:
     def fit(self, kappas: Sequence[Array]) -> list[Array]:
         """Ψp in each layer, from the mean of κ on each triangle of each level."""
         pairs = zip(self.levels, kappas, strict=True)
-        return self.response([diffusive_load(level.mesh, kappa, level.mean) for level, kappa in pairs])
+        return self.response([level.load(kappa) for level, kappa in pairs])
 
     def response(self, loads: Sequence[Array]) -> list[Array]:
         """Ψp in each layer, from each level's ∫∇φ·κ∇mean."""

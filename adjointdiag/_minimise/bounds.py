@@ -17,7 +17,7 @@ class Interior:
     """A point strictly inside the bound, with its multipliers."""
 
     def __init__(self, slack: Array, multipliers: Array, shares: Array, stiffness: Array, gap: float) -> None:
-        """Move any guess to the nearest point with u·s = ``gap`` · ``shares``; ``stiffness`` turns u into s."""
+        """Start at the nearest point with u·s = ``gap`` · ``shares``; ``stiffness`` turns u into s."""
         self._shares, self._stiffness = shares / shares.sum(), stiffness
         product = gap * self._shares / stiffness
         difference = slack - multipliers / stiffness

@@ -47,7 +47,7 @@ def at_roughness(
 def resumed(
     observations: Observations, model: Model, method: Method, epsilon: float, start: Array
 ) -> tuple[Solver, Solve]:
-    """Solve from the controls (level, control, node) of a problem like this one, well enough for an error bar."""
+    """Solve from the controls (level, control, node) of a like problem, well enough for an error bar."""
     solver, x = _begin(_Stage(observations, None), model, method, Log(), start)
     return solver, solver.solve(epsilon, x, tolerance=ROUGH / 10, verify=False)
 

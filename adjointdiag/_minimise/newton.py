@@ -42,8 +42,11 @@ def newton_cg(
 
 
 def square_root_path(x: Array, step: Array) -> Array:
-    """For a function of x². Where x is small the quadratic model allows wild steps, which would force the
-    whole step to be cut. Each entry is tamed alone: outwards x² grows linearly, and inwards x stops near zero."""
+    """A path for a function of x².
+
+    Where x is small the quadratic model allows wild steps, which would force the whole step to be cut.
+    So each entry is tamed alone: outwards x² grows linearly, and inwards x stops near zero.
+    """
     reach = np.abs(x) + 0.1 * np.sqrt(np.mean(x**2))
     ratio = np.abs(step) / reach
     return x + np.sign(step) * reach * np.where(
@@ -97,7 +100,7 @@ class _Scaled:
 
 
 class _Vector:
-    """Primal or dual. moola works in place, so each operation rebinds ``data`` and spares the caller's array."""
+    """Primal or dual. moola works in place, so each operation makes a new array and spares the old."""
 
     def __init__(self, data: Array) -> None:
         self.data = data

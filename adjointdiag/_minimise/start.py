@@ -8,7 +8,7 @@ from .._types import Array
 
 
 def first_xi(problem: TapedProblem) -> Array:
-    """A constant for each control: its own ``initial``, zero if κ is linear in ξ, or else one searched for."""
+    """A constant for each control: its own ``initial``, zero if κ is linear in ξ, or one searched for."""
     controls = problem.layout.controls
     linear = all(block.load.linear for block in problem.loads)
     values = np.array([float(not linear) if c.initial is None else c.initial for c in controls])
@@ -20,9 +20,9 @@ def first_xi(problem: TapedProblem) -> Array:
         if not np.isfinite(problem.misfit(x)):
             model = problem.model
             raise InputError(
-                f"the closure {model.closure.name} with the norm {model.norm.name} is not finite on these data at "
-                f"ξ = {', '.join(f'{value:g}' for value in values)}. Look for a division by zero or the root of a "
-                "negative number, or give the closure a Control with another initial value."
+                f"the closure {model.closure.name} with the norm {model.norm.name} is not finite on these "
+                f"data at ξ = {', '.join(f'{value:g}' for value in values)}. Look for a division by zero or "
+                "the root of a negative number, or give the closure a Control with another initial value."
             )
     return x
 
@@ -55,7 +55,7 @@ def _sized(problem: TapedProblem, values: Array, k: int) -> float:
 
 
 def first_epsilon(problem: TapedProblem, x: Array, roughness: float) -> float:
-    """The ε at which the two terms of J balance for a ripple in ξ of that roughness. It errs on the large side."""
+    """The ε at which J's two terms balance for a ripple in ξ of that roughness. It errs on the large side."""
     layout, levels = problem.layout, problem.observations.levels
     crests = max(1, round(roughness**0.5 / 12))
     ripple = layout.vector(np.array([[level.mesh.wave(crests)] for level in levels])) * (layout.nodes >= 0)
@@ -67,8 +67,9 @@ def first_epsilon(problem: TapedProblem, x: Array, roughness: float) -> float:
     size = problem.observations.relative_size(fits)
     if not 0 < size < np.inf:
         raise InputError(
-            f"the closure {problem.model.closure.name} does not change the force function near its first ξ, so "
-            "there is nothing to fit. Check the fields that it reads, or give it a Control with another initial value."
+            f"the closure {problem.model.closure.name} does not change the force function near its first ξ, "
+            "so there is nothing to fit. Check the fields that it reads, or give it a Control with another "
+            "initial value."
         )
     height = 0.1 / size  # a plugin's norm need not be quadratic, so try it on a mismatch of a realistic size
     return problem.size([height * fit for fit in fits]) / (

@@ -23,12 +23,14 @@ class Divergence:
 
 @dataclass(frozen=True)
 class Outflow:
-    """The net eddy flux out through the faces of each node's C-grid cell: divergence times area.
+    """The net eddy transport out of each node's C-grid cell, for each metre of its thickness.
 
     It is read only at nodes whose four neighbours are wet, and may be NaN elsewhere.
     """
 
     values: Array
+    thickness: Array | None = None
+    """Of each cell, as a multiple of the level's mean; None if it is uniform."""
 
 
 @dataclass(frozen=True)

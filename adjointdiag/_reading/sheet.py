@@ -181,7 +181,9 @@ class Sheet:
             open_faces = np.logical_and(*ends(expected, axis, periodic[axis])).astype(float)
             inner &= np.add(*sides(open_faces, axis, periodic[axis])) == 2
         wet = expected & ~(inner & np.isnan(outflow))
-        return expected, wet, Outflow(np.where(wet & inner, outflow, np.nan))
+        thickness = faces.cell_thickness[wet] if wet.any() else np.ones(1)
+        relative = faces.cell_thickness / thickness.mean() if np.ptp(thickness) > 0 else None
+        return expected, wet, Outflow(np.where(wet & inner, outflow, np.nan), relative)
 
     def reviewed_wet(self) -> Array:
         """`wet`, with the warnings that reading a whole level would give."""

@@ -144,6 +144,7 @@ def load(path: PathLike) -> xr.Dataset:
     version = dataset.attrs.get("format_version")
     if "adjointdiag_file" in dataset.attrs and not np.array_equal(version, FORMAT_VERSION):
         raise InputError(
-            f"{path} has format_version {version}, and this release reads up to {FORMAT_VERSION}. Upgrade adjointdiag."
+            f"{path} has format_version {version}, and this release reads up to {FORMAT_VERSION}. "
+            "Upgrade adjointdiag."
         )
     return dataset

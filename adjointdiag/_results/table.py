@@ -44,8 +44,9 @@ def notes(result: xr.Dataset) -> list[str]:
             remarks.append(f"{_naming(result[dim][result['message'] == message])}: {message}")
     if "below_noise" in result and result["below_noise"].any():
         remarks.append(
-            f"{_naming(result['layer'][result['below_noise']])}: the fit is closer than the sampling noise of the "
-            "data, so the fine structure of κ is partly noise. --roughness auto keeps only what the data support."
+            f"{_naming(result['layer'][result['below_noise']])}: the fit is closer than the sampling noise "
+            "of the data, so the fine structure of κ is partly noise. --roughness auto "
+            "keeps only what the data support."
         )
     return remarks
 

@@ -21,7 +21,7 @@ class Factor:
     """
 
     def __init__(self, tree: Dissection, *, compact: bool = False) -> None:
-        """A ``compact`` factor is found in double precision and stored in single, at half the memory and time."""
+        """A ``compact`` factor is found in double precision and stored in single, which halves a solve."""
         self._tree = tree
         self._pivots, self._borders = pivots, borders = np.diff(tree.first), np.diff(tree.offset)
         self._columns = np.empty(

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from .._errors import InputError
+from .._mesh.observations import Level
 from .._plugins import Closure, Expression, Norm
 from .._stack import ufl
 from .._types import Array
@@ -57,18 +58,21 @@ class _Fields:
 class ClosureForm:
     """κ(ξ) on one level, and the density ∇φ·κ∇q̄ of the load that it puts on the Poisson equation."""
 
-    def __init__(self, closure: Closure, space: Space, mean: Array, variables: Variables) -> None:
+    def __init__(self, closure: Closure, space: Space, level: Level, variables: Variables) -> None:
         self.space = space
         self.controls = [space.function() for _ in closure.controls]
-        self.fields = _Fields(space, variables, space.function(mean))
+        self.fields = _Fields(space, variables, space.function(level.mean))
         with _blaming(closure, "closure"):
             xi = self.controls[0] if len(self.controls) == 1 else tuple(self.controls)
             self.kappa = _prepared(closure.diffusivity(xi, self.fields), space)
         if self.kappa.ufl_shape not in ((), (2, 2)):
             raise InputError(
-                f"the closure {closure.name} returned shape {self.kappa.ufl_shape}; κ is a scalar or a 2 × 2 matrix."
+                f"the closure {closure.name} returned shape {self.kappa.ufl_shape}; "
+                "κ is a scalar or a 2 × 2 matrix."
             )
         self.density = ufl.dot(ufl.grad(space.test), self.kappa * ufl.grad(self.fields.mean))
+        if level.conductance is not None:
+            self.density *= space.step_function(level.conductance)
 
     def nodal_kappa(self) -> Array:
         """At the controls' present values. For a tensor, half the trace."""

@@ -45,7 +45,7 @@ class TapedProblem:
 
         space = cache(Space)
         self._closures = [
-            ClosureForm(model.closure, space(level.mesh), level.mean, self._variables(level.fields))
+            ClosureForm(model.closure, space(level.mesh), level, self._variables(level.fields))
             for level in observations.levels
         ]
         self.loads = [LoadBlock(Load(form.space, form.density, form.controls)) for form in self._closures]
@@ -64,7 +64,7 @@ class TapedProblem:
         return Variables(self.model.signature.available.__contains__, fields.__getitem__)
 
     def record(self, start: Array) -> None:
-        """Tape J at a point where it is finite. The preconditioner reads the fast tape, so there always is one."""
+        """Tape J where it is finite. The preconditioner reads the fast tape, so there always is one."""
         layers = self.observations.layers
         self.fast_functional = fast.record(
             start, self.layout, self.loads, layers, self.distances, self.penalty

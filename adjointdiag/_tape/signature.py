@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._errors import InputError
+from .._mesh.observations import Level
 from .._mesh.triangulation import Triangulation
 from .._plugins import Closure, Control, Expression, Norm
 from .._reading.grid import Grid
@@ -45,7 +46,9 @@ class Signature:
             available.update([name] if has(name) else [])
             return name in available
 
-        kappa = ClosureForm(closure, space, ones, Variables(ask, lambda name: ones))
+        kappa = ClosureForm(
+            closure, space, Level(mesh, mesh.active, ones, {}), Variables(ask, lambda name: ones)
+        )
         distance = NormForm(norm, space, Variables(ask, lambda name: ones))
         for kind, plugin, read in (
             ("closure", closure, kappa.fields.read),

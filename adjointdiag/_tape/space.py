@@ -54,6 +54,15 @@ class Space:
             self.assign(function, field)
         return function
 
+    def step_function(self, values: Array, on_land: float = 0.0) -> Expression:
+        """With one value on each wet triangle."""
+        everywhere = np.full(len(self.mesh.wet), on_land)
+        everywhere[self.mesh.wet] = values
+        function = self._function(self._p0)
+        function.vector().set_local(everywhere)
+        function.vector().apply("insert")
+        return function
+
     def constant(self, value: float) -> Expression:
         return self.library.Constant(value)
 
@@ -133,13 +142,8 @@ class Space:
 
     @cached_property
     def _frames(self) -> list[Expression]:
-        functions = []
-        for lengths, on_land in zip(self.mesh.frames, (1.0, 0.0, 1.0), strict=True):
-            values = np.full(len(self.mesh.wet), on_land)
-            values[self.mesh.wet] = lengths
-            functions.append(self._function(self._p0))
-            functions[-1].vector()[:] = values
-        return functions
+        pairs = zip(self.mesh.frames, (1.0, 0.0, 1.0), strict=True)
+        return [self.step_function(lengths, on_land) for lengths, on_land in pairs]
 
 
 def _assembled(form: Any) -> Any:

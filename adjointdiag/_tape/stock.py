@@ -45,7 +45,7 @@ def record(
 
         cost, loads = pyadjoint.AdjFloat(0.0), []
         for level, spread in zip(observations.levels, layout.spread, strict=True):
-            form = ClosureForm(closure, space, level.mean, variables(level.fields))
+            form = ClosureForm(closure, space, level, variables(level.fields))
             loads.append(form.density)
             for c, (declared, function) in enumerate(zip(closure.controls, form.controls, strict=True)):
                 _FunctionBlock(space, spread[c * space.mesh.size : (c + 1) * space.mesh.size])(xi, function)

@@ -36,7 +36,7 @@ def test_a_terminal_sees_progress_and_is_told_of_compiling_but_not_by_the_compil
     shown = b""
     with (
         subprocess.Popen(line, stdout=follower, stderr=follower, env=environment),
-        open(leader, "rb", 0) as screen,
+        os.fdopen(leader, "rb", 0) as screen,
     ):
         os.close(follower)
         with pytest.raises(OSError, match="Input/output"):  # how a terminal ends
@@ -135,7 +135,8 @@ def test_bad_input_gets_one_message_and_spares_the_old_output(
 ):
     monkeypatch.chdir(tmp_path)
     write(gyre, tmp_path / "in.nc")
-    plugin = "import adjointdiag as ad\nclass Raises(ad.Closure):\n    def diffusivity(self, xi, fields): raise OSError"
+    plugin = "import adjointdiag as ad\nclass Raises(ad.Closure):\n"
+    plugin += "    def diffusivity(self, xi, fields): raise OSError"
     (tmp_path / "bad.py").write_text(plugin)
     (tmp_path / "out.nc").write_text("precious")
     assert main(["invert", "in.nc", "-o", "out.nc", *flags]) == 2
@@ -174,7 +175,8 @@ def test_doctor_passes_here_and_names_the_remedy_when_dolfin_is_missing(command,
 def test_it_runs_whatever_the_user_imports_first(means, first):
     program = (
         f"import {first}; import adjointdiag as ad, xarray as xr, h5py, netCDF4;"
-        f"ad.invert(xr.load_dataset({str(means)!r}, engine='h5netcdf'), roughness=50, output={f'{means}.out.nc'!r})"
+        f"ad.invert(xr.load_dataset({str(means)!r}, engine='h5netcdf'), roughness=50, "
+        f"output={f'{means}.out.nc'!r})"
     )
     assert subprocess.run([sys.executable, "-c", program], check=False).returncode == 0
 

@@ -76,26 +76,28 @@ def plant_on_nemo(kappa, folder):
 
 def test_a_constant_planted_on_nemos_gyre_is_recovered_exactly(tmp_path):
     files, *_ = plant_on_nemo(lambda i, j: 1000, tmp_path)
-    level = ad.ReadOptions(  # the closure knows nothing of the free surface's slope
+    level = ad.ReadOptions(  # at rest, so that the closure's thickness is exactly the faces'
         variables={"cell_thickness": "e3t_0", "face_thickness_x": "e3u_0", "face_thickness_y": "e3v_0"}
     )
     result = ad.invert(files, reading=level, closure=ad.Constant(), layers=[1, 3], uncertainty=False)
     np.testing.assert_allclose(result.kappa_mean, 1000, rtol=1e-6)
     np.testing.assert_allclose(result.deptht, [4.9752655, 25.536308])
+    sloping = ad.invert(files, closure=ad.Constant(), layers=[1, 3])  # the thickness varies by 4 %
+    np.testing.assert_allclose(sloping.kappa_mean, 1000, rtol=5e-4)
 
 
 def test_a_kappa_planted_on_nemos_gyre_is_recovered(tmp_path):
     files, planted, tracer, gradient = plant_on_nemo(
         lambda i, j: 1000 + 500 * np.sin(np.pi * i / 16) * np.cos(np.pi * j / 22), tmp_path
     )
-    result = ad.invert(files, roughness=2, uncertainty=False)
+    result = ad.invert(files, roughness=1.7, uncertainty=False)
 
     assert list(result.status.values) == ["converged"] * 3 + ["dry"]
     errors = [
         error_where_determined(result.kappa.values[k], planted, tracer[k], gradient[k]) for k in range(3)
     ]
     print("Relative errors on NEMO's gyre:", errors)
-    assert max(errors) < 0.04
+    assert max(errors) < 0.025
 
 
 def test_nemo_without_its_mesh_mask_is_said_to_have_unmasked_land():
