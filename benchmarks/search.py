@@ -32,13 +32,13 @@ def main() -> None:
     )
     fastest = min((name for name in solvers if errors[name] < 1e-6), key=lambda name: times[name][0])
 
-    searches = {
+    searches: dict[str, Callable[[], object]] = {
         "GEN search": partial(search, layers=2),
         "POS search": partial(search, layers=2, closure=ad.POS()),
         "GEN search with κ ≥ 0": partial(search, layers=2, lower_bound=0),
         "GM search": partial(search, closure=ad.GM()),
     }
-    baselines = {
+    baselines: dict[str, Callable[[], object]] = {
         STEP: solvers[fastest],
         "one-shot at each ε of the GEN search": replay(data, result, fastest, cascade=False),
         "the same, on the search's coarse meshes too": replay(data, result, fastest, cascade=True),

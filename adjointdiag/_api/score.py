@@ -45,7 +45,8 @@ def score(
         gm = gm or given.dimension == "interface"
         indices = observe.chosen_layers(source, given.layers if layers is None and not gm else layers, gm)
         observe.require(source, gm)
-        pieces, dry = [], None
+        pieces: list[dataset.Piece] = []
+        dry = None
         for index in [None] if gm else indices:
             try:
                 observations = observe.observations(source, index, given.coarsening)
@@ -112,7 +113,7 @@ class _Given:
             raise InputError(f"κ has the dimensions {field.dims}; it may have one beside {horizontal}.")
         self.dimension = others[0] if others else None
         if self.dimension == "layer" and self._numbered:
-            solved = np.isfinite(field).any(horizontal) | (self._data.get("status") == "dry")
+            solved = field.notnull().any(horizontal) | (self._data.get("status") == "dry")
             self.layers = field["layer"][solved].values.tolist()
 
     @property

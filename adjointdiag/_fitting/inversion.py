@@ -133,13 +133,7 @@ class Inversion:
 
 def _plain(value: object) -> object:
     """For what ``json`` cannot write itself."""
-    return (
-        value.item()
-        if isinstance(value, np.generic)
-        else dict(value)
-        if hasattr(value, "keys")
-        else repr(value)
-    )  # type: ignore[call-overload]
+    return value.item() if isinstance(value, np.generic) else repr(value)
 
 
 def _hash(value: object) -> str:

@@ -35,7 +35,9 @@ def chosen_layers(source: Source, layers: Iterable[int] | int | None, gm: bool =
             "GM solves all the interfaces together, so it cannot be given a layer. Leave out --layer."
         )
     numbers = list(layers) if isinstance(layers, Iterable) else [layers]
-    for number in numbers or [None]:
+    if not numbers:
+        raise InputError("the list of layers is empty. Leave it out to take them all.")
+    for number in numbers:
         if isinstance(number, bool) or number not in range(1, source.layer_count + 1):
             raise InputError(
                 f"there is no layer {number}: {source.name} has layers 1 to {source.layer_count}."
@@ -116,7 +118,7 @@ def buoyancy_layers(
         signs = {k: sign for k, sign in ((i - 1, 1.0), (i, -1.0)) if 0 <= k < len(coupling)}
         given = None if loads else source.buoyancy_force_function(i)
         if given is None:
-            target = mesh.poisson(sum(sign * loads[k] for k, sign in signs.items())) / depth
+            target = mesh.poisson(np.sum([sign * loads[k] for k, sign in signs.items()], axis=0)) / depth
         else:
             target = grounded(mesh, mesh.as_field(given))
         if not np.isfinite(target).all():

@@ -27,13 +27,16 @@ class Run:
     def advance(self) -> list[Job]:
         """The jobs that can start now and that no checkpoint answers."""
         while self.outcome is None and None not in self._answers.values():
+            answers = [answer for answer in self._answers.values() if answer is not None]
             try:
-                jobs = self.plan.send(list(self._answers.values())) if self._started else next(self.plan)
+                jobs = self.plan.send(answers) if self._started else next(self.plan)
             except StopIteration as end:
                 self.outcome, self._answers = end.value, {}
                 break
             self._started = True
-            self._answers = {job.name: self.checkpoint and self.checkpoint.load(job.name) for job in jobs}
+            self._answers = {
+                job.name: self.checkpoint.load(job.name) if self.checkpoint else None for job in jobs
+            }
             if todo := [job for job in jobs if self._answers[job.name] is None]:
                 return todo
         return []

@@ -49,8 +49,8 @@ class Task:
         """The second data set, which needs none of the closure's fields: it is scored with a finished κ."""
         assert self.test is not None
         test = observe.observations(self.test, self.layer, Coarsening(self.test.grid, self.settings.coarsen))
-        pairs = zip((*like.levels, *like.layers), (*test.levels, *test.layers), strict=True)
-        if not all(np.array_equal(a.mesh.wet, b.mesh.wet) for a, b in pairs):
+        pairs = zip(like.meshes, test.meshes, strict=True)
+        if not all(np.array_equal(ours.wet, theirs.wet) for ours, theirs in pairs):
             raise InputError(
                 f"{self.test.name} and {self.source.name} have different coasts in {self.label}."
             )

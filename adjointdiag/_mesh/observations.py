@@ -69,13 +69,13 @@ class Observations:
         return max(int(level.mesh.active.sum()) for level in self.levels)
 
     @property
-    def meshes(self) -> set[Triangulation]:
-        """Levels and layers with the same coast share one."""
-        return {level.mesh for level in self.levels} | {layer.mesh for layer in self.layers}
+    def meshes(self) -> list[Triangulation]:
+        """Of each level, then of each layer. Those with the same coast share one."""
+        return [level.mesh for level in self.levels] + [layer.mesh for layer in self.layers]
 
     def coarsened(self, by: Coarsening, *, keeping: float = 0.0) -> Observations | None:
         """Sampled at the nodes that ``by`` keeps; None unless every mesh keeps over that part of its area."""
-        meshes = {mesh: by.mesh(mesh) for mesh in self.meshes}
+        meshes = {mesh: by.mesh(mesh) for mesh in set(self.meshes)}
         if any(coarse.area <= keeping * fine.area for fine, coarse in meshes.items()):
             return None
         levels, layers = [], []

@@ -27,20 +27,19 @@ def at_roughness(
     observations: Observations, model: Model, method: Method, log: Log, target: float
 ) -> tuple[Solver, Found]:
     """Search for the ε that gives the ``target`` roughness."""
-    carried, epsilons, slope = None, [], -0.5
+    carried, epsilon, slope = None, None, -0.5
     # A quadratic J needs only ε from the coarse mesh. Any other needs a close ξ too, and to begin smooth.
     easy = model.signature.linear
     for stage in _stages(observations, max(_FEWEST_NODES, target / 2), (4, 2) if easy else (2,)):
         solver, x = _begin(stage, model, method, log, carried)
-        if not epsilons:
-            epsilons = [first_epsilon(solver.problem, x, target) / (30 if easy else 1)]
+        if epsilon is None:
+            epsilon = first_epsilon(solver.problem, x, target) / (30 if easy else 1)
         final = stage.coarsening is None
-        found = search(solver, target, epsilons[-1], x, slope=slope, final=final, first=carried is None)
+        found = search(solver, target, epsilon, x, slope=slope, final=final, first=carried is None)
         if found.reached and not final:
-            carried, slope = _refined(stage, solver, found.solve), found.slope
-            epsilons.append(found.solve.epsilon)
+            carried, epsilon, slope = _refined(stage, solver, found.solve), found.solve.epsilon, found.slope
         else:  # a coarse mesh that cannot be so rough says nothing of a finer one
-            carried, epsilons, slope = None, [], -0.5
+            carried, epsilon, slope = None, None, -0.5
     return solver, found
 
 

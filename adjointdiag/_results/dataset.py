@@ -90,7 +90,7 @@ def build(
         variable.attrs = {"long_name": long_name} | ({"units": unit} if unit else {})
         variables[name] = variable
 
-    coordinates = source.layer_coordinates(layers)
+    coordinates: dict[str, Any] = dict(source.layer_coordinates(layers))
     coordinates["layer"] = "layer", np.add(layers, 1), {"long_name": NUMBERINGS["layer"]}
     if on_interfaces:
         coordinates["interface"] = (
@@ -141,7 +141,7 @@ def load(path: PathLike) -> xr.Dataset:
         )
     except (OSError, RuntimeError, ValueError) as error:
         raise InputError(f"cannot read {path}: it is truncated, damaged or not NetCDF ({error}).") from error
-    version = dataset.attrs.get("format_version")
+    version = dataset.attrs.get("format_version", 0)
     if "adjointdiag_file" in dataset.attrs and not np.array_equal(version, FORMAT_VERSION):
         raise InputError(
             f"{path} has format_version {version}, and this release reads up to {FORMAT_VERSION}. "

@@ -1,5 +1,7 @@
 """Multifrontal LDLᵀ of a quasi-definite matrix, with D = ±1 and no pivoting."""
 
+from typing import Any
+
 import numba
 import numpy as np
 import scipy.sparse as sp
@@ -45,7 +47,7 @@ class Factor:
         return self._scale * x[tree.place]
 
 
-def _from_scipy(library: str, name: str, arguments: int) -> numba.types.ExternalFunction:
+def _from_scipy(library: str, name: str, arguments: int) -> Any:
     """A routine of SciPy's BLAS or LAPACK, linked by name so that numba can cache its callers."""
     add_symbol(f"adjointdiag_{name}", get_cython_function_address(f"scipy.linalg.cython_{library}", name))
     return numba.types.ExternalFunction(f"adjointdiag_{name}", numba.void(*[numba.uintp] * arguments))

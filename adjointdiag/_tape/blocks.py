@@ -92,7 +92,8 @@ class PoissonBlock(_Block):
     def forward(self, x: Array, dx: Array) -> Array:
         return self.solve(dx)
 
-    backward = forward
+    def backward(self, x: Array, adjoint: Array) -> Array:
+        return self.solve(adjoint)
 
 
 class LoadBlock(_Block):

@@ -26,7 +26,7 @@ def record(
     variables: Callable[[dict[str, Array]], Variables],
 ) -> tuple[Any, Callable[[float], None]]:
     """The ``ReducedFunctional``, and a function that sets its ε."""
-    mesh, *others = observations.meshes
+    mesh, *others = set(observations.meshes)
     if others or mesh.closed:
         raise InputError(
             "the stock tape needs a boundary, and for GM the same coast in every layer. Use the fast tape."

@@ -1,0 +1,57 @@
+"""The manual's examples run, its links lead somewhere, and its reference matches the code."""
+
+import inspect
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+import adjointdiag as ad
+from adjointdiag._cli import main
+from adjointdiag._results.schema import VARIABLES
+
+ROOT = Path(__file__).parents[1]
+PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md")])
+EXAMPLE = re.compile(r"^```(python|bash)\n(.*?)^```", re.DOTALL | re.MULTILINE)
+
+
+def name(page):
+    return str(page.relative_to(ROOT))
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if EXAMPLE.search(page.read_text())], ids=name)
+@pytest.mark.filterwarnings("error::adjointdiag.ConvergenceWarning")
+def test_the_examples_run(page, gyre_with_blocks, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    gyre_with_blocks.isel(block=[0, 1, 2]).to_netcdf("means.nc")
+    namespace = {"__name__": "example"}
+    for language, code in EXAMPLE.findall(page.read_text()):
+        if language == "python":
+            exec(code, namespace)
+        else:
+            for line in code.splitlines():
+                assert main(shlex.split(line, comments=True)[1:]) == 0, line
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name)
+def test_the_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+            assert anchor in {re.sub(r"[^\w\- ]", "", h.lower()).replace(" ", "-") for h in headings}, anchor
+
+
+@pytest.mark.parametrize("public", ad.__all__)
+def test_the_reference_gives_each_public_name_with_its_arguments(public):
+    documented = re.search(rf"`ad\.{public}(?:\((.*?)\))?`", (ROOT / "docs/api.md").read_text())
+    assert documented
+    if documented[1] is not None:
+        assert re.findall(r"\w+", documented[1]) == list(inspect.signature(getattr(ad, public)).parameters)
+
+
+def test_every_variable_of_a_result_is_documented():
+    text = (ROOT / "docs/result-file.md").read_text()
+    assert [variable for variable in VARIABLES if f"`{variable}`" not in text] == []
