@@ -167,7 +167,9 @@ def compiling() -> Iterator[None]:
 def compiled(form: Any) -> Any:
     """A UFL form ready to assemble many times."""
     with compiling():
-        return dolfin.Form(form)
+        ready = dolfin.Form(form)
+    ready._integrals = form.integrals()  # Debian 13's assemble reads this, even from a compiled form
+    return ready
 
 
 def function_space(mesh: Any, element: Any, constraint: Any = None) -> Any:

@@ -17,9 +17,9 @@ SAMPLES = Path(__file__).parents[1] / "samples"
 
 
 @pytest.fixture
-def sample_input(gyre_with_blocks):
-    """From which the samples were made."""
-    return gyre_with_blocks.thin(x=4, y=4).isel(block=[0, 1, 2])
+def sample_input():
+    """From which the other samples were made."""
+    return SAMPLES / "means_v1.nc"
 
 
 def test_a_version_1_result_opens_whole_scores_and_draws(sample_input, tmp_path):
@@ -51,9 +51,10 @@ def test_a_file_from_a_later_release_is_refused(tmp_path):
         ad.open_result(tmp_path / "later.nc")
 
 
-def test_a_result_comes_back_from_its_file_unchanged(sample_input, tmp_path):
+def test_a_result_comes_back_from_its_file_unchanged(gyre_with_blocks, tmp_path):
     path = tmp_path / "result.nc"
-    result = ad.invert(sample_input, closure=ad.GM(ad.Anisotropic()), roughness="auto", output=path)
+    data = gyre_with_blocks.thin(x=4, y=4).isel(block=[0, 1, 2])
+    result = ad.invert(data, closure=ad.GM(ad.Anisotropic()), roughness="auto", output=path)
     xr.testing.assert_identical(ad.open_result(path), result)
     if shutil.which("ncdump"):
         assert "kappa(interface, y, x)" in subprocess.check_output(["ncdump", "-h", path], text=True)
