@@ -12,6 +12,7 @@ from matplotlib import style
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from .._files import atomic
 from .._types import Array, PathLike
@@ -35,7 +36,8 @@ def house_style() -> AbstractContextManager[None]:
 def panels(path: PathLike, rows: int, columns: int, inches: tuple[float, float]) -> Iterator[Array]:
     """Yield a grid of axes, each of about this size, and then save those that were drawn on."""
     with house_style():
-        figure = Figure(figsize=(columns * inches[0] + 1.2, rows * inches[1] + 0.4), layout="compressed")
+        layout = ConstrainedLayoutEngine(compress=True, w_pad=0.09)
+        figure = Figure(figsize=(columns * inches[0] + 1.2, rows * inches[1] + 0.4), layout=layout)
         grid = figure.subplots(rows, columns, squeeze=False)
         yield grid
         for ax in grid.flat:

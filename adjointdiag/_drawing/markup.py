@@ -38,11 +38,22 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[object]], *, words: b
     return tag("div", whole, class_="scroll", tabindex=0)
 
 
-def image(draw: Callable[..., object], description: str, inches: tuple[float, float]) -> Markup:
-    """One panel, which ``draw(ax=...)`` fills, as an embedded PNG."""
+def image(
+    draw: Callable[..., object],
+    description: str,
+    inches: tuple[float, float],
+    margins: tuple[float, float, float, float] | None = None,
+) -> Markup:
+    """One panel, which ``draw(ax=...)`` fills, as an embedded PNG.
+
+    Fixed ``margins``, in inches at the left, bottom, right and top, make neighbouring panels line up.
+    """
     picture = io.BytesIO()
     with house_style():
-        figure = Figure(figsize=inches, layout="compressed")
+        figure = Figure(figsize=inches, layout=None if margins else "constrained")
+        if margins:
+            left, bottom, right, top = (m / side for m, side in zip(margins, 2 * inches, strict=True))
+            figure.subplots_adjust(left, bottom, 1 - right, 1 - top)
         draw(ax=figure.subplots())
         figure.savefig(picture, format="png", dpi=DOTS_PER_INCH)
     width, height = (round(side * DOTS_PER_INCH) for side in inches)

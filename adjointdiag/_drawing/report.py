@@ -13,12 +13,13 @@ from .._files import check_writable, write_text
 from .._types import PathLike
 from .._version import __version__
 from . import charts, maps, tables
-from .figures import CHART_INCHES, comparable_statistics
+from .figures import CHART_INCHES, MAP_INCHES, comparable_statistics
 from .labels import level_dimension, level_name, levels, result_names, select, variable
 from .markup import Markup, gallery, image, join, tag
 from .plane import Plane
 
 TITLE = "Eddy diffusivities"
+MAP_MARGINS = (0.66, 0.5, 1.02, 0.3)
 POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
@@ -63,7 +64,7 @@ def _parts(result: xr.Dataset, *, alone: bool) -> Iterator[Markup]:
         yield join([tag("p", "The reader assumed:"), tag("ul", *(tag("li", line) for line in assumptions))])
     yield tables.statistics(result)
     yield from _maps(result)
-    if alone:
+    if alone and result["layer"].size > 1:  # one bar says no more than the table
         yield _bars([result])
     if "sweep_epsilon" in result:
         yield _choice_of_epsilon(result)
@@ -82,12 +83,15 @@ def _parts(result: xr.Dataset, *, alone: bool) -> Iterator[Markup]:
 
 def _maps(result: xr.Dataset) -> Iterator[Markup]:
     kappa, stipple = result["kappa"], "kappa_standard_error" in result
-    inches = (4.1, 2.7 * min(Plane.of(select(kappa, None)).height, 1.6) + 0.7)
+    left, bottom, right, top = MAP_MARGINS
+    height = MAP_INCHES * max(0.55, min(Plane.of(select(kappa, None)).height, 1.6))  # room for a bar's label
+    inches = (left + MAP_INCHES + right, bottom + height + top)
 
     def each_level(title: str, caption: str, values: xr.DataArray, draw: Callable[..., object]) -> Markup:
         solved = [level for level in levels(values) if select(values, level).notnull().any()]
         panels = (
-            image(partial(draw, k), f"{title}, {level_name(select(values, k))}", inches) for k in solved
+            image(partial(draw, k), f"{title}, {level_name(select(values, k))}", inches, MAP_MARGINS)
+            for k in solved
         )
         return gallery(title, caption, panels) if solved else Markup()
 

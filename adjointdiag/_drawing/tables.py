@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import math
+import re
 from collections.abc import Iterator, Sequence
 
 import xarray as xr
@@ -71,7 +72,7 @@ def noise_warning(results: Sequence[xr.Dataset], names: Sequence[str]) -> Markup
         return Markup()
     advice = (
         "These fits are closer to the force function than the data know it, so part of each map fits noise. "
-        "Judge them by the error out of sample, or invert with --roughness auto."
+        "Judge them by the error out of sample."
     )
     return _notice("caution", "Below the sampling noise.", tag("p", advice), tag("ul", *notes), id="noise")
 
@@ -108,7 +109,7 @@ def statistics(result: xr.Dataset) -> Markup:
                 ]
                 for level in levels(columns[0])
             )
-            tables.append(table(["level", *(describe(column)[0] for column in columns)], rows))
+            tables.append(table(["level", *map(_heading, columns)], rows))
     if any(f"{column.name}_standard_error" in result for column in known):
         tables.append(tag("p", "± is one standard error, from the time blocks.", class_="note"))
     return join(tables)
@@ -139,6 +140,13 @@ def number(value: object, digits: int = 3) -> str:
         return "–"
     whole = isinstance(value, int) or value == 0 or 10 ** (digits - 1) <= abs(value) < 1e7
     return (f"{value:.0f}" if whole else f"{value:#.{digits}g}".rstrip(".")).replace("-", "−")
+
+
+def _heading(column: xr.DataArray) -> str:
+    """A heading that does not wrap inside its units or its inequality."""
+    return re.sub(
+        r"\(.*\)|κ ≥ 0", lambda part: part[0].replace(" ", "\N{NO-BREAK SPACE}"), describe(column)[0]
+    )
 
 
 def _estimate(result: xr.Dataset, column: xr.DataArray, level: float) -> str:
