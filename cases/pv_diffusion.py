@@ -1,0 +1,27 @@
+"""PV diffusion on three layers and on five, with κ of either sign (GEN) and never negative (POS)."""
+
+from pathlib import Path
+
+import xarray as xr
+
+import adjointdiag as ad
+
+from ._common import GYRES, main, publish
+
+
+def run(output: Path, coarsen: int = 1, roughness: float = 7500) -> dict[str, xr.Dataset]:
+    results: dict[str, xr.Dataset] = {}
+    for gyre, means in GYRES.items():
+        fits = {
+            f"{gyre}_{name}": ad.invert(
+                means, closure=closure, roughness=roughness, coarsen=coarsen, uncertainty=False
+            )
+            for name, closure in {"gen": ad.GEN(), "pos": ad.POS()}.items()
+        }
+        publish(fits, output / gyre)
+        results |= fits
+    return results
+
+
+if __name__ == "__main__":
+    main(run)

@@ -1,0 +1,149 @@
+"""Every case of the paper on a coarse mesh, and the shipped data that they read."""
+
+import shlex
+import sys
+
+import numpy as np
+import pytest
+import xarray as xr
+from scipy.fft import dstn, idstn
+
+import adjointdiag as ad
+from adjointdiag._cli import build_parser, main
+from cases import _common, local_diffusivity, norms, paper
+from cases._comparison import claims, compare, measures
+
+COARSEN, ROUGHNESS = 8, 300
+
+
+@pytest.fixture(scope="module")
+def output(tmp_path_factory):
+    return tmp_path_factory.mktemp("paper")
+
+
+@pytest.fixture(scope="module")
+def results(output):
+    with pytest.MonkeyPatch.context() as patch:  # these take longer than the inversions: one case draws them
+        patch.setattr(_common, "write_report", lambda *_, **__: None)
+        patch.setattr(_common.figures, "save_mismatch", lambda *_: None)
+        patch.setattr(_common.figures, "save_statistics", lambda *_: None)
+        return paper.run(output, COARSEN, ROUGHNESS)
+
+
+@pytest.fixture(scope="module", params=_common.GYRES)
+def gyre(request):
+    return request.param
+
+
+def load(gyre):
+    return xr.load_dataset(_common.GYRES[gyre], decode_timedelta=False)
+
+
+def test_every_inversion_converges_and_is_written(results, output):
+    fits = {name: result for name, result in results.items() if "kappa" in result}
+    assert len(fits) == 16
+    for name, result in fits.items():
+        assert result.converged.all(), name
+        target = ROUGHNESS * (1100 / 7500 if name.startswith("smooth") else 1)
+        np.testing.assert_allclose(result.roughness, target, rtol=0.005)
+        case, key = name.split("/")
+        (written,) = (output / case).rglob(f"{key}.nc")
+        np.testing.assert_array_equal(ad.open_result(written).kappa, result.kappa)
+        assert written.with_name("kappa.png").stat().st_size > 10_000
+
+
+def test_rotational_flux_moves_the_local_diffusivity_and_not_ours(results):
+    before, after = results["local_diffusivity/original"], results["local_diffusivity/shifted"]
+    assert measures.relative_change(before.local_kappa, after.local_kappa).min() > 50
+    assert abs(after.kappa - before.kappa).max() < 1e-4 * abs(before.kappa).max()
+
+
+def test_local_diffusivity_is_that_of_a_flux_down_the_gradient():
+    x, y = (xr.DataArray(np.linspace(0, 1, 5), dims=name) for name in "xy")
+    means = xr.Dataset(
+        {"q": 3 * x + 4 * y, "flux_x": -3 * 70 + 4 + 0 * x * y, "flux_y": -4 * 70 - 3 + 0 * x * y}
+    )
+    np.testing.assert_allclose(local_diffusivity.local_kappa(means.assign_coords(x=x, y=y)), 70)
+
+
+def test_force_functions_match_a_finite_difference_solve(results, gyre):
+    means = load(gyre).astype(float)
+    symbol = 2 * (1 - np.cos(np.pi * np.arange(1, 256) / 256)) / 15e3**2
+
+    def from_stress(stress):
+        return -np.diff(stress, axis=0, prepend=0, append=0) / means.thickness.values[:, None, None]
+
+    for name, east, north in (
+        ("force_function", means.flux_x.values, means.flux_y.values),
+        ("buoyancy_force_function", from_stress(means.stress_x), from_stress(means.stress_y)),
+    ):
+        divergence = (np.gradient(east, 15e3, axis=2) + np.gradient(north, 15e3, axis=1))[:, 1:-1, 1:-1]
+        solution = idstn(dstn(divergence, 1, axes=(1, 2)) / (symbol + symbol[:, None]), 1, axes=(1, 2))
+        expected = solution[:, COARSEN - 1 :: COARSEN, COARSEN - 1 :: COARSEN]
+        difference = results[f"simulation_fields/{gyre}"][name].values[:, 1:-1, 1:-1] - expected
+        assert (np.linalg.norm(difference, axis=(1, 2)) < 0.05 * np.linalg.norm(expected, axis=(1, 2))).all()
+
+
+@pytest.mark.parametrize("case", ["pv_diffusion", "buoyancy_mixing"])
+def test_forbidding_negative_kappa_costs_accuracy(results, case, gyre):
+    gen, pos = results[f"{case}/{gyre}_gen"], results[f"{case}/{gyre}_pos"]
+    assert gen.kappa.min() < 0 <= pos.kappa.min()
+    assert gen.relative_error.mean() < pos.relative_error.mean() < 1
+    assert pos.kappa_mean.sum() > gen.kappa_mean.sum()
+
+
+def test_middle_layer_mixes_pv_down_its_gradient(results):
+    middle = results["pv_diffusion/three_layer_gen"].sel(layer=2)
+    assert 750 / 2 < middle.kappa_mean < 750 * 2
+    assert middle.relative_error < 0.2
+
+
+def test_energy_closures_have_their_form_and_the_papers_magnitudes(results):
+    """A smoother ξ is smaller than the paper's 15 to 40 km and 3 to 10 days, but of their order."""
+    length, time = results["energy_closures/mixing_length"], results["energy_closures/time_scale"]
+    np.testing.assert_allclose(length.kappa, np.sqrt(length.eddy_energy) * length.xi, rtol=1e-5)
+    np.testing.assert_allclose(time.kappa, time.eddy_energy * time.xi, rtol=1e-5)
+    assert 15e3 / 10 < length.xi_rms.min() <= length.xi_rms.max() < 40e3
+    assert 3 / 10 < time.xi_rms.min() / 86400 <= time.xi_rms.max() / 86400 < 10
+
+
+def test_norm_that_stresses_small_scales_has_the_larger_l2_error(results):
+    assert (results["norms/h1"].relative_error > results["norms/l2"].relative_error).all()
+
+
+def test_table_holds_our_numbers_and_follows_them(results, output):
+    key, statement = "pv_diffusion/three_layer_gen", "GEN, layer 2: mean about 750"
+    (row,) = [line for line in (output / "comparison.md").read_text().splitlines() if statement in line]
+    assert f"| {float(results[key].kappa_mean[1]):.0f} |" in row
+    for mean, agrees in ((550, False), (750, True), (950, False), (np.nan, False)):
+        changed = results | {key: results[key].assign(kappa_mean=("layer", [1, mean, 1]))}
+        (claim,) = [c for section in compare(changed).values() for c in section if c.statement == statement]
+        assert claim.agrees is agrees
+    assert not claims.exceeds("", "", [2, 2], [1, 3]).agrees
+
+
+def test_case_runs_from_the_command_line_and_its_results_make_a_report(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", ["norms", "-o", str(tmp_path), "--coarsen", "16", "--roughness", "100"])
+    _common.main(norms.run)
+    assert "Converged: all 9 levels" in (tmp_path / "report.html").read_text()
+    assert sorted(path.stem for path in tmp_path.glob("*.png")) == ["kappa", "mismatch", "statistics"]
+    result = str(tmp_path / "l2.nc")
+    assert main(["report", result, "-o", str(tmp_path / "one.html")]) == 0
+    assert "Converged: all 3 levels" in (tmp_path / "one.html").read_text()
+    assert main(["report", result, "-o", result]) == 2
+    assert "would overwrite" in capsys.readouterr().err
+
+
+def test_shipped_run_is_long_level_and_records_its_commands(gyre):
+    means = load(gyre)
+    assert means.q.shape[1:] == (257, 257)
+    assert means.averaging_days >= 5000
+    energy = means.basin_energy.where(means.day > means.day[-1] - means.averaging_days, drop=True).values
+    first, second = (half.mean() for half in np.array_split(energy, 2))
+    assert second == pytest.approx(first, rel=0.05)
+    commands = [build_parser().parse_args(shlex.split(line)[1:]) for line in means.history.splitlines()]
+    assert [command.start_from for command in commands] == [
+        None,
+        *(command.output for command in commands[:-1]),
+    ]
+    assert (commands[-1].output, commands[-1].days) == (_common.GYRES[gyre].name, means.averaging_days)
