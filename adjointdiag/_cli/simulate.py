@@ -20,7 +20,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--days", type=float, default=5000.0, help="days that they cover (default 5000)")
     add("--sample-days", type=float, default=1.0, metavar="DAYS", help="days between samples (default 1)")
     add("--blocks", type=int, default=0, metavar="N", help="also keep those of N consecutive blocks of time")
-    add("--snapshots", metavar="FILE", help="also write u, v and q at every sample")
+    add("--snapshots", metavar="FILE", help="also write u, v, q and psi at every sample")
     add("--compact", action="store_true", help="round away digits that the inversion cannot feel")
 
     add = parser.add_argument_group("checkpoints").add_argument

@@ -34,6 +34,16 @@ def coordinates(gyre: Gyre) -> dict[str, tuple[str, Array, dict[str, str]]]:
     }
 
 
+def stratification(gyre: Gyre) -> dict[str, tuple[str, Array, dict[str, str]]]:
+    return {
+        name: (dimension, np.array(numbers), {"units": units, "long_name": description})
+        for name, dimension, numbers, units, description in (
+            ("thickness", "layer", gyre.thickness, "m", "layer thickness"),
+            ("coupling", "interface", gyre.coupling, "m-1", "f0 squared over reduced gravity"),
+        )
+    }
+
+
 def means(state: State, history: str, *, compact: bool) -> xr.Dataset:
     gyre, averages = state.model.gyre, state.averages
     durations = averages.counts * state.schedule.in_steps(gyre.time_step)[1] * gyre.time_step
@@ -49,12 +59,9 @@ def means(state: State, history: str, *, compact: bool) -> xr.Dataset:
     )
     for name, values in (averages.statistics() | {"q_snapshot": state.model.q}).items():
         dataset[name] = _variable(name, values, compact)
-    for name, dimension, numbers, units, description in (
-        ("thickness", "layer", gyre.thickness, "m", "layer thickness"),
-        ("coupling", "interface", gyre.coupling, "m-1", "f0 squared over reduced gravity"),
-        ("basin_energy", "day", energy, "m2 s-2", "kinetic plus potential energy, mean over the basin"),
-    ):
-        dataset[name] = dimension, np.array(numbers), {"units": units, "long_name": description}
+    dataset.update(stratification(gyre))
+    description = "kinetic plus potential energy, mean over the basin"
+    dataset["basin_energy"] = "day", np.array(energy), {"units": "m2 s-2", "long_name": description}
     if state.schedule.blocks:
         blocks = [averages.statistics(block) for block in range(state.schedule.blocks)]
         dataset["block_duration"] = "block", durations, {"units": "s", "long_name": "length of the block"}

@@ -12,13 +12,14 @@ import netCDF4
 from .._errors import InputError
 from .._types import PathLike
 from .averages import velocity
-from .output import coordinates
+from .output import coordinates, stratification
 from .state import State, provenance
 
 FIELDS = {
     "u": {"units": "m s-1", "long_name": "eastward velocity"},
     "v": {"units": "m s-1", "long_name": "northward velocity"},
     "q": {"units": "s-1", "long_name": "potential vorticity"},
+    "psi": {"units": "m2 s-1", "long_name": "stream function"},
 }
 
 
@@ -34,7 +35,7 @@ class Snapshots:
             return
         if self._draft.exists():
             with self._open("r") as file:
-                if len(file["time"]) >= taken:
+                if len(file["time"]) >= taken and FIELDS.keys() <= file.variables.keys():
                     return
         raise InputError(
             f"{self._draft} should hold the {taken} snapshots taken before the checkpoint, and does not. "
@@ -45,7 +46,7 @@ class Snapshots:
         model = self._state.model
         with self._open("a") as file:
             file["u"][index], file["v"][index] = velocity(model.gyre, model.psi)
-            file["q"][index] = model.q
+            file["q"][index], file["psi"][index] = model.q, model.psi
             file["time"][index] = self._state.day
 
     def finish(self) -> None:
@@ -57,10 +58,10 @@ class Snapshots:
             file.setncatts(provenance("snapshots", gyre, self._state.schedule))
             file.createDimension("time", None)
             file.createVariable("time", "f8", ("time",)).setncatts({"units": "days since 2000-01-01"})
-            for name in ("layer", "y", "x"):
-                _, values, attributes = coordinates(gyre)[name]
-                file.createDimension(name, len(values))
-                file.createVariable(name, values.dtype, (name,)).setncatts(attributes)
+            for name, (dimension, values, attributes) in (coordinates(gyre) | stratification(gyre)).items():
+                if name == dimension:
+                    file.createDimension(name, len(values))
+                file.createVariable(name, values.dtype, (dimension,)).setncatts(attributes)
                 file[name][:] = values
             for name, attributes in FIELDS.items():
                 variable = file.createVariable(
