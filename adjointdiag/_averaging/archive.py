@@ -65,6 +65,10 @@ class Archive:
         store = self._stores[number]
         return store.name if isinstance(store, Path) else "xarray.Dataset"
 
+    def locate(self, series: Series, record: int) -> str:
+        """Where the user will find a record."""
+        return f"record {series.indices[record] + 1} (counting from 1) of {self._name(series.stores[record])}"
+
     def _open(self, number: int) -> AbstractContextManager[xr.Dataset]:
         store = self._stores[number]
         if isinstance(store, Path):

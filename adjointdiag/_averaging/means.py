@@ -11,6 +11,7 @@ from typing import Any
 
 import dask
 import dask.array
+import netCDF4
 import numpy as np
 import xarray as xr
 from dask.delayed import Delayed
@@ -77,9 +78,16 @@ def average(
         if dask.config.get("scheduler", None) is None:
             stack.enter_context(dask.config.set(scheduler="synchronous"))
         if output is None:
-            return means.compute()
+            return means.compute().assign_attrs(assumptions=_assumptions(archive.reader))
         write_netcdf(means, output)
+        if _assumptions(archive.reader) != means.assumptions:  # the records themselves raised doubts
+            with netCDF4.Dataset(output, "a") as file:
+                file.setncattr("assumptions", _assumptions(archive.reader))
     return xr.open_dataset(output, engine="netcdf4", decode_timedelta=False)
+
+
+def _assumptions(reader: Reader) -> str:
+    return "\n".join(reader.notes.assumptions)
 
 
 def _blocks(blocks: int | None, records: int) -> list[Array]:
@@ -145,7 +153,7 @@ def _dataset(
         adjointdiag_file="means",
         format_version=FORMAT_VERSION,
         periodic=periodic or "none",
-        assumptions="\n".join(reader.notes.assumptions),
+        assumptions=_assumptions(reader),
     )
 
 

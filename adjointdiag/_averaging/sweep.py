@@ -1,6 +1,7 @@
 """One pass through time, for a slab of levels."""
 
 from collections.abc import Callable
+from contextlib import closing
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from .._reading.sheet import FLOW, Sheet
 from .._reading.stencils import AXES, first_finite, to_nodes, velocity
 from .._types import Array
 from .archive import Archive
+from .gaps import Gaps
 from .moments import Moments, Pair
 from .recipe import Recipe
 
@@ -48,15 +50,20 @@ class Sweep:
         slab, recipe = slice(start, stop), self._recipe
         fixed, records = Sheet(self._reader, slab), self._archive.records(recipe.series)
         whole, parts = Moments(self._pairs()), []
-        for block in self._blocks:
-            part = Moments(whole.pairs)
-            for weight in recipe.weights[block]:
-                part.add(weight, self._sample(_Record(self._reader, slab, next(records), fixed)))
-                if self._tick:
-                    self._tick()
-            whole.add(part.weight, part.means, part.covariances)
-            parts.append(part)
-        records.close()
+        gaps = Gaps(self._archive, recipe, slab)
+        with closing(records):
+            for block in self._blocks:
+                part = Moments(whole.pairs)
+                for weight in recipe.weights[block]:
+                    fields = next(records)
+                    sample = self._sample(_Record(self._reader, slab, fields, fixed))
+                    gaps.add(fields, sample)
+                    part.add(weight, sample)
+                    if self._tick:
+                        self._tick()
+                whole.add(part.weight, part.means, part.covariances)
+                parts.append(part)
+        gaps.review()
 
         result = self._statistics(whole, whole)
         if len(parts) > 1:

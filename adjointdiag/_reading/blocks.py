@@ -61,6 +61,9 @@ class MergedSheet(Sheet):
             return [np.where(self.wet, self._flux(direction), np.nan) for direction in AXES]
         return [self.between_wet(faces.transport(self._flux(d), d), axis) for d, axis in AXES.items()]
 
+    def review_fill(self, role: str, wet: Array, witness: str | None = None) -> None:
+        """The whole record has the same land, and is reviewed when it is read."""
+
     def _blocks(self, role: str) -> Array:
         """Every block of a role, with the block first."""
         return self.reader.remember(role, self._level, lambda: Sheet(self.reader, self._level).read(role))

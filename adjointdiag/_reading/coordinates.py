@@ -105,7 +105,8 @@ def read_pair(
         values = x.values(dims[1]), y.values(dims[0])
     else:
         dims, values = _read_maps(x, y)
-    across, up = _measure(x, "x", values[0], options, notes), _measure(y, "y", values[1], options, notes)
+    across = _measure(x, "x", values[0], y, options, notes)
+    up = _measure(y, "y", values[1], x, options, notes)
     if across.angular != up.angular:
         raise InputError(
             f"{x.name} is in {across.units} and {y.name} in {up.units}. Both must be lengths, or both "
@@ -167,7 +168,9 @@ def scale_of(entry: Entry, axis: str, options: ReadOptions) -> float | None:
     return unit.factor if unit and unit.measures(units.METRE) else None
 
 
-def _measure(entry: Entry, axis: str, values: Array, options: ReadOptions, notes: Notes) -> Coordinate:
+def _measure(
+    entry: Entry, axis: str, values: Array, partner: Entry, options: ReadOptions, notes: Notes
+) -> Coordinate:
     text, scale = _units_text(entry, axis, options), scale_of(entry, axis, options)
     remedy = f"as in {flag('units', entry.name, 'km')}"
     if not np.isfinite(values).any():
@@ -184,6 +187,14 @@ def _measure(entry: Entry, axis: str, values: Array, options: ReadOptions, notes
                 f"{entry.name} has no units and only counts the nodes. Add the file that holds the grid, "
                 f"name the coordinate with --var {axis}=NAME, or give the spacing, as in "
                 f"{flag('units', entry.name, '10 km')}."
+            )
+        other = "y" if axis == "x" else "x"
+        unit = _unit(partner, other, options)
+        if unit and unit.measures(units.METRE) and not unit.is_si:
+            theirs = _units_text(partner, other, options)
+            raise InputError(
+                f"{partner.name} is in {theirs}, but {entry.name} has no units. "
+                f"Give them, as in {flag('units', entry.name, theirs)}."
             )
         note = f"{entry.name} has no units, and is taken to be in metres"
         if np.nanmax(steps) < 500:

@@ -11,7 +11,7 @@ from .dimensions import kind_of
 from .field import Field
 from .frame import portable
 from .layout import Layout
-from .notes import Notes
+from .notes import Notes, listing
 from .roles import Cast
 from .scales import Scales
 from .staggering import Staggering
@@ -43,6 +43,8 @@ class Planner:
     def plan(self, entry: Entry, role: str | None) -> Field:
         if not entry.variable.size:
             raise InputError(f"{entry.name} in {entry.file} is empty: {entry.sizes}. Leave that file out.")
+        if role == "coupling":  # whatever joins one layer to the next needs this
+            self._check_stacked()
         dims = self._dimensions(entry, role)
         if role:
             self._check_dimensions(entry, role, dims)
@@ -142,6 +144,15 @@ class Planner:
             "levels."
         )
 
+    def _check_stacked(self) -> None:
+        vertical = self.layout.vertical
+        if vertical.coordinate is not None and vertical.shuffled:
+            raise InputError(
+                f"the levels are out of order ({vertical.name} is {listing(vertical.coordinate.values)}), "
+                "but GM and the potential energy couple each layer to the next. Sort them, as with "
+                f"xarray's sortby({vertical.name!r}), and save that."
+            )
+
     def _check_levels(self, entry: Entry, dim: str, *, values: bool) -> None:
         ours, coordinate = self.layout.vertical, entry.neighbour(dim)
         if dim == ours.dim and entry.dataset is self.catalogue[self.layout.anchor].dataset:
@@ -149,10 +160,11 @@ class Planner:
         if coordinate is None or coordinate.variable.dtype.kind not in "iuf":
             return
         levels = coordinate.values(dim)
-        if not ((np.diff(levels) > 0).all() or (np.diff(levels) < 0).all()):
-            return
         theirs = Vertical(coordinate=portable([dim], levels, coordinate.variable.attrs, ["positive"]))
+        if not (theirs.shuffled or (np.diff(levels) > 0).all() or (np.diff(levels) < 0).all()):
+            return
         differ = levels.size > 1 and theirs.bottom_first != ours.bottom_first
+        differ |= theirs.shuffled != (values and ours.shuffled)
         counting = levels[0] % 1 == 0 and (abs(np.diff(levels)) == 1).all()
         if values and not counting and ours.coordinate is not None and ours.coordinate.dtype.kind in "iuf":
             differ |= not np.allclose(abs(levels), abs(ours.coordinate), rtol=0.01)

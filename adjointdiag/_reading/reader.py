@@ -46,7 +46,7 @@ class Reader:
         self.cast = assign(catalogue, options, self.notes)
         self.layout = find_layout(catalogue, self.cast, options, self.notes, coarsen)
         scales = Scales(catalogue, self.cast, options, self.notes)
-        staggering = Staggering(catalogue, self.layout, self.cast, options)
+        staggering = Staggering(catalogue, self.layout, self.cast, options, self.notes)
         self.planner: Planner | None = Planner(
             catalogue, self.layout, self.cast, scales, staggering, self.notes
         )

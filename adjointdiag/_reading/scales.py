@@ -16,9 +16,11 @@ from .notes import Notes, flag
 from .options import ReadOptions
 from .roles import Cast
 from .units import KELVIN, KILOGRAM, METRE, WATT, Unit
-from .vocabulary import INTEGRATED, ROLES, TIMES_FRACTION
+from .vocabulary import INTEGRATED, ROLES, TIMES_FRACTION, VECTORS
 
 _MAY_BE_INTEGRATED = ("flux_x", "flux_y", "uq", "vq", "u", "v")
+_PAIRS = (*VECTORS, *((role, f"{role[:-1]}y") for role in ROLES if role.endswith("_x")))
+_PARTNERS = {role: other for pair in _PAIRS for role, other in (pair, pair[::-1])}
 
 
 class Form(Enum):
@@ -101,6 +103,7 @@ class Scales:
 
         tracer = self.tracer() if "q" in str(ROLES[role].unit) else Unit()
         expected = _expected(role, tracer)
+        self._check_partner(entry, role, unit or expected)
         if unit is None:
             return self._presumed(entry, role, expected), plain
         if unit.measures(expected):
@@ -119,6 +122,26 @@ class Scales:
                     return unit.factor / math.prod(map(constant, constants)), Form.TRANSPORT
         raise self._unsuitable(entry, role, expected)
 
+    def _label(self, role: str | None) -> tuple[Entry, Unit] | None:
+        """The variable in ``role`` and its units, if it has any."""
+        if role is None or role not in self._cast.names:
+            return None
+        entry = self._catalogue[self._cast.names[role]]
+        unit = self.unit(entry, role)
+        return (entry, unit) if unit else None
+
+    def _check_partner(self, entry: Entry, role: str, presumed: Unit) -> None:
+        """Refuse to presume units for one of a pair that are not those of the other."""
+        if entry.units or entry.name in self._given or not (label := self._label(_PARTNERS.get(role))):
+            return
+        partner, unit = label
+        if not (unit.measures(presumed) and math.isclose(unit.factor, presumed.factor)):
+            text = self.text(partner, _PARTNERS[role])
+            raise InputError(
+                f"{partner.name} is in {text}, but {entry.name} has no units. "
+                f"Give them, as in {flag('units', entry.name, text)}."
+            )
+
     def _presumed(self, entry: Entry, role: str, expected: Unit) -> float:
         remedy = flag("units", entry.name, "UNITS")
         if entry.name.lower() in INTEGRATED:
@@ -128,9 +151,19 @@ class Scales:
                 f"{entry.name} has no units. It is taken to be in those of the tracer, with metres and "
                 f"seconds; if it is not, add {remedy}."
             )
+        elif role in _MAY_BE_INTEGRATED and (other := self._scaled_relative()):
+            self._notes.doubt(
+                f"{entry.name} has no units, and is taken to be in SI although {other.name} is in "
+                f"{self.text(other)}. Confirm or correct that with {remedy}."
+            )
         elif not ROLES[role].metric:
             self._notes.assume(f"{entry.name} has no units, and is taken to be in SI.")
         return expected.factor
+
+    def _scaled_relative(self) -> Entry | None:
+        """A flow or flux that is not in SI, which suggests that one without units is not either."""
+        labels = filter(None, map(self._label, _MAY_BE_INTEGRATED))
+        return next((entry for entry, unit in labels if not unit.is_si), None)
 
     def _check_integrated(self, entry: Entry, on_faces: bool, constants: list[str]) -> None:
         if not on_faces:

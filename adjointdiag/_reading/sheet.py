@@ -161,6 +161,10 @@ class Sheet:
             expected, wet = self.wet, np.isfinite(across) & np.isfinite(up)
             forcing = Flux(np.where(wet, across, np.nan), np.where(wet, up, np.nan))
         self._review(expected, wet)
+        if self.has_tracer:
+            self.review_fill("q", wet, self.forcing[0])
+        for role in self.flux_roles:
+            self.review_fill(role, wet)
         return Level(wet, np.where(wet, mean, np.nan), forcing)
 
     def _outflow(self) -> tuple[Array, Array, Outflow]:
@@ -188,12 +192,34 @@ class Sheet:
     def reviewed_wet(self) -> Array:
         """`wet`, with the warnings that reading a whole level would give."""
         self._review(self.wet, self.wet)
+        if self.has_tracer:
+            self.review_fill("q", self.wet)
         return self.wet
+
+    def review_fill(self, role: str, wet: Array, witness: str | None = None) -> None:
+        """Warn if ``role`` seems to hold a fill value in the water, perhaps the same as ``witness``."""
+        field = self.reader.field(role)
+        for axis in (X, Y):
+            if field.on_faces[axis]:
+                wet = np.logical_and(*ends(wet, axis, self.reader.grid.periodic[axis]))
+        values, other = np.where(wet, self.raw(role) / field.factor, np.nan), None
+        if witness and self.reader.field(witness).on_faces == field.on_faces:
+            other = self.raw(witness) / self.reader.field(witness).factor
+        if (fill := land.suspected_fill(values, other)) is not None:
+            self.reader.notes.doubt(
+                f"In {self._where}, {field.name} is exactly {fill:g} at {(values == fill).sum()} points, "
+                "which looks like a fill value but is read as water. If they are land, set the variable's "
+                "_FillValue attribute, or add a mask with --var mask=NAME.",
+                topic="fill",
+            )
+
+    @property
+    def _where(self) -> str:
+        return f"layer {self.index + 1}" if isinstance(self.index, int) else "some layers"
 
     def _review(self, expected: Array, wet: Array) -> None:
         """Warn of whatever in this level suggests that it has been misread."""
-        reader, notes = self.reader, self.reader.notes
-        where = f"layer {self.index + 1}" if isinstance(self.index, int) else "some layers"
+        reader, notes, where = self.reader, self.reader.notes, self._where
         for axis, gaps in ((X, reader.grid.dx), (Y, reader.grid.dy)):
             broken = np.isnan(gaps) & np.logical_and(*ends(wet, axis, reader.grid.periodic[axis]))
             if broken.any():

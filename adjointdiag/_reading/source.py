@@ -134,6 +134,8 @@ class Source:
         if "block" in field.dims:
             raise InputError(f"{name} has a value for each time block, so it is not one field.")
         sheet = self._sheet(index)
+        if self.reader.role(name) == "eddy_energy":
+            sheet.review_fill("eddy_energy", sheet.wet)
         if any(field.on_faces) and field.vertical != "interface":  # keep the faces in land out of the mean
             return sheet.from_wet_faces(name)
         return np.array(sheet.on_nodes(name))
@@ -162,7 +164,9 @@ class Source:
         return np.array(needs.profile(self.reader, "coupling"))
 
     def stream_function(self, index: int) -> Array:
-        return self._sheet(index).masked("psi")
+        sheet = self._sheet(index)
+        sheet.review_fill("psi", sheet.wet)
+        return sheet.masked("psi")
 
     def stress(self, k: int) -> Flux | None:
         """The eddy stress between layers k and k + 1, if the input has it."""
@@ -171,6 +175,8 @@ class Source:
         above, below = self._sheet(k), self._sheet(k + 1)
         across, up = above.on_nodes("stress_x"), above.on_nodes("stress_y")
         wet = above.wet & below.wet & np.isfinite(across) & np.isfinite(up)
+        for role in ("stress_x", "stress_y"):
+            above.review_fill(role, wet)
         return Flux(np.where(wet, across, np.nan), np.where(wet, up, np.nan))
 
     def buoyancy_force_function(self, index: int) -> Array | None:
@@ -178,7 +184,9 @@ class Source:
             return None
         if self._chosen is not None and not self.has("block_stress_x"):
             raise InputError("time blocks need block_stress_x and block_stress_y to be of use to GM.")
-        return self._sheet(index).masked("buoyancy_force_function")
+        sheet = self._sheet(index)
+        sheet.review_fill("buoyancy_force_function", sheet.wet)
+        return sheet.masked("buoyancy_force_function")
 
     @property
     def block_durations(self) -> Array | None:

@@ -13,6 +13,7 @@ from .._types import Array
 from . import coordinates
 from .catalogue import Catalogue, Entry
 from .layout import Layout
+from .notes import Notes
 from .options import ReadOptions
 from .roles import Cast
 from .stencils import AXES, X, Y
@@ -23,7 +24,10 @@ _NAMES = {X: "x", Y: "y"}
 
 
 class Staggering:
-    def __init__(self, catalogue: Catalogue, layout: Layout, cast: Cast, options: ReadOptions) -> None:
+    def __init__(
+        self, catalogue: Catalogue, layout: Layout, cast: Cast, options: ReadOptions, notes: Notes
+    ) -> None:
+        self._notes = notes
         self._catalogue, self._layout, self._cast, self._options = catalogue, layout, cast, options
         self._anchor = catalogue[layout.anchor]
         self._displacements: dict[tuple[int, str, str], dict[int, float]] = {}
@@ -45,6 +49,8 @@ class Staggering:
             return int(extra > 0)
         stated = entry.attribute("staggering") if crossing else ""
         said = self._options.staggering if crossing else None
+        if crossing:
+            self._check_claims(entry, None if metric else said, stated, seen or self._declared(entry, dim))
         for answer in (None if metric else said, stated, seen, self._from_names(entry, dim, crossing), said):
             if answer in _SHIFTS:
                 return _SHIFTS[answer]
@@ -67,6 +73,22 @@ class Staggering:
             return None
         return None if np.array_equal(*lines) else lines[1] * own.scale
 
+    def _check_claims(self, entry: Entry, said: str | None, stated: str, seen: str | None) -> None:
+        """Warn if the option or attribute that is obeyed goes against other evidence in the file."""
+        claims = {
+            f"--staggering {said}": said,
+            f"its attribute staggering = {stated}": stated,
+            "its coordinates": seen,
+        }
+        made = [(source, claim) for source, claim in claims.items() if claim in _SHIFTS]
+        for source, claim in made[1:]:
+            if claim != made[0][1]:
+                self._notes.doubt(
+                    f"{entry.name} is placed by {made[0][0]}, which contradicts {source}. "
+                    f"Unless the file is wrong there, use --staggering {claim}.",
+                    topic="staggering",
+                )
+
     def _hints_at_faces(self, entry: Entry) -> bool:
         """Whether this is output of a model in which a face and its cell share their dimensions."""
         names = [name for role, name in self._cast.names.items() if ROLES[role].direction]
@@ -76,13 +98,16 @@ class Staggering:
             for name in names
         )
 
-    def _from_names(self, entry: Entry, dim: str, crossing: bool) -> str | None:
+    def _declared(self, entry: Entry, dim: str) -> str | None:
         coordinate = entry.neighbour(dim)
         declared = coordinate.attribute("c_grid_axis_shift") if coordinate else ""
         if declared in ("-0.5", "0.5") and all(dim != along.dim for along in self._layout.axes):
             return "west-south" if declared == "-0.5" else "east-north"
-        if not crossing:
-            return None
+        return None
+
+    def _from_names(self, entry: Entry, dim: str, crossing: bool) -> str | None:
+        if (declared := self._declared(entry, dim)) or not crossing:
+            return declared
         if entry.name.lower() in WEST_SOUTH:
             return "west-south"
         nemo = any(re.fullmatch(r"depth[uv]|[xy]_grid_[uv].*", name.lower()) for name in entry.sizes)

@@ -32,6 +32,14 @@ class Vertical:
         upward = values.max() <= 0 or self.coordinate.attrs.get("positive", "").lower() == "up"
         return bool(values[-1] > values[0] if upward else values[-1] < values[0])
 
+    @property
+    def shuffled(self) -> bool:
+        """Whether the coordinate both rises and falls, so that levels stored side by side need not touch."""
+        if self.coordinate is None or self.coordinate.dtype.kind not in "iuf":
+            return False
+        steps = np.diff(self.coordinate.to_numpy().astype(float))
+        return bool((steps > 0).any() and (steps < 0).any())
+
     def coordinates(self, indices: Sequence[int]) -> dict[str, xr.Variable]:
         chosen = np.asarray(indices, dtype=int)
         result = {"layer": xr.Variable("layer", chosen + 1, {"long_name": "position in the input, from 1"})}

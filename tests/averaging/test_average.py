@@ -51,7 +51,8 @@ def test_the_means_of_simulated_snapshots_are_the_models_own(tmp_path):
 
     theirs, means = (xr.load_dataset(path, decode_timedelta=False) for path in (model, ours))
     assert (means.adjointdiag_file, means.format_version) == ("means", 1)
-    for name in ("q", "flux_x", "flux_y", "block_q", "block_flux_x", "block_flux_y", "block_duration"):
+    names = "q", "psi", "flux_x", "flux_y", "eddy_energy", "stress_x", "stress_y"
+    for name in (*names, *(f"block_{name}" for name in names), "block_duration", "thickness", "coupling"):
         np.testing.assert_allclose(
             means[name], theirs[name], rtol=0, atol=1e-9 * abs(theirs[name]).max().item()
         )
@@ -281,3 +282,46 @@ def test_the_output_never_replaces_an_input(tmp_path):
     before = path.read_bytes()
     assert main(["average", str(path), "-o", str(path)]) == 2
     assert path.read_bytes() == before
+
+
+@pytest.mark.parametrize("name", ["q", "v"])
+@pytest.mark.parametrize("record", [0, 8])
+def test_an_empty_record_is_refused_by_name(tmp_path, name, record):
+    data = snapshots()
+    data[name][record] = np.nan
+    paths = saved(tmp_path, data.isel(time=slice(6)), data.isel(time=slice(6, None)))
+    with pytest.raises(
+        InputError, match=f"{name} has no values in record {record % 6 + 1} .* file{record // 6}.nc"
+    ):
+        ad.average(paths)
+
+
+@pytest.mark.parametrize("name", ["q", "u"])
+@pytest.mark.parametrize("output", [None, "means.nc"])
+def test_points_missing_in_only_some_records_are_counted_and_kept_on_record(tmp_path, name, output):
+    data = with_island(snapshots())
+    data[name][3, 1, 6:8, 1:4] = np.nan
+    with pytest.warns(InputWarning, match=f"{name} is missing .* 6 points of layer 2.* record 4 "):
+        means = ad.average(data, output=output and tmp_path / output)
+    with means:
+        assert "6 points of layer 2" in means.assumptions
+
+
+def test_a_slab_that_is_all_land_is_not_an_empty_record(monkeypatch):
+    data = snapshots()
+    data.q[:, 2] = np.nan
+    monkeypatch.setattr(layout, "SLAB_NODES", 1)
+    assert_close(ad.average(data).flux_x, covariance(data.u, data.q))
+
+
+def test_a_record_of_zeros_draws_a_warning():
+    data = snapshots()
+    for name in "quv":
+        data[name][-1] = 0
+    with pytest.warns(InputWarning, match="exactly zero throughout record 12 "):
+        ad.average(data)
+
+
+def test_layers_out_of_order_give_no_stress():
+    with pytest.raises(InputError, match="out of order"):
+        ad.average(snapshots(names=("q", "psi")).assign_coords(layer=[2, 1, 3]))

@@ -189,3 +189,15 @@ def test_oceananigans_names_on_the_sphere_are_known(tmp_path):
         data[name].attrs = {}
     assert_is_the_ocean(saved(tmp_path, data))
     assert open_source(data).frame().wrap(OCEAN.theta[0])["φ_aca"].units == "degrees_north"
+
+
+@pytest.mark.parametrize("wrong", ["east-north", "none"])
+def test_a_staggering_that_contradicts_the_file_draws_a_warning(wrong):
+    data, remedy = OCEAN.mitgcm(), "contradicts its coordinates.*use --staggering west-south"
+    assert_is_the_ocean(data, staggering="west-south")
+    shift = {"c_grid_axis_shift": -0.5}
+    for form in (data, data.assign_coords(XG=("XG", range(10), shift), YG=("YG", range(8), shift))):
+        with pytest.warns(InputWarning, match=remedy):
+            open_source(form, ad.ReadOptions(staggering=wrong))
+    with pytest.warns(InputWarning, match=remedy):
+        open_source(data.assign(UVELTH=data.UVELTH.assign_attrs(staggering=wrong)))

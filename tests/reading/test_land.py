@@ -16,7 +16,9 @@ def with_land(fill):
     return data
 
 
-@pytest.mark.parametrize("fill", [np.nan, np.inf, 1e20, 9.969209968386869e36, -1e18, -999, -9999, -1e10])
+@pytest.mark.parametrize(
+    "fill", [np.nan, np.inf, 1e20, 9.969209968386869e36, -1e18, -99, -99.9, -999, -9999, -1e10]
+)
 @pytest.mark.parametrize("precision", ["f4", "f8"])
 def test_an_undeclared_fill_value_is_land(fill, precision):
     source = open_source(with_land(fill).astype(precision))
@@ -74,3 +76,27 @@ def test_a_hole_in_the_flux_becomes_land_with_a_warning():
         level = read(data)
     assert not level.wet[4, 4]
     assert np.isnan(level.mean[4, 4])
+
+
+@pytest.mark.parametrize("name", ["q", "flux_y", "psi", "stress_x", "eddy_energy"])
+def test_an_unusual_fill_value_draws_a_warning_unless_it_is_masked(name):
+    def read_all(data):
+        source = open_source(data)
+        return source.layer(0), source.stream_function(0), source.stress(0), source.field("eddy_energy", 0)
+
+    data = plain()
+    data[name].values[0, ~WET[0]] = -88888
+    with pytest.warns(InputWarning, match=f"{name} is exactly -88888 at 12 points.*--var mask="):
+        read_all(data)
+    read_all(data.assign(mask=(MAP, WET)))
+
+
+def test_a_plateau_is_suspect_only_if_the_flux_has_the_same_value():
+    data = plain()
+    data.q.values[0] = np.linspace(0, 30, 108).reshape(9, 12)
+    data.q.values[0, ~WET[0]] = -9
+    data.flux_x.values[0] = np.where(WET[0], data.q[0] - 8, 0)
+    assert read(data).wet.all()
+    data.flux_x.values[0, ~WET[0]] = -9
+    with pytest.warns(InputWarning, match="q is exactly -9 at 12 points"):
+        read(data)

@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 from adjointdiag import InputError, InputWarning
-from adjointdiag._reading import in_si, open_source, units
+from adjointdiag._reading import ReadOptions, in_si, open_source, units
 from tests.reading.samples import plain, read
 
 
@@ -115,3 +115,31 @@ def test_a_field_to_be_scored_is_converted_or_refused():
     np.testing.assert_allclose(in_si(kappa, kappa.values, "m2 s-1"), [1e-4, np.nan])
     with pytest.raises(InputError, match="must be in m2 s-1"):
         in_si(kappa.assign_attrs(units="m/s"), kappa.values, "m2 s-1")
+
+
+@pytest.mark.parametrize(
+    ("labelled", "bare", "text", "factor"),
+    [
+        ("flux_x", "flux_y", "cm s-2", 100),
+        ("flux_y", "flux_x", "cm s-2", 100),
+        ("x", "y", "km", 1e-3),
+        ("y", "x", "km", 1e-3),
+    ],
+)
+def test_one_of_a_pair_is_not_taken_for_si_when_the_other_is_not(labelled, bare, text, factor):
+    data = plain()
+    for name, attributes in ((labelled, {"units": text}), (bare, {})):
+        data[name] = data[name].dims, data[name].values * factor, attributes
+    with pytest.raises(InputError, match=f"{bare} has no units.*--units '?{bare}={text}"):
+        read(data)
+    source = open_source(data, ReadOptions(units={bare: text}))
+    np.testing.assert_allclose(source.field(bare, 0), open_source(plain()).field(bare, 0))
+
+
+def test_a_total_flux_without_units_draws_a_warning_if_its_flow_is_not_in_si():
+    data = relabelled(flux_x="").rename(flux_x="uq", flux_y="vq")
+    flow = data.q.assign_attrs(units="m/s")
+    read(data.assign(u=flow, v=flow))
+    flow = flow.assign_attrs(units="cm/s")
+    with pytest.warns(InputWarning, match="although u is in cm/s.*--units [uv]q="):
+        read(data.assign(u=flow, v=flow))
