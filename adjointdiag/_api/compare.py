@@ -1,4 +1,5 @@
 import re
+import warnings
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from pathlib import Path
@@ -6,7 +7,7 @@ from typing import Literal
 
 import xarray as xr
 
-from .._errors import InputError
+from .._errors import InputError, InputWarning
 from .._files import write_text
 from .._fitting.inversion import Inversion, tasks
 from .._fitting.settings import Settings
@@ -61,16 +62,34 @@ def compare(
             for todo, stem in zip(planned, _distinct([_stem(name) for name in names], "-"), strict=True)
         ]
         solve(inversions, jobs, executor, show=progress, kept=folder is not None)
-        results = {name: inversion.finish() for name, inversion in zip(names, inversions, strict=True)}
+        results, failures = _finished(dict(zip(names, inversions, strict=True)))
 
-    ranking = rank(results)
+    ranking = rank(results, failures)
     if folder is not None:
         from .._drawing.report import write_report
 
         write_text(as_csv(ranking), folder / "ranking.csv")
-        ordered = [results[name].assign_attrs(closure=name) for name in ranking["closure"].values.tolist()]
+        ordered = [
+            results[name].assign_attrs(closure=name) for name in ranking["closure"].values if name in results
+        ]
         write_report(ordered, folder / "report.html", ranking=ranking)
     return ranking
+
+
+def _finished(inversions: dict[str, Inversion]) -> tuple[dict[str, xr.Dataset], dict[str, bool]]:
+    """The results; and for each closure that these data defeated, whether it was on the interfaces."""
+    results, failures = {}, {}
+    for name, inversion in inversions.items():
+        try:
+            results[name] = inversion.finish()
+        except InputError as error:
+            if not all(isinstance(run.outcome, BaseException) for run in inversion.runs) or len(
+                failures
+            ) + 1 == len(inversions):
+                raise
+            warnings.warn(f"{name} could not be fitted: {error}", InputWarning, stacklevel=3)
+            failures[name] = inversion.on_interfaces
+    return results, failures
 
 
 def _stem(name: str) -> str:

@@ -5,6 +5,7 @@ A command imports the library inside ``run``, so that ``--help`` answers at once
 
 import argparse
 import importlib
+import re
 import sys
 import warnings
 from collections.abc import Sequence
@@ -41,6 +42,7 @@ def build_parser() -> argparse.ArgumentParser:
         command = commands.add_parser(
             name, help=module.__doc__, description=module.__doc__, allow_abbrev=False
         )
+        command._negative_number_matcher = re.compile(r"-\.?\d")  # argparse takes -1e3 for a flag
         module.configure(command)
         command.set_defaults(run=module.run)
     return parser

@@ -12,9 +12,9 @@ from .._minimise.validation import cross_validate
 from .._results import statistics
 from .._results.dataset import Piece
 from .._tape.problem import TapedProblem
-from .._types import Array
 from .observe import ENERGY
 from .task import Task
+from .verdict import check_blocks, verdict
 
 Say = Callable[[str], None]
 
@@ -23,6 +23,8 @@ def fit(task: Task, say: Say) -> Piece:
     """Every variable of the result that needs no resampling."""
     settings, model, observations = task.settings, task.model, task.observe()
     test = None if task.test is None else task.observe_test(observations)
+    if task.resamples:
+        check_blocks(task, observations)
     log = Log(
         lambda solve: say(f"{solve.nodes} nodes, ε = {solve.epsilon:.2e}, roughness {solve.roughness:.0f}")
     )
@@ -47,7 +49,7 @@ def fit(task: Task, say: Say) -> Piece:
 
     problem = solver.problem
     piece |= _measured(problem, solve) | _inputs(observations) | _record(solve, log, len(observations.levels))
-    piece |= _verdict(task, problem, solve, reached, remarks, piece["kappa"])
+    piece |= verdict(task, solver, solve, reached, remarks)
     if test is not None or not model.signature.nodal:
         triangles = problem.triangle_kappa(solve.x)
         if not model.signature.nodal:
@@ -148,40 +150,3 @@ def _record(solve: Solve, log: Log, count: int) -> Piece:
     }
     values |= {f"history_{name}": [float(row[name]) for row in log.history] for name in log.history[0]}
     return {name: np.array([value] * count) for name, value in values.items()}
-
-
-def _verdict(
-    task: Task, problem: TapedProblem, solve: Solve, reached: bool, remarks: list[str], kappa: Array
-) -> Piece:
-    status, observations = "converged", problem.observations
-    if not solve.converged:
-        status = "not converged"
-        remarks = [f"NOT CONVERGED: {solve.reason}. Do not use this κ; try a lower roughness.", *remarks]
-    elif not reached:
-        status = "roughness not reached"
-        remarks = [
-            f"roughness {task.settings.roughness:g} cannot be reached with this grid and these data. "
-            f"This κ is converged at the nearest that was: {solve.roughness:.5g}.",
-            *remarks,
-        ]
-
-    messages = []
-    for k, level in enumerate(observations.levels):
-        own = []
-        alone = [np.nan_to_num(kappa[j]).ravel() * (j == k) for j in range(len(kappa))]
-        effect = observations.fit(
-            [(lv.mesh.average @ u)[None] for lv, u in zip(observations.levels, alone, strict=True)]
-        )
-        if solve.converged and observations.relative_size(effect) < 1e-5:
-            own.append("κ is zero here: no other value that the closure allows improves the fit.")
-        if unsolved := np.count_nonzero(level.wet & ~level.mesh.active):
-            own.append(
-                f"{unsolved} wet nodes are NaN: too narrow to solve on, or in a basin with no gradient."
-            )
-        messages.append(" ".join(filter(None, remarks + own)))
-    count = len(messages)
-    return {
-        "status": np.full(count, status),
-        "converged": np.full(count, status == "converged"),
-        "message": np.array(messages),
-    }

@@ -21,7 +21,7 @@ from .._tape.problem import Model
 from .._tape.signature import Signature
 from .._types import PathLike
 from .checkpoint import Checkpoint
-from .observe import NothingToSolveError, chosen_layers, require
+from .observe import NothingToSolveError, chosen_layers, depths, require, same_depth
 from .plan import plan
 from .running import Run
 from .settings import Settings
@@ -36,8 +36,10 @@ def tasks(
     indices = chosen_layers(source, layers, gm)
     for given in filter(None, (source, test)):
         require(given, gm)
-    if test is not None and not (source.same_grid(test) and source.layer_count == test.layer_count):
-        raise InputError(f"{test.name} must have the same grid and layers as {source.name}.")
+    if test is not None and not (source.same_grid(test) and _same_layers(source, test)):
+        raise InputError(
+            f"{test.name} must have the grid of {source.name}, and its layers in the same order."
+        )
     blocks = source.block_durations
     if settings.roughness == "auto" and test is None and (blocks is None or len(blocks) < 2):
         raise InputError(
@@ -53,6 +55,13 @@ def tasks(
     return [Task(source, test, index, settings, model) for index in ([None] if gm else indices)]
 
 
+def _same_layers(one: Source, other: Source) -> bool:
+    ours, theirs = depths(one), depths(other)
+    if one.layer_count != other.layer_count or ours is None or theirs is None:
+        return one.layer_count == other.layer_count
+    return all(same_depth(a, b) for a, b in zip(ours, theirs, strict=True))
+
+
 class Inversion:
     def __init__(self, tasks: list[Task], output: PathLike | None, *, resume: bool) -> None:
         self._tasks, self._output = tasks, output
@@ -60,7 +69,7 @@ class Inversion:
         self._layers = [task.layer for task in tasks if task.layer is not None] or list(
             range(self._source.layer_count)
         )
-        self._checkpoint = None
+        self.on_interfaces, self._checkpoint = self._settings.on_interfaces, None
         if output is not None:
             check_writable(output, [*self._source.paths, *(self._test.paths if self._test else ())])
             data = self._source.fingerprint(), self._test and self._test.fingerprint()

@@ -1,6 +1,9 @@
 """From a reader's levels to observations on a mesh. Data that cannot determine a κ are refused here."""
 
+import math
 from collections.abc import Iterable, Sequence
+from numbers import Real
+from typing import Any
 
 import numpy as np
 
@@ -45,6 +48,23 @@ def chosen_layers(source: Source, layers: Iterable[int] | int | None, gm: bool =
     return sorted({int(number) - 1 for number in numbers})
 
 
+def depths(source: Source) -> Array | None:
+    """The input's own vertical coordinate, if it does more than count the layers."""
+    own = [
+        values
+        for name, values in source.layer_coordinates(range(source.layer_count)).items()
+        if name != "layer"
+    ]
+    return own[0].to_numpy() if own else None
+
+
+def same_depth(one: Any, other: Any) -> bool:
+    """Whichever way each counts, and in single or double precision."""
+    if isinstance(one, Real) and isinstance(other, Real):
+        return math.isclose(abs(float(one)), abs(float(other)), rel_tol=1e-5)
+    return bool(one == other)
+
+
 def observations(
     source: Source,
     layer: int | None,
@@ -87,6 +107,8 @@ def _interfaces(source: Source, closure_needs: Sequence[str], norm_needs: Sequen
     for k in range(source.layer_count - 1):
         jump = source.stream_function(k) - source.stream_function(k + 1)
         wet, where = np.isfinite(jump), f"the interface below layer {k + 1} of {source.name}"
+        if not wet.any():
+            raise InputError(f"{where} is all land. For GM, save the data without the layers below it.")
         mesh = _informative(meshes.of(wet, where), jump, f"the mean flow has no shear across {where}")
         fields = {name: _interface_field(source, name, k) for name in _with_energy(source, closure_needs)}
         fields = _checked(fields, mesh, closure_needs, where)

@@ -43,7 +43,7 @@ def plan(task: Task) -> Plan:
 def _resamplings(task: Task, piece: Piece) -> tuple[list[Job], list[Job]]:
     """Each half of the time blocks tested on the other, and the whole less each block."""
     durations, settings = task.source.block_durations, task.settings
-    if durations is None or len(durations) < 2:
+    if durations is None or not task.resamples:
         return [], []
     whole = {name: piece[name] for name in ("controls", "epsilon", "force_function")}
     halves, others = [], []

@@ -57,6 +57,15 @@ class Task:
         return test
 
     @property
+    def resamples(self) -> bool:
+        """Whether the time blocks will be used."""
+        durations, settings = self.source.block_durations, self.settings
+        wanted = settings.error_bars or (
+            self.test is None and (settings.out_of_sample or settings.roughness == "auto")
+        )
+        return wanted and durations is not None and len(durations) > 1
+
+    @property
     def halves(self) -> tuple[list[int], list[int]]:
         """The earlier and the later time blocks. Each half is contiguous, so the two share little memory."""
         assert self.source.block_durations is not None

@@ -19,6 +19,7 @@ from .._sparse import Dissection, Factor, NotQuasiDefiniteError
 from .._tape.problem import TapedProblem
 from .._types import Array
 from .norm_model import NormModel
+from .offsets import Offsets
 
 _TRACE = 1e-3  # of ∫ξ²/area beside ∫|∇ξ|², which makes R definite; K's least other eigenvalue is about 10
 
@@ -38,22 +39,25 @@ class Preconditioner:
         self.epsilon = self._problem.epsilon
         for block in self.blocks:
             block.refresh(x, diagonal[block.entries])
+        self._offsets = sp.block_diag([block.hidden_offsets() for block in self.blocks], format="csc")
 
     def solve(self, gradient: Array) -> Array:
-        return np.concatenate([block.apply(gradient[block.entries])[0] for block in self.blocks])
+        parts = [block.apply(gradient[block.entries])[0] for block in self.blocks]
+        return np.concatenate(parts) + self._offsets @ (self._offsets.T @ gradient)
 
     def squared(self, gradient: Array) -> float:
         """gᵀP⁻¹g, which round-off in the factors cannot make look small."""
-        return sum(block.squared(gradient[block.entries]) for block in self.blocks)
+        parts = [block.squared(gradient[block.entries]) for block in self.blocks]
+        return sum(parts) + float(np.sum((self._offsets.T @ gradient) ** 2))
 
     def to_white(self, gradient: Array) -> Array:
-        return np.concatenate([block.to_white(gradient[block.entries]) for block in self.blocks])
+        parts = [block.to_white(gradient[block.entries]) for block in self.blocks]
+        return np.concatenate([*parts, self._offsets.T @ gradient])
 
     def from_white(self, z: Array) -> Array:
-        parts = np.split(z, np.cumsum([block.white_size for block in self.blocks])[:-1])
-        return np.concatenate(
-            [block.from_white(part) for block, part in zip(self.blocks, parts, strict=True)]
-        )
+        *parts, offsets = np.split(z, np.cumsum([block.white_size for block in self.blocks]))
+        steps = [block.from_white(part) for block, part in zip(self.blocks, parts, strict=True)]
+        return np.concatenate(steps) + self._offsets @ offsets
 
     def noise(self, generator: np.random.Generator) -> Array:
         return np.concatenate([block.noise(generator) for block in self.blocks])
@@ -69,6 +73,10 @@ class Block:
         self._stiffness = problem.penalty.matrix[self.entries, self.entries]
         self._nodes = problem.layout.nodes[self.entries]
         self.norm = NormModel(problem, level)
+        layout = problem.layout
+        self.offsets = Offsets(
+            layout.groups[self.entries], layout.control_indices[self.entries], self._nodes, self.norm
+        )
         self._compact = self.norm.order < 3
         self._tree: Dissection | None = None
         self._constant = self._load.load.linear and self.norm.quadratic
@@ -80,6 +88,7 @@ class Block:
             jacobian = load.jacobian(self._spread @ x[self.entries])[self.norm.unknowns]
             coupling, lower = jacobian @ self._spread, self.norm.matrix / self._scale
             self._data = _saddle(sp.csr_array(self._stiffness.shape), coupling, -lower)
+            self.offsets.measure(coupling, self._scale)
             # Nothing smooths a scalar, so its trace is a fraction of what the data say of it.
             self._scalar_trace = 1e-6 * (coupling[:, self._nodes < 0].power(2).T @ (1 / lower.diagonal()))
         if self._tree is None:
@@ -95,7 +104,8 @@ class Block:
         self._last = np.zeros_like(trace), [np.zeros_like(trace), np.zeros(len(self.norm.unknowns))]
         data = self._data
         for boost in (1.0, 1e3, 1e6, 1e9):  # round-off can spoil a pivot when ε is very small
-            self._diagonal = self._added + boost * trace
+            self._trace = boost * trace
+            self._diagonal = self._added + self._trace
             smoothing = self._weight * self._stiffness + sp.diags_array(self._diagonal, format="csr")
             smoothing.resize(data.shape)
             try:
@@ -103,6 +113,9 @@ class Block:
             except NotQuasiDefiniteError:
                 data = data + sp.diags_array(1e-15 * boost * data.diagonal(), format="csr")
         raise NotQuasiDefiniteError("the preconditioner is singular to working precision")
+
+    def hidden_offsets(self) -> sp.csr_array:
+        return self.offsets.root(self._trace, self._added)
 
     def solve(self, first: Array, second: Array | None = None) -> list[Array]:
         second = np.zeros(len(self.norm.unknowns)) if second is None else second
@@ -150,10 +163,8 @@ class Block:
         data's term in δξᵀPδξ."""
         white = generator.standard_normal(self.norm.root.shape[1])
         step = self.solve(np.zeros(len(self._nodes)), self.norm.root @ white / self._scale**0.5)[0]
-        load = np.zeros(self.norm.mesh.size)
-        load[self.norm.unknowns] = (self._data @ np.append(step, np.zeros(len(self.norm.unknowns))))[
-            len(step) :
-        ]
+        load, unknowns = np.zeros(self.norm.mesh.size), self.norm.unknowns
+        load[unknowns] = (self._data @ np.pad(step, (0, len(unknowns))))[len(step) :]
         return step, self._scale * self.norm.density(self.norm.mesh.poisson(load))
 
     def _prior_root(self, z: Array) -> Array:
@@ -170,11 +181,10 @@ class Block:
         return root[np.diff(root.indptr) > 0]
 
     def _curvature(self) -> Array:
-        """The positive part of the closure's second-derivative term, lumped."""
+        """The closure's second-derivative term, lumped: for a field its positive part, else its size."""
         diagonal = (self._spread.T @ self._load.curvature() @ self._spread).diagonal()
-        return np.maximum(diagonal, 0) * np.where(
-            self._nodes < 0, 1, 2
-        )  # a mass matrix's diagonal is half its row
+        # The diagonal of a mass matrix is half the sum of its row.
+        return np.where(self._nodes < 0, np.abs(diagonal), 2 * np.maximum(diagonal, 0))
 
     def _dissection(self, jacobian: sp.csr_array) -> Dissection:
         """Of every entry that can be non-zero at any ξ."""

@@ -8,18 +8,18 @@ from .objective import Metric, Objective
 _STEPS = 30
 
 
-def escape(objective: Objective, metric: Metric, x: Array, tolerance: float) -> Array | None:
+def escape(objective: Objective, metric: Metric, x: Array, size: float, tolerance: float) -> Array | None:
     """A point with a lower J along a direction of negative curvature, or None if x is a minimum."""
     found = _negative_curvature(objective, metric, x)
     if found is None:
         return None
     direction, curvature = found
     value = objective.value(x)
-    gain = 0.1  # the fraction of J that the quadratic model promises
+    gain = 0.1  # the fraction of ``size``, the scale of J, that the quadratic model promises
     while gain > tolerance:
-        step = (2 * gain * value / -curvature) ** 0.5 * direction
+        step = (2 * gain * size / -curvature) ** 0.5 * direction
         for trial in (x + step, x - step):
-            if objective.value(trial) < value * (1 - gain / 4):
+            if objective.value(trial) < value - gain * size / 4:
                 return trial
         gain /= 8
     return None

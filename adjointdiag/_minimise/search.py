@@ -4,13 +4,10 @@ from dataclasses import dataclass
 from math import exp, log
 
 from .._types import Array
-from .solver import TOLERANCE, Solve, Solver
+from .solver import ROUGH, TOLERANCE, Solve, Solver
 
 BAND = 0.005
 """The roughness counts as reached within this fraction of its target."""
-
-ROUGH = 1e-5
-"""A decrement that fixes the roughness well enough to choose the next ε."""
 
 _GLANCE = 1e-3
 _LONGEST_STEP = log(30)

@@ -11,6 +11,7 @@ from .._errors import InputError
 from .._sparse import NotQuasiDefiniteError
 from .._tape.problem import TapedProblem
 from .._types import Array
+from .basins import Within, unsettled
 from .bounds import Interior, Pushed
 from .lbfgs import l_bfgs_b
 from .newton import newton_cg, square_root_path
@@ -20,6 +21,9 @@ from .saddle import escape
 
 TOLERANCE = 1e-9
 """On the Newton decrement gᵀP⁻¹g / J. The relative error left in ∇ξ is about its square root."""
+
+ROUGH = 1e-5
+"""A decrement that fixes the roughness well enough to choose the next ε."""
 
 OPTIMISERS = {"newton-cg": newton_cg, "l-bfgs-b": l_bfgs_b}
 _SLOW = 10  # inner steps, which cost about as much as a new factor
@@ -82,7 +86,6 @@ class Solver:
         self._no_fit = problem.size([-layer.force_function for layer in problem.observations.layers])
         if not 0 < self._no_fit < np.inf:
             raise InputError(f"the norm {problem.model.norm.name} is not positive and finite on these data.")
-        self._floor = 1e-12 * self._no_fit  # in a perfect fit J is round-off, and no measure of anything
 
     def solve(
         self, epsilon: float, *starts: Array, tolerance: float = TOLERANCE, verify: bool = True
@@ -98,14 +101,14 @@ class Solver:
         try:
             if self.method.lower_bound is None:
                 self._descend(tolerance, verify)
+                self._settle_basins(tolerance)
             else:
                 self._descend_within(self.method.lower_bound, tolerance)
         except (_Stuck, NotQuasiDefiniteError) as error:
             converged, reason = False, str(error)
         x, nodes = self._x, self.problem.observations.nodes
         cost = self._reduced.value(x)
-        vanished = abs(cost / self._no_fit - 1) < 10 * tolerance  # then κ is round-off, and has no roughness
-        roughness = 0.0 if vanished else self.problem.roughness(x)
+        roughness = 0.0 if self._vanished(cost, tolerance) else self.problem.roughness(x)
         solve = Solve(
             x, epsilon, roughness, cost, self._decrement, self._iterations, converged, reason, nodes
         )
@@ -122,12 +125,12 @@ class Solver:
             if fresh := stale:
                 self._refresh(x, none)
             foretold = self.metric.squared(gradient)
-            self._decrement = doubt * foretold / max(value, self._floor)
+            self._decrement = doubt * foretold / self._size(value)
 
             if self._decrement <= tolerance:
-                lower = (
-                    escape(objective, self.metric, x, 10 * tolerance) if verify and not self._convex else None
-                )
+                lower = None
+                if verify and not self._convex:
+                    lower = escape(objective, self.metric, x, self._size(value), 10 * tolerance)
                 if lower is None:
                     return
                 self._count()
@@ -141,6 +144,29 @@ class Solver:
                 raise _Stuck("no lower J could be found along the step")
             self._x, doubt = self._folded(moved), max(1.0, 2 * gain / foretold)
             stale = gain <= 0 or (not self._convex and (effort > _SLOW or not 0.1 < 2 * gain / foretold < 10))
+
+    def _settle_basins(self, tolerance: float) -> None:
+        """Finish any basin that is too small to show in the decrement."""
+        while (free := self._unsettled(self._reduced.gradient(self._x), tolerance)).any():
+            self._count()
+            within = Within(self._reduced, self._x, free)
+            moved, _ = self._optimiser(within, self.metric, self._x, 1e-4, 40)
+            if np.array_equal(moved, self._x):
+                raise _Stuck(
+                    "a small separate basin did not settle (mask it as land if it is of no interest)"
+                )
+            self._x = within.confined(moved)
+            if not self._convex:
+                self.refactor(self._x)
+
+    def _unsettled(self, gradient: Array, tolerance: float) -> Array:
+        if tolerance >= ROUGH or self._vanished(self._reduced.value(self._x), tolerance):
+            return np.zeros(len(gradient), bool)
+        return unsettled(self.problem.layout, self._x, self.metric.solve(gradient))
+
+    def _vanished(self, value: float, tolerance: float) -> bool:
+        """Whether κ fits nothing at all. It is then round-off, with no roughness and no scale."""
+        return abs(self._size(value) / self._no_fit - 1) < 10 * tolerance
 
     def _goal(self, tolerance: float) -> tuple[float, int]:
         """By how much one step should cut the decrement, and in at most how many inner steps."""
@@ -160,15 +186,19 @@ class Solver:
             value, gradient = self._evaluate(x)
             self._refresh(x, interior.diagonal)
             residual = gradient - interior.multipliers
-            self._decrement = max(interior.gap, self.metric.squared(residual)) / max(value, self._floor)
-            if self._decrement <= tolerance:
+            self._decrement = max(interior.gap, self.metric.squared(residual)) / self._size(value)
+            if self._decrement <= tolerance and not self._unsettled(gradient, tolerance).any():
                 self._x = np.where(interior.pinned, bound, x) if tolerance <= TOLERANCE else x
                 return
             self._count()
             push = interior.push(gradient, self.metric)
-            moved, _ = self._optimiser(
-                Pushed(self._reduced, x, push, interior.diagonal), self.metric, x, 1e-3, 60
+            # Near the end the changes in J are below its round-off, so they are taken from its gradient.
+            near = (
+                Within(self._reduced, x, np.ones(len(x), bool))
+                if self._decrement <= tolerance
+                else self._reduced
             )
+            moved, _ = self._optimiser(Pushed(near, x, push, interior.diagonal), self.metric, x, 1e-3, 60)
             interior.advance(moved - x, push)
 
     def _interior(self, bound: float) -> Interior:
@@ -179,14 +209,17 @@ class Solver:
             stiffness[k] = (
                 abs(self._reduced.hessian(x, np.eye(1, len(x), k).ravel())[k]) + np.finfo(float).tiny
             )
-        value = max(self._reduced.value(x), self._floor)
-        gap = value
+        gap = self._size(self._reduced.value(x))
         if self._multipliers.any():
             change = np.log((problem.epsilon or 1) / (self.metric.epsilon or 1))
             gap *= np.clip(change**2 / 30, min(self._left, 1), 1)
         return Interior(
             x - bound, self._multipliers, np.where(scalar, 1.0, problem.control_mass), stiffness, gap
         )
+
+    def _size(self, value: float) -> float:
+        """What a decrement is measured against: J above a perfect fit's, until that is round-off."""
+        return max(value - self.problem.perfect, 1e-12 * self._no_fit)
 
     def _evaluate(self, x: Array) -> tuple[float, Array]:
         value, gradient = self._reduced.value(x), self._reduced.gradient(x)
@@ -207,9 +240,8 @@ class Solver:
 
     def _folded(self, x: Array) -> Array:
         """Where κ is even in ξ, a change of sign is a wall of κ = 0 that traps the optimiser. Remove it."""
-        if not self.problem.model.signature.even or np.linalg.norm(np.minimum(x, 0)) <= 1e-2 * np.linalg.norm(
-            x
-        ):
+        negative = np.linalg.norm(np.minimum(x, 0)) > 1e-2 * np.linalg.norm(x)
+        if not (self.problem.model.signature.even and negative):
             return x
         return min(x, np.abs(x), key=self._reduced.value)
 

@@ -10,9 +10,14 @@ import xarray as xr
 from .._terminal import printable
 from .table import columns, flagged
 
+_TARGETS = {False: "eddy flux", True: "buoyancy flux"}
 
-def rank(results: Mapping[str, xr.Dataset]) -> xr.Dataset:
-    """A closure with a flagged level comes after those with none, whatever its score."""
+
+def rank(results: Mapping[str, xr.Dataset], failures: Mapping[str, bool]) -> xr.Dataset:
+    """A closure with a flagged level comes after those with none, whatever its score.
+
+    ``failures`` have no result at all; each says whether it was on the interfaces.
+    """
     tested = ["test_error" in result for result in results.values() if not flagged(result).any()]
     measure = "test_error" if tested and all(tested) else "relative_error"
     rows = []
@@ -21,10 +26,17 @@ def rank(results: Mapping[str, xr.Dataset]) -> xr.Dataset:
         row = xr.Dataset({"relative_error": errors, measure: result.get(measure, errors * np.nan).variable})
         row["score"] = row[measure].mean()
         row["converged"] = not flagged(result).any()
-        row["target"] = "buoyancy flux" if "interface" in result.dims else "eddy flux"
+        row["target"] = _TARGETS["interface" in result.dims]
         rows.append(row.expand_dims(closure=np.array([name], object)))
+    for name, on_interfaces in failures.items():
+        blank = (rows[0][[*dict.fromkeys(["relative_error", measure]), "score"]] * np.nan).assign_coords(
+            closure=np.array([name], object)
+        )
+        rows.append(
+            blank.assign(converged=("closure", [False]), target=("closure", [_TARGETS[on_interfaces]]))
+        )
     table = xr.concat(rows, "closure", join="outer")
-    gm = table["target"].values == "buoyancy flux"
+    gm = table["target"].values == _TARGETS[True]
     order = np.lexsort((table["score"].values, ~table["converged"].values, gm))
     table = table.isel(closure=order)
     table["rank"] = "closure", np.where(gm[order], np.cumsum(gm[order]), np.arange(1, len(order) + 1))

@@ -43,10 +43,10 @@ def notes(result: xr.Dataset) -> list[str]:
         for message in filter(None, dict.fromkeys(result["message"].values.tolist())):
             remarks.append(f"{_naming(result[dim][result['message'] == message])}: {message}")
     if "below_noise" in result and result["below_noise"].any():
+        advice = "" if "sweep_epsilon" in result else " --roughness auto finds the κ that predicts best."
         remarks.append(
             f"{_naming(result['layer'][result['below_noise']])}: the fit is closer than the sampling noise "
-            "of the data, so the fine structure of κ is partly noise. --roughness auto "
-            "keeps only what the data support."
+            f"of the data, so the fine structure of κ is partly noise.{advice}"
         )
     return remarks
 

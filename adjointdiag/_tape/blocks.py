@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.sparse.linalg import LinearOperator
 
 from .._stack import pyadjoint
 from .._types import Array
@@ -128,40 +129,48 @@ class FunctionalBlock(_Block):
     def __init__(self, functional: "Functional | Penalty") -> None:
         super().__init__()
         self.functional = functional
+        self._gradient: Array | None = None
 
     def value(self, x: Array) -> float:
+        self._gradient = None
         return self.functional.value(x)
 
     def forward(self, x: Array, dx: Array) -> float:
-        return float(self.functional.gradient(x) @ dx)
+        return float(self._gradient_at(x) @ dx)
 
     def backward(self, x: Array, adjoint: float) -> Array:
-        return float(adjoint) * self.functional.gradient(x)
+        return float(adjoint) * self._gradient_at(x)
 
     def second(self, x: Array, dx: Array, adjoint: float) -> Array:
         return float(adjoint) * (self.functional.hessian(x) @ dx)
 
+    def _gradient_at(self, x: Array) -> Array:
+        """A tape only ever differentiates where it was last evaluated."""
+        if self._gradient is None:
+            self._gradient = self.functional.gradient(x)
+        return self._gradient
+
 
 class Penalty:
-    """ε|Gx|², with K = GᵀG. The value is taken from G, since xᵀKx cancels when x is nearly constant."""
+    """ε xᵀKx, where K = GᵀG ignores a constant added to any group of entries.
 
-    def __init__(self, root: sp.csr_array, matrix: sp.csr_array) -> None:
-        self.root, self.matrix = root, matrix
-        self.set_epsilon(0.0)
+    In floating point it does not quite, and a large ε would turn that round-off into a force on the
+    constant. So each group is measured from its first entry.
+    """
 
-    def set_epsilon(self, epsilon: float) -> None:
-        self.epsilon = epsilon
-        self._hessian = 2 * epsilon * self.matrix
+    def __init__(self, root: sp.csr_array, matrix: sp.csr_array, groups: Array) -> None:
+        self.root, self.matrix, self.epsilon = root, matrix, 0.0
+        self._anchors = np.unique(groups, return_index=True)[1][groups]
 
     def value(self, x: Array) -> float:
-        slope = self.root @ x
+        slope = self.root @ (x - x[self._anchors])
         return self.epsilon * float(slope @ slope)
 
     def gradient(self, x: Array) -> Array:
-        return self._hessian @ x
+        return 2 * self.epsilon * (self.matrix @ (x - x[self._anchors]))
 
-    def hessian(self, x: Array) -> sp.csr_array:
-        return self._hessian
+    def hessian(self, x: Array) -> LinearOperator:
+        return LinearOperator(self.matrix.shape, self.gradient, dtype=float)
 
 
 class JoinBlock(pyadjoint.Block):

@@ -1,6 +1,7 @@
 """The fast tape: J(ξ) = Σ‖Poisson(load(ξ)) − Ψe‖² + ε Σ w∫|∇ξ|², from blocks that keep their factors."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -37,7 +38,15 @@ class Distance:
         return mismatch
 
     def value(self, mismatch: Array) -> float:
-        return self.integral.value(self.arguments(mismatch))
+        """Less that of no mismatch."""
+        return self.integral.value(self.arguments(mismatch)) - self.perfect
+
+    @cached_property
+    def perfect(self) -> float:
+        """A plugin's norm of no mismatch need not be zero."""
+        return (
+            0.0 if self.integral.quadratic else self.integral.value(self.arguments(np.zeros(self.mesh.size)))
+        )
 
     def record(self, mismatch: Vector) -> Any:
         for source in self.sources:

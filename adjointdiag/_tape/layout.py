@@ -1,6 +1,7 @@
 """Where each control of each level lies in the one vector that the optimiser sees."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
@@ -25,6 +26,22 @@ class Layout:
         self._ends = np.append(0, np.cumsum(sizes))
         self.spread = [self._spread(k, nodes) for k, nodes in enumerate(wet)]
         """For each level, from the vector to the nodal values of its controls, end to end."""
+
+    @cached_property
+    def groups(self) -> Array:
+        """A number for each entry, shared by those of one control in one basin of one level."""
+        groups, count = np.empty(self.size, int), 0
+        for k, level in enumerate(self.levels):
+            basins = np.unique(level.mesh.basin[level.mesh.active], return_inverse=True)[1]
+            for c, control in enumerate(self.controls):
+                groups[self.of_control(k, c)] = count + (0 if control.scalar else basins)
+                count = groups[self.of_control(k, c)].max() + 1
+        return groups
+
+    @cached_property
+    def control_indices(self) -> Array:
+        """Which of the closure's controls each entry belongs to."""
+        return np.repeat(np.tile(np.arange(len(self.controls)), len(self.levels)), np.diff(self._ends))
 
     def of_level(self, level: int) -> slice:
         return slice(self._ends[level * len(self.controls)], self._ends[(level + 1) * len(self.controls)])
@@ -73,4 +90,7 @@ class Layout:
         rows = np.concatenate([c * size + wet for c in range(count)])
         entries = (np.arange(self.size)[self.of_control(level, c)] for c in range(count))
         columns = np.concatenate([np.broadcast_to(entry, wet.shape) for entry in entries])
-        return sp.csr_array((np.ones(len(rows)), (rows, columns)), shape=(count * size, self.size))
+        return sp.csr_array(
+            (np.ones(len(rows)), (rows.astype(np.int32), columns.astype(np.int32))),
+            shape=(count * size, self.size),
+        )

@@ -41,7 +41,7 @@ class TapedProblem:
         self.observations, self.model = observations, model
         self.layout = Layout(observations.levels, model.closure.controls)
         root, matrix, self.control_mass = self.layout.regularisation()
-        self.penalty = Penalty(root, matrix)
+        self.penalty = Penalty(root, matrix, self.layout.groups)
 
         space = cache(Space)
         self._closures = [
@@ -82,17 +82,26 @@ class TapedProblem:
 
     def set_epsilon(self, epsilon: float) -> None:
         """It takes effect when J is next evaluated."""
-        self.penalty.set_epsilon(epsilon)
+        self.penalty.epsilon = epsilon
         if self.model.stock_tape:
             self._set_stock_epsilon(epsilon)
 
     def fits(self, x: Array) -> list[Array]:
         """Ψp in each layer, off the tape."""
-        loads = zip(self.loads, self.layout.spread, strict=True)
-        return self.observations.response([block.load.value(spread @ x) for block, spread in loads])
+        return self.observations.response(self.load_values(x))
+
+    def load_values(self, x: Array) -> list[Array]:
+        return [
+            block.load.value(spread @ x) for block, spread in zip(self.loads, self.layout.spread, strict=True)
+        ]
+
+    @property
+    def perfect(self) -> float:
+        """The first term of J with no mismatch."""
+        return sum(distance.perfect for distance in self.distances)
 
     def size(self, fields: list[Array]) -> float:
-        """The first term of J for these mismatches."""
+        """The first term of J for these mismatches, less that."""
         parts = zip(self.observations.layers, self.distances, fields, strict=True)
         return sum(distance.value(layer.weight * field) for layer, distance, field in parts)
 

@@ -103,6 +103,8 @@ def _check_controls(closure: Closure) -> None:
     names = [control.name for control in controls]
     if len(set(names)) < len(names) or not all(str(name).isidentifier() for name in names):
         raise InputError(f"the controls of {closure.name} need distinct names, each one word: {names}.")
+    if any(name == "rms" or name.endswith("standard_error") for name in names):
+        raise InputError(f"a control of {closure.name} has the name of a statistic. Rename it: {names}.")
     if not all(0 < control.weight < np.inf for control in controls):
         raise InputError(f"the weights of the controls of {closure.name} must be positive.")
     if closure.roughness_of not in ("kappa", "xi", None):

@@ -78,3 +78,31 @@ def test_gm_closures_rank_among_themselves_and_a_flagged_one_comes_last(gyre):
     assert ranking["closure"].values.tolist() == ["Constant", "GEN", "GM(Constant)"]
     assert ranking["rank"].values.tolist() == [1, 2, 1]
     assert ranking.attrs["ranked_by"] == "relative_error"
+
+
+def test_levels_are_matched_by_depth_and_never_silently_by_position(gyre):
+    gyre = gyre.assign_coords(layer=("layer", [10.0, 100.0, 1000.0], {"units": "m"}))
+    result = ad.invert(gyre, roughness=100)
+    errors, upside_down = result["relative_error"].values, gyre.isel(layer=slice(None, None, -1))
+    own = (
+        upside_down["q"]
+        .copy(data=result["kappa"].values[::-1])
+        .assign_attrs(units="m2/s")
+        .expand_dims("time")
+    )
+    np.testing.assert_allclose(ad.score(gyre, own)["relative_error"], errors)
+    np.testing.assert_allclose(ad.score(upside_down, result)["relative_error"], errors[::-1])
+    np.testing.assert_allclose(ad.score(upside_down, result.sel(layer=1))["relative_error"], errors[0])
+    with pytest.raises(ad.InputError, match="no level of κ"):
+        ad.score(gyre, own.assign_coords(layer=[5.0, 6.0, 7.0]))
+    with pytest.raises(ad.InputError, match="same order"):
+        ad.invert(gyre, test=upside_down)
+
+
+def test_a_closure_that_cannot_be_fitted_comes_last_and_loses_no_other(gyre, tmp_path):
+    gyre["eddy_energy"][:, 5, 5] = np.nan
+    with pytest.warns(ad.InputWarning, match="TimeScale could not be fitted: eddy_energy is missing"):
+        ranking = ad.compare(gyre, [ad.TimeScale(), ad.Constant()], layers=2, output=tmp_path)
+    assert ranking["closure"].values.tolist() == ["Constant", "TimeScale"]
+    assert ranking["converged"].values.tolist() == [True, False]
+    assert "TimeScale" in (tmp_path / "report.html").read_text()

@@ -65,7 +65,7 @@ def test_force_function_score_and_compare_write_what_they_print(means, tmp_path,
         "import adjointdiag as ad\nclass Mine(ad.GEN): pass\nclass Size(ad.L2): pass"
     )
     assert main(["force-function", "means.nc", "-o", "psi.nc"]) == 0
-    assert main(["score", "means.nc", "--kappa", "500", "-o", "score.nc", "--layer", "2"]) == 0
+    assert main(["score", "means.nc", "--kappa", "-5e2", "-o", "score.nc", "--layer", "2"]) == 0
     scored = xr.load_dataset("score.nc")
     np.testing.assert_array_equal(scored["force_function"][0], xr.load_dataset("psi.nc")["force_function"][1])
     assert f"{100 * scored['relative_error'].item():.2f}" in capsys.readouterr().out

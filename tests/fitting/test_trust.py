@@ -120,3 +120,10 @@ def test_the_resolution_is_poor_where_the_gradient_vanishes():
     )
     length = ad.invert(data, epsilon=1e5)["resolution_length"][0] / SIDE
     assert length[24, 24] > 5 * length[24, 5]
+
+
+def test_blocks_that_do_not_add_up_to_the_means_draw_a_warning():
+    data = noisy(0, durations=(1.0, 1.0))
+    data["flux_x"] *= 2
+    with pytest.warns(ad.InputWarning, match="time blocks together differs"):
+        ad.invert(data, epsilon=1e6)

@@ -1,0 +1,55 @@
+"""Separate basins are separate problems, and a small one may be lost in the round-off of J.
+
+So a small decrement does not show that it has converged. Its part of the gradient is accurate all the same,
+and so it is judged by the size of its own Newton step, and minimised by integrating that gradient.
+"""
+
+import numpy as np
+
+from .._tape.layout import Layout
+from .._types import Array
+from .objective import Objective
+
+_SETTLED = 1e-4  # the step, relative to ξ
+
+
+def unsettled(layout: Layout, x: Array, step: Array) -> Array:
+    """Flags the entries of every basin that ``step`` would still move. Each level's largest is left to J."""
+    groups, moving = layout.groups, np.zeros(layout.size, bool)
+    counts = np.maximum(np.bincount(groups), 1)
+    size, move = (np.sqrt(np.bincount(groups, values**2) / counts) for values in (x, step))
+    for level in range(len(layout.levels)):
+        for control in range(len(layout.controls)):
+            entries = layout.of_control(level, control)
+            own = groups[entries]
+            if own.min() < own.max():
+                largest = own[np.argmax(counts[own])]
+                scale = np.maximum(
+                    size[own], 0.1 * size[own].mean()
+                )  # a basin's own ξ may be heading for zero
+                moving[entries] = (move[own] > _SETTLED * scale) & (own != largest)
+    return moving
+
+
+class Within:
+    """The change in J as the ``free`` entries move from x, by Simpson's rule on the gradient."""
+
+    def __init__(self, objective: Objective, x: Array, free: Array) -> None:
+        self._objective, self._start, self._free = objective, x, free
+        self._slope = self.gradient(x)
+
+    def confined(self, x: Array) -> Array:
+        return np.where(self._free, x, self._start)
+
+    def value(self, x: Array) -> float:
+        step = self.confined(x) - self._start
+        if not step.any():
+            return 0.0
+        change = float((self._slope + 4 * self.gradient(x - step / 2) + self.gradient(x)) @ step) / 6
+        return change if np.isfinite(change) else np.inf
+
+    def gradient(self, x: Array) -> Array:
+        return self._free * self._objective.gradient(self.confined(x))
+
+    def hessian(self, x: Array, direction: Array) -> Array:
+        return self._free * self._objective.hessian(self.confined(x), self._free * direction)
