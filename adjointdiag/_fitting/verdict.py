@@ -17,7 +17,7 @@ def verdict(task: Task, solver: Solver, solve: Solve, reached: bool, remarks: li
     status, headline = "converged", ""
     if not solve.converged:
         status = "not converged"
-        headline = f"NOT CONVERGED: {solve.reason}. Do not use this κ. The manual's troubleshooting page has remedies."
+        headline = f"NOT CONVERGED: {solve.reason}. Do not use this κ; see Troubleshooting in the manual."
     elif not reached:
         status = "roughness not reached"
         headline = (

@@ -10,11 +10,9 @@ from .._tape.layout import Layout
 from .._types import Array
 from .objective import Objective
 
-_SETTLED = 1e-4  # the step, relative to ξ
 
-
-def unsettled(layout: Layout, x: Array, step: Array) -> Array:
-    """Flags the entries of every basin that ``step`` would still move. Each level's largest is left to J."""
+def unsettled(layout: Layout, x: Array, step: Array, settled: float) -> Array:
+    """Flags each basin, but a level's largest, that ``step`` moves by more than the fraction ``settled``."""
     groups, moving = layout.groups, np.zeros(layout.size, bool)
     counts = np.maximum(np.bincount(groups), 1)
     size, move = (np.sqrt(np.bincount(groups, values**2) / counts) for values in (x, step))
@@ -27,7 +25,7 @@ def unsettled(layout: Layout, x: Array, step: Array) -> Array:
                 scale = np.maximum(
                     size[own], 0.1 * size[own].mean()
                 )  # a basin's own ξ may be heading for zero
-                moving[entries] = (move[own] > _SETTLED * scale) & (own != largest)
+                moving[entries] = (move[own] > settled * scale) & (own != largest)
     return moving
 
 

@@ -9,8 +9,8 @@ from .._mesh.coarsening import Coarsening
 from .._mesh.observations import Observations
 from .._tape.problem import Model, TapedProblem
 from .._types import Array
-from .search import Found, search
-from .solver import ROUGH, Log, Method, Solve, Solver
+from .search import ROUGH, Found, search
+from .solver import Log, Method, Solve, Solver
 from .start import first_epsilon, first_xi
 
 _FEWEST_NODES = 2000

@@ -4,10 +4,13 @@ from dataclasses import dataclass
 from math import exp, log
 
 from .._types import Array
-from .solver import ROUGH, TOLERANCE, Solve, Solver
+from .solver import TOLERANCE, Solve, Solver
 
 BAND = 0.005
 """The roughness counts as reached within this fraction of its target."""
+
+ROUGH = 1e-5
+"""A decrement that fixes the roughness well enough to choose the next ε."""
 
 _GLANCE = 1e-3
 _LONGEST_STEP = log(30)
@@ -22,54 +25,75 @@ class Found:
     reached: bool
     slope: float
     """d log roughness / d log ε near it."""
+    hopeless: bool = False
+    """Whether every ε tried missed on the same side."""
 
 
 def search(
     solver: Solver, target: float, epsilon: float, x: Array, *, slope: float = -0.5, final: bool, first: bool
 ) -> Found:
-    """Only the ``final`` mesh is solved accurately; only that and the ``first`` look out for saddles."""
-    band = BAND if final else 0.03
+    """Rough solves find the way. On the ``final`` mesh accurate ones then finish, with a bracket of their own.
+
+    Saddles are looked for only then and on the ``first`` mesh.
+    """
+    if not first:  # the coarser mesh's ε is seldom right, so a glance will do
+        glance = solver.solve(epsilon, x, tolerance=_GLANCE, verify=False)
+        x = glance.x
+        if glance.converged and abs(miss := _miss(glance, target)) > 0.05:
+            epsilon *= exp(_step(miss, slope))
+    found = _secant(solver, target, BAND if final else 0.03, epsilon, x, slope, ROUGH, first)
+    if not final:
+        return found
+    nearest = found.solve
+    return _secant(
+        solver, target, BAND, nearest.epsilon, nearest.x, found.slope, TOLERANCE, True, found.hopeless
+    )
+
+
+def _secant(
+    solver: Solver,
+    target: float,
+    band: float,
+    epsilon: float,
+    x: Array,
+    slope: float,
+    tolerance: float,
+    verify: bool,
+    hopeless: bool = False,
+) -> Found:
+    """If the target is known to be ``hopeless``, stop at the first solve that converges."""
     done: list[Solve] = []
-    floor = log(epsilon) - _RANGE  # rises to any ε at which the optimiser fails
-    ceiling, accurate, failures = log(epsilon) + _RANGE, False, 0
-
-    def miss(solve: Solve) -> float:
-        return log(max(solve.roughness, 1e-300) / target)
-
+    floor, ceiling, failures = log(epsilon) - _RANGE, log(epsilon) + _RANGE, 0
     for _ in range(_MAX_SOLVES):
-        starts = _starts(done, epsilon) or [x]
-        # The first guess is seldom right, so a glance will do. Each near miss is then looked at more closely.
-        tolerance = TOLERANCE if accurate else ROUGH if done or first else _GLANCE
-        solve = solver.solve(epsilon, *starts, tolerance=tolerance, verify=first or accurate)
-        if tolerance == _GLANCE and solve.converged and abs(miss(solve)) < 0.05:
-            solve = solver.solve(epsilon, solve.x, tolerance=ROUGH, verify=False)
-        if final and not accurate and solve.converged and abs(miss(solve)) < band:
-            solve, accurate = solver.solve(epsilon, solve.x), True
+        solve = solver.solve(epsilon, *(_starts(done, epsilon) or [x]), tolerance=tolerance, verify=verify)
         if solve.converged:
             if abs(solve.roughness / target - 1) <= band:
                 return Found(solve, True, slope)
-            if done and (step := log(epsilon / done[-1].epsilon)) != 0:
-                slope = min((miss(solve) - miss(done[-1])) / step, -0.02)
+            miss = _miss(solve, target)
+            if done:
+                slope = min((miss - _miss(done[-1], target)) / log(epsilon / done[-1].epsilon), -0.02)
             done.append(solve)
-            # Two near misses mean that rough solves are too noisy to aim by.
-            accurate |= final and len(done) > 1 and abs(miss(done[-2])) < 4 * band
-            if miss(solve) > 0:
-                floor = log(epsilon) if accurate or miss(solve) > 4 * band else floor
-            else:
-                ceiling = log(epsilon) if accurate or miss(solve) < -4 * band else ceiling
-            guess = log(epsilon) + max(-_LONGEST_STEP, min(-miss(solve) / slope, _LONGEST_STEP))
+            floor, ceiling = (log(epsilon), ceiling) if miss > 0 else (floor, log(epsilon))
+            guess = log(epsilon) + _step(miss, slope)
         else:
             failures += 1
             floor, guess = log(epsilon), log(epsilon) + _LONGEST_STEP
-        if failures == 3 or ceiling - floor < 1e-3 or _saturated(done, target):
+        if (hopeless and done) or failures == 3 or ceiling - floor < 1e-3 or _saturated(done, target):
             break
         epsilon = exp(guess if floor < guess < ceiling else (floor + ceiling) / 2)
 
-    for nearest in sorted(done, key=lambda solve: abs(miss(solve)))[:3]:
-        solve = solver.solve(nearest.epsilon, nearest.x) if final else nearest
-        if solve.converged:
-            break
-    return Found(solve, solve.converged and abs(solve.roughness / target - 1) <= band, slope)
+    nearest = min(done, key=lambda solve: abs(_miss(solve, target)), default=solve)
+    bracketed = len({_miss(solve, target) > 0 for solve in done}) == 2
+    return Found(nearest, False, slope, hopeless=not bracketed)
+
+
+def _miss(solve: Solve, target: float) -> float:
+    return log(max(solve.roughness, 1e-300) / target)
+
+
+def _step(miss: float, slope: float) -> float:
+    """In log ε."""
+    return max(-_LONGEST_STEP, min(-miss / slope, _LONGEST_STEP))
 
 
 def _saturated(done: list[Solve], target: float) -> bool:

@@ -22,9 +22,6 @@ from .saddle import escape
 TOLERANCE = 1e-9
 """On the Newton decrement gᵀP⁻¹g / J. The relative error left in ∇ξ is about its square root."""
 
-ROUGH = 1e-5
-"""A decrement that fixes the roughness well enough to choose the next ε."""
-
 OPTIMISERS = {"newton-cg": newton_cg, "l-bfgs-b": l_bfgs_b}
 _SLOW = 10  # inner steps, which cost about as much as a new factor
 _STALE = 3.0  # the change in ε that one factor serves
@@ -160,9 +157,9 @@ class Solver:
                 self.refactor(self._x)
 
     def _unsettled(self, gradient: Array, tolerance: float) -> Array:
-        if tolerance >= ROUGH or self._vanished(self._reduced.value(self._x), tolerance):
+        if self._vanished(self._reduced.value(self._x), tolerance):
             return np.zeros(len(gradient), bool)
-        return unsettled(self.problem.layout, self._x, self.metric.solve(gradient))
+        return unsettled(self.problem.layout, self._x, self.metric.solve(gradient), 3 * tolerance**0.5)
 
     def _vanished(self, value: float, tolerance: float) -> bool:
         """Whether κ fits nothing at all. It is then round-off, with no roughness and no scale."""

@@ -9,7 +9,8 @@ from .._errors import InputError
 from .._mesh.observations import Observations
 from .._tape.problem import Model, TapedProblem
 from .._types import Array
-from .solver import ROUGH, Log, Method, Solver
+from .search import ROUGH
+from .solver import Log, Method, Solver
 from .start import first_epsilon, first_xi
 
 _MAX_TRIALS = 36
