@@ -64,7 +64,11 @@ class OneShot:
         self.epsilon.assign(epsilon)
         self.state.vector().zero()
         matrix, right = dolfin.assemble_system(self.jacobian, -self.residual, self.walls)
-        dolfin.LUSolver(matrix, self.solver).solve(self.state.vector(), right)
+        solver = dolfin.PETScLUSolver(dolfin.as_backend_type(matrix), self.solver.removesuffix(", symmetric"))
+        if self.solver.endswith(", symmetric"):  # DOLFIN's own parameter for this has no effect
+            solver.ksp().getPC().setType("cholesky")
+            solver.ksp().getPC().setFactorSolverType("mumps")
+        solver.solve(self.state.vector(), right)
         return self.square.values(self.state.sub(2, deepcopy=True))
 
 

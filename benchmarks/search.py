@@ -14,6 +14,7 @@ from ._common import gyre, options, race, show, spread
 from .one_shot import OneShot, Square, relative_error
 
 STEP = "one one-shot step"
+SOLVERS = "mumps, symmetric", "mumps", "umfpack", "superlu"
 
 
 def main() -> None:
@@ -23,14 +24,14 @@ def main() -> None:
     result = search(layers=2)
     epsilon, square = result["epsilon"].item(), Square(data.isel(layer=1))
 
-    solvers = {name: partial(OneShot(square, name).step, epsilon) for name in ("mumps", "umfpack", "superlu")}
+    solvers = {name: partial(OneShot(square, name).step, epsilon) for name in SOLVERS}
     times, kappas = race(solvers, 1)
     errors = {name: relative_error(kappa, kappas["superlu"]) for name, kappa in kappas.items()}
     show(
         ["direct solver", "s", "κ against SuperLU's"],
         *([n, f"{times[n][0]:.3g}", f"{errors[n]:.0e}"] for n in solvers),
     )
-    fastest = min((name for name in solvers if errors[name] < 1e-6), key=lambda name: times[name][0])
+    fastest = min((name for name in solvers if errors[name] < 1e-4), key=lambda name: times[name][0])
 
     searches: dict[str, Callable[[], object]] = {
         "GEN search": partial(search, layers=2),

@@ -41,13 +41,13 @@ def run(output: Path, coarsen: int = 1, roughness: float = 7500) -> dict[str, xr
             f"| {name}: area where κ < 0 at 95 % | {'; '.join(f'{part:.0%}' for part in negative.values)} |"
         )
     for claim, (name, statistic, level, sign) in CLAIMS.items():
-        cells = []
+        cells, digits = [], 0 if statistic.endswith("mean") else 3
         for value, error in zip(
             *results[name][[statistic, f"{statistic}_standard_error"]].to_array().values, strict=True
         ):
             verdict = "yes" if sign * (value - level) > 0 else "no"
             verdict = verdict if abs(value - level) > critical * error else "unclear"
-            cells.append(f"{verdict} ({value:.3g} ± {error:.2g})")
+            cells.append(f"{verdict} ({value:.{digits}f} ± {error:.{digits}f})")
         lines.append(f"| {claim} | {'; '.join(cells)} |")
     write_text("\n".join(lines) + "\n", output / "significance.md")
     print(*lines, sep="\n")

@@ -78,7 +78,8 @@ def compare(
 
 def _finished(inversions: dict[str, Inversion]) -> tuple[dict[str, xr.Dataset], dict[str, bool]]:
     """The results; and for each closure that these data defeated, whether it was on the interfaces."""
-    results, failures = {}, {}
+    results: dict[str, xr.Dataset] = {}
+    failures: dict[str, bool] = {}
     for name, inversion in inversions.items():
         try:
             results[name] = inversion.finish()

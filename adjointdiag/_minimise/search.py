@@ -32,7 +32,7 @@ class Found:
 def search(
     solver: Solver, target: float, epsilon: float, x: Array, *, slope: float = -0.5, final: bool, first: bool
 ) -> Found:
-    """Rough solves find the way. On the ``final`` mesh accurate ones then finish, with a bracket of their own.
+    """Rough solves find the way. On the ``final`` mesh accurate ones finish, with a bracket of their own.
 
     Saddles are looked for only then and on the ``first`` mesh.
     """
