@@ -68,12 +68,11 @@ def _plugin(name: str, base: Any, built_in: list[str]) -> Any:
 
 
 def _members(place: str) -> dict[str, Any]:
-    """A file can import its neighbours, and a module is also looked for in the working folder."""
+    """Modules are also looked for beside a file, and in the working folder."""
     path = Path(place).expanduser()
     is_file = place.endswith(".py")
-    folder = str(path.resolve().parent if is_file else Path.cwd())
-    if folder not in sys.path:
-        sys.path.append(folder)
+    folders = [path.resolve().parent] * is_file + [Path.cwd()]
+    sys.path.extend(str(folder) for folder in folders if str(folder) not in sys.path)
     if not is_file:
         return vars(importlib.import_module(place))
     # Under a name of its own, so that a file called closures.py or random.py displaces no other module.

@@ -24,6 +24,7 @@ def run(output: Path, coarsen: int = 1, roughness: float = 7500) -> dict[str, xr
         )
         for name, closure, bound in (("bounded", ad.GM(ad.GEN()), 0.0), ("pos", ad.GM(ad.POS()), None))
     }
+    results["bounded"].attrs["closure"] = "GM, κ ≥ 0"
     publish(results, output)
     for name, result in results.items():
         upper, lower = result["kappa_mean"].values
