@@ -16,6 +16,8 @@ from ._types import PathLike
 if TYPE_CHECKING:
     import xarray as xr
 
+_HEADER_BYTES = 8192  # for each variable's attributes and index of chunks
+
 
 def check_writable(output: PathLike, inputs: Iterable[PathLike] = ()) -> None:
     """Fail now, not after the work, if ``output`` cannot be written or would replace an input."""
@@ -60,6 +62,9 @@ def atomic(output: PathLike) -> Iterator[Path]:
 def write_netcdf(dataset: xr.Dataset, output: PathLike) -> None:
     """Write NetCDF-4 atomically, with each variable's own ``encoding``."""
     with atomic(output) as draft:
+        # Try the space first: once HDF5 1.10 has failed to close a file, it crashes the process at exit.
+        with draft.open("wb") as trial:
+            os.posix_fallocate(trial.fileno(), 0, dataset.nbytes + _HEADER_BYTES * len(dataset.variables))
         dataset.to_netcdf(draft, engine="netcdf4")
 
 
