@@ -30,9 +30,9 @@ class Task:
         """Without the other layers, if the data are in memory."""
         if self.layer is None:
             return self
-        return replace(
-            self, source=self.source.only(self.layer), test=self.test and self.test.only(self.layer)
-        )
+        names = self.model.signature.closure_fields + self.model.signature.norm_fields
+        test = self.test and self.test.only(self.layer)
+        return replace(self, source=self.source.only(self.layer, names), test=test)
 
     def observe(self, source: Source | None = None) -> Observations:
         """On the mesh that κ is solved on."""

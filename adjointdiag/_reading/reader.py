@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 
@@ -199,10 +200,13 @@ class Reader:
             levels[level] = compute()
         return levels[level]
 
-    def only(self, index: int) -> Reader:
-        """A reader that holds the values of one level, and no reference to the rest."""
-        plans = {key: self._plan(key) for key in self.names if key not in ROLES} if self.planner else {}
-        for key, plan in (plans | self._plans).items():
+    def only(self, index: int, names: Iterable[str]) -> Reader:
+        """A reader that holds one level of the roles and of ``names``, and no reference to the rest."""
+        for name in filter(self.has, names):
+            with suppress(InputError):  # the plan keeps it, for whoever reads the field
+                self.field(name)
+        plans: dict[str, Field | InputError] = {}
+        for key, plan in self._plans.items():
             if isinstance(plan, Field):
                 # Merging blocks of potential energy takes the layers above and below.
                 wide = key in _READ_FOR_NEIGHBOURS and self.has("block_psi") and self.has("block_eddy_energy")

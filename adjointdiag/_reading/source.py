@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -75,11 +75,11 @@ class Source:
                 reopened = Source(self.paths, state["reader"], self._coarsen)
             self.reader, self._files = reopened.reader, reopened._files
 
-    def only(self, index: int) -> Source:
-        """A source to send to a worker. Of data in memory, it carries only this level."""
+    def only(self, index: int, names: Iterable[str] = ()) -> Source:
+        """To send to a worker. Of data in memory it carries one level, of the roles and of ``names``."""
         other = copy.copy(self)
         if not self.paths:
-            other.reader, other._dataset = self.reader.only(index), None
+            other.reader, other._dataset = self.reader.only(index, names), None
         return other
 
     @property

@@ -168,7 +168,7 @@ def test_a_worker_is_sent_a_path_or_one_level(tmp_path, monkeypatch):
     with open_source("file0.nc") as source:
         from_file = pickle.dumps(source.only(7))
     monkeypatch.chdir("/")
-    from_memory = pickle.dumps(open_source(data.assign(extra=2 * data.psi)).only(7))
+    from_memory = pickle.dumps(open_source(data.assign(extra=2 * data.psi)).only(7, ["extra"]))
 
     assert len(from_file) < 2000
     assert len(from_memory) < data.nbytes / 8
