@@ -88,19 +88,22 @@ def test_the_two_diffusivities_of_a_tensor_are_recovered(flow):
     assert distance(result["kappa"], 1700) < 0.01
 
 
-def layered(kappas):
+def layered(kappas, cells=CELLS):
     """Four layers, with S = −cκ∇(ψ̄ above − ψ̄ below). ``kappas`` gets the interfaces' E and N/M²."""
+    axis, s, t = square(cells)
+    q, qx, qy = bowl(s, t)
     thickness, coupling = np.array([200.0, 500, 900, 2400]), np.array([3e-7, 6e-7, 1.1e-6])
     amplitude = 1e5 * np.array([1.0, 0.5, 0.2, 0.1])[:, None, None]
-    energy, depth, c = ENERGY * amplitude / 1e5, thickness[:, None, None], coupling[:, None, None]
+    energy = twin(cells)["eddy_energy"].values * amplitude / 1e5
+    depth, c = thickness[:, None, None], coupling[:, None, None]
     jump, spacing = -np.diff(amplitude, axis=0), (depth[1:] + depth[:-1]) / 2
     f0 = 1e-4
-    buoyancy_frequency, m_squared = np.sqrt(f0**2 / c / spacing), f0 * jump * np.hypot(QX, QY) / spacing
+    buoyancy_frequency, m_squared = np.sqrt(f0**2 / c / spacing), f0 * jump * np.hypot(qx, qy) / spacing
     kappa = kappas(
         ((energy * depth)[1:] + (energy * depth)[:-1]) / (2 * spacing), buoyancy_frequency / m_squared
     )
-    data = dataset(AXIS, AXIS, psi=amplitude * Q, eddy_energy=energy)
-    for name, slope in (("stress_x", QX), ("stress_y", QY)):
+    data = dataset(axis, axis, psi=amplitude * q, eddy_energy=energy)
+    for name, slope in (("stress_x", qx), ("stress_y", qy)):
         data[name] = ("interface", "y", "x"), -c * kappa * jump * slope, {"units": "m2 s-2"}
     vertical = {
         "thickness": ("layer", thickness, {"units": "m"}),
@@ -138,7 +141,9 @@ def test_gm_pos_says_which_interface_comes_out_zero():
 
 @pytest.mark.parametrize("constant", [True, False])
 def test_geometric_recovers_alpha(constant):
-    alpha = np.array([0.2, 0.05, 0.1])[:, None, None] * (1 + 0 * S if constant else planted(S, T) / 1000)
-    data, _ = layered(lambda energy, ratio: alpha * energy * ratio)
-    result = ad.invert(data, closure=ad.GM(ad.GEOMETRIC(constant=constant)), epsilon=1e6)
+    """On a finer mesh, since this κ is singular where the interfaces are flat."""
+    _, s, t = square(2 * CELLS)
+    alpha = np.array([0.2, 0.05, 0.1])[:, None, None] * (1 + 0 * s if constant else planted(s, t) / 1000)
+    data, _ = layered(lambda energy, ratio: alpha * energy * ratio, 2 * CELLS)
+    result = ad.invert(data, closure=ad.GM(ad.GEOMETRIC(constant=constant)), epsilon=1e5)
     assert distance(result["xi"], alpha) < 0.02

@@ -22,10 +22,15 @@ def test_the_twin_is_recovered_where_the_local_ratio_fails(tmp_path):
     assert (tmp_path / "twin.png").exists()
 
 
-def test_the_plugin_norm_moves_the_fit_away_from_l2s(tmp_path):
+def test_the_plugin_norm_moves_the_mismatch_out_of_quiet_water(tmp_path):
     results = plugins.run(tmp_path, coarsen=8, roughness=300)
     assert all(result["converged"].all() for result in results.values())
-    assert (results["L2"]["relative_error"] < results["QuietWater"]["relative_error"]).all()
+
+    def share_in_quiet_water(result):
+        squares = result["cell_area"] * (result["force_function_fit"] - result["force_function"]) ** 2
+        return (squares / (1 + result["eddy_energy"] / 0.01)).sum(["x", "y"]) / squares.sum(["x", "y"])
+
+    assert (share_in_quiet_water(results["QuietWater"]) < share_in_quiet_water(results["L2"])).all()
 
 
 def test_the_bound_and_the_square_agree_that_the_lower_interface_is_not_zero(tmp_path):

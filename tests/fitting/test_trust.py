@@ -118,8 +118,10 @@ def test_the_resolution_is_poor_where_the_gradient_vanishes():
     data = dataset(
         axis, axis, q=q, flux_x=-np.gradient(q, axis, axis=1), flux_y=-np.gradient(q, axis, axis=0)
     )
-    length = ad.invert(data, epsilon=1e5)["resolution_length"][0] / SIDE
-    assert length[24, 24] > 5 * length[24, 5]
+    smooth, rough = (ad.invert(data, epsilon=e)["resolution_length"][0, 24] / SIDE for e in (1e5, 1e1))
+    # The flat disc is half the side across, and no ε resolves anything within it.
+    assert [smooth[24], rough[24]] == pytest.approx([0.5, 0.5], rel=0.2)
+    assert rough[5] < smooth[5] / 3 and rough[24] > 10 * rough[5]
 
 
 def test_blocks_that_do_not_add_up_to_the_means_draw_a_warning():
