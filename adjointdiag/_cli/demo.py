@@ -12,6 +12,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    from loky import cpu_count
+
     from .._api.invert import invert
     from .._drawing.figures import save_kappa
     from .._drawing.report import write_report
@@ -20,7 +22,7 @@ def run(arguments: argparse.Namespace) -> int:
     output, picture, report = (
         Path(arguments.output, name) for name in ("result.nc", "kappa.png", "report.html")
     )
-    result = invert(THREE_LAYER, coarsen=arguments.coarsen, output=output)
+    result = invert(THREE_LAYER, coarsen=arguments.coarsen, jobs=min(cpu_count(), 3), output=output)
     save_kappa(result, picture)
     write_report([result], report)
     return conclude(result, [output, picture, report])
