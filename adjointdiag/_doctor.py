@@ -22,7 +22,7 @@ def examine() -> Iterator[tuple[str, bool, str]]:
         ("dolfin-adjoint", _annotation, _REINSTALL),
         ("NetCDF and HDF5", _files, f"{_APT} python3-h5py python3-netcdf4"),
         (
-            "a tiny inversion (the first compiles for a minute)",
+            "a tiny inversion (the first compiles for half a minute)",
             _inversion,
             "try 'dijitso clean', then " + _REINSTALL,
         ),
