@@ -38,7 +38,7 @@ def race(
 ) -> tuple[dict[str, Array], dict[str, Any]]:
     """CPU seconds and answers. After one untimed round they take turns, so a busy moment slows all alike."""
     answers = {name: run() for name, run in contenders.items()}
-    times = {name: np.empty(repeats) for name in contenders}
+    times: dict[str, Array] = {name: np.empty(repeats) for name in contenders}
     for repeat in range(repeats):
         for name, run in contenders.items():
             start = time.process_time()

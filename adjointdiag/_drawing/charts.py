@@ -166,7 +166,7 @@ def _converged(result: xr.Dataset, values: xr.DataArray) -> list[bool]:
     flags = result.get("converged", xr.DataArray(True))
     if flags.dims != values.dims:  # GM's layers take the flag that its interfaces share
         flags = flags.all()
-    return np.broadcast_to(flags.values, values.size).tolist()
+    return [bool(flag) for flag in np.broadcast_to(flags.values, values.size)]
 
 
 def _ring(ax: Axes, x: float, y: float) -> None:

@@ -64,7 +64,7 @@ def variable(result: xr.Dataset, name: str, remedy: str = "Give a result of `inv
 
 def levels(values: xr.DataArray) -> list[float]:
     """The numbers of the layers or interfaces of a variable."""
-    return np.atleast_1d(values[level_dimension(values)].values).tolist()
+    return [level.item() for level in np.atleast_1d(values[level_dimension(values)].values)]
 
 
 def level_dimension(values: xr.DataArray) -> str:

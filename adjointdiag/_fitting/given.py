@@ -110,7 +110,7 @@ class GivenKappa:
                 k for values in own for k, value in enumerate(values) if same_depth(value, wanted[index])
             ]
         elif numbered:
-            matches = np.flatnonzero(along[self.dimension] == index + 1).tolist()
+            matches = [int(k) for k in np.flatnonzero(along[self.dimension] == index + 1)]
         elif data.sizes[self.dimension] == count:
             matches = [index]
         else:

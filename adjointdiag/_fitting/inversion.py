@@ -170,7 +170,7 @@ def _unsolved(error: BaseException | None) -> Piece:
 
 def _backdrop(source: Source, coarsening: Coarsening, values: Piece) -> Piece:
     """What the plots need beside the answer."""
-    mesh = Triangulation.of_nodes(coarsening.grid, np.isfinite(values["force_function"]).any(axis=0))
+    mesh = Triangulation.of_nodes(coarsening.grid, np.isfinite(values["force_function"]).max(axis=0))
     piece = {"cell_area": mesh.as_map(mesh.lumped_mass)}
     if source.has("psi"):
         try:

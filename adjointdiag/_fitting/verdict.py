@@ -46,10 +46,9 @@ def _on_the_answer(solver: Solver, solve: Solve, level: int) -> list[str]:
     loads = [load * (k == level) for k, load in enumerate(problem.load_values(solve.x))]
     if observations.relative_size(observations.response(loads)) < 1e-5:
         remarks.append("κ is zero here: no small change that the closure allows improves the fit.")
-    elif unseen := np.unique(
-        layout.control_indices[layout.of_level(level)][solver.metric.blocks[level].offsets.unseen]
-    ).tolist():
-        names = " or ".join(layout.controls[c].name for c in unseen)
+    elif (unseen := solver.metric.blocks[level].offsets.unseen).any():
+        controls = np.unique(layout.control_indices[layout.of_level(level)][unseen])
+        names = " or ".join(layout.controls[c].name for c in controls)
         remarks.append(f"The data cannot see a constant added to {names}, so its mean is arbitrary.")
     return remarks
 

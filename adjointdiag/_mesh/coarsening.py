@@ -26,7 +26,7 @@ class Coarsening:
 
     def mesh(self, fine: Triangulation) -> Triangulation:
         """The coarse cells that are wet throughout, so that none spans a spit of land."""
-        wet = self._blocks(np.logical_and, fine.wet.reshape(*self.fine.cell_shape, 2).all(axis=2))
+        wet = self._blocks(np.logical_and, (fine.wet[::2] & fine.wet[1::2]).reshape(self.fine.cell_shape))
         coarse = Triangulation(self.grid, np.repeat(wet.ravel(), 2))
         return coarse.basins_with(coarse.interior)
 

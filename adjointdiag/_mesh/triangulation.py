@@ -46,7 +46,7 @@ class Triangulation:
     @classmethod
     def of_nodes(cls, grid: Grid, wet: Array) -> Triangulation:
         """The triangles with three wet corners, less any lake or channel too narrow to hold an unknown."""
-        mesh = cls(grid, wet.ravel()[corners(grid)].all(axis=1))
+        mesh = cls(grid, np.logical_and.reduce(wet.ravel()[corners(grid)].T))
         return mesh.basins_with(mesh.interior)
 
     def basins_with(self, nodes: Array) -> Triangulation:

@@ -36,7 +36,7 @@ class NormModel:
 
         self._amplitude = 0.1 * max(layer.weight * np.abs(layer.force_function).max() for layer in layers)
         orders = [2] + [1] * self._distance.has_gradient + [3] * bool(self._distance.sources)
-        self._local = np.ones(self.mesh.size)
+        self._local: Array = np.ones(self.mesh.size)
         self.order = min(orders, key=lambda order: np.ptp(np.log(self._ratios(order)))) if orders[1:] else 2
         if problem.model.signature.norm_fields and self.order < 3:
             self._local = self._local_weights()

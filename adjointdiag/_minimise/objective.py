@@ -43,7 +43,7 @@ class Reduced:
 
     def __init__(self, functional: Any, counts: Counter[str]) -> None:
         self._functional, self._counts = functional, counts
-        self._point = np.empty(0)
+        self._point: Array = np.empty(0)
         self._value = np.inf
         self._gradient: Array | None = None
 

@@ -20,7 +20,7 @@ class Offsets:
         self._groups = np.unique(groups, return_inverse=True)[1]
         self._controls, self._nodes, self._norm = controls, nodes, norm
         self._curvature = np.zeros(self._groups.max() + 1)
-        self.unseen = np.zeros(len(nodes), bool)
+        self.unseen: Array = np.zeros(len(nodes), bool)
         """The entries whose offset changes no force function at all."""
 
     def measure(self, coupling: sp.csr_array, scale: float) -> None:

@@ -78,7 +78,7 @@ class Solver:
         if self._optimiser is newton_cg and problem.model.signature.even and method.lower_bound is None:
             self._optimiser = partial(newton_cg, path=square_root_path)
         self._convex = problem.model.signature.linear
-        self._diagonal = np.zeros(problem.layout.size)
+        self._diagonal: Array = np.zeros(problem.layout.size)
         self._multipliers = np.zeros(problem.layout.size)
         self._no_fit = problem.size([-layer.force_function for layer in problem.observations.layers])
         if not 0 < self._no_fit < np.inf:

@@ -197,7 +197,8 @@ def _cut(
     rows = _within(up[:, 0] if straight else up, pair[Y], region[2:], axes[Y].repeats)
     columns = _within(across[0] if straight else across, pair[X], region[:2], axes[X].repeats, longitude=True)
     if not straight:
-        rows, columns = (rows & columns).any(axis=1), (rows & columns).any(axis=0)
+        inside = rows & columns
+        rows, columns = inside.max(axis=1), inside.max(axis=0)
     if min(rows.sum(), columns.sum()) < 3:
         extents = (
             f"{c.name} runs from {np.nanmin(c.values) / c.scale:g} to {np.nanmax(c.values) / c.scale:g} "

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -42,7 +43,8 @@ class Vertical:
 
     def coordinates(self, indices: Sequence[int]) -> dict[str, xr.Variable]:
         chosen = np.asarray(indices, dtype=int)
-        result = {"layer": xr.Variable("layer", chosen + 1, {"long_name": "position in the input, from 1"})}
+        layer = xr.Variable("layer", chosen + 1, {"long_name": "position in the input, from 1"})
+        result: dict[str, Any] = {"layer": layer}
         if self.coordinate is not None:
             result[f"input_{self.name}" if self.name in _TAKEN else self.name] = self.coordinate[chosen]
         return result

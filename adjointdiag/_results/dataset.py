@@ -53,7 +53,7 @@ def stack(pieces: Sequence[Piece]) -> Piece:
         )
         for k, part in enumerate(parts):
             if part is not None:
-                whole[(k, *map(slice, part.shape))] = part
+                whole[k, ...][tuple(slice(size) for size in part.shape)] = part
         joined[name] = whole.reshape(-1, *shape[1:])
     return joined
 

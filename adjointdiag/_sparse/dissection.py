@@ -94,7 +94,8 @@ def _borders(
 ) -> tuple[Array, Array]:
     """For each front, the later unknowns that touch its own or lie on its children's borders."""
     offset = np.zeros(len(first), np.int64)
-    borders, waiting = [np.empty(0, np.int64)], [0]
+    borders: list[Array] = [np.empty(0, np.int64)]
+    waiting = [0]
     seen, found = np.full(len(order), -1), np.empty(len(order), np.int64)
     for f in range(len(children)):
         count = 0
@@ -114,6 +115,6 @@ def _borders(
         offset[f + 1] = offset[f] + count
     border = np.empty(offset[-1], np.int32)
     for f in range(len(children)):
-        for k, entry in enumerate(borders[f + 1]):
-            border[offset[f] + k] = entry
+        for i, entry in enumerate(borders[f + 1]):
+            border[offset[f] + i] = entry
     return offset, border

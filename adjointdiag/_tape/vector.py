@@ -61,4 +61,4 @@ class Vector(pyadjoint.OverloadedType):
 
     @staticmethod
     def _ad_to_list(vector: Vector) -> list[float]:
-        return np.asarray(vector).tolist()
+        return list(np.asarray(vector))
