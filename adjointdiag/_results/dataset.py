@@ -32,7 +32,7 @@ _LIBRARIES = (
     "scipy",
     "numba",
     "xarray",
-    "h5py",
+    "netCDF4",
 )
 
 

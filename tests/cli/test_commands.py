@@ -171,7 +171,9 @@ def test_doctor_passes_here_and_names_the_remedy_when_dolfin_is_missing(command,
     assert run.returncode == 2 and "python3-dolfin" in run.stdout and "Traceback" not in run.stderr
 
 
-@pytest.mark.parametrize("first", ["dolfin", "h5py", "netCDF4", "xarray", "adjointdiag, dolfin"])
+@pytest.mark.parametrize(
+    "first", ["dolfin", "h5py", "netCDF4", "xarray", "adjointdiag, dolfin", "dolfin, h5py, netCDF4"]
+)
 def test_it_runs_whatever_the_user_imports_first(means, first):
     program = (
         f"import {first}; import adjointdiag as ad, xarray as xr, h5py, netCDF4;"
