@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 
 import numpy as np
 import psutil
@@ -89,8 +90,13 @@ def test_dask_and_threads_give_the_result_of_one_process(gyre_with_blocks):
 @pytest.mark.parametrize(("stop", "jobs"), [(signal.SIGKILL, 1), (signal.SIGKILL, 2), (signal.SIGINT, 2)])
 def test_resume_does_only_the_rest(command, expected, tmp_path, stop, jobs):
     (tmp_path / "hang").touch()
-    line = [sys.executable, "-m", "adjointdiag", *INVERT, "--jobs", str(jobs)]
-    with subprocess.Popen(line, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as process:
+    # If the tests run in the background, they and their children are set to ignore Ctrl-C.
+    line = ["env", "--default-signal=INT", sys.executable, "-m", "adjointdiag", *INVERT, "--jobs", str(jobs)]
+    with ExitStack() as stack:
+        process = stack.enter_context(
+            subprocess.Popen(line, cwd=tmp_path, env=os.environ, stderr=subprocess.PIPE, text=True)
+        )
+        stack.callback(process.kill)
         while len(list(tmp_path.glob("out.nc.partial/*/layer*.npz"))) < 2:
             assert process.poll() is None
             time.sleep(0.1)
