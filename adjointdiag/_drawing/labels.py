@@ -100,7 +100,7 @@ def result_names(results: Sequence[xr.Dataset]) -> list[str]:
     """A different name for each result: its closure, and whichever settings tell it from a namesake."""
     names = [str(result.attrs.get("closure", "κ")) for result in results]
     for attribute, pattern in (("norm", "{}"), ("input", "{}"), ("target_roughness", "roughness {}")):
-        values = [str(result.attrs.get(attribute, "")).removesuffix(".0") for result in results]
+        values = [_setting(result, attribute) for result in results]
         pairs = list(zip(names, values, strict=True))
         names = [
             f"{name}, {pattern.format(value)}"
@@ -112,3 +112,8 @@ def result_names(results: Sequence[xr.Dataset]) -> list[str]:
         f"{name} ({names[: i + 1].count(name)})" if names.count(name) > 1 else name
         for i, name in enumerate(names)
     ]
+
+
+def _setting(result: xr.Dataset, attribute: str) -> str:
+    chosen = attribute == "target_roughness" and "sweep_epsilon" in result
+    return str(result.attrs.get(attribute, "auto" * chosen)).removesuffix(".0")

@@ -93,7 +93,10 @@ def ranking(ranks: xr.Dataset) -> Markup:
             [row["closure"].item(), *standing, "yes" if row["converged"] else tag("strong", "no"), *errors]
         )
     criterion = STATISTICS[measure].title if measure in STATISTICS else measure
-    return join([tag("p", f"Ranked by {criterion}. A lower score is better."), table(headings, rows)])
+    words = f"Ranked by {criterion}. A lower score is better."
+    if "target" in ranks and len(set(ranks["target"].values)) > 1:
+        words += " GM closures fit the buoyancy flux, so they are ranked apart."
+    return join([tag("p", words), table(headings, rows)])
 
 
 def statistics(result: xr.Dataset) -> Markup:
