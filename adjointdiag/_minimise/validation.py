@@ -14,6 +14,7 @@ from .solver import Log, Method, Solver
 from .start import first_epsilon, first_xi
 
 _MAX_TRIALS = 36
+_PLATEAU = 30  # a range of ε over which an error that moves by under 1 % counts as flat
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,10 @@ def cross_validate(
 
     table = {name: np.array([trial[name] for trial in trials]) for name in trials[0]}
     best = int(np.argmin(table["test_error"]))
+    smoothest = int(np.argmax(table["test_error"] <= 1.01 * table["test_error"][best]))
+    if smoothest and table["epsilon"][smoothest] > _PLATEAU * table["epsilon"][best]:
+        remark = "the error out of sample is flat over a wide range of ε, so the smoothest κ there was taken."
+        return Sweep(table["epsilon"][smoothest], table, remark)
     if 0 < best < len(trials) - 1:
         near = slice(best - 1, best + 2)
         a, b, _ = np.polyfit(

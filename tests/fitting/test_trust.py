@@ -63,6 +63,16 @@ def test_auto_is_within_a_tenth_of_the_best_error_that_any_epsilon_gives(evidenc
     assert 0 < int(chosen["sweep_test_error"].argmin("trial").item()) < chosen.sizes["trial"] - 1
 
 
+def test_auto_takes_the_smooth_end_of_a_plateau():
+    """A bound that the truth breaks leaves an error that no roughness removes."""
+    first, second = (noisy(seed, 1e-4).drop_dims("block") for seed in (0, 1))
+    result = ad.invert(first, test=second, roughness="auto", lower_bound=900).squeeze()
+    best = result.isel(trial=int(result["sweep_test_error"].argmin("trial")))
+    assert "flat over a wide range" in result["message"].item()
+    assert result["epsilon"] > 30 * best["sweep_epsilon"]
+    assert result["test_error"] < 1.011 * best["sweep_test_error"]
+
+
 def test_auto_says_what_it_needs(gyre):
     with pytest.raises(ad.InputError, match=r"--test.*time\s+blocks"):
         ad.invert(gyre, roughness="auto")
