@@ -19,10 +19,15 @@ if TYPE_CHECKING:
 _HEADER_BYTES = 8192  # for each variable's attributes and index of chunks
 
 
+def located(path: PathLike) -> Path:
+    """With ~ expanded, which no shell does in a Python string or in --output=~/result.nc."""
+    return Path(os.path.expanduser(path))  # noqa: PTH111  (Path's own fails on a name like ~draft.nc)
+
+
 def check_writable(output: PathLike, inputs: Iterable[PathLike] = ()) -> None:
     """Fail now, not after the work, if ``output`` cannot be written or would replace an input."""
-    path = Path(output).resolve()
-    for source in map(Path, inputs):
+    path = located(output).resolve()
+    for source in map(located, inputs):
         if source.exists() and (
             source.resolve() in path.parents or (path.exists() and path.samefile(source))
         ):
@@ -40,7 +45,7 @@ def check_writable(output: PathLike, inputs: Iterable[PathLike] = ()) -> None:
 @contextmanager
 def atomic(output: PathLike) -> Iterator[Path]:
     """Yield a temporary path that takes the place of ``output`` once the block has succeeded."""
-    path = Path(output).resolve()
+    path = located(output).resolve()
     draft = path.with_name(f".{uuid.uuid4().hex}{path.suffix}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)

@@ -17,7 +17,7 @@ import xarray as xr
 from dask.delayed import Delayed
 
 from .._errors import InputError
-from .._files import check_writable, write_netcdf
+from .._files import check_writable, located, write_netcdf
 from .._reading import Data, Frame, ReadOptions, limits, needs, units
 from .._reading.files import FORMAT_VERSION
 from .._reading.reader import Reader
@@ -81,9 +81,9 @@ def average(
             return means.compute().assign_attrs(assumptions=_assumptions(archive.reader))
         write_netcdf(means, output)
         if _assumptions(archive.reader) != means.assumptions:  # the records themselves raised doubts
-            with netCDF4.Dataset(output, "a") as file:
+            with netCDF4.Dataset(located(output), "a") as file:
                 file.setncattr("assumptions", _assumptions(archive.reader))
-    return xr.open_dataset(output, engine="netcdf4", decode_timedelta=False)
+    return xr.open_dataset(located(output), engine="netcdf4", decode_timedelta=False)
 
 
 def _assumptions(reader: Reader) -> str:

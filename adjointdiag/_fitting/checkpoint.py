@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from .._errors import InputError
-from .._files import atomic
+from .._files import atomic, located
 from .._results.dataset import Piece
 from .._types import PathLike
 
@@ -22,7 +22,7 @@ FORMAT_VERSION = 1
 
 class Checkpoint:
     def __init__(self, output: PathLike, data_hash: str, settings_hash: str, *, resume: bool) -> None:
-        self._root = Path(f"{output}.partial")
+        self._root = located(f"{output}.partial")
         self._folder = self._root / f"{data_hash[:16]}-{settings_hash[:16]}"
         self._resume = resume
         if resume and (runs := self._runs()) and self._folder not in runs:

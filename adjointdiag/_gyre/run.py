@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from .._errors import InputError
-from .._files import check_writable, write_netcdf
+from .._files import check_writable, located, write_netcdf
 from .._terminal import progress
 from .._types import PathLike
 from .configuration import DAY, Gyre, Schedule
@@ -44,8 +44,8 @@ def simulate(
     """
     if not checkpoint_minutes >= 0:
         raise InputError(f"--checkpoint-minutes cannot be {checkpoint_minutes:g}. Give 0 or more.")
-    temporary = Path(f"{output}.checkpoint") if output is not None and checkpoint is None else None
-    checkpoint = checkpoint or temporary
+    temporary = located(f"{output}.checkpoint") if output is not None and checkpoint is None else None
+    checkpoint = located(checkpoint) if checkpoint else temporary
     _check_outputs([path for path in (output, checkpoint, snapshots) if path is not None], start_from)
     state = _initial_state(gyre, schedule, start_from, checkpoint, resume)
     spin_up, stride, samples = schedule.in_steps(gyre.time_step)
@@ -111,7 +111,7 @@ def _blow_up_advice(state: State, checkpoint: PathLike | None) -> str:
 
 
 def _check_outputs(outputs: list[PathLike], start_from: PathLike | None) -> None:
-    if len({Path(path).resolve() for path in outputs}) < len(outputs):
+    if len({located(path).resolve() for path in outputs}) < len(outputs):
         raise InputError("the means, the checkpoint and the snapshots share a file. Give each its own name.")
     for path in outputs:
         check_writable(path, [] if start_from is None else [start_from])

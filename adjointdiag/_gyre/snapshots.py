@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Literal
 
 import netCDF4
 
 from .._errors import InputError
+from .._files import located
 from .._types import PathLike
 from .averages import velocity
 from .output import coordinates, stratification
@@ -27,7 +27,7 @@ class Snapshots:
     """A draft beside ``path`` that takes its place when the run ends, and that a resumed run continues."""
 
     def __init__(self, path: PathLike, state: State) -> None:
-        self._path, self._state = Path(path).resolve(), state
+        self._path, self._state = located(path).resolve(), state
         self._draft = self._path.with_name(f"{self._path.name}.partial")
         taken = state.averages.counts.sum()
         if not taken:

@@ -11,7 +11,7 @@ import xarray as xr
 from scipy.interpolate import RectBivariateSpline
 
 from .._errors import InputError
-from .._files import write_netcdf
+from .._files import located, write_netcdf
 from .._types import Array, PathLike
 from .._version import __version__
 from .averages import INTERFACE_FIELDS, Averages
@@ -110,7 +110,7 @@ def _settings(gyre: Gyre, schedule: Schedule) -> str:
 def _open(path: PathLike, *kinds: str) -> xr.Dataset:
     wanted = f"Give a {' or '.join(kinds)} file that `adjointdiag simulate` wrote."
     try:
-        dataset = xr.open_dataset(Path(path).resolve(), engine="netcdf4", decode_timedelta=False)
+        dataset = xr.open_dataset(located(path).resolve(), engine="netcdf4", decode_timedelta=False)
     except (OSError, ValueError) as error:
         raise InputError(
             f"cannot read {path}: {getattr(error, 'strerror', None) or error}. {wanted}"

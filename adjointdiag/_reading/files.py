@@ -13,6 +13,7 @@ import numpy as np
 import xarray as xr
 
 from .._errors import InputError
+from .._files import located
 from .._types import PathLike
 from . import netcdf3
 
@@ -35,7 +36,7 @@ def local_paths(data: Data) -> tuple[Path, ...]:
     for name in [os.fspath(name) for name in names]:
         if "://" in name:
             raise InputError(f"{name} is a URL, and only local files are read. Download it first.")
-        path = Path(name).expanduser().absolute()
+        path = located(name).absolute()
         try:
             path.stat()
         except (OSError, ValueError) as error:

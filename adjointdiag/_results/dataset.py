@@ -6,13 +6,13 @@ import sys
 from collections.abc import Mapping, Sequence
 from functools import cache
 from importlib import metadata
-from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
 import xarray as xr
 
 from .._errors import InputError
+from .._files import located
 from .._mesh.coarsening import Coarsening
 from .._reading import Source
 from .._types import Array, PathLike
@@ -133,11 +133,11 @@ def open_result(path: PathLike) -> xr.Dataset:
 
 def load(path: PathLike) -> xr.Dataset:
     """Any local NetCDF file, unless a later release wrote it."""
-    if not Path(path).is_file():
+    if not located(path).is_file():
         raise InputError(f"there is no file {path}.")
     try:
         dataset = xr.load_dataset(
-            Path(path).resolve(), engine="netcdf4", decode_times=False, decode_timedelta=False
+            located(path).resolve(), engine="netcdf4", decode_times=False, decode_timedelta=False
         )
     except (OSError, RuntimeError, ValueError) as error:
         raise InputError(f"cannot read {path}: it is truncated, damaged or not NetCDF ({error}).") from error

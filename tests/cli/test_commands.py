@@ -158,6 +158,21 @@ def test_a_full_disk_loses_nothing(command, means, tmp_path):
     assert command(*line, "--resume").returncode == 0
 
 
+def test_a_tilde_is_the_home_folder_wherever_a_path_is_given(means, tmp_path, monkeypatch):
+    ad.invert(means, roughness=100, layers=2)  # while the form cache is still in the real home
+    monkeypatch.setenv("HOME", str(tmp_path / "home"))
+    monkeypatch.chdir(tmp_path)
+    for line in (
+        "invert means.nc --roughness=100 --layer=2 --output=~/r.nc",
+        "score means.nc --kappa=~/r.nc --output=~/s.nc",
+        "simulate three-layer --cells=16 --spin-up=1 --days=4 --snapshots=~/snap.nc --output=~/m.nc",
+        "average ~/snap.nc --output=~/a.nc",
+    ):
+        assert main(line.split()) == 0
+    assert {path.stem for path in tmp_path.glob("home/*.nc")} == {"r", "s", "snap", "m", "a"}
+    assert not (tmp_path / "~").exists()
+
+
 def test_the_demo_leaves_a_result_a_picture_and_a_report(tmp_path):
     assert main(["demo", "-o", str(tmp_path), "--coarsen", "4"]) == 0
     assert ad.open_result(tmp_path / "result.nc")["kappa"].shape == (3, 65, 65)
