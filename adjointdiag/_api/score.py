@@ -37,9 +37,9 @@ def score(
             check_writable(
                 output, [*source.paths, *([kappa] if isinstance(kappa, str | os.PathLike) else [])]
             )
-        given = GivenKappa(kappa, source)
-        gm = gm or given.dimension == "interface"
-        indices = observe.chosen_layers(source, given.layers() if layers is None and not gm else layers, gm)
+        given = GivenKappa(kappa, source, gm)
+        gm = given.gm
+        indices = observe.chosen_layers(source, given.layers() if layers is None else layers, gm)
         observe.require(source, gm)
         pieces: list[dataset.Piece] = []
         dry = None
@@ -51,7 +51,7 @@ def score(
                 dry = error
                 continue
             levels = enumerate(observations.levels, start=index or 0)
-            fits = observations.fit([given.on_triangles(k, level.mesh, gm) for k, level in levels])
+            fits = observations.fit([given.on_triangles(k, level.mesh) for k, level in levels])
             pieces.append(
                 {
                     "force_function": observations.layer_maps(observations.targets),

@@ -9,7 +9,7 @@ from concurrent.futures import BrokenExecutor
 import numpy as np
 import xarray as xr
 
-from .._errors import ConvergenceWarning, InputError, StackError
+from .._errors import ConvergenceWarning, InputError, InputWarning, StackError
 from .._files import check_writable, write_netcdf
 from .._mesh.coarsening import Coarsening
 from .._mesh.triangulation import Triangulation
@@ -21,7 +21,8 @@ from .._tape.problem import Model
 from .._tape.signature import Signature
 from .._types import PathLike
 from .checkpoint import Checkpoint
-from .observe import NothingToSolveError, chosen_layers, depths, require, same_depth
+from .observe import NothingToSolveError, chosen_layers, require
+from .pairing import same_layers
 from .plan import plan
 from .running import Run
 from .settings import Settings
@@ -36,10 +37,13 @@ def tasks(
     indices = chosen_layers(source, layers, gm)
     for given in filter(None, (source, test)):
         require(given, gm)
-    if test is not None and not (source.same_grid(test) and _same_layers(source, test)):
+    if test is not None and not (source.same_grid(test) and same_layers(source, test)):
         raise InputError(
             f"{test.name} must have the grid of {source.name}, and its layers in the same order."
         )
+    if test is not None and test.fingerprint() == source.fingerprint():
+        message = f"{test.name} is the input itself, so its error is not out of sample."
+        warnings.warn(message, InputWarning, stacklevel=3)
     blocks = source.block_durations
     if settings.roughness == "auto" and test is None and (blocks is None or len(blocks) < 2):
         raise InputError(
@@ -53,13 +57,6 @@ def tasks(
         signature = Signature.of(settings.closure, settings.norm, source.has)
     model = Model(settings.closure, settings.norm, signature, settings.tape == "stock")
     return [Task(source, test, index, settings, model) for index in ([None] if gm else indices)]
-
-
-def _same_layers(one: Source, other: Source) -> bool:
-    ours, theirs = depths(one), depths(other)
-    if one.layer_count != other.layer_count or ours is None or theirs is None:
-        return one.layer_count == other.layer_count
-    return all(same_depth(a, b) for a, b in zip(ours, theirs, strict=True))
 
 
 class Inversion:

@@ -1,9 +1,6 @@
 """From a reader's levels to observations on a mesh. Data that cannot determine a κ are refused here."""
 
-import math
 from collections.abc import Iterable, Sequence
-from numbers import Real
-from typing import Any
 
 import numpy as np
 
@@ -46,23 +43,6 @@ def chosen_layers(source: Source, layers: Iterable[int] | int | None, gm: bool =
                 f"there is no layer {number}: {source.name} has layers 1 to {source.layer_count}."
             )
     return sorted({int(number) - 1 for number in numbers})
-
-
-def depths(source: Source) -> Array | None:
-    """The input's own vertical coordinate, if it does more than count the layers."""
-    own = [
-        values
-        for name, values in source.layer_coordinates(range(source.layer_count)).items()
-        if name != "layer"
-    ]
-    return own[0].to_numpy() if own else None
-
-
-def same_depth(one: Any, other: Any) -> bool:
-    """Whichever way each counts, and in single or double precision."""
-    if isinstance(one, Real) and isinstance(other, Real):
-        return math.isclose(abs(float(one)), abs(float(other)), rel_tol=1e-5)
-    return bool(one == other)
 
 
 def observations(

@@ -1,12 +1,13 @@
 """Read users' data: from files as models write them to SI arrays on the nodes of one grid."""
 
 from .describe import describe
+from .dimensions import is_vertical
 from .files import Data
 from .frame import Frame
 from .grid import Grid
 from .level import Divergence, Flux, ForceFunction, Forcing, Level, Outflow
 from .options import ReadOptions
-from .scales import in_si
+from .scales import in_si, si_factor
 from .source import Source, open_source
 
 __all__ = [
@@ -23,5 +24,7 @@ __all__ = [
     "Source",
     "describe",
     "in_si",
+    "is_vertical",
     "open_source",
+    "si_factor",
 ]

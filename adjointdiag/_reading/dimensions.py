@@ -52,6 +52,14 @@ def kind_of(entry: Entry, dim: str) -> str | None:
     return declared_kind(coordinate) or named
 
 
+def is_vertical(name: str, scalar: xr.Variable) -> bool:
+    """Whether a scalar coordinate says which level was picked, as xarray's ``sel(depth=300)`` leaves it."""
+    declared = declared_kind(Entry("scalar", xr.Dataset({"scalar": scalar}), ""))
+    return (
+        declared == "layer" if declared else bool(re.fullmatch(r"z|lev(el)?|layer|depth[tuv]?", name.lower()))
+    )
+
+
 def name_anonymous(dataset: xr.Dataset, options: ReadOptions, notes: Notes) -> xr.Dataset:
     """Name the dimensions of plain HDF5, which has only shapes, after the coordinates that fit them."""
     if not any(str(dim).startswith("phony_dim") for dim in dataset.dims):

@@ -61,6 +61,21 @@ class Frame:
         rows, columns = self._match(array)
         return np.unique(rows), np.unique(columns)
 
+    def crop(self, data: xr.Dataset) -> xr.Dataset:
+        """Without the rows and columns beyond this frame, if 1-D coordinates tell which those are."""
+        for name in self.position:
+            line = self.coordinates[name]
+            if line.ndim != 1 or name not in data.coords or data[name].dims != line.dims:
+                continue
+            own, theirs = line.to_numpy().astype(float), data[name].to_numpy().astype(float)
+            margin = 0.02 * abs(np.diff(own)).min()
+            low, high = own.min() - margin, own.max() + margin
+            if line.attrs.get("units") == "degrees_east":
+                theirs = low + (theirs - low) % 360
+            data = data.assign_coords({name: (line.dims, theirs)})
+            data = data.isel({line.dims[0]: (low <= theirs) & (theirs <= high)})
+        return data
+
     def _match(self, array: xr.DataArray) -> tuple[Array, Array]:
         """The node under each row and column of ``array``."""
         if not set(self.dims) <= set(array.dims):

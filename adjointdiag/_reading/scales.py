@@ -216,6 +216,14 @@ def in_si(array: xr.DataArray, values: Array, expected: str) -> Array:
     return without_fill_values(np.array(values, dtype=float)) * ratio.factor
 
 
+def si_factor(variable: xr.Variable) -> float:
+    """1 if its units are missing or unknown."""
+    try:
+        return units.parse(attribute(variable.attrs, "units", "unit") or "1").factor
+    except ValueError:
+        return 1.0
+
+
 def _expected(role: str, tracer: Unit) -> Unit:
     text = str(ROLES[role].unit)
     return units.parse(text.removeprefix("q ")) * (tracer if text.startswith("q ") else Unit())

@@ -91,6 +91,10 @@ class Source:
         return self.reader.grid
 
     @property
+    def is_region(self) -> bool:
+        return self.reader.options.region is not None
+
+    @property
     def layer_count(self) -> int:
         return self.reader.layout.vertical.count
 

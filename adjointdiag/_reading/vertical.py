@@ -9,7 +9,7 @@ import xarray as xr
 
 from .._errors import InputError
 from .catalogue import Entry
-from .dimensions import kind_of
+from .dimensions import is_vertical, kind_of
 from .frame import portable, portable_name
 from .notes import Notes, listing
 
@@ -61,23 +61,27 @@ def find_vertical(anchor: Entry, horizontal: tuple[str, str], notes: Notes) -> V
             f"the levels. Choose one {extra[0]}, as with xarray's isel, and save that."
         )
     dim = next(iter(others or [dim for dim, kind in kinds.items() if kind == "layer"]), None)
-    if dim is None:
-        return Vertical()
-    if kinds[dim] is None:
+    if dim is not None and kinds[dim] is None:
         notes.assume(f"The dimension {dim} is taken to count the levels.")
 
-    count = anchor.sizes[dim]
+    count = 1 if dim is None else anchor.sizes[dim]
     candidates = [
-        entry
-        for entry in anchor.neighbours()
-        if entry.name in anchor.dataset.coords and entry.variable.dims == (dim,)
-        if entry.name == dim or entry.name.startswith("input_") or kind_of(entry, entry.name) == "layer"
+        entry for entry in anchor.neighbours() if entry.name in anchor.dataset.coords and _labels(entry, dim)
     ]
     for entry in sorted(candidates, key=lambda entry: entry.name != dim):
-        values = entry.variable.to_numpy()
+        values = np.atleast_1d(entry.variable.to_numpy())
         if not any(np.array_equal(values, np.arange(first, first + count)) for first in (0, 1)):
             keep = ("long_name", "standard_name", "units", "positive")
             return Vertical(
                 dim, count, portable_name(entry.name), portable(["layer"], values, entry.variable.attrs, keep)
             )
     return Vertical(dim, count)
+
+
+def _labels(coordinate: Entry, dim: str | None) -> bool:
+    name = coordinate.name
+    if dim is None:
+        return coordinate.variable.ndim == 0 and is_vertical(name, coordinate.variable)
+    return coordinate.variable.dims == (dim,) and (
+        name == dim or name.startswith("input_") or kind_of(coordinate, name) == "layer"
+    )

@@ -38,12 +38,21 @@ def test_a_users_own_field_is_scored_in_its_own_units_and_order():
     assert ad.score(data, 0)["relative_error"].item() == 1
 
 
+def test_a_region_cuts_the_users_field_too():
+    data = twin(32)
+    truth = data["q"].copy(data=planted(*square(32)[1:])).assign_attrs(units="m2/s")
+    box = {"x": slice(2e5, 8e5), "y": slice(1e5, 9e5)}
+    scored = ad.score(data, truth, reading=ad.ReadOptions(region=(2e5, 8e5, 1e5, 9e5)))
+    assert scored["relative_error"].item() == ad.score(data.sel(box), truth.sel(box))["relative_error"].item()
+
+
 def test_what_cannot_be_scored_is_refused(gyre):
     result = ad.invert(gyre, roughness=100, layers=2)
     holed = result["kappa"].where(result["x"] > 0)
     for kappa, options, complaint in [
         (result, {"layers": 1}, "no layer 1"),
         (holed, {}, "missing at 33 wet nodes"),
+        (holed.fillna(-999), {}, "missing at 33 wet nodes"),
         (result.isel(x=slice(5, None)), {}, "does not cover"),
         (result.drop_vars("kappa"), {}, "no variable kappa"),
         (result["kappa"].assign_attrs(units="m"), {}, "m2"),
