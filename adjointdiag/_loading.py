@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ._errors import InputError
+from ._files import located
 from ._plugins import Closure, Norm
 
 CLOSURES = {
@@ -69,7 +70,7 @@ def _plugin(name: str, base: Any, built_in: list[str]) -> Any:
 
 def _members(place: str) -> dict[str, Any]:
     """Modules are also looked for beside a file, and in the working folder."""
-    path = Path(place).expanduser()
+    path = located(place)
     is_file = place.endswith(".py")
     folders = [path.resolve().parent] * is_file + [Path.cwd()]
     sys.path.extend(str(folder) for folder in folders if str(folder) not in sys.path)

@@ -41,9 +41,6 @@ def tasks(
         raise InputError(
             f"{test.name} must have the grid of {source.name}, and its layers in the same order."
         )
-    if test is not None and test.fingerprint() == source.fingerprint():
-        message = f"{test.name} is the input itself, so its error is not out of sample."
-        warnings.warn(message, InputWarning, stacklevel=3)
     blocks = source.block_durations
     if settings.roughness == "auto" and test is None and (blocks is None or len(blocks) < 2):
         raise InputError(
@@ -55,6 +52,10 @@ def tasks(
     )
     with LOCK:
         signature = Signature.of(settings.closure, settings.norm, source.has)
+    # Last, since a fingerprint reads the whole input.
+    if test is not None and test.fingerprint() == source.fingerprint():
+        message = f"{test.name} is the input itself, so its error is not out of sample."
+        warnings.warn(message, InputWarning, stacklevel=3)
     model = Model(settings.closure, settings.norm, signature, settings.tape == "stock")
     return [Task(source, test, index, settings, model) for index in ([None] if gm else indices)]
 

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from .._errors import InputError, InputWarning
-from .._reading import Source, si_factor
+from .._reading import Source, only_counts, si_factor
 from .._results.dataset import NUMBERINGS
 
 
@@ -26,8 +26,7 @@ class Labels:
     @classmethod
     def of(cls, name: object, coordinate: xr.Variable) -> "Labels | None":
         values, units = np.atleast_1d(coordinate.values), coordinate.attrs.get("units")
-        counts = any(np.array_equal(values, np.arange(values.size) + first) for first in (0, 1))
-        if counts or is_numbering(coordinate):
+        if only_counts(values) or is_numbering(coordinate):
             return None
         if values.dtype.kind not in "iuf":
             return cls(list(values.astype(str)))

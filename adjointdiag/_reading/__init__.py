@@ -9,6 +9,7 @@ from .level import Divergence, Flux, ForceFunction, Forcing, Level, Outflow
 from .options import ReadOptions
 from .scales import in_si, si_factor
 from .source import Source, open_source
+from .vertical import only_counts
 
 __all__ = [
     "Data",
@@ -25,6 +26,7 @@ __all__ = [
     "describe",
     "in_si",
     "is_vertical",
+    "only_counts",
     "open_source",
     "si_factor",
 ]

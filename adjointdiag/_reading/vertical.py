@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from .._errors import InputError
+from .._types import Array
 from .catalogue import Entry
 from .dimensions import is_vertical, kind_of
 from .frame import portable, portable_name
@@ -70,12 +71,17 @@ def find_vertical(anchor: Entry, horizontal: tuple[str, str], notes: Notes) -> V
     ]
     for entry in sorted(candidates, key=lambda entry: entry.name != dim):
         values = np.atleast_1d(entry.variable.to_numpy())
-        if not any(np.array_equal(values, np.arange(first, first + count)) for first in (0, 1)):
+        if not only_counts(values):
             keep = ("long_name", "standard_name", "units", "positive")
             return Vertical(
                 dim, count, portable_name(entry.name), portable(["layer"], values, entry.variable.attrs, keep)
             )
     return Vertical(dim, count)
+
+
+def only_counts(values: Array) -> bool:
+    """Whether a coordinate says no more than the position of each level, from 0 or from 1."""
+    return any(np.array_equal(values, np.arange(values.size) + first) for first in (0, 1))
 
 
 def _labels(coordinate: Entry, dim: str | None) -> bool:
