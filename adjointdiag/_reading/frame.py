@@ -14,7 +14,7 @@ from .._types import Array
 from .catalogue import attribute
 from .stencils import X, Y
 
-_SAME_NODE = 0.02  # of the spacing: how far apart two files may place one point
+SAME_NODE = 0.02  # of the spacing: how far apart two files may place one point
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ class Frame:
             if line.ndim != 1 or name not in data.coords or data[name].dims != line.dims:
                 continue
             own, theirs = line.to_numpy().astype(float), data[name].to_numpy().astype(float)
-            margin = _SAME_NODE * abs(np.diff(own)).min()
+            margin = SAME_NODE * abs(np.diff(own)).min()
             low, high = own.min() - margin, own.max() + margin
             if line.attrs.get("units") == "degrees_east":
                 theirs = low + (theirs - low) % 360
@@ -99,7 +99,7 @@ class Frame:
                 raise self._elsewhere(array, f"it has no coordinate {name}")
             own, theirs = self.coordinates[name].to_numpy().astype(float), array[name].to_numpy()
             nearest, distance = _nearest(own[:, None], theirs[:, None])
-            if not (distance <= _SAME_NODE * abs(np.diff(own)).min()).all():
+            if not (distance <= SAME_NODE * abs(np.diff(own)).min()).all():
                 raise self._elsewhere(array, f"its {name} has other values")
             found.append(nodes[nearest])
         return found[Y], found[X]
@@ -108,7 +108,7 @@ class Frame:
         own = self._points([self.coordinates[name] for name in self.position])
         theirs = self._points([array[name].variable for name in self.position])
         known, given = np.isfinite(own).all(axis=-1), np.isfinite(theirs).all(axis=-1)
-        tolerance = _SAME_NODE * np.nanmedian(np.linalg.norm(np.diff(own, axis=1), axis=-1))
+        tolerance = SAME_NODE * np.nanmedian(np.linalg.norm(np.diff(own, axis=1), axis=-1))
         if own.shape == theirs.shape and np.allclose(own, theirs, rtol=0, atol=tolerance, equal_nan=True):
             return self.nodes
         nearest, distance = _nearest(own[known], theirs[given])

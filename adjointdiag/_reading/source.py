@@ -17,7 +17,7 @@ from .._types import Array
 from . import files, limits, needs
 from .blocks import MergedSheet, check_blocks
 from .files import Data
-from .frame import Frame
+from .frame import SAME_NODE, Frame
 from .grid import Grid
 from .level import Flux, Level
 from .options import ReadOptions
@@ -237,5 +237,5 @@ class Source:
         step = np.nanmedian(np.hypot(*(np.diff(values, axis=X) for values in here)))
         return (
             ours.geometry.spherical == theirs.geometry.spherical
-            and not (np.hypot(*apart) > 0.02 * step).any()
+            and not (np.hypot(*apart) > SAME_NODE * step).any()
         )
