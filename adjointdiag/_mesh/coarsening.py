@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.ndimage import distance_transform_edt, map_coordinates
 
-from .._reading.grid import Grid
+from .._grid import Grid
 from .._types import Array
 from .triangulation import Triangulation
 

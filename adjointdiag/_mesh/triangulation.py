@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from .._reading.grid import Grid
+from .._grid import Grid
 from .._types import Array
 from .poisson import Poisson
 

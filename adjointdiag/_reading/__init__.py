@@ -1,10 +1,10 @@
 """Read users' data: from files as models write them to SI arrays on the nodes of one grid."""
 
+from .._grid import Grid
 from .describe import describe
 from .dimensions import is_vertical
 from .files import Data
 from .frame import Frame
-from .grid import Grid
 from .level import Divergence, Flux, ForceFunction, Forcing, Level, Outflow
 from .options import ReadOptions
 from .scales import in_si, si_factor

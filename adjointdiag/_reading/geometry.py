@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from .._errors import InputError
+from .._grid import Grid
 from .._types import Array
 from .axis import Axis
 from .coordinates import Coordinate
-from .grid import Grid
 from .stencils import X, Y, derivative, ends, first_finite, sides, to_faces
 
 EARTH_RADIUS = 6.371e6

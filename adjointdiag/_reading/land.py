@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from .._grid import Grid
 from .._types import Array
-from .grid import Grid
 from .stencils import X, Y, ends
 
 HUGE = 1e17

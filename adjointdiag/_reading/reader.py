@@ -12,11 +12,11 @@ import numpy as np
 import xarray as xr
 
 from .._errors import InputError
+from .._grid import Grid
 from .._types import Array
 from .catalogue import Catalogue
 from .dimensions import name_anonymous
 from .field import Field
-from .grid import Grid
 from .layout import find_layout
 from .notes import Notes, listing
 from .options import ReadOptions

@@ -13,12 +13,12 @@ import numpy as np
 import xarray as xr
 
 from .._errors import InputError, InputWarning
+from .._grid import Grid
 from .._types import Array
 from . import files, limits, needs
 from .blocks import MergedSheet, check_blocks
 from .files import Data
 from .frame import SAME_NODE, Frame
-from .grid import Grid
 from .level import Flux, Level
 from .options import ReadOptions
 from .reader import Reader

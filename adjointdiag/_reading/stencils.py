@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from .._grid import Grid
 from .._types import Array
-from .grid import Grid
 
 X, Y = -1, -2
 AXES = {"x": X, "y": Y}

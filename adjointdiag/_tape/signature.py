@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._errors import InputError
+from .._grid import Grid
 from .._mesh.observations import Level
 from .._mesh.triangulation import Triangulation
 from .._plugins import Closure, Control, Expression, Norm
-from .._reading.grid import Grid
 from .._stack import dolfin, ufl
 from .expressions import degrees
 from .forms import ClosureForm, NormForm, Variables

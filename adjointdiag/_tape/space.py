@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from .._grid import Grid
 from .._mesh.triangulation import Triangulation
 from .._plugins import Expression
-from .._reading.grid import Grid
 from .._stack import compiled, dolfin, function_space, ufl
 from .._types import Array
 from .expressions import lowered, with_metric

@@ -1,0 +1,6 @@
+"""Cells, faces, metrics, seams and the fold. Nothing here knows of a file or a model."""
+
+from .cells import CellGrid, CellLevel
+from .grid import Grid
+
+__all__ = ["CellGrid", "CellLevel", "Grid"]

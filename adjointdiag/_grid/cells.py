@@ -1,0 +1,66 @@
+"""A grid as finite volumes.
+
+An array on faces has the shape (2, ny, nx): the east face of each cell, then its north face. East and north
+mean towards increasing i and j, and a transport is positive that way.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._types import Array
+
+
+@dataclass(frozen=True)
+class CellGrid:
+    """A metric may be NaN where there is no face, or where it touches land on every level."""
+
+    distance: Array
+    """Metres between the centres on either side of each face."""
+    width: Array
+    """Metres along each face."""
+    area: Array
+    """Of each cell, (ny, nx)."""
+    periodic: tuple[bool, bool]
+    """Whether y and x wrap round."""
+    fold: tuple[Array, Array] | None = None
+    """Flat indices of the cells that meet north face to north face. Each pair is listed once, and its
+    values are held at the north face of the first."""
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.area.shape[0], self.area.shape[1]
+
+    def beyond(self) -> Array:
+        """The flat index of the cell across each face; −1 if there is none, or if its partner holds it."""
+        index = np.arange(self.area.size, dtype=np.int32).reshape(self.shape)
+        beyond = np.stack([np.roll(index, -1, axis=1), np.roll(index, -1, axis=0)])
+        if not self.periodic[1]:
+            beyond[0, :, -1] = -1
+        if not self.periodic[0]:
+            beyond[1, -1] = -1
+        if self.fold is not None:
+            holders, partners = self.fold
+            beyond[1].flat[partners] = -1
+            beyond[1].flat[holders] = partners
+        return beyond
+
+
+@dataclass(frozen=True)
+class CellLevel:
+    """One level of time means, in SI. Cells are NaN on land, and faces are NaN unless they are open."""
+
+    wet: Array
+    exposed: Array
+    """The wet cells with a face through which water may leave for somewhere unknown: on an open edge of the
+    grid or of a region, or beside a hole in the data. Every other face that is not open is a wall."""
+    mean: Array
+    """The tracer."""
+    cell_thickness: Array
+    """Metres, or 1 if the input has no thickness."""
+    face_thickness: Array
+    """The same, and positive on every open face."""
+    eddy: Array | None = None
+    """The eddy transport of the tracer, integrated over each face."""
+    flow: Array | None = None
+    """The mean transport of volume. The total is ``eddy`` + ``flow`` × the plain mean of the two tracers."""
