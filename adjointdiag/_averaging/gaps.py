@@ -7,16 +7,16 @@ import numpy as np
 from .._errors import InputError
 from .._reading.field import Field
 from .._reading.notes import listing
+from .._reading.reader import Reader
 from .._types import Array
-from .archive import Archive
 from .recipe import Recipe
 
 
 class Gaps:
     """Watches the records of one slab of levels go by."""
 
-    def __init__(self, archive: Archive, recipe: Recipe, slab: slice) -> None:
-        self._archive, self._series, self._slab = archive, recipe.series, slab
+    def __init__(self, reader: Reader, recipe: Recipe, slab: slice) -> None:
+        self._reader, self._series, self._slab = reader, recipe.series, slab
         self._roles = {role: role for role in recipe.series} | dict(
             zip(("flux_x", "flux_y"), recipe.flux, strict=False)
         )
@@ -39,7 +39,7 @@ class Gaps:
         self._zero.append(not any((abs(sample[name]) > 0).any() for name in ("q", "u", "v")))
 
     def review(self) -> None:
-        reader = self._archive.reader
+        reader = self._reader
         for role, counts in self._counts.items():
             lost = self._ever[role] & ~self._always[role]
             if lost.any():
@@ -70,4 +70,4 @@ class Gaps:
             )
 
     def _locate(self, role: str, record: int) -> str:
-        return self._archive.locate(self._series[role], record)
+        return self._series[role].locate(record)

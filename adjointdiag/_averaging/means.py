@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import itertools
 import math
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
 from functools import partial
 from numbers import Integral
 from typing import Any
@@ -18,22 +19,25 @@ from dask.delayed import Delayed
 
 from .._errors import InputError
 from .._files import check_writable, located, write_netcdf
-from .._reading import Data, Frame, ReadOptions, limits, needs, units
+from .._grid.stencils import AXES
+from .._reading import Data, Frame, ReadOptions, limits, units
+from .._reading.archive import Archive
+from .._reading.faces import thickness_roles
 from .._reading.files import FORMAT_VERSION
+from .._reading.notes import Notes
 from .._reading.reader import Reader
-from .._reading.sheet import Sheet
-from .._reading.stencils import AXES
 from .._reading.vocabulary import BLOCKED, ROLES
 from .._terminal import progress
 from .._types import Array, PathLike
 from .._version import __version__
-from .archive import Archive
 from .recipe import STRESS, Recipe, find_recipe
 from .sweep import Sweep
 
 SLAB_NODES = 1_000_000
 """Levels are averaged together until they hold this many nodes."""
 _BYTES_PER_NODE, _BYTES_PER_NODE_AND_BLOCK = 700, 200
+_ANY_SIZE = 10**6
+_LARGEST_CACHE = 2**29
 
 
 def average(
@@ -61,29 +65,49 @@ def average(
         InputError: The snapshots or a setting cannot be used.
     """
     with ExitStack() as stack:
-        archive = Archive(snapshots, reading or ReadOptions(), stack)
+        options, notes = reading or ReadOptions(), Notes()
+        archive = stack.enter_context(closing(Archive(snapshots, options, notes)))
+        reader = Reader(archive, options, notes, _ANY_SIZE)
         if output is not None:
-            check_writable(output, archive.paths)
-        recipe = find_recipe(archive)
+            check_writable(output, archive.paths())
+        recipe = find_recipe(reader)
         groups = _blocks(blocks, len(recipe.weights))
-        slabs = _slabs(archive.reader, recipe, len(groups))
+        slabs = _slabs(reader, recipe, len(groups))
 
         total, done = len(slabs) * len(recipe.weights), itertools.count(1)
         update = stack.enter_context(progress(total))
-        sweep = Sweep(archive, recipe, groups, lambda: update(next(done), "averaging"))
+        sweep = Sweep(reader, recipe, groups, lambda: update(next(done), "averaging"))
         tasks = {slab: dask.delayed(sweep, pure=False)(*slab) for slab in slabs}
-        means = _dataset(archive.reader, recipe, groups, tasks)
-        stack.enter_context(archive.frugal_cache(recipe.series))
+        means = _dataset(reader, recipe, groups, tasks)
+        stack.enter_context(_frugal_cache(archive, reader, recipe))
         # HDF5 reads one chunk at a time whatever the threads, and each would hold a slab of its own.
         if dask.config.get("scheduler", None) is None:
             stack.enter_context(dask.config.set(scheduler="synchronous"))
         if output is None:
-            return means.compute().assign_attrs(assumptions=_assumptions(archive.reader))
+            return means.compute().assign_attrs(assumptions=_assumptions(reader))
         write_netcdf(means, output)
-        if _assumptions(archive.reader) != means.assumptions:  # the records themselves raised doubts
+        if _assumptions(reader) != means.assumptions:  # the records themselves raised doubts
             with netCDF4.Dataset(located(output), "a") as file:
-                file.setncattr("assumptions", _assumptions(archive.reader))
+                file.setncattr("assumptions", _assumptions(reader))
     return xr.open_dataset(located(output), engine="netcdf4", decode_timedelta=False)
+
+
+@contextmanager
+def _frugal_cache(archive: Archive, reader: Reader, recipe: Recipe) -> Iterator[None]:
+    """Let HDF5 keep only the chunks that the next record shares, not 64 MB of each variable."""
+    size = 1
+    for field in map(reader.field, recipe.series):
+        times_in_chunk = field.variable.encoding.get("preferred_chunks", {}).get(field.dims.get("time"), 1)
+        if times_in_chunk > 1:
+            record = field.variable.nbytes // field.variable.sizes[field.dims["time"]]
+            size = max(size, min(2 * times_in_chunk * record, _LARGEST_CACHE))
+    usual = netCDF4.get_chunk_cache()
+    netCDF4.set_chunk_cache(size)
+    archive.close()  # a file takes its cache when opened, and xarray opens it again
+    try:
+        yield
+    finally:
+        netCDF4.set_chunk_cache(*usual)
 
 
 def _assumptions(reader: Reader) -> str:
@@ -118,7 +142,7 @@ def _dataset(
     roles = [role for role in BLOCKED if wanted.get(role, True)]
     if len(groups) > 1:  # the blocks' flow follows from their psi, if that is where it came from
         roles += [f"block_{role}" for role in roles if role not in ("u", "v") or role in recipe.series]
-    if recipe.on_faces and Sheet(reader, 0).faces(recipe.vectors).roles:
+    if recipe.on_faces and thickness_roles(reader):
         roles += ["cell_thickness", "face_thickness_x", "face_thickness_y"]
 
     means = xr.Dataset(coords=frame.coordinates | vertical.coordinates(range(vertical.count)))
@@ -130,14 +154,14 @@ def _dataset(
         role = f"face_width_{direction}"
         means[role] = (
             frame.dims,
-            _place(frame, reader.face_widths[direction]),
+            _place(frame, reader.metrics.widths[direction]),
             _attributes(reader, recipe, role),
         )
     if reader.has("spacing_x") and reader.has("spacing_y"):
-        for role, gaps in (("spacing_x", reader.grid.dx), ("spacing_y", reader.grid.dy)):
+        for role, gaps in ((f"spacing_{d}", reader.metrics.distances[d]) for d in AXES):
             means[role] = frame.dims, _place(frame, gaps), _attributes(reader, recipe, role)
     for role, dim in (("thickness", "layer"), ("coupling", "interface")) if recipe.layered else ():
-        means[role] = dim, needs.profile(reader, role), _attributes(reader, recipe, role)
+        means[role] = dim, reader.profile(role), _attributes(reader, recipe, role)
     if len(groups) > 1:
         durations = [recipe.weights[group].sum() for group in groups]
         means["block_duration"] = (
@@ -146,7 +170,7 @@ def _dataset(
             {"long_name": ROLES["block_duration"].meaning, "units": "s"},
         )
 
-    periodic = "".join(direction for direction, axis in AXES.items() if reader.grid.periodic[axis])
+    periodic = "".join(direction for direction, axis in AXES.items() if reader.layout.seams.periodic[axis])
     return means.assign_attrs(
         title=f"Time means of {len(recipe.weights)} records of {reader.field('q').name}",
         source=f"adjointdiag {__version__}",
@@ -173,8 +197,8 @@ def _pick(frame: Frame, slab: dict[str, Array], role: str, shape: tuple[int, ...
 
 def _place(frame: Frame, values: Array) -> Array:
     """Put values in the user's order. Each face goes with the node to its west or south."""
-    short = [(0, nodes.max() + 1 - size) for nodes, size in zip(frame.nodes, values.shape[-2:], strict=True)]
-    return frame.arrange(np.pad(values, [(0, 0)] * (values.ndim - 2) + short, constant_values=np.nan))
+    ny, nx = (nodes.max() + 1 for nodes in frame.nodes)
+    return frame.arrange(values[..., -ny:, -nx:])
 
 
 def _attributes(reader: Reader, recipe: Recipe, role: str) -> dict[str, str]:

@@ -2,14 +2,13 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from .._errors import InputError
-from .._reading import needs
-from .._reading.sheet import FLOW, Sheet
+from .._reading import needs, times
+from .._reading.archive import Series
+from .._reading.faces import thickness_roles
+from .._reading.reader import Reader
+from .._reading.vocabulary import FLOW, SQUARES
 from .._types import Array
-from . import times
-from .archive import Archive, Series
 
 STRESS = "stress_x", "stress_y"
 
@@ -33,15 +32,15 @@ class Recipe:
     @property
     def energy(self) -> bool:
         """Records that are means must bring their own energy, or that of faster eddies would be lost."""
-        return not self.flux or "eddy_energy" in self.series
+        return not self.flux or "eddy_energy" in self.series or {*SQUARES} <= self.series.keys()
 
     @property
     def stress(self) -> bool:
         return self.layered and not self.on_faces and (not self.flux or "stress_x" in self.series)
 
 
-def find_recipe(archive: Archive) -> Recipe:
-    reader, notes = archive.reader, archive.reader.notes
+def find_recipe(reader: Reader) -> Recipe:
+    notes = reader.notes
     flow = FLOW if reader.has("u") or reader.has("v") or not reader.has("psi") else ("psi",)
     flux = reader.cast.forcing if len(reader.cast.forcing) == 2 else ()
     essential = ["q", *flow, *flux]
@@ -53,9 +52,9 @@ def find_recipe(archive: Archive) -> Recipe:
         needs.refuse(reader, [*needs.unreadable(reader, *FLOW)])
     if vectors:
         needs.check_vectors(reader, vectors)
-    optional = ["psi", "mask", *(["eddy_energy", *STRESS] if flux else [])]
-    optional += Sheet(reader, 0).faces(vectors).roles if on_faces else []
-    found = archive.series(list(dict.fromkeys([*essential, *filter(reader.has, optional)])))
+    optional = ["psi", "mask", *(["eddy_energy", *SQUARES, *STRESS] if flux else [])]
+    optional += thickness_roles(reader) if on_faces else []
+    found = {role: reader.field(role).series for role in (*essential, *filter(reader.has_own, optional))}
 
     tracer = found["q"]
     if len(tracer) < 2:
@@ -69,34 +68,18 @@ def find_recipe(archive: Archive) -> Recipe:
         for role, each in found.items()
         if role in essential or (len(each) > 1 and (role == "psi" or "time" in reader.field(role).dims))
     }
-    archive.check_distinct(reader.field("q").name, tracer)
-    for role, each in series.items():
-        if not _simultaneous(each, tracer):
-            raise InputError(
-                f"{reader.field(role).name} and {reader.field('q').name} are not at the same times (they "
-                f"have {len(each)} and {len(tracer)}). Give the same stretch of the run for every variable."
-            )
+    tracer.check_distinct()
+    for each in series.values():
+        each.check_simultaneous(tracer)
 
+    assert reader.planner is not None
+    means = times.is_mean(reader.planner.catalogue[tracer.name])
     if flux:
         notes.assume(f"Each record is a time mean, with its own flux in {reader.field(flux[0]).name}.")
-    elif "time: mean" in str(reader.field("q").variable.attrs.get("cell_methods")):
+    elif means:
         notes.doubt("The records are time means and hold no flux, so eddies faster than one record are lost.")
     if flow != FLOW:
         notes.assume("The velocity is taken from psi, by centred differences.")
     stratified = reader.layout.vertical.count > 1 and reader.has("thickness") and reader.has("coupling")
-    return Recipe(series, _weights(archive, tracer), on_faces, flux, stratified and "psi" in series)
-
-
-def _simultaneous(ours: Series, theirs: Series) -> bool:
-    if len(ours) != len(theirs) or ours.instants is None or theirs.instants is None:
-        return len(ours) == len(theirs)
-    return bool((abs(ours.instants - theirs.instants) < 0.1 * np.diff(theirs.instants).min()).all())
-
-
-def _weights(archive: Archive, tracer: Series) -> Array:
-    if tracer.spans is not None:
-        return tracer.spans
-    if tracer.instants is not None:
-        return times.weights(tracer.instants, archive.reader.notes)
-    archive.reader.notes.assume("The records have no times, and are weighted alike in the order given.")
-    return np.ones(len(tracer))
+    weights = times.weights(tracer.times, bool(flux) if means is None else means, notes)
+    return Recipe(series, weights, on_faces, flux, stratified and "psi" in series)

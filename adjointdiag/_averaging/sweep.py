@@ -1,18 +1,16 @@
 """One pass through time, for a slab of levels."""
 
 from collections.abc import Callable
-from contextlib import closing
 from typing import Any
 
 import numpy as np
 
-from .._reading import needs
-from .._reading.field import Field
+from .._grid.seams import to_cells
+from .._grid.stencils import AXES, first_finite
 from .._reading.reader import Reader
-from .._reading.sheet import FLOW, Sheet
-from .._reading.stencils import AXES, first_finite, to_nodes, velocity
+from .._reading.sheet import RecordSheet, Sheet
+from .._reading.vocabulary import FLOW
 from .._types import Array
-from .archive import Archive
 from .gaps import Gaps
 from .moments import Moments, Pair
 from .recipe import Recipe
@@ -20,25 +18,11 @@ from .recipe import Recipe
 COMPONENTS = dict(zip(AXES, FLOW, strict=True))
 
 
-class _Record(Sheet):
-    """A slab at one time. What does not change is read once, into ``fixed``."""
-
-    def __init__(self, reader: Reader, slab: slice, fields: dict[str, Field], fixed: Sheet) -> None:
-        super().__init__(reader, slab)
-        self._values = {role: field.read(slab) for role, field in fields.items()}
-        self._fixed = fixed
-
-    def raw(self, name: str) -> Array:
-        return self._values[name] if name in self._values else self._fixed.raw(name)
-
-
 class Sweep:
     """On a C-grid the moments are those of transports, so that a thickness that varies is accounted for."""
 
-    def __init__(
-        self, archive: Archive, recipe: Recipe, blocks: list[Array], tick: Callable[[], None]
-    ) -> None:
-        self._archive, self._reader, self._recipe = archive, archive.reader, recipe
+    def __init__(self, reader: Reader, recipe: Recipe, blocks: list[Array], tick: Callable[[], None]) -> None:
+        self._reader, self._recipe = reader, recipe
         self._blocks = blocks
         self._tick: Callable[[], None] | None = tick
 
@@ -48,21 +32,19 @@ class Sweep:
     def __call__(self, start: int, stop: int) -> dict[str, Array]:
         """The output variables for these levels, with the blocks first in those of the blocks."""
         slab, recipe = slice(start, stop), self._recipe
-        fixed, records = Sheet(self._reader, slab), self._archive.records(recipe.series)
+        fixed, gaps = Sheet(self._reader, slab), Gaps(self._reader, recipe, slab)
         whole, parts = Moments(self._pairs()), []
-        gaps = Gaps(self._archive, recipe, slab)
-        with closing(records):
-            for block in self._blocks:
-                part = Moments(whole.pairs)
-                for weight in recipe.weights[block]:
-                    fields = next(records)
-                    sample = self._sample(_Record(self._reader, slab, fields, fixed))
-                    gaps.add(fields, sample)
-                    part.add(weight, sample)
-                    if self._tick:
-                        self._tick()
-                whole.add(part.weight, part.means, part.covariances)
-                parts.append(part)
+        for block in self._blocks:
+            part = Moments(whole.pairs)
+            for record in block:
+                fields = {role: self._reader.field(role).at(int(record)) for role in recipe.series}
+                sample = self._sample(RecordSheet(fixed, fields.get))
+                gaps.add(fields, sample)
+                part.add(recipe.weights[record], sample)
+                if self._tick:
+                    self._tick()
+            whole.add(part.weight, part.means, part.covariances)
+            parts.append(part)
         gaps.review()
 
         result = self._statistics(whole, whole)
@@ -76,20 +58,19 @@ class Sweep:
         pairs += [("jump", "jump")] * self._recipe.layered
         return pairs + [(f"between_{flow}", "jump") for flow in FLOW] * self._recipe.stress
 
-    def _sample(self, sheet: _Record) -> dict[str, Array]:
+    def _sample(self, sheet: Sheet) -> dict[str, Array]:
         recipe = self._recipe
-        faces = sheet.faces(recipe.vectors) if recipe.on_faces else None
         sample: dict[str, Array] = {
-            role: sheet.masked(role) for role in ("q", "psi", "eddy_energy") if role in recipe.series
+            role: sheet.masked(role) for role in ("q", "psi") if role in recipe.series
         }
-        flow = (
-            sheet.vector(FLOW, faces) if "u" in recipe.series else velocity(sample["psi"], self._reader.grid)
-        )
-        sample |= zip(FLOW, flow, strict=True)
-        sample |= zip(("q_x", "q_y"), sheet.carried(sample["q"], recipe.on_faces), strict=True)
+        sample |= zip(FLOW, sheet.flow, strict=True)
+        sample |= zip(("q_x", "q_y"), sheet.carried(sample["q"]), strict=True)
         if recipe.flux:
-            sample |= zip(("flux_x", "flux_y"), sheet.eddy_flux(faces), strict=True)
-        if faces:
+            sample |= zip(("flux_x", "flux_y"), sheet.eddy_flux, strict=True)
+        if recipe.flux and recipe.energy:
+            sample["eddy_energy"] = np.where(sheet.wet, sheet.energy(), np.nan)
+        if recipe.on_faces:
+            faces = sheet.faces
             sample["cell_thickness"] = np.where(sheet.wet, faces.cell_thickness, np.nan)
             for direction, axis in AXES.items():
                 sample[f"face_thickness_{direction}"] = sheet.between_wet(faces.thickness(direction), axis)
@@ -108,18 +89,18 @@ class Sweep:
         for direction, flow in COMPONENTS.items():
             per_area: Array | float = 1.0
             if recipe.on_faces:
-                area = reader.face_widths[direction] * whole.means[f"face_thickness_{direction}"]
+                area = reader.metrics.widths[direction] * whole.means[f"face_thickness_{direction}"]
                 per_area = np.divide(1.0, area, out=np.zeros_like(area), where=area != 0)
             flux = covariances[flow, f"q_{direction}"] + means.get(f"flux_{direction}", 0.0)
             result[flow], result[f"flux_{direction}"] = means[flow] * per_area, flux * per_area
             variance = covariances[flow, flow] * per_area**2
             if recipe.on_faces:
-                variance = first_finite(to_nodes(variance, AXES[direction], reader.grid), 0.0)
+                variance = first_finite(to_cells(variance, AXES[direction]), 0.0)
             energy = energy + variance / 2
 
         if recipe.layered:
             coupling, thickness = (
-                np.reshape(needs.profile(reader, role), (-1, 1, 1)) for role in ("coupling", "thickness")
+                np.reshape(reader.profile(role), (-1, 1, 1)) for role in ("coupling", "thickness")
             )
             # Half of an interface's ½c(Δψ′)² goes to the layer on each side.
             shared = np.pad(

@@ -20,6 +20,8 @@ class Axis:
     """How many points at the end repeat those at the start; None if the file's grid does not wrap."""
     positions: Array
     """Of the nodes. A region that crosses the seam has a jump in them."""
+    uncut: Axis | None = None
+    """The axis from which a strip was taken."""
 
     @classmethod
     def whole(cls, dim: str, size: int, descending: bool, repeats: int | None) -> Axis:
@@ -49,14 +51,50 @@ class Axis:
         """The index of each node."""
         return self._index(self.positions, self.size)
 
+    @property
+    def edges(self) -> tuple[str, str]:
+        """What ends the nodes on each side: the file's "grid", a "region" or a "strip"."""
+
+        def edge(end: int, last: int) -> str:
+            if self.uncut is not None:
+                inside = self.uncut.periodic or self.positions[end] != self.uncut.positions[end]
+                return "strip" if inside else self.uncut.edges[end]
+            return "grid" if self.repeats is None and self.positions[end] == last else "region"
+
+        return edge(0, 0), edge(-1, self.size - 1)
+
     def faces(self, count: int, shift: int) -> Array | None:
-        """The index of the face in each gap, or None if the seam has none.
+        """The index of each face, with −1 for a rim that the file lacks; None if the seam has no face.
 
         There are ``count`` faces in the file. ``shift`` is 1 if the lowest comes before the lowest point.
         """
-        positions = self.gaps + shift
-        positions = np.where(positions < count, positions, positions - self.period)
-        return self._index(positions, count) if (positions >= 0).all() else None
+        before = self.positions[-1] if self.periodic else self.positions[0] - 1
+        positions = np.append(before, self.positions) + shift
+        if self.repeats is not None:
+            positions = np.where(positions < count, positions, positions - self.period)
+        held = (positions >= 0) & (positions < count)
+        if not held[1 : 1 + self.gaps.size].all():
+            return None
+        return np.where(held, self._index(positions, count), -1)
+
+    def strip(self, nodes: Array) -> Axis:
+        return (
+            self
+            if nodes.size == self.positions.size
+            else replace(self, positions=self.positions[nodes], uncut=self.uncut or self)
+        )
+
+    def widened(self) -> tuple[Axis, slice]:
+        """A strip with one more node at each cut, and where its own nodes are in that."""
+        count = self.positions.size
+        if self.uncut is None:
+            return self, slice(0, count)
+        before, after = (int(edge == "strip") for edge in self.edges)
+        first = np.flatnonzero(self.uncut.positions == self.positions[0])[0]
+        nodes = np.arange(first - before, first + count + after)
+        if nodes.size >= self.period and self.uncut.periodic:  # that would close the ring
+            return self, slice(0, count)
+        return self.uncut.strip(nodes % self.uncut.positions.size), slice(before, before + count)
 
     def shown(self) -> tuple[Array, Array]:
         """The index of each point that a result shows, in the user's order, and the node that it shows."""

@@ -1,26 +1,42 @@
 """Merge time blocks exactly.
 
-Each block holds covariances about its own means. The covariance of a union is their weighted mean, plus
-the covariance of the blocks' means: F = Σ w_b [F_b + (ū_b − ū)(q̄_b − q̄)].
+Each record holds covariances about its own means. The covariance of a union is their weighted mean, plus
+the covariance of the records' means: F = Σ w_b [F_b + (ū_b − ū)(q̄_b − q̄)]. Taken about the mean of the
+whole record, which keeps its digits, every term is a plain weighted mean over the blocks.
 """
 
+from collections.abc import Callable, Iterable
 from functools import cached_property
 
 import numpy as np
 
 from .._errors import InputError
+from .._grid.stencils import first_finite
 from .._types import Array
 from .faces import Faces
+from .field import Field
 from .reader import Reader
-from .sheet import Sheet
-from .stencils import AXES, X, Y, first_finite, to_nodes, velocity
-from .vocabulary import BLOCKED
+from .sheet import RecordSheet, Sheet
+from .vocabulary import BLOCKED, EDDY_FLUX
 
 _FLUX, _FLOW = ("block_flux_x", "block_flux_y"), ("block_u", "block_v")
 
 
+def level_sheet(reader: Reader, level: int, chosen: Array | None = None) -> Sheet:
+    """One level over the whole record, or over the union of the ``chosen`` blocks."""
+    if chosen is not None:
+        return MergedSheet(reader, level, chosen)
+    if reader.blocks is None:
+        return Sheet(reader, level)
+    return reader.remember(
+        "sheet", level, lambda: (Sheet if reader.has("block_duration") else MergedSheet)(reader, level)
+    )
+
+
 def check_blocks(reader: Reader) -> None:
-    """Fail unless the blocks hold all that is needed to merge whatever the whole record has."""
+    """Fail unless stored blocks hold all that is needed to merge whatever the whole record has."""
+    if not reader.has("block_duration"):
+        return
     needed = ["block_q", *_FLUX] if reader.has("q") else []
     if reader.has("stress_x"):
         needed += ["block_psi", "block_stress_x", "block_stress_y"] if reader.has("block_stress_x") else []
@@ -36,92 +52,132 @@ def check_blocks(reader: Reader) -> None:
 
 
 class MergedSheet(Sheet):
-    """One level, or one interface, of the union of some blocks."""
+    """A union of blocks. Its land and its thicknesses are those of the whole record."""
 
-    def __init__(self, reader: Reader, level: int, chosen: Array, weights: Array) -> None:
+    def __init__(self, reader: Reader, level: int, chosen: Array | None = None) -> None:
         super().__init__(reader, level)
-        self._level, self._chosen, self._weights = level, chosen, weights
-        self.forcing = _FLUX
-
-    def read(self, name: str) -> Array:
-        role = self.reader.role(name)
-        if role not in BLOCKED or (
-            role in ("u", "v", "eddy_energy") and not self.reader.has(f"block_{role}")
-        ):
-            return super().read(name)
-        mean = self._mean(self._blocks(f"block_{role}"))
-        if role in ("flux_x", "flux_y"):
-            return self._flux(role[-1])
-        if role in ("stress_x", "stress_y"):
-            return mean + self._stress_between_blocks(role[-1])
-        return mean + self._energy_between_blocks() if role == "eddy_energy" else mean
-
-    def eddy_flux(self, faces: Faces | None) -> list[Array]:
-        if faces is None:
-            return [np.where(self.wet, self._flux(direction), np.nan) for direction in AXES]
-        return [self.between_wet(faces.transport(self._flux(d), d), axis) for d, axis in AXES.items()]
-
-    def review_fill(self, role: str, wet: Array, witness: str | None = None) -> None:
-        """The whole record has the same land, and is reviewed when it is read."""
-
-    def _blocks(self, role: str) -> Array:
-        """Every block of a role, with the block first."""
-        return self.reader.remember(role, self._level, lambda: Sheet(self.reader, self._level).read(role))
-
-    def _mean(self, blocks: Array) -> Array:
-        return np.tensordot(self._weights, blocks[self._chosen], axes=1)
-
-    def _deviation(self, blocks: Array) -> Array:
-        return blocks - self._mean(blocks)
-
-    def _below(self, step: int = 1) -> "MergedSheet":
-        return MergedSheet(self.reader, self._level + step, self._chosen, self._weights)
+        assert reader.blocks is not None
+        self._level, self._blocks, self._chosen = level, reader.blocks, chosen
 
     @property
-    def _psi(self) -> Array:
-        return self.reader.remember(
-            "psi", self._level, lambda: Sheet(self.reader, self._level).masked("block_psi")
-        )
+    def whole(self) -> Sheet:
+        return self if self._chosen is None else level_sheet(self.reader, self._level)
 
     @cached_property
-    def _on_faces(self) -> bool:
-        return self.reader.has("block_u") and self.reader.on_faces(_FLOW)
+    def wet(self) -> Array:
+        return super().wet if self._chosen is None else self.whole.wet
 
     @cached_property
-    def _flow(self) -> dict[str, Array]:
-        """Each block's mean flow less that of the union."""
+    def faces(self) -> Faces:
+        return super().faces if self._chosen is None else self.whole.faces
 
-        def compute() -> Array:
-            return np.stack(velocity(self._psi, self.reader.grid))
+    def _load(self, name: str) -> Array:
+        if self._own(name, 0) is None:
+            return super()._load(name) if self._chosen is None else self.whole.raw(name)
+        return self._mean(f"raw {name}", lambda record: [self._record(record).raw(name)])[0]
 
-        if self.reader.has("block_u"):
-            flow = [self._blocks(role) for role in _FLOW]
-        else:
-            flow = list(self.reader.remember("flow", self._level, compute))
-        return {direction: self._deviation(part) for direction, part in zip(AXES, flow, strict=True)}
+    def _own(self, name: str, record: int) -> Field | None:
+        """The field that holds one record of ``name``, if it changes with time."""
+        reader, role = self.reader, self.reader.role(name)
+        if reader.has("block_duration"):
+            stored = role in BLOCKED and reader.has(f"block_{role}")
+            return reader.field(f"block_{role}").at(record) if stored else None
+        field = reader.field(name)
+        if not field.varies:
+            return None
+        field.series.check_simultaneous(self._blocks.series)
+        return field.at(record)
 
-    def _flux(self, direction: str) -> Array:
-        tracer = self.carried(self._deviation(self._blocks("block_q")), self._on_faces)[direction == "y"]
-        return self._mean(self._blocks(f"block_flux_{direction}") + self._flow[direction] * tracer)
+    def _record(self, record: int, step: int = 0) -> Sheet:
+        whole = level_sheet(self.reader, self._level + step) if step else self.whole
+        sheet = RecordSheet(whole, lambda name: self._own(name, record))
+        if self.reader.has("block_duration"):
+            sheet.forcing, sheet.flow_from_psi = EDDY_FLUX, not self.reader.has("block_u")
+        return sheet
 
-    def _stress_between_blocks(self, direction: str) -> Array:
-        below = self._below()
-        flow = (self._flow[direction] + below._flow[direction]) / 2
+    def _mean(self, key: str, sample: Callable[[int], list[Array]]) -> list[Array]:
+        """The time means of the arrays that ``sample`` gives for each record. Each is read only once."""
+        weights, durations = self._blocks.weights, self._blocks.durations
+
+        def means(group: Array) -> list[Array]:
+            return _weighted((weights[record], sample(int(record))) for record in group)
+
+        blocks = self.reader.remember(key, self._level, lambda: list(map(means, self._blocks.groups)))
+        chosen = range(len(blocks)) if self._chosen is None else self._chosen
+        return _weighted((durations[block], blocks[block]) for block in chosen)
+
+    def _flow(self) -> list[Array]:
+        return self._mean("flow", lambda record: self._record(record).flow)
+
+    def _anomaly(self, sheet: Sheet, name: str) -> Array:
+        assert isinstance(sheet.index, int)
+        return sheet.masked(name) - level_sheet(self.reader, sheet.index).masked(name)
+
+    def _eddy_flux(self) -> list[Array]:
+        def carried(sheet: Sheet) -> list[Array]:
+            return [u * q for u, q in zip(sheet.flow, self.carried(self._anomaly(sheet, "q")), strict=True)]
+
+        def sample(record: int) -> list[Array]:
+            sheet = self._record(record)
+            return [own + between for own, between in zip(sheet.eddy_flux, carried(sheet), strict=True)]
+
+        return [total - mean for total, mean in zip(self._mean("flux", sample), carried(self), strict=True)]
+
+    def _neighbour(self, step: int) -> "MergedSheet":
+        return MergedSheet(self.reader, self._level + step, self._chosen)
+
+    def _jump(self, upper: Sheet, lower: Sheet) -> Array:
+        return self._anomaly(upper, "psi") - self._anomaly(lower, "psi")
+
+    def stress(self) -> list[Array]:
         coupling = self.reader.field("coupling").read(self._level)
-        return coupling * self._mean(flow * self._deviation(self._psi - below._psi))
 
-    def _energy_between_blocks(self) -> Array:
-        reader, energy = self.reader, np.zeros(self.reader.layout.shape)
-        for direction, axis in (("x", X), ("y", Y)):
-            variance = self._mean(self._flow[direction] ** 2)
-            if self._on_faces:
-                variance = first_finite(to_nodes(self.between_wet(variance, axis), axis, reader.grid), 0.0)
-            energy += variance / 2
-        if all(map(reader.has, ("block_psi", "coupling", "thickness"))):
-            thickness = reader.field("thickness").read(self._level)
-            for step in (-1, 1):
-                if 0 <= self._level + step < reader.layout.vertical.count:
-                    coupling = reader.field("coupling").read(self._level + min(step, 0))
-                    variance = self._mean(self._deviation(self._psi - self._below(step)._psi) ** 2)
-                    energy += coupling * first_finite(variance, 0.0) / (4 * thickness)
-        return energy
+        def carried(upper: Sheet, lower: Sheet) -> list[Array]:
+            jump = coupling * self._jump(upper, lower)
+            return [(above + below) / 2 * jump for above, below in zip(upper.flow, lower.flow, strict=True)]
+
+        def sample(record: int) -> list[Array]:
+            upper, lower = self._record(record), self._record(record, 1)
+            return [own + between for own, between in zip(upper.stress(), carried(upper, lower), strict=True)]
+
+        between = carried(self, self._neighbour(1))
+        return [total - mean for total, mean in zip(self._mean("stress", sample), between, strict=True)]
+
+    def energy(self) -> Array:
+        reader = self.reader
+        if reader.has_own("eddy_energy") and self._own("eddy_energy", 0) is None:
+            return super().energy()
+        layered = self._own("psi", 0) if all(map(reader.has, ("psi", "coupling", "thickness"))) else None
+        steps = [
+            step for step in (-1, 1) if layered and 0 <= self._level + step < reader.layout.vertical.count
+        ]
+
+        def mean_energy(sheet: Sheet, neighbours: list[Sheet]) -> Array:
+            """That of a sheet's means, taken about those of the whole."""
+            flows = zip(sheet.flow, self.whole.flow, "xy", strict=True)
+            speeds = [
+                self.faces.per_area(u - mean, d) if reader.on_c_grid else u - mean for u, mean, d in flows
+            ]
+            energy = self.kinetic([speed**2 for speed in speeds])
+            for step, other in zip(steps, neighbours, strict=True):
+                coupling = reader.field("coupling").read(self._level + min(step, 0))
+                thickness = reader.field("thickness").read(self._level)
+                energy += coupling * first_finite(self._jump(sheet, other) ** 2, 0.0) / (4 * thickness)
+            return energy
+
+        def sample(record: int) -> list[Array]:
+            sheet = self._record(record)
+            return [sheet.energy() + mean_energy(sheet, [self._record(record, step) for step in steps])]
+
+        return self._mean("energy", sample)[0] - mean_energy(self, list(map(self._neighbour, steps)))
+
+
+def _weighted(samples: Iterable[tuple[float, list[Array]]]) -> list[Array]:
+    """The weighted mean of each array, with one sample in memory at a time."""
+    total, means = 0.0, []
+    for weight, arrays in samples:
+        total += weight
+        means = means or [np.array(values) for values in arrays]
+        for mean, values in zip(means, arrays, strict=True):
+            mean += weight / total * (values - mean)
+    return means

@@ -62,7 +62,7 @@ class Entry:
 
 
 class Catalogue:
-    def __init__(self, datasets: Iterable[tuple[str, xr.Dataset]]) -> None:
+    def __init__(self, datasets: Iterable[tuple[str, xr.Dataset]], given: Iterable[str]) -> None:
         self.files = list(datasets)
         self.entries = [
             Entry(name, dataset, file)
@@ -70,7 +70,7 @@ class Catalogue:
             for name in dataset.variables
             if isinstance(name, str)
         ]
-        self.name = listing((file for file, _ in self.files), limit=6)
+        self.name = listing(given, limit=6)
         self.names = list(dict.fromkeys(entry.name for entry in self.entries))
 
     def spellings(self, name: str) -> list[str]:

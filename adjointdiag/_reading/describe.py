@@ -7,16 +7,16 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._errors import InputError, InputWarning
+from .._grid.stencils import AXES, X, Y
 from .._terminal import printable
 from . import needs
-from .blocks import check_blocks
+from .blocks import check_blocks, level_sheet
 from .files import Data
 from .geometry import Curvilinear
 from .notes import listing
 from .options import ReadOptions
-from .sheet import Sheet
+from .review import review_level
 from .source import Source, open_source
-from .stencils import AXES, X, Y
 from .vocabulary import ROLES
 
 _ANY_SIZE = 10**6
@@ -111,7 +111,11 @@ def _land(source: Source) -> tuple[list[str], list[str]]:
     try:
         source.check_memory(_ANY_SIZE)
         for index in range(source.layer_count):
-            wet = source.layer(index, tracer=False).wet if complete else Sheet(reader, index).reviewed_wet()
+            if complete:
+                wet = source.layer(index, tracer=False).wet
+            else:
+                sheet = level_sheet(reader, index)
+                review_level(sheet, wet := sheet.wet)
             if runs and runs[-1][2] == wet.sum():
                 runs[-1][1] = index + 1
             else:

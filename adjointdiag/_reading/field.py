@@ -8,11 +8,12 @@ import numpy as np
 import xarray as xr
 
 from .._errors import InputError
+from .._grid.stencils import X, Y
 from .._types import Array
+from .archive import Series
 from .catalogue import load
 from .land import without_fill_values
 from .scales import Form
-from .stencils import X, Y
 
 
 @dataclass(frozen=True)
@@ -24,15 +25,15 @@ class Field:
     dims: dict[str, str]
     """Its dimension of each kind: x, y, layer or interface, block and time."""
     indices: tuple[Array, Array]
-    """Its index at each node, or in each gap between nodes."""
+    """Its index at each node or face; −1 at a rim that the file does not hold."""
     on_faces: tuple[bool, bool]
     factor: float
     form: Form
     units: str
-    copies: tuple[tuple[str, xr.Variable], ...] = ()
-    """The variables of the same name in other files."""
+    series: Series
     first_level: int = 0
-    time: int | None = None
+    record: int | None = None
+    """Which of its times, or of its time blocks, is read."""
 
     @property
     def vertical(self) -> str | None:
@@ -42,43 +43,66 @@ class Field:
     def is_map(self) -> bool:
         return "x" in self.dims or "y" in self.dims
 
+    @property
+    def varies(self) -> bool:
+        """Whether it has several times."""
+        return self.record is None and len(self.series) > 1 and not self.series.repeated
+
+    def at(self, record: int) -> Field:
+        return replace(self, record=record)
+
     def levels(self, start: int, stop: int) -> Field:
         """The same field with the values of only these levels, which keep their indices."""
         if self.vertical is None or not self.is_map:
             return self
         start = max(start, self.first_level)
         window = {self.dims[self.vertical]: slice(start - self.first_level, stop - self.first_level)}
-        variable = self.variable.isel(window)
-        return replace(self, variable=variable, copies=(), first_level=start)
+        return replace(self, variable=self.variable.isel(window), first_level=start)
+
+    def rows(self, rows: Array) -> Field:
+        """The same field on a run of rows."""
+        kept = np.append(rows, rows[-1] + 1) if self.on_faces[Y] else rows
+        return replace(self, indices=(self.indices[Y][kept], self.indices[X]))
 
     def read(self, level: int | slice) -> Array:
-        """Values in SI, with the shape (block, level, y, x) less the first two where they do not apply."""
+        """Values in SI, with the levels first if there are several."""
+        if self.varies:
+            raise InputError(self.too_many_times)
         shape = self.indices[Y].size, self.indices[X].size
-        values = self._read(self.variable, level)
-        for file, other in self.copies:
-            if other.sizes != self.variable.sizes or not np.allclose(
-                values, self._read(other, level), rtol=1e-6, atol=0, equal_nan=True
-            ):
+        values = self._read(self.record or 0, level)
+        for copy in range(1, len(self.series)) if self.record is None else ():
+            if not np.allclose(values, self._read(copy, level), rtol=1e-6, atol=0, equal_nan=True):
                 raise InputError(
-                    f"{self.name} is also in {file}, with other values. If the files are different times, "
-                    "combine them with adjointdiag average; if they are tiles, join them first; otherwise "
-                    "leave one out."
+                    f"{self.name} is also in {self.series.files[copy]}, with other values. If the files are "
+                    "different times, combine them with adjointdiag average; if they are tiles, join them "
+                    "first; otherwise leave one out."
                 )
         return (
             values if values.shape[Y:] == shape else np.broadcast_to(values, values.shape[:Y] + shape).copy()
         )
 
-    def _read(self, variable: xr.Variable, level: int | slice) -> Array:
+    @property
+    def too_many_times(self) -> str:
+        return (
+            f"the data have {len(self.series)} times that are not time means with their own fluxes. "
+            "Average them with: adjointdiag average FILES -o means.nc"
+        )
+
+    def _read(self, record: int, level: int | slice) -> Array:
+        variable, series = self.variable, self.series
         selection: dict[str, int | slice] = {str(dim): 0 for dim in variable.dims}
-        if "time" in self.dims:
-            selection[self.dims["time"]] = self.record()
         if "block" in self.dims:
-            selection[self.dims["block"]] = slice(None)
+            selection[self.dims["block"]], record = slice(None) if self.record is None else record, 0
+        if series.archive:
+            variable = series.archive.variable(int(series.stores[record]), self.name)
+        if "time" in self.dims:
+            selection[self.dims["time"]] = int(series.indices[record])
         if self.vertical:
-            selection[self.dims[self.vertical]] = self._level(variable, level)
+            selection[self.dims[self.vertical]] = self._level(level)
         present = [(axis, self.dims[kind]) for axis, kind in ((Y, "y"), (X, "x")) if kind in self.dims]
+        first = {axis: self.indices[axis][self.indices[axis] >= 0].min() for axis, _ in present}
         for axis, dim in present:
-            selection[dim] = slice(self.indices[axis].min(), self.indices[axis].max() + 1)
+            selection[dim] = slice(first[axis], self.indices[axis].max() + 1)
 
         part = variable.isel(selection)
         order = [self.dims.get(kind) for kind in ("block", "layer", "interface", "y", "x")]
@@ -87,27 +111,19 @@ class Field:
             values, [axis for axis, kind in ((Y, "y"), (X, "x")) if kind not in self.dims]
         )
         for axis, _ in present:
-            if (np.diff(self.indices[axis]) != 1).any():
-                values = values.take(self.indices[axis] - self.indices[axis].min(), axis)
+            indices = self.indices[axis]
+            if indices[0] < 0 or (np.diff(indices) != 1).any():
+                values = values.take(indices - first[axis], axis, mode="clip")
+                np.moveaxis(values, axis, 0)[indices < 0] = np.nan
         return (without_fill_values(values) if self.is_map else values) * self.factor
 
     def profile(self) -> list[float]:
         """All the values of a field that does not vary in the horizontal."""
-        return self._read(self.variable, slice(None)).ravel().tolist()
+        return self._read(0, slice(None)).ravel().tolist()
 
-    def record(self) -> int:
-        """The index of the time that is read."""
-        count = self.variable.sizes.get(self.dims.get("time"), 1)
-        if self.time is None and count != 1:
-            raise InputError(
-                f"the data have {count} times, and one time mean is needed. "
-                "Make it with: adjointdiag average FILES -o means.nc"
-            )
-        return self.time or 0
-
-    def _level(self, variable: xr.Variable, level: int | slice) -> int | slice:
+    def _level(self, level: int | slice) -> int | slice:
         if isinstance(level, slice):
             return level
-        if not 0 <= level - self.first_level < variable.sizes[self.dims[str(self.vertical)]]:
+        if not 0 <= level - self.first_level < self.variable.sizes[self.dims[str(self.vertical)]]:
             raise InputError(f"{self.name} has no {self.vertical} {level + 1}.")
         return level - self.first_level

@@ -93,11 +93,6 @@ def _engine(path: Path) -> dict[str, Any]:
     if path.is_dir():
         _check_zarr(path)
         return {"engine": "zarr", "consolidated": False}
-    if path.suffix in (".data", ".meta"):
-        raise InputError(
-            f"{path.name} is in MITgcm's MDS format. Open its folder with xmitgcm.open_mdsdataset, and pass "
-            "that Dataset or save it with to_netcdf."
-        )
     if path.is_file():
         with path.open("rb") as stream:
             if stream.read(3) == b"CDF":

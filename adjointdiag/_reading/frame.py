@@ -10,9 +10,9 @@ import numpy as np
 import xarray as xr
 
 from .._errors import InputError
+from .._grid.stencils import X, Y
 from .._types import Array
 from .catalogue import attribute
-from .stencils import X, Y
 
 SAME_NODE = 0.02  # of the spacing: how far apart two files may place one point
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from .._errors import InputError
 from .._grid import Grid
+from .._grid.stencils import X, Y, derivative, ends, first_finite, sides, to_gaps
 from .._types import Array
 from .axis import Axis
 from .coordinates import Coordinate
-from .stencils import X, Y, derivative, ends, first_finite, sides, to_faces
 
 EARTH_RADIUS = 6.371e6
 METRES_PER_DEGREE = np.radians(EARTH_RADIUS)
@@ -75,14 +75,14 @@ class Rectilinear:
         return Grid(per_x * self._steps(X, axes[X]), dy)
 
     def face_widths(self, axes: tuple[Axis, Axis], faces: tuple[Array | None, Array | None]) -> list[Array]:
-        """The widths of the faces that v and u cross, given their coordinates if the file has them."""
+        """The widths of the faces that v and u cross, given the coordinate of the face after each point."""
         offsets, extents = [], []
         for axis in (Y, X):
             along, steps, face = axes[axis], self._steps(axis, axes[axis]), faces[axis]
             offset = steps / 2
             if face is not None:
                 turn = 360 if self.spherical else self.span(axis, along)
-                given = (face - self.line(axis, along)[: steps.size]) % turn
+                given = (face[along.gaps] - self.line(axis, along)[: steps.size]) % turn
                 offset = np.where(given < steps, given, offset)
             before, after = sides(steps - offset, 0, along.periodic)[0], sides(offset, 0, along.periodic)[1]
             offsets.append(offset)
@@ -158,7 +158,7 @@ class Curvilinear:
         """The widths of the faces that v and u cross, with the cells' corners midway between nodes."""
         grid, widths = self.grid(axes), []
         for gaps, along, across in ((grid.dx, X, Y), (grid.dy, Y, X)):
-            before, after = sides(to_faces(gaps, across, grid), along, grid.periodic[along])
+            before, after = sides(to_gaps(gaps, across, grid.periodic[across]), along, grid.periodic[along])
             widths.append(first_finite((before + after) / 2, before, after))
         return widths
 

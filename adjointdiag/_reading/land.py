@@ -3,8 +3,8 @@
 import numpy as np
 
 from .._grid import Grid
+from .._grid.stencils import X, Y, ends
 from .._types import Array
-from .stencils import X, Y, ends
 
 HUGE = 1e17
 """Beyond this, a value is a fill value, as 1e20, 9.97e36 and −1e18 are."""

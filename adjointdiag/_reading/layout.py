@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
 
 from .._errors import InputError
+from .._grid.seams import Seams
+from .._grid.stencils import AXES, X, Y
 from .._types import Array
 from . import coordinates, limits
 from .axis import Axis
@@ -22,10 +24,10 @@ from .land import without_fill_values
 from .notes import Notes, listing
 from .options import CHOICES, ReadOptions
 from .roles import Cast
-from .stencils import AXES, X, Y
 from .vertical import Vertical, find_vertical
 
 _ON_NODES = ("q", "psi", "flux_divergence", "force_function", "buoyancy_force_function")
+_GRID = ("cell_fraction", "mask", "cell_thickness", "cell_area")
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,14 @@ class Layout:
     @property
     def shape(self) -> tuple[int, int]:
         return self.axes[Y].positions.size, self.axes[X].positions.size
+
+    @property
+    def seams(self) -> Seams:
+        return Seams((self.axes[Y].periodic, self.axes[X].periodic))
+
+    def strip(self, rows: Array) -> Layout:
+        axes = self.axes[Y].strip(rows), self.axes[X]
+        return replace(self, axes=axes, frame=self.frame.sample(rows, None), usable=self.usable[rows])
 
 
 def find_layout(catalogue: Catalogue, cast: Cast, options: ReadOptions, notes: Notes, coarsen: int) -> Layout:
@@ -67,7 +77,7 @@ def find_layout(catalogue: Catalogue, cast: Cast, options: ReadOptions, notes: N
     if min(shape) < 3:
         raise InputError(f"the grid has {shape[X]} × {shape[Y]} nodes, and at least 3 × 3 are needed.")
     limits.check_size(shape, coarsen)
-    limits.check_coordinates(math.prod(shape))
+    limits.check_coordinates(math.prod(shape), 8)
 
     up, across = geometry.points(axes)
     usable = np.isfinite(up) & np.isfinite(across)
@@ -84,7 +94,7 @@ def find_layout(catalogue: Catalogue, cast: Cast, options: ReadOptions, notes: N
 
 def _find_anchor(catalogue: Catalogue, cast: Cast) -> tuple[Entry, dict[str, int]]:
     """A variable at the tracer points, and the dimensions among which are those points' own."""
-    roles = [role for role in ("q", *cast.forcing, *_ON_NODES, "flux_x", "u") if role in cast]
+    roles = [role for role in ("q", *cast.forcing, *_ON_NODES, "flux_x", "u", *_GRID) if role in cast]
     if not roles:
         raise InputError(
             f"found no tracer and no eddy flux in {catalogue.name}. Name them, as in --var q=NAME "

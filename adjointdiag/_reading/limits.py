@@ -13,8 +13,10 @@ BYTES_PER_SOLVED_NODE = 4500
 """For each field of the inversion, on the coarsened grid."""
 BYTES_PER_READ_NODE = 800
 """For the force function, on the full grid."""
-BYTES_PER_COORDINATE = 200
-"""To turn 2-D coordinates into distances."""
+BYTES_PER_COORDINATE = 60
+"""To hold 2-D coordinates."""
+BYTES_PER_METRIC = 200
+"""To turn coordinates into distances."""
 
 
 def check_size(shape: tuple[int, int], coarsen: int) -> None:
@@ -26,9 +28,9 @@ def check_size(shape: tuple[int, int], coarsen: int) -> None:
         )
 
 
-def check_memory(shape: tuple[int, int], coarsen: int, fields: int) -> None:
+def check_memory(shape: tuple[int, int], coarsen: int, fields: int, per_node: float | None = None) -> None:
     nodes, available = math.prod(shape), available_memory()
-    reading, solving = nodes * BYTES_PER_READ_NODE, nodes * fields * BYTES_PER_SOLVED_NODE
+    reading, solving = nodes * BYTES_PER_READ_NODE, nodes * fields * (per_node or BYTES_PER_SOLVED_NODE)
     needed = reading + solving / coarsen**2
     if needed <= available:
         return
@@ -41,8 +43,12 @@ def check_memory(shape: tuple[int, int], coarsen: int, fields: int) -> None:
     )
 
 
-def check_coordinates(nodes: int) -> None:
-    if nodes * BYTES_PER_COORDINATE > available_memory():
+def check_metrics(shape: tuple[int, int]) -> None:
+    check_coordinates(math.prod(shape), BYTES_PER_METRIC)
+
+
+def check_coordinates(nodes: int, size: int = BYTES_PER_COORDINATE) -> None:
+    if nodes * size > available_memory():
         raise InputError(
             f"the grid has {nodes:,} nodes, which is more than the memory at hand can hold, even with "
             "--coarsen. Save a part of the data to a file of its own, or use a larger machine."

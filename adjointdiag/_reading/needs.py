@@ -3,15 +3,16 @@
 from collections.abc import Callable, Iterator
 
 from .._errors import InputError
+from .faces import check_faces
+from .field import Field
 from .notes import flag, listing
 from .reader import Reader
-from .sheet import FLOW, TOTAL_FLUX, Sheet
-from .vocabulary import ROLES
+from .vocabulary import FLOW, ROLES, TOTAL_FLUX
 
 
 def problems(reader: Reader, need: str) -> list[str]:
-    """Everything that stands in the way of ``need``: "tracer", "flux", "energy" or "gm"."""
-    checks = {"tracer": _tracer, "flux": _flux, "energy": _energy, "gm": _gm}
+    """Everything that stands in the way of ``need``: "tracer", "flux", "energy", "gm" or "cells"."""
+    checks = {"tracer": _tracer, "flux": _flux, "energy": _energy, "gm": _gm, "cells": _cells}
     return list(dict.fromkeys([*checks[need](reader), *_roles(reader, *filter(reader.has, ["mask"]))]))
 
 
@@ -47,7 +48,26 @@ def _roles(reader: Reader, *roles: str) -> Iterator[str]:
     """The same, for roles that must also be at one time. One message on times serves for all."""
     yield from unreadable(reader, *roles)
     fields = [reader.field(role) for role in roles if reader.has(role) and not reader.fault(role)]
-    yield from [problem for field in fields for problem in attempt(field.record)][:1]
+    yield from [problem for field in fields for problem in attempt(_check_times, reader, field)][:1]
+
+
+def _check_times(reader: Reader, field: Field) -> None:
+    blocks = None if reader.has("block_duration") else reader.blocks
+    if blocks is None and field.varies:
+        raise InputError(field.too_many_times)
+    if (
+        blocks is not None
+        and field.is_map
+        and (field.varies or reader.role(field.name) in reader.cast.flux_roles)
+    ):
+        field.series.check_simultaneous(blocks.series)
+
+
+def _cells(reader: Reader) -> Iterator[str]:
+    if not reader.on_c_grid:
+        yield "the data do not lie on the faces of a C-grid. If they do, add --staggering."
+    else:
+        yield from attempt(check_faces, reader, ())
 
 
 def _tracer(reader: Reader) -> Iterator[str]:
@@ -55,15 +75,27 @@ def _tracer(reader: Reader) -> Iterator[str]:
 
 
 def _energy(reader: Reader) -> Iterator[str]:
-    yield from _roles(reader, "eddy_energy")
+    if reader.has_own("eddy_energy") or not reader.has("eddy_energy"):
+        yield from _roles(reader, "eddy_energy")
 
 
 def _flux(reader: Reader) -> Iterator[str]:
     forcing = reader.cast.forcing
+    if "q" in reader.cast.doubts and forcing in ((), TOTAL_FLUX):
+        yield reader.cast.doubts["q"]
+        return
     if not forcing:
         yield from _no_flux(reader)
         return
-    roles = Sheet(reader, 0).flux_roles
+    roles = reader.cast.flux_roles
+    if reader.has(forcing[0]) and not reader.fault(forcing[0]) and reader.field(forcing[0]).varies:
+        if len(forcing) == 1:
+            yield f"{forcing[0]} has several times, and only fluxes can be merged. Give one time mean."
+            return
+        if forcing != TOTAL_FLUX and (
+            reader.has("u") or not reader.has("psi") or reader.field(forcing[0]).on_faces[1]
+        ):
+            roles += FLOW  # the covariance of the means is part of the whole flux
     found = list(_roles(reader, *roles, *(["q"] if forcing == TOTAL_FLUX else [])))
     if forcing == TOTAL_FLUX and not reader.has("u") and all(map(reader.has, forcing)):
         x, y = (reader.cast.names[role] for role in forcing)
@@ -81,7 +113,7 @@ def check_vectors(reader: Reader, roles: tuple[str, ...]) -> None:
         names = " and ".join(reader.field(pair[0]).name for pair in pairs)
         raise InputError(f"{names} must lie on the same points, but one is on faces and the other on nodes.")
     if reader.on_faces(pairs[0]):
-        Sheet(reader, 0).faces(roles).check()
+        check_faces(reader, roles)
     for pair in pairs:
         reader.turn(pair)
 
@@ -119,12 +151,4 @@ def _gm(reader: Reader) -> Iterator[str]:
         yield from attempt(reader.turn, stress)
     for role in ("thickness", "coupling"):
         if reader.has(role) and not reader.fault(role):
-            yield from attempt(profile, reader, role)
-
-
-def profile(reader: Reader, role: str) -> list[float]:
-    """The thickness of each layer, the coupling at each interface or the duration of each block."""
-    values = reader.field(role).profile()
-    if not all(0 < value < float("inf") for value in values):
-        raise InputError(f"every {role} must be positive, but they are {listing(values)}.")
-    return values
+            yield from attempt(reader.profile, role)

@@ -1,11 +1,14 @@
 """Work out, from the headers alone, how each variable is to be read."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
 from .._errors import InputError
+from .._grid.stencils import AXES, X, Y
 from .._types import Array
+from .archive import Archive, Series
 from .catalogue import Catalogue, Entry
 from .dimensions import kind_of
 from .field import Field
@@ -15,7 +18,6 @@ from .notes import Notes, listing
 from .roles import Cast
 from .scales import Scales
 from .staggering import Staggering
-from .stencils import AXES, X, Y
 from .vertical import Vertical
 from .vocabulary import CONSTANTS, ROLES
 
@@ -28,17 +30,21 @@ _ON_NODES: tuple[str, ...] = (
     "force_function",
     "buoyancy_force_function",
 )
-_ON_NODES += ("cell_thickness", "cell_fraction")
+_ON_NODES += ("cell_thickness", "cell_fraction", "cell_area")
 
 
 @dataclass(frozen=True)
 class Planner:
-    catalogue: Catalogue
+    archive: Archive
     layout: Layout
     cast: Cast
     scales: Scales
     staggering: Staggering
     notes: Notes
+
+    @property
+    def catalogue(self) -> Catalogue:
+        return self.archive.catalogue
 
     def plan(self, entry: Entry, role: str | None) -> Field:
         if not entry.variable.size:
@@ -72,11 +78,6 @@ class Planner:
                 f"Choose another variable with --var {role}=NAME."
             )
         factor, form = self.scales.factor(entry, role, staggered, self.constant)
-        copies = [
-            (c.file, c.variable) for c in self.catalogue.copies(entry.name) if c.dataset is not entry.dataset
-        ]
-        # NEMO's and MOM6's files repeat their metrics and masks, each filled in its own way over land.
-        repeated = role is None or ROLES[role].metric or role == "mask"
         return Field(
             entry.name,
             entry.variable,
@@ -86,8 +87,19 @@ class Planner:
             factor,
             form,
             self.scales.text(entry, role),
-            () if repeated else tuple(copies),
+            self._series(entry, role, dims),
         )
+
+    def _series(self, entry: Entry, role: str | None, dims: dict[str, str]) -> Series:
+        """NEMO's and MOM6's files repeat their metrics and masks, each filled in its own way over land."""
+        if role is not None and not (ROLES[role].metric or role == "mask"):
+            return self.archive.series(entry)
+        own = self.archive.series(entry, alone=True)
+        with suppress(InputError):
+            every = self.archive.series(entry)
+            if not every.repeated and ("time" in dims or role is None):
+                return every
+        return own
 
     def constant(self, role: str) -> float:
         if role in self.cast.constants:
@@ -99,9 +111,14 @@ class Planner:
         return value
 
     def face_coordinate(self, field: Field, kind: str) -> Array | None:
-        """The coordinate of the face in each gap, if the file gives it."""
+        """The coordinate of the face after each of the file's points, if the file gives it."""
         faces = self.staggering.face_coordinate(self.catalogue[field.name], AXES[kind], field.dims[kind])
-        return None if faces is None else faces[field.indices[AXES[kind]]]
+        if faces is None:
+            return None
+        along = self.layout.axes[AXES[kind]]
+        after = np.full(along.size, np.nan)
+        after[along.gaps] = faces[field.indices[AXES[kind]][1 : 1 + along.gaps.size]]
+        return after
 
     def _dimensions(self, entry: Entry, role: str | None) -> dict[str, str]:
         """The dimension of each kind. Any other has length 1."""

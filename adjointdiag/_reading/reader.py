@@ -5,56 +5,75 @@ from __future__ import annotations
 import copy
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
-import xarray as xr
 
 from .._errors import InputError
-from .._grid import Grid
+from .._grid.stencils import AXES, X, Y
 from .._types import Array
+from . import times
+from .archive import Archive, Series
 from .catalogue import Catalogue
-from .dimensions import name_anonymous
 from .field import Field
-from .layout import find_layout
+from .layout import Layout, find_layout
+from .metrics import Metrics
 from .notes import Notes, listing
 from .options import ReadOptions
 from .planning import Planner
 from .roles import assign
 from .scales import Scales
 from .staggering import Staggering
-from .stencils import AXES, X, Y
-from .vocabulary import CONSTANTS, ROLES, VECTORS
+from .vocabulary import CONSTANTS, FLOW, ROLES, SQUARES, VECTORS
 
+T = TypeVar("T")
+MOST_BLOCKS = 10
 _OPTIONAL = ("eddy_energy", "psi")
 """Roles that are read whenever they are there, so a variable that does not suit must not stop the work."""
-_READ_FOR_NEIGHBOURS = ("block_psi", "q", "mask", "cell_fraction")
+_READ_FOR_NEIGHBOURS = ("block_psi", "psi", "q", "block_q", "mask", "cell_fraction")
 _LEVELS_REMEMBERED_FOR_GM = 8
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """The time blocks: those that the input stores, or runs of its records if they are time means."""
+
+    series: Series
+    weights: Array
+    """Seconds, for each record."""
+    groups: list[Array]
+
+    @property
+    def durations(self) -> Array:
+        return np.array([self.weights[group].sum() for group in self.groups])
 
 
 class Reader:
     """Every role is planned at once, from the headers. One that cannot be read raises when it is needed."""
 
     def __init__(
-        self, files: Iterable[tuple[str, xr.Dataset]], options: ReadOptions, coarsen: int = 1
+        self, archive: Archive, options: ReadOptions, notes: Notes, coarsen: int, layout: Layout | None = None
     ) -> None:
-        self.options, self.notes = options, Notes()
-        catalogue = Catalogue((name, name_anonymous(data, options, self.notes)) for name, data in files)
+        self.options, self.notes, catalogue = options, notes, archive.catalogue
         self.name, self.names = catalogue.name, catalogue.names
         if catalogue.attribute("adjointdiag_file") == "means":
-            self.notes.assumptions += catalogue.attribute("assumptions").splitlines()
-        self.cast = assign(catalogue, options, self.notes)
-        self.layout = find_layout(catalogue, self.cast, options, self.notes, coarsen)
-        scales = Scales(catalogue, self.cast, options, self.notes)
-        staggering = Staggering(catalogue, self.layout, self.cast, options, self.notes)
-        self.planner: Planner | None = Planner(
-            catalogue, self.layout, self.cast, scales, staggering, self.notes
-        )
+            for line in catalogue.attribute("assumptions").splitlines():
+                notes.assume(line)
+        self.cast = assign(catalogue, options, notes)
+        self.layout = layout or find_layout(catalogue, self.cast, options, notes, coarsen)
+        scales = Scales(catalogue, self.cast, options, notes)
+        staggering = Staggering(catalogue, self.layout, self.cast, options, notes)
+        self.planner: Planner | None = Planner(archive, self.layout, self.cast, scales, staggering, notes)
+        self._rows: Array | None = None
+        self.vertical_kind = "depth" if "cell_fraction" in self.cast or "e3t_0" in self.names else "unknown"
+        namelists = catalogue.files[0][1].encoding.get("namelists")
+        self.closed_domain = "xh" in self.names or (namelists is not None and "data.obcs" not in namelists)
         self.tracer_units = scales.tracer().si
 
         self._plans: dict[str, Field | InputError] = {}
-        self._remembered: dict[str, dict[int, Array]] = {}
+        self._remembered: dict[str, dict[int, Any]] = {}
         for role in self.cast.names:
             if role not in (*AXES, *CONSTANTS):
                 self._plans[role] = self._plan(role)
@@ -67,6 +86,43 @@ class Reader:
             pair: self._components(catalogue, pair[0]) for pair in VECTORS if pair[0] in self.cast
         }
         self._face_coordinates = self._find_face_coordinates()
+        self.has_tracer = "q" in self.cast and "q" not in self.cast.doubts
+        self.witness = self._find_witness()
+        self._means = "q" in self.cast and times.is_mean(catalogue[self.cast.names["q"]])
+
+    def _find_witness(self) -> str | None:
+        """What shows land by its missing values: the tracer or, until that is chosen, a candidate."""
+        if self.has_tracer or "q" not in self.cast or self.planner is None:
+            return "q" if self.has_tracer else None
+        with suppress(InputError):
+            self._plans["?q"] = self.planner.plan(self.planner.catalogue[self.cast.names["q"]], "mask")
+            return "?q"
+        return None
+
+    @cached_property
+    def blocks(self) -> Blocks | None:
+        if self.has("block_duration"):
+            field = self.field("block_duration")
+            weights = np.array(self.profile("block_duration"))
+            return Blocks(field.series, weights, list(np.arange(weights.size)[:, None]))
+        plan = self._plans.get(self.witness or "")
+        means = self._means or (self._means is None and len(self.cast.forcing) == 2)
+        if not (isinstance(plan, Field) and plan.varies and means):
+            return None
+        plan.series.check_distinct()
+        weights = times.weights(plan.series.times, True, self.notes)
+        groups = np.array_split(np.arange(weights.size), min(weights.size, MOST_BLOCKS))
+        self.notes.assume(
+            f"The {weights.size} time means are merged, and serve as {len(groups)} time blocks."
+        )
+        return Blocks(plan.series, weights, groups)
+
+    def profile(self, role: str) -> list[float]:
+        """The thickness of each layer, the coupling at each interface or the duration of each block."""
+        values = self.field(role).profile()
+        if not all(0 < value < float("inf") for value in values):
+            raise InputError(f"every {role} must be positive, but they are {listing(values)}.")
+        return values
 
     def _plan(self, name: str) -> Field | InputError:
         assert self.planner is not None
@@ -75,7 +131,8 @@ class Reader:
             if name in self.cast.doubts:
                 return InputError(self.cast.doubts[name])
             entry = self.planner.catalogue[self.cast.names.get(name, name)]
-            return self.planner.plan(entry, role)
+            field = self.planner.plan(entry, role)
+            return field if self._rows is None else field.rows(self._rows)
         except InputError as error:
             return error.with_traceback(None)
 
@@ -90,6 +147,12 @@ class Reader:
         return next((role for role in playing if isinstance(self._plans.get(role), Field)), spellings[0])
 
     def has(self, name: str) -> bool:
+        if name == "eddy_energy" and all(isinstance(self._plans.get(role), Field) for role in FLOW + SQUARES):
+            return True
+        return self.has_own(name)
+
+    def has_own(self, name: str) -> bool:
+        """Whether a variable holds ``name``, which otherwise may have to be worked out."""
         key = self._key(name)
         return key is not None and not (key in _OPTIONAL and isinstance(self._plans[key], InputError))
 
@@ -133,16 +196,37 @@ class Reader:
             )
         return True
 
+    def _lies_on_faces(self, pair: tuple[str, ...]) -> bool | None:
+        across, up = (self._plans.get(role) for role in pair)
+        if isinstance(across, Field) and isinstance(up, Field):
+            return (across.on_faces, up.on_faces) == ((False, True), (True, False))
+        return None
+
     @cached_property
-    def grid(self) -> Grid:
-        grid = self.layout.geometry.grid(self.layout.axes)
-        dx, dy, shear = grid.dx, grid.dy, grid.shear
-        if self.has("spacing_x") and self.has("spacing_y"):
-            across, up = (self.metric(f"spacing_{direction}").read(0) for direction in AXES)
-            # A model that gives its metrics takes its grid to be orthogonal.
-            dx, dy, shear = np.where(across > 0, across, dx), np.where(up > 0, up, dy), None
-        shortest = 1e-9 * np.nanmax(dx)  # on a pole, cos 90° is not quite zero
-        return Grid(np.where(dx > shortest, dx, np.nan), np.where(dy > shortest, dy, np.nan), shear)
+    def on_c_grid(self) -> bool:
+        """Whether the eddy flux lies on faces or, failing that, the flow or the model's metrics."""
+        if len(self.cast.forcing) == 1:
+            return False
+        pairs = [
+            self.cast.forcing or FLOW,
+            FLOW,
+            ("face_width_x", "face_width_y"),
+            ("face_fraction_x", "face_fraction_y"),
+        ]
+        return next((found for found in map(self._lies_on_faces, pairs) if found is not None), False)
+
+    @property
+    def has_face_flow(self) -> bool:
+        return bool(self._lies_on_faces(FLOW))
+
+    @cached_property
+    def metrics(self) -> Metrics:
+        return Metrics(self.layout, self._own_metric, self._face_coordinates)
+
+    def _own_metric(self, role: str) -> Array | None:
+        if not self.has(role):
+            return None
+        return (self.metric(role) if ROLES[role].direction else self.field(role)).at(0).read(0)
 
     def metric(self, role: str) -> Field:
         """A metric of the faces, once it is known to lie on them."""
@@ -152,15 +236,7 @@ class Reader:
                 f"{field.name} must lie on the faces between tracer points along {direction} to be {role}. "
                 f"Choose another variable with --var {role}=NAME, or give --staggering."
             )
-        return replace(field, time=0) if "spacing" in role or "width" in role else field
-
-    @cached_property
-    def face_widths(self) -> dict[str, Array]:
-        """The widths of the faces that a flux along x, or along y, crosses."""
-        if self.has("face_width_x") or self.has("face_width_y"):
-            return {direction: self.metric(f"face_width_{direction}").read(0) for direction in AXES}
-        widths = self.layout.geometry.face_widths(self.layout.axes, self._face_coordinates)
-        return {direction: widths[axis] for direction, axis in AXES.items()}
+        return field
 
     def _find_face_coordinates(self) -> tuple[Array | None, Array | None]:
         assert self.planner is not None
@@ -176,26 +252,22 @@ class Reader:
         guess = "east-north" if "eastward" in title else None
         return self.options.components or entry.attribute("components") or guess
 
-    @cached_property
-    def _angle(self) -> Array | None:
-        return self.layout.geometry.angle(self.layout.axes)
-
     def turn(self, pair: tuple[str, str]) -> Array | None:
         """The angle through which a vector's frame must be turned to be the grid's, if any."""
-        if any(self.field(pair[0]).on_faces) or self._angle is None or self._frames[pair] == "grid":
+        if any(self.field(pair[0]).on_faces) or self.metrics.angle is None or self._frames[pair] == "grid":
             return None
         if self._frames[pair] != "east-north":
             raise InputError(
                 f"the grid lines do not run east and north, so the directions of {self.field(pair[0]).name} "
                 "and its partner are ambiguous. Add --components grid, or --components east-north."
             )
-        return self._angle
+        return self.metrics.angle
 
-    def remember(self, key: str, level: int, compute: Callable[[], Array]) -> Array:
-        """Keep the time blocks of the latest level, or of all the layers that GM needs together."""
+    def remember(self, key: str, level: int, compute: Callable[[], T]) -> T:
+        """Keep the time blocks of the latest two levels, or of all the layers that GM needs together."""
         levels = self._remembered.setdefault(key, {})
         if level not in levels:
-            if len(levels) >= (_LEVELS_REMEMBERED_FOR_GM if self.has("coupling") else 1):
+            if len(levels) >= (_LEVELS_REMEMBERED_FOR_GM if self.has("coupling") else 2):
                 del levels[next(iter(levels))]
             levels[level] = compute()
         return levels[level]
@@ -209,9 +281,31 @@ class Reader:
         for key, plan in self._plans.items():
             if isinstance(plan, Field):
                 # Merging blocks of potential energy takes the layers above and below.
-                wide = key in _READ_FOR_NEIGHBOURS and self.has("block_psi") and self.has("block_eddy_energy")
+                wide = (
+                    key in _READ_FOR_NEIGHBOURS
+                    and self.has("coupling")
+                    and self.has("eddy_energy")
+                    and bool(self.blocks)
+                )
                 plan = plan.levels(index - (wide or plan.vertical == "interface"), index + 1 + wide)
             plans[key] = plan
-        other = copy.copy(self)
-        other.planner, other._plans, other._remembered = None, plans, {}
+        other = self._with(plans)
+        other.planner = None
         return other
+
+    def strip(self, rows: Array) -> Reader:
+        """A reader of a run of rows."""
+        other = self._with(
+            {key: plan.rows(rows) if isinstance(plan, Field) else plan for key, plan in self._plans.items()}
+        )
+        other.layout, other._rows = self.layout.strip(rows), rows if self._rows is None else self._rows[rows]
+        return other
+
+    def _with(self, plans: dict[str, Field | InputError]) -> Reader:
+        other = copy.copy(self)
+        other._plans = plans
+        return other
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy, or what is sent to a worker, starts with nothing remembered."""
+        return {key: value for key, value in vars(self).items() if key != "metrics"} | {"_remembered": {}}

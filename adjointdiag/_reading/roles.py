@@ -7,7 +7,7 @@ from .._errors import InputError
 from .catalogue import Catalogue
 from .notes import Notes, flag, listing
 from .options import ReadOptions
-from .vocabulary import FORCINGS, INTEGRATED, ROLES, TIMES_FRACTION, TRACERS, Tracer
+from .vocabulary import FLOW, FORCINGS, INTEGRATED, ROLES, TIMES_FRACTION, TOTAL_FLUX, TRACERS, Tracer
 
 
 @dataclass
@@ -20,6 +20,11 @@ class Cast:
     constants: dict[str, float] = field(default_factory=dict)
     forcing: tuple[str, ...] = ()
     """The roles that say what the eddies do."""
+
+    @property
+    def flux_roles(self) -> tuple[str, ...]:
+        """The roles from which the eddy flux is made."""
+        return TOTAL_FLUX + FLOW if self.forcing == TOTAL_FLUX else self.forcing
 
     def __contains__(self, role: str) -> bool:
         return role in self.names or role in self.constants
@@ -103,7 +108,7 @@ def _offer_products(cast: Cast, catalogue: Catalogue, taken: set[str], notes: No
     pairs = [pair for pair in _products(catalogue, cast.names["q"]) if not taken & {*pair}]
     if pairs and "uq" not in cast and "vq" not in cast:
         cast.names["uq"], cast.names["vq"] = pairs[0]
-        if len(pairs) > 1:
+        if len(pairs) > 1 and "q" not in cast.doubts:
             others = listing(pair[0] for pair in pairs[1:])
             notes.assume(f"Of the total fluxes, {pairs[0][0]} is preferred to {others} (--var uq, vq).")
 

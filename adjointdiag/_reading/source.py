@@ -5,7 +5,6 @@ from __future__ import annotations
 import copy
 import warnings
 from collections.abc import Iterable, Sequence
-from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -13,17 +12,22 @@ import numpy as np
 import xarray as xr
 
 from .._errors import InputError, InputWarning
-from .._grid import Grid
+from .._grid import CellGrid, CellLevel, Grid
+from .._grid.stencils import AXES, X, Y
 from .._types import Array
 from . import files, limits, needs
-from .blocks import MergedSheet, check_blocks
+from .archive import Archive
+from .blocks import check_blocks, level_sheet
+from .cells import read_cells
 from .files import Data
 from .frame import SAME_NODE, Frame
 from .level import Flux, Level
+from .nodes import read_nodes
+from .notes import Notes
 from .options import ReadOptions
 from .reader import Reader
+from .review import review_fill
 from .sheet import Sheet
-from .stencils import AXES, X, Y
 
 
 def open_source(data: Data, reading: ReadOptions | None = None, *, coarsen: int = 1) -> Source:
@@ -37,49 +41,54 @@ class Source:
     """Levels and interfaces are counted from 0, in the order in which the input stores them."""
 
     def __init__(self, data: Data, options: ReadOptions, coarsen: int) -> None:
-        self.paths: tuple[Path, ...] = files.local_paths(data)
-        self._dataset = data if isinstance(data, xr.Dataset) else None
+        self._data: Data = files.local_paths(data) or data
         self._coarsen = coarsen
         self._chosen: Array | None = None
         self._fingerprint: str | None = None
-        with ExitStack() as stack:
-            if isinstance(data, xr.Dataset):
-                opened = [("xarray.Dataset", files.decoded(data))]
-            else:
-                opened = [(path.name, stack.enter_context(files.open_file(path))) for path in self.paths]
-            self.reader = Reader(opened, options, coarsen)
+        notes = Notes()
+        self._archive: Archive | None = Archive(self._data, options, notes)
+        self._owns_files = True
+        try:
+            self.reader = Reader(self._archive, options, notes, coarsen)
             for need in ("flux", "gm"):  # so that what they assume is on record before any level is read
                 needs.problems(self.reader, need)
-            self._files = stack.pop_all()
+        except BaseException:
+            self._archive.close()
+            raise
 
     def __enter__(self) -> Source:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._files.close()
+        if self._owns_files and self._archive:
+            self._archive.close()
 
     def __copy__(self) -> Source:
         other = object.__new__(Source)
-        other.__dict__ = self.__dict__ | {"_files": ExitStack()}  # the original closes them
+        other.__dict__ = self.__dict__ | {"_owns_files": False}
         return other
 
     def __getstate__(self) -> dict[str, Any]:
-        state = self.__dict__ | {"_files": None}
-        return state | {"reader": self.reader.options} if self.paths else state
+        return self.__dict__ | ({"reader": self.reader.options, "_archive": None} if self.paths else {})
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__ = state | {"_files": ExitStack()}
-        if self.paths:
+        self.__dict__ = state
+        if isinstance(options := state["reader"], ReadOptions):
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", InputWarning)  # the sender has had them
-                reopened = Source(self.paths, state["reader"], self._coarsen)
-            self.reader, self._files = reopened.reader, reopened._files
+                reopened = Source(self._data, options, self._coarsen)
+            self.reader, self._archive, self._owns_files = reopened.reader, reopened._archive, True
+
+    @property
+    def paths(self) -> tuple[Path, ...]:
+        """The files that are read; none for a Dataset."""
+        return self._archive.paths() if self._archive else ()
 
     def only(self, index: int, names: Iterable[str] = ()) -> Source:
         """To send to a worker. Of data in memory it carries one level, of the roles and of ``names``."""
         other = copy.copy(self)
         if not self.paths:
-            other.reader, other._dataset = self.reader.only(index, names), None
+            other.reader, other._archive, other._data = self.reader.only(index, names), None, ()
         return other
 
     @property
@@ -88,7 +97,24 @@ class Source:
 
     @property
     def grid(self) -> Grid:
-        return self.reader.grid
+        return self.reader.metrics.grid
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.reader.layout.shape
+
+    @property
+    def periodic(self) -> tuple[bool, bool]:
+        """Whether y and x wrap round."""
+        return self.reader.layout.seams.periodic
+
+    @property
+    def on_c_grid(self) -> bool:
+        return self.reader.on_c_grid
+
+    @property
+    def cell_grid(self) -> CellGrid:
+        return self.reader.metrics.cell_grid
 
     @property
     def is_region(self) -> bool:
@@ -106,17 +132,18 @@ class Source:
     def tracer_units(self) -> str:
         return self.reader.tracer_units
 
-    def check_memory(self, coarsen: int = 1, fields: int = 1) -> None:
+    def check_memory(self, coarsen: int = 1, fields: int = 1, bytes_per_node: float | None = None) -> None:
         """Refuse if the memory at hand cannot hold an inversion for so many fields at once."""
-        limits.check_memory(self.reader.layout.shape, coarsen, fields)
+        limits.check_memory(self.reader.layout.shape, coarsen, fields, bytes_per_node)
 
     def fingerprint(self) -> str:
         """Text that changes whenever the content of the input does."""
         if self._fingerprint is None:
-            in_memory = self._dataset
-            self._fingerprint = (
-                files.hash_files(self.paths) if in_memory is None else files.hash_dataset(in_memory)
-            )
+            if isinstance(self._data, xr.Dataset):
+                self._fingerprint = files.hash_dataset(self._data)
+            else:
+                assert self._archive is not None
+                self._fingerprint = files.hash_files(self._archive.paths([*self.reader.cast.names.values()]))
         return self._fingerprint
 
     def require(self, *need: str) -> None:
@@ -127,49 +154,58 @@ class Source:
         return name in AXES or self.reader.has(name)
 
     def field_dimension(self, name: str) -> str | None:
-        return None if name in AXES else self.reader.field(name).vertical
+        if name in AXES:
+            return None
+        return self.reader.field("u" if self.has(name) and not self.reader.has_own(name) else name).vertical
 
     def field(self, name: str, index: int) -> Array:
         """A role or variable on the nodes, in SI; NaN where it is missing. Angles stay in degrees."""
         layout = self.reader.layout
         if name in AXES:
             return np.array(layout.geometry.points(layout.axes)[AXES[name]])
+        sheet = self._sheet(index)
+        if "eddy_energy" in (name, self.reader.role(name)) and self.has(name):
+            if self.reader.has_own(name):
+                review_fill(sheet, "eddy_energy", sheet.wet)
+            return np.array(sheet.energy())
         field = self.reader.field(name)
         if "block" in field.dims:
             raise InputError(f"{name} has a value for each time block, so it is not one field.")
-        sheet = self._sheet(index)
-        if self.reader.role(name) == "eddy_energy":
-            sheet.review_fill("eddy_energy", sheet.wet)
-        if any(field.on_faces) and field.vertical != "interface":  # keep the faces in land out of the mean
-            return sheet.from_wet_faces(name)
+        if sum(field.on_faces) == 1 and field.vertical != "interface":  # keep faces in land out of the mean
+            return sheet.from_wet_faces(sheet.read(name), X if field.on_faces[X] else Y)
         return np.array(sheet.on_nodes(name))
 
     def layer(self, index: int, *, tracer: bool = True) -> Level:
         """The mean tracer and the eddy flux of one level. Without ``tracer`` the mean is zero."""
         self.require("flux", *["tracer"] * tracer)
-        return self._sheet(index).level(tracer)
+        return read_nodes(self._sheet(index), tracer)
+
+    def cells(self, index: int, *, flux: bool = True, tracer: bool = True) -> CellLevel:
+        """One level of a C-grid as finite volumes. Without ``tracer`` the mean is zero.
+
+        A union of time blocks has the land, the exposed cells and the thicknesses of the whole record.
+        """
+        self.require(*["flux"] * flux, *["tracer"] * tracer, "cells")
+        return read_cells(self._sheet(index), flux, tracer)
 
     def _sheet(self, index: int) -> Sheet:
         if not 0 <= index < self.layer_count:
             raise InputError(
                 f"there is no layer {index + 1}: {self.name} has layers 1 to {self.layer_count}."
             )
-        if self._chosen is None:
-            return Sheet(self.reader, int(index))
-        durations = np.array(needs.profile(self.reader, "block_duration"))[self._chosen]
-        return MergedSheet(self.reader, int(index), self._chosen, durations / durations.sum())
+        return level_sheet(self.reader, int(index), self._chosen)
 
     @property
     def thickness(self) -> Array:
-        return np.array(needs.profile(self.reader, "thickness"))
+        return np.array(self.reader.profile("thickness"))
 
     @property
     def coupling(self) -> Array:
-        return np.array(needs.profile(self.reader, "coupling"))
+        return np.array(self.reader.profile("coupling"))
 
     def stream_function(self, index: int) -> Array:
         sheet = self._sheet(index)
-        sheet.review_fill("psi", sheet.wet)
+        review_fill(sheet, "psi", sheet.wet)
         return sheet.masked("psi")
 
     def stress(self, k: int) -> Flux | None:
@@ -177,27 +213,28 @@ class Source:
         if not (self.has("stress_x") and self.has("stress_y")):
             return None
         above, below = self._sheet(k), self._sheet(k + 1)
-        across, up = above.on_nodes("stress_x"), above.on_nodes("stress_y")
+        across, up = above.stress()
         wet = above.wet & below.wet & np.isfinite(across) & np.isfinite(up)
         for role in ("stress_x", "stress_y"):
-            above.review_fill(role, wet)
+            review_fill(above, role, wet)
         return Flux(np.where(wet, across, np.nan), np.where(wet, up, np.nan))
 
     def buoyancy_force_function(self, index: int) -> Array | None:
         if not self.has("buoyancy_force_function"):
             return None
-        if self._chosen is not None and not self.has("block_stress_x"):
+        several = self._chosen is not None or self.reader.field("buoyancy_force_function").varies
+        if several and not self.has("block_stress_x"):
             raise InputError("time blocks need block_stress_x and block_stress_y to be of use to GM.")
         sheet = self._sheet(index)
-        sheet.review_fill("buoyancy_force_function", sheet.wet)
+        review_fill(sheet, "buoyancy_force_function", sheet.wet)
         return sheet.masked("buoyancy_force_function")
 
     @property
     def block_durations(self) -> Array | None:
         """Seconds, for each time block; None if there are none."""
-        if not self.has("block_duration"):
+        if self.reader.blocks is None:
             return None
-        durations = np.array(needs.profile(self.reader, "block_duration"))
+        durations = self.reader.blocks.durations
         return durations if self._chosen is None else durations[self._chosen]
 
     def blocks(self, indices: Sequence[int] | Array) -> Source:

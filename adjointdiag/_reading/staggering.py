@@ -9,6 +9,7 @@ import re
 import numpy as np
 
 from .._errors import InputError
+from .._grid.stencils import AXES, X, Y
 from .._types import Array
 from . import coordinates
 from .catalogue import Catalogue, Entry
@@ -16,7 +17,6 @@ from .layout import Layout
 from .notes import Notes
 from .options import ReadOptions
 from .roles import Cast
-from .stencils import AXES, X, Y
 from .vocabulary import C_GRID_NAMES, EAST_NORTH, ROLES, WEST_SOUTH
 
 _SHIFTS = {"none": None, "west-south": 1, "east-north": 0}

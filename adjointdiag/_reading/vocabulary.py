@@ -41,6 +41,8 @@ ROLES = {
         aliases=("VVEL", "vVeltave", "voce", "vo", "vomecrty", "VVELMASS", "vmo", "vh", "v_masstr"),
         standard_names=("sea_water_y_velocity", "northward_sea_water_velocity"),
     ),
+    "uu": _vector("mean square of the velocity", "m2 s-2", "x")._replace(aliases=("UVELSQ", "UUtave")),
+    "vv": _vector("mean square of the velocity", "m2 s-2", "y")._replace(aliases=("VVELSQ", "VVtave")),
     "flux_divergence": Role("divergence of the eddy flux", "q s-1"),
     "force_function": Role("eddy force function", "q m2 s-1"),
     "eddy_energy": Role("eddy energy", "m2 s-2", ("eke",), ("specific_eddy_kinetic_energy_of_sea_water",)),
@@ -60,6 +62,7 @@ ROLES = {
     "spacing_y": _metric("distance between tracer points along y", "m", "y", "dyC", "e2v", "dyCv"),
     "face_width_x": _metric("width of the faces that u crosses", "m", "x", "dyG", "e2u", "dyCuo", "dyCu"),
     "face_width_y": _metric("width of the faces that v crosses", "m", "y", "dxG", "e1v", "dxCvo", "dxCv"),
+    "cell_area": _metric("area of the tracer cells", "m2", None, "rA", "areacello"),
     "cell_thickness": _metric(
         "thickness of the tracer cells", "m", None, "e3t", "e3t_0", "thkcello", "drF", "dzt", "h", "thickness"
     )._replace(vertical="layer"),
@@ -82,6 +85,8 @@ ROLES |= {
 
 CONSTANTS = ("reference_density", "heat_capacity")
 """Roles that may be given as a number, in SI units."""
+
+FLOW, EDDY_FLUX, TOTAL_FLUX, SQUARES = ("u", "v"), ("flux_x", "flux_y"), ("uq", "vq"), ("uu", "vv")
 
 VECTORS = (
     ("flux_x", "flux_y"),
@@ -106,6 +111,7 @@ class Tracer(NamedTuple):
 
 
 TRACERS = (
+    *(Tracer((f"TRAC{n:02d}",), (), ()) for n in range(1, 100)),
     Tracer(("pv", "potential_vorticity", "tracer"), (), ()),
     Tracer(
         ("theta", "temp", "contemp", "temperature", "toce", "thetao", "votemper", "Ttave", "T"),
@@ -135,6 +141,7 @@ TRACERS = (
 
 # What a name tells that the units do not. All in lower case.
 TIMES_FRACTION = {"uvelmass", "vvelmass", "uthmass", "vthmass", "usltmass", "vsltmass"}
+TIMES_FRACTION |= {f"{u}trac{n:02d}" for u in "uv" for n in range(1, 100)}
 """MITgcm's fluxes that have been multiplied by the open fraction of the face."""
 INTEGRATED = {"advx_th", "advy_th", "advx_slt", "advy_slt", "t_adx", "t_ady", "s_adx", "s_ady"}
 INTEGRATED |= {"umo", "vmo", "uh", "vh", "u_masstr", "v_masstr"}

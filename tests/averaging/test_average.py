@@ -173,9 +173,12 @@ def test_blocks_are_read_once_however_often_they_are_merged(monkeypatch):
     field, reads = type(source.reader.field("q")), []
     read = field.read
     monkeypatch.setattr(field, "read", lambda self, level: reads.append(self.name) or read(self, level))
+    source.blocks([0, 1]).layer(1)
+    assert reads.count("block_flux_x") == 4  # one for each block
+    reads.clear()
     for left_out in range(4):
         source.blocks([block for block in range(4) if block != left_out]).layer(1)
-    assert reads.count("block_flux_x") == reads.count("block_psi") == 1
+    assert not reads
 
 
 def test_blocks_that_cannot_be_merged_exactly_are_refused():

@@ -83,7 +83,8 @@ def test_a_total_product_is_never_taken_for_an_eddy_flux_or_the_reverse():
 
 def test_dimensions_that_leave_more_than_one_map_for_each_level_are_refused():
     with pytest.raises(InputError, match=r"4 times.*adjointdiag average"):
-        read(plain().expand_dims(time=4))
+        snapshots = plain().expand_dims(time=4)
+        read(snapshots.assign(q=snapshots.q.assign_attrs(cell_methods="time: point")))
     with pytest.raises(InputError, match="Choose one face"):
         read(plain().isel(layer=0).expand_dims(face=6))
     with pytest.raises(InputError, match=r"no layer 4: .* 1 to 3"):

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._grid import Grid
 from .._types import Array
+from .grid import Grid
 
 X, Y = -1, -2
 AXES = {"x": X, "y": Y}
@@ -25,14 +25,14 @@ def sides(values: Array, axis: int, periodic: bool) -> tuple[Array, Array]:
     return np.concatenate([edge, values], axis), np.concatenate([values, edge], axis)
 
 
-def to_faces(values: Array, axis: int, grid: Grid) -> Array:
-    before, after = ends(values, axis, grid.periodic[axis])
+def to_gaps(values: Array, axis: int, periodic: bool) -> Array:
+    before, after = ends(values, axis, periodic)
     return (before + after) / 2
 
 
-def to_nodes(values: Array, axis: int, grid: Grid) -> Array:
-    """The mean of the faces on either side of each node, or the one of them that has a value."""
-    before, after = sides(values, axis, grid.periodic[axis])
+def to_nodes(values: Array, axis: int, periodic: bool) -> Array:
+    """The mean of the gaps on either side of each node, or the one of them that has a value."""
+    before, after = sides(values, axis, periodic)
     return first_finite((before + after) / 2, before, after)
 
 
@@ -61,6 +61,6 @@ def velocity(psi: Array, grid: Grid) -> tuple[Array, Array]:
     along_x = first_finite(derivative(psi, grid.dx, X, grid.periodic[X]), 0 * psi)
     along_y = first_finite(derivative(psi, grid.dy, Y, grid.periodic[Y]), 0 * psi)
     if grid.shear is not None:
-        cosine = first_finite(to_nodes(to_nodes(grid.shear, X, grid), Y, grid), 0.0)
+        cosine = first_finite(to_nodes(to_nodes(grid.shear, X, grid.periodic[X]), Y, grid.periodic[Y]), 0.0)
         along_y = (along_y - cosine * along_x) / np.sqrt(1 - cosine**2)
     return -along_y, along_x

@@ -1,0 +1,183 @@
+"""Any number of files, of which few are open at once, and the records that each variable has in them."""
+
+from __future__ import annotations
+
+from collections import OrderedDict
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from .._errors import InputError
+from .._types import Array
+from . import files, mds, times
+from .catalogue import Catalogue, Entry
+from .dimensions import name_anonymous
+from .files import Data
+from .notes import Notes
+from .options import ReadOptions
+
+_OPEN_AT_ONCE = 24
+
+
+@dataclass(frozen=True)
+class Series:
+    """The records of one variable, in order of time."""
+
+    name: str
+    files: tuple[str, ...]
+    """For each record, the name of its file."""
+    stores: Array
+    """For each record, the number of its file."""
+    indices: Array
+    """For each record, its index in that file."""
+    times: times.Times
+    archive: Archive | None = None
+    """Where to find the records, if they are in several files."""
+
+    def __len__(self) -> int:
+        return len(self.stores)
+
+    @property
+    def repeated(self) -> bool:
+        """Whether several files hold one record each, and nothing says that their times differ."""
+        instants = self.times.instants
+        return 1 < len(self) == len(set(self.stores)) and (instants is None or np.ptp(instants) == 0)
+
+    def locate(self, record: int) -> str:
+        """Where the user will find a record."""
+        return f"record {self.indices[record] + 1} (counting from 1) of {self.files[record]}"
+
+    def check_distinct(self) -> None:
+        instants, spans = self.times.instants, self.times.spans
+        if instants is None:
+            return
+        if not np.isfinite(instants).all():
+            raise InputError(
+                f"{self.name} has a missing time in {self.files[-1]}. Remove that record, or give its time."
+            )
+        least = 0 if spans is None else 0.45 * np.maximum(spans[:-1], spans[1:])
+        for record in np.flatnonzero(np.diff(instants) <= least)[:1]:
+            where = " and ".join(dict.fromkeys(self.files[record : record + 2]))
+            raise InputError(
+                f"{self.name} has the same time twice, in {where}. Remove the overlap, as after a restart; "
+                "if the files are tiles, join them first."
+            )
+
+    def check_simultaneous(self, other: Series) -> None:
+        ours, theirs = self.times.instants, other.times.instants
+        same = len(self) == len(other)
+        if same and ours is not None and theirs is not None:
+            lag = times.lag(self.times, other.times, self.files[0])
+            same = (abs(ours + lag - theirs) < 0.1 * np.diff(theirs).min(initial=np.inf)).all()
+        if not same:
+            raise InputError(
+                f"{self.name} and {other.name} are not at the same times (they have {len(self)} and "
+                f"{len(other)}). Give the same stretch of the run for every variable."
+            )
+
+
+class Archive:
+    """``catalogue`` describes the first file to hold each variable, and the others must be like it."""
+
+    def __init__(self, data: Data, options: ReadOptions, notes: Notes) -> None:
+        self.given = files.local_paths(data)
+        self._options = options
+        self._stores: list[tuple[str, Path | xr.Dataset]] = (
+            [("xarray.Dataset", files.decoded(data))] if isinstance(data, xr.Dataset) else []
+        )
+        self._stores += mds.open_runs([path for path in self.given if mds.is_mds(path)], notes)
+        self._stores += [(path.name, path) for path in self.given if not mds.is_mds(path)]
+        self._first: dict[str, int] = {}
+        self._later: dict[str, list[tuple[int, int, times.Times]]] = {}
+        self._templates: dict[int, xr.Dataset] = {}
+        self._recent: OrderedDict[int, xr.Dataset] = OrderedDict()
+        with ExitStack() as stack:
+            stack.callback(self.close)
+            for number in range(len(self._stores)):
+                self._survey(number, notes)
+            stack.pop_all()
+        self.catalogue = Catalogue(
+            [(self._stores[number][0], dataset) for number, dataset in self._templates.items()],
+            [path.name for path in self.given] or ["xarray.Dataset"],
+        )
+
+    def close(self) -> None:
+        """Whatever is read afterwards opens its file again."""
+        for dataset in (*self._templates.values(), *self._recent.values()) if self.given else ():
+            if dataset._close:  # Dataset.close would forget how to close a file that is opened again
+                dataset._close()
+
+    def _survey(self, number: int, notes: Notes) -> None:
+        dataset = self._open(number, notes)
+        clocks: dict[str | None, times.Times] = {}
+        for name in map(str, dataset.variables):
+            entry = Entry(name, dataset, self._stores[number][0])
+            if self._first.setdefault(name, number) == number:
+                self._templates[number] = dataset
+            elif len(entry.long_dims) > 1 and entry.variable.dtype.kind in "biuf":
+                if (dim := times.time_dimension(entry)) not in clocks:
+                    clocks[dim] = times.read_times(entry)
+                self._later.setdefault(name, []).append((number, _form(entry), clocks[dim]))
+        if number in self._templates:
+            del self._recent[number]
+
+    def _open(self, number: int, notes: Notes) -> xr.Dataset:
+        if number in self._templates:
+            return self._templates[number]
+        if (dataset := self._recent.get(number)) is None:
+            store = self._stores[number][1]
+            dataset = files.open_file(store) if isinstance(store, Path) else store
+            dataset = self._recent[number] = name_anonymous(dataset, self._options, notes)
+            if len(self._recent) > _OPEN_AT_ONCE:
+                self._recent.popitem(last=False)[1].close()
+        return dataset
+
+    def variable(self, number: int, name: str) -> xr.Variable:
+        return self._open(number, Notes()).variables[name]
+
+    def paths(self, names: list[str] | None = None) -> tuple[Path, ...]:
+        """The files themselves. Of a run folder, these are the grid and the sets that hold ``names``."""
+        found: list[Path] = []
+        for _, store in self._stores if self.given else ():
+            if isinstance(store, Path):
+                found.append(store)
+            elif names is None or store.variables.keys() & {*names}:
+                found += store.encoding["files"]
+        return tuple(dict.fromkeys(found))
+
+    def series(self, entry: Entry, *, alone: bool = False) -> Series:
+        """The records of a variable: in every file, or ``alone`` in the first."""
+        clock, first = times.read_times(entry), self._first[entry.name]
+        parts = {first: clock}
+        for number, form, own in () if alone else self._later.get(entry.name, ()):
+            if form != _form(entry):
+                raise InputError(
+                    f"{entry.name} in {self._stores[number][0]} has other dimensions, coordinates or units "
+                    f"than in {entry.file}. Give files from one run, on one grid."
+                )
+            parts[number] = own
+        stores = np.concatenate([np.full(part.count, number) for number, part in parts.items()])
+        indices = np.concatenate([np.arange(part.count) for part in parts.values()])
+        order, joined = times.join([(self._stores[number][0], part) for number, part in parts.items()])
+        names = tuple(self._stores[number][0] for number in stores[order])
+        return Series(
+            entry.name, names, stores[order], indices[order], joined, self if parts.keys() - {first} else None
+        )
+
+
+def _form(entry: Entry) -> int:
+    """A hash of all that must be the same in each file for a variable to be read in the same way."""
+    time = times.time_dimension(entry)
+    lines = (entry.neighbour(dim) for dim in entry.sizes if dim != time)
+    return hash(
+        (
+            tuple((dim, size if dim != time else None) for dim, size in entry.sizes.items()),
+            entry.units,
+            tuple(
+                tuple(line.variable.to_numpy().tolist()) for line in lines if line and line.variable.ndim == 1
+            ),
+        )
+    )

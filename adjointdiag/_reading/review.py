@@ -1,0 +1,66 @@
+"""Warn of whatever in a level suggests that it has been misread."""
+
+import numpy as np
+
+from .._errors import InputError
+from .._grid.stencils import AXES, X, Y, ends
+from .._types import Array
+from . import land
+from .sheet import Sheet
+
+
+def _where(sheet: Sheet) -> str:
+    return f"level {sheet.index + 1}" if isinstance(sheet.index, int) else "some levels"
+
+
+def review_fill(sheet: Sheet, role: str, wet: Array, witness: str | None = None) -> None:
+    """Warn if ``role`` seems to hold a fill value in the water, perhaps the same as ``witness``."""
+    reader, sheet = sheet.reader, sheet.whole
+    field = reader.field(role)
+    for axis in (X, Y):
+        if field.on_faces[axis]:
+            wet = sheet.seams.between(wet, axis)
+    values, other = np.where(wet, sheet.raw(role) / field.factor, np.nan), None
+    if witness and reader.field(witness).on_faces == field.on_faces:
+        other = sheet.raw(witness) / reader.field(witness).factor
+    if (fill := land.suspected_fill(values, other)) is not None:
+        reader.notes.doubt(
+            f"In {_where(sheet)}, {field.name} is exactly {fill:g} at {(values == fill).sum()} points, "
+            "which looks like a fill value but is read as water. If they are land, set the variable's "
+            "_FillValue attribute, or add a mask with --var mask=NAME.",
+            topic="fill",
+        )
+
+
+def review_level(sheet: Sheet, wet: Array, flux: tuple[str, ...] = (), holes: int = 0) -> None:
+    """Review the water, the tracer and the roles in ``flux``. ``holes`` nodes had no flux."""
+    reader, notes, where, grid = sheet.reader, sheet.reader.notes, _where(sheet), sheet.reader.metrics.grid
+    for axis, gaps in ((X, grid.dx), (Y, grid.dy)):
+        broken = np.isnan(gaps) & np.logical_and(*ends(wet, axis, grid.periodic[axis]))
+        if broken.any():
+            raise InputError(
+                f"in {where}, {broken.sum()} pairs of neighbouring wet nodes have the same coordinates. "
+                "If they are land, give a mask (--var mask=NAME); otherwise remove the repeated points."
+            )
+    if reader.has_tracer:
+        name, tracer = reader.field("q").name, np.where(wet, sheet.raw("q"), np.nan)
+        if holes:
+            notes.doubt(
+                f"In {where}, {holes} nodes have a tracer but no eddy flux, and count as land.", topic="holes"
+            )
+        if zeros := land.zeros_like_land(tracer):
+            notes.doubt(
+                f"In {where}, {name} is exactly zero at {zeros} nodes that look like land but are not "
+                f"masked. If they are land, add the file with the mask, or --var mask={name}.",
+                topic="zeros",
+            )
+        for direction, axis in AXES.items():
+            if grid.periodic[axis] and land.jumps_at_seam(tracer, axis, grid):
+                notes.doubt(
+                    f"In {where}, {name} jumps across the periodic seam in {direction}. If it has a "
+                    "background gradient, or the grid does not wrap, change --periodic.",
+                    topic=f"seam in {direction}",
+                )
+        review_fill(sheet, "q", wet, flux[0] if flux else None)
+    for role in flux:
+        review_fill(sheet, role, wet)
