@@ -62,8 +62,7 @@ class Gaps:
 
     def _refuse_if_empty(self, role: str, field: Field) -> None:
         """A slab may be all land, so look at the other levels too."""
-        count = field.variable.sizes[field.dims[field.vertical]] if field.vertical else 1
-        if not any(np.isfinite(field.read(level)).any() for level in range(count)):
+        if not any(np.isfinite(field.read(level)).any() for level in range(field.level_count)):
             raise InputError(
                 f"{field.name} has no values in {self._locate(role, len(self._zero))}, which would leave no "
                 "mean anywhere. Remove that record, as with xarray's drop_isel, or leave out its file."

@@ -36,7 +36,6 @@ from .sweep import Sweep
 SLAB_NODES = 1_000_000
 """Levels are averaged together until they hold this many nodes."""
 _BYTES_PER_NODE, _BYTES_PER_NODE_AND_BLOCK = 700, 200
-_ANY_SIZE = 10**6
 _LARGEST_CACHE = 2**29
 
 
@@ -67,7 +66,7 @@ def average(
     with ExitStack() as stack:
         options, notes = reading or ReadOptions(), Notes()
         archive = stack.enter_context(closing(Archive(snapshots, options, notes)))
-        reader = Reader(archive, options, notes, _ANY_SIZE)
+        reader = Reader(archive, options, notes, limits.ANY_SIZE)
         if output is not None:
             check_writable(output, archive.paths())
         recipe = find_recipe(reader)
@@ -139,7 +138,7 @@ def _dataset(
     wanted = {"psi": "psi" in recipe.series, "eddy_energy": recipe.energy} | dict.fromkeys(
         STRESS, recipe.stress
     )
-    roles = [role for role in BLOCKED if wanted.get(role, True)]
+    roles = [role for role in BLOCKED[:9] if wanted.get(role, True)]
     if len(groups) > 1:  # the blocks' flow follows from their psi, if that is where it came from
         roles += [f"block_{role}" for role in roles if role not in ("u", "v") or role in recipe.series]
     if recipe.on_faces and thickness_roles(reader):

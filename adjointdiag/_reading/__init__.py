@@ -8,7 +8,7 @@ from .frame import Frame
 from .level import Divergence, Flux, ForceFunction, Forcing, Level, Outflow
 from .options import ReadOptions
 from .scales import in_si, si_factor
-from .source import Source, open_source
+from .source import Source, open_grid, open_source
 from .vertical import only_counts
 
 __all__ = [
@@ -27,6 +27,7 @@ __all__ = [
     "in_si",
     "is_vertical",
     "only_counts",
+    "open_grid",
     "open_source",
     "si_factor",
 ]

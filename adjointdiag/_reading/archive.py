@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import OrderedDict
+from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,9 +12,11 @@ import numpy as np
 import xarray as xr
 
 from .._errors import InputError
+from .._models import Model
 from .._types import Array
 from . import files, mds, times
 from .catalogue import Catalogue, Entry
+from .conventions import Conventions
 from .dimensions import name_anonymous
 from .files import Data
 from .notes import Notes
@@ -94,21 +97,36 @@ class Archive:
         self._later: dict[str, list[tuple[int, int, times.Times]]] = {}
         self._templates: dict[int, xr.Dataset] = {}
         self._recent: OrderedDict[int, xr.Dataset] = OrderedDict()
+        self._closers: dict[int, Callable[[], None] | None] = {}
+        self._author: Model | None = None
         with ExitStack() as stack:
             stack.callback(self.close)
             for number in range(len(self._stores)):
                 self._survey(number, notes)
+            self._as_written = self._catalogue()
+            self.conventions = Conventions(self._as_written)
+            self._author = self.conventions.author
+            self._templates = {number: self._completed(data) for number, data in self._templates.items()}
+            while self._recent:
+                self._forget()
+            self.catalogue = self.conventions.files = self._catalogue()
             stack.pop_all()
-        self.catalogue = Catalogue(
+
+    def _catalogue(self) -> Catalogue:
+        return Catalogue(
             [(self._stores[number][0], dataset) for number, dataset in self._templates.items()],
             [path.name for path in self.given] or ["xarray.Dataset"],
         )
 
+    def _completed(self, dataset: xr.Dataset) -> xr.Dataset:
+        """With the variables that its model says follow from the others."""
+        derived = self._author.derive(dataset, self._as_written) if self._author else {}
+        return dataset.assign({name: new for name, new in derived.items() if name not in dataset.data_vars})
+
     def close(self) -> None:
         """Whatever is read afterwards opens its file again."""
-        for dataset in (*self._templates.values(), *self._recent.values()) if self.given else ():
-            if dataset._close:  # Dataset.close would forget how to close a file that is opened again
-                dataset._close()
+        for close in filter(None, self._closers.values()):
+            close()
 
     def _survey(self, number: int, notes: Notes) -> None:
         dataset = self._open(number, notes)
@@ -129,11 +147,19 @@ class Archive:
             return self._templates[number]
         if (dataset := self._recent.get(number)) is None:
             store = self._stores[number][1]
-            dataset = files.open_file(store) if isinstance(store, Path) else store
-            dataset = self._recent[number] = name_anonymous(dataset, self._options, notes)
+            if isinstance(store, Path):
+                store = files.open_file(store)
+                # Dataset.close would forget how to close a file that has been opened again.
+                self._closers[number] = store._close
+            dataset = self._recent[number] = self._completed(name_anonymous(store, self._options, notes))
             if len(self._recent) > _OPEN_AT_ONCE:
-                self._recent.popitem(last=False)[1].close()
+                self._forget()
         return dataset
+
+    def _forget(self) -> None:
+        """Close the file that was opened longest ago."""
+        if close := self._closers.pop(self._recent.popitem(last=False)[0], None):
+            close()
 
     def variable(self, number: int, name: str) -> xr.Variable:
         return self._open(number, Notes()).variables[name]
@@ -150,7 +176,9 @@ class Archive:
 
     def series(self, entry: Entry, *, alone: bool = False) -> Series:
         """The records of a variable: in every file, or ``alone`` in the first."""
-        clock, first = times.read_times(entry), self._first[entry.name]
+        name, entry = entry.name, entry.neighbour(entry.attribute("times_of")) or entry
+        first = next(number for number, data in self._templates.items() if data is entry.dataset)
+        clock = times.read_times(entry)
         parts = {first: clock}
         for number, form, own in () if alone else self._later.get(entry.name, ()):
             if form != _form(entry):
@@ -164,7 +192,7 @@ class Archive:
         order, joined = times.join([(self._stores[number][0], part) for number, part in parts.items()])
         names = tuple(self._stores[number][0] for number in stores[order])
         return Series(
-            entry.name, names, stores[order], indices[order], joined, self if parts.keys() - {first} else None
+            name, names, stores[order], indices[order], joined, self if parts.keys() - {first} else None
         )
 
 

@@ -123,6 +123,9 @@ class MergedSheet(Sheet):
 
         return [total - mean for total, mean in zip(self._mean("flux", sample), carried(self), strict=True)]
 
+    def bolus_terms(self) -> list[Array]:
+        return self._mean("bolus", lambda record: self._record(record).bolus_terms())
+
     def _neighbour(self, step: int) -> "MergedSheet":
         return MergedSheet(self.reader, self._level + step, self._chosen)
 
@@ -174,7 +177,8 @@ class MergedSheet(Sheet):
 
 def _weighted(samples: Iterable[tuple[float, list[Array]]]) -> list[Array]:
     """The weighted mean of each array, with one sample in memory at a time."""
-    total, means = 0.0, []
+    total = 0.0
+    means: list[Array] = []
     for weight, arrays in samples:
         total += weight
         means = means or [np.array(values) for values in arrays]

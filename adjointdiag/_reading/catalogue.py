@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -71,20 +72,44 @@ class Catalogue:
             if isinstance(name, str)
         ]
         self.name = listing(given, limit=6)
+        self._first = {entry.name: entry for entry in reversed(self.entries)}
         self.names = list(dict.fromkeys(entry.name for entry in self.entries))
+        self._folded: dict[str, list[str]] = {}
+        for name in self.names:
+            self._folded.setdefault(name.casefold(), []).append(name)
 
     def spellings(self, name: str) -> list[str]:
         """``name`` if there is such a variable, and otherwise all that differ from it only in case."""
-        return [name] if name in self.names else [n for n in self.names if n.casefold() == name.casefold()]
+        return [name] if name in self._first else list(self._folded.get(name.casefold(), ()))
 
-    def copies(self, name: str) -> list[Entry]:
-        return [entry for entry in self.entries if entry.name == name]
+    def __contains__(self, name: str) -> bool:
+        return len(self.spellings(name)) == 1
 
     def __getitem__(self, name: str) -> Entry:
-        spellings = self.spellings(name)
-        if len(spellings) != 1:
+        if name not in self:
             raise InputError(f"{self.name} has no variable {name!r}. It has {listing(self.names)}.")
-        return self.copies(spellings[0])[0]
+        return self._first[self.spellings(name)[0]]
+
+    def first(self, *names: str) -> xr.Variable | None:
+        """The first of these variables that there is."""
+        return next((self[name].variable for name in names if name in self), None)
+
+    def number(self, name: str) -> float | None:
+        """A setting that is saved as a variable of one value, or as a global attribute."""
+        variable = self.first(name)
+        try:
+            single = variable is not None and variable.size == 1
+            return float(self[name].values().item() if single else self.attribute(name.casefold()))
+        except ValueError:
+            return None
+
+    def namelist(self, file: str) -> dict[str, Any] | None:
+        """The settings in one of a run folder's files, in lower case; None if there is no run folder.
+
+        The file ``data`` counts as empty if it is absent, and any other as None.
+        """
+        folders = [data.encoding["namelists"] for _, data in self.files if "namelists" in data.encoding]
+        return folders[0].get(file, {} if file == "data" else None) if folders else None
 
     def attribute(self, key: str) -> str:
         """A global attribute of any of the files."""

@@ -77,13 +77,13 @@ def _open_rims(sheet: Sheet, direction: str, wet: Array, flux: bool) -> Array:
     ):
         is_open &= ~(held(role) & (rims(sheet.raw(role)) == 0))
         seen |= held(role)
-    moving = [sheet.forcing[component]] * flux + [FLOW[component]] * reader.has_face_flow
+    moving = ([sheet.forcing[component]] if flux else []) + [FLOW[component]] * reader.has_face_flow
     if moving:
         there = np.logical_and.reduce([held(role) for role in moving])
         is_open &= ~there | np.logical_or.reduce([abs(rims(sheet.raw(role))) > 0 for role in moving])
         seen |= there
     for side in (0, 1):
-        if reader.closed_domain and not seen[side] and seen[1 - side] and not is_open[1 - side].any():
+        if reader.run.edges == "closed" and not seen[side] and seen[1 - side] and not is_open[1 - side].any():
             is_open[side] = False
     for side, edge in enumerate(reader.layout.axes[axis].edges):
         if edge != "grid":

@@ -11,7 +11,7 @@ from .._errors import InputError
 from .._types import Array
 from . import units
 from .catalogue import Catalogue, Entry
-from .dimensions import COORDINATE_NAMES, declared_kind, kind_of
+from .dimensions import COORDINATE_NAMES, MODELS_OWN, declared_kind, kind_of
 from .notes import Notes, flag, listing
 from .options import ReadOptions
 
@@ -55,7 +55,7 @@ def find(
         name = entry.name.lower()
         return (
             order,
-            name != names[0],
+            name not in MODELS_OWN,
             entry.dataset is not owner.dataset,
             entry.name not in listed,
             not entry.attribute("axis"),

@@ -13,20 +13,19 @@ from . import needs
 from .blocks import check_blocks, level_sheet
 from .files import Data
 from .geometry import Curvilinear
+from .limits import ANY_SIZE
 from .notes import listing
 from .options import ReadOptions
 from .review import review_level
 from .source import Source, open_source
 from .vocabulary import ROLES
 
-_ANY_SIZE = 10**6
-
 
 def describe(data: Data, reading: ReadOptions | None = None) -> str:
     """A report on the roles, units, grid and land of ``data``, and on which closures can run on it."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", InputWarning)  # they are listed with the assumptions
-        with open_source(data, reading, coarsen=_ANY_SIZE) as source:
+        with open_source(data, reading, coarsen=ANY_SIZE) as source:
             land, unreadable = _land(source)
             sections = {
                 "Grid": list(_grid(source)),
@@ -109,7 +108,7 @@ def _land(source: Source) -> tuple[list[str], list[str]]:
     complete = not needs.problems(reader, "flux")
     runs: list[list[int]] = []
     try:
-        source.check_memory(_ANY_SIZE)
+        source.check_memory(ANY_SIZE)
         for index in range(source.layer_count):
             if complete:
                 wet = source.layer(index, tracer=False).wet

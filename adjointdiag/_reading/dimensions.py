@@ -4,9 +4,12 @@ import itertools
 import re
 
 import xarray as xr
+from cf_xarray.criteria import coordinate_criteria
 
+from .. import _models
 from .._errors import InputError
 from .catalogue import Entry
+from .conventions import names_for
 from .notes import Notes
 from .options import ReadOptions
 
@@ -18,28 +21,38 @@ _DIMENSIONS = {
     "y": r"n?y(?!ear).*|n?lat.*|φ.*|n?j|j_[a-z]|north.*|eta_.*",
     "layer": r"n?z.*|n?k|k_.*|.*lev.*|.*layer.*|.*depth.*|s_rho|sigma.*|rho.*",
 }
-COORDINATE_NAMES = {
-    "x": ("glamt", "lon", "longitude", "nav_lon", "nav_lon_grid_t", "geolon", "lon_rho", "x", "xc", "x_rho"),
-    "y": ("gphit", "lat", "latitude", "nav_lat", "nav_lat_grid_t", "geolat", "lat_rho", "y", "yc", "y_rho"),
+_CRITERIA = {"time": ("T",), "x": ("X", "longitude"), "y": ("Y", "latitude"), "layer": ("Z", "vertical")}
+_LOOSELY = {
+    "x": r"plane_x_coordinate .*|.* degrees?[_ ]?e(ast)?",
+    "y": r"plane_y_coordinate .*|.* degrees?[_ ]?n(orth)?",
 }
-"""What the tracer points' coordinates are called, the best first."""
+"""A standard name and units that are not CF's, but leave no doubt."""
+COORDINATE_NAMES = {
+    axis: tuple(name.lower() for model in _models.every() for name in names_for(model, axis)) for axis in "xy"
+}
+"""What the tracer points' coordinates are called."""
+MODELS_OWN = {
+    name.lower() for model in _models.every()[1:] for axis in "xy" for name in names_for(model, axis)[:1]
+}
+"""Those that a model keeps for its tracer points alone."""
 
 
 def declared_kind(entry: Entry) -> str | None:
     """x, y, layer or time, if a coordinate's CF attributes say so."""
-    axis = entry.attribute("axis", "cartesian_axis").upper()
-    standard_name, units = entry.attribute("standard_name").lower(), entry.units.lower()
-    if axis == "T" or standard_name == "time" or " since " in units or entry.variable.dtype.kind in "Mm":
+    units = entry.units.lower()
+    if " since " in units or entry.variable.dtype.kind in "Mm":
         return "time"
-    for kind, angle, towards in (("x", "longitude", "e(ast)?"), ("y", "latitude", "n(orth)?")):
-        if (
-            axis == kind.upper()
-            or re.fullmatch(rf"(grid_)?{angle}|(projection|plane)_{kind}_coordinate", standard_name)
-            or re.fullmatch(rf"degrees?[_ ]?{towards}", units)
+    for kind, keys in _CRITERIA.items():
+        for key in keys:
+            for attribute, values in coordinate_criteria[key].items():
+                if attribute != "long_name" and entry.attribute(attribute.casefold()).lower() in map(
+                    str.lower, values
+                ):
+                    return kind
+        if kind in _LOOSELY and re.fullmatch(
+            _LOOSELY[kind], f"{entry.attribute('standard_name')} {units}".lower()
         ):
             return kind
-    if axis == "Z" or standard_name == "depth" or entry.attribute("positive"):
-        return "layer"
     return None
 
 

@@ -11,11 +11,11 @@ import numpy as np
 
 from .._errors import InputError
 from .._grid.stencils import AXES
+from .._models import Form
 from .._types import Array
 from .geometry import Curvilinear
 from .reader import Reader
-from .scales import Form
-from .vocabulary import ROLES, TIMES_FRACTION
+from .vocabulary import ROLES
 
 VANISHED = 0.01
 """Metres. A thinner cell counts as land."""
@@ -51,9 +51,13 @@ def check_faces(reader: Reader, roles: tuple[str, ...]) -> None:
             "the faces' thickness varies. Give both as transports (--var u=NAME --var v=NAME), or add "
             "--var face_thickness_x=NAME --var face_thickness_y=NAME."
         )
-    names = [field.name.lower() for field in fields]
-    if not reader.has("cell_fraction") and any(n in TIMES_FRACTION or n[:3] == "adv" for n in names):
-        notes.doubt("There is no hFacC, so no cell is taken to be partly filled. Add the grid if some are.")
+    if reader.run.vertical_kind == "terrain":
+        notes.assume("The levels follow the terrain, so κ acts along them, and not horizontally.")
+    if reader.run.vertical_kind in ("terrain", "isopycnal") and not reader.has("cell_thickness"):
+        notes.doubt(
+            "The levels are not flat and their thickness is unknown, so it is taken to be uniform. Add the "
+            "file that holds it or what it follows from, or name it with --var cell_thickness=NAME."
+        )
     if not reader.has("face_width_x"):
         note = "The widths of the faces are taken from the coordinates"
         if fields and isinstance(reader.layout.geometry, Curvilinear):
@@ -82,7 +86,7 @@ class Faces:
         """What a flux of this form must be multiplied by, beside the width, to be a transport."""
         axis, seams = AXES[direction], self._reader.layout.seams
         full = self._sizes.get(f"face_thickness_{direction}")
-        if full is None and self._reader.vertical_kind == "depth":  # a partial cell is a step
+        if full is None and self._reader.run.vertical_kind == "depth":  # a partial cell is a step
             full = np.minimum(*seams.beside(self._full, axis))
         elif full is None:
             full = seams.mean(self._full, axis)

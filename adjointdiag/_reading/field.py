@@ -9,11 +9,11 @@ import xarray as xr
 
 from .._errors import InputError
 from .._grid.stencils import X, Y
+from .._models import Form
 from .._types import Array
 from .archive import Series
 from .catalogue import load
-from .land import without_fill_values
-from .scales import Form
+from .land import Validity, without_fill_values
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,9 @@ class Field:
     form: Form
     units: str
     series: Series
+    valid: Validity
+    stored_levels: Array | None = None
+    """The index of each level, if the variable has others too."""
     first_level: int = 0
     record: int | None = None
     """Which of its times, or of its time blocks, is read."""
@@ -56,8 +59,10 @@ class Field:
         if self.vertical is None or not self.is_map:
             return self
         start = max(start, self.first_level)
-        window = {self.dims[self.vertical]: slice(start - self.first_level, stop - self.first_level)}
-        return replace(self, variable=self.variable.isel(window), first_level=start)
+        window = {
+            self.dims[self.vertical]: self._level(slice(start - self.first_level, stop - self.first_level))
+        }
+        return replace(self, variable=self.variable.isel(window), stored_levels=None, first_level=start)
 
     def rows(self, rows: Array) -> Field:
         """The same field on a run of rows."""
@@ -90,7 +95,7 @@ class Field:
 
     def _read(self, record: int, level: int | slice) -> Array:
         variable, series = self.variable, self.series
-        selection: dict[str, int | slice] = {str(dim): 0 for dim in variable.dims}
+        selection: dict[str, int | slice | Array] = {str(dim): 0 for dim in variable.dims}
         if "block" in self.dims:
             selection[self.dims["block"]], record = slice(None) if self.record is None else record, 0
         if series.archive:
@@ -115,15 +120,21 @@ class Field:
             if indices[0] < 0 or (np.diff(indices) != 1).any():
                 values = values.take(indices - first[axis], axis, mode="clip")
                 np.moveaxis(values, axis, 0)[indices < 0] = np.nan
-        return (without_fill_values(values) if self.is_map else values) * self.factor
+        return (without_fill_values(self.valid.apply(values)) if self.is_map else values) * self.factor
 
     def profile(self) -> list[float]:
         """All the values of a field that does not vary in the horizontal."""
         return self._read(0, slice(None)).ravel().tolist()
 
-    def _level(self, level: int | slice) -> int | slice:
-        if isinstance(level, slice):
-            return level
-        if not 0 <= level - self.first_level < self.variable.sizes[self.dims[str(self.vertical)]]:
-            raise InputError(f"{self.name} has no {self.vertical} {level + 1}.")
-        return level - self.first_level
+    @property
+    def level_count(self) -> int:
+        if self.stored_levels is not None:
+            return self.stored_levels.size
+        return self.variable.sizes[self.dims[self.vertical]] if self.vertical else 1
+
+    def _level(self, level: int | slice) -> int | slice | Array:
+        if not isinstance(level, slice):
+            if not 0 <= level - self.first_level < self.level_count:
+                raise InputError(f"{self.name} has no {self.vertical} {level + 1}.")
+            level -= self.first_level
+        return level if self.stored_levels is None else self.stored_levels[level]

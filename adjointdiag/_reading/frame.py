@@ -39,6 +39,27 @@ class Frame:
         }
         return Frame(self.dims, (nodes[Y], nodes[X]), coordinates, self.position)
 
+    def blocks(self, row_starts: Array, column_starts: Array) -> Frame:
+        """The frame whose points are the blocks of nodes that begin at these indices, which ascend."""
+        starts = dict(zip(self.dims, (np.asarray(row_starts), np.asarray(column_starts)), strict=True))
+        firsts = {
+            dim: np.unique(own, return_index=True)[1] for dim, own in zip(self.dims, self.nodes, strict=True)
+        }
+        nodes = [
+            np.arange(starts[dim].size)[:: -1 if np.median(np.diff(own)) < 0 else 1]
+            for dim, own in zip(self.dims, self.nodes, strict=True)
+        ]
+        coordinates = {}
+        for name, item in self.coordinates.items():
+            values = item.isel(firsts, missing_dims="ignore").to_numpy()
+            longitude = bool(re.fullmatch(r"degrees?_?e(ast)?", item.attrs.get("units", "").lower()))
+            for axis, dim in enumerate(map(str, item.dims)):
+                values = _block_means(values, starts[dim], axis, longitude).take(
+                    nodes[self.dims.index(dim)], axis
+                )
+            coordinates[name] = xr.Variable(item.dims, values, item.attrs, item.encoding)
+        return Frame(self.dims, (nodes[Y], nodes[X]), coordinates, self.position)
+
     def arrange(self, values: Array) -> Array:
         """(..., ny, nx) values in the user's order, with any repeated points restored."""
         return values[..., self.nodes[Y], :][..., self.nodes[X]]
@@ -136,6 +157,21 @@ class Frame:
             f"{array.name or 'the array'} is not on the grid of the data: {reason}. Use the same --region "
             "for both, or interpolate it onto the tracer points."
         )
+
+
+def _block_means(values: Array, starts: Array, axis: int, longitude: bool) -> Array:
+    """Longitudes are averaged about one of each block's own. Missing values do not count."""
+    values = np.moveaxis(values, axis, 0)[starts[0] :].astype(float)
+    starts = starts - starts[0]
+    base = np.fmax.reduceat(values, starts)
+    values -= np.repeat(base, np.diff(starts, append=len(values)), axis=0)
+    if longitude:
+        values = (values + 180) % 360 - 180
+    with np.errstate(invalid="ignore"):
+        offsets = np.add.reduceat(np.nan_to_num(values), starts) / np.add.reduceat(
+            np.isfinite(values), starts, dtype=int
+        )
+    return np.moveaxis(base + offsets, 0, axis)
 
 
 def _nearest(own: Array, theirs: Array) -> tuple[Array, Array]:

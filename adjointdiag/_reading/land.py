@@ -1,6 +1,12 @@
 """Land that a file does not declare, and values that suggest a misreading."""
 
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import netCDF4
 import numpy as np
+import xarray as xr
 
 from .._grid import Grid
 from .._grid.stencils import X, Y, ends
@@ -10,6 +16,61 @@ HUGE = 1e17
 """Beyond this, a value is a fill value, as 1e20, 9.97e36 and −1e18 are."""
 _CUSTOMARY = np.array([99.99, 999, 999.9, 999.99, 9999, 9999.9, 99999, 999999, 32767, 32768, 1e10, 1e15])
 _CUSTOMARY = np.concatenate([_CUSTOMARY, -_CUSTOMARY, [-99, -99.9]])  # +99 may well be a thickness
+
+
+@dataclass(frozen=True)
+class Validity:
+    """What a variable's attributes mark as missing, beyond what xarray has masked."""
+
+    low: float = -np.inf
+    high: float = np.inf
+    fills: tuple[float, ...] = ()
+    tolerance: float = 0.0
+    """Half a step of packed values."""
+
+    @classmethod
+    def of(cls, variable: xr.Variable) -> Validity:
+        said = {str(key).lower(): value for key, value in {**variable.encoding, **variable.attrs}.items()}
+        stored = (
+            np.dtype(said.get("dtype", variable.dtype))
+            if "scale_factor" in said or "add_offset" in said
+            else None
+        )
+        scale, offset = (
+            float(np.ravel(said.get("scale_factor", 1))[0]),
+            float(np.ravel(said.get("add_offset", 0))[0]),
+        )
+
+        def numbers(key: str) -> list[float]:
+            try:
+                values = np.ravel(said.get(key, []))
+                # Limits are packed like the values, unless their type shows that they are not.
+                packed = stored is not None and (values.dtype.kind == "f") == (stored.kind == "f")
+                return (values.astype(float) * scale + offset if packed else values.astype(float)).tolist()
+            except (TypeError, ValueError):
+                return []
+
+        limits = numbers("valid_range") or [
+            max([-np.inf, *numbers("valid_min")]),
+            min([np.inf, *numbers("valid_max")]),
+        ]
+        low, high = (
+            limits[:: -1 if scale < 0 and np.isfinite(limits).all() else 1] if len(limits) == 2 else (0, 0)
+        )
+        fills = [value for key in ("missing_value", "fill_value", "fillvalue") for value in numbers(key)]
+        if stored is not None and stored.kind == "i" and stored.itemsize > 1 and "_fillvalue" not in said:
+            fills.append(netCDF4.default_fillvals[stored.str[1:]] * scale + offset)
+        step = abs(scale) / 2 if stored is not None and stored.kind in "iu" else 0.0
+        return cls(*((low, high) if low < high else (-np.inf, np.inf)), tuple(fills), step)
+
+    def apply(self, values: Array) -> Array:
+        """Put NaN in place. Attributes may be held in another precision than the values."""
+        if np.isfinite(self.low) or np.isfinite(self.high):
+            low, high = self.low - 1e-6 * abs(self.low), self.high + 1e-6 * abs(self.high)
+            values[(values < low - self.tolerance) | (values > high + self.tolerance)] = np.nan
+        for fill in self.fills:
+            values[abs(values - fill) <= (self.tolerance or 1e-7 * abs(fill))] = np.nan
+        return values
 
 
 def without_fill_values(values: Array) -> Array:

@@ -16,6 +16,7 @@ from .._types import Array
 from . import coordinates, limits
 from .axis import Axis
 from .catalogue import Catalogue, Entry, load
+from .conventions import Conventions
 from .coordinates import Coordinate
 from .dimensions import kind_of
 from .frame import Frame, portable, portable_name
@@ -57,7 +58,10 @@ class Layout:
         return replace(self, axes=axes, frame=self.frame.sample(rows, None), usable=self.usable[rows])
 
 
-def find_layout(catalogue: Catalogue, cast: Cast, options: ReadOptions, notes: Notes, coarsen: int) -> Layout:
+def find_layout(
+    conventions: Conventions, cast: Cast, options: ReadOptions, notes: Notes, coarsen: int
+) -> Layout:
+    catalogue = conventions.files
     anchor, sizes = _find_anchor(catalogue, cast)
     pair = coordinates.find_pair(catalogue, anchor, sizes, options)
     ny, nx = (sizes[dim] for dim in dict.fromkeys((*pair[1].long_dims, *pair[0].long_dims)))
@@ -68,7 +72,7 @@ def find_layout(catalogue: Catalogue, cast: Cast, options: ReadOptions, notes: N
 
     dims, x, y = coordinates.read_pair(*pair, options, notes)
     geometry = Rectilinear(x, y) if x.values.ndim == 1 else Curvilinear(x, y)
-    wraps = _find_wraps(catalogue, cast, geometry, dims, (y, x), options, notes)
+    wraps = _find_wraps(conventions, cast, geometry, dims, (y, x), options, notes)
     rows, columns = (Axis.whole(dims[k], sizes[dims[k]], geometry.descending[k], wraps[k]) for k in (Y, X))
     axes = rows, columns
     if options.region is not None:
@@ -94,7 +98,16 @@ def find_layout(catalogue: Catalogue, cast: Cast, options: ReadOptions, notes: N
 
 def _find_anchor(catalogue: Catalogue, cast: Cast) -> tuple[Entry, dict[str, int]]:
     """A variable at the tracer points, and the dimensions among which are those points' own."""
-    roles = [role for role in ("q", *cast.forcing, *_ON_NODES, "flux_x", "u", *_GRID) if role in cast]
+    roles = [role for role in ("q", *cast.forcing, *_ON_NODES, "flux_x", "u") if role in cast]
+    cells = [role for role in _GRID if role in cast]
+    cells.sort(key=lambda role: -len(catalogue[cast.names[role]].long_dims))
+    if (
+        cells
+        and roles in ([], ["u"])
+        and len(catalogue[cast.names[cells[0]]].long_dims)
+        >= max((len(catalogue[cast.names[role]].long_dims) for role in roles), default=0)
+    ):
+        roles = cells
     if not roles:
         raise InputError(
             f"found no tracer and no eddy flux in {catalogue.name}. Name them, as in --var q=NAME "
@@ -116,7 +129,7 @@ def _find_anchor(catalogue: Catalogue, cast: Cast) -> tuple[Entry, dict[str, int
 
 
 def _find_wraps(
-    catalogue: Catalogue,
+    conventions: Conventions,
     cast: Cast,
     geometry: Rectilinear | Curvilinear,
     dims: tuple[str, str],
@@ -125,19 +138,21 @@ def _find_wraps(
     notes: Notes,
 ) -> dict[int, int | None]:
     """For each direction, None or the number of repeated points. Values alone never make a grid wrap."""
+    catalogue = conventions.files
+    declared = conventions.author.wraps(catalogue)
     said = options.periodic or catalogue.attribute("periodic").lower()
     said = said if said in CHOICES["periodic"] else ""
     wraps: dict[int, int | None] = {}
     for name, axis in AXES.items():
         closure = geometry.closure(axis)
-        declared = catalogue.attribute("iperio" if axis == X else "jperio") == "1"  # NEMO's mesh_mask
-        if not (name in said if said else closure is not None or declared):
+        if not (name in said if said else closure is not None or name in declared):
             wraps[axis] = None
             continue
         if axis == Y and geometry.spherical and closure is None and np.ptp(pair[Y].values) > 170:
             raise InputError("the latitudes run from pole to pole, so y cannot wrap. Use --periodic x.")
+        repeats = declared.get(name) if closure is None else closure
         repeats = wraps[axis] = (
-            closure if closure is not None else _repeats(catalogue, cast, dims[axis], pair[axis])
+            _repeats(catalogue, cast, dims[axis], pair[axis]) if repeats is None else repeats
         )
         if not said:
             reason = "the grid closes on itself" if closure is not None else "the file says so"

@@ -9,6 +9,10 @@ from .._errors import InputError
 
 MAX_NODES = 16_000_000
 """For one level, once coarsened. A global level at 1/12° has 9 to 13 million."""
+ANY_SIZE = 10**6
+"""A coarsening for work that solves nothing."""
+MAX_LEVELS = 5000
+"""No ocean model has a tenth as many."""
 BYTES_PER_SOLVED_NODE = 4500
 """For each field of the inversion, on the coarsened grid."""
 BYTES_PER_READ_NODE = 800
@@ -25,6 +29,14 @@ def check_size(shape: tuple[int, int], coarsen: int) -> None:
         raise InputError(
             f"a level has {shape[1]} × {shape[0]} nodes, and the limit is {MAX_NODES // 10**6} million after "
             f"coarsening. Add --coarsen {math.ceil(math.sqrt(nodes / MAX_NODES))}, or cut out a --region."
+        )
+
+
+def check_levels(name: str, count: int) -> None:
+    if count > MAX_LEVELS:
+        raise InputError(
+            f"{name} has {count:,} levels, and the limit is {MAX_LEVELS:,}. If they are times, rename that "
+            "dimension to time; otherwise save only the levels that you need."
         )
 
 

@@ -146,7 +146,7 @@ def open_runs(paths: list[Path], notes: Notes) -> list[tuple[str, xr.Dataset]]:
         first = next(iter(records.values()))[0]
         fields = [field for field in first.fields if field not in held]
         if len(fields) < len(first.fields):
-            notes.assume(f"{listing(held & {*first.fields})} in {name}.* is passed over for another set's.")
+            notes.assume(f"{listing(held & {*first.fields})} in {name}.* is in another set too.")
         held.update(fields)
         opened.append((f"{name}.*", _dataset(name, records, fields, known, grid)))
     return opened

@@ -7,12 +7,20 @@ from .faces import check_faces
 from .field import Field
 from .notes import flag, listing
 from .reader import Reader
-from .vocabulary import FLOW, ROLES, TOTAL_FLUX
+from .vocabulary import FLOW, ROLES, STREAM, TOTAL_FLUX, TRANSPORT, VELOCITY
 
 
 def problems(reader: Reader, need: str) -> list[str]:
-    """Everything that stands in the way of ``need``: "tracer", "flux", "energy", "gm" or "cells"."""
-    checks = {"tracer": _tracer, "flux": _flux, "energy": _energy, "gm": _gm, "cells": _cells}
+    """Everything that stands in the way of ``need``: "tracer", "flux", "energy", "gm", and so on."""
+    checks = {
+        "tracer": _tracer,
+        "flux": _flux,
+        "energy": _energy,
+        "gm": _gm,
+        "cells": _cells,
+        "stream": _stream,
+        "bolus": _bolus,
+    }
     return list(dict.fromkeys([*checks[need](reader), *_roles(reader, *filter(reader.has, ["mask"]))]))
 
 
@@ -61,6 +69,23 @@ def _check_times(reader: Reader, field: Field) -> None:
         and (field.varies or reader.role(field.name) in reader.cast.flux_roles)
     ):
         field.series.check_simultaneous(blocks.series)
+
+
+def _stream(reader: Reader) -> Iterator[str]:
+    yield from list(_roles(reader, *STREAM)) or attempt(_check_on_faces, reader, STREAM)
+
+
+def _bolus(reader: Reader) -> Iterator[str]:
+    transport = TRANSPORT if reader.has(TRANSPORT[0]) else FLOW
+    found = list(_roles(reader, *transport, *VELOCITY, "cell_thickness"))
+    yield from found or [
+        text for pair in (transport, VELOCITY) for text in attempt(_check_on_faces, reader, pair)
+    ]
+
+
+def _check_on_faces(reader: Reader, pair: tuple[str, str]) -> None:
+    if not reader.on_faces(pair):
+        raise InputError(f"{reader.field(pair[0]).name} must lie on the faces of a C-grid. Add --staggering.")
 
 
 def _cells(reader: Reader) -> Iterator[str]:

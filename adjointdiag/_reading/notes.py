@@ -2,7 +2,8 @@
 
 import shlex
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 from .._errors import InputWarning
 
@@ -13,14 +14,24 @@ class Notes:
     def __init__(self) -> None:
         self.assumptions: list[str] = []
         self._topics: set[str] = set()
+        self._muted = False
+
+    @contextmanager
+    def muted(self, silent: bool = True) -> Iterator[None]:
+        """Take no notes on what may never be read."""
+        before, self._muted = self._muted, silent
+        try:
+            yield
+        finally:
+            self._muted = before
 
     def assume(self, text: str) -> None:
-        if text not in self.assumptions:
+        if text not in self.assumptions and not self._muted:
             self.assumptions.append(text)
 
     def doubt(self, text: str, *, topic: str | None = None) -> None:
         """Warn, but only once on each ``topic``: what is odd on one level is odd on fifty."""
-        if (topic or text) not in self._topics:
+        if (topic or text) not in self._topics and not self._muted:
             self._topics.add(topic or text)
             self.assume(text)
             warnings.warn(text, InputWarning, stacklevel=2)

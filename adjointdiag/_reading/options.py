@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from .._errors import InputError
-from .vocabulary import CONSTANTS, ROLES
+from .vocabulary import COEFFICIENTS, CONSTANTS, ROLES
 
 CHOICES = {
     "periodic": ("none", "x", "y", "xy"),
@@ -20,7 +20,8 @@ class ReadOptions:
     """How to read the input. Whatever is left out is taken from the files."""
 
     variables: Mapping[str, str | float] = field(default_factory=dict)
-    """The variable that plays each role, as in ``{"q": "theta"}``. A physical constant may be a number."""
+    """The variable that plays each role, as in ``{"q": "theta"}``. A physical constant may be a number,
+    and ``"none"`` leaves a role empty."""
     units: Mapping[str, str] = field(default_factory=dict)
     """The units of a variable or role whose own are missing or wrong, as in ``{"x": "km"}``."""
     region: tuple[float, float, float, float] | None = None
@@ -58,8 +59,9 @@ class ReadOptions:
                 hint = f"Did you mean {close[0]}?" if close else f"The roles are {', '.join(ROLES)}."
                 problems.append(f"{role!r} is not a role; the role comes first, as in --var q=theta. {hint}")
             elif role in CONSTANTS and isinstance(name, float):
-                if not 0 < name < math.inf:
-                    problems.append(f"{role} must be a positive number, not {name}.")
+                kind = "finite" if role in COEFFICIENTS else "positive"
+                if not (math.isfinite(name) and (name > 0 or role in COEFFICIENTS)):
+                    problems.append(f"{role} must be a {kind} number, not {name}.")
             elif not (isinstance(name, str) and name):
                 problems.append(f"the role {role} needs the name of a variable, not {name!r}.")
         return problems

@@ -12,14 +12,14 @@ from .archive import Archive, Series
 from .catalogue import Catalogue, Entry
 from .dimensions import kind_of
 from .field import Field
-from .frame import portable
+from .land import Validity
 from .layout import Layout
 from .notes import Notes, listing
 from .roles import Cast
 from .scales import Scales
 from .staggering import Staggering
 from .vertical import Vertical
-from .vocabulary import CONSTANTS, ROLES
+from .vocabulary import COEFFICIENTS, CONSTANTS, ROLES, STREAM
 
 _PROFILES = ("thickness", "coupling", "block_duration", *CONSTANTS)
 _ON_NODES: tuple[str, ...] = (
@@ -30,7 +30,7 @@ _ON_NODES: tuple[str, ...] = (
     "force_function",
     "buoyancy_force_function",
 )
-_ON_NODES += ("cell_thickness", "cell_fraction", "cell_area")
+_ON_NODES += ("cell_thickness", "cell_fraction", "cell_area", "open_edge")
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class Planner:
             raise InputError(f"{entry.name} in {entry.file} is empty: {entry.sizes}. Leave that file out.")
         if role == "coupling":  # whatever joins one layer to the next needs this
             self._check_stacked()
-        dims = self._dimensions(entry, role)
+        dims, levels = self._dimensions(entry, role)
         if role:
             self._check_dimensions(entry, role, dims)
             if role in ("u", *self.cast.forcing[:1]):
@@ -88,6 +88,8 @@ class Planner:
             form,
             self.scales.text(entry, role),
             self._series(entry, role, dims),
+            Validity.of(entry.variable),
+            levels,
         )
 
     def _series(self, entry: Entry, role: str | None, dims: dict[str, str]) -> Series:
@@ -106,7 +108,7 @@ class Planner:
             return self.cast.constants[role]
         entry = self.catalogue[self.cast.names[role]]
         value = float(self.plan(entry, role).read(0).flat[0])
-        if entry.long_dims or not value > 0:
+        if entry.long_dims or not (value > 0 or (role in COEFFICIENTS and np.isfinite(value))):
             raise InputError(f"{entry.name} is not one positive number. Give one with --var {role}=NUMBER.")
         return value
 
@@ -120,14 +122,15 @@ class Planner:
         after[along.gaps] = faces[field.indices[AXES[kind]][1 : 1 + along.gaps.size]]
         return after
 
-    def _dimensions(self, entry: Entry, role: str | None) -> dict[str, str]:
-        """The dimension of each kind. Any other has length 1."""
+    def _dimensions(self, entry: Entry, role: str | None) -> tuple[dict[str, str], Array | None]:
+        """The dimension of each kind (any other has length 1), and the levels to read if not all."""
         axes, vertical = self.layout.axes, self.layout.vertical
         known = {axes[X].dim: "x", axes[Y].dim: "y", vertical.dim: "layer"}
         if "block_duration" in self.cast:
             known |= dict.fromkeys(self.catalogue[self.cast.names["block_duration"]].sizes, "block")
         kinds = {dim: known.get(dim) or kind_of(entry, dim) for dim in entry.sizes}
         dims: dict[str, str] = {}
+        levels = None
         for dim, size in entry.sizes.items():
             kind = kinds[dim]
             if kind is None and size > 1:
@@ -136,13 +139,33 @@ class Planner:
                 ]
                 kind = lacking[0] if len(lacking) == 1 and len(entry.long_dims) > 1 else None
             if kind in (None, "layer", "interface"):
-                kind = self._vertical_kind(entry, dim, kind, role)
+                if (chosen := self._chosen_levels(entry, dim, role)) is not None:
+                    kind, levels = "interface" if role in STREAM else "layer", chosen
+                else:
+                    kind = self._vertical_kind(entry, dim, kind, role)
             if kind is None or (size == 1 and kind in AXES):
                 continue
             if kind in dims or ({kind, *dims} >= {"layer", "interface"}):
                 raise InputError(f"cannot tell what the dimensions {entry.sizes} of {entry.name} are.")
             dims[kind] = dim
-        return dims
+        return dims, levels
+
+    def _chosen_levels(self, entry: Entry, dim: str, role: str | None) -> Array | None:
+        """Where the tracer's levels, or the interfaces between them, are among a variable's own."""
+        size, ours, conventions = entry.sizes[dim], self.layout.vertical, self.archive.conventions
+        if role in STREAM:
+            upper = size == ours.count and conventions.says("on_upper_interfaces", entry.name)
+            if upper or size == ours.count + 1:
+                return np.arange(1, ours.count) - (upper and ours.bottom_first)
+            return None
+        of_grid = role is not None and (ROLES[role].metric or role == "mask")
+        if size < ours.count + (not of_grid) or size == 1 or (role and ROLES[role].vertical == "interface"):
+            return None
+        if ours.dim is None and conventions.quantity(self.catalogue[self.layout.anchor]) == "surface":
+            theirs = Vertical.along(entry, dim)
+            return np.array([size - 1 if theirs.bottom_first else 0])
+        found = ours.among(Vertical.along(entry, dim))
+        return None if found is None or np.array_equal(found, np.arange(size)) else found
 
     def _vertical_kind(self, entry: Entry, dim: str, kind: str | None, role: str | None) -> str | None:
         size, count = entry.sizes[dim], self.layout.vertical.count
@@ -176,15 +199,14 @@ class Planner:
             return
         if coordinate is None or coordinate.variable.dtype.kind not in "iuf":
             return
-        levels = coordinate.values(dim)
-        theirs = Vertical(coordinate=portable([dim], levels, coordinate.variable.attrs, ["positive"]))
+        levels, theirs = coordinate.values(dim), Vertical.along(entry, dim)
         if not (theirs.shuffled or (np.diff(levels) > 0).all() or (np.diff(levels) < 0).all()):
             return
         differ = levels.size > 1 and theirs.bottom_first != ours.bottom_first
         differ |= theirs.shuffled != (values and ours.shuffled)
         counting = levels[0] % 1 == 0 and (abs(np.diff(levels)) == 1).all()
         if values and not counting and ours.coordinate is not None and ours.coordinate.dtype.kind in "iuf":
-            differ |= not np.allclose(abs(levels), abs(ours.coordinate), rtol=0.01)
+            differ |= not np.allclose(abs(theirs.values), abs(ours.values), rtol=0.01)
         if differ:
             raise InputError(
                 f"the levels {dim} of {entry.name} are not those of {self.layout.anchor}, or run the other "

@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -14,7 +14,7 @@ import numpy as np
 from .._errors import InputError
 from .._grid.stencils import AXES, X, Y
 from .._types import Array
-from . import times
+from . import times, tracers
 from .archive import Archive, Series
 from .catalogue import Catalogue
 from .field import Field
@@ -24,14 +24,28 @@ from .notes import Notes, listing
 from .options import ReadOptions
 from .planning import Planner
 from .roles import assign
+from .run import find_run
 from .scales import Scales
 from .staggering import Staggering
-from .vocabulary import CONSTANTS, FLOW, ROLES, SQUARES, VECTORS
+from .vocabulary import (
+    COEFFICIENTS,
+    CONSTANTS,
+    FLOW,
+    OF_TRACER,
+    ROLES,
+    SQUARES,
+    STREAM,
+    TRANSPORT,
+    VECTORS,
+    VELOCITY,
+)
 
 T = TypeVar("T")
 MOST_BLOCKS = 10
 _OPTIONAL = ("eddy_energy", "psi")
 """Roles that are read whenever they are there, so a variable that does not suit must not stop the work."""
+_EXTRAS = (*SQUARES, *VELOCITY, "face_mask_x", "face_mask_y", "cell_area")
+"""Roles that the work can do without, and that are dropped if they do not suit."""
 _READ_FOR_NEIGHBOURS = ("block_psi", "psi", "q", "block_q", "mask", "cell_fraction")
 _LEVELS_REMEMBERED_FOR_GM = 8
 
@@ -54,29 +68,53 @@ class Reader:
     """Every role is planned at once, from the headers. One that cannot be read raises when it is needed."""
 
     def __init__(
-        self, archive: Archive, options: ReadOptions, notes: Notes, coarsen: int, layout: Layout | None = None
+        self,
+        archive: Archive,
+        options: ReadOptions,
+        notes: Notes,
+        coarsen: int,
+        tracer: str | None = None,
+        like: Reader | None = None,
     ) -> None:
-        self.options, self.notes, catalogue = options, notes, archive.catalogue
+        """``like`` is a reader of another tracer in the same input, whose grid need not be found again."""
+        catalogue, conventions = archive.catalogue, archive.conventions
+        options = options if tracer is None else tracers.for_tracer(options, tracer, catalogue)
+        self.options, self.notes = options, notes
         self.name, self.names = catalogue.name, catalogue.names
         if catalogue.attribute("adjointdiag_file") == "means":
             for line in catalogue.attribute("assumptions").splitlines():
                 notes.assume(line)
-        self.cast = assign(catalogue, options, notes)
-        self.layout = layout or find_layout(catalogue, self.cast, options, notes, coarsen)
-        scales = Scales(catalogue, self.cast, options, notes)
-        staggering = Staggering(catalogue, self.layout, self.cast, options, notes)
-        self.planner: Planner | None = Planner(archive, self.layout, self.cast, scales, staggering, notes)
+        self.cast = cast = assign(conventions, options, notes, own_flux=tracer is not None)
+        if (
+            like
+            and like._rows is None
+            and catalogue[cast.names["q"]].sizes == catalogue[like.layout.anchor].sizes
+        ):
+            self.layout: Layout = replace(like.layout, anchor=cast.names["q"])
+        else:
+            self.layout = find_layout(conventions, cast, options, notes, coarsen)
+        scales = Scales(conventions, cast, options, notes)
+        staggering = Staggering(conventions, self.layout, cast, options, notes)
+        self.planner: Planner | None = Planner(archive, self.layout, cast, scales, staggering, notes)
         self._rows: Array | None = None
-        self.vertical_kind = "depth" if "cell_fraction" in self.cast or "e3t_0" in self.names else "unknown"
-        namelists = catalogue.files[0][1].encoding.get("namelists")
-        self.closed_domain = "xh" in self.names or (namelists is not None and "data.obcs" not in namelists)
-        self.tracer_units = scales.tracer().si
+        self.run = find_run(conventions, cast, self.layout.vertical, options)
+        try:
+            self.tracer_units = scales.tracer().si
+        except InputError:
+            if "q" not in cast.doubts:
+                raise
+            self.tracer_units = "1"
 
         self._plans: dict[str, Field | InputError] = {}
         self._remembered: dict[str, dict[int, Any]] = {}
         for role in self.cast.names:
             if role not in (*AXES, *CONSTANTS):
-                self._plans[role] = self._plan(role)
+                with notes.muted("q" in cast.doubts and role in OF_TRACER):
+                    self._plans[role] = self._plan(role)
+        self._constants = {role: self.constant(role) for role in COEFFICIENTS if role in cast}
+        for role in _EXTRAS:
+            if isinstance(self._plans.get(role), InputError) and role not in options.variables:
+                del self._plans[role], cast.names[role]
         for role in _OPTIONAL:
             if isinstance(error := self._plans.get(role), InputError):
                 if role in options.variables:
@@ -88,7 +126,13 @@ class Reader:
         self._face_coordinates = self._find_face_coordinates()
         self.has_tracer = "q" in self.cast and "q" not in self.cast.doubts
         self.witness = self._find_witness()
-        self._means = "q" in self.cast and times.is_mean(catalogue[self.cast.names["q"]])
+        self._means = times.is_mean(catalogue[self.layout.anchor])
+        self._clock = self.witness or next(
+            (role for role in cast.names if cast.names[role] == self.layout.anchor), ""
+        )
+
+    def constant(self, role: str) -> float:
+        return self.planner.constant(role) if self.planner else self._constants[role]
 
     def _find_witness(self) -> str | None:
         """What shows land by its missing values: the tracer or, until that is chosen, a candidate."""
@@ -105,7 +149,7 @@ class Reader:
             field = self.field("block_duration")
             weights = np.array(self.profile("block_duration"))
             return Blocks(field.series, weights, list(np.arange(weights.size)[:, None]))
-        plan = self._plans.get(self.witness or "")
+        plan = self._plans.get(self._clock)
         means = self._means or (self._means is None and len(self.cast.forcing) == 2)
         if not (isinstance(plan, Field) and plan.varies and means):
             return None
@@ -210,6 +254,8 @@ class Reader:
         pairs = [
             self.cast.forcing or FLOW,
             FLOW,
+            STREAM,
+            TRANSPORT,
             ("face_width_x", "face_width_y"),
             ("face_fraction_x", "face_fraction_y"),
         ]

@@ -1,13 +1,19 @@
 """Decide which variable plays which role."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from .._errors import InputError
+from .._models import Form
+from .._models.cf import STANDARD_NAMES
+from . import tracers
 from .catalogue import Catalogue
+from .conventions import Conventions
+from .dimensions import kind_of
 from .notes import Notes, flag, listing
 from .options import ReadOptions
-from .vocabulary import FLOW, FORCINGS, INTEGRATED, ROLES, TIMES_FRACTION, TOTAL_FLUX, TRACERS, Tracer
+from .vocabulary import FLOW, FORCINGS, OF_TRACER, ROLES, SEAWATER, TOTAL_FLUX, TRANSPORT, VELOCITY
 
 
 @dataclass
@@ -29,92 +35,115 @@ class Cast:
     def __contains__(self, role: str) -> bool:
         return role in self.names or role in self.constants
 
-    def offer(self, role: str, candidates: list[str]) -> None:
-        if candidates and role not in self:
-            self.names[role] = candidates[0]
-            if len(candidates) > 1:
-                self.doubts[role] = (
-                    f"{role} ({ROLES[role].meaning}) could be any of {listing(candidates)}. "
-                    f"Choose one, as in {flag('var', role, candidates[0])}."
-                )
 
-
-def assign(catalogue: Catalogue, options: ReadOptions, notes: Notes) -> Cast:
-    cast = Cast()
-    for role, name in options.variables.items():
-        if isinstance(name, str):
-            try:
-                cast.names[role] = catalogue[name].name
-            except InputError as error:
-                raise InputError(f"{flag('var', role, name)}: {error}") from None
-        else:
-            cast.constants[role] = float(name)
-    # A variable that the user has put in one role is not also found for another, unless it marks land.
-    taken = {name for role, name in cast.names.items() if role != "mask"}
-
-    def called(names: Iterable[str]) -> list[str]:
-        found = ([name for name in catalogue.spellings(alias) if name not in taken] for alias in names)
-        return next(filter(None, found), [])
-
-    cast.offer("q", called(["q"]) or _tracers(catalogue, taken))
+def assign(conventions: Conventions, options: ReadOptions, notes: Notes, own_flux: bool = False) -> Cast:
+    """With ``own_flux``, any but the input's usual tracer takes only a flux that is named for it."""
+    search = _Search(conventions, options)
+    cast, catalogue = search.cast, conventions.files
+    usual = tracers.candidates(catalogue, conventions, search.taken - {cast.names.get("q", "")})
+    search.offer("q", usual)
     if "q" in cast:
-        _offer_products(cast, catalogue, taken, notes)
-    by_transport = cast.names.get("uq", "").lower() in INTEGRATED | TIMES_FRACTION
-    for role, meaning in ROLES.items():
-        if role in ("x", "y"):
-            continue
-        names = [role, *meaning.aliases]
-        if by_transport and role in ("u", "v"):  # the mean flow must be weighted as the total flux is
-            names.sort(key=lambda name: name.lower() not in INTEGRATED | TIMES_FRACTION)
-        cast.offer(role, called(names) or _standard(catalogue, meaning.standard_names, taken))
+        search.offer_fluxes(notes)
+        if own_flux and usual != [cast.names["q"]]:
+            search.barred |= {*OF_TRACER}
+    for role in ROLES:
+        if role not in ("x", "y", "q", *SEAWATER):
+            search.offer(role, search.candidates(role))
 
     _choose_forcing(cast, catalogue, options, notes)
+    used = {
+        role: name
+        for role, name in cast.names.items()
+        if role in cast.flux_roles or role not in OF_TRACER[1:]
+    }
+    for role, caution in () if "q" in cast.doubts else conventions.author.cautions(catalogue, used):
+        if role not in options.variables:
+            notes.doubt(caution)
     return cast
 
 
-def _standard(catalogue: Catalogue, standard_names: tuple[str, ...], taken: set[str]) -> list[str]:
-    if not standard_names:
-        return []
-    found = (e.name for e in catalogue.entries if e.attribute("standard_name").lower() in standard_names)
-    return [name for name in dict.fromkeys(found) if name not in taken]
+class _Search:
+    def __init__(self, conventions: Conventions, options: ReadOptions) -> None:
+        self._conventions, self._catalogue, self.cast = conventions, conventions.files, Cast()
+        self.barred = {role for role, name in options.variables.items() if name == "none"}
+        for role, name in options.variables.items():
+            if not isinstance(name, str):
+                self.cast.constants[role] = float(name)
+            elif role not in (*self.barred, *SEAWATER):
+                try:
+                    self.cast.names[role] = tracers.find_variable(self._catalogue, name)
+                except InputError as error:
+                    raise InputError(f"{flag('var', role, name)}: {error}") from None
+        self.barred |= {f"{role[:-1]}y" for role in self.barred if role.endswith("_x")}
+        self.taken = {name for role, name in self.cast.names.items() if role != "mask"}
+        """A variable that the user has put in one role is not found for another, unless it marks land."""
 
+    def offer(self, role: str, candidates: list[str]) -> None:
+        if candidates and role not in self.cast and role not in self.barred:
+            self.cast.names[role] = candidates[0]
+            if len(candidates) > 1:
+                names = [tracers.tracer_name(self._catalogue, name) for name in candidates]
+                self.cast.doubts[role] = (
+                    f"{role} ({ROLES[role].meaning}) could be any of {listing(names)}. "
+                    f"Choose one, as in {flag('var', role, names[0])}."
+                )
 
-def _kind(catalogue: Catalogue, name: str) -> Tracer | None:
-    standard_name = catalogue[name].attribute("standard_name").lower()
-    for kind in TRACERS:
-        if name.lower() in map(str.lower, kind.names) or standard_name in kind.standard_names:
-            return kind
-    return None
+    def offer_fluxes(self, notes: Notes) -> None:
+        """Offer the variables that are named after the tracer."""
+        cast, tracer = self.cast, self.cast.names["q"]
+        for role in OF_TRACER[1:]:  # as `average` names those of several tracers
+            self.offer(role, self._called([f"{role}_{tracers.tracer_name(self._catalogue, tracer)}"]))
+        pairs = [
+            pair for pair in self._conventions.totals(self._catalogue[tracer]) if not self.taken & {*pair}
+        ]
+        if pairs and not ({*TOTAL_FLUX} & {*cast.names, *self.barred}):
+            cast.names["uq"], cast.names["vq"] = pairs[0]
+            if len(pairs) > 1 and "q" not in cast.doubts:
+                others = listing(pair[0] for pair in pairs[1:])
+                notes.assume(f"Of the total fluxes, {pairs[0][0]} is preferred to {others} (--var uq, vq).")
 
+    def candidates(self, role: str) -> list[str]:
+        conventions = self._conventions
+        names = conventions.names(role)
+        if role in FLOW:  # the mean flow must be weighted as the total flux is
+            if conventions.form(self.cast.names.get("uq", "")) is not Form.DENSITY:
+                names.sort(key=lambda name: conventions.form(name) is Form.DENSITY)
+            else:
+                names.sort(key=lambda name: conventions.form(name) is not Form.DENSITY)
+        for pair, form in ((TRANSPORT, Form.TRANSPORT), (VELOCITY, Form.DENSITY)):
+            if role in pair and conventions.author.vertical_kind(self._catalogue) is None:
+                flows = conventions.names(FLOW[pair.index(role)])
+                return self._called(names + [name for name in flows if conventions.form(name) is form], ())
+        found = self._called(names) or self._standard(STANDARD_NAMES.get(role, ()))
+        return [name for name in found if role != "cell_thickness" or not self._is_sea_floor(name)]
 
-def _products(catalogue: Catalogue, tracer: str) -> list[tuple[str, str]]:
-    """The pairs of variables whose names say that they are total fluxes of ``tracer``."""
-    kind = _kind(catalogue, tracer)
-    patterns = [("u{}", "v{}"), ("u_{}", "v_{}"), ("{}_adx", "{}_ady")]
-    pairs = [*(kind.products if kind else ()), *((x.format(tracer), y.format(tracer)) for x, y in patterns)]
-    found = [(catalogue.spellings(x), catalogue.spellings(y)) for x, y in pairs]
-    return list(dict.fromkeys((x[0], y[0]) for x, y in found if len(x) == len(y) == 1))
+    def _called(self, names: Iterable[str], taken: Iterable[str] | None = None) -> list[str]:
+        barred = self.taken if taken is None else {*taken}
+        found = ([own for own in self._catalogue.spellings(name) if own not in barred] for name in names)
+        return next(filter(None, found), [])
 
+    def _standard(self, standard_names: tuple[str, ...]) -> list[str]:
+        entries = self._catalogue.entries if standard_names else ()
+        found = dict.fromkeys(
+            e.name for e in entries if e.attribute("standard_name").lower() in standard_names
+        )
+        return [
+            name for name in found if name not in self.taken and not self._conventions.is_false_friend(name)
+        ]
 
-def _tracers(catalogue: Catalogue, taken: set[str]) -> list[str]:
-    """The variables that could be the tracer. One whose flux is in the data beats one whose flux is not."""
-    maps = [name for name in catalogue.names if name not in taken and len(catalogue[name].long_dims) > 1]
-    known = [name for name in maps if _kind(catalogue, name)]
-    named = [name for name in known if any(taken & {*pair} for pair in _products(catalogue, name))]
-    return named or [name for name in known if _products(catalogue, name)] or known
-
-
-def _offer_products(cast: Cast, catalogue: Catalogue, taken: set[str], notes: Notes) -> None:
-    pairs = [pair for pair in _products(catalogue, cast.names["q"]) if not taken & {*pair}]
-    if pairs and "uq" not in cast and "vq" not in cast:
-        cast.names["uq"], cast.names["vq"] = pairs[0]
-        if len(pairs) > 1 and "q" not in cast.doubts:
-            others = listing(pair[0] for pair in pairs[1:])
-            notes.assume(f"Of the total fluxes, {pairs[0][0]} is preferred to {others} (--var uq, vq).")
+    def _is_sea_floor(self, name: str) -> bool:
+        """h is a layer's thickness to some, and the depth of the ocean to others."""
+        entry = self._catalogue[name]
+        title = f"{entry.attribute('standard_name')} {entry.attribute('long_name')}".lower()
+        tracer = self._catalogue[self.cast.names.get("q", name)]
+        flat = len(entry.long_dims) == 2 < len([d for d in tracer.long_dims if kind_of(tracer, d) != "time"])
+        return name.lower() == "h" and (flat or bool(re.search("bathym|topog|floor|bottom", title)))
 
 
 def _choose_forcing(cast: Cast, catalogue: Catalogue, options: ReadOptions, notes: Notes) -> None:
-    named = [roles for roles in FORCINGS if any(role in options.variables for role in roles)]
+    named = [
+        roles for roles in FORCINGS if any(options.variables.get(role, "none") != "none" for role in roles)
+    ]
     if len(named) > 1:
         raise InputError(f"--var names both {named[0][0]} and {named[1][0]}. Give one form of the flux.")
     complete = [roles for roles in FORCINGS if all(role in cast for role in roles)]
@@ -128,7 +157,8 @@ def _choose_forcing(cast: Cast, catalogue: Catalogue, options: ReadOptions, note
         notes.assume(f"The eddy flux is taken from {chosen}, not from {listing(others)}.")
 
     another_flux = catalogue.spellings("flux_x") not in ([], [cast.names.get("flux_x")])
-    if "block_duration" in cast and (passed_over or another_flux) and "block_q" not in options.variables:
+    borrowed = cast.names.get("block_q", "block_q") == "block_q" and "block_q" not in options.variables
+    if "block_duration" in cast and (passed_over or another_flux) and borrowed:
         del cast.names["block_duration"]
         notes.assume("The time blocks are left out, since they belong to another tracer or flux.")
     _check_description(cast, catalogue, options, notes)

@@ -2,37 +2,31 @@
 
 import math
 from collections.abc import Callable
-from enum import Enum
 
 import numpy as np
 import xarray as xr
 
 from .._errors import InputError
+from .._models import Form
 from .._types import Array
 from . import units
-from .catalogue import Catalogue, Entry, attribute
+from .catalogue import Entry, attribute
+from .conventions import Conventions
 from .land import without_fill_values
 from .notes import Notes, flag
 from .options import ReadOptions
 from .roles import Cast
 from .units import KELVIN, KILOGRAM, METRE, WATT, Unit
-from .vocabulary import INTEGRATED, ROLES, TIMES_FRACTION, VECTORS
+from .vocabulary import ROLES, STREAM, TRANSPORT, VECTORS
 
-_MAY_BE_INTEGRATED = ("flux_x", "flux_y", "uq", "vq", "u", "v")
+_MAY_BE_INTEGRATED = ("flux_x", "flux_y", "uq", "vq", "u", "v", *TRANSPORT, *STREAM)
 _PAIRS = (*VECTORS, *((role, f"{role[:-1]}y") for role in ROLES if role.endswith("_x")))
 _PARTNERS = {role: other for pair in _PAIRS for role, other in (pair, pair[::-1])}
 
 
-class Form(Enum):
-    """What a flux through a face has been multiplied by."""
-
-    DENSITY = "nothing"
-    FRACTION = "the open fraction of the face"
-    TRANSPORT = "the area of the face"
-
-
 class Scales:
-    def __init__(self, catalogue: Catalogue, cast: Cast, options: ReadOptions, notes: Notes) -> None:
+    def __init__(self, conventions: Conventions, cast: Cast, options: ReadOptions, notes: Notes) -> None:
+        self._conventions, catalogue = conventions, conventions.files
         self._catalogue, self._cast, self._notes = catalogue, cast, notes
         self._given: dict[str, str] = {}
         for key, text in options.units.items():
@@ -90,12 +84,12 @@ class Scales:
         self, entry: Entry, role: str | None, on_faces: bool, constant: Callable[[str], float]
     ) -> tuple[float, Form]:
         """What to multiply the values by to have them in SI, and the form that they then have."""
-        if role == "mask":
+        if role and "mask" in role:
             return 1.0, Form.DENSITY
         if role == "block_q" and self.unit(entry, role) is None:
             return self.tracer().factor, Form.DENSITY
-        unit, name = self.unit(entry, role), entry.name.lower()
-        plain = Form.FRACTION if name in TIMES_FRACTION else Form.DENSITY
+        unit = self.unit(entry, role)
+        plain = Form.FRACTION if self._conventions.form(entry.name) is Form.FRACTION else Form.DENSITY
         if role is None or ROLES[role].unit is None:
             if unit is None:
                 self._notes.assume(f"{entry.name} has no units, and is taken to be in SI.")
@@ -110,7 +104,7 @@ class Scales:
             self._check_salinity(entry, role, unit / expected, tracer)
             return unit.factor, plain
         if role in _MAY_BE_INTEGRATED:
-            by_volume = expected * METRE**2
+            by_volume = expected * METRE ** (1 if role in STREAM else 2)
             by_mass = by_volume * KILOGRAM / METRE**3
             forms = [(by_volume, []), (by_mass, ["reference_density"])]
             if tracer.measures(KELVIN):
@@ -144,7 +138,7 @@ class Scales:
 
     def _presumed(self, entry: Entry, role: str, expected: Unit) -> float:
         remedy = flag("units", entry.name, "UNITS")
-        if entry.name.lower() in INTEGRATED:
+        if self._conventions.form(entry.name) is Form.TRANSPORT:
             raise InputError(f"{entry.name} has no units. Give them with {remedy}.")
         if not expected.is_si:
             self._notes.doubt(
@@ -183,6 +177,8 @@ class Scales:
         if "q" not in str(ROLES[role].unit) or "q" not in self._cast or tracer.powers:
             return
         name = self._cast.names["q"]
+        if self._conventions.says("labelled_exactly", entry.name):
+            return
         if math.isclose(abs(math.log10(ratio.factor)), 3) and not {name, entry.name} & self._given.keys():
             raise InputError(
                 f"{name} is in {self.text(self._catalogue[name])!r} and {entry.name} in "

@@ -10,12 +10,12 @@ import numpy as np
 from .._errors import InputError
 from .._grid.seams import to_cells
 from .._grid.stencils import AXES, X, Y, first_finite, to_nodes, velocity
+from .._models import Form
 from .._types import Array
-from .catalogue import attribute
 from .faces import Faces
 from .field import Field
 from .reader import Reader
-from .vocabulary import FLOW, SQUARES, TOTAL_FLUX, VECTORS
+from .vocabulary import FACE_AREA, FLOW, SQUARES, STREAM, TOTAL_FLUX, TRANSPORT, VECTORS, VELOCITY
 
 
 class Sheet:
@@ -91,8 +91,7 @@ class Sheet:
 
     def _mask(self) -> Array:
         mask, field = self.raw("mask"), self.reader.field("mask")
-        standard_name = attribute(field.variable.attrs, "standard_name")
-        if field.name.lower() in ("land_mask", "landmask") or standard_name == "land_binary_mask":
+        if self.reader.run.mask_marks_land:
             self.reader.notes.assume(f"{field.name} is taken to be non-zero over land.")
             wet = ~(mask > 0)
         else:
@@ -150,6 +149,21 @@ class Sheet:
             return self.on_nodes("eddy_energy")
         variances = [self.raw(role) - u**2 for role, u in zip(SQUARES, self.speeds(), strict=True)]
         return np.maximum(self.kinetic(variances), 0.0)
+
+    def stream(self) -> list[Array]:
+        """A model's eddy stream function under this level, times the width of the faces."""
+        widths = self.reader.metrics.widths
+        return [
+            self.raw(role) * (1.0 if self.field(role).form is Form.TRANSPORT else widths[direction])
+            for role, direction in zip(STREAM, AXES, strict=True)
+        ]
+
+    def bolus_terms(self) -> list[Array]:
+        """The mean transport, the plain mean velocity and the mean area of the faces, along x and then y."""
+        transport = self.vector(TRANSPORT) if self.reader.has(TRANSPORT[0]) else self.flow
+        stored = self.reader.has(FACE_AREA[0])
+        areas = map(self.raw, FACE_AREA) if stored else map(self.faces.area, AXES)
+        return [*transport, *map(self.raw, VELOCITY), *areas]
 
     def stress(self) -> list[Array]:
         return [self.on_nodes("stress_x"), self.on_nodes("stress_y")]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import warnings
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ import xarray as xr
 
 from .._errors import InputError, InputWarning
 from .._grid import CellGrid, CellLevel, Grid
+from .._grid.seams import ahead
 from .._grid.stencils import AXES, X, Y
 from .._types import Array
 from . import files, limits, needs
@@ -22,36 +24,60 @@ from .cells import read_cells
 from .files import Data
 from .frame import SAME_NODE, Frame
 from .level import Flux, Level
+from .limits import ANY_SIZE
 from .nodes import read_nodes
 from .notes import Notes
 from .options import ReadOptions
 from .reader import Reader
 from .review import review_fill
 from .sheet import Sheet
+from .vocabulary import FLOW, OF_TRACER, STREAM, VELOCITY
 
 
-def open_source(data: Data, reading: ReadOptions | None = None, *, coarsen: int = 1) -> Source:
+def open_source(
+    data: Data, reading: ReadOptions | None = None, *, coarsen: int = 1, tracer: str | None = None
+) -> Source:
     """Read the headers and coordinates of ``data``: a path, several paths or a Dataset."""
     if not isinstance(reading, ReadOptions | None):
         raise InputError(f"reading must be a ReadOptions, not a {type(reading).__name__}.")
-    return Source(data, reading or ReadOptions(), coarsen)
+    return Source(_Request(files.local_paths(data) or data, reading or ReadOptions(), coarsen, tracer))
+
+
+def open_grid(data: Data, reading: ReadOptions | None = None) -> Source:
+    """A model's grid alone, whatever else its files hold."""
+    reading = reading or ReadOptions()
+    unused = dict.fromkeys((*OF_TRACER, *FLOW, *STREAM, "psi"), "none")
+    return open_source(data, replace(reading, variables={**reading.variables, **unused}), coarsen=ANY_SIZE)
+
+
+@dataclass(frozen=True)
+class _Request:
+    """All that it takes to open a source again."""
+
+    data: Data
+    options: ReadOptions
+    coarsen: int
+    tracer: str | None
+    rows: Array | None = None
+
+    def reader(self, archive: Archive, notes: Notes, like: Reader | None = None) -> Reader:
+        reader = Reader(archive, self.options, notes, self.coarsen, self.tracer, like)
+        for need in ("flux", "gm"):  # so that what they assume is on record before any level is read
+            needs.problems(reader, need)
+        return reader if self.rows is None else reader.strip(self.rows)
 
 
 class Source:
     """Levels and interfaces are counted from 0, in the order in which the input stores them."""
 
-    def __init__(self, data: Data, options: ReadOptions, coarsen: int) -> None:
-        self._data: Data = files.local_paths(data) or data
-        self._coarsen = coarsen
+    def __init__(self, request: _Request) -> None:
+        self._request, notes = request, Notes()
         self._chosen: Array | None = None
         self._fingerprint: str | None = None
-        notes = Notes()
-        self._archive: Archive | None = Archive(self._data, options, notes)
+        self._archive: Archive | None = Archive(request.data, request.options, notes)
         self._owns_files = True
         try:
-            self.reader = Reader(self._archive, options, notes, coarsen)
-            for need in ("flux", "gm"):  # so that what they assume is on record before any level is read
-                needs.problems(self.reader, need)
+            self.reader = request.reader(self._archive, notes)
         except BaseException:
             self._archive.close()
             raise
@@ -69,14 +95,14 @@ class Source:
         return other
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | ({"reader": self.reader.options, "_archive": None} if self.paths else {})
+        return self.__dict__ | ({"reader": None, "_archive": None} if self.paths else {})
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__ = state
-        if isinstance(options := state["reader"], ReadOptions):
+        if state["reader"] is None:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", InputWarning)  # the sender has had them
-                reopened = Source(self._data, options, self._coarsen)
+                reopened = Source(self._request)
             self.reader, self._archive, self._owns_files = reopened.reader, reopened._archive, True
 
     @property
@@ -88,7 +114,32 @@ class Source:
         """To send to a worker. Of data in memory it carries one level, of the roles and of ``names``."""
         other = copy.copy(self)
         if not self.paths:
-            other.reader, other._archive, other._data = self.reader.only(index, names), None, ()
+            other.reader, other._archive = self.reader.only(index, names), None
+            other._request = replace(self._request, data=())
+        return other
+
+    def with_tracer(self, spec: str) -> Source:
+        """The same input, for the tracer "NAME", "NAME:X,Y" or "NAME:flux_x=X,flux_y=Y"."""
+        assert self._archive is not None, "choose the tracer before cutting the source down to one level"
+        other = copy.copy(self)
+        other._request, other._fingerprint = replace(self._request, tracer=spec), None
+        other.reader = other._request.reader(self._archive, self.reader.notes, self.reader)
+        if self._chosen is not None:
+            ours, theirs = self.reader.blocks, other.reader.blocks
+            if not (ours and theirs and len(ours.groups) == len(theirs.groups)):
+                raise InputError(
+                    f"{other.tracer_name} lacks the time blocks of the other tracers. Average them together."
+                )
+        return other
+
+    def strip(self, start: int, stop: int) -> Source:
+        """Only these rows of nodes. If y is periodic, they may run past either end."""
+        count, rows = self.shape[Y], np.arange(start, stop)
+        if not (2 <= rows.size <= count and (self.periodic[Y] or 0 <= start < stop <= count)):
+            raise InputError(f"the rows {start} to {stop} are not two or more of the {count} of {self.name}.")
+        other, earlier, rows = copy.copy(self), self._request.rows, rows % count
+        other.reader = self.reader.strip(rows)
+        other._request = replace(self._request, rows=rows if earlier is None else earlier[rows])
         return other
 
     @property
@@ -132,6 +183,54 @@ class Source:
     def tracer_units(self) -> str:
         return self.reader.tracer_units
 
+    @property
+    def tracer_name(self) -> str:
+        return self.reader.run.tracer_name
+
+    @property
+    def model_name(self) -> str:
+        return self.reader.run.model_name
+
+    @property
+    def spherical(self) -> bool:
+        return self.reader.layout.geometry.spherical
+
+    @property
+    def vertical_kind(self) -> str:
+        """One of "depth", "isopycnal", "terrain" and "unknown"."""
+        return self.reader.run.vertical_kind
+
+    @property
+    def depths(self) -> Array | None:
+        """Metres down to the centre of each level, if the levels are flat."""
+        return self.reader.layout.vertical.depths if self.vertical_kind == "depth" else None
+
+    @property
+    def bottom_first(self) -> bool:
+        return self.reader.layout.vertical.bottom_first
+
+    @property
+    def seawater(self) -> dict[str, str]:
+        """The "temperature" and the "salinity", where there are such, as `with_tracer` takes them.
+
+        Like any tracer they are read in SI, so a salinity of 35 psu or g/kg is 0.035. One whose units are
+        1, or absent, keeps its numbers.
+        """
+        return {key: spec for key, (spec, _) in self.reader.run.seawater.items()}
+
+    @property
+    def seawater_kinds(self) -> dict[str, str]:
+        """Whether they are "conservative" or "potential", and "absolute" or "practical"."""
+        return {key: kind for key, (_, kind) in self.reader.run.seawater.items()}
+
+    def constant(self, role: str) -> float | None:
+        """A constant that the user, the files or the run's namelist gives."""
+        reader = self.reader
+        if role not in reader.cast and role in reader.run.constants:
+            reader.notes.assume(f"{role} is {reader.run.constants[role]:g}, as in the run's namelist.")
+            return reader.run.constants[role]
+        return reader.constant(role) if role in reader.cast else None
+
     def check_memory(self, coarsen: int = 1, fields: int = 1, bytes_per_node: float | None = None) -> None:
         """Refuse if the memory at hand cannot hold an inversion for so many fields at once."""
         limits.check_memory(self.reader.layout.shape, coarsen, fields, bytes_per_node)
@@ -139,8 +238,8 @@ class Source:
     def fingerprint(self) -> str:
         """Text that changes whenever the content of the input does."""
         if self._fingerprint is None:
-            if isinstance(self._data, xr.Dataset):
-                self._fingerprint = files.hash_dataset(self._data)
+            if isinstance(self._request.data, xr.Dataset):
+                self._fingerprint = files.hash_dataset(self._request.data)
             else:
                 assert self._archive is not None
                 self._fingerprint = files.hash_files(self._archive.paths([*self.reader.cast.names.values()]))
@@ -181,12 +280,42 @@ class Source:
         return read_nodes(self._sheet(index), tracer)
 
     def cells(self, index: int, *, flux: bool = True, tracer: bool = True) -> CellLevel:
-        """One level of a C-grid as finite volumes. Without ``tracer`` the mean is zero.
+        """One level of a C-grid as finite volumes. Without ``tracer``, or if there is none, the mean is zero.
 
         A union of time blocks has the land, the exposed cells and the thicknesses of the whole record.
         """
+        tracer = tracer and (flux or "q" in self.reader.cast)
         self.require(*["flux"] * flux, *["tracer"] * tracer, "cells")
         return read_cells(self._sheet(index), flux, tracer)
+
+    @property
+    def has_stream_transport(self) -> bool:
+        return all(map(self.has, STREAM))
+
+    def stream_transport(self, k: int) -> Array | None:
+        """The model's own κ times slope times width between levels k and k + 1, on each cell's two faces."""
+        if not self.has_stream_transport:
+            return None
+        self.require("stream")
+        above, below = self._sheet(k), self._sheet(k + 1)
+        parts = zip(above.stream(), (X, Y), strict=True)
+        return ahead(*(above.between_wet(below.between_wet(part, axis), axis) for part, axis in parts))
+
+    @property
+    def has_bolus(self) -> bool:
+        names = self.reader.cast.names
+        return all(map(self.has, VELOCITY)) and names["velocity_x"] != names.get(
+            "transport_x", names.get("u")
+        )
+
+    def bolus(self, k: int) -> Array | None:
+        """The mean transport of a layer, less its mean velocity times its mean area, on the faces."""
+        if not self.has_bolus:
+            return None
+        self.require("bolus")
+        terms = self._sheet(k).bolus_terms()
+        transport, velocity, area = (ahead(*terms[first : first + 2]) for first in (0, 2, 4))
+        return transport - velocity * area
 
     def _sheet(self, index: int) -> Sheet:
         if not 0 <= index < self.layer_count:

@@ -4,20 +4,19 @@ Along each direction it is on the nodes, or on faces with a *shift*: 1 if face i
 node i, and 0 if it is east (or north).
 """
 
-import re
-
 import numpy as np
 
 from .._errors import InputError
 from .._grid.stencils import AXES, X, Y
 from .._types import Array
 from . import coordinates
-from .catalogue import Catalogue, Entry
+from .catalogue import Entry
+from .conventions import Conventions
 from .layout import Layout
 from .notes import Notes
 from .options import ReadOptions
 from .roles import Cast
-from .vocabulary import C_GRID_NAMES, EAST_NORTH, ROLES, WEST_SOUTH
+from .vocabulary import ROLES
 
 _SHIFTS = {"none": None, "west-south": 1, "east-north": 0}
 _NAMES = {X: "x", Y: "y"}
@@ -25,9 +24,9 @@ _NAMES = {X: "x", Y: "y"}
 
 class Staggering:
     def __init__(
-        self, catalogue: Catalogue, layout: Layout, cast: Cast, options: ReadOptions, notes: Notes
+        self, conventions: Conventions, layout: Layout, cast: Cast, options: ReadOptions, notes: Notes
     ) -> None:
-        self._notes = notes
+        self._notes, self._conventions, catalogue = notes, conventions, conventions.files
         self._catalogue, self._layout, self._cast, self._options = catalogue, layout, cast, options
         self._anchor = catalogue[layout.anchor]
         self._displacements: dict[tuple[int, str, str], dict[int, float]] = {}
@@ -47,6 +46,8 @@ class Staggering:
         seen = self._from_lines(entry, axis, dim) or self._from_maps(entry, axis)
         if extra:
             return int(extra > 0)
+        if not seen and self._options.staggering != "none" and self._conventions.author.on_corners(entry):
+            return _SHIFTS["east-north"]
         stated = entry.attribute("staggering") if crossing else ""
         said = self._options.staggering if crossing else None
         if crossing:
@@ -93,8 +94,9 @@ class Staggering:
         """Whether this is output of a model in which a face and its cell share their dimensions."""
         names = [name for role, name in self._cast.names.items() if ROLES[role].direction]
         dims = {along.dim for along in self._layout.axes}
-        return entry.name.lower() in C_GRID_NAMES or any(
-            name.lower() in C_GRID_NAMES | EAST_NORTH and dims <= self._catalogue[name].sizes.keys()
+        return self._conventions.is_staggered(entry.name) or any(
+            (self._conventions.is_staggered(name) or self._conventions.faces(name) == "east-north")
+            and dims <= self._catalogue[name].sizes.keys()
             for name in names
         )
 
@@ -108,10 +110,7 @@ class Staggering:
     def _from_names(self, entry: Entry, dim: str, crossing: bool) -> str | None:
         if (declared := self._declared(entry, dim)) or not crossing:
             return declared
-        if entry.name.lower() in WEST_SOUTH:
-            return "west-south"
-        nemo = any(re.fullmatch(r"depth[uv]|[xy]_grid_[uv].*", name.lower()) for name in entry.sizes)
-        return "east-north" if nemo or entry.name.lower() in EAST_NORTH else None
+        return self._conventions.faces(entry.name, *entry.sizes)
 
     def _line(self, entry: Entry, axis: int, dim: str) -> Entry | None:
         sizes = {dim: entry.sizes[dim]}

@@ -1,0 +1,95 @@
+"""What a model's file can say. It states only what differs from these defaults, with its source."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from enum import Enum
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from .._reading.catalogue import Catalogue, Entry
+
+
+class Form(Enum):
+    """What a flux through a face has been multiplied by."""
+
+    DENSITY = "nothing"
+    FRACTION = "the open fraction of the face"
+    TRANSPORT = "the area of the face"
+
+
+class Tracer(NamedTuple):
+    """A tracer that is found without being named. Lists of names are separated by spaces."""
+
+    names: str
+    """A regular expression for each name."""
+    quantity: str = ""
+    """Such as "potential temperature" or "absolute salinity", if it sets the density."""
+    totals: str = ""
+    """Its total fluxes as ``X,Y``, the best first. ``{}`` stands for the digits in its name."""
+
+
+class Model:
+    """Names match in any letter case, and those marked *pattern* are regular expressions."""
+
+    name: ClassVar[str]
+    marks: ClassVar[str] = ""
+    """Pattern: variables and dimensions that betray the model. The model with the most is the author."""
+    names: ClassVar[Mapping[str, str]] = {}
+    """What it calls the variables in each role, the best first. For a pair of roles, ``X,Y``."""
+    tracers: ClassVar[tuple[Tracer, ...]] = ()
+    totals: ClassVar[str] = ""
+    """The total fluxes of any tracer as ``X,Y``, where ``{}`` stands for its name."""
+    false_friends: ClassVar[str] = ""
+    """Pattern: names that play a role for other models, and none for this one."""
+
+    faces: ClassVar[str | None] = None
+    """Where u[j, i] and v[j, i] lie if faces and cells are equally many: "west-south" or "east-north"."""
+    placed: ClassVar[str] = ""
+    """Pattern: variables, or their dimensions, that are certain to lie on those faces."""
+    staggered: ClassVar[str] = ""
+    """Pattern: variables that it writes on faces, but that people move. Their files must place them."""
+    times_fraction: ClassVar[str] = ""
+    """Pattern: fluxes that have been multiplied by the open fraction of the face."""
+    integrated: ClassVar[str] = ""
+    """Pattern: fluxes that have been integrated over the face."""
+    labelled_exactly: ClassVar[str] = ""
+    """Pattern: fluxes whose units can be trusted even where they differ from a salinity's by 1000."""
+    on_upper_interfaces: ClassVar[str] = ""
+    """Pattern: variables whose level k lies on top of the tracer's level k."""
+    ghost_cells: ClassVar[bool] = False
+    """Whether its outermost cells only hold boundary conditions."""
+
+    def on_corners(self, entry: Entry) -> bool:
+        """Whether a variable lies on a B-grid's north-east corners, although its dimensions are a cell's."""
+        return False
+
+    def derive(self, data: xr.Dataset, files: Catalogue) -> dict[str, xr.Variable]:
+        """Variables to add to one of the files, such as a thickness that follows from others."""
+        return {}
+
+    def vertical_kind(self, files: Catalogue) -> str | None:
+        """ "depth", "isopycnal" or "terrain", if the model knows better than the vertical coordinate."""
+        return None
+
+    def wraps(self, files: Catalogue) -> dict[str, int]:
+        """The directions that the files declare periodic, and how many points each repeats."""
+        return {}
+
+    def edges(self, files: Catalogue) -> str | None:
+        """What the run says of its edges: "closed" unless they wrap, "open" whatever they hold, or None."""
+        return None
+
+    def constants(self, files: Catalogue) -> dict[str, float]:
+        """Those of the run's settings that play a role, in SI."""
+        return {}
+
+    def quantity(self, files: Catalogue, usual: str) -> str:
+        """What a temperature or salinity is in this run, given what its name usually means."""
+        return usual
+
+    def cautions(self, files: Catalogue, roles: Mapping[str, str]) -> Iterator[tuple[str, str]]:
+        """Reasons to doubt the variables in these roles, each with the role whose choice settles it."""
+        return iter(())

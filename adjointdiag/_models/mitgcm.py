@@ -1,0 +1,130 @@
+"""MITgcm, as its MDS files, its MNC files or xmitgcm name it. Paths are in the model's source."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+import xarray as xr
+
+from .base import Model, Tracer
+
+if TYPE_CHECKING:
+    from .._reading.catalogue import Catalogue
+
+
+class MITgcm(Model):
+    name = "mitgcm"
+    marks = r"hFac[CWS]|d[xy][CG]|drF|[XY]G|[ij]_g|[XY]p1|[UV]VEL(TH|MASS)|[UV]THMASS|ADV[xy]_\w+|\w+tave"
+    names: ClassVar = {
+        "x,y": "XC,YC",
+        "u,v": "UVEL,VVEL uVeltave,vVeltave UVELMASS,VVELMASS",
+        "uu,vv": "UVELSQ,VVELSQ",
+        "stream_x,stream_y": "GM_PsiX,GM_PsiY",  # κ times the slope: pkg/gmredi/gmredi_calc_psi_bolus.F
+        "mask": "maskC",
+        "spacing_x,spacing_y": "dxC,dyC",
+        "face_width_x,face_width_y": "dyG,dxG",
+        "cell_area": "rA",
+        "cell_thickness": "drF",
+        "cell_fraction": "hFacC",
+        "face_fraction_x,face_fraction_y": "hFacW,hFacS",
+    }
+    tracers = (
+        Tracer(
+            "THETA Ttave Temp T",
+            "potential temperature",
+            "UVELTH,VVELTH UTHMASS,VTHMASS ADVx_TH,ADVy_TH UTtave,VTtave",
+        ),
+        Tracer(
+            "SALT Stave S",
+            "practical salinity",
+            "UVELSLT,VVELSLT USLTMASS,VSLTMASS ADVx_SLT,ADVy_SLT UStave,VStave",
+        ),
+        Tracer(r"TRAC\d\d", "", "UTRAC{},VTRAC{} ADVxTr{},ADVyTr{}"),
+    )
+    faces = "west-south"
+    placed = "d[xy][CG]|hFac[WS]"
+    staggered = r"[UV]VEL(TH|SLT|SQ|tave)?|GM_Psi[XY]"
+    # pkg/diagnostics/diagnostics_fill_state.F, pkg/ptracers/ptracers_diagnostics_state.F, and
+    # pkg/timeave/timeave_statv_cumul.F until that package was removed
+    times_fraction = r"[UV]((VEL|TH|SLT)MASS|TRAC\w\w|[TS]tave)"
+    integrated = r"ADV[xy](_TH|_SLT|Tr\w\w)"  # pkg/generic_advdiff/gad_advection.F
+    on_upper_interfaces = "GM_Psi[XY]"
+
+    def derive(self, data: xr.Dataset, files: Catalogue) -> dict[str, xr.Variable]:
+        """MNC numbers the levels that were saved in diag_levels: pkg/diagnostics/diagnostics_mnc_out.F."""
+        heights = files.first("RC", "Z")
+        if "diag_levels" not in data.variables or heights is None or heights.ndim != 1:
+            return {}
+        levels = data.variables["diag_levels"]
+        chosen = np.rint(levels.to_numpy()).astype(int) - 1
+        if levels.ndim != 1 or not 0 <= chosen.min() <= chosen.max() < heights.size:
+            return {}
+        attributes = {"units": "m", "positive": "up"}
+        return {str(levels.dims[0]): xr.Variable(levels.dims, heights.to_numpy()[chosen], attributes)}
+
+    def vertical_kind(self, files: Catalogue) -> str:
+        return "depth"
+
+    def wraps(self, files: Catalogue) -> dict[str, int]:
+        """Every domain wraps both ways unless land closes it, or pkg/obcs makes its edges open."""
+        if not files.namelist("data.pkg") or self.edges(files) != "closed":
+            return {}
+        seams = {"x": files.first("hFacW"), "y": files.first("hFacS")}
+        return {
+            direction: 0
+            for direction, fraction in seams.items()
+            if fraction is not None
+            and any(level.isel({f"{direction.upper()}G": 0}).to_numpy().any() for level in fraction)
+        }
+
+    def edges(self, files: Catalogue) -> str | None:
+        """Only a run folder is sure to hold the whole domain."""
+        if files.namelist("data") is None:
+            return None
+        packages = files.namelist("data.pkg")
+        return "open" if (packages.get("useobcs") if packages else files.namelist("data.obcs")) else "closed"
+
+    def _equation_of_state(self, files: Catalogue) -> str | None:
+        data = files.namelist("data")
+        return (
+            str(data.get("eostype", "LINEAR")).strip().upper() if data else None
+        )  # model/src/set_defaults.F
+
+    def constants(self, files: Catalogue) -> dict[str, float]:
+        if self._equation_of_state(files) != "LINEAR":
+            return {}
+        data = files.namelist("data") or {}
+        return {  # the defaults are in model/src/ini_eos.F
+            "thermal_expansion": float(data.get("talpha", 2e-4)),
+            "haline_contraction": float(data.get("sbeta", 7.4e-4)),
+        }
+
+    def quantity(self, files: Catalogue, usual: str) -> str:
+        """THETA and SALT keep their names under TEOS-10: pkg/diagnostics/diagnostics_main_init.F."""
+        titles = " ".join(files[name].attribute("long_name") for name in ("THETA", "SALT") if name in files)
+        if self._equation_of_state(files) == "TEOS10" or re.search("Conservative|Absolute", titles):
+            return usual.replace("potential", "conservative").replace("practical", "absolute")
+        return usual
+
+    def cautions(self, files: Catalogue, roles: Mapping[str, str]) -> Iterator[tuple[str, str]]:
+        """GM's flow is added to the one that advects the tracers: pkg/gmredi/gmredi_residual_flow.F."""
+        total, scheme = roles.get("uq", ""), files.namelist("data.gmredi")
+        if scheme is None:
+            advective = "GM_PsiX" in files
+        else:
+            used = (files.namelist("data.pkg") or {"usegmredi": True}).get("usegmredi")
+            advective = used and scheme.get("gm_advform") and not scheme.get("gm_advseparate")
+        if re.fullmatch(self.integrated, total, re.IGNORECASE) and advective:
+            yield (
+                "u",
+                f"Under GM_AdvForm, {total} includes the parameterised flow and {roles.get('u')} does not, "
+                "so the fit will count that flow as eddies. To leave it out, save UVELTH and VVELTH, or "
+                "their like for this tracer, and add --var uq=UVELTH --var vq=VVELTH.",
+            )
+        if "cell_fraction" not in roles and re.fullmatch(
+            f"{self.integrated}|{self.times_fraction}", total, re.IGNORECASE
+        ):
+            yield "", "There is no hFacC, so no cell is taken to be partly filled. Add the grid if some are."

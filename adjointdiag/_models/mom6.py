@@ -1,0 +1,77 @@
+"""MOM6, on its own layers or remapped to levels. Paths are in the model's source."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+import xarray as xr
+
+from .base import Model, Tracer
+from .lazy import formula
+
+if TYPE_CHECKING:
+    from .._reading.catalogue import Catalogue
+
+_ADVECTED = {"t_adx": ("contemp", "bigthetao"), "s_adx": ("abssalt", "absso")}
+"""What the totals carry in a run with USE_CONTEMP_ABSSAL, whatever their units say: src/core/MOM.F90."""
+
+
+class MOM6(Model):
+    name = "mom6"
+    marks = r"[xy][hq]|z_?[li]|l(on|at)[hq]|d[xy]C[uv]o?|geolon(_[uv])?|\w+_ad[xy]|[uv]h|wet_[uv]"
+    names: ClassVar = {  # MOM_diagnostics.F90 and MOM_shared_initialization.F90
+        "x,y": "geolon,geolat",
+        "u,v": "uo,vo umo,vmo uh,vh",
+        "transport_x,transport_y": "uh,vh",
+        "stream_x,stream_y": "minus_GM_sfn_x,minus_GM_sfn_y",
+        "mask": "wet",
+        "spacing_x,spacing_y": "dxCu,dyCv",
+        "face_width_x,face_width_y": "dyCuo,dxCvo dyCu,dxCv",
+        "cell_area": "areacello Ah",
+        "cell_thickness": "thkcello h volcello_per_area",
+        "face_mask_x,face_mask_y": "wet_u,wet_v",
+        "reference_density": "Rho_0 rhozero",
+        "heat_capacity": "C_p cpocean",
+    }
+    tracers = (
+        Tracer("contemp bigthetao", "conservative temperature", "T_adx,T_ady"),
+        Tracer("temp thetao T", "potential temperature", "T_adx,T_ady"),
+        Tracer("abssalt absso", "absolute salinity", "S_adx,S_ady"),
+        Tracer("salt so S", "practical salinity", "S_adx,S_ady"),
+    )
+    totals = "{}_adx,{}_ady"  # src/tracer/MOM_tracer_registry.F90
+    faces = "east-north"
+    placed = "d[xy]C[uv]o?|wet_[uv]"
+    integrated = r"\w+_ad[xy]|[uv]mo|[uv]h"
+
+    def derive(self, data: xr.Dataset, files: Catalogue) -> dict[str, xr.Variable]:
+        own, found = data.variables, {}
+        if "volcello" in own and (area := files.first("areacello")) is not None:
+            found |= formula("volcello_per_area", "m", np.divide, own["volcello"], area, times_of="volcello")
+        for name in own.keys() & {"GM_sfn_x", "GM_sfn_y"}:
+            # It is −κ times the slope: src/parameterizations/lateral/MOM_thickness_diffuse.F90.
+            units = own[name].attrs.get("units", "m3 s-1")
+            found |= formula(f"minus_{name}", units, np.negative, own[name], times_of=str(name))
+        return found
+
+    def edges(self, files: Catalogue) -> str | None:
+        """Open boundaries need symmetric memory, which saves every face: src/core/MOM_open_boundary.F90."""
+        return "closed" if any(name in files for name in ("xq", "lonq")) else None
+
+    def cautions(self, files: Catalogue, roles: Mapping[str, str]) -> Iterator[tuple[str, str]]:
+        total, tracer, flow = (roles.get(role, "") for role in ("uq", "q", "u"))
+        if total.lower().endswith("_adx") and flow.lower() == "uh":
+            # Only umo comes from uhtr, to which src/parameterizations/lateral adds its transports.
+            yield (
+                "u",
+                f"{total} includes the transports of GM and of mixed-layer restratification, and {flow} does "
+                "not, so the fit will count them as eddies. Save umo and vmo or, if the run had neither "
+                f"scheme, say so with --var u={flow} --var v={roles.get('v')}.",
+            )
+        advected = _ADVECTED.get(total.lower(), ())
+        teos10 = any(name in files for names in _ADVECTED.values() for name in names)
+        if advected and teos10 and tracer.lower() not in advected:
+            name = next((name for name in advected if name in files), advected[0])
+            yield "", f"The run used TEOS-10, so {total} carries {name} and not {tracer}. Add --var q={name}."

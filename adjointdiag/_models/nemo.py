@@ -1,0 +1,81 @@
+"""NEMO, from version 3 to version 5. Paths are in the source of version 5."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+import xarray as xr
+
+from .._types import Array
+from .base import Model, Tracer
+from .lazy import formula
+
+if TYPE_CHECKING:
+    from .._reading.catalogue import Catalogue
+
+
+def _between(top: Array, level: Array, bottom: Array) -> Array:
+    return (top > 0) & (top <= level) & (level <= bottom)
+
+
+class NEMO(Model):
+    name = "nemo"
+    marks = r"nav_l(on|at)\w*|time_counter|depth[tuv]|e[123][tuv](_0)?|glamt|tmask|[uvt]oce|vo(temper|zocrtx)"
+    names: ClassVar = {  # cfgs/SHARED/field_def_nemo-oce.xml and src/OCE/DOM/domwri.F90
+        "x,y": "glamt,gphit nav_lon,nav_lat nav_lon_grid_T,nav_lat_grid_T",
+        "u,v": "uoce,voce vozocrtx,vomecrty u_masstr,v_masstr",
+        "mask": "tmask wet_levels",
+        "spacing_x,spacing_y": "e1u,e2v",
+        "face_width_x,face_width_y": "e2u,e1v",
+        "cell_area": "e1e2t",
+        "cell_thickness": "e3t e3t_0",
+        "face_thickness_x,face_thickness_y": "e3u,e3v e3u_0,e3v_0",
+        "face_mask_x,face_mask_y": "umask,vmask",
+    }
+    tracers = (
+        Tracer("toce_con thetao_con", "conservative temperature", "ut,vt"),
+        Tracer("toce votemper", "potential temperature", "ut,vt vozotemp,vometemp"),
+        Tracer("soce_abs so_abs", "absolute salinity", "us,vs"),
+        Tracer("soce vosaline", "practical salinity", "us,vs"),
+        Tracer("sosstsst sosaline", "surface"),
+    )
+    faces = "east-north"
+    placed = r"e[123][uv](_0)?|[uv]mask|depth[uv]|[xy]_grid_[uv]\w*"
+    staggered = "[uv]oce|vozocrtx|vomecrty"
+    integrated = "[uv]_masstr|[uv]ocetr_eff"  # src/OCE/DIA/diawri.F90
+
+    def derive(self, data: xr.Dataset, files: Catalogue) -> dict[str, xr.Variable]:
+        own, found = data.variables, {}
+        if {"e1t", "e2t"} <= own.keys():  # src/OCE/DOM/domhgr.F90
+            found |= formula("e1e2t", "m2", np.multiply, own["e1t"], own["e2t"])
+        profile = next((own[name] for name in ("gdept_1d", "e3t_1d", "nav_lev") if name in own), None)
+        if profile is None:
+            return found
+        dim, count = str(profile.dims[-1]), profile.shape[-1]
+        if {"top_level", "bottom_level"} <= own.keys():  # domain_cfg has no mask: src/OCE/DOM/dommsk.F90
+            levels = xr.Variable(dim, np.arange(1, count + 1))
+            found |= formula("wet_levels", "1", _between, own["top_level"], levels, own["bottom_level"])
+        for name in ("gdept_1d", "nav_lev"):  # the grid's files do not say that these are depths
+            if name in own and (np.diff(depths := own[name].to_numpy().ravel()[-count:]) != 1).any():
+                return found | {dim: xr.Variable(dim, depths, {"units": "m", "positive": "down"})}
+        return found
+
+    def vertical_kind(self, files: Catalogue) -> str:
+        return "terrain" if files.attribute("vertcoord") == "sco" or files.number("ln_sco") else "depth"
+
+    def wraps(self, files: Catalogue) -> dict[str, int]:
+        """Until 4.0, one number told the topology and files kept a halo: src/OCE/DOM/domain.F90."""
+        if files.attribute("iperio"):
+            return {axis: 0 for axis, key in (("x", "iperio"), ("y", "jperio")) if files.number(key) == 1}
+        code = files.number("jperio")
+        return {axis: 2 for axis, codes in (("x", (1, 4, 6, 7)), ("y", (2, 7))) if code in codes}
+
+    def cautions(self, files: Catalogue, roles: Mapping[str, str]) -> Iterator[tuple[str, str]]:
+        if roles.get("u", "").lower() == "uocetr_eff" and roles.get("uq", "").lower() in ("ut", "us"):
+            yield (  # src/OCE/TRA/traadv.F90
+                "",
+                f"uocetr_eff includes the parameterised flows, and {roles['uq']} does not. Unless the run "
+                "had none, add --var u=uoce --var v=voce.",
+            )
