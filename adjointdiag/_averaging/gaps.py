@@ -7,7 +7,6 @@ import numpy as np
 from .._errors import InputError
 from .._reading.field import Field
 from .._reading.notes import listing
-from .._reading.reader import Reader
 from .._types import Array
 from .recipe import Recipe
 
@@ -15,8 +14,8 @@ from .recipe import Recipe
 class Gaps:
     """Watches the records of one slab of levels go by."""
 
-    def __init__(self, reader: Reader, recipe: Recipe, slab: slice) -> None:
-        self._reader, self._series, self._slab = reader, recipe.series, slab
+    def __init__(self, recipe: Recipe, slab: slice) -> None:
+        self._reader, self._series, self._slab = recipe.reader, recipe.series, slab
         self._roles = {role: role for role in recipe.series} | dict(
             zip(("flux_x", "flux_y"), recipe.flux, strict=False)
         )
@@ -36,7 +35,7 @@ class Gaps:
             self._ever[role] = self._ever.get(role, present) | present
             self._always[role] = self._always.get(role, present) & present
             self._counts.setdefault(role, []).append(int(present.sum()))
-        self._zero.append(not any((abs(sample[name]) > 0).any() for name in ("q", "u", "v")))
+        self._zero.append(not any((abs(sample[name]) > 0).any() for name in sample.keys() & {"q", "u", "v"}))
 
     def review(self) -> None:
         reader = self._reader
@@ -46,14 +45,14 @@ class Gaps:
                 levels = np.flatnonzero(lost.any(axis=(-2, -1))) + self._slab.start + 1
                 reader.notes.doubt(
                     f"{reader.field(role).name} is missing in only some records at {lost.sum()} points of "
-                    f"layer {listing(levels)}, which have no mean and count as land. Most are missing in "
+                    f"level {listing(levels)}, which have no mean and count as land. Most are missing in "
                     f"{self._locate(role, int(np.argmin(counts)))}. Unless they fall dry, remove such "
                     "records.",
                     topic=f"gaps from level {self._slab.start}",
                 )
                 return
         if any(self._zero) and not all(self._zero):
-            record = self._locate("q", self._zero.index(True))
+            record = self._locate(next(iter(self._series)), self._zero.index(True))
             reader.notes.doubt(
                 f"The tracer and the flow are exactly zero throughout {record}. "
                 "If it was never written, remove that record.",

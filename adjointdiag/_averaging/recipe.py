@@ -7,14 +7,13 @@ from .._reading import needs, times
 from .._reading.archive import Series
 from .._reading.faces import thickness_roles
 from .._reading.reader import Reader
-from .._reading.vocabulary import FLOW, SQUARES
+from .._reading.vocabulary import FLOW, SQUARES, STRESS, VELOCITY
 from .._types import Array
-
-STRESS = "stress_x", "stress_y"
 
 
 @dataclass(frozen=True)
 class Recipe:
+    reader: Reader
     series: dict[str, Series]
     """The roles that change with time."""
     weights: Array
@@ -24,6 +23,10 @@ class Recipe:
     """If the records are themselves means, the roles that hold the flux within each."""
     layered: bool
     """Whether there is a stream function, with the stratification that gives it potential energy."""
+
+    @property
+    def clock(self) -> Series:
+        return next(iter(self.series.values()))
 
     @property
     def vectors(self) -> tuple[str, ...]:
@@ -43,7 +46,12 @@ def find_recipe(reader: Reader) -> Recipe:
     notes = reader.notes
     flow = FLOW if reader.has("u") or reader.has("v") or not reader.has("psi") else ("psi",)
     flux = reader.cast.forcing if len(reader.cast.forcing) == 2 else ()
-    essential = ["q", *flow, *flux]
+    thick = reader.on_c_grid and reader.has("cell_thickness") and not reader.fault("cell_thickness")
+    moving = thick and reader.field("cell_thickness").varies
+    essential = ["q"] * ("q" in reader.cast or not moving) + [
+        *flow,
+        *flux,
+    ]  # layers have a bolus flow even so
     needs.refuse(reader, [*needs.unreadable(reader, *essential, *filter(reader.has, ["mask"]))])
 
     vectors = (flow if flow == FLOW else ()) + flux
@@ -54,12 +62,13 @@ def find_recipe(reader: Reader) -> Recipe:
         needs.check_vectors(reader, vectors)
     optional = ["psi", "mask", *(["eddy_energy", *SQUARES, *STRESS] if flux else [])]
     optional += thickness_roles(reader) if on_faces else []
+    optional += VELOCITY if moving and on_faces and reader.lies_on_faces(VELOCITY) else ()
     found = {role: reader.field(role).series for role in (*essential, *filter(reader.has_own, optional))}
 
-    tracer = found["q"]
+    tracer = found[essential[0]]
     if len(tracer) < 2:
         raise InputError(
-            f"{reader.field('q').name} has only one time, so there is nothing to average. Give all the "
+            f"{tracer.name} has only one time, so there is nothing to average. Give all the "
             "files; if these are already time means, give them to invert."
         )
     # A mask or a thickness that each file merely repeats has no dimension of time.
@@ -82,4 +91,4 @@ def find_recipe(reader: Reader) -> Recipe:
         notes.assume("The velocity is taken from psi, by centred differences.")
     stratified = reader.layout.vertical.count > 1 and reader.has("thickness") and reader.has("coupling")
     weights = times.weights(tracer.times, bool(flux) if means is None else means, notes)
-    return Recipe(series, weights, on_faces, flux, stratified and "psi" in series)
+    return Recipe(reader, series, weights, on_faces, flux, stratified and "psi" in series)

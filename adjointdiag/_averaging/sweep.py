@@ -7,9 +7,9 @@ import numpy as np
 
 from .._grid.seams import to_cells
 from .._grid.stencils import AXES, first_finite
-from .._reading.reader import Reader
+from .._reading.edges import open_edges, without_ghosts
 from .._reading.sheet import RecordSheet, Sheet
-from .._reading.vocabulary import FLOW
+from .._reading.vocabulary import EDDY_FLUX, FLOW, STRESS, VELOCITY
 from .._types import Array
 from .gaps import Gaps
 from .moments import Moments, Pair
@@ -19,96 +19,133 @@ COMPONENTS = dict(zip(AXES, FLOW, strict=True))
 
 
 class Sweep:
-    """On a C-grid the moments are those of transports, so that a thickness that varies is accounted for."""
+    """Averages every tracer in one pass. The first also gives whatever belongs to none."""
 
-    def __init__(self, reader: Reader, recipe: Recipe, blocks: list[Array], tick: Callable[[], None]) -> None:
-        self._reader, self._recipe = reader, recipe
-        self._blocks = blocks
+    def __init__(self, recipes: list[Recipe], blocks: list[Array], tick: Callable[[], None]) -> None:
+        self._recipes, self._blocks = recipes, blocks
         self._tick: Callable[[], None] | None = tick
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_tick": None}
 
-    def __call__(self, start: int, stop: int) -> dict[str, Array]:
-        """The output variables for these levels, with the blocks first in those of the blocks."""
-        slab, recipe = slice(start, stop), self._recipe
-        fixed, gaps = Sheet(self._reader, slab), Gaps(self._reader, recipe, slab)
-        whole, parts = Moments(self._pairs()), []
+    def __call__(self, start: int, stop: int) -> list[dict[str, Array]]:
+        """For each tracer, the output on these levels by role, with the blocks first in the blocks' roles."""
+        tallies = [_Tally(recipe, slice(start, stop), not n) for n, recipe in enumerate(self._recipes)]
         for block in self._blocks:
-            part = Moments(whole.pairs)
             for record in block:
-                fields = {role: self._reader.field(role).at(int(record)) for role in recipe.series}
-                sample = self._sample(RecordSheet(fixed, fields.get))
-                gaps.add(fields, sample)
-                part.add(recipe.weights[record], sample)
+                shared: dict[str, Array] = {}
+                for tally in tallies:
+                    tally.add(int(record), shared, new_block=record == block[0])
                 if self._tick:
                     self._tick()
-            whole.add(part.weight, part.means, part.covariances)
-            parts.append(part)
-        gaps.review()
+        return [tally.result() for tally in tallies]
 
-        result = self._statistics(whole, whole)
-        if len(parts) > 1:
-            each = [self._statistics(parts.pop(0), whole) for _ in self._blocks]
-            result |= {f"block_{name}": np.stack([part.pop(name) for part in each]) for name in list(result)}
-        return result | {name: values for name, values in whole.means.items() if "thickness" in name}
 
-    def _pairs(self) -> list[Pair]:
-        pairs = [(flow, other) for d, flow in COMPONENTS.items() for other in (flow, f"q_{d}")]
-        pairs += [("jump", "jump")] * self._recipe.layered
-        return pairs + [(f"between_{flow}", "jump") for flow in FLOW] * self._recipe.stress
+class _Tally:
+    """On a C-grid the moments are those of transports, so that a thickness that varies is accounted for."""
+
+    def __init__(self, recipe: Recipe, slab: slice, first: bool) -> None:
+        self._recipe, self._reader, self._first = recipe, recipe.reader, first
+        self._fixed, self._gaps = Sheet(recipe.reader, slab), Gaps(recipe, slab)
+        self._parts: list[Moments] = []
+        self._open_edge: Array | bool = False
+        self._pairs: list[Pair] = [(flow, f"q_{d}") for d, flow in COMPONENTS.items() if "q" in recipe.series]
+        if first:
+            self._pairs += [(flow, flow) for flow in FLOW] + [("jump", "jump")] * recipe.layered
+            self._pairs += [(f"between_{flow}", "jump") for flow in FLOW] * recipe.stress
+
+    def add(self, record: int, shared: dict[str, Array], new_block: bool) -> None:
+        fields = {role: self._reader.field(role).at(record) for role in self._recipe.series}
+        sheet = RecordSheet(self._fixed, fields.get, shared)
+        sample = self._sample(sheet) | (self._common(sheet) if self._first else {})
+        self._gaps.add(fields, sample)
+        self._parts += [Moments(self._pairs)] * new_block
+        self._parts[-1].add(self._recipe.weights[record], sample)
 
     def _sample(self, sheet: Sheet) -> dict[str, Array]:
+        sample = dict(zip(FLOW, sheet.flow, strict=True))
+        if "q" in self._recipe.series:
+            sample["q"] = sheet.masked("q")
+            sample |= zip(("q_x", "q_y"), sheet.carried(sample["q"]), strict=True)
+        if self._recipe.flux:
+            sample |= zip(EDDY_FLUX, sheet.eddy_flux, strict=True)
+        for direction, axis in AXES.items() if self._recipe.on_faces else ():
+            sample[f"face_thickness_{direction}"] = sheet.between_wet(sheet.faces.thickness(direction), axis)
+        return sample
+
+    def _common(self, sheet: Sheet) -> dict[str, Array]:
         recipe = self._recipe
-        sample: dict[str, Array] = {
-            role: sheet.masked(role) for role in ("q", "psi") if role in recipe.series
-        }
-        sample |= zip(FLOW, sheet.flow, strict=True)
-        sample |= zip(("q_x", "q_y"), sheet.carried(sample["q"]), strict=True)
-        if recipe.flux:
-            sample |= zip(("flux_x", "flux_y"), sheet.eddy_flux, strict=True)
+        sample = {role: sheet.raw(role) for role in VELOCITY if role in recipe.series}
+        if "psi" in recipe.series:
+            sample["psi"] = sheet.masked("psi")
         if recipe.flux and recipe.energy:
             sample["eddy_energy"] = np.where(sheet.wet, sheet.energy(), np.nan)
         if recipe.on_faces:
-            faces = sheet.faces
-            sample["cell_thickness"] = np.where(sheet.wet, faces.cell_thickness, np.nan)
-            for direction, axis in AXES.items():
-                sample[f"face_thickness_{direction}"] = sheet.between_wet(faces.thickness(direction), axis)
+            thickness, flux = sheet.faces.cell_thickness, bool(recipe.flux)
+            # A layer that has vanished for a while has a mean thickness all the same.
+            sample["cell_thickness"] = np.where(sheet.wet, first_finite(thickness, 0.0), np.nan)
+            wet = without_ghosts(sheet, sheet.wet & np.isfinite(sample["cell_thickness"]), flux)
+            self._open_edge = self._open_edge | open_edges(sheet, wet, flux)
         if recipe.layered:
             sample["jump"] = sample["psi"][:-1] - sample["psi"][1:]
         if recipe.stress:
-            sample |= {f"between_{name}": (sample[name][:-1] + sample[name][1:]) / 2 for name in FLOW}
-            if recipe.flux:
-                sample |= {f"stress_{direction}": sheet.read(f"stress_{direction}") for direction in AXES}
+            sample |= {
+                f"between_{name}": (u[:-1] + u[1:]) / 2 for name, u in zip(FLOW, sheet.flow, strict=True)
+            }
+            sample |= {role: sheet.read(role) for role in STRESS if recipe.flux}
         return sample
+
+    def result(self) -> dict[str, Array]:
+        self._gaps.review()
+        whole = Moments(self._pairs)
+        for part in self._parts:
+            whole.add(part.weight, part.means, part.covariances)
+        result = self._statistics(whole, whole)
+        if len(self._parts) > 1:
+            each = [self._statistics(self._parts.pop(0), whole) for _ in range(len(self._parts))]
+            result |= {f"block_{name}": np.stack([part.pop(name) for part in each]) for name in list(result)}
+        sizes = {name: values for name, values in whole.means.items() if "thickness" in name}
+        return result | sizes | {"open_edge": np.asarray(self._open_edge, dtype=float)}
 
     def _statistics(self, moments: Moments, whole: Moments) -> dict[str, Array]:
         reader, recipe, means, covariances = self._reader, self._recipe, moments.means, moments.covariances
-        result: dict[str, Array] = {name: means[name] for name in ("q", "psi") if name in means}
-        energy = means.get("eddy_energy", 0 * means["q"])
+        result: dict[str, Array] = {name: means[name] for name in ("q", "psi", *VELOCITY) if name in means}
+        energy = means.get("eddy_energy", 0 * means.get("q", means.get("cell_thickness", np.zeros(1))))
         for direction, flow in COMPONENTS.items():
             per_area: Array | float = 1.0
             if recipe.on_faces:
-                area = reader.metrics.widths[direction] * whole.means[f"face_thickness_{direction}"]
+                width, thickness = reader.metrics.widths[direction], f"face_thickness_{direction}"
+                area = width * whole.means[thickness]
                 per_area = np.divide(1.0, area, out=np.zeros_like(area), where=area != 0)
-            flux = covariances[flow, f"q_{direction}"] + means.get(f"flux_{direction}", 0.0)
-            result[flow], result[f"flux_{direction}"] = means[flow] * per_area, flux * per_area
-            variance = covariances[flow, flow] * per_area**2
-            if recipe.on_faces:
-                variance = first_finite(to_cells(variance, AXES[direction]), 0.0)
-            energy = energy + variance / 2
+                if VELOCITY[0] in means:
+                    result[f"face_area_{direction}"] = width * means[thickness]
+            if "q" in means:
+                flux = covariances[flow, f"q_{direction}"] + means.get(f"flux_{direction}", 0.0)
+                result[f"flux_{direction}"] = flux * per_area
+            if self._first:
+                result[flow], variance = means[flow] * per_area, covariances[flow, flow] * per_area**2
+                if recipe.on_faces:
+                    variance = first_finite(to_cells(variance, AXES[direction]), 0.0)
+                energy = energy + variance / 2
+        if self._first and recipe.layered:
+            potential, stresses = self._between_layers(moments)
+            energy, result = energy + potential, result | stresses
+        return result | {"eddy_energy": energy} if self._first and recipe.energy else result
 
-        if recipe.layered:
-            coupling, thickness = (
-                np.reshape(reader.profile(role), (-1, 1, 1)) for role in ("coupling", "thickness")
-            )
-            # Half of an interface's ½c(Δψ′)² goes to the layer on each side.
-            shared = np.pad(
-                coupling * first_finite(covariances["jump", "jump"], 0.0) / 4, [(1, 1), (0, 0), (0, 0)]
-            )
-            energy = energy + (shared[:-1] + shared[1:]) / thickness
-            sign = -1 if reader.layout.vertical.bottom_first else 1  # a stress is that of upper less lower
-            for direction, flow in COMPONENTS.items() if recipe.stress else ():
-                stress = coupling * covariances[f"between_{flow}", "jump"]
-                result[f"stress_{direction}"] = sign * (stress + means.get(f"stress_{direction}", 0.0))
-        return result | {"eddy_energy": energy} if recipe.energy else result
+    def _between_layers(self, moments: Moments) -> tuple[Array, dict[str, Array]]:
+        """The eddies' potential energy, and their stresses."""
+        reader, covariances = self._reader, moments.covariances
+        coupling, thickness = (
+            np.reshape(reader.profile(role), (-1, 1, 1)) for role in ("coupling", "thickness")
+        )
+        # Half of an interface's ½c(Δψ′)² goes to the layer on each side.
+        shared = np.pad(
+            coupling * first_finite(covariances["jump", "jump"], 0.0) / 4, [(1, 1), (0, 0), (0, 0)]
+        )
+        sign = -1 if reader.layout.vertical.bottom_first else 1  # a stress is that of upper less lower
+        stresses = {
+            role: sign * (coupling * covariances[f"between_{flow}", "jump"] + moments.means.get(role, 0.0))
+            for role, flow in zip(STRESS, FLOW, strict=True)
+            if self._recipe.stress
+        }
+        return (shared[:-1] + shared[1:]) / thickness, stresses

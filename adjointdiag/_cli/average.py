@@ -10,6 +10,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
     input_options.add(parser)
     parser.add_argument("-o", "--output", required=True, metavar="MEANS.nc")
     parser.add_argument(
+        "--tracer",
+        action="append",
+        metavar="NAME",
+        help="a tracer to average; repeat it to do several in one pass",
+    )
+    parser.add_argument(
         "--blocks", type=int, metavar="N", help="also keep the means of N consecutive blocks of time"
     )
 
@@ -18,5 +24,11 @@ def run(arguments: argparse.Namespace) -> None:
     from .._averaging import average
 
     reading = input_options.reading(arguments)
-    with average(arguments.data, blocks=arguments.blocks, reading=reading, output=arguments.output) as means:
+    with average(
+        arguments.data,
+        blocks=arguments.blocks,
+        tracer=arguments.tracer,
+        reading=reading,
+        output=arguments.output,
+    ) as means:
         print(printable(f"Wrote {arguments.output}. {means.title}."))

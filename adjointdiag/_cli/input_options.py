@@ -13,7 +13,10 @@ if TYPE_CHECKING:
 
 def add(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "data", nargs="+", metavar="DATA", help="NetCDF, HDF5 or Zarr; several make one data set"
+        "data",
+        nargs="+",
+        metavar="DATA",
+        help="NetCDF, HDF5, Zarr or MITgcm's run folder; several make one data set",
     )
     group = parser.add_argument_group(
         "reading the data", "adjointdiag inspect shows what is found without these."

@@ -82,6 +82,10 @@ class Model:
         """What the run says of its edges: "closed" unless they wrap, "open" whatever they hold, or None."""
         return None
 
+    def walls(self, files: Catalogue) -> str:
+        """The directions, "x" and "y", in which the whole domain is known to end in walls."""
+        return ""
+
     def constants(self, files: Catalogue) -> dict[str, float]:
         """Those of the run's settings that play a role, in SI."""
         return {}

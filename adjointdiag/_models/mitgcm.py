@@ -72,13 +72,17 @@ class MITgcm(Model):
         """Every domain wraps both ways unless land closes it, or pkg/obcs makes its edges open."""
         if not files.namelist("data.pkg") or self.edges(files) != "closed":
             return {}
-        seams = {"x": files.first("hFacW"), "y": files.first("hFacS")}
-        return {
-            direction: 0
-            for direction, fraction in seams.items()
-            if fraction is not None
-            and any(level.isel({f"{direction.upper()}G": 0}).to_numpy().any() for level in fraction)
-        }
+        return {direction: 0 for direction in "xy" if direction not in self.walls(files)}
+
+    def walls(self, files: Catalogue) -> str:
+        def closed(direction: str, fraction: xr.Variable | None) -> bool:
+            seam = {f"{direction.upper()}G": 0}
+            return fraction is not None and not any(level.isel(seam).to_numpy().any() for level in fraction)
+
+        seams = (
+            {"x": files.first("hFacW"), "y": files.first("hFacS")} if self.edges(files) == "closed" else {}
+        )
+        return "".join(direction for direction, fraction in seams.items() if closed(direction, fraction))
 
     def edges(self, files: Catalogue) -> str | None:
         """Only a run folder is sure to hold the whole domain."""

@@ -1,6 +1,7 @@
 """Read users' data: from files as models write them to SI arrays on the nodes of one grid."""
 
 from .._grid import Grid
+from . import limits
 from .describe import describe
 from .dimensions import is_vertical
 from .files import Data
@@ -26,6 +27,7 @@ __all__ = [
     "describe",
     "in_si",
     "is_vertical",
+    "limits",
     "only_counts",
     "open_grid",
     "open_source",

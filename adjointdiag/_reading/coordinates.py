@@ -3,11 +3,11 @@
 import math
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
 
 import numpy as np
 
 from .._errors import InputError
+from .._grid.geometry import Coordinate
 from .._types import Array
 from . import units
 from .catalogue import Catalogue, Entry
@@ -16,20 +16,6 @@ from .notes import Notes, flag, listing
 from .options import ReadOptions
 
 _NO_UNITS = ("", "1", "-", "none", "grid point", "grid points", "index")
-
-
-@dataclass(frozen=True)
-class Coordinate:
-    """x or y in the file's own order: metres, or degrees on the sphere."""
-
-    name: str
-    values: Array
-    """Along its own dimension if the grid lines follow the coordinates, and otherwise (y, x)."""
-    units: str
-    """The units in the file."""
-    scale: float
-    """Metres, or degrees, for each of those units."""
-    angular: bool
 
 
 def find(
@@ -132,11 +118,66 @@ def _read_maps(x: Entry, y: Entry) -> tuple[tuple[str, str], tuple[Array, Array]
         values = values[:, None] if entry.long_dims == (rows,) else values
         values[~(abs(values) < 1e15)] = np.nan
         maps.append(np.broadcast_to(values, (full.sizes[rows], full.sizes[columns])))
+    if (filled := _fill_values(*maps)).any():
+        maps = [np.where(filled, np.nan, values) for values in maps]
     for dims, (across, up) in (((rows, columns), maps), ((columns, rows), [each.T for each in maps])):
         lines = _repeated_row(across), _repeated_row(up.T)
         if lines[0] is not None and lines[1] is not None:
             return dims, (lines[0], lines[1])
     return (rows, columns), (maps[0], maps[1])
+
+
+def _fill_values(x: Array, y: Array) -> Array:
+    """Where both coordinates hold one fill value, as NEMO's hold 0 or −1 over the land that it skipped."""
+    equal = x == y
+    values, counts = np.unique(x[equal], return_counts=True)
+    filled = np.zeros(x.shape, dtype=bool)
+    for value in values[(counts > 1) | np.isin(values, (0, -1))]:
+        here = equal & (x == value)
+        if here.sum() > 1 or not _fits(x, y, *np.argwhere(here)[0]):
+            filled |= here
+            inner = here & ~(
+                np.roll(here, 1, 0) | np.roll(here, -1, 0) | np.roll(here, 1, 1) | np.roll(here, -1, 1)
+            )
+            for j, i in np.argwhere(inner)[:1000]:  # one of them may really be there
+                filled[j, i] = not _fits(x, y, j, i)
+    return filled
+
+
+def _fits(x: Array, y: Array, j: int, i: int) -> bool:
+    """Whether a point is no further from its neighbours than they are from theirs."""
+    near = np.s_[max(j - 2, 0) : j + 3, max(i - 2, 0) : i + 3]
+    turned = (x[near] - x[j, i] + 180) % 360 - 180 if np.nanmax(abs(x[near])) <= 720 else x[near] - x[j, i]
+    points = (turned + 1j * (y[near] - y[j, i])).ravel()
+    others = points[np.isfinite(points) & (points != 0)]
+    return not others.size or abs(others).min() <= abs(others[:, None] - others).max()
+
+
+def true_positions(
+    catalogue: Catalogue,
+    anchor: Entry,
+    dims: tuple[str, str],
+    plane: tuple[Coordinate, Coordinate],
+    options: ReadOptions,
+) -> tuple[Coordinate, Coordinate] | None:
+    """The longitude and latitude of a grid whose x and y, ``plane``, are those of a map projection."""
+    maps = [
+        e for e in catalogue.entries if {*e.long_dims} == {*dims} and "deg" in _units_text(e, "", options)
+    ]
+    east, north = (find(axis, maps, anchor.sizes, anchor, options) for axis in "xy")
+    if plane[0].angular or plane[0].values.ndim > 1 or "x" in options.variables or not (east and north):
+        return None
+    lon, lat = east.values(*dims), north.values(*dims)
+    if not ((abs(lon) <= 720).all() and (abs(lat) <= 90).all()):
+        return None
+    # An idealised run labels its plane with angles that are simply proportional to x and y.
+    steps = (
+        np.diff(np.unwrap(lon, period=360)) / np.diff(plane[0].values),
+        np.diff(lat.T) / np.diff(plane[1].values),
+    )
+    if all(np.ptp(step) <= 1e-3 * abs(step).max() for step in steps) and not anchor.attribute("grid_mapping"):
+        return None
+    return Coordinate(east.name, lon, "degrees", 1.0, True), Coordinate(north.name, lat, "degrees", 1.0, True)
 
 
 def _repeated_row(values: Array) -> Array | None:

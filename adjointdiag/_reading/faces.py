@@ -10,12 +10,12 @@ from functools import cached_property
 import numpy as np
 
 from .._errors import InputError
+from .._grid.geometry import Curvilinear
 from .._grid.stencils import AXES
 from .._models import Form
 from .._types import Array
-from .geometry import Curvilinear
 from .reader import Reader
-from .vocabulary import ROLES
+from .vocabulary import FACE_MASK, ROLES
 
 VANISHED = 0.01
 """Metres. A thinner cell counts as land."""
@@ -30,7 +30,7 @@ def thickness_roles(reader: Reader) -> list[str]:
             roles += [f"cell_{kind}", *faces]
         elif reader.has(f"cell_{kind}"):
             roles.append(f"cell_{kind}")
-    return roles
+    return roles + [*FACE_MASK] * bool(reader.lies_on_faces(FACE_MASK))
 
 
 def check_faces(reader: Reader, roles: tuple[str, ...]) -> None:
@@ -60,10 +60,10 @@ def check_faces(reader: Reader, roles: tuple[str, ...]) -> None:
         )
     if not reader.has("face_width_x"):
         note = "The widths of the faces are taken from the coordinates"
-        if fields and isinstance(reader.layout.geometry, Curvilinear):
-            notes.doubt(f"{note}, so a rotational flux will not cancel exactly. Add the model's grid file.")
-        else:
+        if not isinstance(reader.layout.surface, Curvilinear):
             notes.assume(f"{note}.")
+        elif fields:
+            notes.doubt(f"{note}, so a rotational flux will not cancel exactly. Add the model's grid file.")
 
 
 class Faces:
@@ -90,6 +90,8 @@ class Faces:
             full = np.minimum(*seams.beside(self._full, axis))
         elif full is None:
             full = seams.mean(self._full, axis)
+        if (mask := self._sizes.get(f"face_mask_{direction}")) is not None:
+            full = np.where(mask > 0, full, 0.0)
         if form is Form.FRACTION or "cell_fraction" not in self._sizes:
             return full
         if (fraction := self._sizes.get(f"face_fraction_{direction}")) is None:

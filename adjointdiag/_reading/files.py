@@ -16,10 +16,12 @@ from .._errors import InputError
 from .._files import located
 from .._types import PathLike
 from . import netcdf3
+from .header import check_header
 
 Data: TypeAlias = PathLike | Sequence[PathLike] | xr.Dataset
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""The newest of any kind of file that we write."""
 _DECODING: dict[str, Any] = {"decode_times": False, "decode_timedelta": False}
 
 
@@ -51,7 +53,9 @@ def open_file(path: Path) -> xr.Dataset:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about variables that may never be read
-            dataset = xr.open_dataset(path, cache=False, **_engine(path), **_DECODING)
+            engine = _engine(path)
+            check_header(path)
+            dataset = xr.open_dataset(path, cache=False, **engine, **_DECODING)
     except (InputError, MemoryError):
         raise
     except PermissionError as error:

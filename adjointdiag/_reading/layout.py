@@ -10,25 +10,29 @@ import numpy as np
 import xarray as xr
 
 from .._errors import InputError
+from .._grid.axis import Axis
+from .._grid.fold import Fold
+from .._grid.geometry import WIDEST_OVERLAP, Coordinate, Curvilinear, Rectilinear
 from .._grid.seams import Seams
 from .._grid.stencils import AXES, X, Y
 from .._types import Array
 from . import coordinates, limits
-from .axis import Axis
 from .catalogue import Catalogue, Entry, load
 from .conventions import Conventions
-from .coordinates import Coordinate
 from .dimensions import kind_of
 from .frame import Frame, portable, portable_name
-from .geometry import Curvilinear, Rectilinear
 from .land import without_fill_values
-from .notes import Notes, listing
+from .notes import Notes, flag, listing
 from .options import CHOICES, ReadOptions
 from .roles import Cast
 from .vertical import Vertical, find_vertical
 
 _ON_NODES = ("q", "psi", "flux_divergence", "force_function", "buoyancy_force_function")
 _GRID = ("cell_fraction", "mask", "cell_thickness", "cell_area")
+
+
+class TooSmall(InputError):
+    """The variables are there, but hardly any of their points."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +44,9 @@ class Layout:
     axes: tuple[Axis, Axis]
     coordinates: tuple[Coordinate, Coordinate]
     geometry: Rectilinear | Curvilinear
+    surface: Rectilinear | Curvilinear
+    """What distances are measured on: the geometry, or the sphere of which that is a projection."""
+    fold: Fold | None
     vertical: Vertical
     frame: Frame
     usable: Array
@@ -51,11 +58,18 @@ class Layout:
 
     @property
     def seams(self) -> Seams:
-        return Seams((self.axes[Y].periodic, self.axes[X].periodic))
+        (ny, nx), fold = self.shape, self.fold
+        return Seams(
+            (self.axes[Y].periodic, self.axes[X].periodic),
+            fold.mirror(nx) if fold and fold.is_rim(ny) else None,
+        )
 
     def strip(self, rows: Array) -> Layout:
         axes = self.axes[Y].strip(rows), self.axes[X]
-        return replace(self, axes=axes, frame=self.frame.sample(rows, None), usable=self.usable[rows])
+        fold = self.fold and self.fold.from_row(int(rows[0]))
+        return replace(
+            self, axes=axes, fold=fold, frame=self.frame.sample(rows, None), usable=self.usable[rows]
+        )
 
 
 def find_layout(
@@ -79,7 +93,7 @@ def find_layout(
         axes = _cut(geometry, axes, (y, x), options.region)
     shape = axes[Y].positions.size, axes[X].positions.size
     if min(shape) < 3:
-        raise InputError(f"the grid has {shape[X]} × {shape[Y]} nodes, and at least 3 × 3 are needed.")
+        raise TooSmall(f"the grid has {shape[X]} × {shape[Y]} nodes, and at least 3 × 3 are needed.")
     limits.check_size(shape, coarsen)
     limits.check_coordinates(math.prod(shape), 8)
 
@@ -93,7 +107,16 @@ def find_layout(
         usable &= abs(up) < 90 - 1e-6
     vertical = find_vertical(anchor, dims, notes)
     frame = _frame(anchor, pair, geometry, axes, (y, x))
-    return Layout(anchor.name, axes, (y, x), geometry, vertical, frame, usable)
+    surface = geometry
+    if sphere := coordinates.true_positions(catalogue, anchor, dims, (x, y), options):
+        surface = Curvilinear(*sphere)
+        notes.assume(
+            f"{x.name} and {y.name} are a map projection, so distances come from {sphere[0].name} and "
+            f"{sphere[1].name} ({flag('var', 'x', x.name)} overrules this)."
+        )
+    if fold := geometry.fold(axes):
+        notes.assume("The northern edge is a tripolar fold. Finite volumes join it, and triangles do not.")
+    return Layout(anchor.name, axes, (y, x), geometry, surface, fold, vertical, frame, usable)
 
 
 def _find_anchor(catalogue: Catalogue, cast: Cast) -> tuple[Entry, dict[str, int]]:
@@ -120,8 +143,12 @@ def _find_anchor(catalogue: Catalogue, cast: Cast) -> tuple[Entry, dict[str, int
         other = catalogue[cast.names[partner]]
         sizes = {dim: size for dim, size in sizes.items() if kind_of(anchor, dim) != "x"}
         sizes |= {dim: size for dim, size in other.sizes.items() if kind_of(other, dim) == "x"}
-    if 0 in sizes.values() or len(anchor.long_dims) < 2:
-        raise InputError(
+    if (
+        0 in sizes.values()
+        or len(anchor.long_dims) < 2
+        or 1 in (anchor.sizes[d] for d in anchor.sizes if kind_of(anchor, d) in AXES)
+    ):
+        raise TooSmall(
             f"{anchor.name} has the dimensions {anchor.sizes}, so it holds no map. "
             f"Name another variable with --var {roles[0]}=NAME."
         )
@@ -180,16 +207,20 @@ def _repeats(catalogue: Catalogue, cast: Cast, dim: str, coordinate: Coordinate)
         # Values that are symmetric about the seam match too. Cell centres then begin half a step from 0.
         line = np.sort(coordinate.values, axis=None)
         return int(not (same(1, -2) and math.isclose(2 * line[0], line[1] - line[0], rel_tol=1e-3)))
-    return 2 if same(0, -2) and same(1, -1) else 0
+    widths = range(2, len(strips[0]) // 2 + 1)
+    return next((width for width in widths if all(same(line, line - width) for line in range(width))), 0)
 
 
 def _edge_strips(catalogue: Catalogue, cast: Cast, dim: str) -> Iterator[Array]:
-    """The two first and two last lines of the main variables, along the first axis of each array."""
+    """The first and last few lines of the main variables, along the first axis of each array."""
     for role in dict.fromkeys(("q", "psi", *cast.forcing)):
         if role in cast and (entry := catalogue[cast.names[role]]).sizes.get(dim, 0) > 4:
             first = {other: slice(1) for other in entry.sizes if kind_of(entry, other) == "time"}
             order = [dim, *(other for other in entry.sizes if other != dim)]
-            parts = [entry.variable.isel({**first, dim: part}) for part in (slice(2), slice(-2, None))]
+            count = min(WIDEST_OVERLAP, entry.sizes[dim] // 2)
+            parts = [
+                entry.variable.isel({**first, dim: part}) for part in (slice(count), slice(-count, None))
+            ]
             strip = without_fill_values(np.concatenate([load(part, entry.name, order) for part in parts]))
             if np.isfinite(strip[0]).any():
                 yield strip

@@ -1,11 +1,13 @@
 """Refuse from the header what could never finish."""
 
 import math
+import resource
 from pathlib import Path
 
 import psutil
 
 from .._errors import InputError
+from .header import check_header as check_header
 
 MAX_NODES = 16_000_000
 """For one level, once coarsened. A global level at 1/12° has 9 to 13 million."""
@@ -68,8 +70,15 @@ def check_coordinates(nodes: int, size: int = BYTES_PER_COORDINATE) -> None:
 
 
 def available_memory() -> float:
-    """Bytes that this process can still take: the machine's, or its container's or batch job's if less."""
-    return min([psutil.virtual_memory().available, *cgroup_headroom()])
+    """Bytes that this process can still take: the machine's, or less under any limit that it has."""
+    used, headroom = psutil.Process().memory_info(), cgroup_headroom()
+    for kind, taken in (
+        (resource.RLIMIT_AS, used.vms),
+        (resource.RLIMIT_DATA, getattr(used, "data", used.rss)),
+    ):
+        if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:  # ulimit -v, and ulimit -d
+            headroom.append(max(0, limit - taken))
+    return min([psutil.virtual_memory().available, *headroom])
 
 
 def cgroup_headroom(

@@ -13,55 +13,97 @@ from .._grid.stencils import AXES, X, Y
 from .._types import Array
 from . import limits
 from .layout import Layout
+from .notes import Notes
 
 
 class Metrics:
     """Each is built when it is first needed. ``own`` gives a role's values, if the input has them."""
 
     def __init__(
-        self, layout: Layout, own: Callable[[str], Array | None], faces: tuple[Array | None, Array | None]
+        self,
+        layout: Layout,
+        own: Callable[[str], Array | None],
+        faces: tuple[Array | None, Array | None],
+        notes: Notes,
     ) -> None:
-        self._layout, self._own, self._face_coordinates = layout, own, faces
+        self._layout, self._own, self._face_coordinates, self._notes = layout, own, faces, notes
 
     @cached_property
     def grid(self) -> Grid:
         limits.check_metrics(self._layout.shape)
-        seams, grid = self._layout.seams, self._layout.geometry.grid(self._layout.axes)
+        seams, grid = self._layout.seams, self._layout.surface.grid(self._layout.axes)
         dx, dy, shear = grid.dx, grid.dy, grid.shear
+        shortest = 1e-9 * np.nanmax(dx)  # on a pole, cos 90° is not quite zero
         across, up = self._own("spacing_x"), self._own("spacing_y")
         if across is not None and up is not None:
             across, up = seams.gaps(across, X), seams.gaps(up, Y)
+            self._compare("x", across, dx)
+            self._compare("y", up, dy)
             # A model that gives its metrics takes its grid to be orthogonal.
             dx, dy, shear = np.where(across > 0, across, dx), np.where(up > 0, up, dy), None
-        shortest = 1e-9 * np.nanmax(dx)  # on a pole, cos 90° is not quite zero
         return Grid(np.where(dx > shortest, dx, np.nan), np.where(dy > shortest, dy, np.nan), shear)
+
+    def _compare(self, direction: str, own: Array, measured: Array) -> None:
+        """An idealised run's coordinates are often only roughly its own, so ask for a gross difference."""
+        if not 0.6 < (ratio := _typical_ratio(own, measured)) < 1.7:
+            self._notes.doubt(
+                f"The model's spacing along {direction} is {ratio:.3g} times that of the coordinates, and is "
+                "used. If the file has been thinned, that is wrong, and fluxes on faces no longer join the "
+                "cells that are left: use the whole file with --coarsen. To trust the coordinates, add "
+                "--var spacing_x=none --var face_width_x=none --var cell_area=none.",
+                topic="spacing",
+            )
 
     @cached_property
     def distances(self) -> dict[str, Array]:
         """Between the cells on either side of the faces that a flux along x, or along y, crosses."""
-        seams = self._layout.seams
-        return {"x": seams.with_rims(self.grid.dx, X), "y": seams.with_rims(self.grid.dy, Y)}
+        seams, fold = self._layout.seams, self._layout.fold
+        up = seams.with_rims(self.grid.dy, Y)
+        if fold is not None and seams.mirror is not None:
+            own = self._own("spacing_y")
+            up[-1] = fold.gap if own is None else np.where(own[-1] > 0, own[-1], fold.gap)
+        return {"x": seams.with_rims(self.grid.dx, X), "y": up}
 
     @cached_property
     def widths(self) -> dict[str, Array]:
         """Of the same faces."""
         across, up = self._own("face_width_x"), self._own("face_width_y")
-        if across is not None and up is not None:
-            return {"x": across, "y": up}
-        layout = self._layout
+        return self._measured_widths() if across is None or up is None else {"x": across, "y": up}
+
+    def _measured_widths(self) -> dict[str, Array]:
+        layout, seams = self._layout, self._layout.seams
+        limits.check_metrics(layout.shape)
         rows, kept = layout.axes[Y].widened()  # so that a strip has the widths that the whole grid has
-        up, across = layout.geometry.face_widths((rows, layout.axes[X]), self._face_coordinates)
-        up = up[kept] if layout.seams.periodic[Y] else up[kept.start : kept.stop - 1]
-        return {"x": layout.seams.with_rims(across[kept], X), "y": layout.seams.with_rims(up, Y)}
+        up, across = layout.surface.face_widths((rows, layout.axes[X]), self._face_coordinates)
+        up = seams.with_rims(up, Y)[kept.start : kept.stop + 1]
+        if seams.mirror is not None:
+            up[-1] = (up[-2] + up[-2, seams.mirror]) / 2
+        return {"x": seams.with_rims(across[kept], X), "y": up}
+
+    def _area(self) -> Array:
+        """A width beside land may be anything, and one in a strait may have been narrowed."""
+        own = self._own("cell_area")
+        if own is not None and (own > 0).all():
+            return own
+        area, measured = np.ones(self._layout.shape), self._measured_widths()
+        for direction, axis in AXES.items():
+            widths = self.widths[direction]
+            usual = measured[direction] * _typical_ratio(widths, measured[direction])
+            area *= to_cells(np.where(abs(widths - usual) < 0.4 * usual, widths, usual), axis)
+        return area if own is None else np.where(own > 0, own, area)
 
     @cached_property
     def cell_grid(self) -> CellGrid:
-        area = to_cells(self.widths["x"], X) * to_cells(self.widths["y"], Y)
-        if (own := self._own("cell_area")) is not None:
-            area = np.where(own > 0, own, area)
+        layout = self._layout
         distance, width = (ahead(*(sizes[d] for d in AXES)) for sizes in (self.distances, self.widths))
-        return CellGrid(distance, width, area, self._layout.seams.periodic)
+        fold = None if layout.fold is None else layout.fold.pairs(layout.shape)
+        return CellGrid(distance, width, self._area(), layout.seams.periodic, fold)
 
     @cached_property
     def angle(self) -> Array | None:
         return self._layout.geometry.angle(self._layout.axes)
+
+
+def _typical_ratio(own: Array, measured: Array) -> float:
+    both = (own > 0) & (measured > 0)
+    return float(np.median(own[both] / measured[both])) if both.any() else 1.0

@@ -1,6 +1,7 @@
 """What each kind of work needs of the input, checked from the headers before any solve."""
 
-from collections.abc import Callable, Iterator
+import re
+from collections.abc import Callable, Iterable, Iterator
 
 from .._errors import InputError
 from .faces import check_faces
@@ -21,7 +22,18 @@ def problems(reader: Reader, need: str) -> list[str]:
         "stream": _stream,
         "bolus": _bolus,
     }
-    return list(dict.fromkeys([*checks[need](reader), *_roles(reader, *filter(reader.has, ["mask"]))]))
+    return distinct([*checks[need](reader), *_roles(reader, *filter(reader.has, ["mask"]))])
+
+
+def distinct(found: Iterable[str]) -> list[str]:
+    """Without the problems that the remedy of an earlier one would cure."""
+    kept: dict[str, set[str]] = {}
+    for problem in found:
+        remedy = {option.rstrip(".,;") for option in re.findall(r"--\w+(?: '[^']*'| \S+)?", problem)}
+        remedy = remedy or {problem.rpartition(". ")[2]}
+        if problem.startswith("there is no") or not any(remedy <= earlier for earlier in kept.values()):
+            kept[problem] = remedy
+    return list(kept)
 
 
 def require(reader: Reader, *needs: str) -> None:
@@ -30,7 +42,7 @@ def require(reader: Reader, *needs: str) -> None:
 
 def refuse(reader: Reader, found: list[str]) -> None:
     """Raise one error with all the problems, if there are any."""
-    if found := list(dict.fromkeys(found)):
+    if found := distinct(found):
         absent = any(problem.startswith("there is no") for problem in found)
         lines = [*found, f"The variables are {listing(reader.names)}."] if absent else found
         raise InputError(f"{reader.name}: " + "\n".join(lines))
@@ -148,16 +160,18 @@ def _no_flux(reader: Reader) -> Iterator[str]:
         if any(map(reader.has, pair)):
             yield from _roles(reader, *pair)
             return
-    hint = " To make it from snapshots, run adjointdiag average." if all(map(reader.has, FLOW)) else ""
+    hint = ""
+    if not list(unreadable(reader, *FLOW)):
+        hint = next(attempt(reader.on_faces, FLOW), "To make it from snapshots, run adjointdiag average.")
     yield (
         "there is no eddy flux: no flux_x and flux_y, no total fluxes uq and vq, no flux_divergence and no "
-        f"force_function. If it has other names, add --var flux_x=NAME --var flux_y=NAME.{hint}"
-    )
+        f"force_function. If it has other names, add --var flux_x=NAME --var flux_y=NAME. {hint}"
+    ).strip()
 
 
 def _gm(reader: Reader) -> Iterator[str]:
     if reader.layout.vertical.count < 2:
-        yield "GM needs at least two layers, and there is one."
+        yield "GM needs at least two levels, and there is one."
         return
     yield from _roles(reader, "psi", "thickness", "coupling")
     stress = "stress_x", "stress_y"

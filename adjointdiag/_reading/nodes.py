@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._grid.seams import around
+from .._grid.seams import Seams, around
 from .._grid.stencils import X, Y
 from .._types import Array
 from .level import Divergence, Flux, ForceFunction, Forcing, Level, Outflow
@@ -45,7 +45,7 @@ def _outflow(sheet: Sheet) -> tuple[Array, Array, Outflow]:
     outflow = ((east - west) + (north - south)) / thickness
     inner = expected.copy()
     for axis in (X, Y):
-        inner &= np.logical_and(*around(sheet.seams.between(expected, axis), axis))
+        inner &= np.logical_and(*around(Seams(sheet.seams.periodic).between(expected, axis), axis))
     wet = expected & ~(inner & np.isnan(outflow))
     own = thickness[wet] if wet.any() else np.ones(1)
     relative = thickness / own.mean() if np.ptp(own) > 0 else None

@@ -19,7 +19,7 @@ class Notes:
     @contextmanager
     def muted(self, silent: bool = True) -> Iterator[None]:
         """Take no notes on what may never be read."""
-        before, self._muted = self._muted, silent
+        before, self._muted = self._muted, silent or self._muted
         try:
             yield
         finally:

@@ -21,6 +21,7 @@ from .staggering import Staggering
 from .vertical import Vertical
 from .vocabulary import COEFFICIENTS, CONSTANTS, ROLES, STREAM
 
+_UNSIGNED = ("vv", "face_area_y", "block_face_area_y")
 _PROFILES = ("thickness", "coupling", "block_duration", *CONSTANTS)
 _ON_NODES: tuple[str, ...] = (
     "q",
@@ -78,6 +79,13 @@ class Planner:
                 f"Choose another variable with --var {role}=NAME."
             )
         factor, form = self.scales.factor(entry, role, staggered, self.constant)
+        if (
+            on_faces[Y]
+            and role
+            and ROLES[role].direction == "y"
+            and not (ROLES[role].metric or role in _UNSIGNED)
+        ):
+            factor *= self.staggering.sign(entry)
         return Field(
             entry.name,
             entry.variable,

@@ -131,8 +131,13 @@ class Reader:
             (role for role in cast.names if cast.names[role] == self.layout.anchor), ""
         )
 
-    def constant(self, role: str) -> float:
-        return self.planner.constant(role) if self.planner else self._constants[role]
+    def constant(self, role: str) -> float | None:
+        """A constant that the user, the files or the run's namelist gives."""
+        if role in self.cast:
+            return self.planner.constant(role) if self.planner else self._constants[role]
+        if (value := self.run.constants.get(role)) is not None:
+            self.notes.assume(f"{role} is {value:g}, as in the run's namelist.")
+        return value
 
     def _find_witness(self) -> str | None:
         """What shows land by its missing values: the tracer or, until that is chosen, a candidate."""
@@ -232,15 +237,9 @@ class Reader:
                 "Check that x and y are not swapped. If they are on a B-grid's corners, average each along "
                 "the face that it crosses."
             )
-        if self.layout.geometry.mirrored:
-            raise InputError(
-                "the grid's j runs to the right of its i, so an axis has been reversed or the two swapped, "
-                f"and the directions of {across.name} and {up.name} are unknown. Restore the model's own "
-                "order."
-            )
         return True
 
-    def _lies_on_faces(self, pair: tuple[str, ...]) -> bool | None:
+    def lies_on_faces(self, pair: tuple[str, ...]) -> bool | None:
         across, up = (self._plans.get(role) for role in pair)
         if isinstance(across, Field) and isinstance(up, Field):
             return (across.on_faces, up.on_faces) == ((False, True), (True, False))
@@ -259,15 +258,15 @@ class Reader:
             ("face_width_x", "face_width_y"),
             ("face_fraction_x", "face_fraction_y"),
         ]
-        return next((found for found in map(self._lies_on_faces, pairs) if found is not None), False)
+        return next((found for found in map(self.lies_on_faces, pairs) if found is not None), False)
 
     @property
     def has_face_flow(self) -> bool:
-        return bool(self._lies_on_faces(FLOW))
+        return bool(self.lies_on_faces(FLOW))
 
     @cached_property
     def metrics(self) -> Metrics:
-        return Metrics(self.layout, self._own_metric, self._face_coordinates)
+        return Metrics(self.layout, self._own_metric, self._face_coordinates, self.notes)
 
     def _own_metric(self, role: str) -> Array | None:
         if not self.has(role):

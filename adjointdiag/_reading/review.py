@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._errors import InputError
+from .._grid.geometry import Curvilinear
 from .._grid.stencils import AXES, X, Y, ends
 from .._types import Array
 from . import land
@@ -35,6 +36,17 @@ def review_fill(sheet: Sheet, role: str, wet: Array, witness: str | None = None)
 def review_level(sheet: Sheet, wet: Array, flux: tuple[str, ...] = (), holes: int = 0) -> None:
     """Review the water, the tracer and the roles in ``flux``. ``holes`` nodes had no flux."""
     reader, notes, where, grid = sheet.reader, sheet.reader.notes, _where(sheet), sheet.reader.metrics.grid
+    known = reader.layout.usable | (reader.options.region is not None)
+    if (
+        reader.witness
+        and (lost := sheet.water & ~known & (sheet.raw(reader.witness) != 0)).any()
+        and isinstance(reader.layout.geometry, Curvilinear)
+    ):
+        notes.doubt(
+            f"In {where}, {lost.sum()} nodes have a tracer but no position, and count as land. If they are "
+            "water, add the file that holds the whole grid.",
+            topic="positions",
+        )
     for axis, gaps in ((X, grid.dx), (Y, grid.dy)):
         broken = np.isnan(gaps) & np.logical_and(*ends(wet, axis, grid.periodic[axis]))
         if broken.any():
@@ -64,3 +76,22 @@ def review_level(sheet: Sheet, wet: Array, flux: tuple[str, ...] = (), holes: in
         review_fill(sheet, "q", wet, flux[0] if flux else None)
     for role in flux:
         review_fill(sheet, role, wet)
+    for role, axis in zip(flux, (X, Y), strict=False) if reader.on_c_grid else ():
+        _review_coasts(sheet, role, axis)
+
+
+def _review_coasts(sheet: Sheet, role: str, axis: int) -> None:
+    """Warn if a flux crosses the coasts as it is placed, and would cross none if it lay one face along."""
+    moving = np.moveaxis(abs(sheet.raw(role)) > 0, axis, 0)
+    before, after = (
+        np.moveaxis(side, axis, 0)[2:-2] for side in sheet.seams.beside(sheet.water, axis, False)
+    )
+    coast = before != after
+    if moving[2:-2][coast].sum() > max(4, 0.3 * coast.sum()) and not (
+        moving[1:-3][coast].any() and moving[3:-1][coast].any()
+    ):
+        sheet.reader.notes.doubt(
+            f"In {_where(sheet)}, {sheet.field(role).name} crosses the coasts, and would not if it lay on "
+            "the opposite faces of its cells. Check --staggering.",
+            topic="coasts",
+        )

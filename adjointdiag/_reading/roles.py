@@ -92,7 +92,7 @@ class _Search:
         """Offer the variables that are named after the tracer."""
         cast, tracer = self.cast, self.cast.names["q"]
         for role in OF_TRACER[1:]:  # as `average` names those of several tracers
-            self.offer(role, self._called([f"{role}_{tracers.tracer_name(self._catalogue, tracer)}"]))
+            self.offer(role, self._called([f"{role}_{tracer.removeprefix('q_')}"]))
         pairs = [
             pair for pair in self._conventions.totals(self._catalogue[tracer]) if not self.taken & {*pair}
         ]

@@ -14,9 +14,15 @@ class Run:
     model_name: str
     tracer_name: str
     """Empty if there is no tracer, or if it is yet to be chosen."""
+    quantity: str
+    """What that tracer is, as `Conventions.quantity` says."""
+    tracers: list[str]
+    """All that are found without being named."""
     vertical_kind: str
     edges: str | None
     """As `Model.edges` gives them."""
+    walls: str
+    """The directions in which the whole domain is known to end in walls."""
     ghost_cells: bool
     mask_marks_land: bool
     constants: dict[str, float]
@@ -33,9 +39,12 @@ def find_run(conventions: Conventions, cast: Cast, vertical: Vertical, options: 
     return Run(
         (averaged and files.attribute("model")) or author.name,
         tracers.tracer_name(files, cast.names["q"]) if chosen else "",
+        (chosen and conventions.quantity(files[cast.names["q"]])) or "",
+        [tracers.tracer_name(files, name) for name in tracers.candidates(files, conventions, set())],
         kind,
         # The first format holds no faces on the rims, and does not say which of them were walls.
         "open" if averaged and "open_edge" not in cast else author.edges(files),
+        author.walls(files),
         author.ghost_cells,
         "mask" in cast and conventions.marks_land(files[cast.names["mask"]]),
         author.constants(files),

@@ -12,6 +12,7 @@ from .._grid.seams import to_cells
 from .._grid.stencils import AXES, X, Y, first_finite, to_nodes, velocity
 from .._models import Form
 from .._types import Array
+from . import pairing
 from .faces import Faces
 from .field import Field
 from .reader import Reader
@@ -178,23 +179,12 @@ class Sheet:
             return flux
         tracer = self.carried(self.masked("q"))
         eddy: list[Array] = [total - u * q for total, u, q in zip(flux, self.flow, tracer, strict=True)]
-        if self.reader.tracer_units == "K":
-            self._check_temperature_scale(eddy)
+        if offset := pairing.temperature_offset(self.reader, eddy, self.flow, self.masked("q")):
+            eddy = [rest - offset * u for rest, u in zip(eddy, self.flow, strict=True)]
+        pairing.review_scale(
+            self.reader, eddy, [u * (q + offset) for u, q in zip(self.flow, tracer, strict=True)]
+        )
         return eddy
-
-    def _check_temperature_scale(self, eddy: list[Array]) -> None:
-        """Units are no guide to this: files label fluxes of degrees Celsius ``K m s-1``."""
-        rest, speed = (np.concatenate([part.ravel() for part in pair]) for pair in (eddy, self.flow))
-        known = np.isfinite(rest)
-        rest, speed = rest[known], speed[known]
-        if any(
-            np.linalg.norm(rest - zero * speed) < 0.1 * np.linalg.norm(rest) for zero in (273.15, -273.15)
-        ):
-            tracer, total = self.reader.field("q").name, self.reader.field("uq").name
-            raise InputError(
-                f"the eddy flux comes out as 273 times the mean flow, so one of {tracer} and {total} counts "
-                "from 0 °C and the other from 0 K. Put the tracer on the scale of its flux."
-            )
 
     @property
     def whole(self) -> Sheet:
@@ -203,14 +193,23 @@ class Sheet:
 
 
 class RecordSheet(Sheet):
-    """One record of several. ``pick`` gives its own fields, and the others are read once, by ``fixed``."""
+    """One record of several. ``pick`` gives its own fields, and the others are read once, by ``fixed``.
 
-    def __init__(self, fixed: Sheet, pick: Callable[[str], Field | None]) -> None:
+    The sheets of several tracers may keep what they read of one record in ``shared``.
+    """
+
+    def __init__(
+        self, fixed: Sheet, pick: Callable[[str], Field | None], shared: dict[str, Array] | None = None
+    ) -> None:
         super().__init__(fixed.reader, fixed.index)
-        self._fixed, self._pick = fixed, pick
+        self._fixed, self._pick, self._shared = fixed, pick, {} if shared is None else shared
 
     def field(self, name: str) -> Field:
         return self._pick(name) or self._fixed.field(name)
 
     def _load(self, name: str) -> Array:
-        return super()._load(name) if self._pick(name) else self._fixed.raw(name)
+        if (field := self._pick(name)) is None:
+            return self._fixed.raw(name)
+        if (key := f"{field.name} {field.factor}") not in self._shared:
+            self._shared[key] = field.read(self.index)
+        return self._shared[key]

@@ -225,11 +225,7 @@ class Source:
 
     def constant(self, role: str) -> float | None:
         """A constant that the user, the files or the run's namelist gives."""
-        reader = self.reader
-        if role not in reader.cast and role in reader.run.constants:
-            reader.notes.assume(f"{role} is {reader.run.constants[role]:g}, as in the run's namelist.")
-            return reader.run.constants[role]
-        return reader.constant(role) if role in reader.cast else None
+        return self.reader.constant(role)
 
     def check_memory(self, coarsen: int = 1, fields: int = 1, bytes_per_node: float | None = None) -> None:
         """Refuse if the memory at hand cannot hold an inversion for so many fields at once."""

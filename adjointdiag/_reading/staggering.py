@@ -19,6 +19,7 @@ from .roles import Cast
 from .vocabulary import ROLES
 
 _SHIFTS = {"none": None, "west-south": 1, "east-north": 0}
+_OPPOSITE = {"west-south": "east-north", "east-north": "west-south"}
 _NAMES = {X: "x", Y: "y"}
 
 
@@ -50,9 +51,17 @@ class Staggering:
             return _SHIFTS["east-north"]
         stated = entry.attribute("staggering") if crossing else ""
         said = self._options.staggering if crossing else None
+        mirrored = axis == Y and self._layout.geometry.mirrored
         if crossing:
-            self._check_claims(entry, None if metric else said, stated, seen or self._declared(entry, dim))
-        for answer in (None if metric else said, stated, seen, self._from_names(entry, dim, crossing), said):
+            evidence = _OPPOSITE.get(seen or "", seen) if mirrored else seen
+            self._check_claims(
+                entry, None if metric else said, stated, evidence or self._declared(entry, dim)
+            )
+        named = self._from_names(entry, dim, crossing)
+        if mirrored:  # words follow the file's j, and the nodes run against it
+            said, named = (_OPPOSITE.get(word or "", word) for word in (said, named))
+            stated = _OPPOSITE.get(stated, stated)
+        for answer in (None if metric else said, stated, seen, named, said):
             if answer in _SHIFTS:
                 return _SHIFTS[answer]
         if not crossing or not (metric or dim != along.dim or self._hints_at_faces(entry)):
@@ -66,6 +75,30 @@ class Staggering:
             "u[j, i] is on the east face of cell [j, i] (NEMO, MOM6), --staggering west-south if it is on "
             "the west face (MITgcm), or --staggering none if it has been moved to the tracer points."
         )
+
+    def sign(self, entry: Entry) -> float:
+        """−1 for a flux through the faces along y that is positive against the order of the nodes."""
+        if not self._layout.geometry.mirrored:
+            return 1.0
+        if self._conventions.author.name != "cf":
+            raise InputError(
+                "the grid's j runs to the right of its i, so an axis has been reversed or the two swapped, "
+                f"and the direction of {entry.name} is unknown. Restore the model's own order."
+            )
+        northward = (
+            "northward" in f"{entry.attribute('standard_name')} {entry.attribute('long_name')}".lower()
+        )
+        guess = "east-north" if northward else "grid" if entry.attribute("staggering") else None
+        components = self._options.components or entry.attribute("components") or guess
+        if components is None:
+            raise InputError(
+                f"the grid's j runs southward, so the sign of {entry.name} is ambiguous. Add "
+                "--components grid if it is positive towards increasing j, or --components east-north if it "
+                "is positive northwards."
+            )
+        way = "towards increasing j" if components == "grid" else "northwards"
+        self._notes.assume(f"The grid's j runs southward, and {entry.name} is positive {way} (--components).")
+        return -1.0 if components == "grid" else 1.0
 
     def face_coordinate(self, entry: Entry, axis: int, dim: str) -> Array | None:
         """The coordinate of every face along ``dim``, in metres or degrees, if the file gives it."""

@@ -3,8 +3,9 @@
 from dataclasses import replace
 
 from .._errors import InputError
-from .catalogue import Catalogue
+from .catalogue import Catalogue, Entry
 from .conventions import Conventions
+from .dimensions import kind_of
 from .options import ReadOptions
 from .vocabulary import OF_TRACER, TOTAL_FLUX
 
@@ -33,13 +34,15 @@ def candidates(catalogue: Catalogue, conventions: Conventions, taken: set[str]) 
     if averaged := averaged_tracers(catalogue):
         return list(averaged.values())
     maps = [catalogue[name] for name in catalogue.names if name not in taken]
-    known = {
-        e.name: kind for e in maps if len(e.long_dims) > 1 and (kind := conventions.quantity(e)) is not None
-    }
+    known = {e.name: kind for e in maps if _is_map(e) and (kind := conventions.quantity(e)) is not None}
     totals = {name: conventions.totals(catalogue[name]) for name in known}
     named = [name for name in known if any(taken & {*pair} for pair in totals[name])]
     deep = [name for name, kind in known.items() if kind != "surface"]
     return named or [name for name in known if totals[name]] or deep or list(known)
+
+
+def _is_map(entry: Entry) -> bool:
+    return len(entry.long_dims) > 1 or {kind_of(entry, dim) for dim in entry.sizes} >= {"x", "y"}
 
 
 def seawater(

@@ -78,17 +78,18 @@ _SYMBOLS = {
 _RESPELLINGS = (
     (r"(?:°|\bdeg(?:ree)?s?)[ _]?(?:c|k|cel[sc]ius|centigrade|kelvin)(?![a-z])", " K"),
     (r"(?:°|\bdeg(?:ree)?s?)[ _]?(?:e|n|east|north)\b|°", " degree"),
-    (r"\bpss-?78\b", "psu"),
+    (r"\bpss-?78\b|\bpractical[ _]salinity[ _](?:units?|scale)|\bparts[ _]per[ _]thousand|‰", "psu"),
+    (r"^Sv \(10\^9 kg/s\)$", "1e9 kg/s"),  # MOM5's sverdrups are of mass
     (r"\b([ck]?m)s(?=[-^*])", r"\1 s"),  # ms-1 is a speed, not a rate
     (r"\bper\b", "/"),
     (r"\s+squared\b", "2"),
     (r"(?:\^|\*\*)\s*[({]\s*([-+]?\d+)\s*[)}]", r"^\1"),
     (r"[$\[\]]", ""),
 )
-_POWER = r"(?:\s*(?:\^|\*\*)\s*(?P<power>[-+]?\d{1,2})|(?P<suffix>[-+]?\d{1,2}))?(?!\d)"
+_POWER = r"(?:\s*(?:\^|\*\*)\s*(?P<power>[-+]?\d{1,2})|(?P<suffix>[-+]?\d{1,2}))?(?!\.?\d)"
 _TOKEN = re.compile(
-    r"[\s.·×]*\*?\s*(?P<divide>/)?\s*(?:(?P<open>\()|"
-    rf"(?:(?P<number>\d+(?:\.\d+)?(?:[eE][-+]?\d+)?)|(?P<symbol>[^\W\d]+|%)|(?P<close>\))){_POWER})"
+    r"(?:[\s·×]|\.(?!\d))*\*?\s*(?P<divide>/)?\s*(?:(?P<open>\()|"
+    rf"(?:(?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)|(?P<symbol>[^\W\d]+|%)|(?P<close>\))){_POWER})"
 )
 
 
@@ -98,7 +99,11 @@ def parse(text: str) -> Unit:
     text = unicodedata.normalize("NFKC", text).replace("−", "-")
     for pattern, replacement in _RESPELLINGS:
         text = re.sub(pattern, replacement, text, flags=re.IGNORECASE)
-    text = text.strip(" .")
+    text = text.strip().rstrip(" .")
+    if glossed := re.fullmatch(r"([^()]*[^\s()/*.])\s+\(([^()]+)\)", text):  # as in "metres (m)"
+        name, symbol = map(parse, glossed.groups())
+        if name.measures(symbol) and math.isclose(name.factor, symbol.factor):
+            return symbol
     product, position = Unit(), 0
     outer: list[tuple[Unit, int]] = []
     try:

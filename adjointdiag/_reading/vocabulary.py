@@ -68,9 +68,9 @@ ROLES = {
 FLOW, EDDY_FLUX, TOTAL_FLUX, SQUARES = ("u", "v"), ("flux_x", "flux_y"), ("uq", "vq"), ("uu", "vv")
 STRESS, STREAM = ("stress_x", "stress_y"), ("stream_x", "stream_y")
 TRANSPORT, VELOCITY = ("transport_x", "transport_y"), ("velocity_x", "velocity_y")
-FACE_AREA = "face_area_x", "face_area_y"
+FACE_AREA, FACE_MASK = ("face_area_x", "face_area_y"), ("face_mask_x", "face_mask_y")
 
-BLOCKED = ("q", *EDDY_FLUX, *FLOW, "eddy_energy", "psi", *STRESS, *STREAM, *VELOCITY, *FACE_AREA)
+BLOCKED = ("q", *EDDY_FLUX, *FLOW, "eddy_energy", "psi", *STRESS, *VELOCITY, *FACE_AREA)
 ROLES |= {
     f"block_{name}": ROLES[name]._replace(meaning=f"{ROLES[name].meaning}, in each time block")
     for name in BLOCKED

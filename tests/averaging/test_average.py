@@ -50,7 +50,7 @@ def test_the_means_of_simulated_snapshots_are_the_models_own(tmp_path):
     assert main(["average", shots, "--blocks", "3", "-o", ours]) == 0
 
     theirs, means = (xr.load_dataset(path, decode_timedelta=False) for path in (model, ours))
-    assert (means.adjointdiag_file, means.format_version) == ("means", 1)
+    assert (means.adjointdiag_file, means.format_version) == ("means", 2)
     names = "q", "psi", "flux_x", "flux_y", "eddy_energy", "stress_x", "stress_y"
     for name in (*names, *(f"block_{name}" for name in names), "block_duration", "thickness", "coupling"):
         np.testing.assert_allclose(
@@ -304,10 +304,10 @@ def test_an_empty_record_is_refused_by_name(tmp_path, name, record):
 def test_points_missing_in_only_some_records_are_counted_and_kept_on_record(tmp_path, name, output):
     data = with_island(snapshots())
     data[name][3, 1, 6:8, 1:4] = np.nan
-    with pytest.warns(InputWarning, match=f"{name} is missing .* 6 points of layer 2.* record 4 "):
+    with pytest.warns(InputWarning, match=f"{name} is missing .* 6 points of level 2.* record 4 "):
         means = ad.average(data, output=output and tmp_path / output)
     with means:
-        assert "6 points of layer 2" in means.assumptions
+        assert "6 points of level 2" in means.assumptions
 
 
 def test_a_slab_that_is_all_land_is_not_an_empty_record(monkeypatch):

@@ -92,10 +92,9 @@ def test_swapped_components_and_b_grids_are_refused():
         read(data.assign(flux_x=corners, flux_y=corners))
 
 
-def test_a_tracer_in_kelvin_with_a_flux_of_celsius_is_refused():
+def test_a_tracer_in_kelvin_is_matched_to_a_flux_of_celsius():
     data = OCEAN.mitgcm()
-    with pytest.raises(InputError, match="0 °C"):
-        read(data.assign(THETA=(data.THETA + 273.15).assign_attrs(units="K")))
+    assert_is_the_ocean(data.assign(THETA=(data.THETA + 273.15).assign_attrs(units="K")))
 
 
 def test_values_on_faces_that_touch_land_never_come_through():

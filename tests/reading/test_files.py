@@ -43,13 +43,13 @@ def test_what_is_not_a_local_data_file_is_refused_with_its_cause(tmp_path):
     (tmp_path / "empty.nc").touch()
     (tmp_path / "T.0001.data").touch()
     plain().to_netcdf(tmp_path / "grouped.nc", group="ocean")
-    plain().assign_attrs(adjointdiag_file="means", format_version=2).to_netcdf(tmp_path / "newer.nc")
+    plain().assign_attrs(adjointdiag_file="means", format_version=3).to_netcdf(tmp_path / "newer.nc")
     for data, cause in (
         (tmp_path / "absent.nc", "No such file"),
         (tmp_path / "empty.nc", "not a NetCDF or HDF5 file"),
         (tmp_path / "T.0001.data", "xmitgcm"),
         (tmp_path / "grouped.nc", "in a group"),
-        (tmp_path / "newer.nc", "format_version 2.*Upgrade"),
+        (tmp_path / "newer.nc", "format_version 3.*Upgrade"),
         (tmp_path, "folder"),
         (f"file://{tmp_path}/newer.nc", "only local files"),
         (plain().q, "not this DataArray"),

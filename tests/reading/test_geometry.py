@@ -141,8 +141,10 @@ def test_an_eastward_flux_near_the_pole_of_a_stereographic_grid_goes_round_it():
 def test_coordinates_may_be_missing_over_land_but_not_repeated_over_water():
     data = turned()
     data.x.values[:2, :3] = data.y.values[:2, :3] = np.nan
-    assert read(data, components="grid").wet.sum() == 9 * 12 - 6
-    data.x.values[:2, :3] = data.y.values[:2, :3] = -1
+    with pytest.warns(InputWarning, match="6 nodes have a tracer but no position"):
+        assert read(data, components="grid").wet.sum() == 9 * 12 - 6
+    assert read(data.assign(q=data.q.where(data.x.notnull())), components="grid").wet.sum() == 9 * 12 - 6
+    data.x.values[:2, :3], data.y.values[:2, :3] = -1, -2
     with pytest.raises(InputError, match="same coordinates"):
         read(data, components="grid")
 

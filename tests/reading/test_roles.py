@@ -124,8 +124,8 @@ def test_inspect_says_what_it_found_assumed_and_lacks():
     for line in (
         r"10 × 8 nodes, rectilinear, on the sphere",
         r"uq +ADVx_TH +degC.m\^3/s +u faces",
-        r"layer 1 +79 nodes wet",
-        r"layer 2 +73 nodes wet",
+        r"level 1 +79 nodes wet",
+        r"level 2 +73 nodes wet",
         r"gen, pos +yes",
         r"sqrt-e, e +no",
         r"there is no eddy_energy",

@@ -2,17 +2,35 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from .._errors import InputError
-from .._grid import Grid
-from .._grid.stencils import X, Y, derivative, ends, first_finite, sides, to_gaps
 from .._types import Array
 from .axis import Axis
-from .coordinates import Coordinate
+from .fold import DEEPEST, Fold, find_fold
+from .grid import Grid
+from .stencils import X, Y, derivative, ends, first_finite, sides, to_gaps
 
 EARTH_RADIUS = 6.371e6
 METRES_PER_DEGREE = np.radians(EARTH_RADIUS)
+WIDEST_OVERLAP = 16
+"""The most points that a periodic direction is taken to repeat: a halo of eight on each side."""
+
+
+@dataclass(frozen=True)
+class Coordinate:
+    """x or y in the file's own order: metres, or degrees on the sphere."""
+
+    name: str
+    values: Array
+    """Along its own dimension if the grid lines follow the coordinates, and otherwise (y, x)."""
+    units: str
+    """The units in the file."""
+    scale: float
+    """Metres, or degrees, for each of those units."""
+    angular: bool
 
 
 class Rectilinear:
@@ -93,6 +111,9 @@ class Rectilinear:
     def angle(self, axes: tuple[Axis, Axis]) -> Array | None:
         return None
 
+    def fold(self, axes: tuple[Axis, Axis]) -> Fold | None:
+        return None
+
 
 class Curvilinear:
     """Any logically rectangular grid. Distances are chords, which are arcs to second order."""
@@ -117,15 +138,26 @@ class Curvilinear:
 
     def closure(self, axis: int) -> int | None:
         """If the coordinates show that the grid closes on itself, the number of points that it repeats."""
-        edges = self._embed(*(np.take(values, [0, 1, -2, -1], axis) for values in (self._y, self._x)))
-        first, second, next_to_last, last = np.moveaxis(edges, axis, 0)
-        step = (_length(second - first) + _length(last - next_to_last)) / 2
+        widest = min(WIDEST_OVERLAP, self._x.shape[axis] // 2)
+        edges = self._embed(
+            *(np.take(values, [*range(widest + 1), -2, -1], axis) for values in (self._y, self._x))
+        )
+        *starts, next_to_last, last = np.moveaxis(edges, axis, 0)
+        step = (_length(starts[1] - starts[0]) + _length(last - next_to_last)) / 2
         known = step > 0
-        for repeats, start, low, high in ((1, first, 0, 0.05), (2, second, 0, 0.05), (0, first, 0.5, 1.5)):
+        trials = [(repeats, starts[repeats - 1], 0, 0.05) for repeats in range(1, widest + 1)]
+        for repeats, start, low, high in (*trials, (0, starts[0], 0.5, 1.5)):
             ratio = _length(last - start)[known] / step[known]
-            if self._x.shape[axis] > 4 and known.any() and np.mean((low <= ratio) & (ratio < high)) > 0.8:
+            ratio = ratio[np.isfinite(ratio)]
+            if self._x.shape[axis] > 4 and ratio.size and np.mean((low <= ratio) & (ratio < high)) > 0.8:
                 return repeats
         return None
+
+    def fold(self, axes: tuple[Axis, Axis]) -> Fold | None:
+        if not (self.spherical and axes[X].periodic) or axes[Y].periodic:
+            return None
+        top = np.ix_(axes[Y].nodes[-DEEPEST:], axes[X].nodes)
+        return find_fold(self._embed(self._y[top], self._x[top]), axes[Y].nodes.size)
 
     def points(self, axes: tuple[Axis, Axis]) -> tuple[Array, Array]:
         nodes = np.ix_(axes[Y].nodes, axes[X].nodes)
@@ -158,7 +190,9 @@ class Curvilinear:
         """The widths of the faces that v and u cross, with the cells' corners midway between nodes."""
         grid, widths = self.grid(axes), []
         for gaps, along, across in ((grid.dx, X, Y), (grid.dy, Y, X)):
-            before, after = sides(to_gaps(gaps, across, grid.periodic[across]), along, grid.periodic[along])
+            before, after = sides(
+                to_gaps(_filled(gaps), across, grid.periodic[across]), along, grid.periodic[along]
+            )
             widths.append(first_finite((before + after) / 2, before, after))
         return widths
 
@@ -173,6 +207,15 @@ class Curvilinear:
             north = np.cos(np.radians(y)) * tangent[2] - np.sin(np.radians(y)) * outward
         angle = first_finite(np.arctan2(north, east), 0.0)[np.ix_(axes[Y].nodes, axes[X].nodes)]
         return angle if abs(angle).max() > 1e-3 else None
+
+
+def _filled(gaps: Array) -> Array:
+    """With the nearest known distance wherever a point of land has no position."""
+    if np.isfinite(gaps).all() or np.isnan(gaps).all():
+        return gaps
+    from scipy.ndimage import distance_transform_edt
+
+    return gaps[tuple(distance_transform_edt(np.isnan(gaps), return_distances=False, return_indices=True))]
 
 
 def _length(vectors: Array) -> Array:
