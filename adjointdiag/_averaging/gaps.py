@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from .._errors import InputError
-from .._reading.field import Field
+from .._reading.fields.field import Field
 from .._reading.notes import listing
 from .._types import Array
 from .recipe import Recipe

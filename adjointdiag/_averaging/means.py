@@ -17,9 +17,9 @@ import xarray as xr
 from .._errors import InputError
 from .._files import check_writable, located, write_netcdf
 from .._reading import Data, ReadOptions, limits
-from .._reading.archive import Archive
+from .._reading.fields.reader import Reader
 from .._reading.notes import Notes
-from .._reading.reader import Reader
+from .._reading.storage.archive import Archive
 from .._terminal import progress
 from .._types import Array, PathLike
 from .output import means_dataset
@@ -94,12 +94,12 @@ def _readers(
     archive: Archive, options: ReadOptions, notes: Notes, specs: Sequence[str] | None
 ) -> list[Reader]:
     readers: list[Reader] = []
-    for spec in specs or [None]:
+    for spec in specs or (None,):
         readers.append(Reader(archive, options, notes, limits.ANY_SIZE, spec, next(iter(readers), None)))
     names = [reader.run.tracer_name for reader in readers]
     if len({*names}) < len(names):
         raise InputError(f"a tracer is given twice in {', '.join(names)}. Give each --tracer once.")
-    if len({(reader.layout.shape, reader.layout.vertical.count) for reader in readers}) > 1:
+    if len({(reader.domain.shape, reader.domain.vertical.count) for reader in readers}) > 1:
         raise InputError(f"{', '.join(names)} are not on the same grid and levels. Average them separately.")
     return readers
 
@@ -133,7 +133,7 @@ def _blocks(blocks: int | None, records: int) -> list[Array]:
 
 
 def _slabs(reader: Reader, recipe: Recipe, blocks: int, tracers: int) -> list[tuple[int, int]]:
-    count, nodes = reader.layout.vertical.count, math.prod(reader.layout.shape)
+    count, nodes = reader.domain.vertical.count, math.prod(reader.domain.shape)
     depth = count if recipe.layered else min(count, max(1, SLAB_NODES // (nodes * tracers)))
     needed = tracers * depth * nodes * (_BYTES_PER_NODE + blocks * _BYTES_PER_NODE_AND_BLOCK)
     if needed > (available := limits.available_memory()):

@@ -9,9 +9,9 @@ import xarray as xr
 from dask.delayed import Delayed
 
 from .._grid.stencils import AXES
-from .._reading import Frame, units
-from .._reading.faces import thickness_roles
-from .._reading.frame import portable_name
+from .._reading import UserCoordinates, units
+from .._reading.identify.user_coordinates import portable_name
+from .._reading.levels.faces import thickness_roles
 from .._reading.vocabulary import BLOCKED, COEFFICIENTS, EDDY_FLUX, FACE_AREA, FLOW, ROLES, STRESS, VELOCITY
 from .._types import Array
 from .._version import __version__
@@ -27,7 +27,7 @@ def means_dataset(
 ) -> xr.Dataset:
     """Of several tracers, each has its name appended to those of its roles, as in flux_x_THETA."""
     recipe, reader = recipes[0], recipes[0].reader
-    frame, vertical, metrics = reader.layout.frame, reader.layout.vertical, reader.metrics
+    frame, vertical, metrics = reader.domain.frame, reader.domain.vertical, reader.metrics
     means = xr.Dataset(coords=frame.coordinates | vertical.coordinates(range(vertical.count)))
     for number, own in enumerate(recipes):
         for role in _roles(own, len(groups) > 1):
@@ -64,7 +64,7 @@ def means_dataset(
         )
 
     names = ", ".join(own.clock.name for own in recipes)
-    periodic = "".join(direction for direction, axis in AXES.items() if reader.layout.seams.periodic[axis])
+    periodic = "".join(direction for direction, axis in AXES.items() if reader.domain.seams.periodic[axis])
     return means.assign_attrs(
         title=f"Time means of {len(recipe.weights)} records of {names}",
         source=f"adjointdiag {__version__}",
@@ -89,7 +89,9 @@ def _roles(recipe: Recipe, blocks: bool) -> list[str]:
     return roles + ["open_edge"] * recipe.on_faces
 
 
-def _lazy(frame: Frame, number: int, role: str, blocks: int, tasks: dict[tuple[int, int], Delayed]) -> Any:
+def _lazy(
+    frame: UserCoordinates, number: int, role: str, blocks: int, tasks: dict[tuple[int, int], Delayed]
+) -> Any:
     plane = tuple(nodes.size for nodes in frame.nodes)
     pieces = []
     for (start, stop), task in tasks.items():
@@ -100,12 +102,12 @@ def _lazy(frame: Frame, number: int, role: str, blocks: int, tasks: dict[tuple[i
 
 
 def _pick(
-    frame: Frame, slab: list[dict[str, Array]], number: int, role: str, shape: tuple[int, ...]
+    frame: UserCoordinates, slab: list[dict[str, Array]], number: int, role: str, shape: tuple[int, ...]
 ) -> Array:
     return _place(frame, slab[number][role]).reshape(shape)
 
 
-def _place(frame: Frame, values: Array) -> Array:
+def _place(frame: UserCoordinates, values: Array) -> Array:
     """Put values in the user's order. Each face goes with the node to its west or south."""
     ny, nx = (nodes.max() + 1 for nodes in frame.nodes)
     return frame.arrange(values[..., -ny:, -nx:])
@@ -124,7 +126,7 @@ def _attributes(recipe: Recipe, role: str) -> dict[str, str]:
             return attributes
         attributes["standard_name"] = f"sea_water_{reader.run.quantity.replace(' ', '_')}"
     if meaning.direction and (recipe.on_faces or meaning.metric):
-        against = meaning.direction == "y" and reader.layout.geometry.mirrored  # the nodes run against j
+        against = meaning.direction == "y" and reader.domain.geometry.mirrored  # the nodes run against j
         attributes |= (
             {"staggering": "west-south", "components": "east-north"}
             if against

@@ -3,10 +3,11 @@
 from dataclasses import dataclass
 
 from .._errors import InputError
-from .._reading import needs, times
-from .._reading.archive import Series
-from .._reading.faces import thickness_roles
-from .._reading.reader import Reader
+from .._reading import needs
+from .._reading.fields.reader import Reader
+from .._reading.levels.faces import thickness_roles
+from .._reading.storage import times
+from .._reading.storage.archive import Series
 from .._reading.vocabulary import FLOW, SQUARES, STRESS, VELOCITY
 from .._types import Array
 
@@ -45,10 +46,10 @@ class Recipe:
 def find_recipe(reader: Reader) -> Recipe:
     notes = reader.notes
     flow = FLOW if reader.has("u") or reader.has("v") or not reader.has("psi") else ("psi",)
-    flux = reader.cast.forcing if len(reader.cast.forcing) == 2 else ()
+    flux = reader.assigned.forcing if len(reader.assigned.forcing) == 2 else ()
     thick = reader.on_c_grid and reader.has("cell_thickness") and not reader.fault("cell_thickness")
     moving = thick and reader.field("cell_thickness").varies
-    essential = ["q"] * ("q" in reader.cast or not moving) + [
+    essential = ["q"] * ("q" in reader.assigned or not moving) + [
         *flow,
         *flux,
     ]  # layers have a bolus flow even so
@@ -81,14 +82,21 @@ def find_recipe(reader: Reader) -> Recipe:
     for each in series.values():
         each.check_simultaneous(tracer)
 
-    assert reader.planner is not None
-    means = times.is_mean(reader.planner.catalogue[tracer.name])
+    means = tracer.is_mean
+    worked_out = reader.field(essential[0]).variable.attrs.get("online_operation") == "instant"
     if flux:
         notes.assume(f"Each record is a time mean, with its own flux in {reader.field(flux[0]).name}.")
     elif means:
         notes.doubt("The records are time means and hold no flux, so eddies faster than one record are lost.")
+    elif worked_out:
+        notes.assume(
+            f"{tracer.name} is marked as instant, as NEMO also marks its thickness-weighted means. If it is "
+            "one of those, eddies faster than one record are lost."
+        )
     if flow != FLOW:
         notes.assume("The velocity is taken from psi, by centred differences.")
-    stratified = reader.layout.vertical.count > 1 and reader.has("thickness") and reader.has("coupling")
-    weights = times.weights(tracer.times, bool(flux) if means is None else means, notes)
+    stratified = reader.domain.vertical.count > 1 and reader.has("thickness") and reader.has("coupling")
+    if means is None and (flux or not worked_out):
+        means = bool(flux)
+    weights = times.weights(tracer.timed_by(series.values()), means, notes)
     return Recipe(reader, series, weights, on_faces, flux, stratified and "psi" in series)

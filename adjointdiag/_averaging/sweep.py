@@ -7,8 +7,8 @@ import numpy as np
 
 from .._grid.seams import to_cells
 from .._grid.stencils import AXES, first_finite
-from .._reading.edges import open_edges, without_ghosts
-from .._reading.sheet import RecordSheet, Sheet
+from .._reading.levels.edges import open_edges, without_ghosts
+from .._reading.levels.view import LevelView, RecordView
 from .._reading.vocabulary import EDDY_FLUX, FLOW, STRESS, VELOCITY
 from .._types import Array
 from .gaps import Gaps
@@ -46,7 +46,7 @@ class _Tally:
 
     def __init__(self, recipe: Recipe, slab: slice, first: bool) -> None:
         self._recipe, self._reader, self._first = recipe, recipe.reader, first
-        self._fixed, self._gaps = Sheet(recipe.reader, slab), Gaps(recipe, slab)
+        self._fixed, self._gaps = LevelView(recipe.reader, slab), Gaps(recipe, slab)
         self._parts: list[Moments] = []
         self._open_edge: Array | bool = False
         self._pairs: list[Pair] = [(flow, f"q_{d}") for d, flow in COMPONENTS.items() if "q" in recipe.series]
@@ -56,43 +56,44 @@ class _Tally:
 
     def add(self, record: int, shared: dict[str, Array], new_block: bool) -> None:
         fields = {role: self._reader.field(role).at(record) for role in self._recipe.series}
-        sheet = RecordSheet(self._fixed, fields.get, shared)
-        sample = self._sample(sheet) | (self._common(sheet) if self._first else {})
+        view = RecordView(self._fixed, fields.get, shared)
+        sample = self._sample(view) | (self._common(view) if self._first else {})
         self._gaps.add(fields, sample)
-        self._parts += [Moments(self._pairs)] * new_block
+        if new_block:
+            self._parts.append(Moments(self._pairs))
         self._parts[-1].add(self._recipe.weights[record], sample)
 
-    def _sample(self, sheet: Sheet) -> dict[str, Array]:
-        sample = dict(zip(FLOW, sheet.flow, strict=True))
+    def _sample(self, view: LevelView) -> dict[str, Array]:
+        sample = dict(zip(FLOW, view.flow, strict=True))
         if "q" in self._recipe.series:
-            sample["q"] = sheet.masked("q")
-            sample |= zip(("q_x", "q_y"), sheet.carried(sample["q"]), strict=True)
+            sample["q"] = view.masked("q")
+            sample |= zip(("q_x", "q_y"), view.carried(sample["q"]), strict=True)
         if self._recipe.flux:
-            sample |= zip(EDDY_FLUX, sheet.eddy_flux, strict=True)
+            sample |= zip(EDDY_FLUX, view.eddy_flux, strict=True)
         for direction, axis in AXES.items() if self._recipe.on_faces else ():
-            sample[f"face_thickness_{direction}"] = sheet.between_wet(sheet.faces.thickness(direction), axis)
+            sample[f"face_thickness_{direction}"] = view.between_wet(view.faces.thickness(direction), axis)
         return sample
 
-    def _common(self, sheet: Sheet) -> dict[str, Array]:
+    def _common(self, view: LevelView) -> dict[str, Array]:
         recipe = self._recipe
-        sample = {role: sheet.raw(role) for role in VELOCITY if role in recipe.series}
+        sample = {role: view.raw(role) for role in VELOCITY if role in recipe.series}
         if "psi" in recipe.series:
-            sample["psi"] = sheet.masked("psi")
+            sample["psi"] = view.masked("psi")
         if recipe.flux and recipe.energy:
-            sample["eddy_energy"] = np.where(sheet.wet, sheet.energy(), np.nan)
+            sample["eddy_energy"] = np.where(view.wet, view.energy(), np.nan)
         if recipe.on_faces:
-            thickness, flux = sheet.faces.cell_thickness, bool(recipe.flux)
+            thickness, flux = view.faces.cell_thickness, bool(recipe.flux)
             # A layer that has vanished for a while has a mean thickness all the same.
-            sample["cell_thickness"] = np.where(sheet.wet, first_finite(thickness, 0.0), np.nan)
-            wet = without_ghosts(sheet, sheet.wet & np.isfinite(sample["cell_thickness"]), flux)
-            self._open_edge = self._open_edge | open_edges(sheet, wet, flux)
+            sample["cell_thickness"] = np.where(view.wet, first_finite(thickness, 0.0), np.nan)
+            wet = without_ghosts(view, view.wet & np.isfinite(sample["cell_thickness"]), flux)
+            self._open_edge = self._open_edge | open_edges(view, wet, flux)
         if recipe.layered:
             sample["jump"] = sample["psi"][:-1] - sample["psi"][1:]
         if recipe.stress:
             sample |= {
-                f"between_{name}": (u[:-1] + u[1:]) / 2 for name, u in zip(FLOW, sheet.flow, strict=True)
+                f"between_{name}": (u[:-1] + u[1:]) / 2 for name, u in zip(FLOW, view.flow, strict=True)
             }
-            sample |= {role: sheet.read(role) for role in STRESS if recipe.flux}
+            sample |= {role: view.read(role) for role in STRESS if recipe.flux}
         return sample
 
     def result(self) -> dict[str, Array]:
@@ -142,7 +143,7 @@ class _Tally:
         shared = np.pad(
             coupling * first_finite(covariances["jump", "jump"], 0.0) / 4, [(1, 1), (0, 0), (0, 0)]
         )
-        sign = -1 if reader.layout.vertical.bottom_first else 1  # a stress is that of upper less lower
+        sign = -1 if reader.domain.vertical.bottom_first else 1  # a stress is that of upper less lower
         stresses = {
             role: sign * (coupling * covariances[f"between_{flow}", "jump"] + moments.means.get(role, 0.0))
             for role, flow in zip(STRESS, FLOW, strict=True)

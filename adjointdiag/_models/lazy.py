@@ -33,11 +33,14 @@ def formula(
 ) -> dict[str, xr.Variable]:
     """The variable ``name``, which is ``function`` of the inputs at each point; none if their sizes clash.
 
-    Only the first input may change with time. If it does, ``times_of`` is its name. The function must be
+    If it changes with time, ``times_of`` names the variable whose times it has. The function must be
     one that can be pickled.
     """
     first, *others = inputs
-    others = [each.isel({dim: 0 for dim, size in each.sizes.items() if size == 1}) for each in others]
+    others = [
+        each.isel({d: 0 for d, size in each.sizes.items() if size == 1 and d not in first.dims})
+        for each in others
+    ]
     array = _Formula(function, [first, *others])
     if any(array.sizes[dim] != size for each in (first, *others) for dim, size in each.sizes.items()):
         return {}

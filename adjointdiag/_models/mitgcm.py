@@ -20,7 +20,7 @@ class MITgcm(Model):
     marks = r"hFac[CWS]|d[xy][CG]|drF|[XY]G|[ij]_g|[XY]p1|[UV]VEL(TH|MASS)|[UV]THMASS|ADV[xy]_\w+|\w+tave"
     names: ClassVar = {
         "x,y": "XC,YC",
-        "u,v": "UVEL,VVEL uVeltave,vVeltave UVELMASS,VVELMASS",
+        "u,v": "UVEL,VVEL uVeltave,vVeltave UVELMASS,VVELMASS hUtave,hVtave",
         "uu,vv": "UVELSQ,VVELSQ",
         "stream_x,stream_y": "GM_PsiX,GM_PsiY",  # κ times the slope: pkg/gmredi/gmredi_calc_psi_bolus.F
         "mask": "maskC",
@@ -48,8 +48,8 @@ class MITgcm(Model):
     placed = "d[xy][CG]|hFac[WS]"
     staggered = r"[UV]VEL(TH|SLT|SQ|tave)?|GM_Psi[XY]"
     # pkg/diagnostics/diagnostics_fill_state.F, pkg/ptracers/ptracers_diagnostics_state.F, and
-    # pkg/timeave/timeave_statv_cumul.F until that package was removed
-    times_fraction = r"[UV]((VEL|TH|SLT)MASS|TRAC\w\w|[TS]tave)"
+    # pkg/timeave/timeave_statvars.F until that package was removed
+    times_fraction = r"[UV]((VEL|TH|SLT)MASS|TRAC\w\w|[TS]tave)|h[UV]tave"
     integrated = r"ADV[xy](_TH|_SLT|Tr\w\w)"  # pkg/generic_advdiff/gad_advection.F
     on_upper_interfaces = "GM_Psi[XY]"
 
@@ -120,7 +120,7 @@ class MITgcm(Model):
             advective = "GM_PsiX" in files
         else:
             used = (files.namelist("data.pkg") or {"usegmredi": True}).get("usegmredi")
-            advective = used and scheme.get("gm_advform") and not scheme.get("gm_advseparate")
+            advective = bool(used and scheme.get("gm_advform") and not scheme.get("gm_advseparate"))
         if re.fullmatch(self.integrated, total, re.IGNORECASE) and advective:
             yield (
                 "u",

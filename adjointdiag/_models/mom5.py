@@ -33,7 +33,8 @@ class MOM5(Model):
 
     def derive(self, data: xr.Dataset, files: Catalogue) -> dict[str, xr.Variable]:
         """The faces' lengths are saved on the cells' dimensions: ocean_core/ocean_grids.F90."""
-        own, found = data.variables, {}
+        own = data.variables
+        found: dict[str, xr.Variable] = {}
         if {"dyte", "dxtn"} <= own.keys():
             found["dyte_on_faces"] = on_dims(own["dyte"], xt_ocean="xu_ocean")
             found["dxtn_on_faces"] = on_dims(own["dxtn"], yt_ocean="yu_ocean")

@@ -47,7 +47,8 @@ class MOM6(Model):
     integrated = r"\w+_ad[xy]|[uv]mo|[uv]h"
 
     def derive(self, data: xr.Dataset, files: Catalogue) -> dict[str, xr.Variable]:
-        own, found = data.variables, {}
+        own = data.variables
+        found: dict[str, xr.Variable] = {}
         if "volcello" in own and (area := files.first("areacello")) is not None:
             found |= formula("volcello_per_area", "m", np.divide, own["volcello"], area, times_of="volcello")
         for name in own.keys() & {"GM_sfn_x", "GM_sfn_y"}:

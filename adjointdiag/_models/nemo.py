@@ -35,9 +35,7 @@ class NEMO(Model):
         "face_mask_x,face_mask_y": "umask,vmask",
     }
     tracers = (
-        Tracer("toce_con thetao_con", "conservative temperature", "ut,vt"),
-        Tracer("toce votemper", "potential temperature", "ut,vt vozotemp,vometemp"),
-        Tracer("soce_abs so_abs", "absolute salinity", "us,vs"),
+        Tracer("toce votemper", "potential temperature", "ut,vt"),
         Tracer("soce vosaline", "practical salinity", "us,vs"),
         Tracer("sosstsst sosaline", "surface"),
     )
@@ -47,7 +45,8 @@ class NEMO(Model):
     integrated = "[uv]_masstr|[uv]ocetr_eff"  # src/OCE/DIA/diawri.F90
 
     def derive(self, data: xr.Dataset, files: Catalogue) -> dict[str, xr.Variable]:
-        own, found = data.variables, {}
+        own = data.variables
+        found: dict[str, xr.Variable] = {}
         if {"e1t", "e2t"} <= own.keys():  # src/OCE/DOM/domhgr.F90
             found |= formula("e1e2t", "m2", np.multiply, own["e1t"], own["e2t"])
         profile = next((own[name] for name in ("gdept_1d", "e3t_1d", "nav_lev") if name in own), None)

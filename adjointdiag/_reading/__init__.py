@@ -4,13 +4,13 @@ from .._grid import Grid
 from . import limits
 from .describe import describe
 from .dimensions import is_vertical
-from .files import Data
-from .frame import Frame
-from .level import Divergence, Flux, ForceFunction, Forcing, Level, Outflow
+from .identify.user_coordinates import UserCoordinates
+from .identify.vertical import only_counts
+from .level import Divergence, Flux, ForceFunction, Forcing, NodeLevel, Outflow
 from .options import ReadOptions
-from .scales import in_si, si_factor
 from .source import Source, open_grid, open_source
-from .vertical import only_counts
+from .storage.files import Data
+from .units.scales import in_si, si_factor
 
 __all__ = [
     "Data",
@@ -18,12 +18,12 @@ __all__ = [
     "Flux",
     "ForceFunction",
     "Forcing",
-    "Frame",
     "Grid",
-    "Level",
+    "NodeLevel",
     "Outflow",
     "ReadOptions",
     "Source",
+    "UserCoordinates",
     "describe",
     "in_si",
     "is_vertical",

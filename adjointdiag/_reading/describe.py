@@ -14,26 +14,25 @@ from .._grid.stencils import AXES, X, Y, ends
 from .._terminal import printable
 from .._types import Array
 from . import needs
-from .archive import Archive
-from .blocks import check_blocks
-from .field import Field
-from .files import Data
-from .layout import TooSmall
+from .capabilities import capabilities
+from .fields.field import Field
+from .identify.domain import TooSmall
+from .identify.roles import assign
+from .levels.nodes import wet_cells
+from .levels.review import review_level
+from .levels.view import LevelView, RecordView
 from .limits import ANY_SIZE
-from .nodes import wet_cells
 from .notes import Notes, listing
 from .options import ReadOptions
-from .review import review_level
-from .roles import assign
-from .sheet import RecordSheet, Sheet
 from .source import Source, open_source
+from .storage.archive import Archive
+from .storage.files import Data
 from .vocabulary import ROLES
 
 _SAME_AS = {"cell_thickness": "thickness"} | {
     f"{kind}_{axis}": u for kind in ("transport", "velocity") for axis, u in zip("xy", "uv", strict=True)
 }
 """Roles that are not worth a line if they have the same variable as another."""
-_MOST_TRACERS = 12
 
 
 def describe(data: Data, reading: ReadOptions | None = None) -> str:
@@ -95,23 +94,23 @@ def _table(rows: list[list[str]]) -> Iterator[str]:
 
 
 def _grid(source: Source, wet: Array | None) -> Iterator[str]:
-    layout, grid = source.reader.layout, source.grid
-    kind = "curvilinear" if isinstance(layout.geometry, Curvilinear) else "rectilinear"
-    surface = "the sphere" if layout.geometry.spherical else "a plane"
-    yield f"{layout.shape[X]} × {layout.shape[Y]} nodes, {kind}, on {surface}"
-    points = layout.geometry.points(layout.axes)
+    domain, grid = source.reader.domain, source.grid
+    kind = "curvilinear" if isinstance(domain.geometry, Curvilinear) else "rectilinear"
+    surface = "the sphere" if domain.geometry.spherical else "a plane"
+    yield f"{domain.shape[X]} × {domain.shape[Y]} nodes, {kind}, on {surface}"
+    points = domain.geometry.points(domain.axes)
     for (direction, axis), gaps in zip(AXES.items(), (grid.dx, grid.dy), strict=True):
-        coordinate, along = layout.coordinates[axis], layout.axes[axis]
+        coordinate, along = domain.coordinates[axis], domain.axes[axis]
         if wet is not None and (at_sea := np.logical_and(*ends(wet, axis, along.periodic))).any():
             gaps = gaps[at_sea]  # over land, a model's grid may be anything
         low, high = (extreme(points[axis]) / coordinate.scale for extreme in (np.nanmin, np.nanmax))
         steps = dict.fromkeys(f"{extreme(gaps) / 1e3:.4g}" for extreme in (np.nanmin, np.nanmax))
         remarks = [f"{' to '.join(steps)} km apart"]
         remarks += ["descending"] * along.descending + ["periodic"] * along.periodic
-        remarks += ["folded in the north"] * (axis == Y and layout.fold is not None)
+        remarks += ["folded in the north"] * (axis == Y and domain.fold is not None)
         extent = f"{coordinate.name} from {low:g} to {high:g} {coordinate.units}"
         yield f"{direction}: {', '.join([extent, *remarks])}"
-    vertical = layout.vertical
+    vertical = domain.vertical
     levels = f"{vertical.count} levels along {vertical.dim}" if vertical.count > 1 else "one level"
     kinds = {"depth": ", at fixed depths", "isopycnal": ", isopycnal", "terrain": ", following the terrain"}
     yield (
@@ -132,11 +131,13 @@ def _variables(source: Source) -> Iterator[str]:
         (True, True): "corners",
     }
     for role, meaning in ROLES.items():
-        if role in reader.cast.constants:
-            rows.append([role, f"{reader.cast.constants[role]:g}", str(meaning.unit), "", meaning.meaning])
-        elif role in reader.cast.names and role not in AXES:
-            name = reader.cast.names[role]
-            if name == reader.cast.names.get(_SAME_AS.get(role, "")):
+        if role in reader.assigned.constants:
+            rows.append(
+                [role, f"{reader.assigned.constants[role]:g}", str(meaning.unit), "", meaning.meaning]
+            )
+        elif role in reader.assigned.names and role not in AXES:
+            name = reader.assigned.names[role]
+            if name == reader.assigned.names.get(_SAME_AS.get(role, "")):
                 continue
             if reader.fault(role):
                 rows.append([role, name, "?", "?", meaning.meaning])
@@ -144,7 +145,7 @@ def _variables(source: Source) -> Iterator[str]:
                 field = reader.field(role)
                 rows.append([role, name, field.units, places[field.on_faces] * field.is_map, meaning.meaning])
     yield from _table(rows)
-    used = {*reader.cast.names.values(), *reader.layout.frame.coordinates, reader.layout.vertical.dim}
+    used = {*reader.assigned.names.values(), *reader.domain.frame.coordinates, reader.domain.vertical.dim}
     if others := [name for name in reader.names if name not in used]:
         yield from _wrapped([f"others: {listing(others)}"])
 
@@ -159,12 +160,10 @@ def _wet(source: Source, index: int, complete: bool) -> Array:
     def first(name: str) -> Field | None:
         return reader.field(name).at(0) if reader.field(name).varies else None
 
-    sheet = RecordSheet(Sheet(reader, index), first)
-    review_level(sheet, sheet.wet)
+    view = RecordView(LevelView(reader, index), first)
+    review_level(view, view.wet)
     return (
-        wet_cells(sheet, flux=False)
-        if source.on_c_grid and not needs.problems(reader, "cells")
-        else sheet.wet
+        wet_cells(view, flux=False) if source.on_c_grid and not needs.problems(reader, "cells") else view.wet
     )
 
 
@@ -183,7 +182,7 @@ def _land(source: Source) -> tuple[list[str], list[str]]:
                 runs.append([index + 1, index + 1, int(wet.sum())])
     except InputError as error:
         return [], [str(error)]
-    total, rows = reader.layout.usable.size, []
+    total, rows = reader.domain.usable.size, []
     for first, last, count in runs:
         share = f"{count} nodes wet, {100 * (1 - count / total):.3g} % land"
         rows.append(
@@ -201,83 +200,10 @@ def _land(source: Source) -> tuple[list[str], list[str]]:
 
 
 def _closures(source: Source, unreadable: list[str]) -> dict[str, list[str]]:
-    reader, names = source.reader, source.reader.run.tracers[:_MOST_TRACERS]
-    chosen = bool(source.tracer_name)
-    with reader.notes.muted():
-        tracers = {name: _flux_problems(source, name) for name in names if len(names) > 1}
-        gm = _gm(source)
-    usable = [name for name, problems in tracers.items() if not problems]
-    flux = needs.problems(reader, "flux") + unreadable
-    levels = needs.problems(reader, "tracer") + flux
-    if tracers and not chosen and not usable:  # to choose one is not enough
-        flux = levels = levels + tracers[names[0]]
-    work = {
-        "force-function": flux,
-        "gen, pos": levels,
-        "sqrt-e, e": levels + needs.problems(reader, "energy"),
-        "gm, gm-pos": gm + unreadable,
-        "tensor": unreadable
-        + ["a tensor needs two or more tracers with fluxes. Name them with --tracer NAME:X,Y."]
-        * (len(usable) < 2),
+    answers, missing = capabilities(source, unreadable), []
+    for name, (_, problems) in answers.items():
+        missing += [f"for {name}:", *(f"  {line}" for line in _wrapped(problems))] if problems else []
+    return {
+        "Can run": list(_table([[name, answer] for name, (answer, _) in answers.items()])),
+        "Missing": missing,
     }
-    if source.has("block_duration"):
-        work["time blocks"] = list(needs.attempt(check_blocks, reader))
-    missing, rows = [], []
-    seen: list[str] = []
-    for name, problems in work.items():
-        if fresh := needs.distinct(seen + problems)[len(seen) :]:
-            missing += [f"for {name}:", *(f"  {line}" for line in _wrapped(fresh))]
-            seen += fresh
-        answer = (
-            "no"
-            if problems
-            else f"yes, with --tracer for each of {listing(usable)}"
-            if name == "tensor"
-            else "yes"
-        )
-        rows.append(
-            [
-                name,
-                "once a tracer is chosen"
-                if usable and {*problems} == {reader.cast.doubts.get("q")}
-                else answer,
-            ]
-        )
-    return {"Can run": list(_table(rows)), "Missing": missing}
-
-
-def _flux_problems(source: Source, tracer: str, flux: bool = True) -> list[str]:
-    try:
-        reader = source.with_tracer(tracer).reader
-    except InputError as error:
-        return [str(error)]
-    return needs.problems(reader, "tracer") + (needs.problems(reader, "flux") if flux else [])
-
-
-def _gm(source: Source) -> list[str]:
-    """GM on quasi-geostrophic layers, on isopycnal layers, or at fixed depths."""
-    reader = source.reader
-    primitive = source.on_c_grid or (source.seawater and source.vertical_kind != "unknown")
-    if source.layer_count < 2 or source.has("coupling") or not primitive:
-        return needs.problems(reader, "gm")
-    if found := needs.problems(reader, "cells"):
-        return found
-    if source.vertical_kind == "isopycnal":
-        lacking = [
-            "GM on layers needs their mean transport, velocity and thickness, such as MOM6's uh, u and h."
-        ]
-        return needs.problems(reader, "bolus") if source.has_bolus else lacking
-    if source.depths is None:
-        return ["GM needs levels at known, fixed depths or isopycnal layers, and these are neither."]
-    if not source.seawater:
-        return ["GM needs the temperature or the salinity: add --var temperature=NAME --var salinity=NAME."]
-    own = source.has_stream_transport
-    found = needs.problems(reader, "stream") if own else []
-    for spec in source.seawater.values():
-        found += [f"{spec}: {problem}" for problem in _flux_problems(source, spec, flux=not own)]
-    if len(source.seawater) < 2 and source.constant("thermal_expansion") is None:
-        found.append(
-            "GM needs both the temperature and the salinity, or a linear equation of state: "
-            "--var thermal_expansion=NUMBER --var haline_contraction=NUMBER."
-        )
-    return found

@@ -44,7 +44,7 @@ Forcing: TypeAlias = Flux | Divergence | Outflow | ForceFunction
 
 
 @dataclass(frozen=True)
-class Level:
+class NodeLevel:
     """A mean field and what the eddies do to it. Arrays are finite where ``wet`` and NaN elsewhere."""
 
     wet: Array

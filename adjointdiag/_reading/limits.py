@@ -7,7 +7,7 @@ from pathlib import Path
 import psutil
 
 from .._errors import InputError
-from .header import check_header as check_header
+from .storage.header import check_header as check_header
 
 MAX_NODES = 16_000_000
 """For one level, once coarsened. A global level at 1/12° has 9 to 13 million."""

@@ -4,10 +4,11 @@ import re
 from collections.abc import Callable, Iterable, Iterator
 
 from .._errors import InputError
-from .faces import check_faces
-from .field import Field
+from .fields.field import Field
+from .fields.reader import Reader
+from .fields.timeline import check_times
+from .levels.faces import check_faces
 from .notes import flag, listing
-from .reader import Reader
 from .vocabulary import FLOW, ROLES, STREAM, TOTAL_FLUX, TRANSPORT, VELOCITY
 
 
@@ -72,15 +73,7 @@ def _roles(reader: Reader, *roles: str) -> Iterator[str]:
 
 
 def _check_times(reader: Reader, field: Field) -> None:
-    blocks = None if reader.has("block_duration") else reader.blocks
-    if blocks is None and field.varies:
-        raise InputError(field.too_many_times)
-    if (
-        blocks is not None
-        and field.is_map
-        and (field.varies or reader.role(field.name) in reader.cast.flux_roles)
-    ):
-        field.series.check_simultaneous(blocks.series)
+    check_times(reader, None if reader.has("block_duration") else reader.blocks, field)
 
 
 def _stream(reader: Reader) -> Iterator[str]:
@@ -117,14 +110,14 @@ def _energy(reader: Reader) -> Iterator[str]:
 
 
 def _flux(reader: Reader) -> Iterator[str]:
-    forcing = reader.cast.forcing
-    if "q" in reader.cast.doubts and forcing in ((), TOTAL_FLUX):
-        yield reader.cast.doubts["q"]
+    forcing = reader.assigned.forcing
+    if "q" in reader.assigned.doubts and forcing in ((), TOTAL_FLUX):
+        yield reader.assigned.doubts["q"]
         return
     if not forcing:
         yield from _no_flux(reader)
         return
-    roles = reader.cast.flux_roles
+    roles = reader.assigned.flux_roles
     if reader.has(forcing[0]) and not reader.fault(forcing[0]) and reader.field(forcing[0]).varies:
         if len(forcing) == 1:
             yield f"{forcing[0]} has several times, and only fluxes can be merged. Give one time mean."
@@ -135,10 +128,19 @@ def _flux(reader: Reader) -> Iterator[str]:
             roles += FLOW  # the covariance of the means is part of the whole flux
     found = list(_roles(reader, *roles, *(["q"] if forcing == TOTAL_FLUX else [])))
     if forcing == TOTAL_FLUX and not reader.has("u") and all(map(reader.has, forcing)):
-        x, y = (reader.cast.names[role] for role in forcing)
+        x, y = (reader.assigned.names[role] for role in forcing)
         found.append(
             f"{x} is read as a total flux, from which the mean flow's part must come off. If it is already "
             f"the eddy flux, add {flag('var', 'flux_x', x)} {flag('var', 'flux_y', y)}."
+        )
+    if (
+        not found
+        and forcing == TOTAL_FLUX
+        and len({reader.field(role).series.is_mean for role in ("q", *roles)} - {None}) > 1
+    ):
+        reader.notes.doubt(
+            "Some of the tracer, its flux and the flow are marked as snapshots and others as time means. The "
+            "eddy flux is wrong unless all are means over one period."
         )
     yield from found or (attempt(check_vectors, reader, roles) if len(forcing) == 2 else ())
 
@@ -170,7 +172,7 @@ def _no_flux(reader: Reader) -> Iterator[str]:
 
 
 def _gm(reader: Reader) -> Iterator[str]:
-    if reader.layout.vertical.count < 2:
+    if reader.domain.vertical.count < 2:
         yield "GM needs at least two levels, and there is one."
         return
     yield from _roles(reader, "psi", "thickness", "coupling")

@@ -1,0 +1,1 @@
+"""From the headers: which variable plays which role, and what the grid is."""

@@ -1,0 +1,1 @@
+"""From the fields of one level to its land, its faces and its eddy flux."""

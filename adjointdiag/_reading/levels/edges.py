@@ -1,0 +1,99 @@
+"""Tell the walls of a C-grid from the edges through which water leaves.
+
+To take an open edge for a wall gives a wrong κ. The reverse only loses what the wall could have told, so an
+edge is open unless the input shows it to be closed.
+"""
+
+import numpy as np
+
+from ..._grid.seams import around
+from ..._grid.stencils import AXES, Y
+from ..._types import Array
+from ..vocabulary import FLOW
+from .view import LevelView
+
+
+def _moving(view: LevelView, direction: str, flux: bool) -> list[str]:
+    """The roles that show water to cross a face."""
+    pairs = [view.forcing] * flux + [FLOW] * view.reader.has_face_flow
+    return [pair[direction == "y"] for pair in pairs]
+
+
+def _crosses(view: LevelView, roles: list[str], face: int, axis: int) -> Array:
+    return np.logical_or.reduce([abs(view.raw(role).take(face, axis)) > 0 for role in roles])
+
+
+def without_ghosts(view: LevelView, wet: Array, flux: bool) -> Array:
+    """Without the outermost cells of a model that keeps a line of them behind each closed wall."""
+    wet = wet.copy()
+    for direction, axis in AXES.items() if view.reader.run.ghost_cells else ():
+        roles, edges = _moving(view, direction, flux), view.reader.domain.axes[axis].edges
+        for edge, cell, face in zip(edges, (0, -1), (1, -2), strict=True):
+            if roles and edge == "grid" and not _crosses(view, roles, face, axis).any():
+                np.moveaxis(wet, axis, 0)[cell] = False
+    return wet
+
+
+def open_edges(view: LevelView, wet: Array, flux: bool) -> Array:
+    """The wet cells from which water may leave the grid, or the region."""
+    reader, domain = view.reader, view.reader.domain
+    exposed = wet & (view.raw("open_edge") > 0 if reader.has("open_edge") else False)
+    for direction, axis in AXES.items():
+        if reader.options.region is not None:
+            outside = np.logical_or(*view.seams.beside(view.water & ~domain.usable, axis, False))
+            exposed |= wet & np.logical_or(*around(outside, axis))
+        if view.seams.periodic[axis]:
+            continue
+        rims = {end: _rim(view, direction, end, wet, flux) for end in (0, -1)}
+        for end, edge in zip(rims, domain.axes[axis].edges, strict=True):
+            own, opposite = rims[end], rims[-1 - end]
+            if edge == "strip" or (axis == Y and end == -1 and domain.fold is not None):
+                continue
+            if edge == "region" or reader.run.edges == "open":
+                own = None
+            elif reader.has("open_edge") or (
+                own is None and reader.run.edges == "closed" and _is_closed(view, direction, end, opposite)
+            ):
+                continue
+            np.moveaxis(exposed, axis, 0)[end] |= wet.take(end, axis) if own is None else own
+    return exposed
+
+
+def _is_closed(view: LevelView, direction: str, end: int, opposite: Array | None) -> bool:
+    """Whether a rim that the file lacks is a wall, in a model whose edges are closed unless they wrap."""
+    if direction in view.reader.run.walls:
+        return True
+    seen = view.reader.domain.axes[AXES[direction]].edges[-1 - end] == "grid"
+    closed = seen and opposite is not None and not opposite.any()
+    if closed and view.wet.take(end, AXES[direction]).any():
+        view.reader.notes.assume(
+            f"The file lacks the faces at one end of {direction}, which are a wall in its model. If it was "
+            "cut from a larger grid, give a --region that leaves out the outermost cells."
+        )
+    return closed
+
+
+def _rim(view: LevelView, direction: str, end: int, wet: Array, flux: bool) -> Array | None:
+    """Which wet cells the faces of a rim leave open; None if the file does not hold them."""
+    reader, axis = view.reader, AXES[direction]
+
+    def held(role: str) -> bool:
+        return (
+            reader.has(role)
+            and reader.field(role).on_faces[axis]
+            and reader.field(role).indices[axis][end] >= 0
+        )
+
+    sizes = [
+        role
+        for kind in ("fraction", "mask", "thickness", "width")
+        if held(role := f"face_{kind}_{direction}")
+    ]
+    moving = _moving(view, direction, flux)
+    moving = moving if all(map(held, moving)) else []
+    if not (sizes or moving):
+        return None
+    is_open = wet.take(end, axis) & (_crosses(view, moving, end, axis) if moving else True)
+    for role in sizes:
+        is_open &= view.raw(role).take(end, axis) > 0
+    return is_open

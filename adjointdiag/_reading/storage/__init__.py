@@ -1,0 +1,1 @@
+"""Files, as Datasets whose values are still unread, and the times of their records."""
