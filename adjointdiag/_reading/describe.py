@@ -27,7 +27,7 @@ from .options import ReadOptions
 from .source import Source, open_source
 from .storage.archive import Archive
 from .storage.files import Data
-from .vocabulary import ROLES
+from .vocabulary import CONSTANTS, ROLES
 
 _SAME_AS = {"cell_thickness": "thickness"} | {
     f"{kind}_{axis}": u for kind in ("transport", "velocity") for axis, u in zip("xy", "uv", strict=True)
@@ -139,7 +139,12 @@ def _variables(source: Source) -> Iterator[str]:
             name = reader.assigned.names[role]
             if name == reader.assigned.names.get(_SAME_AS.get(role, "")):
                 continue
-            if reader.fault(role):
+            if role in CONSTANTS:
+                known = not list(needs.attempt(reader.constant, role))
+                rows.append(
+                    [role, name, f"{reader.constant(role):g} in SI" if known else "?", "", meaning.meaning]
+                )
+            elif reader.fault(role):
                 rows.append([role, name, "?", "?", meaning.meaning])
             else:
                 field = reader.field(role)

@@ -135,6 +135,7 @@ class Reader(FieldTable):
             ("face_width_x", "face_width_y"),
             ("face_fraction_x", "face_fraction_y"),
         ]
+        pairs = [pair for pair in pairs if not ((field := self.planned(pair[0])) and all(field.on_faces))]
         return next((found for found in map(self.lies_on_faces, pairs) if found is not None), False)
 
     @property

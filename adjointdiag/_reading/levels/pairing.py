@@ -61,7 +61,7 @@ def review_scale(reader: Reader, eddy: list[Array], carried: list[Array]) -> Non
     if explained > (0.25 if salinity else 0.9) and abs(excess) < 0.2:
         cause = "it carries absolute salinity" if salinity else "a constant is wrong, or it has another flow"
         relabel = flag(
-            "units", tracer.name, f"{_TEOS10 if salinity else 1 + excess:.7g} {tracer.units}".strip()
+            "units", tracer.name, f"{_TEOS10 if salinity else 1 + excess:.9g} {tracer.units}".strip()
         )
         reader.notes.doubt(
             f"{total.name} is close to {1 + excess:.5g} times {flow.name} times {tracer.name}, as if "

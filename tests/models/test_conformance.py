@@ -1,0 +1,106 @@
+"""Every model's conventions give back one planted κ. `layouts/NAME.py` writes that model's files."""
+
+import importlib
+import pickle
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import adjointdiag as ad
+from adjointdiag import _models
+from adjointdiag._reading import describe, open_grid, open_source
+from tests.models.basin import DEPTHS, NZ, after
+from tests.models.layouts import roms
+
+MODELS = [model.name for model in _models.every()]
+
+
+def on_disk(written, folder):
+    paths = [
+        folder / f"{number}.nc" if isinstance(each, xr.Dataset) else each
+        for number, each in enumerate(written.files)
+    ]
+    for path, each in zip(paths, written.files, strict=True):
+        if isinstance(each, xr.Dataset):
+            each.to_netcdf(path)
+    return paths, ad.ReadOptions(variables=written.variables)
+
+
+def assert_is_the_basin(source, basin):
+    for k in range(NZ):
+        level = source.cells(k)
+
+        def on_faces(values, k=k):
+            return np.stack([after(basin.at_sea(values(axis), axis)[k], axis) for axis in (-1, -2)])
+
+        np.testing.assert_array_equal(level.wet, basin.wet[k])
+        assert not level.exposed.any()
+        np.testing.assert_allclose(level.cell_thickness, basin.at_sea(basin.thickness)[k], rtol=1e-9)
+        np.testing.assert_allclose(level.face_thickness, on_faces(basin.face_thickness.get), rtol=1e-9)
+        np.testing.assert_allclose(level.flow, on_faces(basin.flow.get), rtol=1e-7, atol=1e-3)
+        np.testing.assert_allclose(level.eddy, on_faces(basin.eddy), rtol=1e-7, atol=1e-2)
+        sea, grid = np.isfinite(level.eddy), source.cell_grid
+        np.testing.assert_allclose(grid.distance[sea], on_faces(basin.distance.get)[sea], rtol=1e-4)
+        np.testing.assert_allclose(grid.width[sea], on_faces(basin.width.get)[sea], rtol=1e-7)
+        np.testing.assert_allclose(grid.area[level.wet], basin.cell_area[level.wet], rtol=1e-4)
+
+
+@pytest.fixture(params=MODELS)
+def model(request, tmp_path):
+    written = importlib.import_module(f"tests.models.layouts.{request.param}").write(tmp_path)
+    return request.param, written.basin, *on_disk(written, tmp_path)
+
+
+def test_the_cells_are_the_models_own_with_the_files_in_any_order(model):
+    name, basin, paths, reading = model
+    for order in (1, -1):
+        with open_source(paths[::order], reading) as source:
+            assert source.model_name == name
+            assert_is_the_basin(pickle.loads(pickle.dumps(source)), basin)
+
+
+def test_the_planted_kappa_comes_back_in_every_wet_cell(model):
+    _, basin, paths, reading = model
+    result = ad.invert(paths, reading=reading, resolution="1.5cells", uncertainty=False)
+    assert result.converged.all()
+    np.testing.assert_allclose(result.kappa, basin.at_sea(basin.kappa), rtol=0.01)
+
+
+def test_the_levels_and_the_temperature_are_known_for_what_they_are(model):
+    name, _, paths, reading = model
+    with open_source(paths, reading) as source:
+        assert source.seawater == {"temperature": source.tracer_name}
+        assert (source.vertical_kind, source.bottom_first) == (
+            ("terrain", True) if name == "roms" else ("depth", False)
+        )
+        if name != "roms":
+            np.testing.assert_allclose(source.depths, DEPTHS)
+    assert "gen, pos        yes" in describe(paths, reading)
+
+
+@pytest.mark.parametrize("name", ["mitgcm", "nemo", "mom6"])
+def test_a_grid_alone_has_the_cells_of_the_data(name, tmp_path):
+    written = importlib.import_module(f"tests.models.layouts.{name}").write(tmp_path)
+    paths, _ = on_disk(written, tmp_path)
+    with open_grid(paths[-1]) as grid, open_source(paths) as source:
+        assert (grid.model_name, grid.layer_count) == (name, 1 if name == "mom6" else NZ)
+        level = grid.cells(0, flux=False)
+        np.testing.assert_array_equal(level.mean, np.where(written.basin.wet[0], 0, np.nan))
+        np.testing.assert_array_equal(np.isnan(level.face_thickness), np.isnan(source.cells(0).eddy))
+        np.testing.assert_array_equal(grid.cell_grid.area, source.cell_grid.area)
+        np.testing.assert_array_equal(grid.field("x", 0), written.basin.points()[0])
+
+
+@pytest.mark.parametrize(("transform", "transports"), [(1, False), (2, True)])
+def test_both_of_roms_transforms_and_forms_of_flux_are_read(transform, transports, tmp_path):
+    written = roms.write(tmp_path, transform, transports)
+    with open_source(on_disk(written, tmp_path)[0]) as source:
+        assert_is_the_basin(source, written.basin)
+        assert any("acts along them" in line for line in source.assumptions)
+
+
+def test_a_model_that_is_unknown_is_refused_with_those_that_are_known():
+    assert _models.named("NEMO").name == "nemo"
+    with pytest.raises(ad.InputError, match="mitgcm, mom5, mom6, nemo"):
+        _models.named("fesom")

@@ -1,0 +1,129 @@
+"""MITgcm's run folder, as it lies."""
+
+import numpy as np
+import pytest
+
+import adjointdiag as ad
+from adjointdiag import InputError, InputWarning, ReadOptions
+from adjointdiag._reading import open_source
+from tests.models.basin import DEPTHS, Basin, after, before
+from tests.models.layouts.mitgcm import means, write_grid, write_mds
+from tests.models.test_conformance import assert_is_the_basin
+
+BASIN = Basin()
+
+
+def run(folder, fields=None, basin=BASIN, tiles=1, **namelists):
+    fields = fields or means(basin)
+    write_grid(folder, basin, tiles)
+    write_mds(folder, "state.0000000100", list(fields.values()), list(fields), (0, 100), tiles)
+    for name, text in namelists.items():
+        (folder / name.replace("_", ".")).write_text(f"# a comment\n &GROUP\n {text},\n &\n")
+    return folder
+
+
+def test_a_run_that_wrote_a_file_for_each_tile_is_read_whole(tmp_path):
+    assert_is_the_basin(open_source(run(tmp_path, tiles=3)), BASIN)
+
+
+def test_means_are_blocks_and_snapshots_are_passed_over_unless_they_are_all_there_is(tmp_path):
+    fields = means(BASIN)
+    write_mds(run(tmp_path), "state.0000000400", list(fields.values()), list(fields), (100, 400))
+    for step in (1, 2, 3):
+        shot = [fields["THETA"] * step, fields["UVEL"], fields["VVEL"]]
+        write_mds(tmp_path, f"snap.{step:010d}", shot, ["THETA", "UVEL", "VVEL"], (step,))
+    source = open_source(tmp_path)
+    np.testing.assert_array_equal(source.block_durations, [100, 300])
+    assert "The snapshots snap.* are passed over." in source.assumptions
+    assert_is_the_basin(source, BASIN)
+    assert open_source(tmp_path / "state.0000000400.data").block_durations is None
+
+    for path in tmp_path.glob("state.*"):
+        path.unlink()
+    with pytest.raises(InputError, match="adjointdiag average"):
+        open_source(tmp_path).cells(0, flux=False)
+    averaged = ad.average(tmp_path, output=tmp_path / "means.nc")
+    np.testing.assert_allclose(averaged.q, BASIN.at_sea(2 * BASIN.tracer))
+
+
+def test_the_fingerprint_follows_only_the_files_that_are_read(tmp_path):
+    first = open_source(run(tmp_path)).fingerprint()
+    (tmp_path / "kappa.nc").write_text("a result")
+    write_mds(tmp_path, "other.0000000100", [BASIN.tracer], ["RHOAnoma"], (0, 100))
+    assert open_source(tmp_path).fingerprint() == first
+    assert open_source(run(tmp_path, means(Basin(seed=1)))).fingerprint() != first
+
+
+def test_a_set_of_chosen_levels_gets_the_thickness_of_those_levels(tmp_path):
+    lower = {name: values[1:] for name, values in means(BASIN).items()}
+    source = open_source(run(tmp_path, lower, data_diagnostics="fileName(2)='state', levels(1,2)=2."))
+    np.testing.assert_array_equal(source.depths, DEPTHS[1:])
+    np.testing.assert_allclose(
+        source.cells(0).eddy[0], after(BASIN.at_sea(BASIN.eddy(-1), -1), -1)[1], rtol=1e-7
+    )
+
+
+def channel():
+    """Water reaches both ends of x, and the northern edge."""
+    basin = Basin()
+    basin.thickness[:, 1:] = 50.0
+    basin.face_thickness[-1][:, 1:] = 50.0
+    basin.flow[-1][:, 1:] = 0.1
+    basin.tracer = 10.0 + np.indices(basin.tracer.shape)[1]
+    return basin
+
+
+def test_the_edges_are_what_the_runs_packages_make_them(tmp_path):
+    source = open_source(run(tmp_path, basin=channel()))
+    exposed = source.cells(0, flux=False).exposed
+    assert source.periodic == (False, False)
+    assert exposed[1:, [0, -1]].all() and not exposed[:, 1:-1].any()
+
+    source = open_source(run(tmp_path, basin=channel(), data_pkg="useDiagnostics=.TRUE."))
+    assert source.periodic == (False, True)
+    assert not source.cells(0, flux=False).exposed.any()
+    assert not source.strip(9, 14).cells(0, flux=False).exposed.any()
+
+    source = open_source(run(tmp_path, basin=channel(), data_pkg="useOBCS=.TRUE."))
+    assert source.cells(0, flux=False).exposed[-1].all()
+
+
+def test_the_equation_of_state_comes_from_the_namelist_unless_the_user_gives_it(tmp_path):
+    fields = means(BASIN) | {"SALT": 35 + 0 * BASIN.tracer}
+    source = open_source(run(tmp_path, fields, data="tAlpha=1.E-4"))
+    assert (source.constant("thermal_expansion"), source.constant("haline_contraction")) == (1e-4, 7.4e-4)
+    assert (
+        open_source(tmp_path, ReadOptions(variables={"haline_contraction": "0"})).constant(
+            "haline_contraction"
+        )
+        == 0
+    )
+
+    source = open_source(run(tmp_path, fields, data="eosType='TEOS10'"))
+    assert source.constant("thermal_expansion") is None
+    assert source.seawater == {"temperature": "THETA", "salinity": "SALT"}
+    assert source.seawater_kinds == {"temperature": "conservative", "salinity": "absolute"}
+
+
+def test_the_stream_function_lies_on_top_of_each_level(tmp_path):
+    psi = np.random.default_rng(0).random((2, *BASIN.tracer.shape))
+    source = open_source(run(tmp_path, {"THETA": BASIN.tracer, "GM_PsiX": psi[0], "GM_PsiY": psi[1]}))
+    assert source.on_c_grid and source.has_stream_transport and source.cells(1, flux=False).eddy is None
+    expected = np.where(before(BASIN.open[-2], -2), psi[1] * before(BASIN.width[-2], -2), np.nan)[1, 1:]
+    np.testing.assert_allclose(source.stream_transport(0)[1, :-1], expected)
+
+
+def test_an_advective_flux_that_includes_gms_flow_draws_a_warning(tmp_path):
+    fields = {name: values for name, values in means(BASIN).items() if "MASS" not in name}
+    fields |= {f"ADV{x}_TH": before(BASIN.total(axis), axis) for x, axis in (("x", -1), ("y", -2))}
+    assert_is_the_basin(open_source(run(tmp_path, fields, data_gmredi="GM_AdvForm=.FALSE.")), BASIN)
+    with pytest.warns(InputWarning, match="Under GM_AdvForm, ADVx_TH includes"):
+        open_source(run(tmp_path, fields, data_gmredi="GM_AdvForm=.TRUE."))
+
+
+@pytest.mark.parametrize(("name", "cause"), [("state.0000000100.data", "truncated"), ("XC.meta", "damaged")])
+def test_a_damaged_file_is_refused_by_name(tmp_path, name, cause):
+    path = run(tmp_path) / name
+    path.write_bytes(path.read_bytes()[:30])
+    with pytest.raises(InputError, match=f"{name}.*{cause}"):
+        open_source(tmp_path)
