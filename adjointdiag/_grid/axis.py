@@ -9,6 +9,11 @@ import numpy as np
 from .._types import Array
 
 
+def as_slice(indices: Array) -> Array | slice:
+    """A slice if they are consecutive, so that indexing makes no copy."""
+    return slice(indices[0], indices[-1] + 1) if indices.size and (np.diff(indices) == 1).all() else indices
+
+
 @dataclass(frozen=True)
 class Axis:
     """A *position* counts the file's points in ascending order, and an *index* in the file's own."""

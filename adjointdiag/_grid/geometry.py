@@ -8,7 +8,7 @@ import numpy as np
 
 from .._errors import InputError
 from .._types import Array
-from .axis import Axis
+from .axis import Axis, as_slice
 from .fold import DEEPEST, Fold, find_fold
 from .grid import Grid
 from .stencils import X, Y, derivative, ends, first_finite, sides, to_gaps
@@ -160,8 +160,8 @@ class Curvilinear:
         return find_fold(self._embed(self._y[top], self._x[top]), axes[Y].nodes.size)
 
     def points(self, axes: tuple[Axis, Axis]) -> tuple[Array, Array]:
-        nodes = np.ix_(axes[Y].nodes, axes[X].nodes)
-        return self._y[nodes], self._x[nodes]
+        rows, columns = (as_slice(along.nodes) for along in axes)
+        return self._y[rows][:, columns], self._x[rows][:, columns]
 
     def grid(self, axes: tuple[Axis, Axis]) -> Grid:
         places = self._embed(*self.points(axes))

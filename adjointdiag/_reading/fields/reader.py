@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 from ..._errors import InputError
 from ..._types import Array
@@ -144,7 +144,9 @@ class Reader(FieldTable):
 
     @cached_property
     def metrics(self) -> Metrics:
-        return Metrics(self.domain, self._own_metric, self._face_coordinates, self.notes)
+        return Metrics(
+            self.domain, partial(Reader._own_metric, self.unowned), self._face_coordinates, self.notes
+        )
 
     def _own_metric(self, role: str) -> Array | None:
         if not self.has(role):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import weakref
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import Any, TypeVar
@@ -123,6 +124,11 @@ class FieldTable:
     def role(self, name: str) -> str | None:
         key = self._key(name)
         return key if key in self.assigned.names else None
+
+    @property
+    def unowned(self: Table) -> Table:
+        """Itself, for what it remembers to refer to. A cycle would keep a strip alive after its use."""
+        return weakref.proxy(self)
 
     def remember(self, key: str, level: int, compute: Callable[[], T]) -> T:
         """Keep the time blocks of the latest two levels, or of all the layers that GM needs together."""

@@ -243,4 +243,10 @@ def _measure(
         else:
             notes.assume(f"{note}.")
         text, scale = "m", 1.0
-    return Coordinate(entry.name, values * scale, text, scale, units.parse(text).measures(units.RADIAN))
+    return Coordinate(
+        entry.name,
+        values if scale == 1 else values * scale,
+        text,
+        scale,
+        units.parse(text).measures(units.RADIAN),
+    )

@@ -189,7 +189,9 @@ def _frame(
     def copied(entry: Entry, *keep: str) -> xr.Variable:
         own = [dim for dim in dims if dim in entry.long_dims]
         values = entry.values(*own)[np.ix_(*(shown[dim] for dim in own))]
-        values = values.astype(entry.variable.dtype) if entry.variable.dtype.kind in "iuf" else values
+        values = (
+            values.astype(entry.variable.dtype, copy=False) if entry.variable.dtype.kind in "iuf" else values
+        )
         return portable([*map(portable_name, own)], values, entry.variable.attrs, ("long_name", *keep))
 
     variables = {

@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from ..._errors import InputError
+from ..._grid.axis import as_slice
 from ..._grid.stencils import X, Y
 from ..._types import Array
 from ..catalogue import attribute
@@ -32,7 +33,7 @@ class UserCoordinates:
         shown, nodes = {}, []
         for dim, own, kept in zip(self.dims, self.nodes, (rows, columns), strict=True):
             kept = np.unique(own) if kept is None else np.asarray(kept)
-            shown[dim] = np.flatnonzero(np.isin(own, kept))
+            shown[dim] = as_slice(np.flatnonzero(np.isin(own, kept)))
             nodes.append(np.searchsorted(kept, own[shown[dim]]))
         coordinates = {
             name: item.isel(shown, missing_dims="ignore") for name, item in self.coordinates.items()
@@ -43,7 +44,8 @@ class UserCoordinates:
         """The frame whose points are the blocks of nodes that begin at these indices, which ascend."""
         starts = dict(zip(self.dims, (np.asarray(row_starts), np.asarray(column_starts)), strict=True))
         firsts = {
-            dim: np.unique(own, return_index=True)[1] for dim, own in zip(self.dims, self.nodes, strict=True)
+            dim: as_slice(np.unique(own, return_index=True)[1])
+            for dim, own in zip(self.dims, self.nodes, strict=True)
         }
         nodes = [
             np.arange(starts[dim].size)[:: -1 if np.median(np.diff(own)) < 0 else 1]
@@ -161,17 +163,13 @@ class UserCoordinates:
 
 def _block_means(values: Array, starts: Array, axis: int, longitude: bool) -> Array:
     """Longitudes are averaged about one of each block's own. Missing values do not count."""
-    values = np.moveaxis(values, axis, 0)[starts[0] :].astype(float)
-    starts = starts - starts[0]
-    base = np.fmax.reduceat(values, starts)
-    values -= np.repeat(base, np.diff(starts, append=len(values)), axis=0)
-    if longitude:
-        values = (values + 180) % 360 - 180
-    with np.errstate(invalid="ignore"):
-        offsets = np.add.reduceat(np.nan_to_num(values), starts) / np.add.reduceat(
-            np.isfinite(values), starts, dtype=int
-        )
-    return np.moveaxis(base + offsets, 0, axis)
+    means = []
+    for block in np.split(np.moveaxis(values, axis, 0), starts)[1:]:
+        base = np.fmax.reduce(block).astype(float)
+        offsets = (block - base + 180) % 360 - 180 if longitude else block - base
+        with np.errstate(invalid="ignore"):
+            means.append(base + np.nansum(offsets, axis=0) / np.isfinite(offsets).sum(axis=0))
+    return np.moveaxis(np.array(means), 0, axis)
 
 
 def _nearest(own: Array, theirs: Array) -> tuple[Array, Array]:
@@ -184,7 +182,7 @@ def _nearest(own: Array, theirs: Array) -> tuple[Array, Array]:
 def portable(dims: Sequence[str], values: Array, attributes: Mapping, keep: Sequence[str]) -> xr.Variable:
     """A coordinate that netCDF4 can write: native numbers or text, and only ``keep`` of its attributes."""
     numeric = values.dtype.kind in "iuf"
-    values = values.astype(values.dtype.newbyteorder("=")) if numeric else values.astype(str)
+    values = values.astype(values.dtype.newbyteorder("="), copy=False) if numeric else values.astype(str)
     texts = {key: attribute(attributes, key).replace("\0", "") for key in keep}
     kept = {key: text.encode(errors="replace").decode() for key, text in texts.items() if text}
     return xr.Variable(dims, values, kept, {"_FillValue": None} if values.ndim == 1 and numeric else {})

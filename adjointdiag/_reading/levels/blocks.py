@@ -29,7 +29,9 @@ def level_view(reader: Reader, level: int, chosen: Array | None = None) -> Level
     if reader.blocks is None:
         return LevelView(reader, level)
     return reader.remember(
-        "view", level, lambda: (LevelView if reader.has("block_duration") else MergedView)(reader, level)
+        "view",
+        level,
+        lambda: (LevelView if reader.has("block_duration") else MergedView)(reader.unowned, level),
     )
 
 
