@@ -39,8 +39,9 @@ class Seams:
         """Faces, from the gaps between nodes that `Grid` counts."""
         if self.periodic[axis]:
             return np.concatenate([gaps.take([-1], axis), gaps], axis)
-        rim = np.full_like(gaps.take([0], axis), np.nan)
-        return np.concatenate([rim, gaps, rim], axis)
+        return np.pad(
+            gaps, [(int(k == gaps.ndim + axis),) * 2 for k in range(gaps.ndim)], constant_values=np.nan
+        )
 
     def gaps(self, faces: Array, axis: int) -> Array:
         """The inverse of `with_rims`."""

@@ -106,7 +106,7 @@ def suspected_fill(values: Array, witness: Array | None = None) -> float | None:
 def zeros_like_land(tracer: Array) -> int:
     """The number of exact zeros, if they form a block or lie at the foot of a cliff; otherwise 0."""
     zero = tracer == 0
-    if zero.sum() < 4 or not (abs(tracer) > 0).any():
+    if zero.sum() < 4 or min(zero.shape) < 3 or not (abs(tracer) > 0).any():
         return 0
     if np.lib.stride_tricks.sliding_window_view(zero, (3, 3)).all(axis=(-2, -1)).any():
         return int(zero.sum())

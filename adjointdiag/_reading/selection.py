@@ -133,7 +133,7 @@ class Selection:
         if not (
             2 <= rows.size <= count and (self.reader.domain.axes[Y].periodic or 0 <= start < stop <= count)
         ):
-            raise InputError(f"the rows {start} to {stop} are not two or more of the {count} of {self.name}.")
+            raise InputError(f"the rows {start} to {stop} are not among the {count} of {self.name}.")
         other, earlier, rows = copy.copy(self), self._request.rows, rows % count
         other._cut = {self._request.tracer: self.reader.strip(rows)}
         other._request = replace(self._request, rows=rows if earlier is None else earlier[rows])

@@ -260,7 +260,7 @@ class Source(Selection):
     def same_grid(self, other: Source) -> bool:
         """Whether both have the same nodes, however their files name, order and measure them."""
         ours, theirs = self.reader.domain, other.reader.domain
-        if (self.grid.shape, self.grid.periodic) != (other.grid.shape, other.grid.periodic):
+        if (self.shape, self.periodic) != (other.shape, other.periodic):
             return False
         here, there = ours.geometry.points(ours.axes), theirs.geometry.points(theirs.axes)
         apart: list[Array] = [here[axis] - there[axis] for axis in (Y, X)]

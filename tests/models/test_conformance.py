@@ -1,6 +1,7 @@
 """Every model's conventions give back one planted κ. `layouts/NAME.py` writes that model's files."""
 
 import importlib
+import itertools
 import pickle
 
 import numpy as np
@@ -58,6 +59,20 @@ def test_the_cells_are_the_models_own_with_the_files_in_any_order(model):
         with open_source(paths[::order], reading) as source:
             assert source.model_name == name
             assert_is_the_basin(pickle.loads(pickle.dumps(source)), basin)
+
+
+@pytest.mark.parametrize("name", sorted({*MODELS} - {"mitgcm"}))
+def test_means_in_a_file_for_each_time_are_blocks_of_the_same_basin(name, tmp_path):
+    written = importlib.import_module(f"tests.models.layouts.{name}").write(tmp_path)
+    moving = [data for data in written.files if "e1u" not in data and any("time" in dim for dim in data.dims)]
+    written.files = [data for data in written.files if not any(data is other for other in moving)]
+    for day, data in itertools.product((5.0, 15.0), moving):
+        (dim,) = (dim for dim in data.dims if "time" in dim)
+        written.files.append(data.assign_coords({dim: (dim, [day], {"units": "days since 2000-01-01"})}))
+    with open_source(*on_disk(written, tmp_path)) as source:
+        np.testing.assert_array_equal(source.block_durations, [864000, 864000])
+        assert_is_the_basin(source, written.basin)
+        assert_is_the_basin(source.blocks([1]), written.basin)
 
 
 def test_the_planted_kappa_comes_back_in_every_wet_cell(model):

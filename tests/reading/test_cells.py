@@ -105,7 +105,7 @@ def test_a_flux_that_is_placed_on_the_wrong_faces_is_betrayed_by_the_coasts():
 
 
 @pytest.mark.parametrize("metrics", [True, False])
-@pytest.mark.parametrize(("start", "stop"), [(0, 3), (2, 6), (5, 8)])
+@pytest.mark.parametrize(("start", "stop"), [(0, 3), (2, 6), (5, 8), (7, 8)])
 def test_a_strip_is_those_rows_of_the_whole(start, stop, metrics):
     data = mom6() if metrics else mom6().drop_vars(["dxCu", "dyCu", "dxCv", "dyCv"])
     data = data.assign_coords({name: data[name].copy(data=data[name] ** 2 / 30) for name in ("yh", "yq")})

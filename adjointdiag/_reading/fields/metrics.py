@@ -31,9 +31,14 @@ class Metrics:
     @cached_property
     def grid(self) -> Grid:
         limits.check_metrics(self._domain.shape)
-        seams, grid = self._domain.seams, self._domain.surface.grid(self._domain.axes)
-        dx, dy, shear = grid.dx, grid.dy, grid.shear
-        shortest = 1e-9 * np.nanmax(dx)  # on a pole, cos 90° is not quite zero
+        domain, seams = self._domain, self._domain.seams
+        rows, kept = domain.axes[Y].widened()
+        grid, gaps = (
+            domain.surface.grid((rows, domain.axes[X])),
+            slice(kept.start, kept.stop - 1 + seams.periodic[Y]),
+        )
+        dx, dy, shear = grid.dx[kept], grid.dy[gaps], None if grid.shear is None else grid.shear[gaps]
+        shortest = 1e-9 * np.fmax.reduce(grid.dy, axis=None)  # on a pole, cos 90° is not quite zero
         across, up = self._own("spacing_x"), self._own("spacing_y")
         if across is not None and up is not None:
             across, up = seams.gaps(across, X), seams.gaps(up, Y)

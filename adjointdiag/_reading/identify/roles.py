@@ -7,12 +7,12 @@ from dataclasses import dataclass, field
 from ..._errors import InputError
 from ..._models import Form
 from ..._models.cf import STANDARD_NAMES
-from ..catalogue import Catalogue
+from ..catalogue import Catalogue, Entry
 from ..conventions import Conventions
 from ..dimensions import kind_of
 from ..notes import Notes, flag, listing
 from ..options import ReadOptions
-from ..vocabulary import FLOW, FORCINGS, OF_TRACER, ROLES, SEAWATER, TOTAL_FLUX, TRANSPORT, VELOCITY
+from ..vocabulary import FLOW, FORCINGS, OF_TRACER, ROLES, SEAWATER, SQUARES, TOTAL_FLUX, TRANSPORT, VELOCITY
 from . import tracers
 
 
@@ -117,6 +117,8 @@ class _Search:
                 flows = conventions.names(FLOW[pair.index(role)])
                 return self._called(names + [name for name in flows if conventions.form(name) is form], ())
         found = self._called(names) or self._standard(STANDARD_NAMES.get(role, ()))
+        if role in SQUARES:
+            return [name for name in found if not _is_of_eddies(self._catalogue[name])]
         return [name for name in found if role != "cell_thickness" or not self._is_sea_floor(name)]
 
     def _called(self, names: Iterable[str], taken: Iterable[str] | None = None) -> list[str]:
@@ -140,6 +142,12 @@ class _Search:
         tracer = self._catalogue[self.assigned.names.get("q", name)]
         flat = len(entry.long_dims) == 2 < len([d for d in tracer.long_dims if kind_of(tracer, d) != "time"])
         return name.lower() == "h" and (flat or bool(re.search("bathym|topog|floor|bottom", title)))
+
+
+def _is_of_eddies(entry: Entry) -> bool:
+    """Whether a product is described as one of deviations from the mean."""
+    title = entry.attribute("long_name", "description").lower()
+    return "total" not in title and any(word in title for word in ("eddy", "prime", "'", "′", "variance"))
 
 
 def _choose_forcing(
@@ -185,8 +193,7 @@ def _check_description(
             )
     if assigned.forcing == ("uq", "vq") and "uq" in assigned and "uq" not in options.variables:
         x, y = assigned.names["uq"], assigned.names["vq"]
-        title = catalogue[x].attribute("long_name", "description").lower()
-        if "total" not in title and any(word in title for word in ("eddy", "prime", "'", "′", "covariance")):
+        if _is_of_eddies(catalogue[x]):
             assigned.doubts["uq"] = (
                 f"{x} is named like a total flux but described as an eddy flux. If the mean flow's part is "
                 f"already off, add {flag('var', 'flux_x', x)} {flag('var', 'flux_y', y)}; "

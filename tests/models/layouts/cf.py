@@ -24,4 +24,4 @@ def write(folder):
         "lat": ("lat", basin.lat, NORTH),
         "lat_v": ("lat_v", basin.lat_face, NORTH),
     }
-    return Written(basin, [xr.Dataset(data, coordinates)])
+    return Written(basin, [xr.Dataset(data, coordinates).expand_dims("time")])
