@@ -131,7 +131,7 @@ class Selection:
         """Only these rows of nodes. If y is periodic, they may run past either end."""
         count, rows = self.reader.domain.shape[Y], np.arange(start, stop)
         if not (
-            2 <= rows.size <= count and (self.reader.domain.axes[Y].periodic or 0 <= start < stop <= count)
+            0 < rows.size <= count and (self.reader.domain.axes[Y].periodic or 0 <= start < stop <= count)
         ):
             raise InputError(f"the rows {start} to {stop} are not among the {count} of {self.name}.")
         other, earlier, rows = copy.copy(self), self._request.rows, rows % count
