@@ -77,7 +77,7 @@ def test_means_in_a_file_for_each_time_are_blocks_of_the_same_basin(name, tmp_pa
 
 def test_the_planted_kappa_comes_back_in_every_wet_cell(model):
     _, basin, paths, reading = model
-    result = ad.invert(paths, reading=reading, resolution="1.5cells", uncertainty=False)
+    result = ad.invert(paths, reading=reading, resolution="1.2cells", uncertainty=False)
     assert result.converged.all()
     np.testing.assert_allclose(result.kappa, basin.at_sea(basin.kappa), rtol=0.01)
 

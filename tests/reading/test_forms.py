@@ -29,14 +29,16 @@ DIMENSIONS = [
 ]
 
 
-def original(staggered):
-    """Two levels with different coasts, on a stretched grid. Land is NaN."""
+def original(staggered, basin=False):
+    """Two levels with different coasts, on a stretched grid. Land is NaN, and surrounds a ``basin``."""
     x_face = SPACING * np.arange(NX + 1) * np.linspace(1, 1.3, NX + 1)
     y_face = SPACING * np.arange(NY + 1.0)
     x, y = (x_face[1:] + x_face[:-1]) / 2, (y_face[1:] + y_face[:-1]) / 2
     data = xr.Dataset(coords={"x": x, "y": y, "x_face": x_face, "y_face": y_face, "layer": [-50.0, -300.0]})
     wet = xr.ones_like(data.layer * data.y * data.x, dtype=bool)
     wet[:, 5:7, 6:9] = wet[1, :3, :5] = False
+    if basin:
+        wet[:, [0, -1]] = wet[:, :, [0, -1]] = False
     data["q"] = (10 + 8e-6 * data.y + np.sin(data.x / 2e5 + data.layer / 200)).where(wet).transpose(*wet.dims)
     random = np.random.default_rng(0)
     for axis, flow in (("x", "u"), ("y", "v")):
@@ -135,25 +137,32 @@ def stored(data, form, folder):
     return path
 
 
-def kappa(data, reading=None):
-    return ad.invert(data, reading=reading, epsilon=1e3, uncertainty=False).kappa
+def kappa(data, boundary, reading=None):
+    """Some forms drop the faces on the rims, which opens the edges of cells unless land surrounds them."""
+    return ad.invert(data, reading=reading, boundary=boundary, epsilon=1e3, uncertainty=False).kappa
+
+
+CASES = [(False, "dirichlet"), (True, "dirichlet"), (True, None)]
 
 
 @pytest.fixture(scope="module")
 def references():
-    return {staggered: kappa(original(staggered)).values for staggered in (False, True)}
+    return [kappa(original(staggered, not boundary), boundary).values for staggered, boundary in CASES]
 
 
-@pytest.mark.parametrize("seed", range(48))
+@pytest.mark.parametrize("seed", range(72))
 def test_every_form_of_one_data_set_gives_the_same_kappa(seed, references, tmp_path):
-    staggered = bool(seed % 2)
-    data, reading, dims, written = rewrite(original(staggered), np.random.default_rng(seed), tmp_path)
-    result = kappa(data, reading)
+    case = seed % 2 if seed < 48 else 2
+    staggered, boundary = CASES[case]
+    data, reading, dims, written = rewrite(
+        original(staggered, not boundary), np.random.default_rng(seed), tmp_path
+    )
+    result = kappa(data, boundary, reading)
 
     assert result.dims == ("layer", *dims[1:3])
     for dim in dims[1:3]:
         np.testing.assert_array_equal(result[dim], written[dim])
     result = result.sortby(list(dims[1:3])).values[np.argsort(-written[dims[0]].values)]
-    expected = references[staggered]
+    expected = references[case]
     assert np.nanstd(expected) > 0.05 * abs(np.nanmean(expected))
     np.testing.assert_allclose(result, expected, rtol=0, atol=1e-5 * np.nanmax(abs(expected)))

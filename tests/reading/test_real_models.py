@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
+import xmitgcm
 from scipy import ndimage
 
 import adjointdiag as ad
@@ -17,6 +18,7 @@ SAMPLES = Path(__file__).resolve().parents[3] / "shared" / "data"
 OCTAGON = SAMPLES / "octagon_cgrid.nc"
 NEMO = sorted((SAMPLES / "nemo_gyre").glob("*.nc"))
 
+both_boundaries = pytest.mark.parametrize("boundary", [None, "dirichlet"])
 pytestmark = pytest.mark.skipif(not SAMPLES.is_dir(), reason="the samples of model output are absent")
 
 
@@ -74,23 +76,29 @@ def plant_on_nemo(kappa, folder):
     return files, kappa(i, j), np.where(grid.tmask, toce, np.nan), np.hypot(slope_i, slope_j)
 
 
-def test_a_constant_planted_on_nemos_gyre_is_recovered_exactly(tmp_path):
+@both_boundaries
+def test_a_constant_planted_on_nemos_gyre_is_recovered_exactly(boundary, tmp_path):
     files, *_ = plant_on_nemo(lambda i, j: 1000, tmp_path)
     level = ad.ReadOptions(  # at rest, so that the closure's thickness is exactly the faces'
         variables={"cell_thickness": "e3t_0", "face_thickness_x": "e3u_0", "face_thickness_y": "e3v_0"}
     )
-    result = ad.invert(files, reading=level, closure=ad.Constant(), layers=[1, 3], uncertainty=False)
+    result = ad.invert(
+        files, reading=level, closure=ad.Constant(), boundary=boundary, layers=[1, 3], uncertainty=False
+    )
     np.testing.assert_allclose(result.kappa_mean, 1000, rtol=1e-6)
     np.testing.assert_allclose(result.deptht, [4.9752655, 25.536308])
-    sloping = ad.invert(files, closure=ad.Constant(), layers=[1, 3])  # the thickness varies by 4 %
+    sloping = ad.invert(
+        files, closure=ad.Constant(), boundary=boundary, layers=[1, 3]
+    )  # the thickness varies by 4 %
     np.testing.assert_allclose(sloping.kappa_mean, 1000, rtol=5e-4)
 
 
-def test_a_kappa_planted_on_nemos_gyre_is_recovered(tmp_path):
+@both_boundaries
+def test_a_kappa_planted_on_nemos_gyre_is_recovered(boundary, tmp_path):
     files, planted, tracer, gradient = plant_on_nemo(
         lambda i, j: 1000 + 500 * np.sin(np.pi * i / 16) * np.cos(np.pi * j / 22), tmp_path
     )
-    result = ad.invert(files, roughness=1.7, uncertainty=False)
+    result = ad.invert(files, boundary=boundary, roughness=1.7, uncertainty=False)
 
     assert list(result.status.values) == ["converged"] * 3 + ["dry"]
     errors = [
@@ -109,7 +117,6 @@ def test_nemo_without_its_mesh_mask_is_said_to_have_unmasked_land():
 @pytest.fixture(scope="module")
 def mitgcm(tmp_path_factory):
     """The sample as xmitgcm gives it. It came without grid files, so the grid is that of its namelist."""
-    xmitgcm = pytest.importorskip("xmitgcm")
     folder = tmp_path_factory.mktemp("mds")
     for path in (SAMPLES / "mitgcm_global").glob("*tave*"):  # it is older than the name that xmitgcm knows
         content = path.read_bytes()
@@ -138,7 +145,8 @@ def mitgcm(tmp_path_factory):
 
 
 @pytest.mark.filterwarnings("ignore:Couldn.t find available_diagnostics")
-def test_a_kappa_planted_on_mitgcms_globe_is_recovered(mitgcm):
+@both_boundaries
+def test_a_kappa_planted_on_mitgcms_globe_is_recovered(boundary, mitgcm):
     def kappa(longitude, latitude):
         east, north = np.radians(longitude.values), np.radians(latitude.values)[:, None]
         return 1000 + 500 * np.sin(2 * east) * np.cos(north) ** 2 + 300 * np.sin(2 * north)
@@ -154,7 +162,7 @@ def test_a_kappa_planted_on_mitgcms_globe_is_recovered(mitgcm):
     data["VVELTH"] = data.vVeltave.dims, np.nan_to_num(vt)[None], {"units": "degC.m/s"}
 
     layers = [1, 5, 10]
-    result = ad.invert(data, roughness=3.5, layers=layers, uncertainty=False)
+    result = ad.invert(data, boundary=boundary, roughness=3.5, layers=layers, uncertainty=False)
 
     with open_source(data) as source:
         assert source.grid.periodic == (False, True)

@@ -24,6 +24,18 @@ def run(folder, fields=None, basin=BASIN, tiles=1, **namelists):
 
 def test_a_run_that_wrote_a_file_for_each_tile_is_read_whole(tmp_path):
     assert_is_the_basin(open_source(run(tmp_path, tiles=3)), BASIN)
+    (tmp_path / "state.0000000100.002.001.meta").unlink()
+    with pytest.raises(InputError, match=r"tiles beside state.* are missing"):
+        open_source(tmp_path)
+
+
+def test_a_curvilinear_grid_is_told_from_its_coordinates(tmp_path):
+    lon, lat = BASIN.points()
+    write_mds(run(tmp_path), "XC", lon + 0.05 * lat)
+    source = open_source(tmp_path)
+    assert source.spherical
+    np.testing.assert_array_equal(source.field("x", 0), lon + 0.05 * lat)
+    assert_is_the_basin(source, BASIN)
 
 
 def test_means_are_blocks_and_snapshots_are_passed_over_unless_they_are_all_there_is(tmp_path):
@@ -56,7 +68,9 @@ def test_the_fingerprint_follows_only_the_files_that_are_read(tmp_path):
 
 def test_a_set_of_chosen_levels_gets_the_thickness_of_those_levels(tmp_path):
     lower = {name: values[1:] for name, values in means(BASIN).items()}
-    source = open_source(run(tmp_path, lower, data_diagnostics="fileName(2)='state', levels(1,2)=2."))
+    source = open_source(
+        run(tmp_path, lower, data_diagnostics="fileName(1)='a', fileName(2)='state', levels(1,2)=2.")
+    )
     np.testing.assert_array_equal(source.depths, DEPTHS[1:])
     np.testing.assert_allclose(
         source.cells(0).eddy[0], after(BASIN.at_sea(BASIN.eddy(-1), -1), -1)[1], rtol=1e-7

@@ -55,7 +55,9 @@ def open_runs(paths: list[Path], notes: Notes) -> list[tuple[str, xr.Dataset]]:
         if repeated := sorted(held & {*every}):
             notes.assume(f"{listing(repeated)} in {name}.* is passed over, as a fuller set has it too.")
         held.update(fields)
-        opened.append((f"{name}.*", _dataset(name, records, fields, known, grid)))
+        opened.append((f"{name}.*", data := _dataset(name, records, fields, known, grid)))
+        if unplaced := [field for field in fields if field not in data]:
+            notes.assume(f"{listing(unplaced)} in {name}.* is on unknown levels, and is passed over.")
     return opened
 
 
@@ -101,6 +103,8 @@ def _descriptions(folders: list[Path]) -> dict[str, dict[str, Any]]:
 def _namelists(folders: list[Path]) -> Iterator[tuple[Path, dict[str, Any]]]:
     import f90nml
 
+    parser = f90nml.Parser()
+    parser.global_start_index = 1  # so that the entries of different arrays line up
     for name in _NAMELISTS:
         for path in [folder / name for folder in folders if (folder / name).is_file()][:1]:
             text = re.sub(r"(?m)^\s*#.*$", "", path.read_text(errors="replace"))
@@ -108,7 +112,7 @@ def _namelists(folders: list[Path]) -> Iterator[tuple[Path, dict[str, Any]]]:
             try:
                 with warnings.catch_warnings():
                     warnings.simplefilter("ignore")
-                    groups = f90nml.reads(text).values()
+                    groups = parser.reads(text).values()
             except Exception as error:  # f90nml raises whatever its parser runs into
                 raise InputError(f"cannot read the namelist {path}. Mend it, or move it away.") from error
             yield path, {key: value for group in groups for key, value in group.items()}
@@ -125,7 +129,7 @@ def _grid(folder: Path, folders: list[Path]) -> xr.Dataset:
     from xmitgcm import variables
 
     namelists = dict(_namelists(folders))
-    tiles = {name: _static(folder, name) for name in ("XC", "YC", "XG", "YG", "RC", *_GRID)}
+    tiles = {name: _static(folder, name) for name in ("XC", "YC", "RC", *_GRID)}
     if missing := [name for name in ("YC", "RC", "DRF", "DXC", "hFacC") if not tiles[name]]:
         raise InputError(f"{folder.name} lacks {listing(missing)} of MITgcm's grid. Copy them from the run.")
     known = (
@@ -150,6 +154,7 @@ def _grid(folder: Path, folders: list[Path]) -> xr.Dataset:
     grid = grid.assign_coords(_coordinates(x, y, grid.dxC.variable))
     grid.encoding = {
         "files": [*namelists, *_members([tile for each in tiles.values() for tile in each])],
+        "points": _points(tiles["XC"]),
         "namelists": {path.name: values for path, values in namelists.items()},
     }
     return grid
@@ -158,24 +163,21 @@ def _grid(folder: Path, folders: list[Path]) -> xr.Dataset:
 def _coordinates(x: xr.Variable, y: xr.Variable, spacing: xr.Variable) -> dict[str, xr.Variable]:
     """The files do not say whether XC is in metres or degrees, but the model's own distances do."""
     ny, nx = x.shape
-    if nx == 6 * ny or ny in (6 * nx, 13 * nx):
-        steps = np.hypot(
-            *(
-                np.diff(each[:, nx // 2].to_numpy() if ny > nx else each[ny // 2].to_numpy())
-                for each in (x, y)
-            )
-        )
-        if np.ptp(y[:, 0].to_numpy()) and steps.max() > 20 * np.median(steps):
-            raise InputError(
-                "the grid is a cubed sphere or an LLC grid, and only one face can be read. Open it with "
-                "xmitgcm.open_mdsdataset, choose a face with isel, and pass that Dataset."
-            )
-    middle = np.hypot(*(np.diff(each[ny // 2].to_numpy()) for each in (x, y)))
-    angular = np.median(spacing[ny // 2].to_numpy()) > 100 * np.median(middle)
+    distances, steps = (
+        spacing[ny // 2].to_numpy()[1:],
+        np.hypot(*(np.diff(each[ny // 2].to_numpy()) for each in (x, y))),
+    )
+    known = (distances > 0) & (steps > 0)  # a tile that is all land may have been left out
+    angular = known.any() and np.median(distances[known] / steps[known]) > 100
     rows, columns = np.s_[:: max(1, ny // 8)], np.s_[:: max(1, nx // 8)]
     straight = not (
         np.ptp(x[rows].to_numpy(), axis=0).any() or np.ptp(y[:, columns].to_numpy(), axis=1).any()
     )
+    if not straight and (nx == 6 * ny or ny in (6 * nx, 13 * nx)):
+        raise InputError(
+            "the grid is a cubed sphere or an LLC grid, and only one face can be read. Open it with "
+            "xmitgcm.open_mdsdataset, choose a face with isel, and pass that Dataset."
+        )
     found = {}
     for letter, values, line, degrees in (("X", x, x[0], "degrees_east"), ("Y", y, y[:, 0], "degrees_north")):
         attributes = {"units": degrees if angular else "m", "axis": letter}
@@ -185,6 +187,10 @@ def _coordinates(x: xr.Variable, y: xr.Variable, spacing: xr.Variable) -> dict[s
             f"{letter}G", np.arange(line.size), {"axis": letter, "c_grid_axis_shift": -0.5}
         )
     return found
+
+
+def _points(tiles: list[Tile]) -> int:
+    return sum(len(tile.rows) * len(tile.columns) for tile in tiles)
 
 
 def _members(tiles: list[Tile]) -> list[Path]:
@@ -197,8 +203,7 @@ def _levels(name: str, count: int, grid: xr.Dataset) -> Array | None:
     names = [str(each).strip().rpartition("/")[2] for each in np.atleast_1d(diagnostics.get("filename", []))]
     lists = diagnostics.get("levels", [])
     lists = lists if isinstance(lists, list) and lists and isinstance(lists[0], list) else [lists]
-    start = getattr(diagnostics.get("levels"), "start", 0)
-    for own, levels in zip(names[start:], lists, strict=False):
+    for own, levels in zip(names, lists, strict=False):
         chosen = [int(level) - 1 for level in np.atleast_1d(levels) if level is not None]
         if own == name and len(chosen) == count and max(chosen) < grid.sizes["Z"]:
             return np.array(chosen)
@@ -216,6 +221,9 @@ def _dataset(
                 f"{tile.path.name} holds other fields or levels than {first.path.name}. Name only the files "
                 f"that belong together, as in {first.path.parent.name}/{name}.{min(records):010d}.data."
             )
+    for each in tiles if first.shape[1:] == grid.hFacC.shape[1:] else ():
+        if _points(each) < grid.encoding["points"]:
+            raise InputError(f"some of the tiles beside {each[0].path.name} are missing. Copy them all.")
     levels = _levels(name, first.shape[0], grid)
     data = xr.Dataset(coords={key: grid[key].variable for key in grid.coords if key != "Z"})
     if levels is not None:
