@@ -71,7 +71,7 @@ class Model:
         return {}
 
     def vertical_kind(self, files: Catalogue) -> str | None:
-        """ "depth", "isopycnal" or "terrain", if the model knows better than the vertical coordinate."""
+        """One of "depth", "isopycnal" and "terrain", if the model knows better than its coordinate."""
         return None
 
     def wraps(self, files: Catalogue) -> dict[str, int]:

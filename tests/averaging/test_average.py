@@ -181,6 +181,15 @@ def test_blocks_are_read_once_however_often_they_are_merged(monkeypatch):
     assert not reads
 
 
+@pytest.mark.parametrize("names", [("q", "u", "v"), ("q", "psi")])
+def test_blocks_need_only_their_own_flow(names):
+    means = ad.average(snapshots(names=names), blocks=3)
+    bare = means.drop_vars(["u", "v", "psi"], errors="ignore")
+    ours, theirs = (open_source(each).blocks([0, 2]) for each in (bare, means))
+    assert_close(ours.layer(1).forcing.x, theirs.layer(1).forcing.x)
+    assert_close(ours.field("eddy_energy", 1), theirs.field("eddy_energy", 1))
+
+
 def test_blocks_that_cannot_be_merged_exactly_are_refused():
     means = ad.average(snapshots(), blocks=2)
     with pytest.raises(InputError, match="lack block_u, block_v"):

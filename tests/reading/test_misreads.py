@@ -16,7 +16,7 @@ from adjointdiag import InputError, InputWarning, ReadOptions
 from adjointdiag._cli import main
 from adjointdiag._reading import describe, limits, open_source, units
 from tests.models.basin import Basin
-from tests.models.layouts import pop
+from tests.models.layouts import pop, roms
 from tests.reading.samples import Ocean, plain, read, saved
 from tests.reading.test_c_grids import assert_is_the_ocean
 from tests.reading.test_geometry import curvilinear, turned
@@ -219,6 +219,31 @@ def test_a_flux_of_kelvin_is_matched_to_either_scale_of_the_tracer():
     assert_is_the_ocean(data.assign(THETA=(data.THETA + 273.15).assign_attrs(units="K")))
 
 
+def test_roms_outermost_cells_are_land_behind_a_wall_and_an_open_edge_otherwise(tmp_path):
+    written = roms.write(tmp_path)
+    data = xr.merge(written.files)
+    data["mask_rho"][:, 0] = data["mask_rho"][0] = 1
+    data["temp"] = data.temp.where(data.temp != 0, 12)
+    data["v"][..., 0, 1:5] = 0.1
+    level = open_source(data).cells(1)
+    assert not level.wet[:, 0].any() and level.wet[0, 1:].all()
+    np.testing.assert_array_equal(level.exposed, level.wet & (np.indices(level.wet.shape)[0] == 0))
+
+
+def test_nominal_latitudes_in_the_arctic_draw_a_warning():
+    data = xr.merge(OCEAN.mom6()).drop_vars(["dxCu", "dyCv"])
+    data.yh.attrs["long_name"] = "h point nominal latitude"
+    read(data)
+    with pytest.warns(InputWarning, match="tripolar"):
+        read(data.assign_coords({name: data[name].copy(data=data[name] + 40) for name in ("yh", "yq")}))
+
+
+def test_a_surface_tracer_takes_the_top_of_a_mask_that_has_levels():
+    data = plain().isel(layer=0, drop=True).rename(q="tos")[["tos", "flux_x", "flux_y"]]
+    mask = xr.DataArray([np.zeros_like(LAND), ~LAND], {"z": [-50.0, -5.0]}, ("z", "y", "x"))
+    np.testing.assert_array_equal(read(data.assign(mask=mask)).wet, ~LAND)
+
+
 @pytest.mark.parametrize("attributes", [True, False])
 def test_pops_corner_velocities_never_pass_for_a_c_grids(attributes, tmp_path):
     (data,) = pop.write(tmp_path).files
@@ -296,5 +321,6 @@ def test_an_archive_is_refused_whether_it_is_whole_or_damaged(name, tmp_path):
     whole = (tmp_path / name).read_bytes()
     for content in (whole, whole[:200], whole[:4]):
         (tmp_path / name).write_bytes(content)
-        with pytest.raises(InputError, match="archive"):
-            open_source(tmp_path / name)
+        for check in (open_source, limits.check_header):
+            with pytest.raises(InputError, match="archive"):
+                check(tmp_path / name)

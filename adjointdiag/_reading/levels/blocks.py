@@ -1,8 +1,8 @@
 """Merge time blocks exactly.
 
 Each record holds covariances about its own means. The covariance of a union is their weighted mean, plus
-the covariance of the records' means: F = Σ w_b [F_b + (ū_b − ū)(q̄_b − q̄)]. Taken about the mean of the
-whole record, which keeps its digits, every term is a plain weighted mean over the blocks.
+the covariance of the records' means: F = Σ w_b [F_b + (ū_b − ū)(q̄_b − q̄)]. With the tracer taken about the
+mean of the whole record, which keeps its digits, every term is a plain weighted mean over the blocks.
 """
 
 from collections.abc import Callable, Iterable
@@ -15,8 +15,8 @@ from ..._grid.stencils import first_finite
 from ..._types import Array
 from ..fields.field import Field
 from ..fields.reader import Reader
-from ..vocabulary import BLOCKED, EDDY_FLUX
-from .faces import Faces
+from ..vocabulary import FLOW, ROLES
+from .faces import Faces, thickness_roles
 from .view import LevelView, RecordView
 
 _FLUX, _FLOW = ("block_flux_x", "block_flux_y"), ("block_u", "block_v")
@@ -60,6 +60,7 @@ class MergedView(LevelView):
         super().__init__(reader, level)
         assert reader.blocks is not None
         self._level, self._blocks, self._chosen = level, reader.blocks, chosen
+        self._psi = "block_psi" if reader.has("block_duration") else "psi"
 
     @property
     def whole(self) -> LevelView:
@@ -76,14 +77,40 @@ class MergedView(LevelView):
     def _load(self, name: str) -> Array:
         if self._own(name, 0) is None:
             return super()._load(name) if self._chosen is None else self.whole.raw(name)
+        if self._chosen is None:
+            return self._load_whole(name)
+        if name == "q" and self._has_flux:
+            return self._transports[0]
         return self._mean(f"raw {name}", lambda record: [self._record(record).raw(name)])[0]
+
+    @cached_property
+    def _has_flux(self) -> bool:
+        flow = FLOW if self.reader.has("u") or self.reader.has("block_u") else ("psi",)
+        return len(self.forcing) == 2 and all(map(self._is_recorded, ("q", *self.forcing, *flow)))
+
+    def _is_recorded(self, role: str) -> bool:
+        if self.reader.has("block_duration"):
+            return bool(self.reader.planned(f"block_{role}"))
+        field = self.reader.planned(role)
+        return bool(field and field.varies and len(field.series) == len(self._blocks.series))
+
+    def _load_whole(self, name: str) -> Array:
+        """What a level always needs is read together, so that each file is opened once for all of it."""
+        usual = ["q", *thickness_roles(self.reader), *self.reader.assigned.flux_roles, *FLOW]
+        names = list(dict.fromkeys([name, *filter(self._is_recorded, usual if name in usual else ())]))
+        views = map(self._record, range(self._blocks.weights.size))
+        means = _weighted(
+            zip(self._blocks.weights, ([view.raw(each) for each in names] for view in views), strict=True)
+        )
+        self._values.update(zip(names, means, strict=True))
+        return means[0]
 
     def _own(self, name: str, record: int) -> Field | None:
         """The field that holds one record of ``name``, if it changes with time."""
         reader, role = self.reader, self.reader.role(name)
         if reader.has("block_duration"):
-            stored = role in BLOCKED and reader.has(f"block_{role}")
-            return reader.field(f"block_{role}").at(record) if stored else None
+            stored = f"block_{str(role).removeprefix('block_')}"
+            return reader.field(stored).at(record) if stored in ROLES and reader.has(stored) else None
         field = reader.field(name)
         if not field.varies:
             return None
@@ -94,7 +121,7 @@ class MergedView(LevelView):
         whole = level_view(self.reader, self._level + step) if step else self.whole
         view = RecordView(whole, lambda name: self._own(name, record))
         if self.reader.has("block_duration"):
-            view.forcing, view.flow_from_psi = EDDY_FLUX, not self.reader.has("block_u")
+            view.forcing, view.flow_roles = _FLUX, _FLOW if self.reader.has("block_u") else (self._psi,)
         return view
 
     def _mean(self, key: str, sample: Callable[[int], list[Array]]) -> list[Array]:
@@ -108,22 +135,29 @@ class MergedView(LevelView):
         chosen = range(len(blocks)) if self._chosen is None else self._chosen
         return _weighted((durations[block], blocks[block]) for block in chosen)
 
-    def _flow(self) -> list[Array]:
-        return self._mean("flow", lambda record: self._record(record).flow)
+    def _carried_anomaly(self, view: LevelView) -> list[Array]:
+        anomaly = self.carried(view.masked("q") - self.whole.masked("q"))
+        return [u * q for u, q in zip(view.flow, anomaly, strict=True)]
 
-    def _anomaly(self, view: LevelView, name: str) -> Array:
-        assert isinstance(view.index, int)
-        return view.masked(name) - level_view(self.reader, view.index).masked(name)
-
-    def _eddy_flux(self) -> list[Array]:
-        def carried(view: LevelView) -> list[Array]:
-            return [u * q for u, q in zip(view.flow, self.carried(self._anomaly(view, "q")), strict=True)]
+    @cached_property
+    def _transports(self) -> list[Array]:
+        """The tracer, the flow, and the total flux of the tracer's anomaly."""
 
         def sample(record: int) -> list[Array]:
             view = self._record(record)
-            return [own + between for own, between in zip(view.eddy_flux, carried(view), strict=True)]
+            return [view.raw("q"), *view.flow, *map(np.add, view.eddy_flux, self._carried_anomaly(view))]
 
-        return [total - mean for total, mean in zip(self._mean("flux", sample), carried(self), strict=True)]
+        return self._mean("transports", sample)
+
+    def _flow(self) -> list[Array]:
+        return (
+            self._transports[1:3]
+            if self._has_flux
+            else self._mean("flow", lambda record: self._record(record).flow)
+        )
+
+    def _eddy_flux(self) -> list[Array]:
+        return list(map(np.subtract, self._transports[3:], self._carried_anomaly(self)))
 
     def bolus_terms(self) -> list[Array]:
         return self._mean("bolus", lambda record: self._record(record).bolus_terms())
@@ -132,7 +166,7 @@ class MergedView(LevelView):
         return MergedView(self.reader, self._level + step, self._chosen)
 
     def _jump(self, upper: LevelView, lower: LevelView) -> Array:
-        return self._anomaly(upper, "psi") - self._anomaly(lower, "psi")
+        return upper.masked(self._psi) - lower.masked(self._psi)
 
     def stress(self) -> list[Array]:
         coupling = self.reader.field("coupling").read(self._level)
@@ -152,18 +186,14 @@ class MergedView(LevelView):
         reader = self.reader
         if reader.has_own("eddy_energy") and self._own("eddy_energy", 0) is None:
             return super().energy()
-        layered = self._own("psi", 0) if all(map(reader.has, ("psi", "coupling", "thickness"))) else None
+        layered = all(map(reader.has, (self._psi, "coupling", "thickness"))) and self._own(self._psi, 0)
         steps = [
             step for step in (-1, 1) if layered and 0 <= self._level + step < reader.domain.vertical.count
         ]
 
         def mean_energy(view: LevelView, neighbours: list[LevelView]) -> Array:
-            """That of a view's means, taken about those of the whole."""
-            flows = zip(view.flow, self.whole.flow, "xy", strict=True)
-            speeds = [
-                self.faces.per_area(u - mean, d) if reader.on_c_grid else u - mean for u, mean, d in flows
-            ]
-            energy = self.kinetic([speed**2 for speed in speeds])
+            """That of a view's mean flow and mean interfaces."""
+            energy = self.kinetic([speed**2 for speed in view.speeds()])
             for step, other in zip(steps, neighbours, strict=True):
                 coupling = reader.field("coupling").read(self._level + min(step, 0))
                 thickness = reader.field("thickness").read(self._level)

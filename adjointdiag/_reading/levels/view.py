@@ -27,7 +27,8 @@ class LevelView:
 
     def __init__(self, reader: Reader, level: int | slice) -> None:
         self.reader, self.index, self.seams = reader, level, reader.domain.seams
-        self.forcing, self.flow_from_psi = reader.assigned.forcing, not reader.has("u")
+        self.forcing = reader.assigned.forcing
+        self.flow_roles: tuple[str, ...] = FLOW if reader.has("u") else ("psi",)
         self._values: dict[str, Array] = {}
 
     def raw(self, name: str) -> Array:
@@ -128,9 +129,9 @@ class LevelView:
         return self._flow()
 
     def _flow(self) -> list[Array]:
-        if self.flow_from_psi:
-            return list(velocity(self.masked("psi"), self.reader.metrics.grid))
-        return self.vector(FLOW)
+        if len(self.flow_roles) == 1:
+            return list(velocity(self.masked(*self.flow_roles), self.reader.metrics.grid))
+        return self.vector(self.flow_roles)
 
     def speeds(self) -> list[Array]:
         """The mean flow in m/s, where it lies."""

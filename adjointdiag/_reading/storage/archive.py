@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections import OrderedDict
+from collections import deque
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -24,6 +25,9 @@ from .files import Data
 from .times import Times
 
 _OPEN_AT_ONCE = 24
+"""Each open file has a cache of chunks."""
+_HEADERS_KEPT = 600
+"""To open a file again is several times quicker if its Dataset is still there."""
 
 
 @dataclass(frozen=True)
@@ -45,7 +49,7 @@ class Series:
     def __len__(self) -> int:
         return len(self.stores)
 
-    @property
+    @cached_property
     def repeated(self) -> bool:
         """Whether several files hold one record each, and nothing says that their times differ."""
         instants = self.times.instants
@@ -109,7 +113,8 @@ class Archive:
         self._first: dict[str, int] = {}
         self._later: dict[str, list[tuple[int, int, Times]]] = {}
         self._templates: dict[int, xr.Dataset] = {}
-        self._recent: OrderedDict[int, xr.Dataset] = OrderedDict()
+        self._headers: dict[int, xr.Dataset] = {}
+        self._recent: deque[int] = deque()
         self._closers: dict[int, Callable[[], None] | None] = {}
         self._author: Model | None = None
         with ExitStack() as stack:
@@ -119,9 +124,8 @@ class Archive:
             self._as_written = self._catalogue()
             self.conventions = Conventions(self._as_written)
             self._author = self.conventions.author
-            self._templates = {number: self._completed(data) for number, data in self._templates.items()}
-            while self._recent:
-                self._forget()
+            for kept in (self._templates, self._headers):
+                kept.update({number: self._completed(dataset) for number, dataset in kept.items()})
             self.catalogue = self.conventions.files = self._catalogue()
             stack.pop_all()
 
@@ -153,26 +157,31 @@ class Archive:
                     clocks[dim] = times.read_times(entry)
                 self._later.setdefault(name, []).append((number, _form(entry), clocks[dim]))
         if number in self._templates:
-            del self._recent[number]
+            self._recent.remove(number)
+            self._headers.pop(number, None)
 
     def _open(self, number: int, notes: Notes) -> xr.Dataset:
         if number in self._templates:
             return self._templates[number]
-        if (dataset := self._recent.get(number)) is None:
+        if (dataset := self._headers.get(number)) is None:
             store = self._stores[number][1]
             if isinstance(store, Path):
                 store = files.open_file(store)
                 # Dataset.close would forget how to close a file that has been opened again.
                 self._closers[number] = store._close
-            dataset = self._recent[number] = self._completed(name_anonymous(store, self._options, notes))
-            if len(self._recent) > _OPEN_AT_ONCE:
-                self._forget()
+            dataset = self._headers[number] = self._completed(name_anonymous(store, self._options, notes))
+        if number not in self._recent:
+            self._recent.append(number)
+        if len(self._recent) > _OPEN_AT_ONCE:
+            self._release(self._recent.popleft())
         return dataset
 
-    def _forget(self) -> None:
-        """Close the file that was opened longest ago."""
-        if close := self._closers.pop(self._recent.popitem(last=False)[0], None):
+    def _release(self, number: int) -> None:
+        if close := self._closers.get(number):
             close()
+        if len(self._headers) > _HEADERS_KEPT:
+            del self._headers[number]
+            self._closers.pop(number, None)
 
     def variable(self, number: int, name: str) -> xr.Variable:
         return self._open(number, Notes()).variables[name]

@@ -4,6 +4,7 @@ import json
 import math
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 import netCDF4
@@ -24,8 +25,10 @@ _LARGEST_COMPRESSION = 100_000
 
 
 def check_header(path: PathLike) -> None:
-    """Fail if a NetCDF or Zarr file promises too much. One that will not open is left to its reader."""
+    """Fail if a file promises too much, or is an archive. Any other fault is left to its reader."""
     path = located(path)
+    if _is_archive(path):
+        raise InputError(f"{path.name} is an archive. Unpack it; if it is damaged, copy or fetch it again.")
     try:
         variables = list(_zarr_shapes(path) if path.is_dir() else _netcdf_shapes(path))
     except (OSError, ValueError, KeyError, TypeError, RuntimeError, AttributeError):
@@ -48,6 +51,14 @@ def check_header(path: PathLike) -> None:
                 f"{path.name} has only {size:,} bytes, but its header gives {name} the size {shape}. It is "
                 "damaged, or its values were never written: copy or write it again."
             )
+
+
+def _is_archive(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with suppress(OSError), path.open("rb") as stream:
+        return stream.read(6).startswith((b"PK", b"\x1f\x8b", b"BZh", b"\xfd7zXZ", b"7z"))
+    return False
 
 
 def _maps(sizes: dict[str, int]) -> int:
