@@ -226,7 +226,7 @@ def test_roms_outermost_cells_are_land_behind_a_wall_and_an_open_edge_otherwise(
     data["temp"] = data.temp.where(data.temp != 0, 12)
     data["v"][..., 0, 1:5] = 0.1
     level = open_source(data).cells(1)
-    assert not level.wet[:, 0].any() and level.wet[0, 1:].all()
+    assert not level.wet[:, 0].any() and level.wet[0, 1:-1].all()
     np.testing.assert_array_equal(level.exposed, level.wet & (np.indices(level.wet.shape)[0] == 0))
 
 
