@@ -1,9 +1,9 @@
 """Gauge-invariant eddy diffusivities from ocean model output.
 
 >>> import adjointdiag as ad
->>> result = ad.invert("means.nc", closure=ad.GEN(), roughness=7500)  # doctest: +SKIP
+>>> result = ad.invert("means.nc", closure="gen", resolution="120km")  # doctest: +SKIP
 
-``__all__`` is the whole public API. DOLFIN, xarray and matplotlib are imported when first needed.
+``__all__`` is the whole public API. xarray, matplotlib and DOLFIN are imported when first needed.
 """
 
 import importlib
@@ -17,15 +17,29 @@ from ._version import __version__
 if TYPE_CHECKING:
     from . import plots
     from ._api.compare import compare
+    from ._api.export import export
     from ._api.force_function import force_function
+    from ._api.inspect import inspect
     from ._api.invert import invert
     from ._api.problem import Problem
+    from ._api.report import report
     from ._api.score import score
     from ._averaging import average
     from ._reading import ReadOptions
     from ._results.dataset import open_result
     from ._stack import ufl
-    from .closures import GEN, GEOMETRIC, GM, POS, Anisotropic, Constant, MixingLength, Skew, TimeScale
+    from .closures import (
+        GEN,
+        GEOMETRIC,
+        GM,
+        POS,
+        Anisotropic,
+        Constant,
+        MixingLength,
+        Skew,
+        Tensor,
+        TimeScale,
+    )
     from .norms import H10, L2, Hminus1
 
 _hdf5.load()
@@ -35,6 +49,9 @@ _LAZY = {
     "._api.force_function": ["force_function"],
     "._api.score": ["score"],
     "._api.compare": ["compare"],
+    "._api.export": ["export"],
+    "._api.inspect": ["inspect"],
+    "._api.report": ["report"],
     "._api.problem": ["Problem"],
     "._averaging": ["average"],
     "._reading": ["ReadOptions"],
@@ -48,6 +65,7 @@ _LAZY = {
         "GM",
         "Constant",
         "Skew",
+        "Tensor",
         "Anisotropic",
         "GEOMETRIC",
     ],
@@ -75,14 +93,18 @@ __all__ = [
     "Problem",
     "ReadOptions",
     "Skew",
+    "Tensor",
     "TimeScale",
     "__version__",
     "average",
     "compare",
+    "export",
     "force_function",
+    "inspect",
     "invert",
     "open_result",
     "plots",
+    "report",
     "score",
     "ufl",
 ]

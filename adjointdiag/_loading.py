@@ -1,7 +1,8 @@
-"""Find a closure or a norm from the way that it is named on the command line."""
+"""Find a closure or a norm from its name: the same on the command line, in Python and in a result."""
 
 import importlib
 import inspect
+import re
 import sys
 import types
 from pathlib import Path
@@ -11,39 +12,56 @@ from ._errors import InputError
 from ._files import located
 from ._plugins import Closure, Norm
 
-CLOSURES = {
-    "gen": "GEN",
-    "pos": "POS",
-    "sqrt-e": "MixingLength",
-    "e": "TimeScale",
-    "constant": "Constant",
-    "skew": "Skew",
-    "anisotropic": "Anisotropic",
+CLOSURES: dict[str, tuple[str, dict[str, Any]]] = {
+    "gen": ("GEN", {}),
+    "pos": ("POS", {}),
+    "mixing-length": ("MixingLength", {}),
+    "time-scale": ("TimeScale", {}),
+    "constant": ("Constant", {}),
+    "skew": ("Skew", {}),
+    "anisotropic": ("Anisotropic", {}),
+    "tensor": ("Tensor", {}),
+    "positive-tensor": ("Tensor", {"positive": True}),
+    "gm": ("GM", {}),
 }
 NORMS = {"l2": "L2", "h1": "H10", "h-1": "Hminus1"}
+_INSIDE_GM: dict[str, tuple[str, dict[str, Any]]] = {
+    "geometric": ("GEOMETRIC", {}),
+    "geometric-field": ("GEOMETRIC", {"constant": False}),
+}
+_ALIASES = {"sqrte": "mixinglength", "e": "timescale", "tensorpos": "positivetensor"}
 
 
-def closure(name: str) -> Closure:
-    """A built-in name, MODULE:CLASS or FILE.py:CLASS. The prefix ``gm-`` puts any of them inside GM."""
+def closure(name: Closure | str | None) -> Closure:
+    """A built-in name, MODULE:CLASS or FILE.py:CLASS, alone or as ``gm-NAME`` or ``GM(NAME)``.
+
+    Case, hyphens and spaces do not matter in a built-in name. Anything but a name is passed on as it is.
+    """
     from . import closures
 
-    key = name.strip().lower()
-    if key in CLOSURES:
-        return getattr(closures, CLOSURES[key])()
-    if key == "gm":
-        return closures.GM()
-    if key in ("gm-geometric", "gm-geometric-field"):
-        return closures.GM(closures.GEOMETRIC(constant=key == "gm-geometric"))
-    if key.startswith("gm-") and not Path(name.rpartition(":")[0]).is_file():
-        return closures.GM(closure(name.strip()[3:]))
-    return _plugin(name, Closure, [*CLOSURES, "gm", "gm-pos", "gm-geometric"])
+    if not isinstance(name, str):
+        return closures.GEN() if name is None else name
+    key = _ALIASES.get(_letters(name), _letters(name))
+    for known, (kind, options) in (CLOSURES | _INSIDE_GM).items():
+        if key == _letters(known):
+            return getattr(closures, kind)(**options)
+    inner = re.fullmatch(r"gm-(.+)|gm\((.+)\)", name.strip(), re.IGNORECASE)
+    if inner and not Path(name.rpartition(":")[0]).is_file():
+        return closures.GM(closure(inner[1] or inner[2]))
+    return _plugin(name, Closure, [*CLOSURES, "gm-pos", "gm-geometric"])
 
 
-def norm(name: str) -> Norm:
+def norm(name: Norm | str | None) -> Norm:
     from . import norms
 
-    key = name.strip().lower()
-    return getattr(norms, NORMS[key])() if key in NORMS else _plugin(name, Norm, list(NORMS))
+    if not isinstance(name, str):
+        return norms.L2() if name is None else name
+    kind = (NORMS | {kind.lower(): kind for kind in NORMS.values()}).get(name.strip().lower())
+    return getattr(norms, kind)() if kind else _plugin(name, Norm, list(NORMS))
+
+
+def _letters(name: str) -> str:
+    return re.sub(r"[-_\s]", "", name.lower())
 
 
 def _plugin(name: str, base: Any, built_in: list[str]) -> Any:

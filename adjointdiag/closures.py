@@ -6,7 +6,18 @@ from ._errors import InputError
 from ._plugins import Closure, Control, Expression, Fields
 from ._stack import ufl
 
-__all__ = ["GEN", "GEOMETRIC", "GM", "POS", "Anisotropic", "Constant", "MixingLength", "Skew", "TimeScale"]
+__all__ = [
+    "GEN",
+    "GEOMETRIC",
+    "GM",
+    "POS",
+    "Anisotropic",
+    "Constant",
+    "MixingLength",
+    "Skew",
+    "Tensor",
+    "TimeScale",
+]
 
 
 class GEN(Closure):
@@ -84,6 +95,35 @@ class Anisotropic(Closure):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Tensor(Closure):
+    """F = −K∇q̄, with four fields. It takes several tracers to determine them.
+
+    If ``positive``, K = S² + σ ẑ× for a symmetric S, so its symmetric part cannot be negative.
+    """
+
+    positive: bool = False
+
+    def __post_init__(self) -> None:
+        if self.positive:  # S starts isotropic, at a size that is searched for
+            starts = {"isotropic": None, "stretch": 0.0, "shear": 0.0, "twist": 0.0}
+            controls = [Control(name, units="m s-0.5", initial=start) for name, start in starts.items()]
+        else:
+            controls = [Control(name, units="m2 s-1") for name in ("xx", "xy", "yx", "yy")]
+        object.__setattr__(self, "controls", tuple(controls))
+
+    def diffusivity(self, xi: Expression, fields: Fields) -> Expression:
+        if not self.positive:
+            return ufl.as_matrix([xi[:2], xi[2:]])
+        isotropic, stretch, shear, twist = xi
+        root = ufl.as_matrix([[isotropic + stretch, shear], [shear, isotropic - stretch]])
+        return root * root + 2 * isotropic * twist * ufl.as_matrix([[0, -1], [1, 0]])
+
+    @property
+    def name(self) -> str:
+        return "PositiveTensor" if self.positive else "Tensor"
+
+
+@dataclass(frozen=True, kw_only=True)
 class GEOMETRIC(Closure):
     """κ = α E N/M² (Marshall, Maddison and Berloff 2012), for use as ``GM(GEOMETRIC())``.
 
@@ -109,7 +149,11 @@ class GEOMETRIC(Closure):
 
 @dataclass(frozen=True)
 class GM(Closure):
-    """Gent–McWilliams: S = −c κ ∇(ψ̄ₖ − ψ̄ₖ₊₁) on every interface at once, with κ from ``closure``."""
+    """Gent–McWilliams on the interfaces, with κ from ``closure``.
+
+    The eddy streamfunction is κ times the isopycnal slope. Between quasi-geostrophic layers, that is the
+    stress S = −c κ ∇(ψ̄ₖ − ψ̄ₖ₊₁).
+    """
 
     closure: Closure = field(default_factory=GEN)
 

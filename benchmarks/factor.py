@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from adjointdiag._mesh.triangulation import Triangulation
 from adjointdiag._reading import open_source
 from adjointdiag._sparse import Dissection, Factor
-from adjointdiag._stack import PETSc
+from adjointdiag._stack.elements import PETSc
 from adjointdiag._types import Array
 
 from ._common import gyre, options, race, show, spread

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from adjointdiag._stack import dolfin, ufl
+from adjointdiag._stack import ufl
+from adjointdiag._stack.elements import dolfin
 from adjointdiag._types import Array
 
 

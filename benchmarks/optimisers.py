@@ -11,7 +11,8 @@ import numpy as np
 import xarray as xr
 
 import adjointdiag as ad
-from adjointdiag._stack import dolfin, dolfin_adjoint, moola, pyadjoint, recording, ufl
+from adjointdiag._stack import moola, pyadjoint, recording, ufl
+from adjointdiag._stack.elements import dolfin, dolfin_adjoint
 from adjointdiag._types import Array
 
 from ._common import gyre, options, race, show, spread

@@ -2,28 +2,34 @@ import re
 import warnings
 from collections.abc import Sequence
 from concurrent.futures import Executor
+from dataclasses import replace
 from pathlib import Path
 from typing import Literal
 
 import xarray as xr
 
+from .. import _loading
 from .._errors import InputError, InputWarning
 from .._files import write_text
-from .._fitting.inversion import Inversion, tasks
-from .._fitting.settings import Settings
+from .._fitting.inversion import Inversion
+from .._fitting.settings import Settings, tracer_list
+from .._fitting.task import tasks
 from .._plugins import Closure, Norm
 from .._reading import Data, ReadOptions
 from .._results.ranking import as_csv, rank
 from .._types import PathLike
-from ..norms import L2
 from .invert import solve, sources
 
 
 def compare(
     data: Data,
-    closures: Sequence[Closure],
+    closures: Sequence[Closure | str],
     *,
-    norm: Norm | None = None,
+    norm: Norm | str | None = None,
+    resolution: str | None = None,
+    boundary: Literal["no-flux", "dirichlet"] | None = None,
+    onto: int | Data | None = None,
+    tracer: str | Sequence[str] | None = None,
     roughness: float | Literal["auto"] | None = None,
     layers: Sequence[int] | int | None = None,
     coarsen: int = 1,
@@ -38,24 +44,36 @@ def compare(
 ) -> xr.Dataset:
     """Fit several closures and rank them by their error: out of sample, given ``test`` or time blocks.
 
+    With three tracers or more, the error is that on each when it was left out of the fit.
+
     The arguments are those of ``invert``, but ``output`` is a folder. It receives each closure's result,
     ``ranking.csv`` and ``report.html``. GM closures fit another force function, and rank among themselves.
 
     Returns:
-        For each closure, best first: ``rank``, ``score`` (the mean error over layers), ``converged``, and the
-        errors of each layer.
+        For each closure, best first: ``rank``, ``score`` (the mean error over levels), ``converged``, and the
+        errors of each level. ``rank_best`` to ``rank_worst`` is the range that ties leave open.
     """
-    if not isinstance(closures, Sequence) or not closures:
-        raise InputError("compare needs a list of closures, such as [ad.GEN(), ad.POS()].")
-    norm = L2() if norm is None else norm
-    every = [
-        Settings(c, norm, roughness, optimiser=optimiser, coarsen=coarsen, reading=reading, error_bars=False)
-        for c in closures
-    ]
-    names = _distinct([closure.name for closure in closures])
+    if isinstance(closures, str) or not isinstance(closures, Sequence) or not closures:
+        raise InputError("compare needs a list of closures, such as ['gen', 'pos'].")
+    shared = Settings(
+        _loading.closure(None),
+        _loading.norm(norm),
+        roughness,
+        optimiser=optimiser,
+        coarsen=coarsen,
+        reading=reading,
+        error_bars=False,
+        resolution=resolution,
+        boundary=boundary,
+        onto=onto,
+        tracer=tracer_list(tracer),
+        by_fold=True,
+    )
+    every = [replace(shared, closure=_loading.closure(closure)) for closure in closures]
+    names = _distinct([settings.closure.name for settings in every])
     folder = None if output is None else Path(output)
 
-    with sources(data, test, reading, coarsen) as (source, second):
+    with sources(data, test, shared) as (source, second):
         planned = [tasks(source, second, settings, layers) for settings in every]
         inversions = [
             Inversion(todo, folder and folder / f"{stem}.nc", resume=resume)

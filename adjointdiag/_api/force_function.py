@@ -1,14 +1,13 @@
 from collections.abc import Sequence
+from typing import Literal
 
 import numpy as np
 import xarray as xr
 
 from .._errors import InputError
 from .._files import check_writable, write_netcdf
-from .._fitting import observe
-from .._mesh.coarsening import Coarsening
-from .._mesh.force_function import force_function as solve
-from .._mesh.triangulation import Triangulation
+from .._observing import NothingToSolveError, Observer, chosen_levels, discretise, layered
+from .._observing.discretisation import Discretisation
 from .._reading import Data, ReadOptions, Source, open_source
 from .._results import dataset
 from .._terminal import progress
@@ -21,26 +20,32 @@ def force_function(
     layers: Sequence[int] | int | None = None,
     reading: ReadOptions | None = None,
     output: PathLike | None = None,
+    boundary: Literal["dirichlet", "no-flux"] = "dirichlet",
 ) -> xr.Dataset:
-    """Solve ∇²Ψe = −∇·F for the eddy flux F of each layer, with Ψe = 0 on the boundary.
+    """Solve ∇²Ψe = −∇·F for the eddy flux F of each level.
+
+    By default Ψe = 0 on the boundary, as the paper defines it. With ``"no-flux"`` nothing crosses the coast.
 
     Returns:
         ``force_function``, and ``buoyancy_force_function`` if the data have interfacial stresses.
     """
     with open_source(data, reading) as source:
-        indices = observe.chosen_layers(source, layers)
+        indices = chosen_levels(source, layers)
         if output is not None:
             check_writable(output, source.paths)
         source.check_memory(1, 0)
         values = {}
         if source.has("stress_x") and _meets(source, "gm"):
-            targets = observe.buoyancy_layers(source)
+            targets = layered.buoyancy_targets(discretise(boundary, staggered=False), source)
             values["buoyancy_force_function"] = np.array(
                 [targets[i].mesh.as_map(targets[i].force_function) for i in indices]
             )
-        if not values or _meets(source, "flux"):
-            values = _of_fluxes(source, indices) | values
-        result = dataset.build("force_function", values, source, Coarsening(source.grid, 1), indices)
+        fluxes = not values or _meets(source, "flux")
+        if fluxes:
+            source.require("flux")
+        grid = discretise(boundary, staggered=fluxes and source.on_c_grid)
+        values = (_of_fluxes(grid, source, indices) if fluxes else {}) | values
+        result = dataset.build("force_function", values, source, Observer(grid), indices)
     if output is not None:
         write_netcdf(result, output)
     return result
@@ -54,17 +59,19 @@ def _meets(source: Source, need: str) -> bool:
     return True
 
 
-def _of_fluxes(source: Source, indices: Sequence[int]) -> dataset.Piece:
-    source.require("flux")
-    maps, unsolved = np.full((len(indices), *source.grid.shape), np.nan), []
+def _of_fluxes(grid: Discretisation, source: Source, indices: Sequence[int]) -> dataset.Piece:
+    maps, unsolved = np.full((len(indices), *source.shape), np.nan), []
     with progress(len(indices)) as update:
         for k, index in enumerate(indices):
-            update(k, f"layer {index + 1}")
-            level = source.layer(index, tracer=source.has("q"))
-            mesh = Triangulation.of_nodes(source.grid, level.wet)
-            if not mesh.empty:
-                maps[k] = mesh.as_map(solve(mesh, level.forcing))
-            unsolved.append(level.wet.sum() - mesh.active.sum())
+            update(k, f"level {index + 1}")
+            grid.turn_to(index)
+            try:
+                sample = grid.sample(source, index, tracer=source.has("q"))
+            except NothingToSolveError as dry:
+                unsolved.append(dry.wet_nodes)
+                continue
+            maps[k] = sample.mesh.as_map(sample.force_function)
+            unsolved.append(sample.wet.sum() - sample.mesh.active.sum())
     if np.isnan(maps).all():
         raise InputError(f"{source.name} is all land, or has no water three nodes wide.")
     return {"force_function": maps, "unsolved_nodes": np.array(unsolved)}

@@ -7,23 +7,28 @@ from typing import Literal
 
 import xarray as xr
 
-from .._fitting.inversion import Inversion, tasks
+from .. import _loading
+from .._fitting.inversion import Inversion
 from .._fitting.running import run_all
-from .._fitting.settings import Settings
+from .._fitting.settings import Settings, tracer_list
+from .._fitting.task import tasks
 from .._fitting.workers import workers
+from .._observing import opened
 from .._plugins import Closure, Norm
-from .._reading import Data, ReadOptions, Source, open_source
+from .._reading import Data, ReadOptions, Source
 from .._terminal import progress as progress_bar
 from .._types import PathLike
-from ..closures import GEN
-from ..norms import L2
 
 
 def invert(
     data: Data,
     *,
-    closure: Closure | None = None,
-    norm: Norm | None = None,
+    closure: Closure | str | None = None,
+    norm: Norm | str | None = None,
+    resolution: str | None = None,
+    boundary: Literal["no-flux", "dirichlet"] | None = None,
+    onto: int | Data | None = None,
+    tracer: str | Sequence[str] | None = None,
     roughness: float | Literal["auto"] | None = None,
     epsilon: float | None = None,
     lower_bound: float | None = None,
@@ -43,18 +48,24 @@ def invert(
 ) -> xr.Dataset:
     """Find the eddy diffusivity κ(ξ) whose force function best matches that of the data's eddy flux.
 
-    In each layer this minimises J(ξ) = ‖Ψp − Ψe‖² + ε∫|∇ξ|², where ∇²Ψe = −∇·F and ∇²Ψp = ∇·(κ∇q̄).
+    On each level this minimises J(ξ) = ‖Ψp − Ψe‖² + ε∫|∇ξ|², where ∇²Ψe = −∇·F and ∇²Ψp = ∇·(κ∇q̄).
 
     Args:
-        data: Time means: a file, several files, or a Dataset.
-        closure: The formula for κ; ``GEN()`` by default.
-        norm: The measure of the mismatch; ``L2()`` by default.
-        roughness: ε is chosen to give this area·∫|∇κ|²/∫κ², within 0.5 %; 7500 by default.
-            ``"auto"`` takes the ε with the least error on ``test``, or across the data's time blocks.
-        epsilon: ε itself, in SI units, in place of ``roughness``.
+        data: Time means: a file, several files, MITgcm's run folder, or a Dataset.
+        closure: The formula for κ, or its name; ``"gen"`` by default.
+        norm: The measure of the mismatch, or its name; ``"l2"`` by default.
+        resolution: The side of the square that holds one degree of freedom, as ``"120km"`` or ``"3cells"``.
+            ``"auto"`` takes that with the least error on ``test``, across the data's time blocks, or on a
+            tracer left out. With no-flux coasts that is the default if it can be done, and else ``"6cells"``.
+        boundary: ``"no-flux"``, on cells, is the default on a C-grid. ``"dirichlet"`` is the paper's.
+        onto: Fit the flux that a coarse grid cannot carry: blocks of N × N cells, or a model's grid files.
+        tracer: One κ is fitted to all of these. ``"NAME:X,Y"`` names a tracer's total fluxes too.
+        roughness: In place of ``resolution``, the paper's area·∫|∇κ|²/∫κ², or ``"auto"``. With the Dirichlet
+            boundary the default is 7500.
+        epsilon: In place of either, ε itself, in SI units.
         lower_bound: On ξ.
-        layers: Counted from 1; all by default.
-        coarsen: Solve for κ on every k-th node. Ψe is still solved on all of them.
+        layers: The levels, counted from 1; all by default.
+        coarsen: Solve for κ on blocks of k × k cells, or on every k-th node. Ψe still uses all of them.
         reading: What the files do not say for themselves.
         test: A second sample on the same grid, for the error out of sample.
         uncertainty: Map the resolution and, if the data have time blocks, resample them for error bars.
@@ -75,8 +86,8 @@ def invert(
         InputError: The data, a setting or a plugin cannot be used.
     """
     settings = Settings(
-        closure=GEN() if closure is None else closure,
-        norm=L2() if norm is None else norm,
+        closure=_loading.closure(closure),
+        norm=_loading.norm(norm),
         roughness=roughness,
         epsilon=epsilon,
         optimiser=optimiser,
@@ -87,23 +98,23 @@ def invert(
         reading=reading,
         out_of_sample=uncertainty,
         error_bars=uncertainty,
+        resolution=resolution,
+        boundary=boundary,
+        onto=onto,
+        tracer=tracer_list(tracer),
     )
-    with sources(data, test, reading, coarsen) as (source, second):
+    with sources(data, test, settings) as (source, second):
         inversion = Inversion(tasks(source, second, settings, layers), output, resume=resume)
         solve([inversion], jobs, executor, show=progress, kept=output is not None)
         return inversion.finish()
 
 
 @contextmanager
-def sources(
-    data: Data, test: Data | None, reading: ReadOptions | None, coarsen: int
-) -> Iterator[tuple[Source, Source | None]]:
+def sources(data: Data, test: Data | None, settings: Settings) -> Iterator[tuple[Source, Source | None]]:
+    how = settings.reading, settings.coarsen, settings.onto, settings.tracer
     with ExitStack() as stack:
-        source = stack.enter_context(open_source(data, reading, coarsen=coarsen))
-        yield (
-            source,
-            None if test is None else stack.enter_context(open_source(test, reading, coarsen=coarsen)),
-        )
+        source = stack.enter_context(opened(data, *how))
+        yield source, None if test is None else stack.enter_context(opened(test, *how))
 
 
 def solve(

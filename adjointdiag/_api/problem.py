@@ -1,26 +1,26 @@
+from collections.abc import Sequence
 from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
 
+from .. import _loading
 from .._errors import InputError
-from .._fitting.inversion import tasks
-from .._fitting.settings import Settings
-from .._mesh.coarsening import Coarsening
+from .._fitting.settings import Settings, tracer_list
+from .._fitting.task import tasks
 from .._minimise.start import first_xi
+from .._observing import opened
 from .._plugins import Closure, Norm
-from .._reading import Data, ReadOptions, open_source
+from .._reading import Data, ReadOptions
 from .._tape.problem import TapedProblem
 from .._tape.vector import Vector
-from ..closures import GEN
-from ..norms import L2
 
 
 class Problem:
     """One inverse problem at one ε, for those who want the pyadjoint ``ReducedFunctional`` itself.
 
-    The arguments are those of ``invert``. ``layer`` may be left out for GM, or if there is only one.
-    The control is one flat vector: ξ at the wet nodes, level after level and control after control.
+    The arguments are those of ``invert``. ``layer`` may be left out for layered GM, or if there is only one.
+    The control is one flat vector: ξ at the wet points, level after level and control after control.
     """
 
     reduced_functional: Any
@@ -32,22 +32,31 @@ class Problem:
         *,
         epsilon: float,
         layer: int | None = None,
-        closure: Closure | None = None,
-        norm: Norm | None = None,
+        closure: Closure | str | None = None,
+        norm: Norm | str | None = None,
         coarsen: int = 1,
         reading: ReadOptions | None = None,
         tape: Literal["fast", "stock"] = "fast",
+        boundary: Literal["no-flux", "dirichlet"] | None = None,
+        onto: int | Data | None = None,
+        tracer: str | Sequence[str] | None = None,
     ) -> None:
-        closure, norm = GEN() if closure is None else closure, L2() if norm is None else norm
-        settings = Settings(closure, norm, epsilon=epsilon, coarsen=coarsen, tape=tape)
-        with open_source(data, reading, coarsen=coarsen) as source:
+        settings = Settings(
+            _loading.closure(closure),
+            _loading.norm(norm),
+            epsilon=epsilon,
+            coarsen=coarsen,
+            tape=tape,
+            boundary=boundary,
+            onto=onto,
+            tracer=tracer_list(tracer),
+        )
+        with opened(data, reading, coarsen, onto, settings.tracer) as source:
             task, *others = tasks(source, None, settings, layer)
             if others:
                 raise InputError(f"{source.name} has {source.layer_count} layers; say which with layer=.")
             self._problem = TapedProblem(task.observe(), task.model)
-            coarsening = Coarsening(source.grid, coarsen)
-            self._frame = source.frame(coarsening.rows, coarsening.columns)
-        self._dimension = "interface" if settings.on_interfaces else "layer"
+            self._frame, self._dimension = task.observer.frame(source), task.observer.dimension
         self._start = first_xi(self._problem)
         self._problem.record(self._start)
         self._problem.set_epsilon(epsilon)

@@ -1,13 +1,15 @@
 import os
 from collections.abc import Sequence
+from typing import Literal
 
 import xarray as xr
 
 from .._files import check_writable, write_netcdf
-from .._fitting import observe
-from .._fitting.given import GivenKappa
-from .._reading import Data, ReadOptions, open_source
-from .._results import dataset
+from .._fitting.given import GivenKappa, read_kappa, recorded
+from .._fitting.settings import tracer_list
+from .._observing import NothingToSolveError, opened
+from .._reading import Data, ReadOptions
+from .._results import dataset, transport
 from .._types import PathLike
 
 
@@ -19,6 +21,9 @@ def score(
     layers: Sequence[int] | int | None = None,
     reading: ReadOptions | None = None,
     output: PathLike | None = None,
+    boundary: Literal["no-flux", "dirichlet"] | None = None,
+    onto: int | Data | None = None,
+    tracer: str | Sequence[str] | None = None,
 ) -> xr.Dataset:
     """How well a given κ reproduces the data's force function. Nothing is optimised.
 
@@ -28,43 +33,53 @@ def score(
             A coarsened result is scored on its own coarse grid.
         gm: Take κ as a GM coefficient. That is assumed if it has the dimension ``interface``.
         layers: Counted from 1; by default those that κ has.
+        reading: As for ``invert``. The role ``kappa`` names κ's variable, and gives its units.
+        boundary: By default that of the result, and for any other κ that of ``invert``.
+        onto: By default that of the result.
+        tracer: One or several, as for ``invert``.
 
     Returns:
-        ``relative_error`` for each layer, with ``force_function`` and ``force_function_fit``.
+        ``relative_error``, ``flux_error`` and the transport check for each level, with ``force_function`` and
+        ``force_function_fit``.
     """
-    with open_source(data, reading) as source:
+    stored, reading = read_kappa(kappa, reading)
+    settings, tracers = recorded(stored), tracer_list(tracer)
+    boundary, onto = boundary or settings.get("boundary"), settings.get("onto") if onto is None else onto
+    with opened(data, reading, onto=onto, tracer=tracers) as source:
         if output is not None:
             check_writable(
                 output, [*source.paths, *([kappa] if isinstance(kappa, str | os.PathLike) else [])]
             )
-        given = GivenKappa(kappa, source, gm)
-        gm = given.gm
-        indices = observe.chosen_layers(source, given.layers() if layers is None else layers, gm)
-        observe.require(source, gm)
+        given = GivenKappa(stored, source, gm, boundary=boundary, onto=onto, tracer=tracers)
+        observer = given.observer
+        problems = observer.problems(source, given.levels() if layers is None else layers)
         pieces: list[dataset.Piece] = []
         dry = None
-        for index in [None] if gm else indices:
+        for index in problems:
             try:
-                observations = observe.observations(source, index, given.coarsening)
-            except observe.NothingToSolveError as error:
+                observations = observer(source, index)
+            except NothingToSolveError as error:
                 pieces.append({})
                 dry = error
                 continue
             levels = enumerate(observations.levels, start=index or 0)
-            fits = observations.fit([given.on_triangles(k, level.mesh) for k, level in levels])
+            loads = [level.loads(given.felt(k, level.mesh)) for k, level in levels]
+            fits = observations.response(loads)
             pieces.append(
                 {
-                    "force_function": observations.layer_maps(observations.targets),
-                    "force_function_fit": observations.layer_maps(fits),
+                    "force_function": observations.target_maps(observations.force_functions),
+                    "force_function_fit": observations.target_maps(fits),
                     "relative_error": observations.errors(fits),
+                    "flux_error": observations.flux_errors(fits),
                 }
+                | ({} if index is None else transport.check(observations, loads))
             )
         if dry is not None and not any(pieces):
             raise dry
-        result = dataset.build(
-            "score", dataset.stack(pieces), source, given.coarsening, indices, on_interfaces=gm
-        )
-    result = result.drop_vars("interface", errors="ignore")
+        indices = [index for index in problems if index is not None] or range(source.layer_count)
+        result = dataset.build("score", dataset.stack(pieces), source, observer, indices)
+    if observer.kind == "layered":
+        result = result.drop_vars("interface")
     if output is not None:
         write_netcdf(result, output)
     return result

@@ -5,6 +5,7 @@ A command imports the library inside ``run``, so that ``--help`` answers at once
 
 import argparse
 import importlib
+import os
 import re
 import sys
 import warnings
@@ -20,6 +21,7 @@ COMMANDS = (
     "score",
     "compare",
     "report",
+    "export",
     "inspect",
     "average",
     "simulate",
@@ -56,7 +58,18 @@ def main(argv: Sequence[str] | None = None) -> int:
         warnings.simplefilter("ignore", ConvergenceWarning)  # the closing table says the same
         warnings.showwarning = lambda message, *_, **__: _say("warning", message)
         try:
-            return arguments.run(arguments) or 0
+            status = arguments.run(arguments) or 0
+            sys.stdout.flush()
+            return status
+        except BrokenPipeError:  # as after "| head"; Python would flush again on its way out
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 141
+        except MemoryError:
+            _say(
+                "error",
+                "memory ran out. Use --coarsen, --onto, --region or fewer --jobs, or a larger machine.",
+            )
+            return 2
         except (InputError, StackError) as error:
             _say("error", error)
             return 2

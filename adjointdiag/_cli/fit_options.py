@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -11,15 +12,51 @@ from .._errors import InputError
 from . import input_options
 
 CLOSURE_HELP = (
-    f"{', '.join(_loading.CLOSURES)}, MODULE:CLASS or FILE.py:CLASS; or gm, gm-geometric, "
+    f"{', '.join(_loading.CLOSURES)}, MODULE:CLASS or FILE.py:CLASS; or gm-geometric, "
     "gm-geometric-field, or gm- before any other, as in gm-pos"
 )
 
 
 def add_layers(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--layer", type=int, action="append", metavar="N", help="from 1; repeatable (default: all)"
+        "--layer",
+        type=int,
+        action="append",
+        metavar="N",
+        help="a level of the input, from 1; repeatable (default: all)",
     )
+
+
+def add_boundary(parser: argparse.ArgumentParser, default: str) -> None:
+    parser.add_argument(
+        "--boundary",
+        choices=["no-flux", "dirichlet"],
+        type=str.lower,
+        help=f"nothing crosses the coast, or the paper's Ψ = 0 there (default: {default})",
+    )
+
+
+def add_target(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--tracer",
+        action="append",
+        metavar="NAME[:X,Y]",
+        help="a tracer, with its total fluxes if they are not found by name; repeatable",
+    )
+    parser.add_argument(
+        "--onto",
+        nargs="+",
+        action="extend",
+        metavar="N|GRID",
+        help="the flux that blocks of N x N cells, or a coarse model's own grid, cannot carry",
+    )
+
+
+def target(arguments: argparse.Namespace) -> dict[str, Any]:
+    onto = arguments.onto
+    if onto is not None and len(onto) == 1 and re.fullmatch(r"\s*[-+]?\d+\s*", onto[0]):
+        onto = int(onto[0])
+    return {"boundary": arguments.boundary, "tracer": arguments.tracer, "onto": onto}
 
 
 def add(parser: argparse.ArgumentParser) -> None:
@@ -27,16 +64,30 @@ def add(parser: argparse.ArgumentParser) -> None:
         "--norm", default="l2", help="l2, h1, h-1, MODULE:CLASS or FILE.py:CLASS (default: l2)"
     )
     parser.add_argument(
+        "--resolution",
+        metavar="120km|3cells|auto",
+        help="the finest scale of κ; auto takes that which best predicts unseen data (default on a C-grid: "
+        "auto, or 6cells with nothing to test on)",
+    )
+    add_boundary(parser, "no-flux on a C-grid, dirichlet on nodes")
+    add_target(parser)
+    parser.add_argument(
         "--roughness",
         type=roughness,
         metavar="R|auto",
-        help="of κ, which sets ε; auto takes the least error out of sample (default: 7500)",
+        help="the paper's measure, in place of --resolution (default with dirichlet: 7500)",
     )
     parser.add_argument(
         "--test", nargs="+", metavar="OTHER", help="a second sample, for the error out of sample"
     )
     add_layers(parser)
-    parser.add_argument("--coarsen", type=int, default=1, metavar="K", help="solve for κ on every K-th node")
+    parser.add_argument(
+        "--coarsen",
+        type=int,
+        default=1,
+        metavar="K",
+        help="solve for κ on blocks of K x K cells, or every K-th node",
+    )
     parser.add_argument("--optimiser", choices=["newton-cg", "l-bfgs-b"], default="newton-cg", type=str.lower)
     parser.add_argument(
         "--jobs", type=int, default=1, metavar="N", help="processes on this machine (default: 1)"
@@ -49,12 +100,16 @@ def roughness(text: str) -> float | str:
 
 
 def keywords(arguments: argparse.Namespace) -> dict[str, Any]:
-    shared = "roughness", "test", "coarsen", "optimiser", "jobs", "resume", "output"
-    return {name: getattr(arguments, name) for name in shared} | {
-        "norm": _loading.norm(arguments.norm),
-        "layers": arguments.layer,
-        "reading": input_options.reading(arguments),
-    }
+    shared = "resolution", "roughness", "test", "coarsen", "optimiser", "jobs", "resume", "output"
+    return (
+        {name: getattr(arguments, name) for name in shared}
+        | target(arguments)
+        | {
+            "norm": _loading.norm(arguments.norm),
+            "layers": arguments.layer,
+            "reading": input_options.reading(arguments),
+        }
+    )
 
 
 @contextmanager
@@ -65,8 +120,13 @@ def ranks() -> Iterator[tuple[bool, Any]]:
         yield True, None
         return
 
-    from mpi4py import MPI
-    from mpi4py.futures import MPICommExecutor
+    try:
+        from mpi4py import MPI
+        from mpi4py.futures import MPICommExecutor
+    except ImportError as error:
+        raise InputError(
+            "several copies were started, and mpi4py is needed to join them. Run: pip install mpi4py"
+        ) from error
 
     if MPI.COMM_WORLD.size == 1:
         raise InputError(

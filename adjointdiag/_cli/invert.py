@@ -1,4 +1,4 @@
-"""Fit an eddy diffusivity to a file of time means."""
+"""Fit an eddy diffusivity to time means."""
 
 import argparse
 from collections.abc import Sequence
@@ -18,7 +18,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--closure", default="gen", help=f"{fit_options.CLOSURE_HELP} (default: gen)")
     fit_options.add(parser)
     parser.add_argument(
-        "--epsilon", type=float, metavar="E", help="ε itself, in SI units, in place of --roughness"
+        "--epsilon", type=float, metavar="E", help="ε itself, in SI units, in place of --resolution"
     )
     parser.add_argument("--lower-bound", type=float, metavar="B", help="keep ξ at or above B")
     parser.add_argument(

@@ -11,10 +11,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from .. import open_result
-    from .._drawing.report import write_report
-    from .._files import check_writable
+    from .._api.report import report
 
-    check_writable(arguments.output, arguments.results)
-    write_report([open_result(path) for path in arguments.results], arguments.output)
+    report(arguments.results, arguments.output)
     print(printable(f"Wrote {arguments.output}"))

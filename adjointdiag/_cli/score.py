@@ -9,11 +9,16 @@ from . import fit_options, input_options
 def configure(parser: argparse.ArgumentParser) -> None:
     input_options.add(parser)
     parser.add_argument(
-        "--kappa", required=True, metavar="FILE|NUMBER", help="a result, any file that holds kappa, or m²/s"
+        "--kappa",
+        required=True,
+        metavar="FILE|NUMBER",
+        help="a result, any file that holds kappa (see --var kappa=NAME and --units kappa=UNITS), or m²/s",
     )
     parser.add_argument("-o", "--output", metavar="OUT.nc")
     parser.add_argument("--gm", action="store_true", help="take κ as a GM coefficient on the interfaces")
     fit_options.add_layers(parser)
+    fit_options.add_boundary(parser, "that of the result, or else as for invert")
+    fit_options.add_target(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -32,6 +37,7 @@ def run(arguments: argparse.Namespace) -> None:
         layers=arguments.layer,
         reading=reading,
         output=arguments.output,
+        **fit_options.target(arguments),
     )
     print(summary(result))
     if arguments.output:

@@ -1,139 +1,169 @@
-"""The two kinds of job: fit a task to all of its data, and fit it again to some of its time blocks."""
+"""The kinds of job: fit a task to all of its data, and fit it again to a part of them."""
 
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from .._mesh.observations import Observations
-from .._minimise import cascade
-from .._minimise.resolution import resolution_lengths
+from .._minimise import cascade, resolution
 from .._minimise.solver import Log, Solve
-from .._minimise.validation import cross_validate
-from .._results import statistics
+from .._observing import ENERGY
+from .._observing.primitive import TAPER
+from .._results import pointwise, statistics, tensors, transport
 from .._results.dataset import Piece
 from .._tape.problem import TapedProblem
-from .observe import ENERGY
+from .smoothing import minimise
 from .task import Task
 from .verdict import check_blocks, verdict
 
 Say = Callable[[str], None]
+_RESAMPLED = (
+    "kappa",
+    "relative_error",
+    "roughness",
+    "transport_share",
+    "bulk_kappa",
+    *statistics.NAMES,
+    *tensors.COMPONENTS,
+)
 
 
 def fit(task: Task, say: Say) -> Piece:
     """Every variable of the result that needs no resampling."""
-    settings, model, observations = task.settings, task.model, task.observe()
-    test = None if task.test is None else task.observe_test(observations)
+    observations = task.observe()
+    test = task.observe_test(observations)
     if task.resamples:
         check_blocks(task, observations)
-    log = Log(
-        lambda solve: say(f"{solve.nodes} nodes, ε = {solve.epsilon:.2e}, roughness {solve.roughness:.0f}")
-    )
-    piece: Piece = {}
-    remarks, reached = [], True
+    log = Log(lambda solve: say(f"solved on {solve.nodes} points with ε = {solve.epsilon:.2e}"))
+    minimum = minimise(task, observations, test, log)
+    solve, problem, count = minimum.solve, minimum.solver.problem, len(observations.levels)
 
-    if model.regularised and settings.roughness not in (None, "auto"):
-        solver, found = cascade.at_roughness(
-            observations, model, settings.method, log, float(settings.roughness)
-        )
-        solve, reached = found.solve, found.reached
-    else:
-        epsilon = (settings.epsilon or 0.0) if model.regularised else 0.0
-        if model.regularised and settings.roughness == "auto":
-            sweep = cross_validate(_folds(task, observations, test), model, settings.method, log)
+    piece = _measured(task, problem, solve) | _inputs(observations) | _record(solve, log, count)
+    piece["resolution"] = np.full(count, minimum.resolution / 1e3)
+    if minimum.sweep is not None:
+        piece |= {f"sweep_{name}": np.tile(row, (count, 1)) for name, row in minimum.sweep.rows.items()}
+    if task.model.signature.tensor:
+        piece |= tensors.principal(*(piece[name] for name in tensors.COMPONENTS))
+    if not task.model.signature.nodal:
+        maps = [
+            lv.mesh.felt_maps(felt)
+            for lv, felt in zip(observations.levels, problem.felt_kappa(solve.x), strict=True)
+        ]
+        if maps[0] is not None:
             piece |= {
-                f"sweep_{name}": np.tile(row, (len(observations.levels), 1))
-                for name, row in sweep.rows.items()
+                "kappa_triangle": np.array(maps),
+                "kappa_checksum": np.nansum(piece["kappa"], axis=(1, 2)),
             }
-            epsilon, remarks = sweep.epsilon, [sweep.remark]
-        solver, solve = cascade.at_epsilon(observations, model, settings.method, log, epsilon)
-
-    problem = solver.problem
-    piece |= _measured(problem, solve) | _inputs(observations) | _record(solve, log, len(observations.levels))
-    piece |= verdict(task, solver, solve, reached, remarks)
-    if test is not None or not model.signature.nodal:
-        triangles = problem.triangle_kappa(solve.x)
-        if not model.signature.nodal:
-            piece["kappa_triangle"] = np.array(
-                [
-                    level.mesh.as_triangle_maps(kappa)
-                    for level, kappa in zip(observations.levels, triangles, strict=True)
-                ]
-            )
-            piece["kappa_checksum"] = np.nansum(piece["kappa"], axis=(1, 2))
-        if test is not None:
-            piece["test_error"] = test.errors(test.fit(triangles))
-            # Two samples differ by √2 times the noise of each.
-            piece["sampling_noise"] = observations.errors(test.targets) / 2**0.5
+    if test is not None:
+        piece["test_error"] = test.errors(test.fit(problem.felt_kappa(solve.x)))
+        # Two samples differ by √2 times the noise of each.
+        piece["sampling_noise"] = observations.errors(test.force_functions) / 2**0.5
+    piece |= verdict(task, minimum, piece)
     piece["assumptions"] = np.array(["\n".join(task.source.assumptions)])  # some are made as a level is read
-    if settings.error_bars and model.regularised and solve.converged:
+    if task.settings.error_bars and task.model.regularised and solve.converged:
         say("mapping the resolution")
-        piece["resolution_length"] = observations.level_maps(resolution_lengths(solver, solve))
+        piece["resolution_length"] = observations.level_maps(
+            resolution.lengths(minimum.solver, solve.epsilon, solve.x)
+        )
     return piece
 
 
 def refit(task: Task, say: Say, blocks: Sequence[int], whole: Piece, test_on: Sequence[int] = ()) -> Piece:
     """Fit these time blocks at the ε, and from the ξ, that the ``whole`` record gave."""
     say("fitting again")
-    observations = task.observe(task.source.blocks(blocks))
-    start = np.nan_to_num(whole["controls"]).reshape(*whole["controls"].shape[:2], -1)
-    solver, solve = cascade.resumed(
-        observations, task.model, task.settings.method, float(whole["epsilon"][0]), start
-    )
+    observations = task.observe(blocks)
+    problem, solve = _resumed(task, observations, whole)
     if test_on:
-        test = task.observe(task.source.blocks(test_on))
-        piece = {"test_error": test.errors(test.fit(solver.problem.triangle_kappa(solve.x)))}
+        felt, parts = (
+            problem.felt_kappa(solve.x),
+            [test_on, *([block] for block in test_on if task.settings.by_fold)],
+        )
+        error, *each = (test.errors(test.fit(felt)) for test in map(task.observe, parts))
+        piece = {"test_error": error} | ({"fold_error": np.transpose(each)} if each else {})
     else:
-        measured = _measured(solver.problem, solve)
-        piece = {name: measured[name] for name in ("kappa", "relative_error", "roughness", *statistics.NAMES)}
-    pairs = zip(observations.layers, np.nan_to_num(whole["force_function"]), strict=True)
+        piece = {
+            name: values for name, values in _measured(task, problem, solve).items() if name in _RESAMPLED
+        }
+    pairs = zip(observations.targets, np.nan_to_num(whole["force_function"]), strict=True)
     piece["deviation"] = np.array(
         [
-            y.mesh.norm(y.force_function - psi.ravel()) / np.float64(y.mesh.norm(psi.ravel()))
-            for y, psi in pairs
+            t.mesh.norm(t.force_function - psi.ravel()) / np.float64(t.mesh.norm(psi.ravel()))
+            for t, psi in pairs
         ]
     )
     return piece | {"converged": np.array(solve.converged)}
 
 
-def _folds(
-    task: Task, whole: Observations, test: Observations | None
-) -> list[tuple[Observations, Observations]]:
-    if test is not None:
-        return [(whole, test)]
-    early, late = (task.observe(task.source.blocks(half)) for half in task.halves)
-    return [(early, late), (late, early)]
+def leave_out(task: Task, say: Say, tracer: int, whole: Piece) -> Piece:
+    """The errors on one tracer of a κ fitted to the others, in other time if there is any."""
+    say("fitting without one tracer")
+    observations, rows, converged = task.observe(), [], True
+    for fitted, unseen in task.pairs(observations, task.observe_test(observations)):
+        fitted, unseen = fitted.without_tracer(tracer), unseen.of_tracers([tracer])
+        problem, solve = _resumed(task, fitted, whole)
+        fits, converged = unseen.fit(problem.felt_kappa(solve.x)), converged and solve.converged
+        rows.append(
+            {
+                "left_out_error": unseen.errors(fits),
+                "left_out_flux_error": unseen.flux_errors(fits),
+                "pointwise": pointwise.errors(fitted, unseen)[None],
+            }
+        )
+    return {name: np.mean([row[name] for row in rows], axis=0) for name in rows[0]} | {
+        "converged": np.array(converged)
+    }
 
 
-def _measured(problem: TapedProblem, solve: Solve) -> Piece:
+def _resumed(task: Task, observations: Observations, whole: Piece) -> tuple[TapedProblem, Solve]:
+    start = np.nan_to_num(whole["controls"]).reshape(*whole["controls"].shape[:2], -1)
+    solver, solve = cascade.resumed(
+        observations, task.model, task.settings.method, float(whole["epsilon"][0]), start
+    )
+    return solver.problem, solve
+
+
+def _measured(task: Task, problem: TapedProblem, solve: Solve) -> Piece:
     """The maps of the answer, and their statistics."""
-    observations = problem.observations
+    observations, loads = problem.observations, problem.load_values(solve.x)
     kappas, controls, fits = (
         problem.nodal_kappa(solve.x),
         problem.layout.fields(solve.x),
-        problem.fits(solve.x),
+        observations.response(loads),
     )
     rows = [
         statistics.statistics(level.mesh, kappa, fields[0], level.fields.get(ENERGY))
         for level, kappa, fields in zip(observations.levels, kappas, controls, strict=True)
     ]
-    return {name: np.array([row[name] for row in rows]) for name in statistics.NAMES} | {
+    piece = {name: np.array([row[name] for row in rows]) for name in statistics.NAMES} | {
         "kappa": observations.level_maps(kappas),
         "controls": np.stack([observations.level_maps(fields) for fields in controls.swapaxes(0, 1)], axis=1),
-        "force_function_fit": observations.layer_maps(fits),
+        "force_function_fit": observations.target_maps(fits),
         "relative_error": observations.errors(fits),
         "roughness": np.full(len(rows), solve.roughness),
     }
+    if task.model.signature.tensor:
+        components = np.swapaxes(problem.nodal_components(solve.x), 0, 1)
+        piece |= dict(zip(tensors.COMPONENTS, map(observations.level_maps, components), strict=True))
+    return piece | transport.check(observations, loads, every_row=task.observer.kind == "primitive")
 
 
 def _inputs(observations: Observations) -> Piece:
     """What the result repeats of the data, so that it can be drawn and checked alone."""
     levels = observations.levels
     piece = {
-        "force_function": observations.layer_maps(observations.targets),
+        "force_function": observations.target_maps(observations.force_functions),
+        "cell_area": np.fmax.reduce([mesh.as_map(mesh.lumped_mass) for mesh in set(observations.meshes)])[
+            None
+        ],
+        "mean_tracer": np.array([level.mesh.as_map(mean) for level in levels for mean in level.means]),
         "unsolved_nodes": np.array([np.count_nonzero(level.wet & ~level.mesh.active) for level in levels]),
     }
-    if ENERGY in levels[0].fields:
-        piece[ENERGY] = observations.level_maps([level.fields[ENERGY] for level in levels])
+    for name in {ENERGY, TAPER} & levels[0].fields.keys():
+        piece[name] = observations.level_maps([level.fields[name] for level in levels])
+    if observations.tracers > 1:
+        piece["gradient_spread"] = observations.level_maps(
+            [tensors.gradient_spread(level) for level in levels]
+        )
     return piece
 
 

@@ -1,71 +1,107 @@
 """A κ that a user already has, in any of the forms that ``score`` takes, put on the data's mesh."""
 
+import json
 import os
 import warnings
+from dataclasses import replace
 from numbers import Real
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from .._errors import InputError, InputWarning
-from .._mesh.coarsening import Coarsening
-from .._mesh.triangulation import Triangulation
-from .._reading import Source, in_si, is_vertical
+from .._mesh.coarsening import Sampling
+from .._mesh.mesh import Mesh
+from .._observing import Observer
+from .._observing.discretisation import Triangles
+from .._reading import ReadOptions, Source, in_si, is_vertical
 from .._results import dataset
+from .._results.tensors import COMPONENTS
 from .._types import Array, PathLike
 from .pairing import Labels, is_numbering, layer_labels, places
 
 _FILL_VALUES = (-999.0, -9999.0, -99999.0)  # too near real diffusivities to stand out from them
 
 
+def read_kappa(
+    kappa: float | xr.DataArray | xr.Dataset | PathLike, reading: ReadOptions | None
+) -> tuple[float | xr.Dataset, ReadOptions | None]:
+    """A number, or a Dataset with ``kappa``; and ``reading`` without what it says of that role."""
+    name, units = "kappa", None
+    if isinstance(reading, ReadOptions):
+        variables, labels = dict(reading.variables), dict(reading.units)
+        name = str(variables.pop("kappa", name))
+        units = labels.pop("kappa", None) or labels.pop(name, None)
+        reading = replace(reading, variables=variables, units=labels)
+    if isinstance(kappa, Real):
+        if not np.isfinite(float(kappa)):
+            raise InputError(f"κ must be finite, not {kappa}.")
+        label = xr.DataArray(1.0, name="κ", attrs={"units": units or "m2 s-1"})
+        return float(in_si(label, np.ones(1), "m2 s-1")[0]) * float(kappa), reading
+    data = _as_dataset(kappa, name)
+    return (data.assign(kappa=data["kappa"].assign_attrs(units=units)) if units else data), reading
+
+
+def recorded(kappa: float | xr.Dataset) -> dict[str, Any]:
+    """What a result says of how it was fitted. Its ``kappa`` alone still knows the boundary."""
+    if not isinstance(kappa, xr.Dataset):
+        return {}
+    try:
+        settings = dict(json.loads(kappa.attrs.get("settings", "{}")))
+    except (TypeError, ValueError):
+        settings = {}
+    if settings.get("onto") == "xarray.Dataset":  # which the caller must give again
+        settings["onto"] = None
+    before = (
+        "dirichlet" if kappa.attrs.get("adjointdiag_file") == "result" else None
+    )  # version 1 had no other
+    return settings | {
+        "boundary": kappa.attrs.get("boundary") or kappa["kappa"].attrs.get("boundary", before)
+    }
+
+
 class GivenKappa:
-    def __init__(self, kappa: float | xr.DataArray | xr.Dataset | PathLike, source: Source, gm: bool) -> None:
-        self.coarsening, self.gm = Coarsening(source.grid, 1), gm
-        self._number, self._source = None, source
+    def __init__(self, kappa: float | xr.Dataset, source: Source, gm: bool, **how: Any) -> None:
+        """``how`` goes to :meth:`Observer.of`."""
+        self._kappa, self._source = kappa, source
         self._dimension: str | None = None
-        if isinstance(kappa, Real):
-            self._number = float(kappa)
-            if not np.isfinite(self._number):
-                raise InputError(f"κ must be finite, not {kappa}.")
+        if not isinstance(kappa, xr.Dataset):
+            self.observer = Observer.of(source, gm=gm, **how)
             return
 
-        self._data = _as_dataset(kappa)
-        if source.is_region and "kappa_triangle" not in self._data:  # which holds what κ alone does not
-            self._data = source.frame().crop(self._data)
-        rows, columns = source.locate(self._data["kappa"])
-        self.coarsening = Coarsening(
-            source.grid, int(max(np.diff(rows[:2]).max(), np.diff(columns[:2]).max()))
-        )
-        if not (
-            np.array_equal(rows, self.coarsening.rows) and np.array_equal(columns, self.coarsening.columns)
-        ):
-            raise InputError(
-                f"κ does not cover the grid of {source.name}. If it is for a region, give --region."
-            )
-        self._frame = source.frame(rows, columns)
+        gm = gm or "interface" in kappa["kappa"].coords or "interface" in kappa["kappa"].dims
+        observer = Observer.of(source, gm=gm, **how)
+        if how["onto"] is None:
+            stride = kappa["kappa"].attrs.get("coarsen", 1) if observer.grid.boundary == "no-flux" else None
+            observer, kappa = _on_its_own_points(observer, kappa, source, stride)
+        self.observer, self._frame = observer, observer.frame(source)
 
-        self._data = _with_levels(self._data, self._frame.dims, layer_labels(source))
-        levels = [str(dim) for dim in self._data["kappa"].dims if dim not in self._frame.dims]
+        self._kappa = kappa = _with_levels(kappa, self._frame.dims, layer_labels(source))
+        levels = [str(dim) for dim in kappa["kappa"].dims if dim not in self._frame.dims]
         if len(levels) > 1:
             raise InputError(f"κ has the dimensions {levels} beside x and y, and only one can be the levels.")
         if levels:
-            self._dimension, self.gm = levels[0], gm or levels[0] == "interface"
-            self._places = places(self._data, levels[0], source, self.gm)
+            self._dimension, self._places = levels[0], places(kappa, levels[0], source, gm)
+        if "kappa_xx" in kappa["kappa"].attrs.get("ancillary_variables", "") and "kappa_xx" not in kappa:
+            message = "this κ is only half the trace of a tensor. To score the tensor, give the whole result."
+            warnings.warn(message, InputWarning, stacklevel=3)
 
-    def layers(self) -> list[int] | None:
+    def levels(self) -> list[int] | None:
         """Those of the data that κ has values for, counted from 1; None for all."""
-        if self._dimension is None or self.gm:
+        kappa = self._kappa
+        if self._dimension is None or self.observer.kind == "layered" or not isinstance(kappa, xr.Dataset):
             return None
-        solved = self._data["kappa"].notnull().any(self._frame.dims) | (self._data.get("status") == "dry")
-        if layers := [k + 1 for k, place in enumerate(self._places) if place is not None and solved[place]]:
-            return layers
+        solved = kappa["kappa"].notnull().any(self._frame.dims) | (kappa.get("status") == "dry")
+        if levels := [k + 1 for k, place in enumerate(self._places) if place is not None and solved[place]]:
+            return levels
         raise InputError(f"no level of κ along {self._dimension} is a layer of {self._source.name}.")
 
-    def on_triangles(self, index: int, mesh: Triangulation) -> Array:
-        """The mean of κ on each triangle of that layer or interface."""
-        if self._number is not None:
-            return np.full((1, len(mesh.areas)), self._number)
-        level, name = self._data, f"{'interface' if self.gm else 'layer'} {index + 1}"
+    def felt(self, index: int, mesh: Mesh) -> Array:
+        """The κ of that level or interface, as the mesh's loads take it."""
+        if not isinstance(self._kappa, xr.Dataset):
+            return mesh.felt(self._kappa * mesh.active[None])
+        level, name = self._kappa, f"{self.observer.dimension} {index + 1}"
         if self._dimension is not None:
             if self._places[index] is None:
                 raise InputError(f"κ has no {name} of {self._source.name}.")
@@ -75,18 +111,54 @@ class GivenKappa:
                 f"the κ of {name} is from a solve that did not converge.", InputWarning, stacklevel=3
             )
 
-        stored = self._frame.unwrap(level["kappa"])
+        values = self._values(level, "kappa", mesh, name)
+        # A result may keep more of κ than its values at the points. An edit of those outdates the rest.
+        slack = 1e-11 * np.abs(values).sum()
+        if "kappa_triangle" in level and abs(float(level["kappa"].sum() - level["kappa_checksum"])) <= slack:
+            felt = mesh.from_felt_maps(self._frame.unwrap(level["kappa_triangle"]))
+            if felt is not None and np.isfinite(felt).all():
+                return felt
+        if all(part in level for part in COMPONENTS):
+            tensor = np.array([self._values(level, part, mesh, name) for part in COMPONENTS])
+            if np.abs((tensor[0] + tensor[3]) / 2 - values).sum() <= 1e6 * slack:
+                return mesh.felt(tensor)
+            warnings.warn(
+                f"kappa is no longer half the trace of the tensor in {name}, so it is scored alone.",
+                InputWarning,
+                stacklevel=3,
+            )
+        return mesh.felt(values[None])
+
+    def _values(self, level: xr.Dataset, variable: str, mesh: Mesh, name: str) -> Array:
+        stored = self._frame.unwrap(level[variable])
         if "status" not in level:
             stored = np.where(np.isin(stored, _FILL_VALUES), np.nan, stored)
-        values = mesh.as_field(in_si(level["kappa"], stored, "m2 s-1"))
+        values = mesh.as_field(in_si(level[variable], stored, "m2 s-1"))
         if missing := np.count_nonzero(~np.isfinite(values)):
-            raise InputError(f"κ is missing at {missing} wet nodes of {name}. Is it for the same coast?")
-        # A result keeps the exact means of a κ that is not linear between nodes. An edit outdates them.
-        if "kappa_triangle" in level:
-            change = abs(float(level["kappa"].sum() - level["kappa_checksum"]))
-            if change <= 1e-11 * np.abs(values).sum():
-                return mesh.from_triangle_maps(self._frame.unwrap(level["kappa_triangle"]))
-        return (mesh.average @ values)[None]
+            raise InputError(
+                f"κ is missing at {missing} wet nodes of {name}. Is it for the same coast, and the same "
+                "--boundary?"
+            )
+        return values
+
+
+def _on_its_own_points(
+    observer: Observer, kappa: xr.Dataset, source: Source, stride: int | None
+) -> tuple[Observer, xr.Dataset]:
+    """Blocks of cells have a known ``stride``. That of nodes is found from where they lie."""
+    if stride is not None and stride != 1:
+        return replace(observer, coarsen=int(stride)), kappa
+    if source.is_region:  # whose mesh has triangles of its own
+        cropped = source.frame().crop(kappa)
+        kappa = (
+            cropped if cropped.sizes == kappa.sizes else cropped.drop_vars("kappa_triangle", errors="ignore")
+        )
+    rows, columns = source.locate(kappa["kappa"])
+    sampling = Sampling(source.grid, found := int(max(np.diff(rows[:2]).max(), np.diff(columns[:2]).max())))
+    if not (np.array_equal(rows, sampling.rows) and np.array_equal(columns, sampling.columns)):
+        raise InputError(f"κ does not cover the grid of {source.name}. If it is for a region, give --region.")
+    # Every k-th node is the Dirichlet boundary's way to be coarse.
+    return (observer if found == 1 else replace(observer, grid=Triangles(), coarsen=found)), kappa
 
 
 def _with_levels(data: xr.Dataset, horizontal: tuple[str, str], wanted: Labels | None) -> xr.Dataset:
@@ -113,13 +185,20 @@ def _with_levels(data: xr.Dataset, horizontal: tuple[str, str], wanted: Labels |
     return data.expand_dims(names[0]).assign_coords(beside)
 
 
-def _as_dataset(kappa: object) -> xr.Dataset:
+def _as_dataset(kappa: object, name: str) -> xr.Dataset:
     if isinstance(kappa, xr.DataArray):
-        kappa = kappa.to_dataset(name="kappa")
-    elif isinstance(kappa, str | os.PathLike):
+        return kappa.to_dataset(name="kappa")
+    if isinstance(kappa, str | os.PathLike):
         kappa = dataset.load(kappa)
     if not isinstance(kappa, xr.Dataset):
         raise InputError(f"κ must be a number, a DataArray, a result or a file, not {type(kappa).__name__}.")
-    if "kappa" not in kappa:
-        raise InputError(f"there is no variable kappa to score, only {', '.join(map(str, kappa))}.")
-    return kappa
+    if name == "kappa" and name not in kappa and all(part in kappa for part in COMPONENTS):
+        return kappa.assign(
+            kappa=kappa["kappa_xx"].copy(data=(kappa["kappa_xx"] + kappa["kappa_yy"]).values / 2)
+        )
+    if name not in kappa:
+        raise InputError(
+            f"there is no variable {name} to score, only {', '.join(map(str, kappa))}. Name one with --var "
+            "kappa=NAME."
+        )
+    return kappa if name == "kappa" else kappa[[name]].rename({name: "kappa"})

@@ -66,7 +66,15 @@ def places(kappa: xr.Dataset, dimension: str, source: Source, gm: bool) -> list[
         return [None] * count
     own = _labels_along(kappa, "layer" if numbered else dimension)
     if wanted and own:
-        return _interfaces(own, wanted, numbered) if gm else _layers(own, wanted)
+        if not gm:
+            return _layers(own, wanted)
+        return (
+            _beside(own[0], wanted, kappa[dimension].values.tolist())
+            if numbered
+            else _interfaces(own, wanted)
+        )
+    if wanted and gm and (depths := _labels_along(kappa, dimension)):
+        return _interfaces(depths, wanted)
 
     labelled = wanted or next(iter(own), None)
     numbers = [int(number) for number in kappa[dimension]] if numbered else list(range(1, size + 1))
@@ -98,11 +106,15 @@ def _layers(own: list[Labels], wanted: Labels) -> list[int | None]:
     return found
 
 
-def _interfaces(own: list[Labels], wanted: Labels, numbered: bool) -> list[int | None]:
-    """A result has the labels of the layers beside each interface. Any other κ has the interfaces' own."""
-    if numbered:
-        sides = [[own[0].find(value) for value in pair] for pair in pairwise(wanted.values)]
-        return [min(a, b) if a is not None and b is not None and abs(a - b) == 1 else None for a, b in sides]
+def _beside(own: Labels, wanted: Labels, numbers: list[int]) -> list[int | None]:
+    """A result has the labels of the layers beside each of its interfaces, which have these numbers."""
+    sides = [[own.find(value) for value in pair] for pair in pairwise(wanted.values)]
+    below = [max(a, b) if a is not None and b is not None and abs(a - b) == 1 else None for a, b in sides]
+    return [numbers.index(number) if number in numbers else None for number in below]
+
+
+def _interfaces(own: list[Labels], wanted: Labels) -> list[int | None]:
+    """By the interfaces' own depths."""
     if isinstance(own[0].values[0], str) or isinstance(wanted.values[0], str):
         raise InputError("the interfaces of κ cannot be placed by text. Give depths, or drop the coordinate.")
     return min(([labels.between(*pair) for pair in pairwise(wanted.values)] for labels in own), key=_missing)

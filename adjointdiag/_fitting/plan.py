@@ -7,9 +7,10 @@ from typing import TypeAlias
 
 import numpy as np
 
+from .._results import pointwise
 from .._results.dataset import Piece
 from .._results.statistics import jackknife, spread
-from .fit import Say, fit, refit
+from .fit import Say, fit, leave_out, refit
 from .task import Task
 
 
@@ -28,62 +29,77 @@ Plan: TypeAlias = Generator[list[Job], list[Piece], Piece]
 def plan(task: Task) -> Plan:
     (piece,) = yield [Job(task.label, task, fit)]
     if piece["status"][0] != "not converged":
-        halves, others = _resamplings(task, piece)
-        answers = yield halves + others
+        whole = {name: piece[name] for name in ("controls", "epsilon", "force_function")}
+        groups = _halves(task, whole), _less_one_block(task, whole), _less_one_tracer(task, whole)
+        answers = yield [job for group in groups for job in group]
         if not all(answer.pop("converged") for answer in answers):
-            remark = " A fit to part of the time blocks did not converge, so what needs them is left out."
+            remark = " A fit to a part of the data did not converge, so what needs them is left out."
             piece["message"] = np.char.strip(np.char.add(piece["message"], remark))
         else:
-            piece |= _out_of_sample(answers[: len(halves)]) | _error_bars(task, answers[len(halves) :])
+            halves, blocks, tracers = ([answers.pop(0) for _ in group] for group in groups)
+            piece |= _out_of_sample(halves) | _error_bars(task, blocks) | _left_out(tracers)
     if "sampling_noise" in piece:
         piece["below_noise"] = piece["relative_error"] < piece["sampling_noise"]
     return piece
 
 
-def _resamplings(task: Task, piece: Piece) -> tuple[list[Job], list[Job]]:
-    """Each half of the time blocks tested on the other, and the whole less each block."""
-    durations, settings = task.source.block_durations, task.settings
-    if durations is None or not task.resamples:
-        return [], []
-    whole = {name: piece[name] for name in ("controls", "epsilon", "force_function")}
-    halves, others = [], []
-    if settings.out_of_sample and task.test is None:
-        for name, (blocks, rest) in {"early": task.halves, "late": task.halves[::-1]}.items():
-            halves.append(
-                Job(
-                    f"{task.label}, {name} half",
-                    task,
-                    partial(refit, blocks=blocks, whole=whole, test_on=rest),
-                )
-            )
-    if settings.error_bars:
-        for left_out in range(len(durations)):
-            blocks = [block for block in range(len(durations)) if block != left_out]
-            others.append(
-                Job(
-                    f"{task.label} less block {left_out + 1}",
-                    task,
-                    partial(refit, blocks=blocks, whole=whole),
-                )
-            )
-    return halves, others
+def _halves(task: Task, whole: Piece) -> list[Job]:
+    """Each half of the time blocks, tested on the other."""
+    if not (task.resamples and task.settings.out_of_sample and task.test is None):
+        return []
+    return [
+        Job(f"{task.label}, {name} half", task, partial(refit, blocks=blocks, whole=whole, test_on=rest))
+        for name, (blocks, rest) in {"early": task.halves, "late": task.halves[::-1]}.items()
+    ]
+
+
+def _less_one_block(task: Task, whole: Piece) -> list[Job]:
+    every = range(task.blocks if task.resamples and task.settings.error_bars else 0)
+    return [
+        Job(
+            f"{task.label} less block {k + 1}",
+            task,
+            partial(refit, blocks=[b for b in every if b != k], whole=whole),
+        )
+        for k in every
+    ]
+
+
+def _less_one_tracer(task: Task, whole: Piece) -> list[Job]:
+    count = len(task.settings.tracer)
+    return [
+        Job(f"{task.label} less tracer {k + 1}", task, partial(leave_out, tracer=k, whole=whole))
+        for k in range(count if count > 2 and task.settings.out_of_sample else 0)
+    ]
 
 
 def _out_of_sample(answers: list[Piece]) -> Piece:
     if not answers:
         return {}
     # The halves lie on either side of the whole, each at about the whole's own standard error.
-    return {
+    piece = {
         "test_error": np.mean([answer["test_error"] for answer in answers], axis=0),
         "sampling_noise": np.mean([answer["deviation"] for answer in answers], axis=0),
     }
+    if all("fold_error" in answer for answer in answers):
+        piece["fold_error"] = np.hstack([answer["fold_error"] for answer in reversed(answers)])
+    return piece
+
+
+def _left_out(answers: list[Piece]) -> Piece:
+    if not answers:
+        return {}
+    piece = {name: np.concatenate([answer[name] for answer in answers]) for name in answers[0]}
+    baseline = pointwise.summary(piece.pop("pointwise"))
+    return piece | baseline
 
 
 def _error_bars(task: Task, answers: list[Piece]) -> Piece:
     durations = task.source.block_durations
     if durations is None or not answers:
         return {}
-    replicates = {name: np.array([answer[name] for answer in answers]) for name in answers[0]}
+    shared = [name for name in answers[0] if all(name in answer for answer in answers)]
+    replicates = {name: np.array([answer[name] for answer in answers]) for name in shared}
     noise = {"sampling_noise": spread(replicates.pop("deviation") ** 2, durations)}
     return noise | {
         f"{name}_standard_error": jackknife(values, durations) for name, values in replicates.items()

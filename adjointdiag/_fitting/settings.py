@@ -1,18 +1,28 @@
 """Everything that decides the numbers of an inversion, checked once."""
 
-from dataclasses import dataclass
+import os
+import re
+from dataclasses import dataclass, replace
 from math import isfinite
 from numbers import Integral, Real
 from typing import Any, Literal
 
+import xarray as xr
+
 from .._errors import InputError
+from .._files import located
+from .._mesh.observations import Observations
 from .._minimise.solver import OPTIMISERS, Method
 from .._plugins import Closure, Norm
 from .._reading import ReadOptions
 from ..closures import GM
 
 DEFAULT_ROUGHNESS = 7500.0
-"""The paper's."""
+"""The paper's, for its nodes."""
+DEFAULT_RESOLUTION = "6cells"
+"""On an eddying channel, the error in unseen years is least, and nearly flat, from 4 to 8 cells."""
+_LENGTH = re.compile(r"\s*((?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*(km|m|cells?)\s*", re.IGNORECASE)
+_LATER = "resolution", "boundary", "onto", "tracer"
 
 
 @dataclass(frozen=True)
@@ -31,21 +41,48 @@ class Settings:
     """Whether to refit halves of the time blocks."""
     error_bars: bool = True
     """Whether to refit with each time block left out, and to map the resolution."""
+    resolution: str | None = None
+    boundary: str | None = None
+    onto: Any = None
+    tracer: tuple[str, ...] = ()
+    by_fold: bool = False
+    """Whether to give the error on each unseen time block too, from which a ranking takes its error bars."""
+    assumed: bool = False
+    """Whether the resolution is one that the user did not ask for."""
 
     def __post_init__(self) -> None:
         rough, epsilon, bound = self.roughness, self.epsilon, self.lower_bound
+        if isinstance(self.resolution, str) and self.resolution.strip().lower() == "auto":
+            object.__setattr__(self, "resolution", "auto")
+        length = _LENGTH.fullmatch(self.resolution) if isinstance(self.resolution, str) else None
         checks = [
             (
                 isinstance(self.closure, Closure),
-                f"closure must be an instance such as ad.GEN(), not {self.closure!r}",
+                f"closure must be an instance such as ad.GEN(), or a name, not {self.closure!r}",
             ),
-            (isinstance(self.norm, Norm), f"norm must be an instance such as ad.L2(), not {self.norm!r}"),
+            (
+                isinstance(self.norm, Norm),
+                f"norm must be an instance such as ad.L2(), or a name, not {self.norm!r}",
+            ),
             (
                 rough in (None, "auto") or _positive(rough),
                 f"roughness must be positive or 'auto', not {rough!r}",
             ),
             (epsilon is None or _positive(epsilon), f"epsilon must be a positive number, not {epsilon!r}"),
             (rough is None or epsilon is None, "give roughness or epsilon, not both"),
+            (
+                self.resolution in (None, "auto") or (length is not None and _positive(float(length[1]))),
+                "the resolution needs a unit, as in 120km or 3cells, or must be auto; not "
+                f"{self.resolution!r}",
+            ),
+            (
+                self.resolution is None or (rough is None and epsilon is None),
+                "the resolution takes the place of roughness and epsilon, so give only one of them",
+            ),
+            (
+                self.tape != "stock" or self.boundary != "no-flux",
+                "the stock tape is for the paper's finite elements, so it cannot have a no-flux boundary",
+            ),
             (
                 self.optimiser in OPTIMISERS,
                 f"optimiser must be {' or '.join(OPTIMISERS)}, not {self.optimiser!r}",
@@ -57,8 +94,25 @@ class Settings:
         ]
         if faults := [complaint for passed, complaint in checks if not passed]:
             raise InputError("; ".join(faults) + ".")
-        if rough is None and epsilon is None:
-            object.__setattr__(self, "roughness", DEFAULT_ROUGHNESS)
+
+    def completed(self, boundary: str, can_test: bool) -> "Settings":
+        """With the smoothing that is the default for that boundary, if none was given."""
+        chosen = replace(self, boundary=boundary)
+        if not (self.roughness is None and self.epsilon is None and self.resolution is None):
+            return chosen
+        if boundary == "dirichlet":
+            return replace(chosen, roughness=DEFAULT_ROUGHNESS)
+        return replace(chosen, resolution="auto" if can_test else DEFAULT_RESOLUTION, assumed=not can_test)
+
+    @property
+    def automatic(self) -> bool:
+        return "auto" in (self.roughness, self.resolution)
+
+    def length(self, observations: Observations) -> float:
+        """The resolution in metres, or that from which ``auto`` starts. A cell has their mean area."""
+        match = _LENGTH.fullmatch(DEFAULT_RESOLUTION if self.automatic else str(self.resolution))
+        assert match is not None
+        return float(match[1]) * {"km": 1e3, "m": 1.0}.get(match[2].lower(), observations.cell_size)
 
     @property
     def on_interfaces(self) -> bool:
@@ -70,7 +124,29 @@ class Settings:
 
     def as_json(self) -> dict[str, Any]:
         plugins = {"closure": _described(self.closure), "norm": _described(self.norm)}
-        return vars(self) | plugins | {"reading": vars(self.reading or ReadOptions())}
+        onto = {"onto": "xarray.Dataset" if isinstance(self.onto, xr.Dataset) else _paths(self.onto)}
+        return vars(self) | plugins | onto | {"reading": vars(self.reading or ReadOptions())}
+
+    def as_recipe(self) -> dict[str, Any]:
+        """Without later settings that change nothing, so that an earlier release's checkpoints are found."""
+        idle = (None, (), "dirichlet")
+        settings = {
+            name: value for name, value in self.as_json().items() if name not in ("by_fold", "assumed")
+        }
+        return {name: value for name, value in settings.items() if name not in _LATER or value not in idle}
+
+
+def tracer_list(tracer: Any) -> tuple[str, ...]:
+    names = () if tracer is None else (tracer,) if isinstance(tracer, str) else tracer
+    if not (isinstance(names, list | tuple) and all(isinstance(name, str) and name for name in names)):
+        raise InputError(f"tracer must be a name or a list of names, not {tracer!r}.")
+    return tuple(names)
+
+
+def _paths(onto: Any) -> Any:
+    if isinstance(onto, str | os.PathLike):
+        return [str(located(onto).absolute())]
+    return [_paths(each)[0] for each in onto] if isinstance(onto, list | tuple) else onto
 
 
 def is_count(value: object) -> bool:

@@ -1,15 +1,19 @@
-"""One independent problem: a layer, or all of GM's interfaces. It is what a worker is sent."""
+"""One independent problem: a level, or all of a layered GM's interfaces. It is what a worker is sent."""
 
+import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._errors import InputError
-from .._mesh.coarsening import Coarsening
+from .._errors import InputError, InputWarning
 from .._mesh.observations import Observations
-from .._reading import Source
+from .._observing import Observer
+from .._reading import Source, limits
+from .._stack import LOCK
 from .._tape.problem import Model
-from . import observe
+from .._tape.signature import Signature
+from .pairing import same_layers
 from .settings import Settings
 
 
@@ -17,57 +21,130 @@ from .settings import Settings
 class Task:
     source: Source
     test: Source | None
-    layer: int | None
-    """From 0, or None for GM."""
+    index: int | None
+    """Of the level or the interface, from 0; None for all the interfaces."""
     settings: Settings
     model: Model
+    observer: Observer
 
     @property
     def label(self) -> str:
-        return "interfaces" if self.layer is None else f"layer {self.layer + 1}"
+        return "interfaces" if self.index is None else f"{self.observer.dimension} {self.index + 1}"
 
     def packed(self) -> "Task":
-        """Without the other layers, if the data are in memory."""
-        if self.layer is None:
+        """Without the other levels, if the data are in memory and it needs none of them."""
+        if (
+            self.index is None
+            or self.observer.kind != "tracers"
+            or len(self.observer.tracers) > 1
+            or self.settings.onto is not None
+        ):
             return self
         names = self.model.signature.closure_fields + self.model.signature.norm_fields
-        test = self.test and self.test.only(self.layer)
-        return replace(self, source=self.source.only(self.layer, names), test=test)
+        test = self.test and self.test.only(self.index)
+        return replace(self, source=self.source.only(self.index, names), test=test)
 
-    def observe(self, source: Source | None = None) -> Observations:
-        """On the mesh that κ is solved on."""
-        source, signature = source or self.source, self.model.signature
-        return observe.observations(
-            source,
-            self.layer,
-            Coarsening(source.grid, self.settings.coarsen),
-            signature.closure_fields,
-            signature.norm_fields,
+    def observe(self, blocks: Sequence[int] | None = None) -> Observations:
+        """The whole record, or those time blocks, on the mesh that κ is solved on."""
+        source, signature = (
+            self.source if blocks is None else self.source.blocks(blocks),
+            self.model.signature,
         )
+        return self.observer(source, self.index, signature.closure_fields, signature.norm_fields)
 
-    def observe_test(self, like: Observations) -> Observations:
+    def observe_test(self, like: Observations) -> Observations | None:
         """The second data set, which needs none of the closure's fields: it is scored with a finished κ."""
-        assert self.test is not None
-        test = observe.observations(self.test, self.layer, Coarsening(self.test.grid, self.settings.coarsen))
+        if self.test is None:
+            return None
+        test = self.observer(self.test, self.index)
         pairs = zip(like.meshes, test.meshes, strict=True)
-        if not all(np.array_equal(ours.wet, theirs.wet) for ours, theirs in pairs):
+        if not all(all(map(np.array_equal, ours.links, theirs.links)) for ours, theirs in pairs):
             raise InputError(
                 f"{self.test.name} and {self.source.name} have different coasts in {self.label}."
             )
         return test
 
+    def pairs(
+        self, whole: Observations, test: Observations | None
+    ) -> list[tuple[Observations, Observations]]:
+        """What to fit and what to test on: other time, if there is any."""
+        if test is not None or self.blocks < 2:
+            return [(whole, test or whole)]
+        early, late = map(self.observe, self.halves)
+        return [(early, late), (late, early)]
+
+    @property
+    def blocks(self) -> int:
+        durations = self.source.block_durations
+        return 0 if durations is None else len(durations)
+
     @property
     def resamples(self) -> bool:
         """Whether the time blocks will be used."""
-        durations, settings = self.source.block_durations, self.settings
-        wanted = settings.error_bars or (
-            self.test is None and (settings.out_of_sample or settings.roughness == "auto")
-        )
-        return wanted and durations is not None and len(durations) > 1
+        settings = self.settings
+        wanted = settings.error_bars or (self.test is None and (settings.out_of_sample or settings.automatic))
+        return wanted and self.blocks > 1
 
     @property
     def halves(self) -> tuple[list[int], list[int]]:
         """The earlier and the later time blocks. Each half is contiguous, so the two share little memory."""
-        assert self.source.block_durations is not None
-        blocks = list(range(len(self.source.block_durations)))
+        blocks = list(range(self.blocks))
         return blocks[: len(blocks) // 2], blocks[len(blocks) // 2 :]
+
+
+def tasks(
+    source: Source, test: Source | None, settings: Settings, levels: Sequence[int] | int | None
+) -> list[Task]:
+    """Whatever is wrong with the request, and can be told from the header, is raised here."""
+    observer = _observer(source, settings)
+    indices = observer.problems(source, levels)
+    if test is not None:
+        observer.require(test)
+        if not (source.same_grid(test) and same_layers(source, test)):
+            raise InputError(
+                f"{test.name} must have the grid of {source.name}, and its layers in the same order."
+            )
+    blocks = source.block_durations
+    can_test = test is not None or (blocks is not None and len(blocks) > 1) or len(settings.tracer) > 2
+    settings = settings.completed(observer.grid.boundary, can_test)
+    if settings.automatic and not can_test:
+        raise InputError(
+            f"--{'roughness' if settings.roughness else 'resolution'} auto needs data to test on. Give "
+            "several time means, a second data set with --test, or the time blocks that 'adjointdiag "
+            "average "
+            "--blocks 8' makes."
+        )
+    fields = len(settings.closure.controls) * (source.layer_count - 1 if observer.kind == "layered" else 1)
+    limits.check_memory(
+        observer.grid.shape(source), settings.coarsen, fields + max(len(settings.tracer) - 1, 0)
+    )
+    with LOCK:
+        signature = Signature.of(
+            settings.closure, settings.norm, lambda name: observer.has(source, name), observer.grid.probe()
+        )
+    # Last, since a fingerprint reads the whole input.
+    if test is not None and test.fingerprint() == source.fingerprint():
+        message = f"{test.name} is the input itself, so its error is not out of sample."
+        warnings.warn(message, InputWarning, stacklevel=3)
+    model = Model(settings.closure, settings.norm, signature, settings.tape == "stock")
+    return [Task(source, test, index, settings, model, observer) for index in indices]
+
+
+def _observer(source: Source, settings: Settings) -> Observer:
+    boundary = settings.boundary or ("dirichlet" if settings.tape == "stock" else None)
+    observer = Observer.of(
+        source,
+        gm=settings.on_interfaces,
+        boundary=boundary,
+        coarsen=settings.coarsen,
+        onto=settings.onto,
+        tracer=settings.tracer,
+    )
+    if boundary != settings.boundary and observer.kind == "tracers" and source.on_c_grid:
+        warnings.warn(
+            "the stock tape has only the Dirichlet boundary, which misses what a C-grid says of its coasts. "
+            "Leave out --tape stock.",
+            InputWarning,
+            stacklevel=4,
+        )
+    return observer

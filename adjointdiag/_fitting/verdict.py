@@ -7,35 +7,90 @@ import numpy as np
 from .._errors import InputWarning
 from .._mesh.observations import Observations
 from .._minimise.solver import Solve, Solver
+from .._observing import ENERGY
 from .._results.dataset import Piece
-from .observe import ENERGY
+from .._results.tensors import ALIKE
+from .._results.transport import SOUND
+from .smoothing import Minimum
 from .task import Task
 
 
-def verdict(task: Task, solver: Solver, solve: Solve, reached: bool, remarks: list[str]) -> Piece:
+def verdict(task: Task, minimum: Minimum, piece: Piece) -> Piece:
     """``status``, ``converged`` and ``message`` for each level of the task."""
-    status, headline = "converged", ""
-    if not solve.converged:
-        status = "not converged"
-        headline = f"NOT CONVERGED: {solve.reason}. Do not use this κ; see Troubleshooting in the manual."
-    elif not reached:
-        status = "roughness not reached"
-        headline = (
-            f"roughness {task.settings.roughness:g} cannot be reached with this grid and these data. "
-            f"This κ is converged at the nearest that was: {solve.roughness:.5g}."
+    solver, solve, messages = minimum.solver, minimum.solve, []
+    status, headline = _outcome(task, minimum)
+    for k in range(count := len(solver.problem.observations.levels)):
+        doubts = [*_on_the_transport(task, piece, k), *_on_the_tracers(task, piece, k)] * solve.converged
+        for doubt in doubts:
+            warnings.warn(f"in {task.label}, {doubt}", InputWarning, stacklevel=2)
+        remarks = [
+            headline,
+            *(f"WARNING: {doubt}" for doubt in doubts),
+            minimum.sweep.remark if minimum.sweep else "",
+        ]
+        messages.append(
+            " ".join(filter(None, [*remarks, *_on_the_answer(solver, solve, k), *_on_the_data(solver, k)]))
         )
-    levels = solver.problem.observations.levels
-    messages = [
-        " ".join(
-            filter(None, [headline, *remarks, *_on_the_answer(solver, solve, k), *_on_the_data(solver, k)])
-        )
-        for k in range(len(levels))
-    ]
     return {
-        "status": np.full(len(levels), status),
-        "converged": np.full(len(levels), status == "converged"),
+        "status": np.full(count, status),
+        "converged": np.full(count, status == "converged"),
         "message": np.array(messages),
     }
+
+
+def _outcome(task: Task, minimum: Minimum) -> tuple[str, str]:
+    settings, solve = task.settings, minimum.solve
+    if not solve.converged:
+        return (
+            "not converged",
+            f"NOT CONVERGED: {solve.reason}. Do not use this κ; see Troubleshooting in the manual.",
+        )
+    if minimum.reached or settings.assumed:
+        return "converged", ""
+    if settings.resolution is None:
+        return "roughness not reached", (
+            f"roughness {settings.roughness:g} cannot be reached with this grid and these data. "
+            f"This κ is converged at the nearest that was: {solve.roughness:.5g}."
+        )
+    cells = minimum.resolution / minimum.solver.problem.observations.cell_size
+    return "resolution not reached", (
+        f"this grid and these data cannot give a resolution of {settings.resolution}. This κ is converged "
+        f"at the nearest that they can, {cells:.3g} cells: --resolution {minimum.resolution / 1e3:.4g}km."
+    )
+
+
+def _on_the_transport(task: Task, piece: Piece, level: int) -> list[str]:
+    """With Ψ = 0 on the coast the fit does not aim at this integral, so there the share is only shown."""
+    shares = piece["transport_share"].reshape(len(piece["kappa"]), -1)[level]
+    unsound = (shares < SOUND[0]) | (shares > SOUND[1])
+    if task.settings.boundary == "dirichlet" or not unsound.any():
+        return []
+    names = task.observer.tracer_names(task.source) or ["the tracer"]
+    parts = " and ".join(f"{shares[k]:.0%} for {names[k]}" for k in np.flatnonzero(unsound))
+    return [
+        f"κ does not carry the eddies' transport down the mean gradient: its share is {parts}. "
+        "Try a finer --resolution, or a closure with more freedom."
+    ]
+
+
+def _on_the_tracers(task: Task, piece: Piece, level: int) -> list[str]:
+    """The divergence of each tracer's flux is one equation at each point."""
+    fields, tracers = task.model.fields, max(len(task.settings.tracer), 1)
+    if not task.model.signature.tensor or fields < 3:
+        return []
+    if tracers < fields:
+        return [
+            f"{task.model.closure.name} has {fields} fields, and each tracer determines only one: with "
+            f"{tracers}, the smoothing chooses the rest. Add tracers with --tracer, or fit a simpler "
+            "closure."
+        ]
+    spread = piece["gradient_spread"][level]
+    if (alike := np.mean(spread[np.isfinite(spread)] < ALIKE)) < 0.5:
+        return []
+    return [
+        f"the tracers' gradients are nearly parallel over {alike:.0%} of the water, where they cannot "
+        "determine a tensor (see gradient_spread). Add a tracer whose gradient runs another way."
+    ]
 
 
 def _on_the_answer(solver: Solver, solve: Solve, level: int) -> list[str]:
@@ -57,7 +112,7 @@ def _on_the_data(solver: Solver, index: int) -> list[str]:
     level, remarks = solver.problem.observations.levels[index], []
     if unsolved := np.count_nonzero(level.wet & ~level.mesh.active):
         remarks.append(
-            f"{unsolved} wet nodes are NaN: too narrow to solve on, or in a basin with no gradient."
+            f"{unsolved} wet points have no κ: their water is cut off or too narrow, or has no gradient."
         )
     if ENERGY in level.fields and (missing := np.count_nonzero(np.isnan(level.fields[ENERGY]))):
         remarks.append(
@@ -69,8 +124,8 @@ def _on_the_data(solver: Solver, index: int) -> list[str]:
 def check_blocks(task: Task, whole: Observations) -> None:
     """Error bars come from the time blocks, so the blocks must add up to the means that are fitted."""
     early, late = task.halves
-    merged = task.observe(task.source.blocks(early + late))
-    if (apart := whole.relative_size(whole.mismatches(merged.targets))) > 0.02:
+    merged = task.observe(early + late)
+    if (apart := whole.relative_size(whole.mismatches(merged.force_functions))) > 0.02:
         warnings.warn(
             f"in {task.label}, the force function of all the time blocks together differs from that of the "
             f"means by {apart:.0%}. If you changed the means, change or drop the blocks too.",

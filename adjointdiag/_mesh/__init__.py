@@ -1,1 +1,1 @@
-"""P1 finite elements on a structured grid with land, and the force function, in NumPy alone."""
+"""A level as nodes or as cells, behind the one interface of ``Mesh``, in NumPy alone."""

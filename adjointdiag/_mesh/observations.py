@@ -1,7 +1,8 @@
 """Everything that one inverse problem knows of the data, on its mesh.
 
-A *level* carries a κ, and a *layer* carries a force function. For diffusion within a layer there is one
-of each. For GM the levels are the interfaces, and each forces the two layers beside it:
+A ``Level`` carries a κ, and a ``Target`` is a force function that it must match. Diffusion of one tracer has
+one of each. Several tracers have a target each. In a layered GM the levels are the interfaces, and each
+forces the layers on both sides of it:
 
     weight_i · Ψp_i = Poisson_i(Σ_k coupling_ik · ∫∇φ·κ_k ∇mean_k).
 """
@@ -9,59 +10,69 @@ of each. For GM the levels are the interfaces, and each forces the two layers be
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from .._types import Array
-from .coarsening import Coarsening
-from .force_function import diffusive_load, grounded
-from .triangulation import Triangulation
+from .mesh import Mesh
 
 
 @dataclass(frozen=True)
 class Level:
-    mesh: Triangulation
+    mesh: Mesh
     wet: Array
-    """The nodes that the input calls wet. The mesh may leave some out."""
-    mean: Array
-    """q̄, or the jump in the mean stream function across an interface."""
-    fields: dict[str, Array]
+    """The points that the input calls wet. The mesh may leave some out."""
+    means: Array
+    """A row for each tracer: q̄, or the jump in the mean stream function across an interface."""
+    eddies: Array
+    """A row for each tracer: the load of its eddy flux, on the coast too; NaN if that is not known."""
+    fields: dict[str, Array] = field(default_factory=dict)
     weight: float = 1.0
     """Of its term in the regularisation and in the roughness."""
     thickness: Array | None = None
-    """At the nodes, relative to its mean, if it varies. The transport is then thickness · κ∇mean."""
+    """At the points, relative to its mean, if it varies."""
+    conductance: Array | None = None
+    """Where the mesh takes gradients. The transport is conductance · κ∇mean."""
+    fluxes: Array | None = None
+    """(tracer, x or y, point): the eddy fluxes of several tracers, rotational part and all."""
 
-    @cached_property
-    def conductance(self) -> Array | None:
-        """The thickness on each triangle. A thin cell throttles the flow, so the mean is harmonic."""
-        if self.thickness is None:
-            return None
-        return 1 / np.mean(1 / self.thickness[self.mesh.triangles], axis=1)
+    def of_tracers(self, rows: list[int]) -> Level:
+        fluxes = None if self.fluxes is None else self.fluxes[rows]
+        return replace(self, means=self.means[rows], eddies=self.eddies[rows], fluxes=fluxes)
 
-    def load(self, kappa: Array) -> Array:
-        """From the mean of κ on each triangle."""
-        return diffusive_load(
-            self.mesh, kappa if self.conductance is None else kappa * self.conductance, self.mean
-        )
+    def loads(self, felt: Array) -> Array:
+        """Those of a κ on each tracer, end to end."""
+        return np.concatenate([self.mesh.diffusion(felt, mean, self.conductance) for mean in self.means])
 
 
 @dataclass(frozen=True)
-class Layer:
-    mesh: Triangulation
+class Target:
+    mesh: Mesh
     force_function: Array
     fields: dict[str, Array]
     couplings: dict[int, float]
-    """The levels that force this layer, and the factor on each one's load."""
+    """The levels that force it, and the factor on each one's load."""
     weight: float = 1.0
     """Of its mismatch."""
+    tracer: int = 0
+
+    @property
+    def entries(self) -> slice:
+        """Its part of a level's loads."""
+        return slice(self.tracer * self.mesh.size, (self.tracer + 1) * self.mesh.size)
+
+    def scaled(self, factor: float) -> Target:
+        """The same force functions, with ``factor`` on their mismatch."""
+        couplings = {level: factor * coupling for level, coupling in self.couplings.items()}
+        return replace(self, couplings=couplings, weight=factor * self.weight)
 
 
 @dataclass(frozen=True)
 class Observations:
     levels: tuple[Level, ...]
-    layers: tuple[Layer, ...]
+    targets: tuple[Target, ...]
 
     @property
     def nodes(self) -> int:
@@ -69,72 +80,81 @@ class Observations:
         return max(int(level.mesh.active.sum()) for level in self.levels)
 
     @property
-    def meshes(self) -> list[Triangulation]:
-        """Of each level, then of each layer. Those with the same coast share one."""
-        return [level.mesh for level in self.levels] + [layer.mesh for layer in self.layers]
+    def area(self) -> float:
+        """Of all the levels together."""
+        return sum(level.mesh.area for level in self.levels)
 
-    def coarsened(self, by: Coarsening, *, keeping: float = 0.0) -> Observations | None:
-        """Sampled at the nodes that ``by`` keeps; None unless every mesh keeps over that part of its area."""
-        meshes = {mesh: by.mesh(mesh) for mesh in set(self.meshes)}
-        if any(coarse.area <= keeping * fine.area for fine, coarse in meshes.items()):
-            return None
-        levels, layers = [], []
-        for level in self.levels:
-            mesh = meshes[level.mesh]
-            fields = {name: mesh.as_field(by.sample(values)) for name, values in level.fields.items()}
-            mean = mesh.as_field(by.sample(level.mean))
-            thickness = None if level.thickness is None else by.sample(level.thickness)
-            levels.append(Level(mesh, by.sample(level.wet), mean, fields, level.weight, thickness))
-        for layer in self.layers:
-            mesh = meshes[layer.mesh]
-            fields = {name: mesh.as_field(by.sample(values)) for name, values in layer.fields.items()}
-            psi = grounded(mesh, mesh.as_field(by.sample(layer.force_function)))
-            layers.append(replace(layer, mesh=mesh, force_function=psi, fields=fields))
-        return Observations(tuple(levels), tuple(layers))
+    @property
+    def cell_size(self) -> float:
+        return (self.area / sum(int(level.mesh.active.sum()) for level in self.levels)) ** 0.5
 
-    def fit(self, kappas: Sequence[Array]) -> list[Array]:
-        """Ψp in each layer, from the mean of κ on each triangle of each level."""
-        pairs = zip(self.levels, kappas, strict=True)
-        return self.response([level.load(kappa) for level, kappa in pairs])
+    @property
+    def meshes(self) -> list[Mesh]:
+        """Of each level, then of each target. Those with the same coast share one."""
+        return [level.mesh for level in self.levels] + [target.mesh for target in self.targets]
+
+    @property
+    def tracers(self) -> int:
+        return len(self.levels[0].means)
+
+    def of_tracers(self, chosen: Sequence[int]) -> Observations:
+        rows = list(chosen)
+        levels = (level.of_tracers(rows) for level in self.levels)
+        targets = (replace(t, tracer=rows.index(t.tracer)) for t in self.targets if t.tracer in rows)
+        return Observations(tuple(levels), tuple(targets))
+
+    def without_tracer(self, left_out: int) -> Observations:
+        return self.of_tracers([k for k in range(self.tracers) if k != left_out])
+
+    def fit(self, felt: Sequence[Array]) -> list[Array]:
+        """Ψp for each target, from each level's κ as its mesh feels it."""
+        return self.response([level.loads(kappa) for level, kappa in zip(self.levels, felt, strict=True)])
 
     def response(self, loads: Sequence[Array]) -> list[Array]:
-        """Ψp in each layer, from each level's ∫∇φ·κ∇mean."""
+        """Ψp for each target, from each level's loads."""
         return [
-            layer.mesh.poisson(
-                sum((c * loads[k] for k, c in layer.couplings.items()), np.zeros(layer.mesh.size))
+            target.mesh.poisson(
+                np.sum([c * loads[k][target.entries] for k, c in target.couplings.items()], axis=0)
             )
-            / layer.weight
-            for layer in self.layers
+            / target.weight
+            for target in self.targets
         ]
 
     @property
-    def targets(self) -> list[Array]:
-        """Ψe in each layer."""
-        return [layer.force_function for layer in self.layers]
+    def force_functions(self) -> list[Array]:
+        """Ψe for each target."""
+        return [target.force_function for target in self.targets]
 
     def level_maps(self, fields: Sequence[Array] | Array) -> Array:
         return np.array([level.mesh.as_map(field) for level, field in zip(self.levels, fields, strict=True)])
 
-    def layer_maps(self, fields: Sequence[Array]) -> Array:
-        return np.array([layer.mesh.as_map(field) for layer, field in zip(self.layers, fields, strict=True)])
+    def target_maps(self, fields: Sequence[Array]) -> Array:
+        return np.array([t.mesh.as_map(field) for t, field in zip(self.targets, fields, strict=True)])
 
     def mismatches(self, fits: Sequence[Array]) -> list[Array]:
-        """Ψp − Ψe in each layer."""
-        return [fit - layer.force_function for layer, fit in zip(self.layers, fits, strict=True)]
+        """Ψp − Ψe for each target."""
+        return [fit - target.force_function for target, fit in zip(self.targets, fits, strict=True)]
 
     def errors(self, fits: Sequence[Array]) -> Array:
-        """‖Ψp − Ψe‖ / ‖Ψe‖ in each layer."""
+        """‖Ψp − Ψe‖ / ‖Ψe‖ for each target."""
         with np.errstate(divide="ignore", invalid="ignore"):
             return self._norms(self.mismatches(fits)) / self._sizes
 
+    def flux_errors(self, fits: Sequence[Array]) -> Array:
+        """The same for the divergent fluxes, ∇Ψ."""
+        pairs = zip(self.targets, self.mismatches(fits), strict=True)
+        energies = [[t.mesh.dirichlet_energy(u) for u in (d, t.force_function)] for t, d in pairs]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.sqrt(np.divide(*np.transpose(energies)))
+
     def relative_size(self, fields: Sequence[Array] | Array) -> float:
-        """The L2 norm of a field in each layer over that of Ψe, with the layers weighted as they are in J."""
-        weights = [layer.weight for layer in self.layers]
+        """The L2 norm of a field for each target over that of Ψe, with the weights that they have in J."""
+        weights = [target.weight for target in self.targets]
         return float(np.linalg.norm(weights * self._norms(fields)) / np.linalg.norm(weights * self._sizes))
 
     @cached_property
     def _sizes(self) -> Array:
-        return self._norms(self.targets)
+        return self._norms(self.force_functions)
 
     def _norms(self, fields: Sequence[Array] | Array) -> Array:
-        return np.array([layer.mesh.norm(field) for layer, field in zip(self.layers, fields, strict=True)])
+        return np.array([t.mesh.norm(field) for t, field in zip(self.targets, fields, strict=True)])

@@ -1,4 +1,4 @@
-"""The wet triangles of a grid, and the P1 operators on them."""
+"""Nodes: the paper's piecewise-linear elements on the wet triangles of a grid, with Ψ = 0 on the coast."""
 
 from __future__ import annotations
 
@@ -6,11 +6,10 @@ from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.csgraph import connected_components
 
 from .._grid import Grid
 from .._types import Array
-from .poisson import Poisson
+from .mesh import Mesh
 
 
 def corners(grid: Grid) -> Array:
@@ -25,23 +24,18 @@ def corners(grid: Grid) -> Array:
     return np.stack([sw, se, ne, sw, nw, ne], axis=-1).reshape(-1, 3)
 
 
-class Triangulation:
-    """Each triangle is laid flat with the grid's own edge lengths, so no map projection is needed.
+class Triangulation(Mesh):
+    """Each triangle is laid flat with the grid's own edge lengths, so no map projection is needed."""
 
-    A field is a flat array with one value for every node of the grid, and zero on land.
-    """
+    lumping = 2.0
 
     def __init__(self, grid: Grid, wet: Array) -> None:
         """``wet`` has one flag for each triangle of :func:`corners`."""
-        self.grid = grid
-        self.wet = wet
-        self.size = grid.shape[0] * grid.shape[1]
+        self.grid, self.wet = grid, wet
+        self.shape, self.periodic = grid.shape, grid.periodic
         self.triangles = corners(grid)[wet]
         count = np.bincount(self.triangles.ravel(), minlength=self.size)
-        self.active = count > 0
-        """The nodes that carry a value."""
-        self.interior = count == 6
-        """The nodes off the coast and the grid's edge. Force functions vanish at all the others."""
+        self.active, self.interior = count > 0, count == 6
 
     @classmethod
     def of_nodes(cls, grid: Grid, wet: Array) -> Triangulation:
@@ -49,36 +43,21 @@ class Triangulation:
         mesh = cls(grid, np.logical_and.reduce(wet.ravel()[corners(grid)].T))
         return mesh.basins_with(mesh.interior)
 
-    def basins_with(self, nodes: Array) -> Triangulation:
-        """The connected parts that contain one of these nodes."""
-        keep = np.isin(self.basin, np.unique(self.basin[nodes & self.active]))[self.triangles[:, 0]]
+    def basins_with(self, points: Array) -> Triangulation:
+        keep = (np.bincount(self.basin, points & self.active) > 0)[self.basin[self.triangles[:, 0]]]
         if keep.all():
             return self
         wet = self.wet.copy()
         wet[self.wet] = keep
         return Triangulation(self.grid, wet)
 
+    @property
+    def links(self) -> tuple[Array, Array]:
+        return np.repeat(self.triangles[:, 0], 2), self.triangles[:, 1:].ravel()
+
     @cached_property
     def basin(self) -> Array:
-        """A label for each node, shared by all the nodes of a connected part."""
-        if self.wet.all() or self.empty:
-            return np.zeros(self.size, int)
-        t = self.triangles
-        edges = np.ones(2 * len(t), bool), (np.repeat(t[:, 0], 2), t[:, 1:].ravel())
-        return connected_components(sp.csr_array(edges, shape=(self.size, self.size)), directed=False)[1]
-
-    @property
-    def empty(self) -> bool:
-        return len(self.triangles) == 0
-
-    @property
-    def closed(self) -> bool:
-        """True for a doubly periodic box with no land, which has no boundary at all."""
-        return bool(self.interior.all())
-
-    def position(self, nodes: Array) -> tuple[Array, Array]:
-        """The rows and columns of these nodes."""
-        return np.divmod(nodes, self.grid.shape[1])
+        return np.zeros(self.size, np.int32) if self.wet.all() else super().basin
 
     @cached_property
     def frames(self) -> tuple[Array, Array, Array]:
@@ -98,12 +77,7 @@ class Triangulation:
         return a * c / 2
 
     @cached_property
-    def area(self) -> float:
-        return float(self.areas.sum())
-
-    @cached_property
     def lumped_mass(self) -> Array:
-        """∫φ for each node: the area that it stands for."""
         return np.bincount(self.triangles.ravel(), np.repeat(self.areas / 3, 3), self.size)
 
     @cached_property
@@ -113,7 +87,7 @@ class Triangulation:
 
     @cached_property
     def gradient(self) -> sp.csr_array:
-        """G: from nodal values to √area · (∂x on every triangle, then ∂y), so that ∫|∇u|² = |Gu|²."""
+        """From nodal values to √area · (∂x on every triangle, then ∂y)."""
         a, b, c = (np.asarray(length)[:, None] for length in self.frames)
         upper = np.flatnonzero(self.wet) % 2
         steps = np.array([[-1.0, 1.0, 0.0], [0.0, -1.0, 1.0]])
@@ -124,61 +98,60 @@ class Triangulation:
         gradient.eliminate_zeros()
         return gradient
 
-    @cached_property
-    def stiffness(self) -> sp.csr_array:
-        """K = GᵀG, the matrix of ∫∇u·∇v with no boundary condition."""
-        return self.gradient.T.tocsr() @ self.gradient
+    def at_gradients(self, u: Array) -> Array:
+        return np.tile(self.average @ u, 2)
+
+    def nodal_gradient(self, u: Array) -> Array:
+        totals = self.average.T @ (np.sqrt(self.areas) * (self.gradient @ u).reshape(2, -1)).T
+        return totals.T / np.where(self.active, self.lumped_mass, 1.0)
 
     def mass(self, u: Array) -> Array:
-        """∫φu for each node."""
         return 0.75 * (self.average.T @ (self.areas * (self.average @ u))) + 0.25 * self.lumped_mass * u
 
-    def inner(self, u: Array, v: Array) -> float:
-        """∫uv."""
-        return float(self.mass(u) @ v)
-
-    def norm(self, u: Array) -> float:
-        """The L2 norm."""
-        return self.inner(u, u) ** 0.5
-
-    def dirichlet_energy(self, u: Array) -> float:
-        """∫|∇u|²."""
-        slope = self.gradient @ u
-        return float(slope @ slope)
-
     def dirichlet_density(self, u: Array) -> Array:
-        """Each node's share of that."""
         return self.average.T @ ((self.gradient @ u) ** 2).reshape(2, -1).sum(axis=0)
 
-    def wave(self, count: int) -> Array:
-        """A smooth probe of height 1 that vanishes on the boundary, with up to ``count`` crests each way."""
-        y, x = (np.cos(2 * np.pi * min(count, n // 4) * np.arange(n) / n + 0.5) for n in self.grid.shape)
-        taper = np.ones(self.size) if self.closed else self.poisson(self.lumped_mass)
-        wave = taper * np.outer(y, x).ravel()
-        return wave / np.abs(wave).max()
+    def conductance(self, thickness: Array) -> Array:
+        """The thickness on each triangle. A thin cell throttles the flow, so the mean is harmonic."""
+        return 1 / np.mean(1 / thickness[self.triangles], axis=1)
+
+    def felt(self, kappa: Array) -> Array:
+        """The mean on each triangle."""
+        return (self.average @ kappa.T).T
+
+    def diffusion(self, felt: Array, mean: Array, conductance: Array | None) -> Array:
+        kappa = felt if conductance is None else felt * conductance
+        slope = (self.gradient @ mean).reshape(2, -1)
+        flux = kappa * slope if len(kappa) == 1 else np.einsum("ijt,jt->it", kappa.reshape(2, 2, -1), slope)
+        return self.gradient.T @ flux.ravel()
+
+    def flux_load(self, x: Array, y: Array) -> Array:
+        root = np.sqrt(self.areas)
+        return -(self.gradient.T @ np.concatenate([root * (self.average @ x), root * (self.average @ y)]))
+
+    def budget(self, load: Array) -> Array:
+        """With that of the coast, which the fit does not see: a κ that misses it must not pass."""
+        return load
+
+    def felt_maps(self, felt: Array) -> Array:
+        """(row, lower or upper, y, x), each triangle at its SW corner."""
+        maps = np.full((len(felt), 2, self.size), np.nan)
+        maps[:, np.flatnonzero(self.wet) % 2, self.triangles[:, 0]] = felt
+        return maps.reshape(len(felt), 2, *self.shape)
+
+    def from_felt_maps(self, maps: Array) -> Array:
+        return maps.reshape(len(maps), 2, -1)[:, np.flatnonzero(self.wet) % 2, self.triangles[:, 0]]
+
+    def spectrum(self) -> Array | None:
+        grid = self.grid
+        if any(grid.periodic) or grid.shear is not None or not self.wet.all():
+            return None
+        dx, dy = grid.dx[0, 0], grid.dy[0, 0]
+        if np.ptp(grid.dx) > 1e-13 * dx or np.ptp(grid.dy) > 1e-13 * dy:
+            return None
+        along_y, along_x = (4 * np.sin(np.pi / 2 * np.arange(1, n) / n) ** 2 for n in grid.cell_shape)
+        return along_y[:, None] * dx / dy + along_x * dy / dx
 
     def _by_triangle(self, values: Array) -> sp.csr_array:
         rows = np.arange(0, values.size + 1, 3, dtype=np.int32)
         return sp.csr_array((values.ravel(), self.triangles.flatten(), rows), shape=(len(values), self.size))
-
-    def as_map(self, u: Array) -> Array:
-        """A field as the user sees it: two-dimensional, and NaN on land."""
-        return np.where(self.active, u, np.nan).reshape(self.grid.shape)
-
-    def as_field(self, values: Array) -> Array:
-        """The inverse of :meth:`as_map`. Whatever lies on land is dropped."""
-        return np.where(self.active, values.ravel(), 0.0)
-
-    def as_triangle_maps(self, values: Array) -> Array:
-        """Rows of values on the wet triangles as maps (row, lower or upper, y, x), each at its SW corner."""
-        maps = np.full((len(values), 2, self.size), np.nan)
-        maps[:, np.flatnonzero(self.wet) % 2, self.triangles[:, 0]] = values
-        return maps.reshape(len(values), 2, *self.grid.shape)
-
-    def from_triangle_maps(self, maps: Array) -> Array:
-        """The inverse of :meth:`as_triangle_maps`."""
-        return maps.reshape(len(maps), 2, -1)[:, np.flatnonzero(self.wet) % 2, self.triangles[:, 0]]
-
-    @cached_property
-    def poisson(self) -> Poisson:
-        return Poisson(self)

@@ -9,6 +9,7 @@ from .._mesh.coarsening import Coarsening
 from .._mesh.observations import Observations
 from .._tape.problem import Model, TapedProblem
 from .._types import Array
+from .resolution import Freedom, find
 from .search import ROUGH, Found, search
 from .solver import Log, Method, Solve, Solver
 from .start import first_epsilon, first_xi
@@ -41,6 +42,26 @@ def at_roughness(
         else:  # a coarse mesh that cannot be so rough says nothing of a finer one
             carried, epsilon, slope = None, None, -0.5
     return solver, found
+
+
+def at_freedom(
+    observations: Observations, model: Model, method: Method, log: Log, count: float
+) -> tuple[Solver, Array, Freedom]:
+    """Search for the ε at which the data fix ``count`` degrees of freedom, or as near to that as they can.
+
+    The solve there is left to the caller, with a ξ to start from.
+    """
+    carried, epsilon, each = None, None, count / (len(observations.levels) * model.fields)
+    for stage in _stages(observations, max(_FEWEST_NODES, 6 * each)):
+        solver, x = _begin(stage, model, method, log, carried)
+        if epsilon is None:
+            epsilon = first_epsilon(solver.problem, x, 4 * np.pi * each)
+        final = stage.coarsening is None
+        x, freedom = find(solver, count, epsilon, x, final=final, first=carried is None)
+        epsilon = freedom.epsilon
+        if not final:
+            carried = _refined(stage, solver, solver.solve(epsilon, x, tolerance=ROUGH, verify=False))
+    return solver, x, freedom
 
 
 def resumed(
@@ -76,8 +97,8 @@ def _stages(observations: Observations, fewest: float, strides: Sequence[int] = 
     stages = [_Stage(observations, None)]
     for stride in strides:
         while (finer := stages[-1].observations).nodes >= 0.95 * stride**2 * fewest:
-            coarsening = Coarsening(finer.layers[0].mesh.grid, stride)
-            coarser = finer.coarsened(coarsening, keeping=0.7)
+            coarsening = Coarsening.of(finer.targets[0].mesh, stride)
+            coarser = coarsening.observations(finer, keeping=0.7)
             if coarser is None:
                 break
             stages.append(_Stage(coarser, coarsening))

@@ -8,6 +8,7 @@ with M the lumped mass. A norm is not asked which it resembles: it is tried on a
 one. A poor match slows the optimiser, but cannot change the minimum.
 """
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -19,50 +20,82 @@ from .._types import Array
 
 
 class NormModel:
-    """For the layers that one level forces, represented by the largest of them."""
+    """For the targets that one level forces, represented by the largest of them.
+
+    Vectors and matrices on ``unknowns`` hold each of the level's tracers in turn.
+    """
 
     def __init__(self, problem: TapedProblem, level: int) -> None:
-        layers = problem.observations.layers
-        forced = [i for i, layer in enumerate(layers) if level in layer.couplings]
-        self._index = max(forced, key=lambda i: layers[i].mesh.area)
-        self._problem, self._layer, self._distance = (
-            problem,
-            layers[self._index],
-            problem.distances[self._index],
+        targets, self._tracers = problem.observations.targets, problem.observations.tracers
+        forced = [i for i, target in enumerate(targets) if level in target.couplings]
+        self._index = max(forced, key=lambda i: targets[i].mesh.area)
+        self._problem, self._target = problem, targets[self._index]
+        self._distance = problem.distances[self._index]
+        self._couplings = np.bincount(
+            [targets[i].tracer for i in forced], [targets[i].couplings[level] ** 2 for i in forced]
         )
-        self._coupling = sum(layers[i].couplings[level] ** 2 for i in forced)
-        self.mesh, self.quadratic = self._layer.mesh, self._distance.integral.quadratic
-        self.unknowns = self.mesh.poisson.unknowns
+        self.mesh, self.quadratic = self._target.mesh, self._distance.integral.quadratic
+        self.unknowns = np.add.outer(
+            self.mesh.size * np.arange(self._tracers), self.mesh.poisson.unknowns
+        ).ravel()
+        """The entries of the level's loads that reach a force function."""
 
-        self._amplitude = 0.1 * max(layer.weight * np.abs(layer.force_function).max() for layer in layers)
+        self._amplitude = 0.1 * max(target.weight * np.abs(target.force_function).max() for target in targets)
         orders = [2] + [1] * self._distance.has_gradient + [3] * bool(self._distance.sources)
         self._local: Array = np.ones(self.mesh.size)
         self.order = min(orders, key=lambda order: np.ptp(np.log(self._ratios(order)))) if orders[1:] else 2
         if problem.model.signature.norm_fields and self.order < 3:
             self._local = self._local_weights()
 
-    def scale(self, x: Array) -> float:
-        """The Gauss–Newton Hessian of J's first term is close to scale · BᵀC⁻¹B."""
+    def weights(self, x: Array) -> Array:
+        """With these on the rows of B, the Gauss–Newton Hessian of J's first term is close to BᵀC⁻¹B."""
         if not self.quadratic:  # its curvature then depends on the size of the mismatch
-            mismatch = self._problem.fits(x)[self._index] - self._layer.force_function
-            self._amplitude = self._layer.weight * np.abs(mismatch).max() or self._amplitude
-        return 2 * self._coupling * float(np.exp(np.log(self._ratios(self.order)).mean()))
+            mismatch = self._problem.fits(x)[self._index] - self._target.force_function
+            self._amplitude = self._target.weight * np.abs(mismatch).max() or self._amplitude
+        scales = 2 * self._couplings * np.exp(np.log(self._ratios(self.order)).mean())
+        return np.repeat(np.sqrt(scales), len(self.mesh.poisson.unknowns))
 
     @cached_property
     def root(self) -> sp.csr_array:
         """E, with C = EEᵀ."""
-        mesh, inside = self.mesh, self.mesh.interior
+        mesh, inside, unknowns = self.mesh, self.mesh.interior, self.mesh.poisson.unknowns
         if self.order == 1:
-            weights = np.tile(mesh.average @ self._local, 2)
-            return (mesh.gradient.T.tocsr()[self.unknowns] @ sp.diags_array(weights**-0.5)).tocsr()
-        laplacian = mesh.stiffness[self.unknowns][:, inside]
-        if self.order == 2:
-            return laplacian @ sp.diags_array((mesh.lumped_mass * self._local)[inside] ** -0.5, format="csr")
-        return (
-            laplacian
-            @ sp.diags_array(1 / mesh.lumped_mass[inside], format="csr")
-            @ mesh.gradient.T.tocsr()[inside]
+            root = mesh.gradient.T.tocsr()[unknowns] @ sp.diags_array(mesh.at_gradients(self._local) ** -0.5)
+        elif self.order == 2:
+            root = mesh.stiffness[unknowns][:, inside] @ sp.diags_array(
+                (mesh.lumped_mass * self._local)[inside] ** -0.5
+            )
+        else:
+            root = mesh.stiffness[unknowns][:, inside] @ sp.diags_array(1 / mesh.lumped_mass[inside])
+            root = root @ mesh.gradient.T.tocsr()[inside]
+        return sp.block_diag([root] * self._tracers, format="csr") if self._tracers > 1 else root.tocsr()
+
+    def energy(self, load: Array) -> Array:
+        """Each point's share of bᵀC⁻¹b."""
+        poisson = self.mesh.poisson
+        return np.sum(
+            [self.density(poisson(poisson.completed(b))) for b in np.split(load, self._tracers)], axis=0
         )
+
+    def on_mesh(self, values: Array) -> Array:
+        """From the unknowns to a field for each tracer."""
+        fields = np.zeros((self._tracers, self.mesh.size))
+        fields.ravel()[self.unknowns] = values
+        return fields
+
+    def probes(self) -> Iterator[Array]:
+        """Vectors of ±1 for the columns of E.
+
+        Their signs follow the rank of Ψe and not the numbering of the points, so that turning the grid, or
+        reordering or scaling the tracers, does not change what they measure.
+        """
+        targets, points = self._problem.observations.targets, self.mesh.poisson.unknowns
+        own = targets if self._tracers > 1 else [self._target]
+        ranks = [np.argsort(np.argsort(target.force_function[self.mesh.active])) for target in own]
+        places = np.concatenate([rank[np.cumsum(self.mesh.active)[points] - 1] for rank in ranks])
+        signs, generator = self.root.sign().T, np.random.default_rng(0)
+        while True:
+            yield np.copysign(1.0, np.sin(signs @ generator.uniform(0, 1e3, len(ranks[0]))[places]))
 
     @cached_property
     def matrix(self) -> sp.csr_array:

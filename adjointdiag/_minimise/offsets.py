@@ -23,17 +23,17 @@ class Offsets:
         self.unseen: Array = np.zeros(len(nodes), bool)
         """The entries whose offset changes no force function at all."""
 
-    def measure(self, coupling: sp.csr_array, scale: float) -> None:
+    def measure(self, coupling: sp.csr_array) -> None:
         """The data's curvature along each. Basins are independent, so one solve serves all of a control's."""
-        mesh, fields = self._norm.mesh, self._nodes >= 0
+        norm, fields = self._norm, self._nodes >= 0
         curvature, net, gross = np.zeros((3, len(self._nodes)))
         for control in np.unique(self._controls[fields]):
             own = self._controls == control
-            load, parts = np.zeros((2, mesh.size))
-            load[self._norm.unknowns], parts[self._norm.unknowns] = coupling @ own, abs(coupling) @ own
-            nodes = self._nodes[own]
-            curvature[own] = scale * self._norm.density(mesh.poisson(load))[nodes]
-            net[own], gross[own] = abs(load[nodes]), parts[nodes]
+            load, nodes = coupling @ own, self._nodes[own]
+            curvature[own] = norm.energy(load)[nodes]
+            net[own], gross[own] = (
+                norm.on_mesh(u).sum(axis=0)[nodes] for u in (abs(load), abs(coupling) @ own)
+            )
         seen = self._totals(net) > 1e-10 * self._totals(gross)
         self._curvature = np.where(seen, self._totals(curvature), 0.0)
         self.unseen = ~seen[self._groups] & fields

@@ -10,6 +10,7 @@ P⁻¹F to (z₁, z₂) by way of the right side (Sᵀz₁, Ez₂).
 """
 
 from collections import Counter
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -33,12 +34,15 @@ class Preconditioner:
         self.epsilon = np.nan
         """At which the present factors were made."""
 
-    def refresh(self, x: Array, diagonal: Array) -> None:
-        """Factor at x, where the gradient of J must just have been taken, with ``diagonal`` added to P."""
+    def refresh(self, x: Array, diagonal: Array | None) -> None:
+        """Factor at x, where the gradient of J must just have been taken.
+
+        P gains ``diagonal`` and the closure's own curvature. With None it is the plain Gauss–Newton Hessian.
+        """
         self._counts["factorisations"] += 1
         self.epsilon = self._problem.epsilon
         for block in self.blocks:
-            block.refresh(x, diagonal[block.entries])
+            block.refresh(x, None if diagonal is None else diagonal[block.entries])
         self._offsets = sp.block_diag([block.hidden_offsets() for block in self.blocks], format="csc")
 
     def solve(self, gradient: Array) -> Array:
@@ -81,21 +85,25 @@ class Block:
         self._tree: Dissection | None = None
         self._constant = self._load.load.linear and self.norm.quadratic
 
-    def refresh(self, x: Array, diagonal: Array) -> None:
+    def refresh(self, x: Array, diagonal: Array | None) -> None:
         problem, load = self._problem, self._load.load
         if self._tree is None or not self._constant:
-            self._scale = self.norm.scale(x)
             jacobian = load.jacobian(self._spread @ x[self.entries])[self.norm.unknowns]
-            coupling, lower = jacobian @ self._spread, self.norm.matrix / self._scale
+            coupling, lower = (
+                sp.diags_array(self.norm.weights(x), format="csr") @ jacobian @ self._spread,
+                self.norm.matrix,
+            )
             self._data = _saddle(sp.csr_array(self._stiffness.shape), coupling, -lower)
-            self.offsets.measure(coupling, self._scale)
+            self.offsets.measure(coupling)
             # Nothing smooths a scalar, so its trace is a fraction of what the data say of it.
             self._scalar_trace = 1e-6 * (coupling[:, self._nodes < 0].power(2).T @ (1 / lower.diagonal()))
         if self._tree is None:
-            self._tree = self._dissection(jacobian)
+            self._tree = self._dissection(load.pattern(self._spread @ x[self.entries])[self.norm.unknowns])
             self._factor = Factor(self._tree, compact=self._compact)
         self._weight = 2 * problem.epsilon
-        self._added = diagonal if load.linear else diagonal + self._curvature()
+        self._added = np.zeros(len(self._nodes)) if diagonal is None else diagonal
+        if not (load.linear or diagonal is None):
+            self._added = self._added + self._curvature()
         self._factorise()
 
     def _factorise(self) -> None:
@@ -147,25 +155,26 @@ class Block:
         parts = (
             self._weight**0.5 * (self._root @ x),
             self._diagonal**0.5 * x,
-            self.norm.root.T @ y / self._scale**0.5,
+            self.norm.root.T @ y,
         )
         return np.concatenate(parts)
 
     def from_white(self, z: Array) -> Array:
         prior, data = np.split(z, [self._root.shape[0] + len(self._nodes)])
-        return self.solve(self._prior_root(prior), self.norm.root @ data / self._scale**0.5)[0]
+        return self.solve(self._prior_root(prior), self.norm.root @ data)[0]
 
     def noise(self, generator: np.random.Generator) -> Array:
         return self._prior_root(generator.standard_normal(self._root.shape[0] + len(self._nodes)))
 
-    def response_to_noise(self, generator: np.random.Generator) -> tuple[Array, Array]:
-        """How ξ would move for an error in the data that is white in the norm, and each node's share of the
+    def responses_to_noise(self) -> Iterator[tuple[Array, Array]]:
+        """How ξ would move for errors in the data that are white in the norm, and each point's share of the
         data's term in δξᵀPδξ."""
-        white = generator.standard_normal(self.norm.root.shape[1])
-        step = self.solve(np.zeros(len(self._nodes)), self.norm.root @ white / self._scale**0.5)[0]
-        load, unknowns = np.zeros(self.norm.mesh.size), self.norm.unknowns
-        load[unknowns] = (self._data @ np.pad(step, (0, len(unknowns))))[len(step) :]
-        return step, self._scale * self.norm.density(self.norm.mesh.poisson(load))
+        for white in self.norm.probes():
+            step = self.solve(np.zeros(len(self._nodes)), self.norm.root @ white)[0]
+            yield (
+                step,
+                self.norm.energy((self._data @ np.pad(step, (0, len(self.norm.unknowns))))[len(step) :]),
+            )
 
     def _prior_root(self, z: Array) -> Array:
         """Sᵀz."""
@@ -183,14 +192,14 @@ class Block:
     def _curvature(self) -> Array:
         """The closure's second-derivative term, lumped: for a field its positive part, else its size."""
         diagonal = (self._spread.T @ self._load.curvature() @ self._spread).diagonal()
-        # The diagonal of a mass matrix is half the sum of its row.
-        return np.where(self._nodes < 0, np.abs(diagonal), 2 * np.maximum(diagonal, 0))
+        return np.where(self._nodes < 0, np.abs(diagonal), self.norm.mesh.lumping * np.maximum(diagonal, 0))
 
-    def _dissection(self, jacobian: sp.csr_array) -> Dissection:
+    def _dissection(self, coupling: sp.csr_array) -> Dissection:
         """Of every entry that can be non-zero at any ξ."""
-        full = sp.csr_array((np.ones(jacobian.nnz), jacobian.indices, jacobian.indptr), shape=jacobian.shape)
-        pattern = _saddle(self._stiffness, full @ self._spread, self.norm.matrix)
-        rows, columns = self.norm.mesh.position(np.concatenate([self._nodes, self.norm.unknowns]))
+        pattern = _saddle(self._stiffness, coupling @ self._spread, self.norm.matrix)
+        rows, columns = self.norm.mesh.position(
+            np.concatenate([self._nodes, self.norm.unknowns % self.norm.mesh.size])
+        )
         return Dissection.of(pattern, rows, columns, np.arange(len(rows)) < len(self._nodes))
 
 

@@ -13,7 +13,7 @@ ROUGH = 1e-5
 """A decrement that fixes the roughness well enough to choose the next ε."""
 
 _GLANCE = 1e-3
-_LONGEST_STEP = log(30)
+LONGEST_STEP = log(30)
 _RANGE = log(1e12)  # how far from its first value ε may go
 _MAX_SOLVES = 30
 
@@ -77,7 +77,7 @@ def _secant(
             guess = log(epsilon) + _step(miss, slope)
         else:
             failures += 1
-            floor, guess = log(epsilon), log(epsilon) + _LONGEST_STEP
+            floor, guess = log(epsilon), log(epsilon) + LONGEST_STEP
         if (hopeless and done) or failures == 3 or ceiling - floor < 1e-3 or _saturated(done, target):
             break
         epsilon = exp(guess if floor < guess < ceiling else (floor + ceiling) / 2)
@@ -93,7 +93,7 @@ def _miss(solve: Solve, target: float) -> float:
 
 def _step(miss: float, slope: float) -> float:
     """In log ε."""
-    return max(-_LONGEST_STEP, min(-miss / slope, _LONGEST_STEP))
+    return max(-LONGEST_STEP, min(-miss / slope, LONGEST_STEP))
 
 
 def _saturated(done: list[Solve], target: float) -> bool:

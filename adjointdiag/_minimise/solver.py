@@ -80,7 +80,7 @@ class Solver:
         self._convex = problem.model.signature.linear
         self._diagonal: Array = np.zeros(problem.layout.size)
         self._multipliers = np.zeros(problem.layout.size)
-        self._no_fit = problem.size([-layer.force_function for layer in problem.observations.layers])
+        self._no_fit = problem.size([-psi for psi in problem.observations.force_functions])
         if not 0 < self._no_fit < np.inf:
             raise InputError(f"the norm {problem.model.norm.name} is not positive and finite on these data.")
 
@@ -88,10 +88,7 @@ class Solver:
         self, epsilon: float, *starts: Array, tolerance: float = TOLERANCE, verify: bool = True
     ) -> Solve:
         """From the best of ``starts``. Unless ``verify`` is false, a saddle does not pass for a minimum."""
-        if self.problem.functional is None:
-            self.problem.record(starts[-1])
-        self.problem.set_epsilon(epsilon)
-        self._reduced = Reduced(self.problem.functional, self._log.counts)
+        self._aim(epsilon, starts[-1])
         self._x = min(starts, key=self._reduced.value) if len(starts) > 1 else starts[0]
         self._left, self._iterations, self._decrement = self._decrement, 0, np.inf
         converged, reason = True, f"the Newton decrement fell below {tolerance:g}"
@@ -111,6 +108,25 @@ class Solver:
         )
         self._log.add(solve)
         return solve
+
+    def linearise(self, epsilon: float, x: Array, *, within: float = 1.0) -> None:
+        """Make the metric the Gauss–Newton Hessian at x, for an ε within that factor of this one."""
+        if (
+            self._convex
+            and not self._diagonal.any()
+            and 1 / within <= epsilon / self.metric.epsilon <= within
+        ):
+            return
+        self._aim(epsilon, x)
+        gradient = self._reduced.gradient(x)
+        self._refresh(x, None)
+        self.metric.squared(gradient)  # which finds out whether single precision is enough
+
+    def _aim(self, epsilon: float, x: Array) -> None:
+        if self.problem.functional is None:
+            self.problem.record(x)
+        self.problem.set_epsilon(epsilon)
+        self._reduced = Reduced(self.problem.functional, self._log.counts)
 
     def _descend(self, tolerance: float, verify: bool) -> None:
         objective, none = self._reduced, np.zeros_like(self._x)
@@ -154,7 +170,8 @@ class Solver:
                 )
             self._x = within.confined(moved)
             if not self._convex:
-                self.refactor(self._x)
+                self._reduced.gradient(self._x)
+                self._refresh(self._x, self._diagonal)
 
     def _unsettled(self, gradient: Array, tolerance: float) -> Array:
         if self._vanished(self._reduced.value(self._x), tolerance):
@@ -224,15 +241,10 @@ class Solver:
             raise _Stuck("J or its gradient is not finite")
         return value, gradient
 
-    def refactor(self, x: Array) -> None:
-        """Bring the preconditioner up to date at the end of a solve."""
-        self._reduced.gradient(x)
-        self._refresh(x, self._diagonal)
-
-    def _refresh(self, x: Array, diagonal: Array) -> None:
+    def _refresh(self, x: Array, diagonal: Array | None) -> None:
         if self.problem.functional is not self.problem.fast_functional:
             Reduced(self.problem.fast_functional, Counter()).gradient(x)
-        self._diagonal = diagonal
+        self._diagonal = np.zeros_like(x) if diagonal is None else diagonal
         self.metric.refresh(x, diagonal)
 
     def _folded(self, x: Array) -> Array:

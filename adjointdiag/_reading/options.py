@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from .._errors import InputError
-from .vocabulary import COEFFICIENTS, CONSTANTS, ROLES
+from .vocabulary import COEFFICIENTS, CONSTANTS, ROLES, SCORED
 
 CHOICES = {
     "periodic": ("none", "x", "y", "xy"),
@@ -54,7 +54,7 @@ class ReadOptions:
             return ["variables must map roles to names, as in {'q': 'theta'}."]
         problems = []
         for role, name in self.variables.items():
-            if role not in ROLES:
+            if role not in (*ROLES, SCORED):
                 close = difflib.get_close_matches(str(role).lower(), ROLES, 1)
                 hint = f"Did you mean {close[0]}?" if close else f"The roles are {', '.join(ROLES)}."
                 problems.append(f"{role!r} is not a role; the role comes first, as in --var q=theta. {hint}")

@@ -26,7 +26,7 @@ from .options import ReadOptions
 from .selection import Request, Selection
 from .storage import files
 from .storage.files import Data
-from .vocabulary import FLOW, OF_TRACER, STREAM, VELOCITY
+from .vocabulary import FLOW, OF_TRACER, SCORED, STREAM, VELOCITY
 
 
 def open_source(
@@ -35,6 +35,8 @@ def open_source(
     """Read the headers and coordinates of ``data``: a path, several paths or a Dataset."""
     if not isinstance(reading, ReadOptions | None):
         raise InputError(f"reading must be a ReadOptions, not a {type(reading).__name__}.")
+    if reading is not None and SCORED in reading.variables:
+        raise InputError(f"only score reads a κ. Leave out --var {SCORED}={reading.variables[SCORED]}.")
     return Source(Request(files.local_paths(data) or data, reading or ReadOptions(), coarsen, tracer))
 
 
@@ -204,6 +206,10 @@ class Source(Selection):
         terms = self._view(k).bolus_terms()
         transport, velocity, area = (ahead(*terms[first : first + 2]) for first in (0, 2, 4))
         return transport - velocity * area
+
+    def volume_transport(self, k: int) -> Array:
+        """The mean transport of a layer that has a :meth:`bolus`."""
+        return ahead(*self._view(k).bolus_terms()[:2])
 
     def _view(self, index: int) -> LevelView:
         if not 0 <= index < self.layer_count:

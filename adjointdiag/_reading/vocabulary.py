@@ -79,6 +79,8 @@ ROLES |= {
 COEFFICIENTS = ("thermal_expansion", "haline_contraction")
 CONSTANTS = ("reference_density", "heat_capacity", *COEFFICIENTS)
 """Roles that may be given as a number, in SI units. The coefficients may be zero."""
+SCORED = "kappa"
+"""Not a role in the data: it names the variable in the file that ``score`` is given."""
 SEAWATER = ("temperature", "salinity")
 """Roles that hold a choice of tracer."""
 

@@ -1,6 +1,7 @@
 """Gather levels into one Dataset on the user's coordinates, and open such a file again."""
 
 import json
+import os
 import platform
 import sys
 from collections.abc import Mapping, Sequence
@@ -13,8 +14,8 @@ import xarray as xr
 
 from .._errors import InputError
 from .._files import located
-from .._mesh.coarsening import Coarsening
-from .._reading import Source
+from .._observing import Observer
+from .._reading import Source, limits
 from .._types import Array, PathLike
 from .._version import __version__
 from .schema import FORMAT_VERSION, MAP, VARIABLES, describe
@@ -33,6 +34,8 @@ _LIBRARIES = (
     "numba",
     "xarray",
     "netCDF4",
+    "xmitgcm",
+    "gsw",
 )
 
 
@@ -67,47 +70,71 @@ def build(
     kind: str,
     values: Piece,
     source: Source,
-    coarsening: Coarsening,
-    layers: Sequence[int],
+    observer: Observer,
+    indices: Sequence[int],
     *,
-    on_interfaces: bool = False,
     units: Mapping[str, str | None] | None = None,
 ) -> xr.Dataset:
-    """``units`` gives those of the controls."""
-    frame = source.frame(coarsening.rows, coarsening.columns)
-    psi_units = {"s-1": "m2 s-2", "1": "m2 s-1"}.get(source.tracer_units, f"{source.tracer_units} m2 s-1")
-    known = {"{psi}": "m2 s-2" if on_interfaces else psi_units} | {
-        f"{{{k}}}": v for k, v in (units or {}).items()
-    }
-    level = "interface" if on_interfaces else "layer"
+    """``indices`` are those of the levels that the force functions lie on. ``units`` are the controls'."""
+    frame, tracers = observer.frame(source), observer.tracer_names(source)
+    known = {f"{{{name}}}": unit for name, unit in (_units(source, observer) | dict(units or {})).items()}
+    names = {"level": observer.dimension, "target": "interface" if observer.kind == "primitive" else "layer"}
 
     variables = {}
     for name, array in values.items():
         dims, unit, long_name = describe(name)
-        dims = tuple(level if dim == "level" else dim for dim in dims)
-        variable = frame.wrap(array, dims[:-2]) if dims[-2:] == MAP else xr.DataArray(array, dims=dims)
+        if "tracer" in dims and tracers:
+            array = array.reshape(-1, len(tracers), *array.shape[1:])
+        variable = _placed(
+            frame, array, tuple(names.get(dim, dim) for dim in dims if tracers or dim != "tracer")
+        )
         unit = known.get(unit) if unit and unit.startswith("{") else unit
         variable.attrs = {"long_name": long_name} | ({"units": unit} if unit else {})
         variables[name] = variable
 
+    layers = range(source.layer_count) if observer.kind == "primitive" else indices
     coordinates: dict[str, Any] = dict(source.layer_coordinates(layers))
     coordinates["layer"] = "layer", np.add(layers, 1), {"long_name": NUMBERINGS["layer"]}
-    if on_interfaces:
-        coordinates["interface"] = (
-            "interface",
-            np.arange(1, len(layers)),
-            {"long_name": NUMBERINGS["interface"]},
-        )
+    if observer.dimension == "interface":
+        between = np.array(indices if observer.kind == "primitive" else indices[:-1])
+        coordinates["interface"] = "interface", between + 1, {"long_name": NUMBERINGS["interface"]}
+        if (depths := source.depths) is not None:
+            meaning = {"long_name": "depth midway between the two levels", "units": "m", "positive": "down"}
+            coordinates["interface_depth"] = "interface", (depths[between] + depths[between + 1]) / 2, meaning
+    if tracers:
+        coordinates["tracer"] = tracers
     attributes = {
         "Conventions": "CF-1.8",
         "adjointdiag_file": kind,
         "format_version": FORMAT_VERSION,
+        "boundary": observer.grid.boundary,
         "input": source.name,
         "input_hash": source.fingerprint(),
+        "input_levels": source.layer_count,
+        "periodic": "".join(name for name, wraps in zip("xy", source.periodic[::-1], strict=True) if wraps)
+        or "none",
         "assumptions": "\n".join(source.assumptions),
         "versions": json.dumps(versions()),
     }
     return xr.Dataset(variables, attrs=attributes).assign_coords(coordinates)
+
+
+def _units(source: Source, observer: Observer) -> dict[str, str | None]:
+    """Of the force function and of the mean field. Tracers in different units leave them unsaid."""
+    if observer.kind != "tracers":
+        return {"psi": "m2 s-2" if observer.kind == "layered" else "m3 s-1", "q": "m2 s-1"}
+    own, *others = {each.tracer_units for each in observer.sources(source)}
+    return {} if others else {"psi": {"s-1": "m2 s-2", "1": "m2 s-1"}.get(own, f"{own} m2 s-1"), "q": own}
+
+
+def _placed(frame: Any, array: Array, dims: tuple[str, ...]) -> xr.DataArray:
+    """Maps, and profiles along y or x, go onto the user's own coordinates."""
+    if dims[-2:] == MAP:
+        return frame.wrap(array, dims[:-2])
+    if dims[-1] not in MAP:
+        return xr.DataArray(array, dims=dims)
+    axis = MAP.index(dims[-1])
+    return xr.DataArray(array[..., frame.nodes[axis]], dims=(*dims[:-1], frame.dims[axis]))
 
 
 @cache
@@ -131,10 +158,32 @@ def open_result(path: PathLike) -> xr.Dataset:
     return result
 
 
+def as_result(given: xr.Dataset | PathLike) -> xr.Dataset:
+    """From a file or from memory. A level that was selected gets its dimension back."""
+    result = open_result(given) if isinstance(given, str | os.PathLike) else given
+    if not (isinstance(result, xr.Dataset) and {"kappa", "status", "converged"} <= result.keys()):
+        raise InputError(
+            f"this {type(given).__name__} is not a whole result. Give what invert returned or wrote."
+        )
+    level = "interface" if "interface" in result.coords else "layer"
+    if level in result.dims:
+        return result
+    shared = [name for name in ("cell_area", "jet") if name in result]
+    beside = [name for name, own in result.coords.items() if own.ndim == 0 and name != level]
+    return (
+        result.drop_vars(shared)
+        .reset_coords(beside)
+        .expand_dims(level)
+        .set_coords(beside)
+        .merge(result[shared].reset_coords(drop=True))
+    )
+
+
 def load(path: PathLike) -> xr.Dataset:
     """Any local NetCDF file, unless a later release wrote it."""
     if not located(path).is_file():
         raise InputError(f"there is no file {path}.")
+    limits.check_header(path)
     try:
         dataset = xr.load_dataset(
             located(path).resolve(), engine="netcdf4", decode_times=False, decode_timedelta=False
@@ -142,7 +191,9 @@ def load(path: PathLike) -> xr.Dataset:
     except (OSError, RuntimeError, ValueError) as error:
         raise InputError(f"cannot read {path}: it is truncated, damaged or not NetCDF ({error}).") from error
     version = dataset.attrs.get("format_version", 0)
-    if "adjointdiag_file" in dataset.attrs and not np.array_equal(version, FORMAT_VERSION):
+    if "adjointdiag_file" in dataset.attrs and not any(
+        np.array_equal(version, n + 1) for n in range(FORMAT_VERSION)
+    ):
         raise InputError(
             f"{path} has format_version {version}, and this release reads up to {FORMAT_VERSION}. "
             "Upgrade adjointdiag."

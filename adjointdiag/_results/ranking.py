@@ -1,4 +1,4 @@
-"""Several closures' results as one ranked table."""
+"""Several closures' results as one ranked table, in which a tie is shown as a tie."""
 
 import csv
 import io
@@ -6,11 +6,22 @@ from collections.abc import Mapping
 
 import numpy as np
 import xarray as xr
+from scipy.special import stdtrit
 
 from .._terminal import printable
-from .table import columns, flagged
+from .._types import Array
+from .digits import estimate
+from .table import SCALE, columns, flagged
+from .tracers import overall
 
+MEASURES = {
+    "relative_error": "in sample",
+    "test_error": "out of sample",
+    "left_out_error": "on a tracer left out",
+    "left_out_flux_error": "in the flux of a tracer left out",
+}
 _TARGETS = {False: "eddy flux", True: "buoyancy flux"}
+_CONFIDENCE = 0.95
 
 
 def rank(results: Mapping[str, xr.Dataset], failures: Mapping[str, bool]) -> xr.Dataset:
@@ -18,15 +29,15 @@ def rank(results: Mapping[str, xr.Dataset], failures: Mapping[str, bool]) -> xr.
 
     ``failures`` have no result at all; each says whether it was on the interfaces.
     """
-    tested = ["test_error" in result for result in results.values() if not flagged(result).any()]
-    measure = "test_error" if tested and all(tested) else "relative_error"
-    rows = []
+    measure, rows = _measure([result for result in results.values() if not flagged(result).any()]), []
     for name, result in results.items():
-        errors = result["relative_error"].reset_coords(drop=True)
-        row = xr.Dataset({"relative_error": errors, measure: result.get(measure, errors * np.nan).variable})
+        whole = overall(result)
+        errors = whole["relative_error"].reset_coords(drop=True)
+        row = xr.Dataset({"relative_error": errors, measure: whole.get(measure, errors * np.nan).variable})
         row["score"] = row[measure].mean()
         row["converged"] = not flagged(result).any()
         row["target"] = _TARGETS["interface" in result.dims]
+        row = row.rename(interface="layer") if "interface" in row.dims else row
         rows.append(row.expand_dims(closure=np.array([name], object)))
     for name, on_interfaces in failures.items():
         blank = (rows[0][[*dict.fromkeys(["relative_error", measure]), "score"]] * np.nan).assign_coords(
@@ -40,42 +51,95 @@ def rank(results: Mapping[str, xr.Dataset], failures: Mapping[str, bool]) -> xr.
     order = np.lexsort((table["score"].values, ~table["converged"].values, gm))
     table = table.isel(closure=order)
     table["rank"] = "closure", np.where(gm[order], np.cumsum(gm[order]), np.arange(1, len(order) + 1))
-    return table.assign_attrs(ranked_by=measure)
+    samples = [
+        _samples(results[name], measure) if name in results else np.empty(0)
+        for name in table["closure"].values
+    ]
+    return _with_error_bars(table, samples).assign_attrs(ranked_by=measure)
+
+
+def _measure(results: list[xr.Dataset]) -> str:
+    """The most searching error that they all have. A fit in the H1 norm is judged by its flux."""
+    flux = any(result.attrs.get("norm") == "H10" for result in results)
+    for name in ("left_out_flux_error" if flux else "left_out_error", "test_error"):
+        if results and all(name in result for result in results):
+            return name
+    return "relative_error"
+
+
+def _samples(result: xr.Dataset, measure: str) -> Array:
+    """The score on each separate test: tracers left out, or time blocks, or failing those levels."""
+    if measure not in result or measure == "relative_error":
+        return np.empty(0)
+    if "fold_error" in result and measure == "test_error":
+        return result["fold_error"].mean([dim for dim in result["fold_error"].dims if dim != "fold"]).values
+    errors = result[measure].mean("layer") if "tracer" in result.dims else result[measure]
+    return errors.values[np.isfinite(errors.values)]
+
+
+def _with_error_bars(table: xr.Dataset, samples: list[Array]) -> xr.Dataset:
+    """Two closures are tied if their difference, test by test, is not significant by Student's t."""
+    ranks, sound, targets = (table[name].values for name in ("rank", "converged", "target"))
+    best, worst = ranks.copy(), ranks.copy()
+    for i, j in zip(*np.triu_indices(len(ranks), 1), strict=True):
+        count = len(samples[i])
+        if sound[i] and sound[j] and targets[i] == targets[j] and 1 < count == len(samples[j]):
+            gap = float(table["score"][j] - table["score"][i])
+            if gap <= stdtrit(count - 1, (1 + _CONFIDENCE) / 2) * _standard_error(samples[j] - samples[i]):
+                worst[i], best[j] = worst[i] + 1, best[j] - 1
+    errors = [_standard_error(own) if len(own) > 1 else np.nan for own in samples]
+    return table.assign(
+        score_standard_error=("closure", errors), rank_best=("closure", best), rank_worst=("closure", worst)
+    )
+
+
+def _standard_error(samples: Array) -> float:
+    return float(np.std(samples, ddof=1) / np.sqrt(len(samples)))
+
+
+def standing(row: xr.Dataset) -> str:
+    """A rank, or the range of them that a tie leaves open."""
+    best, worst = (int(row.get(name, row["rank"])) for name in ("rank_best", "rank_worst"))
+    return str(best) if best == worst else f"{best} to {worst}"
+
+
+def score(row: xr.Dataset) -> str:
+    """In per cent."""
+    return estimate(100 * float(row["score"]), 100 * float(row.get("score_standard_error", np.nan)))
+
+
+def explanation(ranking: xr.Dataset) -> str:
+    if ranking.attrs.get("ranked_by") == "relative_error":
+        return f"{SCALE} Ranked in sample, which favours whatever fits noise. Give --test, or time blocks."
+    if "score_standard_error" not in ranking or ranking["score_standard_error"].isnull().all():
+        return f"{SCALE} One test gives no error bars, so a small lead may be chance."
+    return f"{SCALE} A range of ranks is a tie: the closures in it do not differ at 95 %, test by test."
 
 
 def as_text(ranking: xr.Dataset) -> str:
-    tested = ranking.attrs["ranked_by"] == "test_error"
-    rows = [["rank", "closure", "fits the", "in sample, %", *["out of sample, %"] * tested, "converged"]]
+    measure = ranking.attrs["ranked_by"]
+    tested = measure != "relative_error"
+    rows = [
+        ["rank", "closure", "fits the", "in sample, %", *[f"{MEASURES[measure]}, %"] * tested, "converged"]
+    ]
     for k in range(ranking.sizes["closure"]):
         row = ranking.isel(closure=k)
-        errors = [
-            f"{100 * float(row[name].mean()):.2f}" for name in ["relative_error", *["test_error"] * tested]
-        ]
-        name = printable(row["closure"].item())
-        rows.append(
-            [
-                str(row["rank"].item()),
-                name,
-                row["target"].item(),
-                *errors,
-                "yes" if row["converged"] else "NO",
-            ]
-        )
-    caveat = (
-        ""
-        if tested
-        else "\n\nRanked in sample, which favours whatever fits noise. Give --test, or time blocks."
-    )
-    return columns(rows) + caveat
+        errors = estimate(100 * float(row["relative_error"].mean())), *[score(row)] * tested
+        name, converged = printable(row["closure"].item()), "yes" if row["converged"] else "NO"
+        rows.append([standing(row), name, row["target"].item(), *errors, converged])
+    return f"{columns(rows)}\n\n{explanation(ranking)}"
 
 
 def as_csv(ranking: xr.Dataset) -> str:
     """One row for each closure. Errors are fractions."""
-    measures = [name for name in ("relative_error", "test_error") if name in ranking]
+    measures, bars = (
+        [name for name in MEASURES if name in ranking],
+        ["score_standard_error", "rank_best", "rank_worst"],
+    )
     text = io.StringIO()
     writer = csv.writer(text)
     by_layer = [f"{name}_layer_{layer}" for name in measures for layer in ranking["layer"].values]
-    writer.writerow(["rank", "closure", "target", "converged", "ranked_by", "score", *by_layer])
+    writer.writerow(["rank", "closure", "target", "converged", "ranked_by", "score", *by_layer, *bars])
     for k in range(ranking.sizes["closure"]):
         row = ranking.isel(closure=k)
         head = [
@@ -85,10 +149,19 @@ def as_csv(ranking: xr.Dataset) -> str:
             row["converged"].item(),
         ]
         errors = np.concatenate([row[name].values for name in measures]).tolist()
-        writer.writerow([*head, ranking.attrs["ranked_by"], row["score"].item(), *errors])
+        writer.writerow(
+            [
+                *head,
+                ranking.attrs["ranked_by"],
+                row["score"].item(),
+                *errors,
+                *(row[name].item() for name in bars),
+            ]
+        )
     return text.getvalue()
 
 
 def _inert(text: str) -> str:
-    """A spreadsheet would run a cell that starts like a formula."""
-    return f"'{text}" if text.lstrip()[:1] in tuple("=+-@") or text[:1] in "\t\r" else text
+    """A spreadsheet would run a cell that starts like a formula, and a terminal obeys escape characters."""
+    text = printable(text).replace("\n", "\\n")
+    return f"'{text}" if text.lstrip()[:1] in tuple("=+-@") else text

@@ -2,10 +2,15 @@
 
 from typing import NamedTuple
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Version 2 only adds variables and attributes to version 1, which is therefore read as it is."""
 
 MAP = ("y", "x")
-LEVEL, LAYER = ("level",), ("layer",)
+LEVEL = ("level",)
+"""Along which κ lies: ``layer``, or for GM ``interface``."""
+TRACERS = ("level", "tracer")
+LAYER = ("target", "tracer")
+"""Along which force functions lie. It is ``interface`` only for GM on a primitive-equation model."""
 KAPPA, XI, PSI = "m2 s-1", "{xi}", "{psi}"
 
 
@@ -21,6 +26,26 @@ VARIABLES = {
     "force_function": Variable(LAYER + MAP, PSI, "eddy force function"),
     "force_function_fit": Variable(LAYER + MAP, PSI, "force function of the closure"),
     "buoyancy_force_function": Variable(LAYER + MAP, "m2 s-2", "force function of the eddy buoyancy flux"),
+    "mean_tracer": Variable(TRACERS + MAP, "{q}", "mean field that kappa mixes"),
+    **{
+        f"kappa_{ij}": Variable(LEVEL + MAP, KAPPA, f"component {ij} of the tensor")
+        for ij in ("xx", "xy", "yx", "yy")
+    },
+    "kappa_major": Variable(LEVEL + MAP, KAPPA, "greater principal diffusivity"),
+    "kappa_minor": Variable(LEVEL + MAP, KAPPA, "lesser principal diffusivity"),
+    "major_axis": Variable(
+        LEVEL + MAP, "degree", "direction of the greater, anticlockwise from the grid's x"
+    ),
+    "kappa_antisymmetric": Variable(LEVEL + MAP, KAPPA, "antisymmetric part of the tensor"),
+    "gradient_spread": Variable(LEVEL + MAP, "1", "how far the gradients of the tracers are from parallel"),
+    "taper": Variable(LEVEL + MAP, "1", "weight of the data, which is 0 where GM is not defined"),
+    **{
+        f"{kind}_transport_{direction}": Variable(
+            (*TRACERS, direction), PSI, f"{kind} transport towards increasing {direction}"
+        )
+        for direction in "yx"
+        for kind in ("eddy", "fitted")
+    },
     "resolution_length": Variable(LEVEL + MAP, "m", "side of the square that holds one degree of freedom"),
     "eddy_energy": Variable(LEVEL + MAP, "m2 s-2", "eddy energy"),
     "kappa_triangle": Variable(
@@ -35,13 +60,28 @@ VARIABLES = {
     "energy_positivity": Variable(LEVEL, "1", "fraction of the energy where kappa is not negative"),
     "energy_correlation": Variable(LEVEL, "1", "L2 correlation of kappa with the eddy energy"),
     "xi_rms": Variable(LEVEL, XI, "root mean square of the control"),
+    "resolution": Variable(LEVEL, "km", "side of the square that holds one degree of freedom, on average"),
+    "transport_share": Variable(
+        TRACERS, "1", "share of the eddy flux down the mean gradient that kappa carries"
+    ),
+    "bulk_kappa": Variable(TRACERS, KAPPA, "constant diffusivity that would carry all of that flux"),
     "roughness": Variable(LEVEL, "1", "roughness that sets epsilon"),
     "kappa_roughness": Variable(LEVEL, "1", "roughness of kappa on this level"),
     "relative_error": Variable(LAYER, "1", "relative L2 error of the force function"),
     "test_error": Variable(LAYER, "1", "relative L2 error of the force function out of sample"),
+    "flux_error": Variable(LAYER, "1", "relative error of the divergent flux"),
+    "fold_error": Variable((*LAYER, "fold"), "1", "relative L2 error in each unseen time block"),
+    "left_out_error": Variable(LAYER, "1", "relative L2 error for a tracer that was left out of the fit"),
+    "left_out_flux_error": Variable(LAYER, "1", "the same in its divergent flux"),
+    "pointwise_error": Variable(LAYER, "1", "left_out_error of the pointwise pseudo-inverse"),
+    "pointwise_flux_error": Variable(LAYER, "1", "left_out_flux_error of the pointwise pseudo-inverse"),
+    "plain_pointwise_error": Variable(LAYER, "1", "pointwise_error with no damping and no filter"),
+    "plain_pointwise_flux_error": Variable(LAYER, "1", "pointwise_flux_error with no damping and no filter"),
     "sampling_noise": Variable(LAYER, "1", "relative standard error of the eddy force function"),
     "below_noise": Variable(LAYER, None, "whether the fit is closer than the sampling noise"),
-    "converged": Variable(LEVEL, None, "whether a minimum was reached, at the roughness asked for"),
+    "converged": Variable(
+        LEVEL, None, "whether a minimum was reached, at the resolution or roughness asked for"
+    ),
     "status": Variable(LEVEL, None, "outcome"),
     "message": Variable(LEVEL, None, "what there is to know about this level"),
     "stop_reason": Variable(LEVEL, None, "why the optimiser stopped"),
@@ -59,7 +99,7 @@ VARIABLES = {
     },
     **{
         f"sweep_{name}": Variable((*LEVEL, "trial"), None, f"{name.replace('_', ' ')} at each epsilon tried")
-        for name in ("epsilon", "roughness", "error", "test_error", "misfit", "penalty")
+        for name in ("epsilon", "resolution", "roughness", "error", "test_error", "misfit", "penalty")
     },
 }
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._mesh.triangulation import Triangulation
+from .._mesh.mesh import Mesh
 from .._types import Array
 
 NAMES = (
@@ -16,8 +16,8 @@ NAMES = (
 )
 
 
-def statistics(mesh: Triangulation, kappa: Array, xi: Array, energy: Array | None) -> dict[str, float]:
-    """Integrals are exact for the piecewise-linear fields. Those that need a missing E are NaN."""
+def statistics(mesh: Mesh, kappa: Array, xi: Array, energy: Array | None) -> dict[str, float]:
+    """Integrals are the mesh's own. Those that need a missing E are NaN."""
     energy = np.full(mesh.size, np.nan) if energy is None else energy
     area, positive = mesh.lumped_mass, kappa >= 0
     total_energy, size = area @ energy, np.float64(mesh.norm(kappa))

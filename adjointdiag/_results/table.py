@@ -7,28 +7,56 @@ import numpy as np
 import xarray as xr
 
 from .._terminal import printable
+from .digits import estimate
+from .tracers import overall
 
-# variable: heading, unit, factor, format
+# variable: heading, unit, factor, and a format unless the digits follow from the error bar
 _COLUMNS = {
-    "kappa_mean": ("mean κ", "m²/s", 1, ".4g"),
-    "kappa_energy_mean": ("E-mean κ", "m²/s", 1, ".4g"),
+    "kappa_mean": ("mean κ", "m²/s", 1, None),
+    "bulk_kappa": ("bulk κ", "m²/s", 1, None),
+    "kappa_energy_mean": ("E-mean κ", "m²/s", 1, None),
     "positivity": ("κ ≥ 0", "% area", 100, ".0f"),
     "energy_positivity": ("κ ≥ 0", "% E", 100, ".0f"),
     "energy_correlation": ("corr", "κ, E", 1, ".2f"),
-    "xi_rms": ("rms ξ", "", 1, ".4g"),
+    "xi_rms": ("rms ξ", "", 1, None),
     "roughness": ("roughness", "", 1, ".0f"),
     "epsilon": ("ε", "SI", 1, ".2e"),
-    "relative_error": ("error", "%", 100, ".2f"),
+    "resolution": ("resolution", "km", 1, None),
+    "transport_share": ("transport", "% carried", 100, ".0f"),
+    "relative_error": ("error", "%", 100, ".1f"),
     "test_error": ("out of sample", "%", 100, ".1f"),
     "sampling_noise": ("noise", "%", 100, ".1f"),
+    "left_out_error": ("left out", "%", 100, ".1f"),
+    "left_out_flux_error": ("its flux", "%", 100, ".1f"),
+    "pointwise_flux_error": ("pointwise", "tuned, %", 100, ".1f"),
+    "plain_pointwise_flux_error": ("pointwise", "plain, %", 100, ".1f"),
 }
+_PAPERS = "kappa_energy_mean", "energy_positivity", "energy_correlation", "roughness", "epsilon"
+_BY_TRACER = "left_out_flux_error", "pointwise_flux_error", "plain_pointwise_flux_error"
+
+SCALE = "An error is that of the force function, and κ = 0 would score 100 %."
+FLATTERED = (
+    "It is measured on the data that were fitted, so it flatters the fit. For an honest one, give several "
+    "time means, or another sample with --test."
+)
 
 
 def summary(result: xr.Dataset) -> str:
     """The statistics with their units, then whatever a user must know before trusting them."""
-    tables = [_table(result, dim) for dim in ("interface", "layer") if dim in result.dims]
-    remarks = [textwrap.fill(remark, 100, subsequent_indent="  ") for remark in notes(result)]
-    return printable("\n\n".join([*tables, *(["\n".join(remarks)] if remarks else [])]))
+    hidden = [*_PAPERS * ("target_resolution" in result.attrs)]
+    whole = overall(result).drop_vars([*hidden, *_BY_TRACER], errors="ignore")
+    tables = [
+        _table(whole, dim, [dim], [whole[dim].values]) for dim in ("interface", "layer") if dim in whole.dims
+    ]
+    if "tracer" in result.dims:
+        each = result[[name for name in result if result[name].dims == ("layer", "tracer")]].stack(
+            row=("layer", "tracer")
+        )
+        tables.append(_table(each, "row", ["layer", "tracer"], [each["layer"].values, each["tracer"].values]))
+    remarks = [
+        textwrap.fill(remark, 100, subsequent_indent="  ") for remark in [*notes(result), *caveats(result)]
+    ]
+    return printable("\n\n".join([*filter(None, tables), "\n".join(remarks)]))
 
 
 def flagged(result: xr.Dataset) -> xr.DataArray:
@@ -37,16 +65,38 @@ def flagged(result: xr.Dataset) -> xr.DataArray:
 
 
 def notes(result: xr.Dataset) -> list[str]:
-    remarks = []
+    """On particular levels."""
+    remarks, result = [], overall(result)
     if "message" in result:
         (dim,) = result["message"].dims
         for message in filter(None, dict.fromkeys(result["message"].values.tolist())):
             remarks.append(f"{_naming(result[dim][result['message'] == message])}: {message}")
     if "below_noise" in result and result["below_noise"].any():
-        advice = "" if "sweep_epsilon" in result else " --roughness auto finds the κ that predicts best."
+        advice = "" if "sweep_epsilon" in result else " --resolution auto finds the κ that predicts best."
+        (dim,) = result["below_noise"].dims
         remarks.append(
-            f"{_naming(result['layer'][result['below_noise']])}: the fit is closer than the sampling noise "
+            f"{_naming(result[dim][result['below_noise']])}: the fit is closer than the sampling noise "
             f"of the data, so the fine structure of κ is partly noise.{advice}"
+        )
+    return remarks
+
+
+def caveats(result: xr.Dataset) -> list[str]:
+    """On how to read the numbers."""
+    tested = "test_error" in result or "left_out_error" in result
+    remarks = [f"{SCALE} {FLATTERED}" if "kappa" in result and not tested else SCALE]
+    if "left_out_error" in result:
+        remarks.append(
+            "'Left out' is the error on a tracer that was not in the fit, and 'its flux' that in its "
+            "divergent flux. 'Pointwise' is the latter for a pseudo-inverse at each point: damped and "
+            "filtered at "
+            "its best settings, or plain."
+        )
+    resolution, assumed, _ = str(result.attrs.get("target_resolution", "")).partition(", assumed")
+    if assumed:
+        remarks.append(
+            f"With nothing to test on, a resolution of {resolution} was assumed. Several time means, or "
+            "--test, let the data choose it; or give your own, as in --resolution 120km."
         )
     return remarks
 
@@ -61,8 +111,8 @@ def _naming(levels: xr.DataArray) -> str:
     return f"{str(levels.name).capitalize()}{'s' * (levels.size > 1)} {', '.join(map(str, levels.values))}"
 
 
-def _table(result: xr.Dataset, dim: str) -> str:
-    table = [[dim, "", *map(str, result[dim].values)]]
+def _table(result: xr.Dataset, dim: str, titles: list[str], labels: list[np.ndarray]) -> str:
+    table = []
     for name, (heading, unit, factor, style) in _COLUMNS.items():
         if name not in result or result[name].dims != (dim,) or result[name].isnull().all():
             continue
@@ -70,18 +120,14 @@ def _table(result: xr.Dataset, dim: str) -> str:
             unit = result[name].attrs.get("units", "")
             if unit in ("m2 s-1", "m s-0.5"):  # it would only repeat κ
                 continue
-        cells = [_number(value, style) for value in factor * result[name].values]
-        if (error := f"{name}_standard_error") in result and name.startswith("kappa"):
-            errors = (_number(float(f"{value:.2g}"), "g") for value in result[error].values)
-            cells = [
-                f"{cell} ± {error}" if cell != "-" else cell
-                for cell, error in zip(cells, errors, strict=True)
-            ]
+        values = factor * result[name].values
+        errors = factor * result.get(f"{name}_standard_error", result[name] * np.nan).values
+        cells = [
+            format(v, style) if style and np.isfinite(v) else estimate(v, e)
+            for v, e in zip(values, errors, strict=True)
+        ]
         table.append([heading, unit, *cells])
     if "status" in result and result["status"].dims == (dim,):
         table.append(["status", "", *result["status"].values])
-    return columns(list(zip(*table, strict=True)))
-
-
-def _number(value: float, style: str) -> str:
-    return format(value, style) if np.isfinite(value) else "-"
+    heads = [[title, "", *map(str, own)] for title, own in zip(titles, labels, strict=True)]
+    return columns(list(zip(*heads, *table, strict=True))) if table else ""

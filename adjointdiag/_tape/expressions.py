@@ -73,6 +73,25 @@ def with_metric(expression: Expression, inverse_jacobian: Expression) -> Express
     return lowered(_fold(of, expression))
 
 
+def outline(expression: Expression) -> str:
+    """Text that is the same for the same formula, whichever functions and indices it was built with."""
+    numbers: dict[Any, int] = {}
+
+    def of(node: Any, *operands: str) -> str:
+        if isinstance(node, _c.MultiIndex):
+            return str(
+                [
+                    int(i) if isinstance(i, _c.FixedIndex) else ~numbers.setdefault(i, len(numbers))
+                    for i in node
+                ]
+            )
+        if isinstance(node, _c.Coefficient | _c.Label):
+            return f"f{numbers.setdefault(node, len(numbers))}{getattr(node, 'values', tuple)()}"
+        return f"{type(node).__name__}({', '.join(operands)})" if operands else str(node)
+
+    return _fold(of, expression)
+
+
 def _has_fixed_exponent(node: Any) -> bool:
     return isinstance(node, _c.Power) and isinstance(node.ufl_operands[1], _c.RealValue)
 

@@ -7,28 +7,26 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._mesh.observations import Layer
+from .._mesh.observations import Target
 from .._stack import pyadjoint, recording
 from .._types import Array
 from .blocks import FunctionalBlock, JoinBlock, LoadBlock, MatrixBlock, Penalty, PoissonBlock
 from .expressions import differentiates
 from .forms import NormForm
 from .layout import Layout
-from .operators import Functional, Load
 from .vector import Vector
 
 
 class Distance:
-    """A norm on one layer, ready to be evaluated or recorded."""
+    """A norm for one target, ready to be evaluated or recorded."""
 
     def __init__(self, form: NormForm) -> None:
         space, variables = form.space, form.variables
         self.mesh = space.mesh
         self.sources = [
-            Load(space, source * space.test, variables[: k + 1])
-            for k, (source, _) in enumerate(form.potentials)
+            space.source(source, variables[: k + 1]) for k, (source, _) in enumerate(form.potentials)
         ]
-        self.integral = Functional(space, form.density, variables)
+        self.integral = space.functional(form.density, variables)
         self.has_gradient = differentiates(form.density, form.mismatch)
 
     def arguments(self, mismatch: Array) -> Array:
@@ -58,7 +56,7 @@ def record(
     start: Array,
     layout: Layout,
     loads: Sequence[LoadBlock],
-    layers: Sequence[Layer],
+    targets: Sequence[Target],
     distances: Sequence[Distance],
     penalty: Penalty,
 ) -> Any:
@@ -68,13 +66,13 @@ def record(
         control = pyadjoint.Control(xi)
         forces = [load(MatrixBlock(spread)(xi)) for load, spread in zip(loads, layout.spread, strict=True)]
         cost = FunctionalBlock(penalty)(xi)
-        for layer, distance in zip(layers, distances, strict=True):
-            force = JoinBlock()([forces[k] for k in layer.couplings])
-            if list(layer.couplings.values()) != [1.0]:
-                identity = sp.eye_array(layer.mesh.size)
-                force = MatrixBlock(
-                    sp.hstack([c * identity for c in layer.couplings.values()], format="csr")
-                )(force)
-            mismatch = PoissonBlock(layer.mesh.poisson, layer.weight * layer.force_function)(force)
+        for target, distance in zip(targets, distances, strict=True):
+            force, size = JoinBlock()([forces[k] for k in target.couplings]), target.mesh.size
+            if list(target.couplings.values()) != [1.0] or len(force.array) > size:
+                own = sp.eye_array(size, len(forces[0].array), k=target.entries.start)
+                force = MatrixBlock(sp.hstack([c * own for c in target.couplings.values()], format="csr"))(
+                    force
+                )
+            mismatch = PoissonBlock(target.mesh.poisson, target.weight * target.force_function)(force)
             cost = cost + distance.record(mismatch)
     return pyadjoint.ReducedFunctional(cost, control, tape=tape)

@@ -13,6 +13,7 @@ from .._plugins import Closure, Expression, Norm
 from .._stack import ufl
 from .._types import Array
 from .expressions import lowered, with_constants
+from .operators import Load
 from .space import Space
 
 _LIBRARY = re.compile(r"/(adjointdiag/_tape|ufl|ufl_legacy|dolfin|numpy)/|/contextlib.py$")
@@ -56,13 +57,13 @@ class _Fields:
 
 
 class ClosureForm:
-    """κ(ξ) on one level, and the density ∇φ·κ∇q̄ of the load that it puts on the Poisson equation."""
+    """κ(ξ) on one level, and the load ∫∇φ·κ∇q̄ that it puts on the Poisson equation."""
 
     def __init__(self, closure: Closure, space: Space, level: Level, variables: Variables) -> None:
-        self.space = space
+        self.space, self._level = space, level
         self.controls = [space.function() for _ in closure.controls]
-        self.fields = _Fields(space, variables, space.function(level.mean))
-        with _blaming(closure, "closure"):
+        self.fields = _Fields(space, variables, space.function(level.means[0]))
+        with blaming(closure, "closure"):
             xi = self.controls[0] if len(self.controls) == 1 else tuple(self.controls)
             self.kappa = _prepared(closure.diffusivity(xi, self.fields), space)
         if self.kappa.ufl_shape not in ((), (2, 2)):
@@ -70,18 +71,18 @@ class ClosureForm:
                 f"the closure {closure.name} returned shape {self.kappa.ufl_shape}; "
                 "κ is a scalar or a 2 × 2 matrix."
             )
-        self.density = ufl.dot(ufl.grad(space.test), self.kappa * ufl.grad(self.fields.mean))
-        if level.conductance is not None:
-            self.density *= space.step_function(level.conductance)
+
+    def load(self) -> Load:
+        return self.space.diffusion(self.kappa, self.fields.mean, self._level, self.controls)
 
     def nodal_kappa(self) -> Array:
         """At the controls' present values. For a tensor, half the trace."""
         return self.space.nodal(ufl.tr(self.kappa) / 2 if self.kappa.ufl_shape else self.kappa)
 
-    def triangle_kappa(self) -> list[Array]:
-        """The mean on each triangle, which is all that the load feels: one component, or four."""
-        parts = [self.kappa[i, j] for i in (0, 1) for j in (0, 1)] if self.kappa.ufl_shape else [self.kappa]
-        return [self.space.by_triangle(part) for part in parts]
+    @property
+    def components(self) -> list[Expression]:
+        """One, or xx, xy, yx and yy."""
+        return [self.kappa[i, j] for i in (0, 1) for j in (0, 1)] if self.kappa.ufl_shape else [self.kappa]
 
 
 class NormForm:
@@ -91,7 +92,7 @@ class NormForm:
         self.space = space
         self.mismatch = space.function()
         self.fields = _Fields(space, variables)
-        with _blaming(norm, "norm"):
+        with blaming(norm, "norm"):
             self.density = _prepared(norm.density(self.mismatch, self.fields), space)
         self.potentials = self.fields.potentials
         if any(
@@ -114,7 +115,7 @@ def _prepared(expression: Any, space: Space) -> Expression:
 
 
 @contextmanager
-def _blaming(plugin: Closure | Norm, kind: str) -> Iterator[None]:
+def blaming(plugin: Closure | Norm, kind: str) -> Iterator[None]:
     """Turn whatever a plugin raises into one message that points to its line."""
     try:
         yield

@@ -1,22 +1,22 @@
 """One inverse problem on one mesh: its tape, and what can be read off a value of ξ."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
+from itertools import cycle
 from typing import Any
 
 import numpy as np
 
-from .._mesh.observations import Observations
+from .._mesh.observations import Observations, Target
 from .._plugins import Closure, Norm
 from .._types import Array
-from . import fast, stock
+from . import fast
 from .blocks import LoadBlock, Penalty
 from .fast import Distance
 from .forms import ClosureForm, NormForm, Variables
 from .layout import Layout
-from .operators import Load
 from .signature import Signature
-from .space import Space
+from .space import space_on
 
 
 @dataclass(frozen=True)
@@ -29,13 +29,23 @@ class Model:
     stock_tape: bool = False
 
     @property
+    def fields(self) -> int:
+        return sum(not control.scalar for control in self.closure.controls)
+
+    @property
     def regularised(self) -> bool:
         """False if every control is a scalar: ε then has nothing to act on."""
-        return not all(control.scalar for control in self.closure.controls)
+        return self.fields > 0
+
+
+def _unit(target: Target, distance: Distance) -> Target:
+    """Weighted so that κ = 0 scores 1, whatever the tracer's units and amplitude."""
+    size = distance.value(-target.weight * target.force_function)
+    return target.scaled(size**-0.5) if 0 < size < np.inf else target
 
 
 class TapedProblem:
-    """It owns its tape and its DOLFIN objects, so any number can be alive at once."""
+    """It owns its tape and its functions, so any number can be alive at once."""
 
     def __init__(self, observations: Observations, model: Model) -> None:
         self.observations, self.model = observations, model
@@ -43,19 +53,23 @@ class TapedProblem:
         root, matrix, self.control_mass = self.layout.regularisation()
         self.penalty = Penalty(root, matrix, self.layout.groups)
 
-        space = cache(Space)
+        space = cache(space_on)
         self._closures = [
             ClosureForm(model.closure, space(level.mesh), level, self._variables(level.fields))
             for level in observations.levels
         ]
-        self.loads = [LoadBlock(Load(form.space, form.density, form.controls)) for form in self._closures]
+        self.loads = [LoadBlock(form.load()) for form in self._closures]
         distance = cache(lambda mesh: Distance(NormForm(model.norm, space(mesh), self._variables({}))))
         self.distances = [
-            Distance(NormForm(model.norm, space(layer.mesh), self._variables(layer.fields)))
+            Distance(NormForm(model.norm, space(target.mesh), self._variables(target.fields)))
             if model.signature.norm_fields
-            else distance(layer.mesh)
-            for layer in observations.layers
+            else distance(target.mesh)
+            for target in observations.targets
         ]
+        if observations.tracers > 1:
+            self.observations = replace(
+                observations, targets=tuple(map(_unit, observations.targets, self.distances))
+            )
         self.fast_functional: Any = None
         self.functional: Any = None
         """The ``ReducedFunctional``, once :meth:`record` has been called."""
@@ -65,12 +79,13 @@ class TapedProblem:
 
     def record(self, start: Array) -> None:
         """Tape J where it is finite. The preconditioner reads the fast tape, so there always is one."""
-        layers = self.observations.layers
         self.fast_functional = fast.record(
-            start, self.layout, self.loads, layers, self.distances, self.penalty
+            start, self.layout, self.loads, self.observations.targets, self.distances, self.penalty
         )
         self.functional = self.fast_functional
         if self.model.stock_tape:
+            from .elements import stock
+
             model = self.model
             self.functional, self._set_stock_epsilon = stock.record(
                 start, self.layout, self.observations, model.closure, model.norm, self._variables
@@ -87,7 +102,7 @@ class TapedProblem:
             self._set_stock_epsilon(epsilon)
 
     def fits(self, x: Array) -> list[Array]:
-        """Ψp in each layer, off the tape."""
+        """Ψp for each target, off the tape."""
         return self.observations.response(self.load_values(x))
 
     def load_values(self, x: Array) -> list[Array]:
@@ -102,8 +117,8 @@ class TapedProblem:
 
     def size(self, fields: list[Array]) -> float:
         """The first term of J for these mismatches, less that."""
-        parts = zip(self.observations.layers, self.distances, fields, strict=True)
-        return sum(distance.value(layer.weight * field) for layer, distance, field in parts)
+        parts = zip(self.observations.targets, self.distances, fields, strict=True)
+        return sum(distance.value(target.weight * field) for target, distance, field in parts)
 
     def misfit(self, x: Array) -> float:
         return self.size(self.observations.mismatches(self.fits(x)))
@@ -111,8 +126,24 @@ class TapedProblem:
     def nodal_kappa(self, x: Array) -> list[Array]:
         return [form.nodal_kappa() for form in self._closures_at(x)]
 
-    def triangle_kappa(self, x: Array) -> list[Array]:
-        return [np.array(form.triangle_kappa()) for form in self._closures_at(x)]
+    def nodal_components(self, x: Array) -> list[Array]:
+        return [
+            np.array([form.space.nodal(part) for part in form.components]) for form in self._closures_at(x)
+        ]
+
+    def felt_kappa(self, x: Array) -> list[Array]:
+        """As :meth:`Observations.fit` takes it."""
+        return [
+            np.array([form.space.felt(part) for part in form.components]) for form in self._closures_at(x)
+        ]
+
+    def error_on(self, other: Observations, x: Array) -> float:
+        """That of this κ on other data with the same coast, in the fitted norm. Tracers count alike."""
+        fits = other.mismatches(other.fit(self.felt_kappa(x)))
+        parts = zip(other.targets, cycle(self.distances), fits, strict=False)
+        sizes = np.array([[d.value(t.weight * u) for u in (miss, -t.force_function)] for t, d, miss in parts])
+        ratios = np.divide(*sizes.T) if other.tracers > 1 else np.divide(*sizes.sum(axis=0))
+        return float(np.sqrt(np.mean(ratios)))
 
     def roughness(self, x: Array) -> float:
         """area · Σ w∫|∇u|² / Σ w∫u², where u is κ or ξ, as the closure has it."""

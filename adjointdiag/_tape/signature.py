@@ -7,14 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._errors import InputError
-from .._grid import Grid
+from .._mesh.mesh import Mesh
 from .._mesh.observations import Level
-from .._mesh.triangulation import Triangulation
-from .._plugins import Closure, Control, Expression, Norm
-from .._stack import dolfin, ufl
+from .._plugins import Closure, Control, Norm
+from .._stack import ufl
 from .expressions import degrees
-from .forms import ClosureForm, NormForm, Variables
-from .space import Space
+from .forms import ClosureForm, NormForm, Variables, blaming
+from .space import space_on
 
 
 @dataclass(frozen=True)
@@ -30,15 +29,15 @@ class Signature:
     roughness_of_kappa: bool
     nodal: bool
     """Whether κ is a scalar that its values at the nodes describe exactly."""
+    tensor: bool
     digest: str
     """Changes when either formula does, or a number in it."""
 
     @classmethod
-    def of(cls, closure: Closure, norm: Norm, has: Callable[[str], bool]) -> "Signature":
+    def of(cls, closure: Closure, norm: Norm, has: Callable[[str], bool], mesh: Mesh) -> "Signature":
         """Every fault in a plugin, and every variable that it lacks, is reported from here."""
         _check_controls(closure)
-        mesh = Triangulation.of_nodes(Grid(np.ones((3, 2)), np.ones((2, 3))), np.ones((3, 3), bool))
-        space, ones = Space(mesh), np.ones(mesh.size)
+        space, ones = space_on(mesh), np.ones(mesh.size)
 
         available = set()
 
@@ -47,7 +46,10 @@ class Signature:
             return name in available
 
         kappa = ClosureForm(
-            closure, space, Level(mesh, mesh.active, ones, {}), Variables(ask, lambda name: ones)
+            closure,
+            space,
+            Level(mesh, mesh.active, ones[None], ones[None]),
+            Variables(ask, lambda name: ones),
         )
         distance = NormForm(norm, space, Variables(ask, lambda name: ones))
         for kind, plugin, read in (
@@ -82,16 +84,19 @@ class Signature:
             even=len(kappa.controls) == 1 and degrees(kappa.kappa, kappa.controls) <= {0, 2},
             roughness_of_kappa=alone if closure.roughness_of is None else closure.roughness_of == "kappa",
             nodal=alone and not kappa.kappa.ufl_shape and degrees(kappa.kappa, kappa.controls) <= {0, 1},
-            digest=_digest(
-                space, [kappa.density, distance.density, *(source for source, _ in distance.potentials)]
-            ),
+            tensor=bool(kappa.kappa.ufl_shape),
+            digest=_digest(closure, kappa, norm, distance),
         )
 
 
-def _digest(space: Space, densities: list[Expression]) -> str:
-    forms = [space.integral(density) for density in densities]
-    numbers = [float(c) for form in forms for c in form.coefficients() if isinstance(c, dolfin.Constant)]
-    return hashlib.sha256(repr(([form.signature() for form in forms], numbers)).encode()).hexdigest()
+def _digest(closure: Closure, kappa: ClosureForm, norm: Norm, distance: NormForm) -> str:
+    with blaming(closure, "closure"):
+        parts = [kappa.load().fingerprint()]
+    with blaming(norm, "norm"):
+        for density in (distance.density, *(source for source, _ in distance.potentials)):
+            parts.append(distance.space.functional(density, distance.variables).fingerprint())
+    formulae, numbers = ([item for part in kind for item in part] for kind in zip(*parts, strict=True))
+    return hashlib.sha256(repr((formulae, numbers)).encode()).hexdigest()
 
 
 def _check_controls(closure: Closure) -> None:

@@ -6,15 +6,16 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._errors import InputError
-from .._mesh.observations import Observations
-from .._plugins import Closure, Expression, Norm
-from .._stack import compiling, dolfin, dolfin_adjoint, pyadjoint, recording, ufl
-from .._types import Array
-from .forms import ClosureForm, NormForm, Variables
-from .layout import Layout
-from .space import Space
-from .vector import Vector
+from ..._errors import InputError
+from ..._mesh.observations import Observations
+from ..._plugins import Closure, Expression, Norm
+from ..._stack import pyadjoint, recording, ufl
+from ..._stack.elements import compiling, dolfin, dolfin_adjoint
+from ..._types import Array
+from ..forms import ClosureForm, NormForm, Variables
+from ..layout import Layout
+from ..vector import Vector
+from .space import ElementSpace
 
 
 def record(
@@ -27,14 +28,14 @@ def record(
 ) -> tuple[Any, Callable[[float], None]]:
     """The ``ReducedFunctional``, and a function that sets its ε."""
     mesh, *others = set(observations.meshes)
-    if others or mesh.closed:
+    if others or mesh.floating.any():
         raise InputError(
             "the stock tape needs a boundary, and for GM the same coast in every layer. Use the fast tape."
         )
     stock, tape, xi = dolfin_adjoint(), pyadjoint.Tape(), Vector(start)
     dolfin.set_log_level(dolfin.LogLevel.WARNING)  # or it announces every solve
     with recording(tape), compiling():
-        space = Space(mesh, stock)
+        space = ElementSpace(mesh, stock)  # type: ignore[arg-type]
         control, epsilon = pyadjoint.Control(xi), stock.Constant(1.0)
         laplacian = space.integral(ufl.dot(ufl.grad(space.trial), ufl.grad(space.test)), wet_only=False)
         coast = stock.DirichletBC(space.p1, stock.Constant(0.0), _coast(space), 1)
@@ -46,19 +47,20 @@ def record(
         cost, loads = pyadjoint.AdjFloat(0.0), []
         for level, spread in zip(observations.levels, layout.spread, strict=True):
             form = ClosureForm(closure, space, level, variables(level.fields))
-            loads.append(form.density)
+            loads.append(space.diffusion_densities(form.kappa, form.fields.mean, level))
             for c, (declared, function) in enumerate(zip(closure.controls, form.controls, strict=True)):
                 _FunctionBlock(space, spread[c * space.mesh.size : (c + 1) * space.mesh.size])(xi, function)
                 if not declared.scalar:
                     weight = epsilon * stock.Constant(level.weight * declared.weight)
                     cost += stock.assemble(space.integral(weight * ufl.grad(function) ** 2))
 
-        for layer in observations.layers:
+        for target in observations.targets:
             fit = solve(
-                sum(stock.Constant(c) * loads[k] for k, c in layer.couplings.items()), space.function()
+                sum(stock.Constant(c) * loads[k][target.tracer] for k, c in target.couplings.items()),
+                space.function(),
             )
-            distance = NormForm(norm, space, variables(layer.fields))
-            mismatch = {distance.mismatch: fit - space.function(layer.weight * layer.force_function)}
+            distance = NormForm(norm, space, variables(target.fields))
+            mismatch = {distance.mismatch: fit - space.function(target.weight * target.force_function)}
             for source, solution in distance.potentials:
                 solve(ufl.replace(source, mismatch) * space.test, solution)
             cost += stock.assemble(space.integral(ufl.replace(distance.density, mismatch)))
@@ -69,7 +71,7 @@ def record(
     return pyadjoint.ReducedFunctional(cost, control, tape=tape), set_epsilon
 
 
-def _coast(space: Space) -> Any:
+def _coast(space: ElementSpace) -> Any:
     """Marks with 1 the edges that join two nodes where Ψ = 0."""
     grid, cells = space.mesh.grid, space.cells
     cells.init(1)
@@ -84,7 +86,7 @@ def _coast(space: Space) -> Any:
 class _FunctionBlock(pyadjoint.Block):
     """Fills a dolfin-adjoint ``Function`` from the control vector, so that both tapes share one control."""
 
-    def __init__(self, space: Space, spread: sp.csr_array) -> None:
+    def __init__(self, space: ElementSpace, spread: sp.csr_array) -> None:
         super().__init__()
         self.space, self.spread = space, spread
 

@@ -1,0 +1,52 @@
+"""What a level must have before a κ can be fitted to it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._errors import InputError
+from .._mesh.mesh import Mesh
+from .._types import Array
+
+ENERGY = "eddy_energy"
+
+
+class NothingToSolveError(InputError):
+    """The level is all land, or has no water wide enough to hold an unknown."""
+
+    wet_nodes = 0
+
+
+def with_water(mesh: Mesh, wet: Array, where: str) -> Mesh:
+    if mesh.empty:
+        error = NothingToSolveError(f"{where} is all land, or has no water wide enough to solve on.")
+        error.wet_nodes = int(wet.sum())
+        raise error
+    return mesh
+
+
+def sloping(mesh: Mesh, mean: Array, complaint: str) -> Array:
+    """The points where the mean field is not flat to round-off. In a basin with none, any κ would fit."""
+    values, (one, other) = mesh.as_field(mean), mesh.links
+    steps = np.abs(values[one] - values[other]) > 1e-14 * np.abs(values).max()
+    if not steps.any():
+        raise InputError(
+            f"{complaint}: with no gradient, no diffusivity can be found. Check --var, or leave it out."
+        )
+    return np.bincount(one[steps], minlength=mesh.size) > 0
+
+
+def complete(fields: dict[str, Array], mesh: Mesh, needs: Sequence[str], where: str) -> dict[str, Array]:
+    """The fields on the mesh, once those that a plugin ``needs`` are known to have no gaps."""
+    fields = {name: mesh.as_field(values) for name, values in fields.items()}
+    for name in needs:
+        if missing := np.count_nonzero(~np.isfinite(fields[name])):
+            raise InputError(
+                f"{name} is missing at {missing} wet nodes in {where}. Fill them, or mask them as land."
+            )
+    if ENERGY in fields:
+        energy = fields[ENERGY]
+        if ENERGY in needs and energy.min() < -1e-4 * energy.max():
+            raise InputError(f"{ENERGY} is negative, down to {energy.min():g} m² s⁻², in {where}.")
+        fields[ENERGY] = np.maximum(energy, 0)  # a mean square less a squared mean can round below zero
+    return fields

@@ -1,0 +1,121 @@
+"""Which cell of a coarse model's grid holds each cell of the fine one."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from .._errors import InputError
+from .._mesh.blocks import Blocks
+from .._reading import Source
+from .._types import Array
+
+STRIP_CELLS = 400_000
+_SLACK = 0.2  # of a fine cell; a face that lies inside one is at least half a cell out
+
+
+def strips(source: Source, *, before: int = 0) -> Iterator[tuple[int, int, Source]]:
+    """Rows ``start:stop``, in a source that also holds the next one, and so has their north faces.
+
+    It begins so many rows ``before`` them, if there are any.
+    """
+    ny, nx = source.shape
+    height = ny if source.periodic[0] else max(3, STRIP_CELLS // nx)
+    starts = range(0, max(ny - 2, 1), height)
+    for start, stop in zip(starts, [*starts[1:], ny], strict=True):
+        yield (
+            start,
+            stop,
+            source if stop - start == ny else source.strip(max(start - before, 0), min(stop + 1, ny)),
+        )
+
+
+def places(x: Array, y: Array, spherical: bool) -> Array:
+    """Points in space, with their three components last: in metres on a plane, or on the unit sphere."""
+    if not spherical:
+        return np.stack([x, y, np.zeros_like(x)], axis=-1)
+    east, north = np.radians(x), np.radians(y)
+    return np.stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)], axis=-1)
+
+
+def nest(fine: Source, coarse: Source) -> Blocks:
+    """Each fine row and column goes where most of its cells are nearest. The faces must then line up."""
+    if fine.spherical != coarse.spherical:
+        raise _apart(fine, coarse, "one is on a plane and the other on the sphere")
+    _check_levels(fine, coarse)
+    theirs = _centres(coarse)
+    known = np.isfinite(theirs).all(axis=-1)
+    tree, lines = KDTree(theirs[known]), np.nonzero(known)
+
+    def nearest(points: Array, axis: int) -> Array:
+        found = lines[axis][tree.query(np.nan_to_num(points))[1]]
+        return np.where(np.isfinite(points).all(axis=-1), found, -1)
+
+    stride, rows, columns = max(1, min(fine.shape) // 16), [], []
+    for start, stop, strip in strips(fine):
+        ours = _centres(strip)[: stop - start]
+        rows.append(nearest(ours[:, ::stride], 0))
+        columns.append(nearest(ours[-start % stride :: stride], 1))
+    blocks = Blocks(_elected(np.concatenate(rows)), _elected(np.concatenate(columns).T), coarse.shape)
+    for labels, size in zip((blocks.rows, blocks.columns), coarse.shape, strict=True):
+        if not np.isin(np.diff(labels), (0, 1, 1 - size)).all():
+            raise _apart(fine, coarse, "it is finer, or its rows and columns run another way")
+    _check_faces(fine, coarse, blocks, theirs)
+    return blocks
+
+
+def _centres(source: Source) -> Array:
+    return places(source.field("x", 0), source.field("y", 0), source.spherical)
+
+
+def _elected(votes: Array) -> Array:
+    return np.array([np.bincount(line[line >= 0], minlength=1).argmax() for line in votes])
+
+
+def _check_faces(fine: Source, coarse: Source, blocks: Blocks, theirs: Array) -> None:
+    """A block must have its coarse cell's centre and area. One on the edge may be only a part of it."""
+    sums = np.zeros((5, *coarse.shape))
+    for start, stop, strip in strips(fine):
+        ours, area = _centres(strip)[: stop - start], strip.cell_grid.area[: stop - start]
+        given = np.isfinite(ours).all(axis=-1) & (area > 0)
+        parts = given, area, *(area * ours[..., k] for k in range(3))
+        sums += [blocks.of_rows(start, stop).cells(np.where(given, part, 0.0)) for part in parts]
+    count, area, *moments = sums
+    whole = count == np.outer(
+        *(
+            np.bincount(labels, minlength=n)
+            for labels, n in zip((blocks.rows, blocks.columns), coarse.shape, strict=True)
+        )
+    )
+    whole &= (count > 0) & (coarse.cell_grid.area > 0)
+    inner = whole.copy()
+    inner[blocks.rows[[0, -1]]] = inner[:, blocks.columns[[0, -1]]] = False
+    with np.errstate(divide="ignore", invalid="ignore"):
+        slack = _SLACK / np.sqrt(count)  # of a coarse cell
+        excess = area / coarse.cell_grid.area - 1
+        centres = np.stack(moments, axis=-1) / area[..., None]
+        if fine.spherical:
+            centres /= np.linalg.norm(centres, axis=-1, keepdims=True)
+        side = np.sqrt(area) / (6.371e6 if fine.spherical else 1.0)
+        askew = np.maximum(np.abs(excess), np.linalg.norm(centres - theirs, axis=-1) / side) > slack
+    if not inner.any() or askew[inner].mean() > 0.05:
+        raise _apart(fine, coarse, "its faces do not lie on the fine faces")
+    if (excess > slack)[whole & ~inner].mean() > 0.05:
+        raise _apart(fine, coarse, "it does not cover the fine grid (--region cuts that down)")
+
+
+def _check_levels(fine: Source, coarse: Source) -> None:
+    ours, theirs = fine.depths, coarse.depths
+    if coarse.layer_count == 1:
+        return
+    if coarse.layer_count != fine.layer_count or (
+        ours is not None and theirs is not None and not np.allclose(ours, theirs, rtol=0.02)
+    ):
+        raise _apart(fine, coarse, "it has other levels")
+
+
+def _apart(fine: Source, coarse: Source, reason: str) -> InputError:
+    return InputError(
+        f"the grid of {coarse.name} does not nest in that of {fine.name}: {reason}. Fit on blocks of about "
+        "its size with --onto N, then interpolate with: adjointdiag export RESULT.nc --grid GRID"
+    )

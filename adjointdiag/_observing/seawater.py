@@ -1,0 +1,110 @@
+"""Buoyancy from temperature and salinity, by TEOS-10 or by a linear equation of state."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._errors import InputError
+from .._reading import Source
+from .._types import Array
+
+GRAVITY, DENSITY = 9.81, 1035.0  # both cancel from a slope
+_LINEAR = "--var thermal_expansion=2e-4 --var haline_contraction=7.4e-4"
+
+
+@dataclass(frozen=True)
+class Seawater:
+    """Its methods take the means of ``tracers``, in that order, as the reader gives them."""
+
+    tracers: dict[str, Source]
+    """Those of temperature and salinity that change the density."""
+    linear: dict[str, float] | None
+    """The relative rise in volume for each kelvin, and for each g/kg."""
+    kinds: dict[str, str]
+
+    @classmethod
+    def of(cls, source: Source) -> Seawater:
+        names = source.seawater
+        alpha, beta = source.constant("thermal_expansion"), source.constant("haline_contraction")
+        if alpha is None and beta is None:
+            for role in sorted({"temperature", "salinity"} - names.keys()):
+                raise InputError(
+                    f"{source.name} has no {role}, which the density of sea water needs. Name it with "
+                    f"--var {role}=NAME, or give the model's linear equation of state, as in {_LINEAR}."
+                )
+            return cls(
+                {role: source.with_tracer(names[role]) for role in ("temperature", "salinity")},
+                None,
+                source.seawater_kinds,
+            )
+        linear = {}
+        for role, constant, value in (
+            ("temperature", "thermal_expansion", alpha),
+            ("salinity", "haline_contraction", beta),
+        ):
+            if value is None and role in names:
+                raise InputError(
+                    f"{source.name} has a {role}, so its part in the density is needed too. Add --var "
+                    f"{constant}=NUMBER, which may be 0."
+                )
+            if value and role in names:
+                linear[role] = value if role == "temperature" else -value
+            elif value and role == "temperature":
+                raise InputError(f"{source.name} has no temperature. Name it with --var temperature=NAME.")
+        if not linear:
+            raise InputError(
+                f"with that equation of state, the density in {source.name} is constant. Correct it, as in "
+                f"{_LINEAR}."
+            )
+        return cls({role: source.with_tracer(names[role]) for role in linear}, linear, {})
+
+    def buoyancy(self, means: list[Array], depth: float) -> Array:
+        """m s⁻², of that water if it were moved to ``depth``."""
+        if self.linear is not None:
+            return np.sum(
+                [slope * mean for slope, mean in zip(self.slopes(means, depth), means, strict=True)], axis=0
+            )
+        import gsw
+
+        return GRAVITY * (1 - gsw.rho(*self._teos(means), _decibars(depth)) / DENSITY)
+
+    def slopes(self, means: list[Array], depth: float) -> list[Array]:
+        """The derivative of buoyancy by each tracer."""
+        scales = [
+            _to_grams(mean) if role == "salinity" else 1.0
+            for role, mean in zip(self.tracers, means, strict=True)
+        ]
+        if self.linear is not None:
+            return [
+                np.full(means[0].shape, GRAVITY * c * s)
+                for c, s in zip(self.linear.values(), scales, strict=True)
+            ]
+        import gsw
+
+        rho, alpha, beta = gsw.rho_alpha_beta(*self._teos(means), _decibars(depth))
+        beta = beta if self.kinds.get("salinity") == "absolute" else gsw.SR_from_SP(1.0) * beta
+        return [GRAVITY * rho / DENSITY * c * s for c, s in zip((alpha, -beta), scales, strict=True)]
+
+    def _teos(self, means: list[Array]) -> tuple[Array, Array]:
+        """Absolute Salinity, or the Reference Salinity in its place, and Conservative Temperature."""
+        import gsw
+
+        temperature, salinity = means
+        celsius = np.where(temperature > 150, temperature - 273.15, temperature)
+        salinity = np.maximum(salinity * _to_grams(salinity), 0.0)
+        if self.kinds.get("salinity") != "absolute":
+            salinity = gsw.SR_from_SP(salinity)
+        return salinity, celsius if self.kinds.get("temperature") == "conservative" else gsw.CT_from_pt(
+            salinity, celsius
+        )
+
+
+def _to_grams(salinity: Array) -> float:
+    """The reader makes a fraction of a salinity with units, and leaves alone one that is labelled 1."""
+    return 1.0 if (salinity > 1).any() else 1e3
+
+
+def _decibars(depth: float) -> float:
+    return DENSITY * GRAVITY * depth / 1e4

@@ -1,0 +1,175 @@
+"""--onto: the flux that a coarse grid cannot carry, on that grid.
+
+Across each coarse face, it is the summed fine total transport, less the summed fine volume transport
+times the coarse tracer there. Sums over faces keep a curl a curl, and conserve every transport.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import dijkstra
+
+from .._errors import InputError
+from .._grid import CellGrid, CellLevel
+from .._mesh.blocks import Blocks, block_grid, without_fold
+from .._reading import Data, Source, open_grid
+from .._types import Array
+from .discretisation import Volumes
+from .nesting import nest, strips
+
+
+@dataclass(frozen=True)
+class SubgridLevel(CellLevel):
+    unrouted: Array | None = None
+    """The outflow from each cell by ways that the fine grid has and the coarse one lacks."""
+
+
+class Subgrid(Volumes):
+    def __init__(self, blocks: Blocks, grid: CellGrid, model: Source | None) -> None:
+        """``model`` is the coarse model's own grid, with its land."""
+        super().__init__()
+        self._blocks, self._grid, self._model = blocks, grid, model
+
+    @classmethod
+    def of(cls, source: Source, onto: int | Data) -> Subgrid:
+        if not isinstance(onto, Integral):
+            model = open_grid(onto)  # type: ignore[arg-type]
+            own = model.cell_grid
+            blocks = nest(source, model)
+            covers = (
+                len(np.unique(labels)) == n
+                for labels, n in zip((blocks.rows, blocks.columns), own.shape, strict=True)
+            )
+            periodic = tuple(wraps and whole for wraps, whole in zip(source.periodic, covers, strict=True))
+            return cls(blocks, _with_seams(own, (periodic[0], periodic[1])), model)
+        if isinstance(onto, bool) or not 1 <= int(onto) <= min(source.shape) // 3:
+            raise InputError(
+                f"--onto {onto} leaves fewer than 3 × 3 cells of the {source.shape[1]} × {source.shape[0]}. "
+                f"Give a number from 1 to {min(source.shape) // 3}."
+            )
+        blocks = Blocks.every(int(onto), source.shape)
+        width, area = np.zeros((2, *blocks.shape)), np.zeros(blocks.shape)
+        for start, stop, strip in strips(source):
+            part = blocks.of_rows(start, stop).sizes(strip.cell_grid)
+            width, area = width + part[0], area + part[1]
+        return cls(blocks, block_grid(width, area, source.periodic), None)
+
+    def grid(self, source: Source) -> CellGrid:
+        return self._grid
+
+    def shape(self, source: Source) -> tuple[int, int]:
+        return self._grid.shape
+
+    def frame(self, source: Source, stride: int) -> Any:
+        return source.frame().blocks(*self._blocks.starts) if self._model is None else self._model.frame()
+
+    def field(self, source: Source, name: str, index: int) -> Array:
+        if name in ("x", "y") and self._model is not None:
+            return self._model.field(name, index)
+        sums = np.zeros((2, *self._grid.shape))
+        for start, stop, strip in strips(source, before=1):  # a field may come from the faces on both sides
+            level, values = strip.cells(index, flux=False, tracer=False), strip.field(name, index)
+            volume = np.where(level.wet, strip.cell_grid.area * level.cell_thickness, 0.0)
+            parts = np.where(level.wet, volume * values, 0.0), volume
+            sums += [self._blocks.of_rows(start, stop).cells(part[min(start, 1) :]) for part in parts]
+        with np.errstate(invalid="ignore"):
+            return sums[0] / sums[1]
+
+    def gather(self, source: Source, index: int, read: Callable[[Source], CellLevel]) -> SubgridLevel:
+        grid, (cells, faces) = self._grid, self._sums(source, read)
+        (volume, content, exposed), (opening, total, flow) = cells, faces
+        wet, thickness, face_thickness = self._land(index, volume, opening)
+        with np.errstate(invalid="ignore"):
+            mean = np.where(wet, content / volume, np.nan)
+
+        # Water that the coarse model calls land joins the nearest that it calls sea.
+        beyond = grid.beyond()
+        joined = (opening > 0) & (beyond >= 0)
+        ends = np.array([np.flatnonzero(joined) % wet.size, beyond[joined]])
+        host = _hosts(ends, wet.ravel())
+        before, after = host[ends]
+        transport = total[joined] - flow[joined] * (mean.ravel()[before] + mean.ravel()[after]) / 2
+        routed = (host[ends] == ends).all(axis=0) & (face_thickness[joined] > 0)
+        stray = np.where(~routed & (before >= 0), transport, 0.0)
+        unrouted = np.bincount(before + 1, stray, wet.size + 1) - np.bincount(after + 1, stray, wet.size + 1)
+        exposed = (exposed > 0) | ((opening > 0) & (beyond < 0)).any(axis=0)
+        exposed = np.bincount(host + 1, exposed.ravel(), wet.size + 1)[1:].reshape(wet.shape) > 0
+
+        opened = wet & wet.ravel()[beyond] & (beyond >= 0) & (face_thickness > 0)
+        eddy = np.zeros(opened.shape)
+        eddy[joined] = np.where(routed, transport, 0.0)
+        face_thickness, eddy, flow = (
+            np.where(opened, values, np.nan) for values in (face_thickness, eddy, flow)
+        )
+        return SubgridLevel(
+            wet, exposed, mean, thickness, face_thickness, eddy, flow, unrouted[1:].reshape(wet.shape)
+        )
+
+    def _sums(self, source: Source, read: Callable[[Source], CellLevel]) -> tuple[Array, Array]:
+        """Volume, tracer content and exposure of the blocks; and open area, total and flow of their faces."""
+        cells, faces = np.zeros((3, *self._grid.shape)), np.zeros((3, 2, *self._grid.shape))
+        for start, stop, strip in strips(source):
+            level, fine, blocks = read(strip), strip.cell_grid, self._blocks.of_rows(start, stop)
+            opening, folded = without_fold(fine, fine.width * level.face_thickness)
+            volume = fine.area * level.cell_thickness
+            cells += [
+                blocks.cells(np.where(level.wet, u, 0.0))
+                for u in (volume, volume * level.mean, level.exposed | folded)
+            ]
+            faces[0] += blocks.faces(opening)
+            if level.eddy is None:
+                continue
+            if level.flow is None:
+                raise InputError(
+                    f"--onto needs the mean flow as well as the eddy flux, and {source.name} has none. "
+                    "Name it with --var u=NAME --var v=NAME, or use --coarsen, which fits the eddy flux "
+                    "alone."
+                )
+            total = level.eddy + level.flow * (level.mean + level.mean.ravel()[fine.beyond()]) / 2
+            faces[1:] += [blocks.faces(np.where(opening > 0, u, 0.0)) for u in (total, level.flow)]
+        return cells, faces
+
+    def _land(self, index: int, volume: Array, opening: Array) -> tuple[Array, Array, Array]:
+        """The wet cells, and the thickness of cells and faces: the coarse model's own, if it has levels."""
+        grid, wet = self._grid, volume > 0
+        with np.errstate(divide="ignore", invalid="ignore"):
+            cells, faces = volume / grid.area, opening / grid.width
+        if self._model is not None:
+            own = self._model.cells(min(index, self._model.layer_count - 1), flux=False)
+            wet = wet & own.wet
+            # A grid with no levels has no thickness, and nor has a fine level that came without one.
+            if (
+                self._model.layer_count > 1
+                and wet.any()
+                and 0.5 < cells[wet].max() / own.cell_thickness[wet].max() < 2
+            ):
+                cells, faces = own.cell_thickness, np.where(own.face_thickness > 0, own.face_thickness, 0.0)
+                seam = (self._model.cell_grid.beyond() < 0) & (grid.beyond() >= 0)
+                faces[seam] = np.minimum(cells, cells.ravel()[grid.beyond()])[seam]
+        return wet, np.where(wet, cells, np.nan), faces
+
+
+def _with_seams(own: CellGrid, periodic: tuple[bool, bool]) -> CellGrid:
+    """Grid files need not say that they wrap. A face on the seam then takes the sizes of the one before."""
+    distance, width = own.distance.copy(), own.width.copy()
+    for metric in (distance, width):
+        for last, before in ((metric[0, :, -1], metric[0, :, -2]), (metric[1, -1], metric[1, -2])):
+            np.copyto(last, before, where=~(last > 0))
+    return CellGrid(distance, width, own.area, periodic)
+
+
+def _hosts(ends: Array, wet: Array) -> Array:
+    """For each cell, the nearest wet one by way of the faces with these ends; −1 if there is none."""
+    if not wet.any() or wet[ends].all():
+        return np.where(wet, np.arange(wet.size), -1)
+    graph = sp.csr_array((np.ones(ends.shape[1]), tuple(ends.astype(np.int32))), shape=(wet.size, wet.size))
+    found = dijkstra(
+        graph, directed=False, indices=np.flatnonzero(wet), min_only=True, return_predecessors=True
+    )
+    return np.maximum(found[2], -1)

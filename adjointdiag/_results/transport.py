@@ -1,0 +1,42 @@
+"""The transport check: what the eddies do to the mean tracer, beside what κ does.
+
+∫F·∇q̄ is the rate at which a flux changes the mean tracer's variance. Between closed coasts it ignores the
+rotational flux, as does the transport across any coast-to-coast section. A κ that does not reproduce them
+is not to be trusted, whatever its error.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._mesh.observations import Observations
+from .._types import Array
+
+SOUND = 0.8, 1.25
+"""Shares of ∫F·∇q̄ outside these draw a warning."""
+
+
+def check(observations: Observations, loads: Sequence[Array], *, every_row: bool = False) -> dict[str, Array]:
+    """For each level and tracer, from the closure's ``loads``. Rows are summed if they wrap round."""
+    found = defaultdict(list)
+    for level, fitted in zip(observations.levels, loads, strict=True):
+        mesh = level.mesh
+        unit = level.loads(mesh.felt(mesh.active[None] * 1.0))
+        for mean, *three in zip(
+            level.means, level.eddies, *(u.reshape(level.means.shape) for u in (fitted, unit)), strict=True
+        ):
+            eddy, fit, diffusive = map(mesh.budget, three)
+            anomaly = mesh.as_field(mean - mean[mesh.active].mean())
+            with np.errstate(divide="ignore", invalid="ignore"):
+                found["transport_share"].append((fit @ anomaly) / (eddy @ anomaly))
+                found["bulk_kappa"].append((eddy @ anomaly) / (diffusive @ anomaly))
+            for axis, direction in ((1, "y"), (0, "x")):
+                if mesh.periodic[axis] or (every_row and direction == "y"):
+                    for name, load in (("eddy", eddy), ("fitted", fit)):
+                        passing = np.cumsum(load.reshape(mesh.shape).sum(axis))
+                        # Round a torus, no divergence tells of a uniform transport.
+                        found[f"{name}_transport_{direction}"].append(
+                            passing - passing.mean() * mesh.periodic[1 - axis]
+                        )
+    return {name: np.array(values) for name, values in found.items()}

@@ -1,0 +1,1 @@
+"""A plugin on nodes: DOLFIN compiles and assembles its forms."""

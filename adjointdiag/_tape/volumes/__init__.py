@@ -1,0 +1,1 @@
+"""A plugin on cells: its UFL is evaluated on NumPy arrays, and nothing is compiled."""
