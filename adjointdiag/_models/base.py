@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from enum import Enum
+from pathlib import Path
 from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 if TYPE_CHECKING:
     import xarray as xr
 
     from .._reading.catalogue import Catalogue, Entry
+    from .coefficient import Coefficient
 
 
 class Form(Enum):
@@ -97,3 +99,11 @@ class Model:
     def cautions(self, files: Catalogue, roles: Mapping[str, str]) -> Iterator[tuple[str, str]]:
         """Reasons to doubt the variables in these roles, each with the role whose choice settles it."""
         return iter(())
+
+    def write_kappa(self, field: Coefficient, scheme: str, folder: Path) -> tuple[Path, str]:
+        """Write the file that it reads for "gm" or "redi". Return that, and the settings that it needs."""
+        raise NotImplementedError
+
+    @property
+    def reads_kappa(self) -> bool:
+        return type(self).write_kappa is not Model.write_kappa

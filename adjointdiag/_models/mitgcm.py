@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Mapping
+from pathlib import Path
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 import xarray as xr
 
+from .._files import atomic
 from .base import Model, Tracer
 
 if TYPE_CHECKING:
     from .._reading.catalogue import Catalogue
+    from .coefficient import Coefficient
 
 
 class MITgcm(Model):
@@ -132,3 +135,22 @@ class MITgcm(Model):
             f"{self.integrated}|{self.times_fraction}", total, re.IGNORECASE
         ):
             yield "", "There is no hFacC, so no cell is taken to be partly filled. Add the grid if some are."
+
+    def write_kappa(self, field: Coefficient, scheme: str, folder: Path) -> tuple[Path, str]:
+        """At the tracer points, in place of the constant: pkg/gmredi/gmredi_init_fixed.F."""
+        with atomic(path := folder / "kappa.bin") as draft:
+            field.values.astype(">f4").tofile(draft)
+        part = "GM" if scheme == "gm" else "Redi"
+        lines = [
+            f"It holds {field.size_in(3)} big-endian 32-bit values, so readBinaryPrec must be 32, its "
+            "default.",
+            "Put it in the run folder. Build with gmredi in packages.conf and, in GMREDI_OPTIONS.h:",
+            f"#define GM_READ_K3D_{part.upper()}",
+            "In data.pkg:",
+            " useGMRedi=.TRUE.,",
+            "In data.gmredi, under &GM_PARM01:",
+            f" GM_K3d{part}File='{path.name}',",
+        ]
+        if scheme == "gm":  # pkg/gmredi/gmredi_readparms.F
+            lines.append("Tracers are still mixed by GM_isopycK, which defaults to GM_background_K.")
+        return path, "\n".join(lines)

@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from pathlib import Path
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 import xarray as xr
 
+from .._errors import InputError
+from .._files import write_netcdf
 from .base import Model, Tracer
+from .coefficient import Coefficient, for_fortran
 from .lazy import formula
 
 if TYPE_CHECKING:
@@ -76,3 +80,25 @@ class MOM6(Model):
         if advected and teos10 and tracer.lower() not in advected:
             name = next((name for name in advected if name in files), advected[0])
             yield "", f"The run used TEOS-10, so {total} carries {name} and not {tracer}. Add --var q={name}."
+
+    def write_kappa(self, field: Coefficient, scheme: str, folder: Path) -> tuple[Path, str]:
+        """One map at the h-points: src/parameterizations/lateral/MOM_thickness_diffuse.F90."""
+        if scheme != "gm":
+            raise InputError("MOM6 reads no tracer diffusivity from a file. Leave out --coefficient redi.")
+        values = field.column_mean()
+        variables = {"khth": xr.Variable(("y", "x"), values, {"units": "m2 s-1"})}
+        for name, size in zip("yx", values.shape, strict=True):
+            variables[name] = xr.Variable(name, np.arange(1.0, size + 1), {"cartesian_axis": name.upper()})
+        write_netcdf(for_fortran(variables), path := folder / "khth.nc")
+        lines = [
+            f"It holds khth on {field.size_in(2)} h-points."
+            + " MOM6 reads one map, so this is the mean of κ over each water column." * (not field.flat),
+            "Put it in INPUTDIR. No build option is needed. In MOM_override:",
+            "#override THICKNESSDIFFUSE = True",
+            "#override READ_KHTH = True",
+            "#override KHTH = 0.0",
+            f'#override KHTH_FILE = "{path.name}"',
+            '#override KHTH_VARIABLE = "khth"',
+            "Any term from KHTH_SLOPE_CFF or MEKE is still added, and any resolution function applied.",
+        ]
+        return path, "\n".join(lines)

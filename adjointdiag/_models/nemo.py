@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from pathlib import Path
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 import xarray as xr
 
+from .._files import write_netcdf
 from .._types import Array
 from .base import Model, Tracer
+from .coefficient import Coefficient, for_fortran
 from .lazy import formula
 
 if TYPE_CHECKING:
@@ -78,3 +81,27 @@ class NEMO(Model):
                 f"uocetr_eff includes the parameterised flows, and {roles['uq']} does not. Unless the run "
                 "had none, add --var u=uoce --var v=voce.",
             )
+
+    def write_kappa(self, field: Coefficient, scheme: str, folder: Path) -> tuple[Path, str]:
+        """At the U and V points, under fixed names: src/OCE/LDF/ldftra.F90."""
+        rank = 2 if field.flat else 3
+        if scheme == "gm":
+            stem, names = "eddy_induced_velocity", ("aeiu", "aeiv")
+            settings = ["&namtra_eiv", "ln_ldfeiv = .true.", f"nn_aei_ijk_t = -{rank}0"]
+            needs = ["It needs ln_traldf_lap, and ln_traldf_iso or ln_traldf_triad, under &namtra_ldf."]
+        else:
+            stem, names = "eddy_diffusivity", (f"ahtu_{rank}D", f"ahtv_{rank}D")
+            settings, needs = ["&namtra_ldf", "ln_traldf_lap = .true.", f"nn_aht_ijk_t = -{rank}0"], []
+        dims = ("time_counter", *("z", "y", "x")[-rank:])
+        variables = {
+            name: xr.Variable(dims, values[:1] if field.flat else values[None], {"units": "m2 s-1"})
+            for name, values in zip(names, field.on_faces(), strict=True)
+        }
+        write_netcdf(for_fortran(variables, record=dims[0]), path := folder / f"{stem}_{rank}D.nc")
+        lines = [
+            f"It holds {' and '.join(names)} on {field.size_in(rank)} points, which must be the size of "
+            "domain_cfg.nc. Put it in the run folder. No build option is needed. In namelist_cfg:",
+            "\n   ".join(settings) + "\n/",
+            *needs,
+        ]
+        return path, "\n".join(lines)

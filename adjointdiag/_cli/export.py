@@ -1,0 +1,27 @@
+"""Write κ as the file that MITgcm, NEMO or MOM6 reads, and print the settings that it needs."""
+
+import argparse
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("result", metavar="RESULT.nc", help="a file that `invert` wrote")
+    parser.add_argument("--to", required=True, metavar="MODEL", help="mitgcm, nemo or mom6")
+    parser.add_argument("-o", "--output", required=True, metavar="DIR")
+    parser.add_argument(
+        "--grid", nargs="+", metavar="GRID", help="the model's grid files, to interpolate onto"
+    )
+    parser.add_argument(
+        "--coefficient",
+        choices=["gm", "redi"],
+        default="gm",
+        type=str.lower,
+        help="what the model is to use κ for (default: gm)",
+    )
+    parser.add_argument("--force", action="store_true", help="export a level that did not converge")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    from .._api.export import export
+
+    options = {name: getattr(arguments, name) for name in ("grid", "coefficient", "force")}
+    export(arguments.result, arguments.to, arguments.output, **options)

@@ -1,0 +1,1 @@
+"""From a result to the field that a model reads: on its grid and levels, finite, and never negative."""

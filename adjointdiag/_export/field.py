@@ -1,0 +1,111 @@
+"""The field to write, and what the user must be told of how it was made."""
+
+import numpy as np
+import xarray as xr
+
+from .._errors import InputError
+from .._models.coefficient import Coefficient
+from .._reading import Source
+from .._results.table import flagged
+from .._types import Array
+from .levels import Stack
+from .regrid import weights
+
+_MUCH = 0.05  # of the mean κ, added by clipping
+
+
+def prepare(result: xr.Dataset, grid: Source | None, *, force: bool) -> tuple[Coefficient, list[str]]:
+    notes = [*_on_convergence(result, force), *_on_clipping(result)]
+    if "kappa_xx" in result:
+        notes.append("The model reads one number at each point, so this is half the trace of the tensor.")
+    stack, count = Stack.of(result), int(result.attrs.get("input_levels", result["layer"].max()))
+    flat = len(stack.values) == 1
+    if grid is None:
+        values, wet, depths = _on_own_levels(stack, count, notes)
+        wraps = "x" in str(result.attrs.get("periodic", ""))
+    else:
+        values, wet, depths = _on_grid(stack, count, result, grid, notes)
+        wraps = grid.periodic[1]
+    if depths is not None and len(depths) > 1:
+        order = np.argsort(depths)
+        values, wet, thickness = values[order], wet[order], np.gradient(depths[order])
+    else:
+        thickness = np.ones(len(values))
+    return Coefficient(np.maximum(values, 0.0), wet, thickness, wraps, flat), notes
+
+
+def _on_own_levels(stack: Stack, count: int, notes: list[str]) -> tuple[Array, Array, Array | None]:
+    numbers = np.arange(1, count + 1)
+    whole = stack.at(stack.numbers, numbers)
+    if len(stack.values) < count:
+        notes.append(
+            f"Only {len(stack.values)} of the {count} levels have a κ. The others take it from the nearest "
+            "that do."
+        )
+    known = stack.depths
+    depths = (
+        None
+        if known is None
+        else np.interp(numbers, stack.numbers, known) + 1e-6 * numbers * np.sign(known[-1] - known[0] + 1e-9)
+    )
+    return whole.values, whole.wet & np.isin(numbers, stack.numbers)[:, None, None], depths
+
+
+def _on_grid(
+    stack: Stack, count: int, result: xr.Dataset, grid: Source, notes: list[str]
+) -> tuple[Array, Array, Array | None]:
+    matrix, beyond = weights(result["kappa"], grid)
+    sea = grid.cells(0, flux=False).wet
+    if beyond[sea].all():
+        raise InputError(
+            f"no wet cell of {grid.name} lies within the result's grid. Check that it is the right one."
+        )
+    if (share := beyond[sea].mean()) > 0:
+        notes.append(f"{share:.1%} of the sea lies beyond the result's grid, and takes the nearest κ.")
+    depths: Array | None
+    if stack.depths is not None and grid.depths is not None and grid.layer_count > 1:
+        whole, depths = stack.at(stack.depths, grid.depths), grid.depths
+        values, wet = whole.values, whole.wet
+    elif grid.layer_count in (1, count) or len(stack.values) == 1:
+        values, wet, depths = _on_own_levels(
+            stack, count if grid.layer_count == 1 else grid.layer_count, notes
+        )
+    else:
+        raise InputError(
+            f"the result has {count} levels and {grid.name} has {grid.layer_count}, and without the depths "
+            "of both they cannot be matched. Give grid files that hold the depths."
+        )
+    values, share = (
+        (matrix @ u.reshape(len(u), -1).T).T.reshape(-1, *grid.shape) for u in (values, wet * 1.0)
+    )
+    frame = grid.frame()
+    return frame.wrap(values, ["level"]).values, frame.wrap(share, ["level"]).values > 0.25, depths
+
+
+def _on_convergence(result: xr.Dataset, force: bool) -> list[str]:
+    status = result["status"][flagged(result)]
+    if not status.size:
+        return []
+    (dim,) = status.dims
+    listed = "; ".join(
+        f"{dim} {number}: {word}" for number, word in zip(status[dim].values, status.values, strict=True)
+    )
+    if not force:
+        raise InputError(
+            f"part of this κ fell short ({listed}). Fit it again, or add --force to export it as it is."
+        )
+    return [f"Exported although part of it fell short ({listed})."]
+
+
+def _on_clipping(result: xr.Dataset) -> list[str]:
+    kappa = result["kappa"]
+    area = result.get("cell_area", xr.ones_like(kappa[0])).fillna(0.0) * kappa.notnull()
+    share = float((area * (kappa < 0)).sum() / area.sum())
+    if not share:
+        return ["κ is nowhere negative, so nothing was clipped."]
+    added = float((area * -kappa.clip(max=0)).sum() / (area * kappa.clip(min=0)).sum().clip(min=1e-300))
+    note = (
+        f"κ was negative over {share:.1%} of the water, and is zero there now. That is {min(added, 1):.1%} "
+        "of the mean that is written."
+    )
+    return [note + " This κ no longer fits the data: invert again with --lower-bound 0." * (added > _MUCH)]

@@ -1,0 +1,73 @@
+"""A result's κ as a stack of complete maps, and the ways from its levels to a model's."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import xarray as xr
+
+from .._errors import InputError
+from .._mesh.blocks import filled
+from .._reading import si_factor
+from .._types import Array
+
+_STIFFNESS = 0.03  # on the curvature of a profile, beside the misfit of its means
+
+
+@dataclass(frozen=True)
+class Stack:
+    values: Array
+    """(level, y, x), with the nearest value carried over land."""
+    wet: Array
+    numbers: Array
+    """Of each level in the input, from 1."""
+    depths: Array | None
+    """Metres."""
+
+    @classmethod
+    def of(cls, result: xr.Dataset) -> Stack:
+        """The levels that have a κ. GM's interfaces become the levels beside them."""
+        kappa = result["kappa"]
+        dimension = str(kappa.dims[0])
+        kappa = kappa.isel({dimension: kappa.notnull().any(kappa.dims[1:]).values}).sortby(dimension)
+        if not kappa.sizes[dimension]:
+            raise InputError("this result has no κ on any level, so there is nothing to export.")
+        wet = np.isfinite(kappa.values)
+        values = np.array(
+            [filled(np.maximum(level, 0.0), known) for level, known in zip(kappa.values, wet, strict=True)]
+        )
+        stack = cls(values, wet, kappa[dimension].values.astype(int), None)
+        if dimension == "interface":
+            stack = stack._beside_interfaces()
+        return replace(stack, depths=_depths(result, stack.numbers))
+
+    def _beside_interfaces(self) -> Stack:
+        """A model takes the mean of two levels on an interface. So undo that mean, as far as is smooth."""
+        between = self.at(self.numbers, np.arange(self.numbers[0], self.numbers[-1] + 1))
+        count = len(between.values) + 1
+        mean, bend = (np.eye(count)[1:] + np.eye(count)[:-1]) / 2, np.diff(np.eye(count), 2, axis=0)
+        undo = np.linalg.pinv(np.vstack([mean, _STIFFNESS**0.5 * bend]))[:, : count - 1]
+        wet = np.pad(between.wet, [(1, 1), (0, 0), (0, 0)])
+        values = np.maximum(np.tensordot(undo, between.values, 1), 0.0)
+        return Stack(values, wet[1:] | wet[:-1], self.numbers[0] + np.arange(count), None)
+
+    def at(self, ours: Array, theirs: Array) -> Stack:
+        """Linear between our levels, and constant beyond them. The two arrays place both in one measure."""
+        order = np.argsort(ours)
+        weights = np.array([np.interp(theirs, ours[order], unit[order]) for unit in np.eye(len(ours))]).T
+        nearest = weights.argmax(axis=1)
+        return Stack(
+            np.tensordot(weights, self.values, 1), self.wet[nearest], np.arange(len(theirs)) + 1, None
+        )
+
+
+def _depths(result: xr.Dataset, numbers: Array) -> Array | None:
+    for name, coordinate in result.coords.items():
+        units = str(coordinate.attrs.get("units", "")).lower()
+        if coordinate.dims == ("layer",) and name != "layer" and units.rstrip("s") in _LENGTHS:
+            return np.abs(coordinate.sel(layer=numbers).values) * si_factor(coordinate.variable)
+    return None
+
+
+_LENGTHS = "m", "meter", "metre", "km", "cm", "centimeter"

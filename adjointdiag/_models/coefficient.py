@@ -1,0 +1,44 @@
+"""A κ that is ready for a model to read."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from .._types import Array
+
+
+@dataclass(frozen=True)
+class Coefficient:
+    values: Array
+    """m² s⁻¹ at the tracer points, as (level, y, x) in the model's own order: finite, and never negative."""
+    wet: Array
+    thickness: Array
+    """Of each level, in any unit."""
+    wraps: bool
+    """Whether x is periodic."""
+    flat: bool
+    """Whether one map was fitted, which serves for every level."""
+
+    def size_in(self, dimensions: int) -> str:
+        return " × ".join(map(str, self.values.shape[::-1][:dimensions]))
+
+    def column_mean(self) -> Array:
+        """Over the water, or over all the levels on land."""
+        weights = self.thickness[:, None, None] * (self.wet | ~self.wet.any(axis=0))
+        return np.average(self.values, axis=0, weights=weights)
+
+    def on_faces(self) -> tuple[Array, Array]:
+        """On the east and on the north face of each cell."""
+        east = np.pad(self.values, [(0, 0), (0, 0), (0, 1)], "wrap" if self.wraps else "edge")[..., 1:]
+        north = np.pad(self.values, [(0, 0), (0, 1), (0, 0)], "edge")[:, 1:]
+        return (self.values + east) / 2, (self.values + north) / 2
+
+
+def for_fortran(variables: dict[str, xr.Variable], record: str | None = None) -> xr.Dataset:
+    """With no fill value: xarray's own is NaN, and a model that compares with it may trap."""
+    for variable in variables.values():
+        variable.encoding["_FillValue"] = None
+    dataset = xr.Dataset(variables)
+    dataset.encoding["unlimited_dims"] = {record} - {None}
+    return dataset
