@@ -2,5 +2,19 @@
 
 from ._drawing.charts import errors, history, l_curve, statistics
 from ._drawing.maps import field, kappa, mismatch, resolution
+from ._drawing.sections import section, transport
+from ._drawing.tensors import ellipses
 
-__all__ = ["errors", "field", "history", "kappa", "l_curve", "mismatch", "resolution", "statistics"]
+__all__ = [
+    "ellipses",
+    "errors",
+    "field",
+    "history",
+    "kappa",
+    "l_curve",
+    "mismatch",
+    "resolution",
+    "section",
+    "statistics",
+    "transport",
+]

@@ -6,15 +6,15 @@ from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from .._errors import InputError
+from .._results.tracers import overall
 from . import colours
-from .canvas import axes, say, set_title
-from .labels import describe, level_dimension, level_name, levels, plain, result_names, select, variable
+from .canvas import axes, frame, legend_above, say, set_title
+from .labels import describe, level_dimension, level_name, levels, result_names, select, variable
 
 HISTORIES = {
     "roughness": "roughness",
@@ -24,7 +24,7 @@ HISTORIES = {
     "iterations": "iterations",
 }
 MOST_LABELS = 8
-NEEDS_SWEEP = 'It comes from roughness="auto".'
+NEEDS_SWEEP = 'It comes from resolution="auto".'
 
 
 def statistics(
@@ -34,7 +34,7 @@ def statistics(
 
     Whiskers are one standard error, where the result has them. A level that did not converge is hatched.
     """
-    results = [results] if isinstance(results, xr.Dataset) else list(results)
+    results = [overall(result) for result in ([results] if isinstance(results, xr.Dataset) else results)]
     series = {i: result[name] for i, result in enumerate(results) if name in result}
     if not series or any(values.ndim > 1 for values in series.values()):
         raise InputError(f"no result has a statistic {name!r}. Name one with a value for each level.")
@@ -63,9 +63,9 @@ def statistics(
     ax.set_xticks(range(0, len(places), every), ticks[::every])
     ax.axhline(0, color=colours.INK, linewidth=0.8)
     ax.set_xlim(-0.6, len(places) - 0.4)
-    _frame(ax, " or ".join(kinds), heading)
+    frame(ax, " or ".join(kinds), heading)
     if len(results) > 1:
-        _legend_above(ax, [Patch(color=palette[i]) for i in series], [names[i] for i in series])
+        legend_above(ax, [Patch(color=palette[i]) for i in series], [names[i] for i in series])
     return ax
 
 
@@ -77,7 +77,7 @@ def history(result: xr.Dataset, name: str = "roughness", *, ax: Axes | None = No
     if name not in HISTORIES:
         raise InputError(f"there is no history of {name!r}. Choose from {', '.join(HISTORIES)}.")
     record, nodes, ax = variable(result, f"history_{name}"), variable(result, "history_nodes"), axes(ax)
-    shared = level_dimension(record) == "interface"
+    shared = level_dimension(record) == "interface" and "taper" not in result
     numbers = levels(record)[:1] if shared else levels(record)
     lines, names = [], []
     for level, colour in zip(numbers, colours.series(len(numbers)), strict=True):
@@ -87,8 +87,8 @@ def history(result: xr.Dataset, name: str = "roughness", *, ax: Axes | None = No
             solves, coarse = np.arange(1, shown.size + 1), size < size.max()
             lines += ax.plot(solves, shown, "o-", color=colour, markersize=4, linewidth=1.2)
             ax.plot(solves[coarse], shown[coarse], "o", color=colour, markerfacecolor="white", markersize=4)
-            names.append("all interfaces" if shared else f"layer {level:g}")
-    _frame(ax, "solve", HISTORIES[name])
+            names.append("all interfaces" if shared else f"{level_dimension(record)} {level:g}")
+    frame(ax, "solve", HISTORIES[name])
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     if not lines:
         say(ax, "nothing to show")
@@ -103,37 +103,39 @@ def history(result: xr.Dataset, name: str = "roughness", *, ax: Axes | None = No
     ):
         ax.axhline(float(target), color=colours.INK, linewidth=0.8, linestyle=":", zorder=1)
     every = -(-len(lines) // MOST_LABELS)
-    _legend_above(ax, lines[::every], names[::every])
+    legend_above(ax, lines[::every], names[::every])
     return ax
 
 
 def errors(result: xr.Dataset, level: float | None = None, *, ax: Axes | None = None) -> Axes:
-    """The errors in and out of sample against roughness, for each ε that ``roughness="auto"`` tried."""
+    """The errors in and out of sample against resolution or roughness, for each ε that ``"auto"`` tried."""
+    result = overall(result)
     sweep, chosen = _sweep(result, level)
     ax = axes(ax)
-    _frame(ax, "roughness", "relative error (%)")
+    measure = "resolution" if "sweep_resolution" in sweep else "roughness"
+    frame(ax, measure + " (km)" * (measure == "resolution"), "relative error (%)")
     set_title(ax, level_name(sweep["sweep_epsilon"]))
     if chosen is None:
         say(ax, "nothing to show")
         return ax
-    roughness = sweep["sweep_roughness"].values
+    scale = sweep[f"sweep_{measure}"].values
     for name, label, colour in zip(
         ("sweep_error", "sweep_test_error"), ("in sample", "out of sample"), colours.series(2), strict=True
     ):
-        ax.semilogx(roughness, 100 * sweep[name].values, "o-", color=colour, markersize=4, label=label)
-    if "sampling_noise" in result and "layer" in sweep.coords:
+        ax.semilogx(scale, 100 * sweep[name].values, "o-", color=colour, markersize=4, label=label)
+    if "sampling_noise" in result and level_dimension(result["sampling_noise"]) in sweep.coords:
         noise = 100 * float(select(result["sampling_noise"], level))
         ax.axhline(noise, color=colours.INK, linewidth=0.8, linestyle=":", label="sampling noise")
-    _ring(ax, roughness[chosen], 100 * sweep["sweep_test_error"].values[chosen])
+    _ring(ax, scale[chosen], 100 * sweep["sweep_test_error"].values[chosen])
     ax.set_ylim(bottom=0)
     return ax
 
 
 def l_curve(result: xr.Dataset, level: float | None = None, *, ax: Axes | None = None) -> Axes:
-    """The two terms of J against each other, for each ε that ``roughness="auto"`` tried."""
+    """The two terms of J against each other, for each ε that ``"auto"`` tried."""
     sweep, chosen = _sweep(result, level)
     ax = axes(ax)
-    _frame(ax, "misfit ‖Ψp − Ψe‖²", "penalty ∫|∇ξ|²")
+    frame(ax, "misfit ‖Ψp − Ψe‖²", "penalty ∫|∇ξ|²")
     set_title(ax, level_name(sweep["sweep_epsilon"]))
     if chosen is None:
         say(ax, "nothing to show")
@@ -147,7 +149,8 @@ def l_curve(result: xr.Dataset, level: float | None = None, *, ax: Axes | None =
 
 def _sweep(result: xr.Dataset, level: float | None) -> tuple[xr.Dataset, int | None]:
     """One level's trials in the order of ε, and which of them was chosen, if any was."""
-    names = ("epsilon", "roughness", "error", "test_error", "misfit", "penalty")
+    names = ["epsilon", "roughness", "error", "test_error", "misfit", "penalty"]
+    names += ["resolution"] * ("sweep_resolution" in result)
     sweep = xr.Dataset(
         {f"sweep_{n}": select(variable(result, f"sweep_{n}", NEEDS_SWEEP), level) for n in names}
     )
@@ -172,24 +175,3 @@ def _converged(result: xr.Dataset, values: xr.DataArray) -> list[bool]:
 def _ring(ax: Axes, x: float, y: float) -> None:
     ax.plot(x, y, "o", markersize=11, markerfacecolor="none", markeredgecolor=colours.INK, label="chosen")
     ax.legend(fontsize="small", frameon=False)
-
-
-def _frame(ax: Axes, xlabel: str, ylabel: str) -> None:
-    ax.set(xlabel=plain(xlabel), ylabel=plain(ylabel), axisbelow=True)
-    ax.spines[["top", "right"]].set_visible(False)
-    ax.grid(axis="y", color="0.9", linewidth=0.6)
-
-
-def _legend_above(ax: Axes, handles: Sequence[Artist], names: Sequence[str]) -> None:
-    ax.legend(
-        handles,
-        [plain(name, 45) for name in names],
-        loc="lower left",
-        bbox_to_anchor=(0, 1),
-        ncols=max(1, 44 // (6 + max(map(len, names)))),
-        frameon=False,
-        fontsize="small",
-        handlelength=1.2,
-        columnspacing=1.2,
-        borderaxespad=0.1,
-    )

@@ -15,6 +15,7 @@ from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from .._files import atomic
+from .._results.tracers import overall
 from .._types import Array, PathLike
 from . import charts, maps
 from .canvas import set_title
@@ -71,6 +72,7 @@ def save_statistics(results: Sequence[xr.Dataset], path: PathLike) -> None:
 
 def comparable_statistics(results: Sequence[xr.Dataset]) -> list[str]:
     """The statistics that some result has a number for, in units that all of them share."""
+    results = [overall(result) for result in results]
     return [
         name
         for name in STATISTICS

@@ -22,6 +22,9 @@ class Statistic(NamedTuple):
 
 STATISTICS = {
     "kappa_mean": Statistic("mean κ"),
+    "bulk_kappa": Statistic("bulk κ"),
+    "transport_share": Statistic("transport carried", percentage=True),
+    "resolution": Statistic("resolution"),
     "kappa_energy_mean": Statistic("energy-weighted mean κ"),
     "positivity": Statistic("area with κ ≥ 0", percentage=True),
     "energy_positivity": Statistic("energy with κ ≥ 0", percentage=True),
@@ -30,6 +33,9 @@ STATISTICS = {
     "xi_rms": Statistic("rms ξ"),
     "relative_error": Statistic("relative error", percentage=True),
     "test_error": Statistic("error out of sample", percentage=True),
+    "left_out_error": Statistic("error on a tracer left out", percentage=True),
+    "left_out_flux_error": Statistic("error in its divergent flux", percentage=True),
+    "pointwise_flux_error": Statistic("the same for the pointwise pseudo-inverse", percentage=True),
     "sampling_noise": Statistic("sampling noise", percentage=True),
 }
 
@@ -99,7 +105,13 @@ def level_name(level: xr.DataArray) -> str:
 def result_names(results: Sequence[xr.Dataset]) -> list[str]:
     """A different name for each result: its closure, and whichever settings tell it from a namesake."""
     names = [str(result.attrs.get("closure", "κ")) for result in results]
-    for attribute, pattern in (("norm", "{}"), ("input", "{}"), ("target_roughness", "roughness {}")):
+    for attribute, pattern in (
+        ("norm", "{}"),
+        ("input", "{}"),
+        ("target_roughness", "roughness {}"),
+        ("target_resolution", "resolution {}"),
+        ("boundary", "{}"),
+    ):
         values = [_setting(result, attribute) for result in results]
         pairs = list(zip(names, values, strict=True))
         names = [
@@ -115,5 +127,9 @@ def result_names(results: Sequence[xr.Dataset]) -> list[str]:
 
 
 def _setting(result: xr.Dataset, attribute: str) -> str:
-    chosen = attribute == "target_roughness" and "sweep_epsilon" in result
+    chosen = (
+        attribute == "target_roughness"
+        and "sweep_epsilon" in result
+        and "target_resolution" not in result.attrs
+    )
     return str(result.attrs.get(attribute, "auto" * chosen)).removesuffix(".0")

@@ -5,15 +5,17 @@ from __future__ import annotations
 import numpy as np
 import xarray as xr
 from contourpy import contour_generator
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
-from matplotlib.colors import Colormap, LogNorm, Normalize
+from matplotlib.colors import Colormap, ListedColormap, LogNorm, Normalize
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 from scipy.ndimage import binary_erosion
 from scipy.special import stdtrit
 
 from .._errors import InputError
+from .._results.tracers import overall
 from .._types import Array
 from . import colours
 from .canvas import axes, say, set_title
@@ -33,18 +35,22 @@ def field(
     limit: float | None = None,
     log: bool = False,
     colorbar: bool = True,
+    cmap: Colormap | str | None = None,
+    vmin: float | None = None,
+    vmax: float | None = None,
 ) -> Axes:
     """Map any two-dimensional ``values``, labelled by their ``long_name`` and ``units``.
 
     The colours run from −``limit`` to ``limit``, or from 0 if no value is negative; with ``log`` they are
-    logarithmic up to ``limit``. By default 2 % of the nodes are saturated.
+    logarithmic up to ``limit``. By default 2 % of the points are saturated. ``cmap``, ``vmin`` and
+    ``vmax`` are as in xarray.
     The zero contour of ``jet`` is drawn.
     """
     if limit is not None and not 0 < limit < np.inf:
         raise InputError(f"the limit of the colours cannot be {limit}. Give a positive number.")
     plane, ax = Plane.of(values), axes(ax)
     shown = np.ma.masked_where(~np.isfinite(values.values) | plane.torn(), values.values)
-    colour_map, norm = colour_scale(shown.compressed(), limit, log=log)
+    colour_map, norm = colour_scale(shown.compressed(), limit, log=log, cmap=cmap, vmin=vmin, vmax=vmax)
     if log:
         shown = np.ma.maximum(shown, np.finfo(float).tiny)  # zero is the lowest colour, and not land
     mesh = ax.pcolormesh(*plane.corners(), shown, cmap=colour_map, norm=norm, rasterized=True)
@@ -73,6 +79,9 @@ def kappa(
     stipple: bool = False,
     limit: float | None = None,
     colorbar: bool = True,
+    cmap: Colormap | str | None = None,
+    vmin: float | None = None,
+    vmax: float | None = None,
 ) -> Axes:
     """Map κ on the layer or interface numbered ``level``, by default the first.
 
@@ -80,7 +89,9 @@ def kappa(
     """
     values = select(kappa_of(result), level)
     doubtful = _doubtful_sign(result, values) if stipple else None
-    ax = field(values, ax=ax, jet=result.get("jet"), limit=limit, colorbar=colorbar)
+    ax = field(
+        values, ax=ax, jet=result.get("jet"), limit=limit, colorbar=colorbar, cmap=cmap, vmin=vmin, vmax=vmax
+    )
     if doubtful is not None:
         _stipple(ax, Plane.of(values), doubtful)
     return _flag(ax, result, values)
@@ -93,17 +104,43 @@ def mismatch(
     ax: Axes | None = None,
     limit: float | None = None,
     colorbar: bool = True,
+    cmap: Colormap | str | None = None,
+    vmin: float | None = None,
+    vmax: float | None = None,
 ) -> Axes:
     """Map (Ψe − Ψp) / rms Ψe in one layer. The root mean square of this map is ``relative_error``."""
     values = select(mismatch_of(result), layer)
-    return _flag(field(values, ax=ax, jet=result.get("jet"), limit=limit, colorbar=colorbar), result, values)
+    return _flag(
+        field(
+            values,
+            ax=ax,
+            jet=result.get("jet"),
+            limit=limit,
+            colorbar=colorbar,
+            cmap=cmap,
+            vmin=vmin,
+            vmax=vmax,
+        ),
+        result,
+        values,
+    )
 
 
-def resolution(result: xr.Dataset, level: float | None = None, *, ax: Axes | None = None) -> Axes:
+def resolution(
+    result: xr.Dataset,
+    level: float | None = None,
+    *,
+    ax: Axes | None = None,
+    cmap: Colormap | str | None = None,
+    vmin: float | None = None,
+    vmax: float | None = None,
+) -> Axes:
     """Map ``resolution_length``: short where the data determine κ, and long where the smoothing does."""
     length = select(variable(result, "resolution_length", "Invert with uncertainty=True."), level)
     values = (length / 1e3).assign_attrs(long_name="resolution length", units="km")
-    return _flag(field(values, ax=ax, jet=result.get("jet"), log=True), result, values)
+    return _flag(
+        field(values, ax=ax, jet=result.get("jet"), log=True, cmap=cmap, vmin=vmin, vmax=vmax), result, values
+    )
 
 
 def kappa_of(result: xr.Dataset) -> xr.DataArray:
@@ -111,17 +148,34 @@ def kappa_of(result: xr.Dataset) -> xr.DataArray:
 
 
 def mismatch_of(result: xr.Dataset) -> xr.DataArray:
-    target, fit = variable(result, "force_function"), variable(result, "force_function_fit")
-    area = variable(result, "cell_area").fillna(0.0)
+    target, fit = (variable(overall(result), name) for name in ("force_function", "force_function_fit"))
+    area = result.get("cell_area", xr.ones_like(select(target, None)).reset_coords(drop=True)).fillna(0.0)
     rms = np.sqrt((target**2).weighted(area).mean(area.dims))
     values = (target - fit) / xr.where(rms > 0, rms, 1.0)
     return values.drop_attrs(deep=False).assign_attrs(long_name="(Ψe − Ψp) / rms Ψe").rename("mismatch")
 
 
 def colour_scale(
-    values: Array, limit: float | None = None, *, log: bool = False
+    values: Array,
+    limit: float | None = None,
+    *,
+    log: bool = False,
+    cmap: Colormap | str | None = None,
+    vmin: float | None = None,
+    vmax: float | None = None,
 ) -> tuple[Colormap, Normalize]:
-    """Robust colours for the finite ``values``."""
+    """Robust colours for the finite ``values``, unless others are given."""
+    colour_map, norm = _robust(values, limit or (vmax if vmax and vmax > 0 else None), log)
+    low, high = (own if given is None else given for own, given in ((norm.vmin, vmin), (norm.vmax, vmax)))
+    if low is None or high is None or not (-np.inf if not log else 0) < low <= high < np.inf:
+        raise InputError(f"the colours cannot run from {low} to {high}. Correct vmin or vmax.")
+    if not log and (vmin is not None or vmax is not None):  # zero stays white
+        reach = max(abs(low), abs(high)) or 1.0
+        colour_map = ListedColormap(colours.SIGNED((1 + np.linspace(low, high, 127) / reach) / 2))
+    return colour_map if cmap is None else colormaps.get_cmap(cmap), type(norm)(low, high)
+
+
+def _robust(values: Array, limit: float | None, log: bool) -> tuple[Colormap, Normalize]:
     if log:
         positive = values[values > 0] if (values > 0).any() else np.ones(1)
         low, high = np.percentile(positive, [SATURATED_PERCENT / 2, 100 - SATURATED_PERCENT / 2])

@@ -1,14 +1,17 @@
-"""The report's verdicts and tables."""
+"""The report's tables."""
 
 from __future__ import annotations
 
 import json
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import xarray as xr
 
+from .._results import ranking as ranks_in_words
+from .._results.digits import estimate
+from .._results.tracers import overall
 from .labels import STATISTICS, describe, level_dimension, level_name, levels, select
 from .markup import Markup, join, table, tag
 
@@ -27,58 +30,8 @@ SOLVER = {
 }
 
 
-def convergence(results: Sequence[xr.Dataset], names: Sequence[str]) -> Markup:
-    """Whether every level that has water converged, which did not, and any message."""
-    solved, failed, notes = 0, 0, []
-    for result, name in zip(results, names, strict=True):
-        for level in levels(result["status"]):
-            status = select(result["status"], level)
-            message = select(result["message"], level).item() if "message" in result else ""
-            if status.item() == "dry":
-                continue
-            solved += 1
-            if not select(result["converged"], level):
-                failed += 1
-                notes.append(
-                    tag("li", tag("strong", f"{name}, {level_name(status)}: {status.item()}. "), message)
-                )
-            elif message:
-                notes.append(tag("li", f"{name}, {level_name(status)}: {message}"))
-    if failed:
-        verdict = (
-            f"Not converged: {failed} of {solved} {'level is' if solved == 1 else 'levels are'} flagged."
-        )
-    elif solved:
-        verdict = (
-            f"Converged: {'the one level' if solved == 1 else f'all {solved} levels'} reached a minimum."
-        )
-    else:
-        verdict = "Nothing was solved: every level is dry."
-    return _notice("good" if solved and not failed else "bad", verdict, tag("ul", *notes), id="convergence")
-
-
-def noise_warning(results: Sequence[xr.Dataset], names: Sequence[str]) -> Markup:
-    """Which fits are closer to the force function than its own sampling error. Empty if none is."""
-    notes = []
-    for result, name in zip(results, names, strict=True):
-        for layer in levels(result["below_noise"]) if "below_noise" in result else []:
-            if select(result["below_noise"], layer):
-                error, noise = (
-                    100 * select(result[key], layer) for key in ("relative_error", "sampling_noise")
-                )
-                sizes = f"error {number(error.item())} %, noise {number(noise.item())} %"
-                notes.append(tag("li", f"{name}, {level_name(error)}: {sizes}."))
-    if not notes:
-        return Markup()
-    advice = (
-        "These fits are closer to the force function than the data know it, so part of each map fits noise. "
-        "Judge them by the error out of sample."
-    )
-    return _notice("caution", "Below the sampling noise.", tag("p", advice), tag("ul", *notes), id="noise")
-
-
 def ranking(ranks: xr.Dataset) -> Markup:
-    measures = [name for name in ("relative_error", "test_error") if name in ranks]
+    measures = [name for name in ranks_in_words.MEASURES if name in ranks]
     measure = str(ranks.attrs.get("ranked_by", measures[-1]))
     headings = ["closure", "rank", "score (%)", "converged"]
     headings += [
@@ -88,12 +41,12 @@ def ranking(ranks: xr.Dataset) -> Markup:
     for index in range(ranks.sizes["closure"]):
         row = ranks.isel(closure=index)
         errors = [number(100 * error) for name in measures for error in row[name].values]
-        standing = [number(row["rank"].item()), number(100 * row["score"].item())]
+        standing = [ranks_in_words.standing(row), _typeset(ranks_in_words.score(row))]
         rows.append(
             [row["closure"].item(), *standing, "yes" if row["converged"] else tag("strong", "no"), *errors]
         )
     criterion = STATISTICS[measure].title if measure in STATISTICS else measure
-    words = f"Ranked by {criterion}. A lower score is better."
+    words = f"Ranked by {criterion}. A lower score is better. {ranks_in_words.explanation(ranks)}"
     if "target" in ranks and len(set(ranks["target"].values)) > 1:
         words += " GM closures fit the buoyancy flux, so they are ranked apart."
     return join([tag("p", words), table(headings, rows)])
@@ -101,6 +54,7 @@ def ranking(ranks: xr.Dataset) -> Markup:
 
 def statistics(result: xr.Dataset) -> Markup:
     """One table, or for GM one for the interfaces and one for the layers."""
+    result = overall(result)
     known = [result[name] for name in STATISTICS if name in result and result[name].notnull().any()]
     tables = []
     for dimension in ("interface", "layer"):
@@ -153,12 +107,14 @@ def _heading(column: xr.DataArray) -> str:
 
 
 def _estimate(result: xr.Dataset, column: xr.DataArray, level: float) -> str:
-    factor = describe(column)[1]
-    text = number(factor * select(column, level).item())
-    errors = result.get(f"{column.name}_standard_error")
-    if errors is not None and math.isfinite(error := select(errors, level).item()):
-        text += f" ± {number(factor * error, 2)}"
-    return text
+    errors = result.get(f"{column.name}_standard_error", column * math.nan)
+    return _typeset(
+        estimate(*(describe(column)[1] * select(values, level).item() for values in (column, errors)))
+    )
+
+
+def _typeset(text: str) -> str:
+    return "–" if text == "-" else text.replace("-", "−")
 
 
 def _attributes(result: xr.Dataset) -> Iterator[tuple[str, object]]:
@@ -167,7 +123,3 @@ def _attributes(result: xr.Dataset) -> Iterator[tuple[str, object]]:
             yield from ((f"{name}: {key}", entry) for key, entry in json.loads(value).items())
         except (TypeError, ValueError, AttributeError):  # it is not a JSON object
             yield str(name), value
-
-
-def _notice(kind: str, verdict: str, *details: Markup, id: str) -> Markup:
-    return tag("section", tag("p", verdict, class_="verdict"), *details, class_=f"notice {kind}", id=id)
