@@ -4,41 +4,61 @@ import importlib
 import shutil
 import tempfile
 from collections.abc import Callable, Iterator
+from functools import partial
 from importlib import metadata
 from pathlib import Path
+from typing import Any
 
 from ._errors import StackError
 
-_APT = "sudo apt-get install"
-_REINSTALL = "run scripts/setup, or install adjointdiag again with pip"
+_REINSTALL = "install adjointdiag again with pip, or run scripts/setup"
+_Check = tuple[str, Callable[[], str], str]
 
 
-def examine() -> Iterator[tuple[str, bool, str]]:
-    """Yield (what, whether it works, its version or its remedy), and stop where the rest would only echo."""
-    checks: list[tuple[str, Callable[[], str], str]] = [
-        ("Python libraries", _libraries, _REINSTALL),
-        ("C++ compiler", _compiler, f"{_APT} g++"),
-        ("DOLFIN", _dolfin, "on Debian 12, NumPy must also stay below 2"),
-        ("dolfin-adjoint", _annotation, _REINSTALL),
-        ("NetCDF and HDF5", _files, f"{_APT} python3-h5py python3-netcdf4"),
-        (
-            "a tiny inversion (the first compiles for half a minute)",
-            _inversion,
-            "try 'dijitso clean', then " + _REINSTALL,
-        ),
-    ]
-    for name, check, remedy in checks:
+def examine() -> Iterator[tuple[str, str, str]]:
+    """Yield (ok, absent or FAILED; what; its version or its remedy), until the rest would only echo."""
+    for name, check, remedy in _checks():
         try:
-            yield name, True, check()
+            yield "ok", name, check()
+        except _AbsentError as error:
+            yield "absent", name, str(error)
+            return
         except Exception as error:
             cause = str(error) if isinstance(error, StackError) else f"{type(error).__name__}: {error}"
-            yield name, False, f"{cause}\n        Remedy: {remedy}."
+            yield "FAILED", name, f"{cause}\nRemedy: {remedy}."
             return
 
 
+class _AbsentError(Exception):
+    """An optional part is not installed."""
+
+
+def _checks() -> list[_Check]:
+    return [
+        ("Python libraries", _libraries, _REINSTALL),
+        ("the tape", _tape, _REINSTALL),
+        ("NetCDF and HDF5", _files, _REINSTALL),
+        ("a tiny inversion on cells", partial(_inversion, "no-flux"), _REINSTALL),
+        ("DOLFIN", _dolfin, "on Debian 12, NumPy must also stay below 2"),
+        ("C++ compiler", _compiler, "sudo apt-get install g++"),
+        ("dolfin-adjoint", _annotation, _REINSTALL),
+        (
+            "a tiny inversion on nodes (the first compiles for half a minute)",
+            partial(_inversion, "dirichlet"),
+            "try 'dijitso clean', then " + _REINSTALL,
+        ),
+    ]
+
+
 def _libraries() -> str:
-    names = "numpy", "scipy", "numba", "xarray", "matplotlib"
+    names = "numpy", "scipy", "numba", "xarray", "matplotlib", "gsw"
     return ", ".join(f"{name} {importlib.import_module(name).__version__}" for name in names)
+
+
+def _tape() -> str:
+    from ._stack import pyadjoint, ufl
+
+    return f"UFL {ufl.__version__}, pyadjoint {pyadjoint.__version__}, moola {metadata.version('moola')}"
 
 
 def _compiler() -> str:
@@ -49,15 +69,20 @@ def _compiler() -> str:
 
 
 def _dolfin() -> str:
-    from ._stack import dolfin, ufl
+    from ._stack import INSTALL_DOLFIN, has_dolfin
 
-    return (
-        f"{dolfin.__version__}, with {ufl.__name__} {ufl.__version__} and moola {metadata.version('moola')}"
-    )
+    if not has_dolfin():
+        raise _AbsentError(
+            "everything on cells works without it. Only --boundary dirichlet, the default for data on nodes, "
+            f"and --tape stock need it.\n{INSTALL_DOLFIN}"
+        )
+    from ._stack.elements import dolfin
+
+    return dolfin.__version__
 
 
 def _annotation() -> str:
-    from ._stack import dolfin_adjoint
+    from ._stack.elements import dolfin_adjoint
 
     dolfin_adjoint()
     return metadata.version("dolfin-adjoint")
@@ -73,7 +98,7 @@ def _files() -> str:
     return "written by netCDF4 and read by h5py"
 
 
-def _inversion() -> str:
+def _inversion(boundary: Any) -> str:
     """Plant κ = 3 m²/s on q̄ = x² + y²."""
     import numpy as np
     import xarray as xr
@@ -86,8 +111,8 @@ def _inversion() -> str:
     data = xr.Dataset({"q": q, "flux_x": -6 * x + 0 * q, "flux_y": -6 * y + 0 * q}, {"x": x, "y": y})
     for name, units in (("q", "K"), ("flux_x", "K m s-1"), ("flux_y", "K m s-1")):
         data[name].attrs = {"units": units}
-    result = invert(data, epsilon=1e-3, uncertainty=False)
-    error = float(abs(result["kappa"] / 3 - 1).max())
+    result = invert(data, epsilon=1e-3, uncertainty=False, boundary=boundary)
+    error = float(abs(result["kappa"] / 3 - 1).max(skipna=False))
     if not (result["converged"].all() and error < 1e-3):
         raise StackError(f"a planted κ came back with a relative error of {error:.1e}.")
     return f"a planted κ came back within {error:.0e}"

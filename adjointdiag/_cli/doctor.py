@@ -11,7 +11,7 @@ def run(arguments: argparse.Namespace) -> int:
     from .._doctor import examine
 
     healthy = True
-    for name, passed, detail in examine():
-        print(f"{'ok' if passed else 'FAILED':8}{name}: {detail}", flush=True)
-        healthy &= passed
+    for status, name, detail in examine():
+        print(f"{status:8}{name}: {detail}".replace("\n", "\n" + " " * 8), flush=True)
+        healthy &= status != "FAILED"
     return 0 if healthy else 2
