@@ -50,10 +50,10 @@ def twin(cells, kappa=planted):
 
 
 def distance(a, b):
-    """Relative, in L2, where both have values."""
+    """Relative, in L2, wherever ``b`` has a value. NaN if ``a`` lacks one there, which fails any test."""
     a, b = np.broadcast_arrays(np.asarray(a), np.asarray(b))
-    both = np.isfinite(a + b)
-    return np.linalg.norm((a - b)[both]) / np.linalg.norm(b[both])
+    wet = ~np.isnan(b)
+    return np.linalg.norm((a - b)[wet]) / np.linalg.norm(b[wet])
 
 
 def orders(errors):

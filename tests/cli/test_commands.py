@@ -19,8 +19,10 @@ def test_invert_prints_a_table_with_units_and_nothing_else(command, means, tmp_p
     assert (run.returncode, run.stderr) == (0, "")
     result = ad.open_result(tmp_path / "out.nc")
     assert result["layer"].values.tolist() == [2, 3]
-    assert len(run.stdout.splitlines()) == 8
-    assert "m²/s" in run.stdout and f"{result['kappa_mean'][0].item():.4g}" in run.stdout
+    heading, table, caveat, written = run.stdout.split("\n\n")
+    assert heading.startswith("POS with the L2 norm") and written == "Wrote out.nc\n"
+    assert len(table.splitlines()) == 4 and "m²/s" in table and "flatters" in caveat
+    assert float(table.splitlines()[2].split()[1]) == float(f"{result['kappa_mean'][0].item():.3g}")
     assert json.loads(result.attrs["settings"])["roughness"] == 100
     assert {"fenics-dolfin", "dolfin-adjoint", "moola"} <= json.loads(result.attrs["versions"]).keys()
 
@@ -68,7 +70,7 @@ def test_force_function_score_and_compare_write_what_they_print(means, tmp_path,
     assert main(["score", "means.nc", "--kappa", "-5e2", "-o", "score.nc", "--layer", "2"]) == 0
     scored = xr.load_dataset("score.nc")
     np.testing.assert_array_equal(scored["force_function"][0], xr.load_dataset("psi.nc")["force_function"][1])
-    assert f"{100 * scored['relative_error'].item():.2f}" in capsys.readouterr().out
+    assert f"{100 * scored['relative_error'].item():.1f}" in capsys.readouterr().out
     closures = ["--closure", "constant", "--closure", "my_plugins:Mine", "--closure", "gm-my_plugins.py:Mine"]
     assert (
         main(

@@ -67,7 +67,7 @@ def test_fit_below_the_noise_is_stated_with_all_that_bears_on_trust(make_result,
     assert text.startswith("Eddy diffusivities Converged: all 2 levels")
     assert "GEN, layer 1: error 10.0 %, noise 12.0 %." in text
     assert "GEN, layer 2: error" not in text
-    assert "layer 1 −50.0 ± 12 50.0 10.0 17.0 12.0 " in text
+    assert "layer 1 −50 ± 12 50.0 10.0 17.0 12.0 " in text
     for figure in ("Standard error", "Resolution", "Errors against roughness", "L-curve"):
         assert f'alt="{figure}, layer 2"' in source
 

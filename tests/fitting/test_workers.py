@@ -146,7 +146,7 @@ def test_a_dead_worker_loses_one_level_and_resume_refuses_any_change(command, ex
 
 def test_one_bad_level_and_one_dry_level_do_not_lose_the_other(gyre):
     gyre["q"][0], gyre["q"][2] = 1.0, np.nan
-    with pytest.warns(ad.ConvergenceWarning, match="constant in layer 1"):
+    with pytest.warns(ad.ConvergenceWarning, match="constant in level 1"):
         result = ad.invert(gyre, roughness=100)
     assert result["status"].values.tolist() == ["failed", "converged", "dry"]
     assert result["kappa"].notnull().all(["x", "y"]).values.tolist() == [False, True, False]

@@ -5,10 +5,11 @@ import pytest
 from numpy import cos, pi, sin
 
 import adjointdiag as ad
+from adjointdiag._grid import Grid
 from adjointdiag._mesh.triangulation import Triangulation
-from adjointdiag._reading import Grid
-from adjointdiag._stack import compiled, dolfin, ufl
-from adjointdiag._tape.space import Space
+from adjointdiag._stack import ufl
+from adjointdiag._stack.elements import compiled, dolfin
+from adjointdiag._tape.elements.space import ElementSpace
 from tests.synthetic import SIDE, dataset, distance, orders, planted, square, twin
 
 RADIUS = 6.371e6
@@ -87,7 +88,7 @@ def test_on_a_sheared_grid_grad_is_in_metres_for_numpy_and_for_ufl():
     u = 5 * (2 * i + 1.8 * j) - 7 * (2.4 * j)
     assert mesh.area == pytest.approx(12 * 9.6)
     assert mesh.dirichlet_energy(u) == pytest.approx(74 * mesh.area)
-    space = Space(mesh)
+    space = ElementSpace(mesh)
     slope = ufl.grad(space.function(u))
     for axis, expected in enumerate((5, -7)):
         assert dolfin.assemble(compiled(space.integral(slope[axis]))) == pytest.approx(expected * mesh.area)

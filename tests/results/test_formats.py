@@ -46,7 +46,7 @@ def test_a_version_1_job_checkpoint_opens_whole():
 
 
 def test_a_file_from_a_later_release_is_refused(tmp_path):
-    ad.open_result(SAMPLES / "result_v1.nc").assign_attrs(format_version=2).to_netcdf(tmp_path / "later.nc")
+    ad.open_result(SAMPLES / "result_v1.nc").assign_attrs(format_version=3).to_netcdf(tmp_path / "later.nc")
     with pytest.raises(ad.InputError, match="Upgrade"):
         ad.open_result(tmp_path / "later.nc")
 
