@@ -4,12 +4,13 @@ import numpy as np
 import xarray as xr
 
 from .._errors import InputError
+from .._fitting.given import recorded
 from .._models.coefficient import Coefficient
 from .._reading import Source
 from .._results.table import flagged
 from .._types import Array
 from .levels import Stack
-from .regrid import weights
+from .regrid import upright, weights
 
 _MUCH = 0.05  # of the mean κ, added by clipping
 
@@ -18,6 +19,9 @@ def prepare(result: xr.Dataset, grid: Source | None, *, force: bool) -> tuple[Co
     notes = [*_on_convergence(result, force), *_on_clipping(result)]
     if "kappa_xx" in result:
         notes.append("The model reads one number at each point, so this is half the trace of the tensor.")
+    if grid is None:
+        notes += _on_the_grid(result)
+    result = upright(result)
     stack, count = Stack.of(result), int(result.attrs.get("input_levels", result["layer"].max()))
     flat = len(stack.values) == 1
     if grid is None:
@@ -28,7 +32,7 @@ def prepare(result: xr.Dataset, grid: Source | None, *, force: bool) -> tuple[Co
         wraps = grid.periodic[1]
     if depths is not None and len(depths) > 1:
         order = np.argsort(depths)
-        values, wet, thickness = values[order], wet[order], np.gradient(depths[order])
+        values, wet, thickness = values[order], wet[order], _thickness(depths[order])
     else:
         thickness = np.ones(len(values))
     return Coefficient(np.maximum(values, 0.0), wet, thickness, wraps, flat), notes
@@ -79,7 +83,23 @@ def _on_grid(
         (matrix @ u.reshape(len(u), -1).T).T.reshape(-1, *grid.shape) for u in (values, wet * 1.0)
     )
     frame = grid.frame()
-    return frame.wrap(values, ["level"]).values, frame.wrap(share, ["level"]).values > 0.25, depths
+    values, share = (upright(frame.wrap(u, ["level"])).values for u in (values, share))
+    return values, share > 0.25, depths
+
+
+def _thickness(depths: Array) -> Array:
+    """Of levels whose centres lie at these depths: exact if each lies midway between its top and bottom."""
+    edges = [0.0]
+    for depth in depths:
+        edges.append(2 * depth - edges[-1])
+    return np.diff(edges) if (np.diff(edges) > 0).all() else np.gradient(depths)
+
+
+def _on_the_grid(result: xr.Dataset) -> list[str]:
+    settings = recorded(result)
+    if settings.get("coarsen", 1) == 1 and not settings.get("reading", {}).get("region"):
+        return []
+    return ["This κ is for a region, or was coarsened. To put it on a model's whole grid, add --grid."]
 
 
 def _on_convergence(result: xr.Dataset, force: bool) -> list[str]:

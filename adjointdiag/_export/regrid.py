@@ -1,5 +1,7 @@
 """Interpolate maps from a result's points to another grid's."""
 
+from typing import TypeVar
+
 import numpy as np
 import scipy.sparse as sp
 import xarray as xr
@@ -9,6 +11,8 @@ from .._errors import InputError
 from .._observing.nesting import places
 from .._reading import Source, si_factor
 from .._types import Array
+
+Maps = TypeVar("Maps", xr.Dataset, xr.DataArray)
 
 
 def weights(kappa: xr.DataArray, grid: Source) -> tuple[sp.csr_array, Array]:
@@ -40,12 +44,27 @@ def weights(kappa: xr.DataArray, grid: Source) -> tuple[sp.csr_array, Array]:
     return matrix, beyond.reshape(grid.shape)
 
 
-def _points(kappa: xr.DataArray) -> tuple[Array, bool]:
-    found = {
-        coordinate.attrs.get("axis"): coordinate
-        for coordinate in kappa.coords.values()
-        if coordinate.attrs.get("standard_name", "").endswith(("itude", "_coordinate"))
+def upright(maps: Maps) -> Maps:
+    """As models store them, whatever has been done to their files: x runs fastest, and x and y increase."""
+    axes = _horizontal(maps)
+    if not all(axis in axes and axes[axis].ndim == 1 for axis in "YX"):
+        return maps
+    falling = [own.dims[0] for own in axes.values() if np.median(np.diff(own)) < 0]
+    turned = maps.isel(dict.fromkeys(falling, slice(None, None, -1)))
+    return turned.transpose(..., *axes["Y"].dims, *axes["X"].dims)
+
+
+def _horizontal(maps: xr.Dataset | xr.DataArray) -> dict[str, xr.DataArray]:
+    return {
+        coordinate.attrs["axis"]: coordinate
+        for coordinate in maps.coords.values()
+        if coordinate.attrs.get("axis") in ("X", "Y")
+        and coordinate.attrs.get("standard_name", "").endswith(("itude", "_coordinate"))
     }
+
+
+def _points(kappa: xr.DataArray) -> tuple[Array, bool]:
+    found = _horizontal(kappa)
     if not {"X", "Y"} <= found.keys():
         raise InputError("this result has lost its horizontal coordinates, so it cannot be interpolated.")
     spherical, sizes = found["X"].attrs["standard_name"] == "longitude", dict(kappa[0].sizes)
