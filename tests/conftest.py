@@ -6,10 +6,39 @@ from pathlib import Path
 import pytest
 import xarray as xr
 
-import adjointdiag  # noqa: F401  (before anything else can load DOLFIN)
+from adjointdiag._stack import has_dolfin
 from adjointdiag.data import THREE_LAYER
 
 ROOT = Path(__file__).parents[1]
+NO_DOLFIN = "the paper's finite elements need DOLFIN, which is not installed"
+
+
+class _SkipAtDolfin:
+    """Skips whichever test reaches for DOLFIN."""
+
+    @staticmethod
+    def find_spec(name, *_):
+        if name == "adjointdiag._stack.elements":
+            pytest.skip(NO_DOLFIN, allow_module_level=True)
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "dolfin: needs DOLFIN in another process, where no import can tell us")
+    if not has_dolfin():
+        sys.meta_path.insert(0, _SkipAtDolfin)
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("dolfin") and not has_dolfin():
+        pytest.skip(NO_DOLFIN)
+
+
+def pytest_terminal_summary(terminalreporter):
+    skipped = [
+        report for report in terminalreporter.stats.get("skipped", []) if NO_DOLFIN in str(report.longrepr)
+    ]
+    if skipped:
+        terminalreporter.line(f"{len(skipped)} tests were left out: {NO_DOLFIN}.")
 
 
 @pytest.fixture(scope="session")
