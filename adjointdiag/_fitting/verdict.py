@@ -65,8 +65,8 @@ def _on_the_transport(task: Task, piece: Piece, level: int) -> list[str]:
     unsound = (shares < SOUND[0]) | (shares > SOUND[1])
     if task.settings.boundary == "dirichlet" or not unsound.any():
         return []
-    names = task.observer.tracer_names(task.source) or ["the tracer"]
-    parts = " and ".join(f"{shares[k]:.0%} for {names[k]}" for k in np.flatnonzero(unsound))
+    whose = [f" for {name}" for name in task.observer.tracer_names(task.source)] or [""]
+    parts = " and ".join(f"{shares[k]:.0%}{whose[k]}" for k in np.flatnonzero(unsound))
     return [
         f"κ does not carry the eddies' transport down the mean gradient: its share is {parts}. "
         "Try a finer --resolution, or a closure with more freedom."

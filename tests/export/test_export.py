@@ -24,7 +24,7 @@ def planted():
 
 @pytest.fixture(scope="module")
 def result(planted):
-    return ad.invert(planted, **QUICK)
+    return ad.invert(planted, **QUICK | {"resolution": "1.5cells"})
 
 
 def binary(path, shape=(8, 24, 30)):
