@@ -48,7 +48,8 @@ def island(cells):
     )
     kappa = planted(s, t)
     data = dataset(axis, axis, q=q, flux_x=-pi * kappa * qx / SIDE, flux_y=-pi * kappa * qy / SIDE)
-    return data.assign(mask=(("y", "x"), np.hypot(s - 0.5, t - 0.4) > 0.1)), kappa, None, SIDE
+    wet = np.hypot(s - 0.5, t - 0.4) > 0.1
+    return data.assign(mask=(("y", "x"), wet)), np.where(wet, kappa, np.nan), None, SIDE
 
 
 GRIDS = {
@@ -114,7 +115,7 @@ def test_separate_basins_do_not_affect_each_other():
     west, east = data["x"] < 0.55 * SIDE, data["x"] > 0.6 * SIDE
     both = ad.invert(data.where(west | east), epsilon=1e6)["kappa"]
     for basin in (west, east):
-        assert distance(ad.invert(data.where(basin), epsilon=1e6)["kappa"], both) < 1e-4
+        assert distance(ad.invert(data.where(basin), epsilon=1e6)["kappa"], both.where(basin)) < 1e-4
 
 
 def test_a_basin_with_no_gradient_gets_no_kappa():
