@@ -31,7 +31,7 @@ class Mumps:
         self._factor.setFromOptions()
         self._factor.setUp()
 
-    def update(self, _: sp.csr_array) -> None:
+    def update(self, *_: sp.csr_array) -> None:
         self._matrix.assemble()  # marks it as changed
         self._factor.setUp()
 
@@ -54,15 +54,19 @@ def main() -> None:
     unit = sp.diags_array(np.abs(matrix.diagonal()) ** -0.5)  # MUMPS needs it
     matrix = (unit @ matrix @ unit).tocsr().sorted_indices()
     nodes = np.append(np.arange(mesh.size), np.flatnonzero(inside))
+    head, tail = slice(mesh.size), slice(mesh.size, None)
+    blocks = matrix[head, head], matrix[tail, head], -matrix[tail, tail]
 
     def ours() -> Factor:
-        factor = Factor(Dissection.of(matrix, *mesh.position(nodes), matrix.diagonal() > 0))
-        factor.update(matrix)
+        factor = Factor(Dissection.of(matrix, *mesh.position(nodes), mesh.size))
+        factor.update(*blocks)
         return factor
 
     makers: dict[str, Any] = {f"MUMPS, {name}": partial(Mumps, matrix, k) for name, k in ORDERINGS.items()}
     first, factors = race({"adjointdiag": ours} | makers, given.repeats)
-    again, _ = race({name: partial(factor.update, matrix) for name, factor in factors.items()}, given.repeats)
+    again, _ = race(
+        {name: partial(factor.update, *blocks) for name, factor in factors.items()}, given.repeats
+    )
     right = matrix @ np.random.default_rng(0).random(len(nodes))
     solves, answers = race(
         {name: partial(factor.solve, right) for name, factor in factors.items()}, given.repeats

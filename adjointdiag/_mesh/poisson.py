@@ -40,8 +40,7 @@ class Poisson:
         self._eigenvalues = mesh.spectrum()
         if self._eigenvalues is None:
             matrix = mesh.stiffness[self.unknowns][:, self.unknowns]
-            positive = np.ones(len(self.unknowns), bool)
-            self._factor = Factor(Dissection.of(matrix, *mesh.position(self.unknowns), positive))
+            self._factor = Factor(Dissection.of(matrix, *mesh.position(self.unknowns), len(self.unknowns)))
             self._factor.update(matrix)
 
     def completed(self, values: Array) -> Array:

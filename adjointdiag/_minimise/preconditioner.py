@@ -38,6 +38,7 @@ class Preconditioner:
         """Factor at x, where the gradient of J must just have been taken.
 
         P gains ``diagonal`` and the closure's own curvature. With None it is the plain Gauss–Newton Hessian.
+        An entry whose diagonal is infinite is held: no step moves it, and its gradient counts for nothing.
         """
         self._counts["factorisations"] += 1
         self.epsilon = self._problem.epsilon
@@ -89,14 +90,11 @@ class Block:
         problem, load = self._problem, self._load.load
         if self._tree is None or not self._constant:
             jacobian = load.jacobian(self._spread @ x[self.entries])[self.norm.unknowns]
-            coupling, lower = (
-                sp.diags_array(self.norm.weights(x), format="csr") @ jacobian @ self._spread,
-                self.norm.matrix,
-            )
-            self._data = _saddle(sp.csr_array(self._stiffness.shape), coupling, -lower)
-            self.offsets.measure(coupling)
+            self._coupling = sp.diags_array(self.norm.weights(x), format="csr") @ jacobian @ self._spread
+            self.offsets.measure(self._coupling)
             # Nothing smooths a scalar, so its trace is a fraction of what the data say of it.
-            self._scalar_trace = 1e-6 * (coupling[:, self._nodes < 0].power(2).T @ (1 / lower.diagonal()))
+            scalars = self._coupling[:, self._nodes < 0]
+            self._scalar_trace = 1e-6 * (scalars.power(2).T @ (1 / self.norm.matrix.diagonal()))
         if self._tree is None:
             self._tree = self._dissection(load.pattern(self._spread @ x[self.entries])[self.norm.unknowns])
             self._factor = Factor(self._tree, compact=self._compact)
@@ -110,16 +108,18 @@ class Block:
         trace = _TRACE * self._weight * self._problem.control_mass[self.entries]
         trace[self._nodes < 0] = self._scalar_trace + np.finfo(float).tiny
         self._last = np.zeros_like(trace), [np.zeros_like(trace), np.zeros(len(self.norm.unknowns))]
-        data = self._data
+        self._free = np.isfinite(self._added)
+        blocks = self._stiffness, self._coupling, self.norm.matrix
+        upper, lower = self._weight * self._stiffness.diagonal() + self._added, self.norm.matrix.diagonal()
         for boost in (1.0, 1e3, 1e6, 1e9):  # round-off can spoil a pivot when ε is very small
             self._trace = boost * trace
-            self._diagonal = self._added + self._trace
-            smoothing = self._weight * self._stiffness + sp.diags_array(self._diagonal, format="csr")
-            smoothing.resize(data.shape)
+            self._diagonal = np.where(self._free, self._added + self._trace, 0.0)
             try:
-                return self._factor.update(data + smoothing)
+                return self._factor.update(
+                    *blocks, weight=self._weight, diagonal=np.append(upper + self._trace, lower)
+                )
             except NotQuasiDefiniteError:
-                data = data + sp.diags_array(1e-15 * boost * data.diagonal(), format="csr")
+                lower = (1 + 1e-15 * boost) * lower
         raise NotQuasiDefiniteError("the preconditioner is singular to working precision")
 
     def hidden_offsets(self) -> sp.csr_array:
@@ -131,6 +131,7 @@ class Block:
 
     def apply(self, gradient: Array) -> list[Array]:
         """The solution for (g, 0). It is remembered: CG's last residual is often the next gradient."""
+        gradient = self._free * gradient
         if not np.abs(gradient - self._last[0]).max() <= 1e-8 * np.abs(gradient).max():
             self._last = gradient, self.solve(gradient)
         return self._last[1]
@@ -171,10 +172,7 @@ class Block:
         data's term in δξᵀPδξ."""
         for white in self.norm.probes():
             step = self.solve(np.zeros(len(self._nodes)), self.norm.root @ white)[0]
-            yield (
-                step,
-                self.norm.energy((self._data @ np.pad(step, (0, len(self.norm.unknowns))))[len(step) :]),
-            )
+            yield step, self.norm.energy(self._coupling @ step)
 
     def _prior_root(self, z: Array) -> Array:
         """Sᵀz."""
@@ -200,7 +198,7 @@ class Block:
         rows, columns = self.norm.mesh.position(
             np.concatenate([self._nodes, self.norm.unknowns % self.norm.mesh.size])
         )
-        return Dissection.of(pattern, rows, columns, np.arange(len(rows)) < len(self._nodes))
+        return Dissection.of(pattern, rows, columns, len(self._nodes))
 
 
 def _saddle(upper: sp.csr_array, coupling: sp.csr_array, lower: sp.csr_array) -> sp.csr_array:

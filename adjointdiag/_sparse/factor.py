@@ -1,15 +1,14 @@
 """Multifrontal LDLᵀ of a quasi-definite matrix, with D = ±1 and no pivoting."""
 
-from typing import Any
-
-import numba
 import numpy as np
 import scipy.sparse as sp
-from llvmlite.binding import add_symbol
-from numba.extending import get_cython_function_address
 
 from .._types import Array
-from .dissection import Dissection
+from .dissection import Dissection, indexing, padded
+from .fronts import add_child, eliminate_large, eliminate_small, pack
+from .machine import LANES, fma, kernel, load, pointer, repeat, shifted, store, total
+
+_SMALL = 24_000  # entries of a panel, which then stays in a core's own cache
 
 
 class NotQuasiDefiniteError(ArithmeticError):
@@ -17,182 +16,187 @@ class NotQuasiDefiniteError(ArithmeticError):
 
 
 class Factor:
-    """The factors of [[R, Bᵀ], [B, −C]], with R and C positive definite and either possibly empty.
+    """The factors of [[R, Bᵀ], [B, −C]], with R and C positive definite and C possibly empty.
 
     Such a matrix has an LDLᵀ factorisation in any order of elimination, and the signs of D are known.
     """
 
     def __init__(self, tree: Dissection, *, compact: bool = False) -> None:
         """A ``compact`` factor is found in double precision and stored in single, which halves a solve."""
-        self._tree = tree
-        self._pivots, self._borders = pivots, borders = np.diff(tree.first), np.diff(tree.offset)
-        self._columns = np.empty(
-            (pivots * (pivots + 1) // 2 + pivots * borders).sum(), "f4" if compact else "f8"
-        )
+        self._tree, pivots = tree, padded(np.diff(tree.first))
+        sizes = pivots + padded(np.diff(tree.offset))
+        self._starts = np.append(0, np.cumsum(pivots * (2 * sizes - pivots + LANES) // 2))
+        self._tiles = np.empty(self._starts[-1], "f4" if compact else "f8")
+        self._largest, self._panel = int(sizes.max()) + LANES, int((pivots * (sizes + LANES)).max())
 
-    def update(self, matrix: sp.csr_array) -> None:
-        """Factor a matrix of the tree's pattern. Each one takes the memory of the last."""
-        front = np.empty((self._pivots + self._borders).max() ** 2)
-        stack = np.empty(_stack_size(self._tree.children, self._borders))
-        indptr, indices = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32, copy=False)
-        with np.errstate(divide="ignore"):  # to a unit diagonal, which single precision has the range for
-            self._scale = np.abs(matrix.diagonal()) ** -0.5
-        if not _factor(indptr, indices, matrix.data, self._scale, *self._tree, front, stack, self._columns):
+    def update(
+        self,
+        upper: sp.csr_array,
+        coupling: sp.csr_array | None = None,
+        lower: sp.csr_array | None = None,
+        *,
+        weight: float = 1.0,
+        diagonal: Array | None = None,
+    ) -> None:
+        """Factor, in the memory of the last time, with R = ``weight`` · ``upper``, B and C.
+
+        ``diagonal`` replaces that of R and then of C. Where it is infinite, every solution is zero.
+        """
+        count, tree = upper.shape[0], self._tree
+        if coupling is None or lower is None:
+            coupling, lower = sp.csr_array((0, count)), sp.csr_array((0, 0))
+        if diagonal is None:
+            diagonal = np.concatenate([weight * upper.diagonal(), lower.diagonal()])
+        if not (diagonal > 0).all():
+            raise NotQuasiDefiniteError("the matrix is singular to working precision")
+        self._scale = diagonal**-0.5  # to a unit diagonal, which single precision has the range for
+        blocks = upper, coupling.T.tocsr(), coupling, lower
+        indptr, indices = zip(*map(indexing, blocks), strict=True)
+        data = tuple(np.ascontiguousarray(block.data, float) for block in blocks)
+        single, double = (self._tiles if self._tiles.dtype == t else np.empty(0, t) for t in ("f4", "f8"))
+        work = (_aligned(size) for size in (self._panel, tree.waiting[-1], LANES * self._largest))
+        integers = np.empty(len(tree.order) + self._largest + len(tree.first) + 16, np.int32)
+        matrix = indptr, indices, data, np.array([weight, 1, 1, -1.0]), count, self._scale
+        if not _factor(*matrix, *tree, self._starts, single, double, *work, integers):
             raise NotQuasiDefiniteError("the matrix is singular to working precision")
 
     def solve(self, right: Array) -> Array:
-        tree = self._tree
-        x = (self._scale * right)[tree.order]
-        _substitute(self._columns, tree.first, tree.positives, tree.offset, tree.border, x)
-        return self._scale * x[tree.place]
+        tree, x = self._tree, self._scale * right
+        shape = tree.order, tree.first, tree.positives, tree.offset, tree.border, self._starts
+        _substitute(self._tiles, *shape, x, np.empty_like(x), _aligned(self._largest))
+        x *= self._scale
+        return x
 
 
-def _from_scipy(library: str, name: str, arguments: int) -> Any:
-    """A routine of SciPy's BLAS or LAPACK, linked by name so that numba can cache its callers."""
-    add_symbol(f"adjointdiag_{name}", get_cython_function_address(f"scipy.linalg.cython_{library}", name))
-    return numba.types.ExternalFunction(f"adjointdiag_{name}", numba.void(*[numba.uintp] * arguments))
+def _aligned(size: int) -> Array:
+    """So that no four entries straddle two lines of the cache."""
+    spare = np.empty(size + 8)
+    return spare[-spare.__array_interface__["data"][0] // 8 % 8 :]
 
 
-_dpotrf = _from_scipy("lapack", "dpotrf", 5)
-_dtrsm = _from_scipy("blas", "dtrsm", 11)
-_dsyrk = _from_scipy("blas", "dsyrk", 10)
-_LETTERS = np.frombuffer(b"LRTN", np.uint8)
-_NUMBERS = np.array([1.0, -1.0])
-
-
-@numba.njit(cache=True)
-def _eliminate(front: Array, size: int, start: int, stop: int, negative: bool, integers: Array) -> bool:
-    """Eliminate pivots ``start:stop``, all of one sign, from the lower triangle of a column-major front."""
-    if start == stop:
-        return True
-    if negative:
-        for j in range(start, stop):
-            column = front[j * size + j : (j + 1) * size]
-            for i in range(len(column)):
-                column[i] = -column[i]
-    # Fortran takes every argument by address.
-    integers[0], integers[1], integers[2] = stop - start, size - stop, size
-    pivots, rest = integers[0:].ctypes.data, integers[1:].ctypes.data
-    stride, info = integers[2:].ctypes.data, integers[3:].ctypes.data
-    lower, right = _LETTERS[0:].ctypes.data, _LETTERS[1:].ctypes.data
-    transpose, no = _LETTERS[2:].ctypes.data, _LETTERS[3:].ctypes.data
-    one, sign = _NUMBERS.ctypes.data, _NUMBERS[0 if negative else 1 :].ctypes.data
-    corner, below = front[start * size + start :].ctypes.data, front[start * size + stop :].ctypes.data
-
-    _dpotrf(lower, pivots, corner, stride, info)
-    if integers[3] != 0:
-        return False
-    if stop < size:
-        _dtrsm(right, lower, transpose, no, rest, pivots, one, corner, stride, below, stride)
-        _dsyrk(
-            lower, no, rest, pivots, sign, below, stride, one, front[stop * size + stop :].ctypes.data, stride
-        )
-    return True
-
-
-@numba.njit(cache=True)
-def _stack_size(children: Array, borders: Array) -> int:
-    """The most that the Schur complements waiting for their parents ever hold."""
-    tops, most = [0], 0
-    for f in range(len(children)):
-        for _ in range(children[f]):
-            tops.pop()
-        tops.append(tops[-1] + borders[f] * (borders[f] + 1) // 2)
-        most = max(most, tops[-1])
-    return most
-
-
-@numba.njit(cache=True)
-def _pack(front: Array, size: int, start: int, stop: int, packed: Array) -> int:
-    """Copy columns ``start:stop`` of the lower triangle end to end, and return their length."""
-    length = 0
-    for j in range(start, stop):
-        source, target = front[j * size + j : (j + 1) * size], packed[length:]
-        for i in range(len(source)):
-            target[i] = source[i]
-        length += len(source)
-    return length
-
-
-@numba.njit(cache=True)
+@kernel
 def _factor(
-    indptr: Array, indices: Array, data: Array, scale: Array,
-    order: Array, place: Array, first: Array, positives: Array, children: Array, offset: Array, border: Array,
-    front: Array, stack: Array, columns: Array,
+    indptr: tuple[Array, ...], indices: tuple[Array, ...], data: tuple[Array, ...], weights: Array,
+    upper: int, scales: Array,
+    orders: Array, places: Array, firsts: Array, positives: Array, children: Array, offsets: Array,
+    borders: Array, waiting: Array,
+    starts: Array, single: Array, double: Array, panels: Array, stack: Array, reals: Array, integers: Array,
 ) -> bool:  # fmt: skip
-    local = np.empty(len(order), np.uint32)  # an unknown's row in the present front
-    rows = np.empty(len(order), np.uint32)
-    integers = np.zeros(4, np.int32)
-    waiting, top, stored = [0], 0, 0
+    scale, order, place, first = pointer(scales), pointer(orders), pointer(places), pointer(firsts)
+    offset, border, waits, panel = pointer(offsets), pointer(borders), pointer(waiting), pointer(panels)
+    local = shifted(pointer(integers), 16)  # an unknown's row in the present front
+    pending = shifted(local, len(orders))
+    rows, top = shifted(pending, len(firsts)), 0
     for f in range(len(children)):
-        pivots, edge = first[f + 1] - first[f], border[offset[f] : offset[f + 1]]
-        size = pivots + len(edge)
-        for j in range(size):
-            local[first[f] + j if j < pivots else edge[j - pivots]] = j
-            front[j * size + j : (j + 1) * size] = 0.0
+        own, edge, positive = first[f + 1] - first[f], offset[f + 1] - offset[f], pointer(positives)[f]
+        pivots = (own + 3) & -4
+        size = pivots + ((edge + 3) & -4)
+        for j in range(own):
+            local[first[f] + j] = j
+        for j in range(edge):
+            local[border[offset[f] + j]] = pivots + j
+        for j in range(pivots * (size + 4)):
+            panel[j] = 0.0
 
         for j in range(pivots):
-            u = order[first[f] + j]
-            for entry in range(indptr[u], indptr[u + 1]):
-                v = indices[entry]
-                if place[v] >= first[f] + j:
-                    front[j * size + local[place[v]]] += scale[u] * data[entry] * scale[v]
+            column = shifted(panel, j * (size + 4))
+            column[j] = 1.0 if j < positive else -1.0
+            for side in range(2 if j < own else 0):
+                u = order[first[f] + j]
+                block, row = (side, u + 0) if u < upper else (2 + side, u - upper)
+                start, link, value = pointer(indptr[block]), pointer(indices[block]), pointer(data[block])
+                weight = pointer(weights)[block] * scale[u]
+                for entry in range(start[row], start[row + 1]):
+                    v = link[entry] + side * upper
+                    if place[v] > first[f] + j:
+                        column[local[place[v]]] += weight * value[entry] * scale[v]
 
-        for _ in range(children[f]):
-            child = waiting.pop()
-            count = offset[child + 1] - offset[child]
-            for i in range(count):
-                rows[i] = local[border[offset[child] + i]]
-            top -= count * (count + 1) // 2
-            update = stack[top:]
-            for j in range(count):
-                target, later = front[rows[j] * size :], rows[j:count]
-                for i in range(len(later)):
-                    target[later[i]] += update[i]
-                update = update[len(later) :]
-
-        if not (
-            _eliminate(front, size, 0, positives[f], False, integers)
-            and _eliminate(front, size, positives[f], pivots, True, integers)
-        ):
-            return False
-        stored += _pack(front, size, 0, pivots, columns[stored:])
-        top += _pack(front, size, pivots, size, stack[top:])
-        waiting.append(f)
+        # The children add to the panel before the elimination, and to the Schur complement after it.
+        schur, step = shifted(pointer(stack), waits[f]), size - pivots + 4
+        top -= pointer(children)[f]
+        for after in range(2):
+            for k in range(pointer(children)[f]):
+                child = pending[top + k]
+                count, split = offset[child + 1] - offset[child], 0
+                for i in range(count):
+                    rows[i] = local[border[offset[child] + i]] - after * pivots
+                    split += border[offset[child] + i] < first[f + 1]
+                low, high, target, stride = (
+                    (split, count, schur, step) if after else (0, split, panel, size + 4)
+                )
+                add_child(shifted(pointer(stack), waits[child]), count, rows, low, high, target, stride)
+            if after:
+                break
+            if pivots * size <= _SMALL:
+                done = eliminate_small(panel, size, pivots, positive, schur, pointer(reals))
+            else:
+                done = eliminate_large(
+                    panel, size, pivots, positive, schur, pointer(reals), pointer(integers)
+                )
+            if not done:
+                return False
+        if len(single):
+            pack(panel, size, pivots, shifted(pointer(single), pointer(starts)[f]))
+        else:
+            pack(panel, size, pivots, shifted(pointer(double), pointer(starts)[f]))
+        pending[top] = f
+        top += 1
     return True
 
 
-@numba.njit(cache=True, fastmath={"reassoc", "contract"})
+@kernel
 def _substitute(
-    columns: Array, first: Array, positives: Array, offset: Array, border: Array, x: Array
-) -> None:
-    """Overwrite x with L⁻ᵀ D L⁻¹ x. Each pass reads the factor once, in the order that it is stored."""
-    work = np.empty(len(x))
-    stored = 0
-    for f in range(len(positives)):
-        pivots, edge = first[f + 1] - first[f], border[offset[f] : offset[f + 1]]
-        size = pivots + len(edge)
-        for j in range(size):
-            work[j] = x[first[f] + j] if j < pivots else 0.0
-        for j in range(pivots):
-            value = work[j] / columns[stored]
-            x[first[f] + j] = value if j < positives[f] else -value
-            column, rest = columns[stored + 1 : stored + size - j], work[j + 1 : size]
-            for i in range(len(column)):
-                rest[i] -= value * column[i]
-            stored += size - j
-        for i in range(len(edge)):
-            x[edge[i]] += work[pivots + i]
-
-    for f in range(len(positives) - 1, -1, -1):
-        pivots, edge = first[f + 1] - first[f], border[offset[f] : offset[f + 1]]
-        size = pivots + len(edge)
-        for i in range(len(edge)):
-            work[pivots + i] = x[edge[i]]
-        for j in range(pivots - 1, -1, -1):
-            stored -= size - j
-            column, rest = columns[stored + 1 : stored + size - j], work[j + 1 : size]
-            total = 0.0
-            for i in range(len(column)):
-                total += column[i] * rest[i]
-            work[j] = x[first[f] + j] = (x[first[f] + j] - total) / columns[stored]
+    tiles: Array, orders: Array, firsts: Array, positives: Array, offsets: Array, borders: Array,
+    starts: Array, right: Array, permuted: Array, works: Array,
+) -> None:  # fmt: skip
+    """Overwrite the right side with L⁻ᵀ D L⁻¹ of it. Each pass reads the factor once, from end to end."""
+    order, first, offset, given = pointer(orders), pointer(firsts), pointer(offsets), pointer(right)
+    x, work, fronts = pointer(permuted), pointer(works), len(positives)
+    for k in range(len(orders)):
+        x[k] = given[order[k]]
+    for visit in range(2 * fronts):
+        forward = visit < fronts
+        f = visit if forward else 2 * fronts - 1 - visit
+        own, edge, mine = first[f + 1] - first[f], offset[f + 1] - offset[f], shifted(x, first[f])
+        pivots, border = (own + 3) & -4, shifted(pointer(borders), offset[f])
+        size = pivots + ((edge + 3) & -4)
+        store(work, pivots - 4 if pivots else 0, repeat(0.0))
+        store(work, size - 4 if size else 0, repeat(0.0))
+        for j in range(own):
+            work[j] = mine[j]
+        for i in range(edge):
+            work[pivots + i] = x[border[i]]
+        t = shifted(pointer(tiles), pointer(starts)[f if forward else f + 1])
+        if forward:
+            for j in range(0, pivots, 4):
+                w = shifted(work, j)
+                v0 = w[0] * t[0]
+                v1 = (w[1] - v0 * t[1]) * t[5]
+                v2 = (w[2] - v0 * t[2] - v1 * t[6]) * t[10]
+                v3 = (w[3] - v0 * t[3] - v1 * t[7] - v2 * t[11]) * t[15]
+                w[0], w[1], w[2], w[3] = v0, v1, v2, v3
+                a, b, c, d = repeat(-v0), repeat(-v1), repeat(-v2), repeat(-v3)
+                for i in range(4, size - j, 4):
+                    rest = fma(b, load(t, 4 * i + 4), fma(a, load(t, 4 * i), load(w, i)))
+                    store(w, i, fma(d, load(t, 4 * i + 12), fma(c, load(t, 4 * i + 8), rest)))
+                t = shifted(t, 4 * (size - j))
+            for i in range(edge):
+                x[border[i]] = work[pivots + i]
+        else:
+            for j in range(pivots - 4, -1, -4):
+                t, w = shifted(t, -4 * (size - j)), shifted(work, j)
+                a = b = c = d = repeat(0.0)
+                for i in range(size - j - 4, 0, -4):
+                    known = load(w, i)
+                    a, b = fma(known, load(t, 4 * i), a), fma(known, load(t, 4 * i + 4), b)
+                    c, d = fma(known, load(t, 4 * i + 8), c), fma(known, load(t, 4 * i + 12), d)
+                v3 = (w[3] - total(d)) * t[15]
+                v2 = (w[2] - total(c) - v3 * t[11]) * t[10]
+                v1 = (w[1] - total(b) - v3 * t[7] - v2 * t[6]) * t[5]
+                w[0] = (w[0] - total(a) - v3 * t[3] - v2 * t[2] - v1 * t[1]) * t[0]
+                w[1], w[2], w[3] = v1, v2, v3
+        positive = pointer(positives)[f] if forward else own
+        for j in range(own):
+            mine[j] = work[j] if j < positive else -work[j]
+    for k in range(len(orders)):
+        given[order[k]] = x[k]

@@ -18,17 +18,41 @@ def test_any_quasi_definite_system_is_solved_as_lapack_solves_it(size, width, un
     links = near | (random.random((size, size)) < 1 / size**1.5) | (rows < 0)
     matrix = np.triu(links * random.standard_normal((size, size)), 1)
     matrix += matrix.T
-    positive = random.random(size) < fraction
-    np.fill_diagonal(matrix, np.where(positive, 1, -1) * (1 + np.abs(matrix).sum(axis=1)))
+    upper = max(1, round(fraction * size))
+    np.fill_diagonal(matrix, np.where(np.arange(size) < upper, 1, -1) * (1 + np.abs(matrix).sum(axis=1)))
 
-    factor = Factor(Dissection.of(sp.csr_array(matrix), rows, columns, positive))
+    factor = Factor(Dissection.of(sp.csr_array(matrix), rows, columns, upper))
     right = random.standard_normal(size)
     for scale in (1.0, 1e-20):
-        factor.update(sp.csr_array(scale * matrix))
+        factor.update(*blocks(scale * matrix, upper))
         np.testing.assert_allclose(scale * factor.solve(right), np.linalg.solve(matrix, right), atol=1e-12)
 
+    free = random.random(size) < 0.7
+    factor.update(*blocks(matrix, upper), diagonal=np.where(free, np.abs(matrix.diagonal()), np.inf))
+    solution = factor.solve(right)
+    assert not solution[~free].any()
+    np.testing.assert_allclose((matrix @ solution)[free], right[free], atol=1e-11)
 
-def test_a_pivot_of_the_wrong_sign_is_an_error():
-    matrix = sp.csr_array([[1.0, 2.0], [2.0, 1.0]])
+
+def blocks(matrix, upper):
+    return map(sp.csr_array, (matrix[:upper, :upper], matrix[upper:, :upper], -matrix[upper:, upper:]))
+
+
+@pytest.mark.parametrize(("compact", "error"), [(False, 1e-12), (True, 1e-5)])
+@pytest.mark.parametrize("upper", [1, 301, 603])
+def test_fronts_large_enough_for_blas_are_solved_too(upper, compact, error):
+    random = np.random.default_rng(0)
+    rows, columns = random.integers(0, 3, (2, 603))
+    matrix = np.triu((np.abs(columns - columns[:, None]) < 2) * random.standard_normal((603, 603)), 1)
+    matrix += matrix.T + np.diag(np.where(np.arange(603) < upper, 60.0, -60.0))
+    factor = Factor(Dissection.of(sp.csr_array(matrix), rows, columns, upper), compact=compact)
+    factor.update(*blocks(matrix, upper))
+    right = random.standard_normal(603)
+    np.testing.assert_allclose(matrix @ factor.solve(right), right, atol=error)
+
+
+@pytest.mark.parametrize("size", [2, 200])
+def test_a_pivot_of_the_wrong_sign_is_an_error(size):
+    matrix = sp.csr_array(2 - np.eye(size))
     with pytest.raises(NotQuasiDefiniteError):
-        Factor(Dissection.of(matrix, np.zeros(2, int), np.arange(2), np.ones(2, bool))).update(matrix)
+        Factor(Dissection.of(matrix, np.zeros(size, int), np.zeros(size, int), size)).update(matrix)
