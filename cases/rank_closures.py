@@ -25,7 +25,7 @@ def run(output: Path, coarsen: int = 2) -> xr.Dataset:
     # Each closure gets the smoothing that suits it best, so that none wins or loses by its roughness.
     ranking = ad.compare(THREE_LAYER, closures, roughness="auto", coarsen=coarsen, output=output)
     errors = 100 * ranking[["relative_error", "test_error"]].mean("layer")
-    print(errors.assign(rank=ranking["rank"]).to_dataframe().round(1))
+    print(errors.assign(ranking[["rank_best", "rank_worst"]]).to_dataframe().round(1))
     return ranking
 
 

@@ -1,7 +1,9 @@
 """The manual's examples run, its links lead somewhere, and its reference matches the code."""
 
 import inspect
+import json
 import re
+import runpy
 import shlex
 from pathlib import Path
 
@@ -32,6 +34,13 @@ def test_the_examples_run(page, gyre_with_blocks, tmp_path, monkeypatch):
         else:
             for line in code.splitlines():
                 assert main(shlex.split(line, comments=True)[1:]) == 0, line
+
+
+def test_the_notebook_has_the_cells_of_the_tutorial_that_is_run_above():
+    made = runpy.run_path(str(ROOT / "scripts/notebook"))["notebook"]((ROOT / "docs/tutorial.md").read_text())
+    assert json.loads((ROOT / "docs/tutorial.ipynb").read_text()) == made
+    code = ["".join(cell["source"]) + "\n" for cell in made["cells"] if cell["cell_type"] == "code"]
+    assert code == [block for _, block in EXAMPLE.findall((ROOT / "docs/tutorial.md").read_text())]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=name)
