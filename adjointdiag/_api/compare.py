@@ -2,6 +2,7 @@ import re
 import warnings
 from collections.abc import Sequence
 from concurrent.futures import Executor
+from contextlib import ExitStack, closing
 from dataclasses import replace
 from pathlib import Path
 from typing import Literal
@@ -73,10 +74,10 @@ def compare(
     names = _distinct([settings.closure.name for settings in every])
     folder = None if output is None else Path(output)
 
-    with sources(data, test, shared) as (source, second):
+    with sources(data, test, shared) as (source, second), ExitStack() as stack:
         planned = [tasks(source, second, settings, layers) for settings in every]
         inversions = [
-            Inversion(todo, folder and folder / f"{stem}.nc", resume=resume)
+            stack.enter_context(closing(Inversion(todo, folder and folder / f"{stem}.nc", resume=resume)))
             for todo, stem in zip(planned, _distinct([_stem(name) for name in names], "-"), strict=True)
         ]
         solve(inversions, jobs, executor, show=progress, kept=folder is not None)

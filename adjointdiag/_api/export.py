@@ -49,7 +49,7 @@ def export(
         raise InputError(
             f"the output {output} is a file. Give a folder, in which the model's file is written."
         )
-    result = as_result(result)
+    result = as_result(result, kappa_only=True)
     if grid is None:
         field, notes = prepare(result, None, force=force)
     else:

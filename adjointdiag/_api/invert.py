@@ -2,7 +2,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from typing import Literal
 
 import xarray as xr
@@ -104,9 +104,10 @@ def invert(
         tracer=tracer_list(tracer),
     )
     with sources(data, test, settings) as (source, second):
-        inversion = Inversion(tasks(source, second, settings, layers), output, resume=resume)
-        solve([inversion], jobs, executor, show=progress, kept=output is not None)
-        return inversion.finish()
+        planned = tasks(source, second, settings, layers)
+        with closing(Inversion(planned, output, resume=resume)) as inversion:
+            solve([inversion], jobs, executor, show=progress, kept=output is not None)
+            return inversion.finish()
 
 
 @contextmanager

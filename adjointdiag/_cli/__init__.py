@@ -5,11 +5,14 @@ A command imports the library inside ``run``, so that ``--help`` answers at once
 
 import argparse
 import importlib
+import io
 import os
 import re
 import sys
 import warnings
 from collections.abc import Sequence
+from pathlib import Path
+from typing import TextIO
 
 from .._errors import ConvergenceWarning, InputError, InputWarning, StackError
 from .._terminal import printable
@@ -51,19 +54,27 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    arguments = build_parser().parse_args(argv)
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+        sys.stdout.reconfigure(errors="backslashreplace")  # not every locale has a κ
+    try:
+        try:
+            return _run(build_parser().parse_args(argv))
+        finally:
+            if sys.stdout is not None:
+                sys.stdout.flush()
+    except BrokenPipeError:  # as after "| head"
+        _silence(sys.stdout)
+        return 141
+
+
+def _run(arguments: argparse.Namespace) -> int:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # other libraries' warnings speak to programmers
         warnings.simplefilter("default", InputWarning)
         warnings.simplefilter("ignore", ConvergenceWarning)  # the closing table says the same
         warnings.showwarning = lambda message, *_, **__: _say("warning", message)
         try:
-            status = arguments.run(arguments) or 0
-            sys.stdout.flush()
-            return status
-        except BrokenPipeError:  # as after "| head"; Python would flush again on its way out
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-            return 141
+            return arguments.run(arguments) or 0
         except MemoryError:
             _say(
                 "error",
@@ -79,4 +90,14 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _say(kind: str, message: object) -> None:
-    print(f"adjointdiag: {kind}: {printable(message)}", file=sys.stderr)
+    """A warning that nobody is left to read does not stop the work."""
+    try:
+        print(f"adjointdiag: {kind}: {printable(message)}", file=sys.stderr)
+    except BrokenPipeError:
+        _silence(sys.stderr)
+
+
+def _silence(stream: TextIO) -> None:
+    """Python would flush it again on its way out, and complain."""
+    with Path(os.devnull).open("w") as nowhere:
+        os.dup2(nowhere.fileno(), stream.fileno())

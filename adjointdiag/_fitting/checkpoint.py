@@ -2,13 +2,15 @@
 
     RESULT.nc.partial/<hash of the input>-<hash of the settings>/<job>.npz
 
-A run with other settings or data therefore never reads these, and never overwrites them.
+A run with other settings or data therefore never reads, overwrites or removes these. Runs with the same
+share them, and the last to finish removes them.
 """
 
+import fcntl
 import re
-import zipfile
 from contextlib import suppress
 from pathlib import Path
+from typing import IO
 
 import numpy as np
 
@@ -18,6 +20,7 @@ from .._results.dataset import Piece
 from .._types import PathLike
 
 FORMAT_VERSION = 1
+_LOCK = "in-use"
 
 
 class Checkpoint:
@@ -25,6 +28,7 @@ class Checkpoint:
         self._root = located(f"{output}.partial")
         self._folder = self._root / f"{data_hash[:16]}-{settings_hash[:16]}"
         self._resume = resume
+        self._claim: IO[bytes] | None = None
         if resume and (runs := self._runs()) and self._folder not in runs:
             same_data = any(run.name.startswith(data_hash[:16]) for run in runs)
             raise InputError(
@@ -34,25 +38,48 @@ class Checkpoint:
 
     def load(self, job: str) -> Piece | None:
         """None if the job has to be done."""
-        if not self._resume:
+        if not (self._resume and self._path(job).is_file()):
             return None
+        self._hold()
         try:
             return read(self._path(job))
-        except (OSError, EOFError, zipfile.BadZipFile):
+        except (InputError, MemoryError):
+            raise
+        except Exception:  # zipfile and NumPy have many ways to say that an archive is damaged
             return None
 
     def save(self, job: str, piece: Piece) -> None:
         with atomic(self._path(job)) as draft:
-            np.savez(draft, format_version=FORMAT_VERSION, **piece)  # type: ignore[arg-type]
+            self._hold()
+            # The version comes last, so that it is missed if damage cuts short the archive's index.
+            np.savez(draft, **piece, format_version=FORMAT_VERSION)  # type: ignore[arg-type]
+
+    def release(self) -> None:
+        """Leave the jobs for a later run."""
+        if self._claim is not None:
+            self._claim.close()
+            self._claim = None
 
     def discard(self) -> None:
-        """Remove what runs for this output have left, and nothing else."""
-        with suppress(OSError):
-            for run in self._runs():
-                for file in run.glob("*.npz"):
+        """Remove this run's jobs, unless a twin of it is still at work."""
+        self.release()
+        with suppress(OSError), (self._folder / _LOCK).open("a+b") as lock:
+            if _locked(lock, fcntl.LOCK_EX):
+                for file in self._folder.glob("*.npz"):
                     file.unlink()
-                run.rmdir()
+                (self._folder / _LOCK).unlink()
+        with suppress(OSError):  # once the lock is closed, since NFS keeps an open file in its folder
+            self._folder.rmdir()
             self._root.rmdir()
+
+    def _hold(self) -> None:
+        """Tell any twin that the folder is in use. This never waits, and ends with the process."""
+        if self._claim is None or not (self._folder / _LOCK).exists():
+            self.release()
+            with suppress(OSError):
+                self._folder.mkdir(parents=True, exist_ok=True)
+                self._claim = (self._folder / _LOCK).open("a+b")
+                _locked(self._claim, fcntl.LOCK_SH)
 
     def _runs(self) -> list[Path]:
         return [path for path in self._root.glob("*") if re.fullmatch("[0-9a-f]{16}-[0-9a-f]{16}", path.name)]
@@ -61,10 +88,20 @@ class Checkpoint:
         return self._folder / (re.sub(r"\W+", "-", job) + ".npz")
 
 
+def _locked(file: IO[bytes], kind: int) -> bool:
+    try:
+        fcntl.flock(file, kind | fcntl.LOCK_NB)
+    except OSError as error:  # some cluster file systems have no locks
+        return not isinstance(error, BlockingIOError)
+    return True
+
+
 def read(path: Path) -> Piece:
-    with np.load(path, allow_pickle=False) as stored:
+    with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
+        if stored.zip.testzip():  # NumPy would trust a damaged shape, and stop short of the checksum
+            raise OSError(f"{path} is damaged")
         piece = dict(stored)
-    if piece.pop("format_version", None) != FORMAT_VERSION:
+    if piece.pop("format_version") != FORMAT_VERSION:
         raise InputError(
             f"{path} was written by a later release. Upgrade adjointdiag, or leave out --resume."
         )

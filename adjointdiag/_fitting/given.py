@@ -189,7 +189,7 @@ def _as_dataset(kappa: object, name: str) -> xr.Dataset:
     if isinstance(kappa, xr.DataArray):
         return kappa.to_dataset(name="kappa")
     if isinstance(kappa, str | os.PathLike):
-        kappa = dataset.load(kappa)
+        kappa = dataset.load(kappa, kappa_only=name == "kappa")
     if not isinstance(kappa, xr.Dataset):
         raise InputError(f"κ must be a number, a DataArray, a result or a file, not {type(kappa).__name__}.")
     if name == "kappa" and name not in kappa and all(part in kappa for part in COMPONENTS):

@@ -43,6 +43,11 @@ class Inversion:
             raise InputError("resume needs the output of the run that was stopped.")
         self.runs = [Run(plan(task), self._checkpoint) for task in tasks]
 
+    def close(self) -> None:
+        """However the work has ended. Checkpoints that are still there are left for ``resume``."""
+        if self._checkpoint is not None:
+            self._checkpoint.release()
+
     def finish(self) -> xr.Dataset:
         """Once the runs have ended: gather them, write the output, and warn of any flagged level."""
         errors = [run.outcome for run in self.runs if isinstance(run.outcome, BaseException)]

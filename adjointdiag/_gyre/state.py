@@ -12,6 +12,7 @@ from scipy.interpolate import RectBivariateSpline
 
 from .._errors import InputError
 from .._files import located, write_netcdf
+from .._reading import limits
 from .._types import Array, PathLike
 from .._version import __version__
 from .averages import INTERFACE_FIELDS, Averages
@@ -109,18 +110,22 @@ def _settings(gyre: Gyre, schedule: Schedule) -> str:
 
 def _open(path: PathLike, *kinds: str) -> xr.Dataset:
     wanted = f"Give a {' or '.join(kinds)} file that `adjointdiag simulate` wrote."
+    limits.check_header(path)
     try:
         dataset = xr.open_dataset(located(path).resolve(), engine="netcdf4", decode_timedelta=False)
     except (OSError, ValueError) as error:
         raise InputError(
             f"cannot read {path}: {getattr(error, 'strerror', None) or error}. {wanted}"
         ) from error
-    if dataset.attrs.get("adjointdiag_file") not in kinds:
+    try:
+        if dataset.attrs.get("adjointdiag_file") not in kinds:
+            raise InputError(f"{path} is another kind of file. {wanted}")
+        if dataset.attrs["format_version"] > FORMAT_VERSION:
+            raise InputError(f"{path} was written by a later release. Upgrade adjointdiag to read it.")
+        limits.check_whole(path, max((each.nbytes for each in dataset.variables.values()), default=0))
+    except InputError:
         dataset.close()
-        raise InputError(f"{path} is another kind of file. {wanted}")
-    if dataset.attrs["format_version"] > FORMAT_VERSION:
-        dataset.close()
-        raise InputError(f"{path} was written by a later release. Upgrade adjointdiag to read it.")
+        raise
     return dataset
 
 

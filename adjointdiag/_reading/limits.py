@@ -7,6 +7,8 @@ from pathlib import Path
 import psutil
 
 from .._errors import InputError
+from .._files import located
+from .._types import PathLike
 from .storage.header import check_header as check_header
 
 MAX_NODES = 16_000_000
@@ -23,6 +25,7 @@ BYTES_PER_COORDINATE = 60
 """To hold 2-D coordinates."""
 BYTES_PER_METRIC = 200
 """To turn coordinates into distances."""
+_LARGEST_DEFLATION = 2000
 
 
 def check_size(shape: tuple[int, int], coarsen: int) -> None:
@@ -55,6 +58,21 @@ def check_memory(shape: tuple[int, int], coarsen: int, fields: int, per_node: fl
         f"a level of {shape[1]} × {shape[0]} nodes needs about {needed / 1e9:.2g} GB of memory, and "
         f"{available / 1e9:.2g} GB is available. {remedy}, or use a larger machine."
     )
+
+
+def check_whole(path: PathLike, size: int) -> None:
+    """For a file that is about to be read into so many bytes at once."""
+    stored = located(path).stat().st_size
+    if size > max(_LARGEST_DEFLATION * stored, 10**8):
+        raise InputError(
+            f"{path} has only {stored:,} bytes, but its header promises {size:,}. It is damaged, or its "
+            "values were never written: copy or write it again."
+        )
+    if size > (available := available_memory()):
+        raise InputError(
+            f"{path} holds {size / 1e9:.2g} GB, and {available / 1e9:.2g} GB of memory is available. Save "
+            "some of its levels to a file of their own, or use a larger machine."
+        )
 
 
 def check_metrics(shape: tuple[int, int]) -> None:

@@ -152,15 +152,20 @@ def versions() -> dict[str, str]:
 
 def open_result(path: PathLike) -> xr.Dataset:
     """Read a file that ``invert`` wrote, in this release or any earlier one, into memory."""
-    result = load(path)
+    return _checked(load(path), path)
+
+
+def _checked(result: xr.Dataset, path: PathLike) -> xr.Dataset:
     if result.attrs.get("adjointdiag_file") != "result":
         raise InputError(f"{path} is not a result. Make one with 'adjointdiag invert DATA -o RESULT.nc'.")
     return result
 
 
-def as_result(given: xr.Dataset | PathLike) -> xr.Dataset:
+def as_result(given: xr.Dataset | PathLike, *, kappa_only: bool = False) -> xr.Dataset:
     """From a file or from memory. A level that was selected gets its dimension back."""
-    result = open_result(given) if isinstance(given, str | os.PathLike) else given
+    result = (
+        _checked(load(given, kappa_only=kappa_only), given) if isinstance(given, str | os.PathLike) else given
+    )
     if not (isinstance(result, xr.Dataset) and {"kappa", "status", "converged"} <= result.keys()):
         raise InputError(
             f"this {type(given).__name__} is not a whole result. Give what invert returned or wrote."
@@ -179,15 +184,31 @@ def as_result(given: xr.Dataset | PathLike) -> xr.Dataset:
     )
 
 
-def load(path: PathLike) -> xr.Dataset:
-    """Any local NetCDF file, unless a later release wrote it."""
+def is_map(name: str) -> bool:
+    return describe(name).dims[-2:] == MAP
+
+
+def opened(path: PathLike) -> xr.Dataset:
+    """With its values still unread."""
+    return xr.open_dataset(
+        located(path).resolve(), engine="netcdf4", decode_times=False, decode_timedelta=False
+    )
+
+
+def load(path: PathLike, *, kappa_only: bool = False) -> xr.Dataset:
+    """Any local NetCDF file, unless a later release wrote it. ``kappa_only`` spares a result's other maps."""
     if not located(path).is_file():
         raise InputError(f"there is no file {path}.")
     limits.check_header(path)
     try:
-        dataset = xr.load_dataset(
-            located(path).resolve(), engine="netcdf4", decode_times=False, decode_timedelta=False
-        )
+        with opened(path) as dataset:
+            if kappa_only and dataset.attrs.get("adjointdiag_file") == "result":
+                maps = [name for name in map(str, dataset) if name in VARIABLES and is_map(name)]
+                dataset = dataset.drop_vars([name for name in maps if not name.startswith(("kappa", "cell"))])
+            limits.check_whole(path, dataset.nbytes)
+            dataset.load()
+    except InputError:
+        raise
     except (OSError, RuntimeError, ValueError) as error:
         raise InputError(f"cannot read {path}: it is truncated, damaged or not NetCDF ({error}).") from error
     version = dataset.attrs.get("format_version", 0)

@@ -7,6 +7,7 @@ different times, and pays Dask's overhead on every read.
 from __future__ import annotations
 
 import io
+import math
 import re
 import warnings
 from collections.abc import Iterator
@@ -132,6 +133,12 @@ def _grid(folder: Path, folders: list[Path]) -> xr.Dataset:
     tiles = {name: _static(folder, name) for name in ("XC", "YC", "RC", *_GRID)}
     if missing := [name for name in ("YC", "RC", "DRF", "DXC", "hFacC") if not tiles[name]]:
         raise InputError(f"{folder.name} lacks {listing(missing)} of MITgcm's grid. Copy them from the run.")
+    for each in filter(None, tiles.values()):
+        if math.prod(each[0].shape[1:]) > 1000 * _points(each):  # tiles of land may have been left out
+            raise InputError(
+                f"{each[0].path.name} and its like hold {_points(each):,} points, but its header gives the "
+                f"grid {each[0].shape[2]:,} × {each[0].shape[1]:,}. Copy the files of every tile again."
+            )
     known = (
         variables.horizontal_grid_variables
         | variables.vertical_grid_variables
