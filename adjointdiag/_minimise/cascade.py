@@ -31,7 +31,8 @@ def at_roughness(
     carried, epsilon, slope = None, None, -0.5
     # A quadratic J needs only ε from the coarse mesh. Any other needs a close ξ too, and to begin smooth.
     easy = model.signature.linear
-    for stage in _stages(observations, max(_FEWEST_NODES, target / 2), (4, 2) if easy else (2,)):
+    strides = (4, 2) if easy and method.lower_bound is None else (2,)  # a bound needs a close face
+    for stage in _stages(observations, max(_FEWEST_NODES, target / 2), strides):
         solver, x = _begin(stage, model, method, log, carried)
         if epsilon is None:
             epsilon = first_epsilon(solver.problem, x, target) / (30 if easy else 1)
@@ -76,11 +77,11 @@ def at_epsilon(
     observations: Observations, model: Model, method: Method, log: Log, epsilon: float
 ) -> tuple[Solver, Solve]:
     """Solve at one ε."""
-    direct = not model.regularised or model.signature.linear
+    direct = not model.regularised or (model.signature.linear and method.lower_bound is None)
     carried = None
     for stage in _stages(observations, np.inf if direct else _FEWEST_NODES):
         solver, x = _begin(stage, model, method, log, carried)
-        if carried is None and not direct:
+        if carried is None and not (direct or model.signature.linear):
             # A non-linear problem is easy when it is smooth, so come down from a large ε.
             large = first_epsilon(solver.problem, x, 100.0)
             for power in range(min(int(np.log10(large / epsilon)), 12), 0, -1):

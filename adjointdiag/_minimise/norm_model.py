@@ -70,6 +70,10 @@ class NormModel:
             root = root @ mesh.gradient.T.tocsr()[inside]
         return sp.block_diag([root] * self._tracers, format="csr") if self._tracers > 1 else root.tocsr()
 
+    @cached_property
+    def root_transposed(self) -> sp.csc_array:
+        return self.root.T
+
     def energy(self, load: Array) -> Array:
         """Each point's share of bᵀC⁻¹b."""
         poisson = self.mesh.poisson

@@ -20,6 +20,7 @@ class Offsets:
         self._groups = np.unique(groups, return_inverse=True)[1]
         self._controls, self._nodes, self._norm = controls, nodes, norm
         self._curvature = np.zeros(self._groups.max() + 1)
+        self._none = sp.csc_array((len(nodes), 0))
         self.unseen: Array = np.zeros(len(nodes), bool)
         """The entries whose offset changes no force function at all."""
 
@@ -38,14 +39,16 @@ class Offsets:
         self._curvature = np.where(seen, self._totals(curvature), 0.0)
         self.unseen = ~seen[self._groups] & fields
 
-    def root(self, trace: Array, diagonal: Array) -> sp.csr_array:
+    def root(self, trace: Array, diagonal: Array) -> sp.csc_array:
         """Z, such that ZZᵀ restores the offsets that ``trace`` damps. P also has ``diagonal`` added to it."""
         curvature, damping = self._curvature + self._totals(diagonal), self._totals(trace)
         hidden = (curvature < 10 * damping) & (self._curvature > 1e-22 * damping)  # the rest is round-off
+        if not hidden.any():
+            return self._none
         entries = np.flatnonzero(hidden[self._groups])
         groups = self._groups[entries]
         places = entries, (np.cumsum(hidden) - 1)[groups]
-        return sp.csr_array((curvature[groups] ** -0.5, places), shape=(len(self._nodes), hidden.sum()))
+        return sp.csc_array((curvature[groups] ** -0.5, places), shape=(len(self._nodes), hidden.sum()))
 
     def _totals(self, values: Array) -> Array:
         return np.bincount(self._groups, values)

@@ -16,7 +16,7 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from .._sparse import Dissection, Factor, NotQuasiDefiniteError
+from .._sparse import Bordered, Dissection, Factor, NotQuasiDefiniteError
 from .._tape.problem import TapedProblem
 from .._types import Array
 from .norm_model import NormModel
@@ -44,20 +44,32 @@ class Preconditioner:
         self.epsilon = self._problem.epsilon
         for block in self.blocks:
             block.refresh(x, None if diagonal is None else diagonal[block.entries])
-        self._offsets = sp.block_diag([block.hidden_offsets() for block in self.blocks], format="csc")
+        self._find_offsets()
+
+    def hold(self, held: Array) -> bool:
+        """Hold these entries in place of the factors' own. If they differ too much, refresh instead."""
+        if not all(block.hold(held[block.entries]) for block in self.blocks):
+            return False
+        self._find_offsets()
+        return True
+
+    def _find_offsets(self) -> None:
+        roots = [block.hidden_offsets() for block in self.blocks]
+        self._offsets = roots[0] if len(roots) == 1 else sp.block_diag(roots, format="csc")
+        self._transposed = self._offsets.T
 
     def solve(self, gradient: Array) -> Array:
-        parts = [block.apply(gradient[block.entries])[0] for block in self.blocks]
-        return np.concatenate(parts) + self._offsets @ (self._offsets.T @ gradient)
+        step = np.concatenate([block.apply(gradient[block.entries])[0] for block in self.blocks])
+        return step + self._offsets @ (self._transposed @ gradient) if self._offsets.nnz else step
 
     def squared(self, gradient: Array) -> float:
         """gᵀP⁻¹g, which round-off in the factors cannot make look small."""
         parts = [block.squared(gradient[block.entries]) for block in self.blocks]
-        return sum(parts) + float(np.sum((self._offsets.T @ gradient) ** 2))
+        return sum(parts) + float(np.sum((self._transposed @ gradient) ** 2))
 
     def to_white(self, gradient: Array) -> Array:
         parts = [block.to_white(gradient[block.entries]) for block in self.blocks]
-        return np.concatenate([*parts, self._offsets.T @ gradient])
+        return np.concatenate([*parts, self._transposed @ gradient])
 
     def from_white(self, z: Array) -> Array:
         *parts, offsets = np.split(z, np.cumsum([block.white_size for block in self.blocks]))
@@ -82,6 +94,7 @@ class Block:
         self.offsets = Offsets(
             layout.groups[self.entries], layout.control_indices[self.entries], self._nodes, self.norm
         )
+        self._diagonals = self._stiffness.diagonal(), self.norm.matrix.diagonal()
         self._compact = self.norm.order < 3
         self._tree: Dissection | None = None
         self._constant = self._load.load.linear and self.norm.quadratic
@@ -91,10 +104,11 @@ class Block:
         if self._tree is None or not self._constant:
             jacobian = load.jacobian(self._spread @ x[self.entries])[self.norm.unknowns]
             self._coupling = sp.diags_array(self.norm.weights(x), format="csr") @ jacobian @ self._spread
+            self._transposed = self._coupling.T.tocsr()
             self.offsets.measure(self._coupling)
             # Nothing smooths a scalar, so its trace is a fraction of what the data say of it.
-            scalars = self._coupling[:, self._nodes < 0]
-            self._scalar_trace = 1e-6 * (scalars.power(2).T @ (1 / self.norm.matrix.diagonal()))
+            scalars = self._transposed[self._nodes < 0]
+            self._scalar_trace = 1e-6 * (scalars.power(2) @ (1 / self._diagonals[1]))
         if self._tree is None:
             self._tree = self._dissection(load.pattern(self._spread @ x[self.entries])[self.norm.unknowns])
             self._factor = Factor(self._tree, compact=self._compact)
@@ -104,30 +118,51 @@ class Block:
             self._added = self._added + self._curvature()
         self._factorise()
 
+    def hold(self, held: Array) -> bool:
+        if not self._bordered.hold(held):
+            return False
+        self._added = np.where(held, np.inf, 0.0)
+        self._forget()
+        return True
+
     def _factorise(self) -> None:
         trace = _TRACE * self._weight * self._problem.control_mass[self.entries]
         trace[self._nodes < 0] = self._scalar_trace + np.finfo(float).tiny
-        self._last = np.zeros_like(trace), [np.zeros_like(trace), np.zeros(len(self.norm.unknowns))]
-        self._free = np.isfinite(self._added)
-        blocks = self._stiffness, self._coupling, self.norm.matrix
-        upper, lower = self._weight * self._stiffness.diagonal() + self._added, self.norm.matrix.diagonal()
+        upper, lower = self._weight * self._diagonals[0], self._diagonals[1]
         for boost in (1.0, 1e3, 1e6, 1e9):  # round-off can spoil a pivot when ε is very small
             self._trace = boost * trace
-            self._diagonal = np.where(self._free, self._added + self._trace, 0.0)
+            self._forget()
             try:
-                return self._factor.update(
-                    *blocks, weight=self._weight, diagonal=np.append(upper + self._trace, lower)
+                self._factor.update(
+                    self._stiffness,
+                    self._coupling,
+                    self.norm.matrix,
+                    weight=self._weight,
+                    diagonal=np.append(upper + self._added + self._trace, lower),
+                    transposed=self._transposed,
                 )
             except NotQuasiDefiniteError:
                 lower = (1 + 1e-15 * boost) * lower
+                continue
+            self._bordered = Bordered(
+                self._factor, self._stiffness, self._transposed, self._weight, upper + self._trace
+            )
+            return
         raise NotQuasiDefiniteError("the preconditioner is singular to working precision")
 
-    def hidden_offsets(self) -> sp.csr_array:
+    def _forget(self) -> None:
+        """P has changed."""
+        self._last = np.zeros_like(self._trace), [np.zeros_like(part) for part in self._diagonals]
+        self._free = np.isfinite(self._added)
+        self._diagonal = np.where(self._free, self._added + self._trace, 0.0)
+
+    def hidden_offsets(self) -> sp.csc_array:
         return self.offsets.root(self._trace, self._added)
 
     def solve(self, first: Array, second: Array | None = None) -> list[Array]:
         second = np.zeros(len(self.norm.unknowns)) if second is None else second
-        return np.split(self._factor.solve(np.concatenate([first, second])), [len(first)])
+        solution = self._bordered.solve(np.concatenate([first, second]))
+        return [solution[: len(first)], solution[len(first) :]]
 
     def apply(self, gradient: Array) -> list[Array]:
         """The solution for (g, 0). It is remembered: CG's last residual is often the next gradient."""
@@ -140,12 +175,12 @@ class Block:
         """Found both as gᵀx and as a sum of squares. If those differ, single precision was not enough."""
         direct, white = float(gradient @ self.apply(gradient)[0]), self.to_white(gradient)
         squares = float(white @ white)
-        if self._compact and not abs(direct - squares) <= 0.02 * squares:
-            assert self._tree is not None
-            self._compact, self._factor = False, Factor(self._tree)
-            self._factorise()
-            return self.squared(gradient)
-        return max(direct, squares)
+        if abs(direct - squares) <= 0.02 * squares or not (self._compact or len(self._bordered.changed)):
+            return max(direct, squares)
+        if not len(self._bordered.changed):  # or else the border may be at fault
+            self._compact, self._factor = False, Factor(self._factor.tree)
+        self._factorise()
+        return self.squared(gradient)
 
     @property
     def white_size(self) -> int:
@@ -156,7 +191,7 @@ class Block:
         parts = (
             self._weight**0.5 * (self._root @ x),
             self._diagonal**0.5 * x,
-            self.norm.root.T @ y,
+            self.norm.root_transposed @ y,
         )
         return np.concatenate(parts)
 

@@ -65,7 +65,9 @@ def _secant(
     done: list[Solve] = []
     floor, ceiling, failures = log(epsilon) - _RANGE, log(epsilon) + _RANGE, 0
     for _ in range(_MAX_SOLVES):
-        solve = solver.solve(epsilon, *(_starts(done, epsilon) or [x]), tolerance=tolerance, verify=verify)
+        # Between two solutions fewer entries are at a bound than in either, which is a poor face.
+        starts = _starts(done, epsilon)[: 2 if solver.method.lower_bound is None else 1] or [x]
+        solve = solver.solve(epsilon, *starts, tolerance=tolerance, verify=verify)
         if solve.converged:
             if abs(solve.roughness / target - 1) <= band:
                 return Found(solve, True, slope)

@@ -25,6 +25,8 @@ TOLERANCE = 1e-9
 OPTIMISERS = {"newton-cg": newton_cg, "l-bfgs-b": l_bfgs_b}
 _SLOW = 10  # inner steps, which cost about as much as a new factor
 _STALE = 3.0  # the change in ε that one factor serves
+_MOST_FACES = 40
+_ON_A_FACE = 1e-8  # the decrement that makes multipliers good enough to go by; at 1e-4 the faces wander
 
 
 @dataclass(frozen=True)
@@ -80,6 +82,7 @@ class Solver:
         self._convex = problem.model.signature.linear
         self._diagonal: Array = np.zeros(problem.layout.size)
         self._multipliers = np.zeros(problem.layout.size)
+        self._last: Solve | None = None
         self._no_fit = problem.size([-psi for psi in problem.observations.force_functions])
         if not 0 < self._no_fit < np.inf:
             raise InputError(f"the norm {problem.model.norm.name} is not positive and finite on these data.")
@@ -96,14 +99,16 @@ class Solver:
             if self.method.lower_bound is None:
                 self._descend(tolerance, verify)
                 self._settle_basins(tolerance)
-            else:
+            elif not (self._convex and self._descend_on_faces(self.method.lower_bound, tolerance)):
                 self._descend_within(self.method.lower_bound, tolerance)
         except (_Stuck, NotQuasiDefiniteError) as error:
             converged, reason = False, str(error)
         x, nodes = self._x, self.problem.observations.nodes
+        if self.method.lower_bound is not None:
+            x = np.maximum(x, self.method.lower_bound)
         cost = self._reduced.value(x)
         roughness = 0.0 if self._vanished(cost, tolerance) else self.problem.roughness(x)
-        solve = Solve(
+        self._last = solve = Solve(
             x, epsilon, roughness, cost, self._decrement, self._iterations, converged, reason, nodes
         )
         self._log.add(solve)
@@ -128,9 +133,13 @@ class Solver:
         self.problem.set_epsilon(epsilon)
         self._reduced = Reduced(self.problem.functional, self._log.counts)
 
+    @property
+    def _stale(self) -> bool:
+        return not 1 / _STALE <= (self.problem.epsilon or 1) / (self.metric.epsilon or 1) <= _STALE
+
     def _descend(self, tolerance: float, verify: bool) -> None:
         objective, none = self._reduced, np.zeros_like(self._x)
-        stale = not 1 / _STALE <= (self.problem.epsilon or 1) / (self.metric.epsilon or 1) <= _STALE
+        stale = self._stale
         doubt = 1.0  # by how much the last step gained more than the preconditioner foretold
         while True:
             x = self._x
@@ -190,6 +199,59 @@ class Solver:
         if self.method.optimiser == "l-bfgs-b":
             return max(needed, 1e-4), 40
         return max(needed, min(0.05, self._decrement**0.5)), 60
+
+    def _descend_on_faces(self, bound: float, tolerance: float) -> bool:
+        """The primal-dual active set method. False if it does not settle, as can happen.
+
+        Each step minimises J with some entries held at the bound and the others free, even to cross it.
+        Those that do are held in the next step, and those that J pulls away from the bound are let go.
+        The first face is that of the start, which a coarser mesh or another ε has nearly right.
+
+        If no held entry would be pulled away at the face's own minimum, then that is no higher than the
+        bounded one, so the decrement on the face measures all that is left to gain.
+        """
+        held = self._x <= bound + 1e-12 * abs(bound)
+        self._x = np.maximum(self._x, bound)
+        last = self._last
+        if held.all() or (last is not None and last.epsilon == self.problem.epsilon):
+            held &= self._evaluate(self._x)[1] >= 0  # on another problem's face this would let go too many
+        for _ in range(_MOST_FACES):
+            self._x = x = np.where(held, bound, self._x)
+            value, gradient = self._evaluate(x)
+            self._hold(x, held)
+            self._decrement = self.metric.squared(gradient) / self._size(value)
+            if self._decrement > tolerance:
+                self._count()
+                goal = max(min(0.5 * tolerance, _ON_A_FACE) / self._decrement, 1e-12)
+                self._x, _ = self._optimiser(self._reduced, self.metric, x, goal, 250)
+            elif (pulled := held & self._pulled(x, gradient)).any():
+                held = held & ~pulled
+                continue
+            else:
+                self._settle_basins(tolerance)
+                if self._x is x:
+                    return True
+            held = (self._x < bound) | (held & (self._evaluate(self._x)[1] >= 0))
+        return False
+
+    def _pulled(self, x: Array, gradient: Array) -> Array:
+        """Where the multiplier would be negative after a Newton step, or a whole basin would rather rise.
+
+        One held entry can pin a stiff basin, and the least error in its neighbours then hides its multiplier.
+        The smoothing cancels from the basin's sum.
+        """
+        groups = self.problem.layout.groups
+        rising = (np.bincount(groups, gradient) < 0)[groups]
+        return rising | (gradient < self._reduced.hessian(x, self.metric.solve(gradient)))
+
+    def _hold(self, x: Array, held: Array) -> None:
+        """Make the metric that of this face, with the present factors if they are near enough."""
+        diagonal = np.where(held, np.inf, 0.0)
+        plain = not self._diagonal[np.isfinite(self._diagonal)].any()
+        if plain and not self._stale and (np.array_equal(diagonal, self._diagonal) or self.metric.hold(held)):
+            self._diagonal = diagonal
+        else:
+            self._refresh(x, diagonal)
 
     def _descend_within(self, bound: float, tolerance: float) -> None:
         """Converged means that both the gap and the decrement of gradient − multipliers are small."""

@@ -6,7 +6,8 @@ and quasi-definiteness removes the need to pivot, which leaves a short multifron
 ``python -m benchmarks.factor`` sets it beside MUMPS.
 """
 
+from .border import Bordered
 from .dissection import Dissection
 from .factor import Factor, NotQuasiDefiniteError
 
-__all__ = ["Dissection", "Factor", "NotQuasiDefiniteError"]
+__all__ = ["Bordered", "Dissection", "Factor", "NotQuasiDefiniteError"]

@@ -23,11 +23,12 @@ class Factor:
 
     def __init__(self, tree: Dissection, *, compact: bool = False) -> None:
         """A ``compact`` factor is found in double precision and stored in single, which halves a solve."""
-        self._tree, pivots = tree, padded(np.diff(tree.first))
+        self.tree, pivots = tree, padded(np.diff(tree.first))
         sizes = pivots + padded(np.diff(tree.offset))
         self._starts = np.append(0, np.cumsum(pivots * (2 * sizes - pivots + LANES) // 2))
         self._tiles = np.empty(self._starts[-1], "f4" if compact else "f8")
         self._largest, self._panel = int(sizes.max()) + LANES, int((pivots * (sizes + LANES)).max())
+        self._work = _aligned(self._largest)
 
     def update(
         self,
@@ -37,34 +38,50 @@ class Factor:
         *,
         weight: float = 1.0,
         diagonal: Array | None = None,
+        transposed: sp.csr_array | None = None,
     ) -> None:
         """Factor, in the memory of the last time, with R = ``weight`` · ``upper``, B and C.
 
         ``diagonal`` replaces that of R and then of C. Where it is infinite, every solution is zero.
+        Bᵀ is made unless it is given as ``transposed``.
         """
-        count, tree = upper.shape[0], self._tree
+        count, tree = upper.shape[0], self.tree
         if coupling is None or lower is None:
             coupling, lower = sp.csr_array((0, count)), sp.csr_array((0, 0))
         if diagonal is None:
             diagonal = np.concatenate([weight * upper.diagonal(), lower.diagonal()])
         if not (diagonal > 0).all():
             raise NotQuasiDefiniteError("the matrix is singular to working precision")
-        self._scale = diagonal**-0.5  # to a unit diagonal, which single precision has the range for
-        blocks = upper, coupling.T.tocsr(), coupling, lower
+        self.scale = diagonal**-0.5  # to a unit diagonal, which single precision has the range for
+        blocks = upper, coupling.T.tocsr() if transposed is None else transposed, coupling, lower
         indptr, indices = zip(*map(indexing, blocks), strict=True)
         data = tuple(np.ascontiguousarray(block.data, float) for block in blocks)
         single, double = (self._tiles if self._tiles.dtype == t else np.empty(0, t) for t in ("f4", "f8"))
         work = (_aligned(size) for size in (self._panel, tree.waiting[-1], LANES * self._largest))
         integers = np.empty(len(tree.order) + self._largest + len(tree.first) + 16, np.int32)
-        matrix = indptr, indices, data, np.array([weight, 1, 1, -1.0]), count, self._scale
+        matrix = indptr, indices, data, np.array([weight, 1, 1, -1.0]), count, self.scale
         if not _factor(*matrix, *tree, self._starts, single, double, *work, integers):
             raise NotQuasiDefiniteError("the matrix is singular to working precision")
 
     def solve(self, right: Array) -> Array:
-        tree, x = self._tree, self._scale * right
-        shape = tree.order, tree.first, tree.positives, tree.offset, tree.border, self._starts
-        _substitute(self._tiles, *shape, x, np.empty_like(x), _aligned(self._largest))
-        x *= self._scale
+        return self.backward(self.forward(self.permuted(right)))
+
+    def permuted(self, right: Array) -> Array:
+        """Scaled as the matrix is, and in the order of elimination."""
+        return (self.scale * right).take(self.tree.order)
+
+    def forward(self, permuted: Array) -> Array:
+        """Overwrite it with DL⁻¹ of it. Fronts that it does not reach cost next to nothing."""
+        return self._sweep(permuted, True)
+
+    def backward(self, half: Array) -> Array:
+        """The solution, from what :meth:`forward` gave."""
+        return self.scale * self._sweep(half, False).take(self.tree.place)
+
+    def _sweep(self, x: Array, forward: bool) -> Array:
+        tree = self.tree
+        shape = tree.first, tree.positives, tree.offset, tree.border, self._starts
+        _substitute(self._tiles, *shape, x, self._work, forward)
         return x
 
 
@@ -146,24 +163,25 @@ def _factor(
 
 @kernel
 def _substitute(
-    tiles: Array, orders: Array, firsts: Array, positives: Array, offsets: Array, borders: Array,
-    starts: Array, right: Array, permuted: Array, works: Array,
+    tiles: Array, firsts: Array, positives: Array, offsets: Array, borders: Array, starts: Array,
+    permuted: Array, works: Array, forward: bool,
 ) -> None:  # fmt: skip
-    """Overwrite the right side with L⁻ᵀ D L⁻¹ of it. Each pass reads the factor once, from end to end."""
-    order, first, offset, given = pointer(orders), pointer(firsts), pointer(offsets), pointer(right)
+    """Apply DL⁻¹ or L⁻ᵀ in place. Either reads the factor once, from end to end."""
+    first, offset = pointer(firsts), pointer(offsets)
     x, work, fronts = pointer(permuted), pointer(works), len(positives)
-    for k in range(len(orders)):
-        x[k] = given[order[k]]
-    for visit in range(2 * fronts):
-        forward = visit < fronts
-        f = visit if forward else 2 * fronts - 1 - visit
+    for visit in range(fronts):
+        f = visit if forward else fronts - 1 - visit
         own, edge, mine = first[f + 1] - first[f], offset[f + 1] - offset[f], shifted(x, first[f])
         pivots, border = (own + 3) & -4, shifted(pointer(borders), offset[f])
         size = pivots + ((edge + 3) & -4)
         store(work, pivots - 4 if pivots else 0, repeat(0.0))
         store(work, size - 4 if size else 0, repeat(0.0))
+        reached = not forward
         for j in range(own):
             work[j] = mine[j]
+            reached |= mine[j] != 0
+        if not reached:
+            continue
         for i in range(edge):
             work[pivots + i] = x[border[i]]
         t = shifted(pointer(tiles), pointer(starts)[f if forward else f + 1])
@@ -198,5 +216,3 @@ def _substitute(
         positive = pointer(positives)[f] if forward else own
         for j in range(own):
             mine[j] = work[j] if j < positive else -work[j]
-    for k in range(len(orders)):
-        given[order[k]] = x[k]

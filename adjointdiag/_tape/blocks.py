@@ -111,7 +111,7 @@ class LoadBlock(_Block):
         return self.load.jacobian(x) @ dx
 
     def backward(self, x: Array, adjoint: Array) -> Array:
-        return self.load.jacobian(x).T @ adjoint
+        return self.load.transposed(x) @ adjoint
 
     def second(self, x: Array, dx: Array, adjoint: Array) -> Array | float:
         return 0.0 if self.load.linear else self.load.curvature(x, adjoint) @ dx

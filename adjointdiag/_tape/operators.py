@@ -46,6 +46,7 @@ class Load(_Operator):
     """x ↦ ∫ density(x, φ) for each test function φ."""
 
     _adjoint: Array = np.empty(0)
+    _transposed: tuple[sp.csr_array, sp.csc_array] | None = None
 
     @property
     def linear(self) -> bool:
@@ -60,6 +61,13 @@ class Load(_Operator):
 
     def jacobian(self, x: Array) -> sp.csr_array:
         return self._constant_jacobian if self.linear else self._at(x, "jacobian", self._jacobian)
+
+    def transposed(self, x: Array) -> sp.csc_array:
+        """A view of the Jacobian. On a small grid, making it takes longer than a product with it."""
+        jacobian = self.jacobian(x)
+        if self._transposed is None or self._transposed[0] is not jacobian:
+            self._transposed = jacobian, jacobian.T
+        return self._transposed[1]
 
     def curvature(self, x: Array, adjoint: Array) -> sp.csr_array:
         """The Hessian of adjoint·value(x)."""

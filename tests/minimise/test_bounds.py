@@ -3,6 +3,7 @@ import pytest
 import scipy.optimize
 
 import adjointdiag as ad
+from adjointdiag._minimise import solver
 from tests.synthetic import distance
 
 
@@ -40,6 +41,20 @@ def test_it_is_what_an_active_set_method_finds_from_any_start(gyre):
     for start in (-1e4, 0.0, 1e5):
         closure = type("From", (ad.GEN,), {"controls": (ad.Control(initial=start),)})()
         assert distance(ad.invert(gyre, closure=closure, **options)["xi"].values.ravel(), truth) < 1e-4
+
+
+@pytest.mark.parametrize(("closure", "layer"), [(ad.GEN(), 2), (ad.GM(), None)])
+def test_the_interior_point_method_takes_over_from_faces_that_do_not_settle(
+    gyre, monkeypatch, closure, layer
+):
+    options = {"closure": closure, "layers": layer, "lower_bound": 0, "uncertainty": False}
+    options["epsilon"] = float(ad.invert(gyre, roughness=500, **options)["epsilon"][0])
+    faces = ad.invert(gyre, **options)
+    monkeypatch.setattr(solver, "_MOST_FACES", 2)
+    interior = ad.invert(gyre, **options)
+    assert faces["converged"].all() and interior["converged"].all()
+    assert faces["factorisations"][0] < interior["factorisations"][0]
+    assert distance(faces["kappa"], interior["kappa"]) < 1e-4
 
 
 def test_a_bound_that_is_never_met_changes_nothing(gyre):

@@ -4,7 +4,7 @@ import scipy.sparse as sp
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from adjointdiag._sparse import Dissection, Factor, NotQuasiDefiniteError
+from adjointdiag._sparse import Bordered, Dissection, Factor, NotQuasiDefiniteError
 
 
 @settings(max_examples=40, derandomize=True, deadline=None, database=None)
@@ -32,6 +32,17 @@ def test_any_quasi_definite_system_is_solved_as_lapack_solves_it(size, width, un
     solution = factor.solve(right)
     assert not solution[~free].any()
     np.testing.assert_allclose((matrix @ solution)[free], right[free], atol=1e-11)
+
+    first, coupling, _ = blocks(matrix, upper)
+    bordered = Bordered(factor, first, coupling.T.tocsr(), 1.0, first.diagonal())
+    for _ in range(2):
+        moved = free.copy()
+        moved[random.integers(0, upper, int(upper**0.5 / 2))] ^= True
+        assert bordered.hold(~moved[:upper])
+        solution = bordered.solve(right)
+        assert not solution[~moved].any()
+        np.testing.assert_allclose((matrix @ solution)[moved], right[moved], atol=1e-11)
+    assert not bordered.hold(free[:upper])
 
 
 def blocks(matrix, upper):
