@@ -6,31 +6,18 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from adjointdiag._results.table import columns
 from adjointdiag._types import Array
-from adjointdiag.data import THREE_LAYER
 
 
-def options(description: str | None, **more: float) -> argparse.Namespace:
+def options(description: str | None, **more: float | str) -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         description=description, formatter_class=argparse.ArgumentDefaultsHelpFormatter
     )
     for name, default in ({"cells": 256, "repeats": 3, "roughness": 7500.0} | more).items():
         parser.add_argument(f"--{name}", type=type(default), default=default, help=" ")
     return parser.parse_args()
-
-
-def gyre(cells: int = 256) -> xr.Dataset:
-    """The shipped gyre without its time blocks: sampled for fewer cells, and splined for more."""
-    with xr.open_dataset(THREE_LAYER, decode_timedelta=False) as stored:
-        data = stored.drop_dims("block").drop_vars("q_snapshot").load().astype(float)
-    if 256 % cells == 0:
-        return data.isel(x=slice(None, None, 256 // cells), y=slice(None, None, 256 // cells))
-    axis = np.linspace(0, float(data["x"][-1]), cells + 1)
-    fine = data.interp(x=axis, method="cubic").interp(y=axis, method="cubic")
-    return fine.assign_coords({name: (name, axis, data[name].attrs) for name in "xy"})
 
 
 def race(

@@ -12,7 +12,8 @@ from adjointdiag._sparse import Dissection, Factor
 from adjointdiag._stack.elements import PETSc
 from adjointdiag._types import Array
 
-from ._common import gyre, options, race, show, spread
+from ._common import options, race, show, spread
+from ._data import gyre
 from .one_shot import relative_error
 
 ORDERINGS = {"AMF": 2, "SCOTCH": 3, "PORD": 4}

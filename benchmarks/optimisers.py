@@ -15,7 +15,8 @@ from adjointdiag._stack import moola, pyadjoint, recording, ufl
 from adjointdiag._stack.elements import dolfin, dolfin_adjoint
 from adjointdiag._types import Array
 
-from ._common import gyre, options, race, show, spread
+from ._common import options, race, show, spread
+from ._data import gyre
 from .one_shot import OneShot, Square, relative_error
 
 

@@ -15,7 +15,8 @@ import adjointdiag as ad
 from adjointdiag._drawing.figures import panels
 from adjointdiag._types import Array
 
-from ._common import gyre, options, show, spread
+from ._common import options, show, spread
+from ._data import gyre
 
 
 def apart(function: Callable[..., Any], *arguments: Any) -> Any:

@@ -10,7 +10,8 @@ import adjointdiag as ad
 from adjointdiag._mesh.triangulation import Triangulation
 from adjointdiag._reading import open_source
 
-from ._common import gyre, options, race, show, spread
+from ._common import options, race, show, spread
+from ._data import gyre
 from .one_shot import OneShot, Square, relative_error
 
 STEP = "one one-shot step"

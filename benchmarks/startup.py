@@ -1,54 +1,65 @@
 """What a user waits for before any work is done: starting Python, and compiling on the first run."""
 
 import os
+import resource
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
 
-from ._common import gyre, options, show, spread
+from adjointdiag.data import CHANNEL
+
+from ._checkout import HERE, release
+from ._common import options, show, spread
+from ._data import channel_in_blocks, gyre
 
 
-def wait(*arguments: str, **environment: str) -> float:
-    start = time.perf_counter()
+def seconds(*arguments: object, **environment: object) -> float:
+    """Of CPU, for one Python process and the compilers that it starts."""
+    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    settings = os.environ | {name: str(value) for name, value in ({"PYTHONPATH": HERE} | environment).items()}
     subprocess.run(
-        [sys.executable, *arguments], env=os.environ | environment, check=True, stdout=subprocess.DEVNULL
+        [sys.executable, "-P", *map(str, arguments)], env=settings, check=True, capture_output=True
     )
-    return time.perf_counter() - start
+    after = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+
+
+def first_and_second(code: Path, *arguments: object) -> list[float]:
+    """The same inversion twice, from empty caches of forms and of kernels."""
+    with tempfile.TemporaryDirectory() as folder:
+        caches = {"DIJITSO_CACHE_DIR": f"{folder}/forms", "NUMBA_CACHE_DIR": f"{folder}/numba"}
+        command = "-m", "adjointdiag", "invert", *arguments, "--layer", 2, "-o"
+        return [seconds(*command, f"{folder}/{k}.nc", PYTHONPATH=code, **caches) for k in range(2)]
 
 
 def main() -> None:
-    given = options(__doc__, repeats=5)
+    given = options(__doc__, release="")
     commands = {
         "import numpy": ("-c", "import numpy"),
         "import adjointdiag": ("-c", "import adjointdiag"),
         "adjointdiag --help": ("-m", "adjointdiag", "--help"),
     }
-    times = np.array([[wait(*line) for line in commands.values()] for _ in range(given.repeats)]).T
+    times = np.array([[seconds(*line) for line in commands.values()] for _ in range(given.repeats)]).T
     show(
-        ["", "s", "/ import numpy"],
+        ["", "CPU s", "/ import numpy"],
         *([n, spread(t), spread(t / times[0])] for n, t in zip(commands, times, strict=True)),
     )
 
-    with tempfile.TemporaryDirectory() as folder:
-        gyre(32).drop_encoding().to_netcdf(Path(folder, "in.nc"))
-        caches = {"DIJITSO_CACHE_DIR": f"{folder}/forms", "NUMBA_CACHE_DIR": f"{folder}/numba"}
-        invert = "-m", "adjointdiag", "invert", f"{folder}/in.nc", "-o", f"{folder}/out.nc"
-        runs = {
-            "GEN, with empty caches": ("--roughness", "100"),
-            "GEN, with another ε and grid": ("--roughness", "50", "--coarsen", "2"),
-            "POS, the first time": ("--roughness", "100", "--closure", "pos"),
-            "POS, again": ("--roughness", "100", "--closure", "pos"),
+    with tempfile.TemporaryDirectory() as folder, release(given) as old:
+        channel_in_blocks().to_netcdf(blocks := Path(folder, "channel.nc"))
+        gyre(32).to_netcdf(tiny := Path(folder, "gyre.nc"))
+        cases = {
+            "release, a level of the channel": (old, blocks, "--periodic", "x"),
+            "this code, a level of the channel": (HERE, CHANNEL, "--periodic", "x"),
+            "this code, a tiny gyre on nodes": (HERE, tiny, "--roughness", 100),
         }
-        rows = []
-        for name, flags in runs.items():
-            before = len(list(Path(folder).rglob("*.so")))
-            seconds = wait(*invert, *flags, **caches)
-            rows.append([name, f"{seconds:.3g}", str(len(list(Path(folder).rglob("*.so"))) - before)])
-    show(["a tiny inversion", "s", "libraries compiled"], *rows)
+        rounds = [[first_and_second(*case) for case in cases.values()] for _ in range(given.repeats)]
+    first, second = np.transpose(rounds)
+    rows = zip(cases, first, first / first[0], second, strict=True)
+    show(["", "first, CPU s", "/ release's", "second"], *([name, *map(spread, rest)] for name, *rest in rows))
 
 
 if __name__ == "__main__":

@@ -6,7 +6,8 @@ import numpy as np
 
 import adjointdiag as ad
 
-from ._common import gyre, options, race, show, spread
+from ._common import options, race, show, spread
+from ._data import gyre
 from .one_shot import relative_error
 
 
