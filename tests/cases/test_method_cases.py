@@ -36,14 +36,16 @@ def test_the_plugin_norm_moves_the_mismatch_out_of_quiet_water(tmp_path):
 def test_the_bound_and_the_square_agree_that_the_lower_interface_is_not_zero(tmp_path):
     bounded, pos = bounded_gm.run(tmp_path, coarsen=8, roughness=300).values()
     assert bounded["converged"].all() and pos["converged"].all()
-    assert bounded["kappa"].min() == 0 and (bounded["kappa_mean"] > 50).all()
-    assert np.corrcoef(bounded["kappa"].values.ravel(), pos["kappa"].values.ravel())[0, 1] > 0.8
+    assert bounded["kappa"].min() == 0 and (bounded["kappa_mean"] > 350).all()
+    np.testing.assert_allclose(pos["kappa_mean"], bounded["kappa_mean"], rtol=0.15, equal_nan=False)
+    assert np.corrcoef(bounded["kappa"].values.ravel(), pos["kappa"].values.ravel())[0, 1] > 0.95
 
 
 def test_fits_flatter_themselves_and_auto_does_better_out_of_sample(tmp_path):
     results = sampling_noise.run(tmp_path, coarsen=8, roughness=1000)
     assert all((result["test_error"] > result["relative_error"]).all() for result in results.values())
-    assert (results["auto"]["test_error"] <= 1.01 * results["gen"]["test_error"]).all()
+    assert (gains := results["auto"]["test_error"] / results["gen"]["test_error"]).max(skipna=False) < 1
+    assert gains[0] < 0.75
     assert "| The mean PV diffusivity is positive | " in (tmp_path / "significance.md").read_text()
 
 

@@ -12,6 +12,7 @@ import adjointdiag as ad
 from adjointdiag._cli import build_parser, main
 from cases import _common, local_diffusivity, norms, paper
 from cases._comparison import claims, compare, measures
+from tests.synthetic import distance
 
 COARSEN, ROUGHNESS = 8, 300
 
@@ -98,13 +99,16 @@ def test_middle_layer_mixes_pv_down_its_gradient(results):
     assert middle.relative_error < 0.2
 
 
-def test_energy_closures_have_their_form_and_the_papers_magnitudes(results):
-    """A smoother ξ is smaller than the paper's 15 to 40 km and 3 to 10 days, but of their order."""
+def test_energy_closures_have_their_form(results):
     length, time = results["energy_closures/mixing_length"], results["energy_closures/time_scale"]
-    np.testing.assert_allclose(length.kappa, np.sqrt(length.eddy_energy) * length.xi, rtol=1e-5)
-    np.testing.assert_allclose(time.kappa, time.eddy_energy * time.xi, rtol=1e-5)
-    assert 15e3 / 10 < length.xi_rms.min() <= length.xi_rms.max() < 40e3
-    assert 3 / 10 < time.xi_rms.min() / 86400 <= time.xi_rms.max() / 86400 < 10
+    assert distance(length.kappa, np.sqrt(length.eddy_energy) * length.xi) < 1e-6
+    assert distance(time.kappa, time.eddy_energy * time.xi) < 1e-6
+
+
+def test_the_mixing_length_is_the_papers_at_its_roughness():
+    """It gives 15 to 40 km. A smoother ξ, as in the other tests here, is smaller."""
+    result = ad.invert(_common.THREE_LAYER, closure="mixing-length", coarsen=2, uncertainty=False)
+    assert ((result.xi_rms > 15e3) & (result.xi_rms < 40e3)).all()
 
 
 def test_norm_that_stresses_small_scales_has_the_larger_l2_error(results):

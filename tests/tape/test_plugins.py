@@ -63,7 +63,8 @@ def test_a_non_linear_closure_needs_no_hint_to_find_a_planted_kappa(formula, opt
 
 def test_a_plugin_with_the_formula_of_a_built_in_gives_its_answer(gyre):
     mine = closure(lambda xi, f: f["eddy_energy"] * xi)
-    np.testing.assert_allclose(kappa(gyre, closure=mine), kappa(gyre, closure=ad.TimeScale()))
+    found, expected = kappa(gyre, closure=mine), kappa(gyre, closure=ad.TimeScale())
+    np.testing.assert_allclose(found, expected, equal_nan=False)
     for formula, built_in in [
         (lambda d, f: 1e-7 * d * d, ad.L2()),
         (lambda d, f: d.dx(0) ** 2 + d.dx(1) ** 2, ad.H10()),
