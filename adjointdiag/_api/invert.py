@@ -80,7 +80,7 @@ def invert(
 
     Returns:
         κ, its statistics and its provenance. A level that fell short has ``converged`` false, and raises
-        a ``ConvergenceWarning``.
+        a ``ConvergenceWarning``. With ``output``, a result of over 64 MB is read from there as it is used.
 
     Raises:
         InputError: The data, a setting or a plugin cannot be used.

@@ -27,7 +27,7 @@ class Checkpoint:
     def __init__(self, output: PathLike, data_hash: str, settings_hash: str, *, resume: bool) -> None:
         self._root = located(f"{output}.partial")
         self._folder = self._root / f"{data_hash[:16]}-{settings_hash[:16]}"
-        self._resume = resume
+        self.resume = resume
         self._claim: IO[bytes] | None = None
         if resume and (runs := self._runs()) and self._folder not in runs:
             same_data = any(run.name.startswith(data_hash[:16]) for run in runs)
@@ -38,7 +38,7 @@ class Checkpoint:
 
     def load(self, job: str) -> Piece | None:
         """None if the job has to be done."""
-        if not (self._resume and self._path(job).is_file()):
+        if not (self.resume and self._path(job).is_file()):
             return None
         self._hold()
         try:

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import warnings
+from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor
 
 import numpy as np
@@ -11,28 +12,34 @@ import xarray as xr
 from .._errors import ConvergenceWarning, InputError, StackError
 from .._files import check_writable, write_netcdf
 from .._observing import NothingToSolveError
+from .._observing.subgrid import Subgrid
 from .._results import dataset, table
 from .._results.dataset import Piece
 from .._results.tensors import COMPONENTS
+from .._results.writing import write_levels
 from .._types import PathLike
 from .backdrop import jet
 from .checkpoint import Checkpoint
+from .gathering import Gathering, maps
 from .plan import plan
-from .running import Run
+from .running import Run, run_alone
 from .task import Task
 
 
 class Inversion:
     def __init__(self, tasks: list[Task], output: PathLike | None, *, resume: bool) -> None:
-        self._task, self._output = tasks[0], output
+        self._tasks, self._task, self._output = tasks, tasks[0], output
         self._source, self._test, self._settings = tasks[0].source, tasks[0].test, tasks[0].settings
         self._indices = [task.index for task in tasks if task.index is not None] or list(
             range(self._source.layer_count)
         )
         self.on_interfaces, self._checkpoint = self._settings.on_interfaces, None
         if output is not None:
-            check_writable(output, [*self._source.paths, *(self._test.paths if self._test else ())])
-            data = self._source.fingerprint(), self._test and self._test.fingerprint()
+            grid = self._task.observer.grid
+            coarse = [grid.model] if isinstance(grid, Subgrid) and grid.model else []
+            inputs = [self._source, self._test, *coarse]
+            check_writable(output, [path for each in inputs if each for path in each.paths])
+            data = tuple(each and each.fingerprint() for each in inputs)
             recipe = (
                 self._json(self._settings.as_recipe()),
                 tasks[0].model.signature.digest,
@@ -41,7 +48,8 @@ class Inversion:
             self._checkpoint = Checkpoint(output, _hash(data), _hash(recipe), resume=resume)
         elif resume:
             raise InputError("resume needs the output of the run that was stopped.")
-        self.runs = [Run(plan(task), self._checkpoint) for task in tasks]
+        self._gathering = Gathering(len(tasks), checkpoints=output is not None)
+        self.runs = [Run(plan(task), self._checkpoint, self._gathering.keep) for task in tasks]
 
     def close(self) -> None:
         """However the work has ended. Checkpoints that are still there are left for ``resume``."""
@@ -60,37 +68,46 @@ class Inversion:
         pieces = [
             run.outcome if isinstance(run.outcome, dict) else _unsolved(run.outcome) for run in self.runs
         ]
-        result = self._dataset(dataset.stack(pieces))
+        gathered = self._gathering
+        backdrop = jet(self._source, self._task.observer, gathered.wet)
+        result = self._dataset(dataset.stack(pieces) | gathered.shared | backdrop, self._indices)
         if self._output is not None and self._checkpoint is not None:
-            write_netcdf(result, self._output)
+            if gathered.left_out:
+                blank = {name: np.broadcast_to(np.nan, shape) for name, shape in gathered.left_out.items()}
+                like = self._dataset(blank, self._indices[:1])
+                write_levels(result, like, self._levels(self._checkpoint), self._output)
+                result = dataset.opened(self._output)
+            else:
+                write_netcdf(result, self._output)
             if not failures:
                 self._checkpoint.discard()
         if table.flagged(result).any():
             warnings.warn(" ".join(table.notes(result)), ConvergenceWarning, stacklevel=3)
         return result
 
-    def _dataset(self, values: Piece) -> xr.Dataset:
+    def _levels(self, checkpoint: Checkpoint) -> Iterator[tuple[int, xr.Dataset]]:
+        """The maps of each level, by resuming it. So a checkpoint that has gone missing costs only time."""
+        checkpoint.resume = True
+        for position, (task, run) in enumerate(zip(self._tasks, self.runs, strict=True)):
+            if isinstance(run.outcome, dict):
+                yield (
+                    position,
+                    self._dataset(maps(run_alone(plan(task), checkpoint)), [self._indices[position]]),
+                )
+
+    def _dataset(self, values: Piece, indices: list[int]) -> xr.Dataset:
+        """Of any of the result's variables, on those levels."""
         source, settings = self._source, self._settings
         observer, controls = self._task.observer, settings.closure.controls
-        fields, assumed = values.pop("controls"), "\n".join(values.pop("assumptions"))
-        values["xi"], units = fields[:, 0], {"xi": controls[0].units}
-        for c, control in enumerate(controls if len(controls) > 1 else ()):
-            values[f"xi_{control.name}"], units[f"xi_{control.name}"] = fields[:, c], control.units
-        if "cell_area" in values:  # the first release's checkpoints have none
-            values["cell_area"] = np.fmax.reduce(values["cell_area"])
-        values = dataset.in_order(
-            values | jet(source, observer, np.isfinite(values["force_function"]).any(axis=0))
-        )
+        assumed, units = "\n".join(values.pop("assumptions", ())), {"xi": controls[0].units}
+        if (fields := values.pop("controls", None)) is not None:
+            values["xi"] = fields[:, 0]
+            for c, control in enumerate(controls if len(controls) > 1 else ()):
+                values[f"xi_{control.name}"], units[f"xi_{control.name}"] = fields[:, c], control.units
 
-        result = dataset.build(
-            "result",
-            values,
-            source,
-            observer,
-            self._indices,
-            units=units,
-        )
-        result["kappa"].attrs |= {"boundary": observer.grid.boundary, "coarsen": int(settings.coarsen)}
+        result = dataset.build("result", dataset.in_order(values), source, observer, indices, units=units)
+        if "kappa" in result:
+            result["kappa"].attrs |= {"boundary": observer.grid.boundary, "coarsen": int(settings.coarsen)}
         if "kappa_xx" in result:
             result["kappa"].attrs["ancillary_variables"] = " ".join(COMPONENTS)
         if source.block_durations is not None:

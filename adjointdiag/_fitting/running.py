@@ -1,6 +1,8 @@
 """Run plans: here, or on any ``concurrent.futures.Executor``. The executor does all the scheduling."""
 
+import traceback
 import warnings
+from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
 from dataclasses import dataclass, field
@@ -11,7 +13,9 @@ from .._errors import InputWarning
 from .._results.dataset import Piece
 from .checkpoint import Checkpoint
 from .plan import Job, Plan
-from .workers import perform, perform_pickled, pickled
+from .workers import perform, perform_pickled, pickled, width
+
+_LOOK_AGAIN = 5.0  # seconds; a cluster may gain workers
 
 
 @dataclass
@@ -20,6 +24,8 @@ class Run:
 
     plan: Plan
     checkpoint: Checkpoint | None
+    keep: Callable[[Piece], Piece] = dict
+    """What to hold on to, of the piece."""
     outcome: Piece | BaseException | None = None
     _answers: dict[str, Piece | None] = field(default_factory=dict)
     _started: bool = False
@@ -31,7 +37,7 @@ class Run:
             try:
                 jobs = self.plan.send(answers) if self._started else next(self.plan)
             except StopIteration as end:
-                self.outcome, self._answers = end.value, {}
+                self.outcome, self._answers = self.keep(end.value), {}
                 break
             self._started = True
             self._answers = {
@@ -45,13 +51,30 @@ class Run:
         try:
             piece, doubts = get()
         except Exception as error:
-            self.outcome = self.outcome or error
-            return
+            return self.fail(error)
         for doubt in doubts:
             warnings.warn(doubt, InputWarning, stacklevel=2)
         if self.checkpoint is not None:
             self.checkpoint.save(job.name, piece)
-        self._answers[job.name] = piece
+        if self.outcome is None:
+            self._answers[job.name] = piece
+
+    def fail(self, error: BaseException) -> None:
+        """Let go of the level's arrays, also those that the frames of the traceback hold."""
+        self.outcome, self._answers = self.outcome or error, {}
+        self.plan.close()
+        cause: BaseException | None = error
+        while cause is not None:
+            traceback.clear_frames(cause.__traceback__)
+            cause = cause.__context__
+
+
+def run_alone(plan: Plan, checkpoint: Checkpoint) -> Piece:
+    run_all([run := Run(plan, checkpoint)], None, lambda done, message: None)
+    if isinstance(run.outcome, BaseException):
+        raise run.outcome
+    assert run.outcome is not None
+    return run.outcome
 
 
 def run_all(runs: Sequence[Run], executor: Executor | None, update: Callable[[float, str], None]) -> None:
@@ -78,14 +101,17 @@ def run_all(runs: Sequence[Run], executor: Executor | None, update: Callable[[fl
             try:
                 pending[executor.submit(perform_pickled, shipped)] = run, job
             except BrokenExecutor as error:
-                run.outcome = error
+                run.fail(error)
 
     try:
         update(0, "waiting for the workers; the first run also compiles its forms")
-        for run in runs:
-            submit(run)
-        while pending:
-            for future in wait(pending, return_when=FIRST_COMPLETED).done:
+        waiting = deque(runs)
+        while waiting or pending:
+            # A level that has begun holds its maps here, so begin only enough to keep the workers busy.
+            room = 2 * width(executor)
+            while waiting and len(pending) < room:
+                submit(waiting.popleft())
+            for future in wait(pending, _LOOK_AGAIN, FIRST_COMPLETED).done:
                 run, job = pending.pop(future)
                 run.receive(job, future.result)
                 submit(run)

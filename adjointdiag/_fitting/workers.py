@@ -1,6 +1,7 @@
 """Who does a job: this process, a pool of local ones, or the user's executor."""
 
 import gc
+import math
 import os
 import pickle
 import signal
@@ -56,6 +57,16 @@ def workers(jobs: int, executor: Any) -> Iterator[Executor | None]:
         yield pool
     finally:
         pool.shutdown(kill_workers=True)
+
+
+def width(executor: Any) -> float:
+    """How many jobs it can do at once; infinite if it does not say."""
+    if hasattr(getattr(executor, "_client", None), "nthreads"):  # Dask's
+        return max(1, sum(executor._client.nthreads().values()))
+    if type(executor).__module__.startswith("mpi4py."):
+        others = sys.modules["mpi4py.MPI"].COMM_WORLD.size - 1  # none, if it spawns its own
+        return others or getattr(executor, "num_workers", math.inf)
+    return getattr(executor, "_max_workers", math.inf)
 
 
 def _start_worker(parent: int) -> None:

@@ -34,7 +34,7 @@ class Subgrid(Volumes):
     def __init__(self, blocks: Blocks, grid: CellGrid, model: Source | None) -> None:
         """``model`` is the coarse model's own grid, with its land."""
         super().__init__()
-        self._blocks, self._grid, self._model = blocks, grid, model
+        self._blocks, self._grid, self.model = blocks, grid, model
 
     @classmethod
     def of(cls, source: Source, onto: int | Data) -> Subgrid:
@@ -67,11 +67,11 @@ class Subgrid(Volumes):
         return self._grid.shape
 
     def frame(self, source: Source, stride: int) -> Any:
-        return source.frame().blocks(*self._blocks.starts) if self._model is None else self._model.frame()
+        return source.frame().blocks(*self._blocks.starts) if self.model is None else self.model.frame()
 
     def field(self, source: Source, name: str, index: int) -> Array:
-        if name in ("x", "y") and self._model is not None:
-            return self._model.field(name, index)
+        if name in ("x", "y") and self.model is not None:
+            return self.model.field(name, index)
         sums = np.zeros((2, *self._grid.shape))
         for start, stop, strip in strips(source, before=1):  # a field may come from the faces on both sides
             level, values = strip.cells(index, flux=False, tracer=False), strip.field(name, index)
@@ -140,17 +140,17 @@ class Subgrid(Volumes):
         grid, wet = self._grid, volume > 0
         with np.errstate(divide="ignore", invalid="ignore"):
             cells, faces = volume / grid.area, opening / grid.width
-        if self._model is not None:
-            own = self._model.cells(min(index, self._model.layer_count - 1), flux=False)
+        if self.model is not None:
+            own = self.model.cells(min(index, self.model.layer_count - 1), flux=False)
             wet = wet & own.wet
             # A grid with no levels has no thickness, and nor has a fine level that came without one.
             if (
-                self._model.layer_count > 1
+                self.model.layer_count > 1
                 and wet.any()
                 and 0.5 < cells[wet].max() / own.cell_thickness[wet].max() < 2
             ):
                 cells, faces = own.cell_thickness, np.where(own.face_thickness > 0, own.face_thickness, 0.0)
-                seam = (self._model.cell_grid.beyond() < 0) & (grid.beyond() >= 0)
+                seam = (self.model.cell_grid.beyond() < 0) & (grid.beyond() >= 0)
                 faces[seam] = np.minimum(cells, cells.ravel()[grid.beyond()])[seam]
         return wet, np.where(wet, cells, np.nan), faces
 

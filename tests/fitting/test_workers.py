@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import time
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 
@@ -15,6 +16,8 @@ import pytest
 import xarray as xr
 
 import adjointdiag as ad
+from adjointdiag._fitting.workers import width
+from tests.volumes import channel, part
 
 PLUGIN = """
 import os, pathlib, time
@@ -37,6 +40,10 @@ class Mine(ad.Closure):
         return xi
 """
 INVERT = ["invert", "means.nc", "-o", "out.nc", "--roughness", "100", "--closure", "mine.py:Mine"]
+MPIEXEC = ["mpiexec", *["--allow-run-as-root"] * (os.geteuid() == 0), "--oversubscribe"]
+MPIEXEC += ["--mca", "btl", "self,vader", "-n", "3"]
+SHARED = {"resolution": "3cells", "layers": [3, 4]}
+ON_CELLS = {"levels": {}, "onto": {"onto": 2}, "gm": {"closure": "gm"}}
 
 
 @pytest.fixture
@@ -59,32 +66,70 @@ def test_two_jobs_give_the_result_of_one(command, expected, tmp_path):
 
 @pytest.mark.skipif(not shutil.which("mpiexec"), reason="needs mpiexec")
 def test_mpi_ranks_give_the_result_of_one_process(command, expected, tmp_path):
-    root = ["--allow-run-as-root"] * (os.geteuid() == 0)
-    run = command(
-        *INVERT, prefix=["mpiexec", *root, "--oversubscribe", "--mca", "btl", "self,vader", "-n", "3"]
-    )
+    run = command(*INVERT, prefix=MPIEXEC)
     assert run.returncode == 0, run.stderr
     assert run.stdout.count("Wrote") == 1
     check(tmp_path, expected)
 
 
-def test_dask_and_threads_give_the_result_of_one_process(gyre_with_blocks):
+@pytest.fixture(scope="module")
+def client():
     distributed = pytest.importorskip("distributed")
+    with distributed.Client(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None, set_as_default=False
+    ) as client:
+        yield client
 
+
+def test_dask_and_threads_give_the_result_of_one_process(gyre_with_blocks, client):
     class Local(ad.Closure):
         def diffusivity(self, xi, fields):
             return 2 * xi
 
     options = {"closure": Local(), "roughness": 100, "layers": [1, 2]}
     alone = ad.invert(gyre_with_blocks, **options)
-    with distributed.Client(
-        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
-    ) as client:
-        xr.testing.assert_identical(
-            ad.invert(gyre_with_blocks, executor=client.get_executor(), **options), alone
-        )
+    xr.testing.assert_identical(ad.invert(gyre_with_blocks, executor=client.get_executor(), **options), alone)
     with ThreadPoolExecutor(2) as threads:
         xr.testing.assert_identical(ad.invert(gyre_with_blocks, executor=threads, **options), alone)
+
+
+@pytest.fixture(scope="module")
+def on_cells(tmp_path_factory):
+    """The input, and what one process makes of it. Two time means give each level several jobs."""
+    path = tmp_path_factory.mktemp("cells") / "in.nc"
+    part(channel(), slice(0, 18), slice(0, 18), time=[0, 1]).to_netcdf(path)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ad.InputWarning)
+        return path, {name: ad.invert(path, **SHARED, **own) for name, own in ON_CELLS.items()}
+
+
+def check_cells(result, alone):
+    assert alone["converged"].all() and alone["kappa_standard_error"].notnull().any(["XC", "YC"]).all()
+    for name in ("kappa", "kappa_standard_error", "test_error"):
+        xr.testing.assert_allclose(result[name], alone[name], rtol=1e-9)
+
+
+@pytest.mark.skipif(not shutil.which("mpiexec"), reason="needs mpiexec")
+def test_mpi_ranks_fit_cells_coarse_grids_and_gm_as_one_process_does(on_cells, tmp_path):
+    pytest.importorskip("mpi4py")
+    path, alone = on_cells
+    common = ["invert", str(path), "--resolution=3cells", "--layer=3", "--layer=4"]
+    lines = [
+        [*common, f"--output={name}.nc", *(f"--{key}={value}" for key, value in own.items())]
+        for name, own in ON_CELLS.items()
+    ]
+    program = f"from adjointdiag._cli import main; assert not any([main(line) for line in {lines}])"
+    subprocess.run([*MPIEXEC, sys.executable, "-c", program], cwd=tmp_path, env=os.environ, check=True)
+    for name in ON_CELLS:
+        check_cells(ad.open_result(tmp_path / f"{name}.nc"), alone[name])
+
+
+@pytest.mark.filterwarnings("ignore::adjointdiag.InputWarning")
+def test_dask_workers_fit_cells_coarse_grids_and_gm_as_one_process_does(on_cells, client):
+    path, alone = on_cells
+    for name, own in ON_CELLS.items():
+        check_cells(ad.invert(path, executor=client, **SHARED, **own), alone[name])
+    assert width(client.get_executor()) == 2
 
 
 @pytest.mark.parametrize(("stop", "jobs"), [(signal.SIGKILL, 1), (signal.SIGKILL, 2), (signal.SIGINT, 2)])
