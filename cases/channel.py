@@ -1,5 +1,6 @@
 """An eddying channel from MITgcm: κ beside flux over gradient, what it carries, and unseen years."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import xarray as xr
@@ -24,11 +25,12 @@ def flux_over_gradient(data: xr.Dataset) -> xr.DataArray:
     return xr.DataArray(down / steepness).assign_attrs(long_name="κ", units="m2 s-1")
 
 
-def run(output: Path) -> dict[str, xr.Dataset]:
-    data, result = xr.load_dataset(CHANNEL, decode_timedelta=False), ad.invert(CHANNEL)
+def run(output: Path, layers: Sequence[int] | None = None) -> dict[str, xr.Dataset]:
+    data, result = xr.load_dataset(CHANNEL, decode_timedelta=False), ad.invert(CHANNEL, layers=layers)
     early, late = data.isel(time=[0, 1, 2]), data.isel(time=[3, 4])
     for name, fitted, closure in (("unseen_years", early, "gen"), ("best_constant", late, "constant")):
-        result[name] = ad.score(late, ad.invert(fitted, closure=closure, uncertainty=False))["relative_error"]
+        kappa = ad.invert(fitted, closure=closure, layers=layers, uncertainty=False)
+        result[name] = ad.score(late, kappa)["relative_error"]
     publish({"channel": result}, output)
 
     ratio = flux_over_gradient(data.mean("time", keep_attrs=True).isel(Z=LEVEL - 1))

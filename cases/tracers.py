@@ -18,9 +18,7 @@ METHODS = {"tensor": "left_out", "pseudo-inverse, tuned": "pointwise", "plain": 
 def run(output: Path, layers: Sequence[int] = (2, 4, 6)) -> dict[str, xr.Dataset]:
     result = ad.invert(CHANNEL_TRACERS, tracer=TRACERS, closure="tensor", norm="h1", layers=layers)
     publish({"tensor": result}, output)
-    print(
-        f"Errors on levels {', '.join(map(str, layers))}, as geometric means over tracers; then overall"
-    )
+    print(f"Errors on levels {', '.join(map(str, layers))}, as geometric means over tracers; then overall")
     for norm, suffix in (("divergent flux", "flux_error"), ("force function", "error")):
         for method, prefix in METHODS.items():
             logs = np.log(result[f"{prefix}_{suffix}"].values).mean(axis=1)

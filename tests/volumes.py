@@ -110,6 +110,13 @@ def box(nx, ny, fields, *, sphere=False, island=False):
     )
 
 
+def walled(data):
+    """With land all round, so that no line of the gradient runs from one open edge to another."""
+    sea = np.pad(np.ones((data.sizes["YC"] - 2, data.sizes["XC"] - 2)), 1)
+    masks = {"hFacC": sea, "hFacW": sea * west(sea), "hFacS": sea * south(sea)}
+    return data.assign({name: data[name].copy(data=data[name].values * mask) for name, mask in masks.items()})
+
+
 def part(data, rows=slice(0, 24), columns=slice(0, 24), **more):
     """A corner of the channel, which has coasts and open edges."""
     return data.isel(YC=rows, YG=rows, XC=columns, XG=columns, **more).assign_attrs(periodic="none")

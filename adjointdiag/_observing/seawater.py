@@ -11,6 +11,7 @@ from .._reading import Source
 from .._types import Array
 
 GRAVITY, DENSITY = 9.81, 1035.0  # both cancel from a slope
+_STEP = 0.01  # K or g/kg
 _LINEAR = "--var thermal_expansion=2e-4 --var haline_contraction=7.4e-4"
 
 
@@ -81,11 +82,13 @@ class Seawater:
                 np.full(means[0].shape, GRAVITY * c * s)
                 for c, s in zip(self.linear.values(), scales, strict=True)
             ]
-        import gsw
-
-        rho, alpha, beta = gsw.rho_alpha_beta(*self._teos(means), _decibars(depth))
-        beta = beta if self.kinds.get("salinity") == "absolute" else gsw.SR_from_SP(1.0) * beta
-        return [GRAVITY * rho / DENSITY * c * s for c, s in zip((alpha, -beta), scales, strict=True)]
+        # By differences, since gsw's α and β are for its own variables, which the model's need not be.
+        steps = np.diag(_STEP / np.array(scales))[:, :, None, None]
+        return [
+            (self.buoyancy(list(means + step), depth) - self.buoyancy(list(means - step), depth))
+            / (2 * step.max())
+            for step in steps
+        ]
 
     def _teos(self, means: list[Array]) -> tuple[Array, Array]:
         """Absolute Salinity, or the Reference Salinity in its place, and Conservative Temperature."""

@@ -7,15 +7,18 @@ import xarray as xr
 import adjointdiag as ad
 from adjointdiag._cli import main
 from adjointdiag.data import CHANNEL
-from tests.volumes import SHARED, STEP, channel, error, needs_shared, part, smooth, south, west
+from tests.volumes import SHARED, STEP, channel, error, needs_shared, part, smooth, south, walled, west
 
 LINEAR = {"thermal_expansion": 2e-4, "haline_contraction": 7.4e-4}
 PROFILE = np.array([1.0, 0.9, 0.8, 0.7, 0.6, 0.55, 0.5, 0.45])[:, None, None]
 
 
 @needs_shared
-@pytest.mark.parametrize(("twin", "limit"), [("twin_linear", 0.02), ("twin_jmd95", 0.07)])
-def test_the_kappa_that_mitgcm_was_given_comes_back_and_goes_back_in(twin, limit, tmp_path):
+@pytest.mark.parametrize(
+    ("twin", "fitted", "exported"), [("twin_linear", 0.02, 0.03), ("twin_jmd95", 0.07, 0.09)]
+)
+def test_the_kappa_that_mitgcm_was_given_comes_back_and_goes_back_in(twin, fitted, exported, tmp_path):
+    # MITgcm takes N² at the pressure of the lower level, and we at the interface's. Under JMD95 that shows.
     folder, constants = (
         SHARED / "channel" / twin,
         [f"--var={k}={v}" for k, v in LINEAR.items() if "linear" in twin],
@@ -38,14 +41,13 @@ def test_the_kappa_that_mitgcm_was_given_comes_back_and_goes_back_in(twin, limit
     wet = np.fromfile(folder / "hFacC.data", ">f4").reshape(8, 20, 32) > 0
     errors = error(ad.open_result(tmp_path / "r.nc")["kappa"], (given[1:] + given[:-1]) / 2, wet[1:])
     print("On the interfaces:", errors, "and exported:", error(ours, given, wet))
-    assert (errors < limit).all() and (error(ours, given, wet) < limit + 0.01).all()
+    assert (errors < fitted).all() and (error(ours, given, wet) < exported).all()
 
 
 def stratified(*, salty=True, profile=PROFILE):
     """One κ mixes both tracers along the levels, and so buoyancy too, whatever the equation of state."""
-    data = part(channel(), slice(0, 30), slice(10, 50), time=0).drop_vars(
-        ["time_bounds", "time", "thermal_expansion"]
-    )
+    data = walled(part(channel(), slice(0, 30), slice(10, 50), time=0))
+    data = data.drop_vars(["time_bounds", "time", "thermal_expansion"])
     x, y, z = data.XC.values / 4e5, data.YC.values[:, None] / 4e5, data.Z.values[:, None, None]
     kappa = profile * smooth()[:30, 10:50]
     tracers = {"THETA": (15 + z / 250 + y + 0.3 * np.sin(3 * x), "TH", "degC")}

@@ -37,10 +37,10 @@ def test_a_planted_tensor_comes_back_under_a_curl_that_ruins_the_pseudo_inverse(
     calm, swirling = (
         planted_channel(TENSOR, rotational=size, data=tracers, tracers=TRACERS) for size in (0, 30)
     )
-    result = ad.invert(swirling, tracer=TRACERS, resolution="4cells", **QUICK).isel(layer=0)
+    result = ad.invert(swirling, tracer=TRACERS, resolution="2cells", **QUICK).isel(layer=0)
     determined = result["gradient_spread"].values > 0.1
     assert determined.sum() > 0.8 * (tracers.hFacC[1] > 0).sum()
-    errors = [misfit(result[COMPONENTS].to_array(), determined)]
+    errors = [misfit(result[COMPONENTS].to_array().values, determined)]
     for data in (calm, swirling):
         with opened(data, None, tracer=TRACERS) as source:
             (level,) = Observer.of(source, tracer=TRACERS)(source, 1).levels

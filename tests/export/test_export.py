@@ -11,20 +11,20 @@ from adjointdiag._cli import main
 from tests.models.basin import DZ, NX, NY, NZ
 from tests.models.layouts import mom6, nemo
 from tests.models.test_conformance import on_disk
-from tests.volumes import channel, error, part, planted_channel, smooth
+from tests.volumes import channel, error, part, planted_channel, smooth, walled
 
 PROFILE = np.linspace(1, 0.3, 8)[:, None, None]
-QUICK = {"resolution": "3cells", "uncertainty": False}
+QUICK = {"resolution": "1.5cells", "uncertainty": False}
 
 
 @pytest.fixture(scope="module")
 def planted():
-    return part(planted_channel(PROFILE * smooth()), slice(0, 24), slice(0, 30))
+    return walled(part(planted_channel(PROFILE * smooth()), slice(0, 24), slice(0, 30)))
 
 
 @pytest.fixture(scope="module")
 def result(planted):
-    return ad.invert(planted, **QUICK | {"resolution": "1.5cells"})
+    return ad.invert(planted, **QUICK)
 
 
 def binary(path, shape=(8, 24, 30)):

@@ -12,6 +12,8 @@ import adjointdiag as ad
 from adjointdiag._cli import main
 from adjointdiag._fitting import checkpoint
 from adjointdiag._results.dataset import load
+from tests.synthetic import distance
+from tests.volumes import channel, part
 
 SAMPLES = Path(__file__).parents[1] / "samples"
 
@@ -43,6 +45,22 @@ def test_a_version_1_job_checkpoint_opens_whole():
     piece = checkpoint.read(SAMPLES / "job_v1.npz")
     np.testing.assert_array_equal(piece["kappa"], ad.open_result(SAMPLES / "result_v1.nc")["kappa"])
     assert piece["status"].item() == "converged"
+
+
+@pytest.mark.parametrize("name", ["c_grid_result_v1", "result_v2", "tensor_result_v2"])
+def test_a_result_from_a_c_grid_opens_whole_draws_and_exports(name, tmp_path):
+    path = SAMPLES / f"{name}.nc"
+    xr.testing.assert_identical(ad.open_result(path), xr.load_dataset(path))
+    assert main(["report", str(path), "-o", str(tmp_path / "report.html")]) == 0
+    assert main(["export", str(path), "--to", "mitgcm", "-o", str(tmp_path)]) == 0
+
+
+def test_version_2_files_agree_with_their_input():
+    data = part(channel(), slice(0, 9), slice(0, 9), Z=[1, 2, 3])
+    scored = ad.score(data, SAMPLES / "result_v2.nc")
+    assert distance(load(SAMPLES / "score_v2.nc")["relative_error"], scored["relative_error"]) < 1e-4
+    expected = ad.force_function(data, layers=1, boundary="no-flux")["force_function"]
+    assert distance(load(SAMPLES / "force_function_v2.nc")["force_function"], expected) < 1e-4
 
 
 def test_a_file_from_a_later_release_is_refused(tmp_path):
