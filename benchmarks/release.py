@@ -67,7 +67,7 @@ class Bench:
             rows.append([name, *map(spread, (bare, whole - bare, whole / bare - 1))])
         show(["error bars", "the fit, CPU s", "added", "added / fit"], *rows)
 
-    def size(self, *_: Process) -> None:
+    def size(self, new: Process, old: Process) -> None:
         """GEN on 16 times the cells. Each size has its own process, so that the peak of memory is its own."""
         sizes, rows = self.given.cells * np.array([1, 4]), []
         paths = [self._saved(f"{n}", gyre(n)[["q", "flux_x", "flux_y"]].isel(layer=[1])) for n in sizes]

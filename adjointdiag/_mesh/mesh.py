@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable
 from functools import cached_property
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import scipy.sparse as sp
@@ -88,9 +89,22 @@ class Mesh(ABC):
     def from_felt_maps(self, maps: Array) -> Array | None:
         return None
 
-    def spectrum(self) -> Array | None:
-        """The eigenvalues of the stiffness matrix, if sines diagonalise it."""
+    def aspect(self) -> float | None:
+        """dx / dy, if this is a uniform rectangle of nodes with Ψ = 0 all round."""
         return None
+
+    def kept(self, name: str, key: Hashable, build: Callable[[], Any]) -> Any:
+        """What ``build`` gives, shared by all problems on this mesh until the ``key`` of that name changes.
+
+        It must not refer to the mesh, or else dropping the mesh would not free them.
+        """
+        if name not in self._kept or self._kept[name][0] != key:
+            self._kept[name] = key, build()
+        return self._kept[name][1]
+
+    @cached_property
+    def _kept(self) -> dict[str, tuple[Hashable, Any]]:
+        return {}
 
     @property
     def size(self) -> int:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import scipy.fft
 import scipy.sparse as sp
+from scipy.linalg.lapack import dpttrf, dpttrs
 
 from .._sparse import Dissection, Factor
 from .._types import Array
@@ -35,10 +36,13 @@ class Poisson:
         self._means = sp.csr_array(
             (mass / np.bincount(basins, mass)[basins], (basins, floating)), shape=shape
         )
+        if len(first) == 1:  # a dense product is quicker
+            self._sums, self._means = self._sums.toarray(), self._means.toarray()
         self._spread_sums, self._spread_means = self._sums.T, self._means.T
 
-        self._eigenvalues = mesh.spectrum()
-        if self._eigenvalues is None:
+        aspect = mesh.aspect() if min(mesh.shape) > 3 else None
+        self._tridiagonal = None if aspect is None else _along_x(mesh.shape, aspect)
+        if self._tridiagonal is None:
             matrix = mesh.stiffness[self.unknowns][:, self.unknowns]
             self._factor = Factor(Dissection.of(matrix, *mesh.position(self.unknowns), len(self.unknowns)))
             self._factor.update(matrix)
@@ -52,14 +56,22 @@ class Poisson:
 
     def __call__(self, load: Array) -> Array:
         solution = np.zeros(len(load))
-        if self._eigenvalues is not None:
-            spectrum = scipy.fft.dstn(load.reshape(self._shape)[1:-1, 1:-1], type=1)
-            spectrum /= self._eigenvalues
-            solution.reshape(self._shape)[1:-1, 1:-1] = scipy.fft.idstn(spectrum, type=1, overwrite_x=True)
+        if self._tridiagonal is not None:
+            modes = scipy.fft.dst(load.reshape(self._shape)[1:-1, 1:-1], type=1, axis=0)
+            modes = dpttrs(*self._tridiagonal, modes.ravel(), overwrite_b=True)[0].reshape(modes.shape)
+            solution.reshape(self._shape)[1:-1, 1:-1] = scipy.fft.idst(modes, 1, axis=0, overwrite_x=True)
         elif not self._sums.shape[0]:
             solution[self.unknowns] = self._factor.solve(load[self.unknowns])
         else:
-            balanced = load - self._spread_means @ (self._sums @ load)
+            balanced = load - self._spread_means.dot(self._sums @ load)
             solution[self.unknowns] = self._factor.solve(balanced[self.unknowns])
-            solution -= self._spread_sums @ (self._means @ solution)
+            solution -= self._spread_sums.dot(self._means @ solution)
         return solution
+
+
+def _along_x(shape: tuple[int, int], aspect: float) -> tuple[Array, Array]:
+    """On a uniform rectangle, each sine along y leaves a tridiagonal system. Their factors, end to end."""
+    rows, columns = shape[0] - 2, shape[1] - 2
+    sines = 4 * aspect * np.sin(np.pi / 2 * np.arange(1, rows + 1) / (rows + 1)) ** 2
+    links = np.tile(np.append(np.full(columns - 1, -1 / aspect), 0.0), rows)[:-1]
+    return dpttrf(np.repeat(sines + 2 / aspect, columns), links)[:2]

@@ -83,20 +83,28 @@ class Triangulation(Mesh):
     @cached_property
     def average(self) -> sp.csr_array:
         """From nodal values to their mean on each triangle."""
-        return self._by_triangle(np.full(self.triangles.shape, 1 / 3))
+        count = self.triangles.size
+        entries = np.full(count, 1 / 3), self.triangles.flatten(), np.arange(0, count + 1, 3, dtype=np.int32)
+        return sp.csr_array(entries, shape=(count // 3, self.size))
 
     @cached_property
     def gradient(self) -> sp.csr_array:
         """From nodal values to √area · (∂x on every triangle, then ∂y)."""
-        a, b, c = (np.asarray(length)[:, None] for length in self.frames)
-        upper = np.flatnonzero(self.wet) % 2
-        steps = np.array([[-1.0, 1.0, 0.0], [0.0, -1.0, 1.0]])
-        root = np.sqrt(self.areas)[:, None]
-        ddx = steps[upper] * (root / a)
-        ddy = steps[1 - upper] * (root / c) - ddx * (b / c)
-        gradient = sp.vstack([self._by_triangle(ddx), self._by_triangle(ddy)], format="csr")
-        gradient.eliminate_zeros()
-        return gradient
+        (a, b, c), root = self.frames, np.sqrt(self.areas)
+        upper, (first, middle, last) = (np.flatnonzero(self.wet) % 2).astype(bool), self.triangles.T
+
+        def difference(later: Array, weight: Array) -> sp.csr_array:
+            """Along each triangle's first side, or its ``later`` one."""
+            ends = np.column_stack([np.where(later, middle, first), np.where(later, last, middle)])
+            rows = np.arange(0, ends.size + 1, 2, dtype=np.int32)
+            return sp.csr_array(
+                (np.column_stack([-weight, weight]).ravel(), ends.ravel(), rows), shape=(len(ends), self.size)
+            )
+
+        ddx, ddy = difference(upper, root / a), difference(~upper, root / c)
+        if b.any():
+            ddy = ddy - difference(upper, root / a * (b / c))
+        return sp.vstack([ddx, ddy], format="csr")
 
     def at_gradients(self, u: Array) -> Array:
         return np.tile(self.average @ u, 2)
@@ -142,16 +150,11 @@ class Triangulation(Mesh):
     def from_felt_maps(self, maps: Array) -> Array:
         return maps.reshape(len(maps), 2, -1)[:, np.flatnonzero(self.wet) % 2, self.triangles[:, 0]]
 
-    def spectrum(self) -> Array | None:
+    def aspect(self) -> float | None:
         grid = self.grid
         if any(grid.periodic) or grid.shear is not None or not self.wet.all():
             return None
         dx, dy = grid.dx[0, 0], grid.dy[0, 0]
         if np.ptp(grid.dx) > 1e-13 * dx or np.ptp(grid.dy) > 1e-13 * dy:
             return None
-        along_y, along_x = (4 * np.sin(np.pi / 2 * np.arange(1, n) / n) ** 2 for n in grid.cell_shape)
-        return along_y[:, None] * dx / dy + along_x * dy / dx
-
-    def _by_triangle(self, values: Array) -> sp.csr_array:
-        rows = np.arange(0, values.size + 1, 3, dtype=np.int32)
-        return sp.csr_array((values.ravel(), self.triangles.flatten(), rows), shape=(len(values), self.size))
+        return float(dx / dy)

@@ -8,7 +8,7 @@ with M the lumped mass. A norm is not asked which it resembles: it is tried on a
 one. A poor match slows the optimiser, but cannot change the minimum.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 
 import numpy as np
@@ -58,6 +58,14 @@ class NormModel:
     @cached_property
     def root(self) -> sp.csr_array:
         """E, with C = EEᵀ."""
+        return self._shared("root", self._root)
+
+    def _shared(self, name: str, build: Callable[[], sp.csr_array]) -> sp.csr_array:
+        if self._problem.model.signature.norm_fields:
+            return build()
+        return self.mesh.kept(f"norm's {name}", (self.order, self._tracers), build)
+
+    def _root(self) -> sp.csr_array:
         mesh, inside, unknowns = self.mesh, self.mesh.interior, self.mesh.poisson.unknowns
         if self.order == 1:
             root = mesh.gradient.T.tocsr()[unknowns] @ sp.diags_array(mesh.at_gradients(self._local) ** -0.5)
@@ -104,11 +112,11 @@ class NormModel:
     @cached_property
     def matrix(self) -> sp.csr_array:
         """C."""
-        return self.root @ self.root.T.tocsr()
+        return self._shared("matrix", lambda: self.root @ self.root.T.tocsr())
 
     @cached_property
     def _waves(self) -> list[Array]:
-        return [self.mesh.wave(count) for count in (2, 12)]
+        return self.mesh.kept("waves", None, lambda: [self.mesh.wave(count) for count in (2, 12)])
 
     def density(self, mismatch: Array, order: int | None = None) -> Array:
         """Each node's share of the stand-in's squared norm."""

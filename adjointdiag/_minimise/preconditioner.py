@@ -9,6 +9,7 @@ which is sparse. With R = SᵀS and C = EEᵀ, P = FFᵀ for F = [Sᵀ, BᵀC⁻
 P⁻¹F to (z₁, z₂) by way of the right side (Sᵀz₁, Ez₂).
 """
 
+import hashlib
 from collections import Counter
 from collections.abc import Iterator
 from functools import cached_property
@@ -16,7 +17,7 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from .._sparse import Bordered, Dissection, Factor, NotQuasiDefiniteError
+from .._sparse import Bordered, Dissection, Factor, NotQuasiDefiniteError, saddle_pattern
 from .._tape.problem import TapedProblem
 from .._types import Array
 from .norm_model import NormModel
@@ -86,8 +87,10 @@ class Block:
     def __init__(self, problem: TapedProblem, level: int) -> None:
         self._problem, self._load = problem, problem.loads[level]
         self.entries = problem.layout.of_level(level)
-        self._spread = problem.layout.spread[level][:, self.entries]
-        self._stiffness = problem.penalty.matrix[self.entries, self.entries]
+        self._spread, self._stiffness = problem.layout.spread[level], problem.penalty.matrix
+        if len(problem.loads) > 1:
+            self._spread = self._spread[:, self.entries]
+            self._stiffness = self._stiffness[self.entries, self.entries]
         self._nodes = problem.layout.nodes[self.entries]
         self.norm = NormModel(problem, level)
         layout = problem.layout
@@ -102,15 +105,15 @@ class Block:
     def refresh(self, x: Array, diagonal: Array | None) -> None:
         problem, load = self._problem, self._load.load
         if self._tree is None or not self._constant:
-            jacobian = load.jacobian(self._spread @ x[self.entries])[self.norm.unknowns]
-            self._coupling = sp.diags_array(self.norm.weights(x), format="csr") @ jacobian @ self._spread
+            self._coupling = self._on_entries(load.jacobian(self._spread @ x[self.entries]))
+            self._coupling.data *= np.repeat(self.norm.weights(x), np.diff(self._coupling.indptr))
             self._transposed = self._coupling.T.tocsr()
             self.offsets.measure(self._coupling)
             # Nothing smooths a scalar, so its trace is a fraction of what the data say of it.
             scalars = self._transposed[self._nodes < 0]
             self._scalar_trace = 1e-6 * (scalars.power(2) @ (1 / self._diagonals[1]))
         if self._tree is None:
-            self._tree = self._dissection(load.pattern(self._spread @ x[self.entries])[self.norm.unknowns])
+            self._tree = self._dissection(x)
             self._factor = Factor(self._tree, compact=self._compact)
         self._weight = 2 * problem.epsilon
         self._added = np.zeros(len(self._nodes)) if diagonal is None else diagonal
@@ -178,7 +181,7 @@ class Block:
         if abs(direct - squares) <= 0.02 * squares or not (self._compact or len(self._bordered.changed)):
             return max(direct, squares)
         if not len(self._bordered.changed):  # or else the border may be at fault
-            self._compact, self._factor = False, Factor(self._factor.tree)
+            self._compact, self._factor = False, Factor(self._factor.whole)
         self._factorise()
         return self.squared(gradient)
 
@@ -224,17 +227,35 @@ class Block:
 
     def _curvature(self) -> Array:
         """The closure's second-derivative term, lumped: for a field its positive part, else its size."""
-        diagonal = (self._spread.T @ self._load.curvature() @ self._spread).diagonal()
+        curvature = self._load.curvature()
+        diagonal = self._spread.T @ curvature.diagonal()
+        for scalar in np.flatnonzero(self._nodes < 0):
+            everywhere = self._spread[:, [scalar]].toarray().ravel()
+            diagonal[scalar] = everywhere @ (curvature @ everywhere)
         return np.where(self._nodes < 0, np.abs(diagonal), self.norm.mesh.lumping * np.maximum(diagonal, 0))
 
-    def _dissection(self, coupling: sp.csr_array) -> Dissection:
-        """Of every entry that can be non-zero at any ξ."""
-        pattern = _saddle(self._stiffness, coupling @ self._spread, self.norm.matrix)
-        rows, columns = self.norm.mesh.position(
-            np.concatenate([self._nodes, self.norm.unknowns % self.norm.mesh.size])
+    def _on_entries(self, jacobian: sp.csr_array) -> sp.csr_array:
+        """A new matrix, from this level's entries of ξ to the unknowns of its force functions."""
+        rows = jacobian[self.norm.unknowns]
+        return (
+            rows
+            if self._spread.shape[0] == self._spread.shape[1] == self._spread.nnz
+            else rows @ self._spread
         )
-        return Dissection.of(pattern, rows, columns, len(self._nodes))
 
-
-def _saddle(upper: sp.csr_array, coupling: sp.csr_array, lower: sp.csr_array) -> sp.csr_array:
-    return sp.block_array([[upper.tocsr(), coupling.T.tocsr()], [coupling, lower.tocsr()]], format="csr")
+    def _dissection(self, x: Array) -> Dissection:
+        """Of every entry that can be non-zero at any ξ. Resamplings have the same pattern, and share it."""
+        load, mesh, coupling, transposed = self._load.load, self.norm.mesh, self._coupling, self._transposed
+        if not load.linear:
+            coupling = self._on_entries(load.pattern(self._spread @ x[self.entries]))
+            transposed = coupling.T.tocsr()
+        pattern = saddle_pattern(self._stiffness, coupling, transposed, self.norm.matrix)
+        points = np.concatenate([self._nodes, self.norm.unknowns % mesh.size])
+        digest = hashlib.sha256()
+        for part in (pattern.indptr, pattern.indices, points):
+            digest.update(part.data)
+        return mesh.kept(
+            "dissection",
+            (digest.digest(), len(self._nodes)),
+            lambda: Dissection.of(pattern, *mesh.position(points), len(self._nodes)),
+        )

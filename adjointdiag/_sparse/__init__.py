@@ -7,7 +7,7 @@ and quasi-definiteness removes the need to pivot, which leaves a short multifron
 """
 
 from .border import Bordered
-from .dissection import Dissection
+from .dissection import Dissection, saddle_pattern
 from .factor import Factor, NotQuasiDefiniteError
 
-__all__ = ["Bordered", "Dissection", "Factor", "NotQuasiDefiniteError"]
+__all__ = ["Bordered", "Dissection", "Factor", "NotQuasiDefiniteError", "saddle_pattern"]

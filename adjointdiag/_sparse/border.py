@@ -36,7 +36,7 @@ class Bordered:
         if not len(changed):
             return True
         self._columns = {k: self._columns.get(k) or self._column(k) for k in changed.tolist()}
-        touched = np.zeros(len(self._factor.scale), bool)
+        touched = np.zeros(len(self._factor.tree.order), bool)
         for places, _ in self._columns.values():
             touched[places] = True
         self._rows, position = np.flatnonzero(touched), np.cumsum(touched) - 1
@@ -68,7 +68,7 @@ class Bordered:
 
     def _column(self, unknown: int) -> tuple[Array, Array]:
         """The places and the values of the entries of DW, with K scaled to a unit diagonal."""
-        factor, column = self._factor, np.zeros(len(self._factor.scale))
+        factor, column = self._factor, np.zeros(len(self._factor.tree.order))
         if self._held[unknown]:
             for block, first, weight in zip(
                 self._blocks, (0, len(self._held)), (self._weight, 1), strict=True
@@ -76,7 +76,8 @@ class Bordered:
                 row = slice(*block.indptr[unknown : unknown + 2])
                 others = first + block.indices[row]
                 values = weight * self._scale[unknown] * block.data[row] * factor.scale[others]
-                np.add.at(column, factor.tree.place[others], values)
+                places = factor.tree.place[others]
+                column[places[places >= 0]] = values[places >= 0]
         else:
             column[factor.tree.place[unknown]] = 1.0
         places = np.flatnonzero(factor.forward(column) != 0)

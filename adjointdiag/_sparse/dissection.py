@@ -35,7 +35,7 @@ class Dissection(NamedTuple):
         """Analyse a symmetric pattern whose unknowns sit at the grid nodes ``[rows, columns]``.
 
         The first ``positives`` have a positive pivot. One with a negative row has no place on the grid, and
-        is eliminated last.
+        is eliminated last. The pattern may be the sum of several square ones, which lie one below another.
         """
         count, links = len(rows), indexing(pattern)
         # Most cuts run along a diagonal, where the nodes of a separator are √2 farther apart.
@@ -61,6 +61,35 @@ class Dissection(NamedTuple):
         waiting = _waiting(sizes.tolist(), children.tolist(), (depths % 2).tolist())
         signs = np.bincount(front[order < positives], minlength=fronts)
         return cls(order, place, first, signs, children, offset, border, waiting)
+
+    def of_only(self, kept: Array) -> "Dissection":
+        """The same tree for the flagged unknowns alone. The place of any other is −1."""
+        if kept.all():
+            return self
+        ordered = kept[self.order]
+        before = np.append(0, np.cumsum(ordered)).astype(np.int32)
+        place, first = np.where(kept, before[self.place], np.int32(-1)), before[self.first].astype(np.int64)
+        staying = np.flatnonzero(ordered.take(self.border))
+        return self._replace(
+            order=self.order[ordered],
+            place=place,
+            first=first,
+            positives=before[self.first[:-1] + self.positives] - first[:-1],
+            offset=np.searchsorted(staying, self.offset),
+            border=before.take(self.border.take(staying)),
+        )
+
+
+def saddle_pattern(
+    upper: sp.csr_array, coupling: sp.csr_array, transposed: sp.csr_array, lower: sp.csr_array
+) -> sp.csr_array:
+    """That of [[R, Bᵀ], [B, C]], as its left columns above its right ones. So no row has to be merged."""
+    blocks, count = (upper, coupling, transposed, lower), upper.shape[0]
+    indices = np.concatenate([block.indices for block in blocks], dtype=np.int32)
+    indices[upper.nnz + coupling.nnz :] += count
+    indptr = np.cumsum(np.concatenate([[0], *(np.diff(block.indptr) for block in blocks)]), dtype=np.int32)
+    size = count + lower.shape[0]
+    return sp.csr_array((np.ones(len(indices), bool), indices, indptr), shape=(2 * size, size))
 
 
 def indexing(matrix: sp.csr_array) -> tuple[Array, Array]:
@@ -123,8 +152,9 @@ def _dissect(
     """
     n, start, link, xy, reach = len(order), pointer(indptr), pointer(indices), pointer(axes), pointer(reaches)
     unknown, row, beyond, scratch = pointer(order), pointer(tree), pointer(sides), pointer(work)
-    for u in range(n):
-        for entry in range(start[u], start[u + 1]):
+    for r in range(len(indptr) - 1):
+        u = r % n
+        for entry in range(start[r], start[r + 1]):
             for axis in range(4):
                 there, known = xy[4 * link[entry] + axis], reach[4 * u + axis]
                 reach[4 * u + axis] = there if there > known else known
@@ -148,8 +178,9 @@ def _dissect(
                 touches = False
                 if xy[4 * u + axis] <= cut:
                     if reach[4 * u + axis] > cut:
-                        for entry in range(start[u], start[u + 1]):
-                            touches |= beyond[link[entry]] == fronts
+                        for r in range(u, len(indptr) - 1, n):
+                            for entry in range(start[r], start[r + 1]):
+                                touches |= beyond[link[entry]] == fronts
                     if touches:
                         scratch[far + between] = u
                         between += 1
@@ -182,11 +213,12 @@ def _borders(
     unknown, parent, latest, end = pointer(order), pointer(parents), pointer(seen), pointer(ends)
     found, room = pointer(border), len(border) > 0
     for k in range(len(order)):
-        for entry in range(start[unknown[k]], start[unknown[k] + 1]):
-            f = front[place[link[entry]]]
-            while f < front[k] and latest[f] != k:
-                if room:
-                    found[end[f]] = k
-                latest[f] = k
-                end[f] += 1
-                f = parent[f]
+        for r in range(unknown[k], len(indptr) - 1, len(order)):
+            for entry in range(start[r], start[r + 1]):
+                f = front[place[link[entry]]]
+                while f < front[k] and latest[f] != k:
+                    if room:
+                        found[end[f]] = k
+                    latest[f] = k
+                    end[f] += 1
+                    f = parent[f]

@@ -23,12 +23,16 @@ class Factor:
 
     def __init__(self, tree: Dissection, *, compact: bool = False) -> None:
         """A ``compact`` factor is found in double precision and stored in single, which halves a solve."""
+        self.whole = tree
+        self._arrange(tree)
+        self._tiles = np.empty(self._starts[-1], "f4" if compact else "f8")
+        self._work = _aligned(self._largest)
+
+    def _arrange(self, tree: Dissection) -> None:
         self.tree, pivots = tree, padded(np.diff(tree.first))
         sizes = pivots + padded(np.diff(tree.offset))
         self._starts = np.append(0, np.cumsum(pivots * (2 * sizes - pivots + LANES) // 2))
-        self._tiles = np.empty(self._starts[-1], "f4" if compact else "f8")
         self._largest, self._panel = int(sizes.max()) + LANES, int((pivots * (sizes + LANES)).max())
-        self._work = _aligned(self._largest)
 
     def update(
         self,
@@ -42,16 +46,17 @@ class Factor:
     ) -> None:
         """Factor, in the memory of the last time, with R = ``weight`` · ``upper``, B and C.
 
-        ``diagonal`` replaces that of R and then of C. Where it is infinite, every solution is zero.
-        Bᵀ is made unless it is given as ``transposed``.
+        ``diagonal`` replaces that of R and then of C. Where it is infinite, the unknown is left out and
+        every solution is zero. Bᵀ is made unless it is given as ``transposed``.
         """
-        count, tree = upper.shape[0], self.tree
+        count = upper.shape[0]
         if coupling is None or lower is None:
             coupling, lower = sp.csr_array((0, count)), sp.csr_array((0, 0))
         if diagonal is None:
             diagonal = np.concatenate([weight * upper.diagonal(), lower.diagonal()])
         if not (diagonal > 0).all():
             raise NotQuasiDefiniteError("the matrix is singular to working precision")
+        self._arrange(tree := self.whole.of_only(np.isfinite(diagonal)))
         self.scale = diagonal**-0.5  # to a unit diagonal, which single precision has the range for
         blocks = upper, coupling.T.tocsr() if transposed is None else transposed, coupling, lower
         indptr, indices = zip(*map(indexing, blocks), strict=True)
@@ -76,7 +81,11 @@ class Factor:
 
     def backward(self, half: Array) -> Array:
         """The solution, from what :meth:`forward` gave."""
-        return self.scale * self._sweep(half, False).take(self.tree.place)
+        if not len(half):
+            return np.zeros_like(self.scale)
+        solution = self._sweep(half, False).take(self.tree.place)
+        solution *= self.scale
+        return solution
 
     def _sweep(self, x: Array, forward: bool) -> Array:
         tree = self.tree

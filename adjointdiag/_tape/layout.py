@@ -74,8 +74,8 @@ class Layout:
                 gradient, stiffness = gradient[:, mesh.active], stiffness[mesh.active][:, mesh.active]
             for control in self.controls:
                 weight = level.weight * control.weight
-                roots.append(sp.csr_array((0, 1)) if control.scalar else weight**0.5 * gradient)
-                matrices.append(sp.csr_array((1, 1)) if control.scalar else weight * stiffness)
+                roots.append(sp.csr_array((0, 1)) if control.scalar else _times(weight**0.5, gradient))
+                matrices.append(sp.csr_array((1, 1)) if control.scalar else _times(weight, stiffness))
                 masses.append([0.0] if control.scalar else weight * mesh.lumped_mass[mesh.active] / mesh.area)
         if len(roots) == 1:
             return roots[0], matrices[0], np.concatenate(masses)
@@ -94,3 +94,8 @@ class Layout:
             (np.ones(len(rows)), (rows.astype(np.int32), columns.astype(np.int32))),
             shape=(count * size, self.size),
         )
+
+
+def _times(factor: float, matrix: sp.csr_array) -> sp.csr_array:
+    """Without a copy if there is nothing to do."""
+    return matrix if factor == 1 else factor * matrix

@@ -111,6 +111,11 @@ class Functional(_Operator):
     def hessian(self, x: Array) -> sp.csr_array:
         return self._constant_hessian if self.quadratic else self._at(x, "hessian", self._hessian)
 
+    def share(self, keep: Callable[[Callable[[], sp.csr_array]], sp.csr_array]) -> None:
+        """Take a constant Hessian from ``keep``, which assembles it only if it has none."""
+        if self.quadratic:
+            self.__dict__["_constant_hessian"] = keep(self._hessian)
+
     @cached_property
     def _constant_hessian(self) -> sp.csr_array:
         return self._hessian()

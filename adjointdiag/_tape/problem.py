@@ -1,12 +1,13 @@
 """One inverse problem on one mesh: its tape, and what can be read off a value of ξ."""
 
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 from itertools import cycle
 from typing import Any
 
 import numpy as np
 
+from .._mesh.mesh import Mesh
 from .._mesh.observations import Observations, Target
 from .._plugins import Closure, Norm
 from .._types import Array
@@ -59,7 +60,13 @@ class TapedProblem:
             for level in observations.levels
         ]
         self.loads = [LoadBlock(form.load()) for form in self._closures]
-        distance = cache(lambda mesh: Distance(NormForm(model.norm, space(mesh), self._variables({}))))
+
+        @cache
+        def distance(mesh: Mesh) -> Distance:
+            plain = Distance(NormForm(model.norm, space(mesh), self._variables({})))
+            plain.integral.share(partial(mesh.kept, "norm's Hessian", model.signature.digest))
+            return plain
+
         self.distances = [
             Distance(NormForm(model.norm, space(target.mesh), self._variables(target.fields)))
             if model.signature.norm_fields

@@ -1,7 +1,8 @@
 """A triangulation as DOLFIN sees it: functions, integrals over the wet cells, and assembly into SciPy."""
 
+import weakref
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,34 @@ _MAX_QUADRATURE_DEGREE = 4
 _AT_NODES = {"quadrature_rule": "vertex", "quadrature_degree": 1}
 
 
+class _Rectangle:
+    """DOLFIN's own mesh and numbering. They are slow to make, so the problems on one mesh share them."""
+
+    def __init__(self, mesh: Triangulation, library: Any) -> None:
+        cy, cx = mesh.grid.cell_shape
+        self.cells = library.RectangleMesh(
+            dolfin.MPI.comm_self, dolfin.Point(0, 0), dolfin.Point(cx, cy), cx, cy
+        )
+        self.in_metres = _is_cartesian(mesh.grid)
+        if self.in_metres:
+            x, y = (np.append(0, np.cumsum(gaps)) for gaps in (mesh.grid.dx[0], mesh.grid.dy[:, 0]))
+            self.cells.coordinates()[:] = np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2)
+
+        periodic = any(mesh.grid.periodic)
+        self.p1 = function_space(
+            self.cells, ufl.FiniteElement("P", ufl.triangle, 1), _Seams(mesh.grid) if periodic else None
+        )
+        ny, nx = mesh.grid.shape
+        dofs = dolfin.vertex_to_dof_map(self.p1).reshape(cy + 1, cx + 1)[:ny, :nx].ravel()
+        self.dofs = None if np.array_equal(dofs, np.arange(mesh.size)) else dofs
+
+        self.wet = dolfin.MeshFunction("size_t", self.cells, 2)
+        self.wet.array()[:] = mesh.wet
+        self.tensor = dolfin.EigenMatrix()
+        if library is dolfin:  # its mesh and UFL's refer to each other, and would wait for the collector
+            weakref.finalize(self, vars(self.cells).clear)
+
+
 class ElementSpace:
     """P1 functions on the grid's whole rectangle, with land left out of every integral.
 
@@ -31,26 +60,10 @@ class ElementSpace:
     def __init__(self, mesh: Triangulation, library: Any = dolfin) -> None:
         """``library`` is DOLFIN, or dolfin-adjoint for functions that its annotation can follow."""
         self.mesh, self.library = mesh, library
-        cy, cx = mesh.grid.cell_shape
-        self.cells = library.RectangleMesh(
-            dolfin.MPI.comm_self, dolfin.Point(0, 0), dolfin.Point(cx, cy), cx, cy
-        )
-        self._in_metres = _is_cartesian(mesh.grid)
-        if self._in_metres:
-            x, y = (np.append(0, np.cumsum(gaps)) for gaps in (mesh.grid.dx[0], mesh.grid.dy[:, 0]))
-            self.cells.coordinates()[:] = np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2)
-
-        periodic = any(mesh.grid.periodic)
-        self.p1 = function_space(
-            self.cells, ufl.FiniteElement("P", ufl.triangle, 1), _Seams(mesh.grid) if periodic else None
-        )
+        build = partial(_Rectangle, mesh, library)
+        self._rectangle: _Rectangle = mesh.kept("rectangle", None, build) if library is dolfin else build()
+        self.cells, self.p1, self._dofs = self._rectangle.cells, self._rectangle.p1, self._rectangle.dofs
         self.test, self.trial = dolfin.TestFunction(self.p1), dolfin.TrialFunction(self.p1)
-        ny, nx = mesh.grid.shape
-        dofs = dolfin.vertex_to_dof_map(self.p1).reshape(cy + 1, cx + 1)[:ny, :nx].ravel()
-        self._dofs = None if np.array_equal(dofs, np.arange(mesh.size)) else dofs
-
-        self._wet = dolfin.MeshFunction("size_t", self.cells, 2)
-        self._wet.array()[:] = mesh.wet
 
     def function(self, field: Array | None = None) -> Expression:
         function = self._function(self.p1)
@@ -74,8 +87,12 @@ class ElementSpace:
         if self._dofs is not None:
             values, field = field, np.empty_like(field)
             field[self._dofs] = values
-        function.vector().set_local(field)
-        function.vector().apply("insert")
+        vector = function.vector()
+        if isinstance(vector, dolfin.EigenVector):
+            vector.array_view()[:] = field
+        else:
+            vector.set_local(field)
+            vector.apply("insert")
 
     def diffusion_densities(self, kappa: Expression, mean: Expression, level: Level) -> list[Expression]:
         means = [mean, *map(self.function, level.means[1:])]
@@ -105,19 +122,19 @@ class ElementSpace:
         density = lowered(density)
         degree = min(ufl.algorithms.estimate_total_polynomial_degree(density), _MAX_QUADRATURE_DEGREE)
         rule = _AT_NODES if at_nodes else {"quadrature_degree": max(degree, 1)}
-        if not self._in_metres:
+        if not self._rectangle.in_metres:
             a, b, c = self._frames
             density = with_metric(density, ufl.as_matrix([[1 / a, -b / (a * c)], [0, 1 / c]])) * (a * c)
         if not wet_only:
             return density * ufl.dx(domain=self.cells, metadata=rule)
-        return density * ufl.dx(1, domain=self.cells, subdomain_data=self._wet, metadata=rule)
+        return density * ufl.dx(1, domain=self.cells, subdomain_data=self._rectangle.wet, metadata=rule)
 
     def vector(self, form: Any) -> Array:
         return self.field(_assembled(form))
 
     def matrix(self, form: Any) -> sp.csr_array:
         """Assemble into one kept tensor: finding the sparsity takes as long as the assembly."""
-        indptr, indices, values = dolfin.assemble(form, tensor=self._tensor).data()
+        indptr, indices, values = dolfin.assemble(form, tensor=self._rectangle.tensor).data()
         matrix = sp.csr_array((values, indices, indptr), shape=(self.mesh.size, self.mesh.size))
         return matrix if self._dofs is None else matrix[self._dofs][:, self._dofs]
 
@@ -152,10 +169,6 @@ class ElementSpace:
         vector = dolfin.EigenVector(dolfin.MPI.comm_self, space.dim())
         vector.zero()
         return dolfin.Function(space, vector)
-
-    @cached_property
-    def _tensor(self) -> Any:
-        return dolfin.EigenMatrix()
 
     @cached_property
     def _p0(self) -> Any:
