@@ -69,7 +69,7 @@ class Bench:
 
     def size(self, new: Process, old: Process) -> None:
         """GEN on 16 times the cells. Each size has its own process, so that the peak of memory is its own."""
-        sizes, rows = self.given.cells * np.array([1, 4]), []
+        sizes, rows = (self.given.cells, 4 * self.given.cells), []
         paths = [self._saved(f"{n}", gyre(n)[["q", "flux_x", "flux_y"]].isel(layer=[1])) for n in sizes]
         for name, code in {"this code": HERE, "release": self._old_code}.items():
             with Process(code) as small, Process(code) as large:

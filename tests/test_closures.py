@@ -129,7 +129,8 @@ def test_gm_allows_the_deeper_layers_a_smaller_basin():
     data["mask"] = ("layer", "y", "x"), np.array([S > -1, S > -1, S < 0.9, S < 0.8])
     result = ad.invert(data, closure=ad.GM(), epsilon=1e-2)
     np.testing.assert_array_equal(result["kappa"].notnull(), data["mask"][1:])
-    assert result["converged"].all() and distance(result["kappa"], kappa) < 0.02
+    wet_kappa = np.where(data["mask"][1:], kappa, np.nan)
+    assert result["converged"].all() and distance(result["kappa"], wet_kappa) < 0.02
 
 
 def test_gm_pos_says_which_interface_comes_out_zero():

@@ -178,7 +178,9 @@ def test_a_tilde_is_the_home_folder_wherever_a_path_is_given(means, tmp_path, mo
 def test_the_demo_leaves_a_result_a_picture_and_a_report(tmp_path):
     assert main(["demo", "-o", str(tmp_path), "--coarsen", "4"]) == 0
     assert ad.open_result(tmp_path / "result.nc")["kappa"].shape == (3, 65, 65)
-    assert {path.name for path in tmp_path.iterdir()} == {"result.nc", "kappa.png", "report.html"}
+    assert ad.open_result(tmp_path / "channel.nc")["converged"].values.tolist() == [True] * 8
+    gyre, channel = {"result.nc", "kappa.png", "report.html"}, {"channel.nc", "channel.png", "channel.html"}
+    assert {path.name for path in tmp_path.iterdir()} == gyre | channel
 
 
 def test_doctor_passes_here_and_names_the_remedy_when_dolfin_is_missing(command, tmp_path):

@@ -68,8 +68,8 @@ def test_fit_below_the_noise_is_stated_with_all_that_bears_on_trust(make_result,
     assert "GEN, layer 1: error 10.0 %, noise 12.0 %." in text
     assert "GEN, layer 2: error" not in text
     assert "layer 1 −50 ± 12 50.0 10.0 17.0 12.0 " in text
-    for figure in ("Standard error", "Resolution", "Errors against roughness", "L-curve"):
-        assert f'alt="{figure}, layer 2"' in source
+    for figure, panels in {"Standard error": 1, "Resolution": 1, "The choice of smoothing": 2}.items():
+        assert source.count(f'alt="{figure}, layer 2"') == panels
 
 
 def test_ranking_comes_before_the_results_and_names_stay_text(make_result, page):

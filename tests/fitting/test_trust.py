@@ -96,8 +96,12 @@ def test_error_bars_are_those_of_separate_inversions(gyre_with_blocks, closure):
     result, kappas = ad.invert(data, closure=closure, layers=layers, roughness=60), []
     for pair in ([0, 1], [0, 2], [1, 2]):
         part, merged = open_source(data).blocks(pair), data.drop_dims("block")
-        for name in ("q", "flux_x", "flux_y", "psi", "stress_x", "stress_y"):
-            merged[name] = merged[name].copy(data=[part.field(name, k) for k in range(len(merged[name]))])
+        views = [part._view(k) for k in range(3)]
+        means = {name: [part.field(name, k) for k in range(3)] for name in ("q", "psi")}
+        means["flux_x"], means["flux_y"] = zip(*(view.eddy_flux for view in views), strict=True)
+        means["stress_x"], means["stress_y"] = zip(*(view.stress() for view in views[:2]), strict=True)
+        for name, values in means.items():
+            merged[name] = merged[name].copy(data=np.array(values))
         kappas.append(
             ad.invert(merged, closure=closure, layers=layers, epsilon=float(result["epsilon"][0]))["kappa"]
         )
