@@ -25,7 +25,8 @@ from ._common import show
 
 CONSTANTS = 250, 500, 750, 1000
 FITS: dict[str, dict[str, Any]] = {
-    "GM, κ ≥ 0": {"closure": "gm", "lower_bound": 0},
+    "GM on every interface": {"closure": "gm", "lower_bound": 0},
+    "GM on interfaces 2 to 6": {"closure": "gm", "lower_bound": 0, "layers": range(2, 7)},
 }
 
 

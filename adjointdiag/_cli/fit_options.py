@@ -15,15 +15,31 @@ CLOSURE_HELP = (
     f"{', '.join(_loading.CLOSURES)}, MODULE:CLASS or FILE.py:CLASS; or gm-geometric, "
     "gm-geometric-field, or gm- before any other, as in gm-pos"
 )
+_MOST_LEVELS = 10_000
+
+
+def _levels(text: str) -> list[int]:
+    match = re.fullmatch(r"\s*(\d+)\s*[-–]\s*(\d+)\s*", text)
+    try:
+        first, last = map(int, match.groups() if match else (text, text))
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not a level. Give one, as in 2, or a range: 2-6"
+        ) from None
+    if not 0 <= last - first < _MOST_LEVELS:
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not a range of levels. Give the first, then the last: 2-6"
+        )
+    return list(range(first, last + 1))
 
 
 def add_layers(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--layer",
-        type=int,
-        action="append",
+        type=_levels,
+        action="extend",
         metavar="N",
-        help="a level of the input, from 1; repeatable (default: all)",
+        help="a level of the input, from 1, or a range such as 2-6; repeatable (default: all)",
     )
 
 

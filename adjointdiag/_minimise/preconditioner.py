@@ -181,6 +181,7 @@ class Block:
         if abs(direct - squares) <= 0.02 * squares or not (self._compact or len(self._bordered.changed)):
             return max(direct, squares)
         if not len(self._bordered.changed):  # or else the border may be at fault
+            del self._bordered  # which would keep the old factor in memory beside the new
             self._compact, self._factor = False, Factor(self._factor.whole)
         self._factorise()
         return self.squared(gradient)

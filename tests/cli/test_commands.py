@@ -27,6 +27,19 @@ def test_invert_prints_a_table_with_units_and_nothing_else(command, means, tmp_p
     assert {"fenics-dolfin", "dolfin-adjoint", "moola"} <= json.loads(result.attrs["versions"]).keys()
 
 
+@pytest.mark.parametrize("text", ["2-3", "2 – 3"])
+def test_levels_may_be_given_as_a_range(text, means, tmp_path):
+    line = ["score", str(means), "--kappa", "500", "-o", str(tmp_path / "score.nc")]
+    assert main([*line, "--layer", text]) == 0
+    assert xr.load_dataset(tmp_path / "score.nc")["layer"].values.tolist() == [2, 3]
+
+
+@pytest.mark.parametrize("text", ["3-2", "2-", "top", "1-99999999999"])
+def test_what_is_no_level_or_range_is_refused_with_an_example(text, command, means):
+    run = command("score", means, "--kappa", 500, "--layer", text)
+    assert run.returncode == 2 and "2-6" in run.stderr
+
+
 def test_a_terminal_sees_progress_and_is_told_of_compiling_but_not_by_the_compiler(means, tmp_path):
     leader, follower = pty.openpty()
     line = [sys.executable, "-m", "adjointdiag", "invert", means, "-o", tmp_path / "out.nc", "--epsilon", "1"]
