@@ -4,6 +4,7 @@ The first three come from PyPI. DOLFIN does not, and only ``elements`` imports i
 """
 
 import importlib
+import importlib.metadata
 import importlib.util
 import sys
 import threading
@@ -48,9 +49,12 @@ def _standing_in(modules: dict[str, Any]) -> Iterator[None]:
 
 try:
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # UFL uses pkg_resources and other things long deprecated
+        warnings.simplefilter("ignore")  # UFL uses things long deprecated
         _UFL = _ufl_name()
-        ufl: Any = importlib.import_module(_UFL)
+        # It asks pkg_resources for its own version, and Python no longer comes with that.
+        _versions = types.SimpleNamespace(get_distribution=importlib.metadata.distribution)
+        with _standing_in({"pkg_resources": _versions}):
+            ufl: Any = importlib.import_module(_UFL)
         for _part in ("algorithms.apply_algebra_lowering", "algorithms.apply_derivatives", "corealg.map_dag"):
             importlib.import_module(f"{_UFL}.{_part}")
         import pyadjoint
