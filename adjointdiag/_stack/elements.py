@@ -14,7 +14,7 @@ from typing import IO, Any
 from unittest import mock
 
 from .._errors import StackError
-from . import INSTALL_DOLFIN, compile_listeners, pyadjoint
+from . import INSTALL_DOLFIN, compile_listeners, has_dolfin, pyadjoint
 
 _PATIENCE = 20.0  # seconds; compiling one form takes a few
 
@@ -43,8 +43,9 @@ try:
         import dolfin
         from petsc4py import PETSc  # noqa: F401
 except (ImportError, RuntimeError, ValueError) as error:
+    _fault = f"cannot be imported ({error})" if has_dolfin() else "is not installed"
     raise StackError(
-        f"this fit uses the paper's finite elements, and their library DOLFIN cannot be imported ({error}).\n"
+        f"this fit uses the paper's finite elements, and their library DOLFIN {_fault}.\n"
         f"To do without it, add --boundary no-flux, and leave out --tape stock.\n{INSTALL_DOLFIN}"
     ) from error
 

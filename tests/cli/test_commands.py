@@ -10,8 +10,10 @@ import xarray as xr
 
 import adjointdiag as ad
 from adjointdiag._cli import main
+from adjointdiag._stack import has_dolfin
 
 
+@pytest.mark.dolfin
 def test_invert_prints_a_table_with_units_and_nothing_else(command, means, tmp_path):
     run = command(
         "invert", means, "-o", "out.nc", "--closure", "POS", "--roughness", 100, "--layer", 3, "--layer", 2
@@ -40,6 +42,7 @@ def test_what_is_no_level_or_range_is_refused_with_an_example(text, command, mea
     assert run.returncode == 2 and "2-6" in run.stderr
 
 
+@pytest.mark.dolfin
 def test_a_terminal_sees_progress_and_is_told_of_compiling_but_not_by_the_compiler(means, tmp_path):
     leader, follower = pty.openpty()
     line = [sys.executable, "-m", "adjointdiag", "invert", means, "-o", tmp_path / "out.nc", "--epsilon", "1"]
@@ -190,10 +193,11 @@ def test_a_tilde_is_the_home_folder_wherever_a_path_is_given(means, tmp_path, mo
 
 def test_the_demo_leaves_a_result_a_picture_and_a_report(tmp_path):
     assert main(["demo", "-o", str(tmp_path), "--coarsen", "4"]) == 0
-    assert ad.open_result(tmp_path / "result.nc")["kappa"].shape == (3, 65, 65)
     assert ad.open_result(tmp_path / "channel.nc")["converged"].values.tolist() == [True] * 8
     gyre, channel = {"result.nc", "kappa.png", "report.html"}, {"channel.nc", "channel.png", "channel.html"}
-    assert {path.name for path in tmp_path.iterdir()} == gyre | channel
+    assert {path.name for path in tmp_path.iterdir()} == (gyre | channel if has_dolfin() else channel)
+    if has_dolfin():
+        assert ad.open_result(tmp_path / "result.nc")["kappa"].shape == (3, 65, 65)
 
 
 def test_doctor_passes_here_and_names_the_remedy_when_dolfin_is_missing(command, tmp_path):
@@ -206,6 +210,7 @@ def test_doctor_passes_here_and_names_the_remedy_when_dolfin_is_missing(command,
 @pytest.mark.parametrize(
     "first", ["dolfin", "h5py", "netCDF4", "xarray", "adjointdiag, dolfin", "dolfin, h5py, netCDF4"]
 )
+@pytest.mark.dolfin
 def test_it_runs_whatever_the_user_imports_first(means, first):
     program = (
         f"import {first}; import adjointdiag as ad, xarray as xr, h5py, netCDF4;"
