@@ -56,9 +56,10 @@ def _libraries() -> str:
 
 
 def _tape() -> str:
-    from ._stack import pyadjoint, ufl
+    from ._stack import ufl
 
-    return f"UFL {ufl.__version__}, pyadjoint {pyadjoint.__version__}, moola {metadata.version('moola')}"
+    pyadjoint = metadata.version(metadata.packages_distributions()["pyadjoint"][0])  # its own is out of date
+    return f"UFL {ufl.__version__}, pyadjoint {pyadjoint}, moola {metadata.version('moola')}"
 
 
 def _compiler() -> str:
