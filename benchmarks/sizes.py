@@ -15,12 +15,16 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import psutil
 import xarray as xr
 
-from ._common import show
+import adjointdiag as ad
+from adjointdiag._types import Array
+
+from ._common import show, spread
 from ._ocean import Ocean
 
-PARTS = "levels", "onto", "full"
+PARTS = "levels", "repeats", "onto", "full"
 HEADINGS = ["cells", "levels", "options", "result, MB", "peak, MB", "CPU, s", "L2 error, %", "worst cell, %"]
 
 
@@ -69,6 +73,15 @@ def measured(
     ]
 
 
+def resident(path: Path, count: int) -> Array:
+    """MB after each of so many inversions in one process."""
+    sizes = np.empty(count)
+    for k in range(count):
+        ad.invert(path, progress=False)
+        sizes[k] = psutil.Process().memory_info().rss / 1e6
+    return sizes
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
@@ -89,6 +102,13 @@ def main() -> None:
                 for count in (1, 3, 12, 50)
             ]
             show(HEADINGS, *rows)
+        if "repeats" in parts:
+            apart(write, path := folder / "ocean.nc", (216 // k, 153 // k, 1))
+            sizes = apart(resident, path, 50)[4:]
+            show(
+                ["MB after 5 inversions", "up to the 50th, as a multiple"],
+                [f"{sizes[0]:.0f}", spread(sizes / sizes[0])],
+            )
         if "onto" in parts:
             show(HEADINGS, measured(folder, (4320 // k, 3059 // k, 1), block=12))
         if "full" in parts:
