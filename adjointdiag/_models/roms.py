@@ -23,6 +23,10 @@ def _area(pm: Array, pn: Array) -> Array:
     return 1 / (pm * pn)
 
 
+def _under_ice(h: Array, draft: Array) -> Array:
+    return h - np.abs(np.nan_to_num(draft))
+
+
 def _first_transform(zeta: Array, ds: Array, dc: Array, h: Array, hc: Array) -> Array:
     return (hc * (ds - dc) + h * dc) * (1 + zeta / h)
 
@@ -79,6 +83,8 @@ class ROMS(Model):
             return {}
         if (steps := _steps(data, files)) is None:
             return {}
+        if (draft := files.first("zice")) is not None:
+            floor = formula("", "m", _under_ice, floor, draft).get("", floor)
         surface = data.variables.get("zeta", xr.Variable((), 0.0))
         function = _first_transform if transform == 1 else _second_transform
         inputs = surface, *(xr.Variable("s_rho", step) for step in steps), floor, xr.Variable((), critical)

@@ -115,6 +115,13 @@ def test_both_of_roms_transforms_and_forms_of_flux_are_read(transform, transport
         assert any("acts along them" in line for line in source.assumptions)
 
 
+@pytest.mark.parametrize("transform", [1, 2])
+def test_roms_levels_fill_only_the_water_under_an_ice_shelf(transform, tmp_path):
+    written = roms.write(tmp_path, transform, transports=True, ice=True)
+    with open_source(on_disk(written, tmp_path)[0]) as source:
+        assert_is_the_basin(source, written.basin)
+
+
 def test_a_model_that_is_unknown_is_refused_with_those_that_are_known():
     assert _models.named("NEMO").name == "nemo"
     with pytest.raises(ad.InputError, match="mitgcm, mom5, mom6, nemo"):

@@ -8,7 +8,7 @@ from tests.models.basin import EAST, NORTH, NX, NY, Basin, Written, after, befor
 S, STRETCHED, CRITICAL = np.array([-1, -0.5, 0]), np.array([-1, -0.2, 0]), 50.0
 
 
-def write(folder, transform=2, transports=False):
+def write(folder, transform=2, transports=False, ice=False):
     j, i = np.indices((NY, NX))
     floor, surface = 800 + 500 * np.sin(i / 4) * np.cos(j / 5), 5 * np.cos(i / 3)
     s, curve = S[:, None, None], STRETCHED[:, None, None]
@@ -45,4 +45,7 @@ def write(folder, transform=2, transports=False):
         "pn": (1 / basin.distance[-2][1:], {"units": "meter-1"}),
         "mask_rho": (1.0 * basin.wet[0], {"standard_name": "land_binary_mask"}),
     }
+    if ice:
+        draft = -30.0 * np.maximum(j - NY // 2, 0)
+        grid |= {"zice": (draft, {"units": "meter"}), "h": (floor - draft, {"units": "meter"})}
     return Written(basin, [means, xr.Dataset({name: (cells[1:], *each) for name, each in grid.items()})])
