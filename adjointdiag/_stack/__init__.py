@@ -47,6 +47,15 @@ def _standing_in(modules: dict[str, Any]) -> Iterator[None]:
             del sys.modules[name]
 
 
+class _OnFirstUse:
+    """DOLFIN, for those parts of moola that a user's own program may call."""
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("__"):
+            raise AttributeError(name)
+        return getattr(importlib.import_module(".elements", __name__).dolfin, name)
+
+
 try:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # UFL uses things long deprecated
@@ -60,7 +69,7 @@ try:
         import pyadjoint
 
         # moola imports IPython and DOLFIN for parts that we never call, and knows UFL by one name only.
-        _unused = {"IPython": types.SimpleNamespace(embed=None), "dolfin": types.SimpleNamespace()}
+        _unused = {"IPython": types.SimpleNamespace(embed=None), "dolfin": _OnFirstUse()}
         with _standing_in(_unused | {"ufl": ufl, "ufl.form": sys.modules[f"{_UFL}.form"]}):
             import moola
 except ImportError as error:
