@@ -73,7 +73,7 @@ class MITgcm(Model):
 
     def wraps(self, files: Catalogue) -> dict[str, int]:
         """Every domain wraps both ways unless land closes it, or pkg/obcs makes its edges open."""
-        if not files.namelist("data.pkg") or self.edges(files) != "closed":
+        if self.edges(files) != "closed":
             return {}
         return {direction: 0 for direction in "xy" if direction not in self.walls(files)}
 

@@ -119,6 +119,16 @@ def zeros_like_land(tracer: Array) -> int:
     return int(zero.sum()) if at_shore.size and at_sea.size and np.median(at_shore) > 8 * at_sea.mean() else 0
 
 
+def would_wrap(tracer: Array) -> bool:
+    """Whether the last column of a tracer that varies along x leads smoothly into the first."""
+    seam, far = tracer[:, 0] - tracer[:, -1], tracer - tracer[:, :1]
+    beside = np.stack([tracer[:, 1] - tracer[:, 0], tracer[:, -1] - tracer[:, -2]])
+    if not all(np.isfinite(part).sum() > 8 for part in (seam, beside)):
+        return False
+    across, step, spread = (np.sqrt(np.nanmean(part**2)) for part in (seam, beside, far))
+    return bool(0.5 * step < across < min(1.5 * step, spread / 3))
+
+
 def jumps_at_seam(tracer: Array, axis: int, grid: Grid) -> bool:
     """Whether the tracer changes far more across the seam than across any other line of gaps."""
     before, after = ends(tracer, axis, True)

@@ -88,7 +88,9 @@ def channel():
 
 
 def test_the_edges_are_what_the_runs_packages_make_them(tmp_path):
-    source = open_source(run(tmp_path, basin=channel()))
+    assert open_source(run(tmp_path, basin=channel())).periodic == (False, True)
+
+    source = open_source(run(tmp_path, basin=channel()), ad.ReadOptions(periodic="none"))
     exposed = source.cells(0, flux=False).exposed
     assert source.periodic == (False, False)
     assert exposed[1:, [0, -1]].all() and not exposed[:, 1:-1].any()

@@ -10,7 +10,7 @@ from ..._grid.stencils import AXES, first_finite
 from ..._types import Array
 from .edges import open_edges, without_ghosts
 from .nodes import wet_cells
-from .review import review_level
+from .review import review_level, review_open_edges
 from .view import LevelView
 
 
@@ -52,8 +52,9 @@ def _shape(view: LevelView, flux: bool) -> _Shape:
     beyond, area = reader.metrics.cell_grid.beyond(), ahead(*map(view.faces.area, AXES))
     passable = wet & (beyond >= 0) & wet.ravel()[beyond] & (area != 0)
     known = (area > 0) & (np.isfinite(ahead(*view.eddy_flux)) if flux else True)
-    holes = passable & ~known
-    exposed = open_edges(view, wet, flux) | holes.any(axis=0)
+    holes, edges = passable & ~known, open_edges(view, wet, flux)
+    review_open_edges(view, wet, edges)
+    exposed = edges | holes.any(axis=0)
     exposed.flat[beyond[holes]] = True
     if holes.any():
         reader.notes.assume("Some faces between wet cells have no flux or no size, and count as open edges.")

@@ -80,6 +80,19 @@ def review_level(view: LevelView, wet: Array, flux: tuple[str, ...] = (), holes:
         _review_coasts(view, role, axis)
 
 
+def review_open_edges(view: LevelView, wet: Array, exposed: Array) -> None:
+    """Warn if the western and eastern edges are open, and look like the two sides of a channel's seam."""
+    reader = view.reader
+    if reader.options.periodic or reader.metrics.grid.periodic[X] or not reader.has_tracer:
+        return
+    if exposed[:, [0, -1]].mean() > 0.25 and land.would_wrap(np.where(wet, view.raw("q"), np.nan)):
+        reader.notes.doubt(
+            f"The western and eastern edges are taken to be open, but {reader.field('q').name} runs smoothly "
+            "from one into the other. If this is a channel, add --periodic x; otherwise --periodic none.",
+            topic="open seam",
+        )
+
+
 def _review_coasts(view: LevelView, role: str, axis: int) -> None:
     """Warn if a flux crosses the coasts as it is placed, and would cross none if it lay one face along."""
     moving = np.moveaxis(abs(view.raw(role)) > 0, axis, 0)
