@@ -45,7 +45,9 @@ def export(
         raise InputError(f"κ can be exported to {', '.join(MODELS)}, not to {to!r}.")
     if coefficient not in ("gm", "redi"):
         raise InputError(f"coefficient must be gm or redi, not {coefficient!r}.")
-    if located(output).exists() and not located(output).is_dir():
+    if not located(output).is_dir() and (
+        located(output).exists() or located(output).suffix in (".bin", ".nc")
+    ):
         raise InputError(
             f"the output {output} is a file. Give a folder, in which the model's file is written."
         )

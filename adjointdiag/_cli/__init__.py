@@ -12,7 +12,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TextIO
+from typing import NoReturn, TextIO
 
 from .._errors import ConvergenceWarning, InputError, InputWarning, StackError
 from .._terminal import printable
@@ -33,8 +33,15 @@ COMMANDS = (
 )
 
 
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        """The cause comes first, and not after a screen of flags."""
+        advice = "Write a value that has a space in it within quotes. " * message.startswith("unrecognized")
+        self.exit(2, f"{self.prog}: error: {printable(message)}\n{advice}For the usage: {self.prog} --help\n")
+
+
 def build_parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
+    parser = _Parser(
         prog="adjointdiag",
         description="Gauge-invariant eddy diffusivities from ocean model output.",
         epilog="Exit status: 0 done; 2 bad input or usage; 3 written, but some level is flagged.",

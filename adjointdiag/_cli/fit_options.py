@@ -5,6 +5,7 @@ import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 from .. import _loading
@@ -72,6 +73,13 @@ def target(arguments: argparse.Namespace) -> dict[str, Any]:
     onto = arguments.onto
     if onto is not None and len(onto) == 1 and re.fullmatch(r"\s*[-+]?\d+\s*", onto[0]):
         onto = int(onto[0])
+    elif (
+        onto is not None and re.fullmatch(r"[\d.]+\s*(k?m|deg\w*|°)", onto[0]) and not Path(onto[0]).exists()
+    ):
+        raise InputError(
+            f"--onto takes no length, such as {onto[0]}. Give the number of fine cells across a coarse one, "
+            "as in --onto 3, or the coarse model's grid files."
+        )
     return {"boundary": arguments.boundary, "tracer": arguments.tracer, "onto": onto}
 
 
@@ -82,8 +90,8 @@ def add(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--resolution",
         metavar="120km|3cells|auto",
-        help="the finest scale of κ; auto takes that which best predicts unseen data (default on a C-grid: "
-        "auto, or 6cells with nothing to test on)",
+        help="the finest scale of κ; auto keeps 6cells unless another predicts unseen data clearly better "
+        "(default on a C-grid: auto, or 6cells with nothing to test on)",
     )
     add_boundary(parser, "no-flux on a C-grid, dirichlet on nodes")
     add_target(parser)

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from .._errors import InputError
 from .._results.tracers import overall
@@ -128,6 +128,10 @@ def errors(result: xr.Dataset, level: float | None = None, *, ax: Axes | None = 
         ax.axhline(noise, color=colours.INK, linewidth=0.8, linestyle=":", label="sampling noise")
     _ring(ax, scale[chosen], 100 * sweep["sweep_test_error"].values[chosen])
     ax.set_ylim(bottom=0)
+    if measure == "resolution":  # which spans about a decade, where the default labels collide
+        ax.xaxis.set(
+            major_locator=LogLocator(subs=(1, 2, 5)), major_formatter="{x:g}", minor_formatter=NullFormatter()
+        )
     return ax
 
 

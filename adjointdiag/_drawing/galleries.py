@@ -130,7 +130,7 @@ class Galleries:
                 own = select(values, level)
                 maps.field(own, ax=ax, cmap="cividis", vmin=float(own.min()), vmax=float(own.max()) + 1e-300)
 
-            title = "Mean tracer" if "interface" not in result.dims else "Mean buoyancy, as a jump in ψ"
+            title = "Mean tracer" if "interface" not in result.dims else "Mean buoyancy, as a stream function"
             yield self._maps(
                 title, "What κ mixes. Where it is flat, the data say little of κ." + self._first, values, mean
             )
@@ -177,6 +177,8 @@ class Galleries:
                 "Both errors at each smoothing that was tried, and the L-curve. The nearest to the choice "
                 "is ringed."
             )
+            if "sweep_resolution" in result:
+                caption += " The errors are noisy, so 6 cells are kept unless another is clearly better."
             yield self._charts(
                 "The choice of smoothing",
                 caption,

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
 from matplotlib.colors import Colormap, ListedColormap, LogNorm, Normalize
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter, ScalarFormatter
 from scipy.ndimage import binary_erosion
 from scipy.special import stdtrit
 
@@ -200,6 +200,8 @@ def add_colorbar(ax: Axes, scale: ScalarMappable, values: xr.DataArray) -> Axes:
     label = with_units(str(values.attrs.get("long_name", values.name or "")), values.attrs.get("units"))
     extend = ("neither", "min", "max", "both")[below + 2 * above]
     bar = ax.figure.colorbar(scale, cax=ax.inset_axes((1.04, 0, 0.045, 1)), extend=extend, label=plain(label))
+    if isinstance(bar.formatter, ScalarFormatter):  # longer numbers push the label off the picture
+        bar.formatter.set_powerlimits((-3, 5))
     if isinstance(scale.norm, LogNorm) and (decades := np.log10(high / low)) < 2.5:
         bar.locator = LogLocator(subs=(1, 2, 5)) if decades > 0.7 else MaxNLocator(5)
         bar.formatter = FuncFormatter(lambda value, _: f"{value:g}")

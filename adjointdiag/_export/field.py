@@ -8,22 +8,25 @@ from .._fitting.given import recorded
 from .._models.coefficient import Coefficient
 from .._reading import Source
 from .._results.table import flagged
+from .._results.transport import SOUND
 from .._types import Array
 from .levels import Stack
 from .regrid import upright, weights
 
 _MUCH = 0.05  # of the mean κ, added by clipping
+_FAR = 0.1  # of an interface's κ
 
 
 def prepare(result: xr.Dataset, grid: Source | None, *, force: bool) -> tuple[Coefficient, list[str]]:
-    notes = [*_on_convergence(result, force), *_on_clipping(result)]
+    notes = [*_on_convergence(result, force), *_on_the_transport(result), *_on_clipping(result)]
     if "kappa_xx" in result:
         notes.append("The model reads one number at each point, so this is half the trace of the tensor.")
     if grid is None:
         notes += _on_the_grid(result)
     result = upright(result)
     stack, count = Stack.of(result), int(result.attrs.get("input_levels", result["layer"].max()))
-    flat = len(stack.values) == 1
+    flat, vertical = len(stack.values) == 1, str(result.attrs.get("vertical", ""))
+    notes += _on_the_levels(stack, vertical)
     if grid is None:
         values, wet, depths = _on_own_levels(stack, count, notes)
         wraps = "x" in str(result.attrs.get("periodic", ""))
@@ -34,7 +37,8 @@ def prepare(result: xr.Dataset, grid: Source | None, *, force: bool) -> tuple[Co
         order = np.argsort(depths)
         values, wet, thickness = values[order], wet[order], _thickness(depths[order])
     else:
-        thickness = np.ones(len(values))
+        downward = slice(None, None, -1 if "floor first" in vertical else 1)
+        values, wet, thickness = values[downward], wet[downward], np.ones(len(values))
     return Coefficient(np.maximum(values, 0.0), wet, thickness, wraps, flat), notes
 
 
@@ -100,6 +104,35 @@ def _on_the_grid(result: xr.Dataset) -> list[str]:
     if settings.get("coarsen", 1) == 1 and not settings.get("reading", {}).get("region"):
         return []
     return ["This κ is for a region, or was coarsened. To put it on a model's whole grid, add --grid."]
+
+
+def _on_the_levels(stack: Stack, vertical: str) -> list[str]:
+    notes = []
+    if far := [f"{miss:.0%} on interface {k}" for k, miss in stack.misses.items() if miss > _FAR]:
+        notes.append(
+            "The model takes an interface's κ from the two levels beside it, and no smooth profile gives the "
+            f"fitted values. It will be off by {', '.join(far)} (rms)."
+        )
+    if stack.depths is None and len(stack.values) > 1 and vertical.startswith(("terrain", "isopycnal")):
+        notes.append(
+            "These levels lie at no fixed depth, so the file suits only a model with the same levels. They "
+            "are written from the surface down."
+        )
+    return notes
+
+
+def _on_the_transport(result: xr.Dataset) -> list[str]:
+    if "transport_share" not in result or result.attrs.get("boundary") != "no-flux":
+        return []
+    share = result["transport_share"]
+    dim = share.dims[0]
+    unsound = ((share < SOUND[0]) | (share > SOUND[1])).any(share.dims[1:])
+    if not (listed := ", ".join(map(str, result[dim].values[unsound.values]))):
+        return []
+    return [
+        f"WARNING: κ does not carry the eddies' transport on {dim} {listed}. Fit again with a finer "
+        "--resolution, or choose the other levels with --layer."
+    ]
 
 
 def _on_convergence(result: xr.Dataset, force: bool) -> list[str]:

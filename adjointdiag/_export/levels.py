@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import xarray as xr
@@ -24,6 +24,8 @@ class Stack:
     """Of each level in the input, from 1."""
     depths: Array | None
     """Metres."""
+    misses: dict[int, float] = field(default_factory=dict)
+    """For each interface, how far the mean of the levels beside it is from its κ: relative, in rms."""
 
     @classmethod
     def of(cls, result: xr.Dataset) -> Stack:
@@ -50,7 +52,12 @@ class Stack:
         undo = np.linalg.pinv(np.vstack([mean, _STIFFNESS**0.5 * bend]))[:, : count - 1]
         wet = np.pad(between.wet, [(1, 1), (0, 0), (0, 0)])
         values = np.maximum(np.tensordot(undo, between.values, 1), 0.0)
-        return Stack(values, wet[1:] | wet[:-1], self.numbers[0] + np.arange(count), None)
+        felt = np.tensordot(mean, values, 1)[self.numbers - self.numbers[0]]
+        miss, size = (
+            np.sqrt(np.sum(self.wet * u**2, axis=(1, 2))) for u in (felt - self.values, self.values)
+        )
+        misses = dict(zip(self.numbers.tolist(), miss / np.maximum(size, 1e-300), strict=True))
+        return Stack(values, wet[1:] | wet[:-1], self.numbers[0] + np.arange(count), None, misses)
 
     def at(self, ours: Array, theirs: Array) -> Stack:
         """Linear between our levels, and constant beyond them. The two arrays place both in one measure."""

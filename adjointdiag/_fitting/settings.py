@@ -72,8 +72,8 @@ class Settings:
             (rough is None or epsilon is None, "give roughness or epsilon, not both"),
             (
                 self.resolution in (None, "auto") or (length is not None and _positive(float(length[1]))),
-                "the resolution needs a unit, as in 120km or 3cells, or must be auto; not "
-                f"{self.resolution!r}",
+                "the resolution needs a unit of length or of cells, as in 120km or 3cells, or must be "
+                f"auto; not {self.resolution!r}",
             ),
             (
                 self.resolution is None or (rough is None and epsilon is None),

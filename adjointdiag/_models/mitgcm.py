@@ -138,12 +138,13 @@ class MITgcm(Model):
 
     def write_kappa(self, field: Coefficient, scheme: str, folder: Path) -> tuple[Path, str]:
         """At the tracer points, in place of the constant: pkg/gmredi/gmredi_init_fixed.F."""
-        with atomic(path := folder / "kappa.bin") as draft:
+        part, name = ("GM", "kappa.bin") if scheme == "gm" else ("Redi", "kappa_redi.bin")
+        with atomic(path := folder / name) as draft:
             field.values.astype(">f4").tofile(draft)
-        part = "GM" if scheme == "gm" else "Redi"
         lines = [
             f"It holds {field.size_in(3)} big-endian 32-bit values, so readBinaryPrec must be 32, its "
             "default.",
+            "That size must be the model's Nx × Ny × Nr. If it is not, export with --grid.",
             "Put it in the run folder. Build with gmredi in packages.conf and, in GMREDI_OPTIONS.h:",
             f"#define GM_READ_K3D_{part.upper()}",
             "In data.pkg:",

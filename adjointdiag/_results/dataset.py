@@ -24,6 +24,7 @@ Piece: TypeAlias = dict[str, Array]
 """Some variables of a result, for some of its levels and layers, on the bare grid."""
 
 NUMBERINGS = {"layer": "position of the layer in the input, from 1", "interface": "number of the layer above"}
+_WHICH_FILE = "Give a NetCDF file such as 'adjointdiag invert … -o kappa.nc' writes."
 _LIBRARIES = (
     "fenics-dolfin",
     "dolfin-adjoint",
@@ -111,6 +112,7 @@ def build(
         "input": source.name,
         "input_hash": source.fingerprint(),
         "input_levels": source.layer_count,
+        "vertical": source.vertical_kind + ", floor first" * source.bottom_first,
         "periodic": "".join(name for name, wraps in zip("xy", source.periodic[::-1], strict=True) if wraps)
         or "none",
         "assumptions": "\n".join(source.assumptions),
@@ -197,6 +199,8 @@ def opened(path: PathLike) -> xr.Dataset:
 
 def load(path: PathLike, *, kappa_only: bool = False) -> xr.Dataset:
     """Any local NetCDF file, unless a later release wrote it. ``kappa_only`` spares a result's other maps."""
+    if located(path).is_dir():
+        raise InputError(f"{path} is a folder. {_WHICH_FILE}")
     if not located(path).is_file():
         raise InputError(f"there is no file {path}.")
     limits.check_header(path)
@@ -210,7 +214,8 @@ def load(path: PathLike, *, kappa_only: bool = False) -> xr.Dataset:
     except InputError:
         raise
     except (OSError, RuntimeError, ValueError) as error:
-        raise InputError(f"cannot read {path}: it is truncated, damaged or not NetCDF ({error}).") from error
+        message = f"cannot read {path}: it is truncated, damaged or not NetCDF ({error}). {_WHICH_FILE}"
+        raise InputError(message) from error
     version = dataset.attrs.get("format_version", 0)
     if "adjointdiag_file" in dataset.attrs and not any(
         np.array_equal(version, n + 1) for n in range(FORMAT_VERSION)

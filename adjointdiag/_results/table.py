@@ -36,15 +36,19 @@ _BY_TRACER = "left_out_flux_error", "pointwise_flux_error", "plain_pointwise_flu
 
 SCALE = "An error is that of the force function, and κ = 0 would score 100 %."
 FLATTERED = (
-    "It is measured on the data that were fitted, so it flatters the fit. For an honest one, give several "
-    "time means, or another sample with --test."
+    "It is measured on the data that were fitted, so it flatters the fit. For an honest one, give another "
+    "sample with --test, or several time means without --no-uncertainty."
 )
+
+
+def beside_the_point(result: xr.Dataset) -> list[str]:
+    """The paper's statistics, unless κ was smoothed in the paper's way."""
+    return [*_PAPERS * ("target_resolution" in result.attrs)]
 
 
 def summary(result: xr.Dataset) -> str:
     """The statistics with their units, then whatever a user must know before trusting them."""
-    hidden = [*_PAPERS * ("target_resolution" in result.attrs)]
-    whole = overall(result).drop_vars([*hidden, *_BY_TRACER], errors="ignore")
+    whole = overall(result).drop_vars([*beside_the_point(result), *_BY_TRACER], errors="ignore")
     tables = [
         _table(whole, dim, [dim], [whole[dim].values]) for dim in ("interface", "layer") if dim in whole.dims
     ]

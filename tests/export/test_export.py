@@ -1,5 +1,7 @@
 """The files that models read, opened as their sources open them."""
 
+import re
+
 import f90nml
 import netCDF4
 import numpy as np
@@ -8,8 +10,9 @@ import xarray as xr
 
 import adjointdiag as ad
 from adjointdiag._cli import main
+from adjointdiag.data import CHANNEL
 from tests.models.basin import DZ, NX, NY, NZ
-from tests.models.layouts import mom6, nemo
+from tests.models.layouts import mom6, nemo, roms
 from tests.models.test_conformance import on_disk
 from tests.volumes import channel, error, part, planted_channel, smooth, walled
 
@@ -45,6 +48,26 @@ def test_mitgcm_gets_its_tracer_points_in_big_endian_with_land_filled(planted, r
     )
     ad.export(result, "mitgcm", tmp_path, coefficient="redi")
     assert "GM_READ_K3D_REDI" in (said := capsys.readouterr().out) and "GM_K3dRediFile" in said
+    assert binary(tmp_path / "kappa_redi.bin").min() > 0 and not (tmp_path / "kappa.bin").exists()
+
+
+def test_levels_that_are_stored_from_the_floor_up_are_written_from_the_surface_down(tmp_path, capsys):
+    result = ad.invert(on_disk(roms.write(tmp_path), tmp_path)[0], **QUICK)
+    result["kappa"] = 0 * result["kappa"] + 100.0 * result["layer"]
+    values = binary(ad.export(result, "mitgcm", tmp_path), result["kappa"].shape)
+    np.testing.assert_allclose(values[:, 5, 5], [200, 100])
+    assert "no fixed depth" in capsys.readouterr().out
+
+
+def test_the_export_says_where_the_model_will_not_get_the_fitted_kappa_or_its_transport(tmp_path, capsys):
+    gm = ad.invert(CHANNEL, closure="gm", onto=4, layers=[2, 3, 4, 5], resolution="6cells", uncertainty=False)
+    ad.export(gm, "mitgcm", tmp_path)
+    assert "off by" not in (said := capsys.readouterr().out) and "WARNING" not in said
+    gm["kappa"].loc[{"interface": 3}] *= 5
+    gm["transport_share"].loc[{"interface": 4}] = 0.5
+    ad.export(gm, "mitgcm", tmp_path)
+    said = capsys.readouterr().out
+    assert re.search(r"off by .*\d+% on interface 4", said) and "transport on interface 4." in said
 
 
 @pytest.mark.parametrize(
@@ -163,5 +186,6 @@ def test_an_unknown_model_and_an_output_that_is_a_file_are_refused(result, tmp_p
     with pytest.raises(ad.InputError, match="mitgcm, mom6, nemo, not to 'roms'"):
         ad.export(result, "roms", tmp_path)
     (tmp_path / "kappa.bin").write_text("mine")
-    with pytest.raises(ad.InputError, match="Give a folder"):
-        ad.export(result, "mitgcm", tmp_path / "kappa.bin")
+    for name in ("kappa.bin", "new/kappa.bin"):
+        with pytest.raises(ad.InputError, match="Give a folder"):
+            ad.export(result, "mitgcm", tmp_path / name)

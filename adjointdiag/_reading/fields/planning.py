@@ -33,6 +33,8 @@ _ON_NODES: tuple[str, ...] = (
 )
 _ON_NODES += ("cell_thickness", "cell_fraction", "cell_area", "open_edge")
 
+_OF_SEAWATER = {"reference_density": (990, 1060), "heat_capacity": (3800, 4300)}
+
 
 @dataclass(frozen=True)
 class Planner:
@@ -112,6 +114,17 @@ class Planner:
         return own
 
     def constant(self, role: str) -> float:
+        value = self._constant(role)
+        low, high = _OF_SEAWATER.get(role, (-np.inf, np.inf))
+        if not low <= value <= high:
+            self.notes.doubt(
+                f"{role} is {value:g}, but that of seawater is {low} to {high} in SI units, and κ scales "
+                f"with it. Give the run's own value with --var {role}=NUMBER.",
+                topic=role,
+            )
+        return value
+
+    def _constant(self, role: str) -> float:
         if role in self.assigned.constants:
             return self.assigned.constants[role]
         entry = self.catalogue[self.assigned.names[role]]
