@@ -64,6 +64,8 @@ try:
         _versions = types.SimpleNamespace(get_distribution=importlib.metadata.distribution)
         with _standing_in({"pkg_resources": _versions}):
             ufl: Any = importlib.import_module(_UFL)
+        # Libraries such as hIPPYlib try this name first, and pip's copy is not the one that DOLFIN knows.
+        sys.modules.setdefault("ufl_legacy", ufl)
         for _part in ("algorithms.apply_algebra_lowering", "algorithms.apply_derivatives", "corealg.map_dag"):
             importlib.import_module(f"{_UFL}.{_part}")
         import pyadjoint
