@@ -130,7 +130,9 @@ def errors(result: xr.Dataset, level: float | None = None, *, ax: Axes | None = 
     ax.set_ylim(bottom=0)
     if measure == "resolution":  # which spans about a decade, where the default labels collide
         ax.xaxis.set(
-            major_locator=LogLocator(subs=(1, 2, 5)), major_formatter="{x:g}", minor_formatter=NullFormatter()
+            major_locator=LogLocator(subs=(1, 2, 3, 5)),
+            major_formatter="{x:g}",
+            minor_formatter=NullFormatter(),
         )
     return ax
 
