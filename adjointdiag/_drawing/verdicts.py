@@ -9,7 +9,7 @@ import xarray as xr
 
 from .._results.table import caveats
 from .._results.tracers import overall
-from .._results.transport import SOUND
+from .._results.transport import unsound
 from .labels import level_name, levels, select
 from .markup import Markup, tag
 from .tables import number
@@ -85,7 +85,7 @@ def _span(results: Sequence[xr.Dataset], name: str, factor: float = 100) -> str:
 def _merits(results: Sequence[xr.Dataset]) -> tuple[str, bool]:
     """The rest of the sentence, and whether it gives no cause for doubt."""
     shares = np.concatenate([np.ravel(result.get("transport_share", 1.0)) for result in results])
-    sound = not ((shares < SOUND[0]) | (shares > SOUND[1])).any()
+    sound = not unsound(shares).any()
     carried, unseen = _span(results, "transport_share"), _span(results, "test_error")
     parts = [f"κ carries {carried} % of the eddies' transport down the gradient"] * bool(carried)
     if unseen:

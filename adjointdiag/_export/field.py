@@ -8,7 +8,7 @@ from .._fitting.given import recorded
 from .._models.coefficient import Coefficient
 from .._reading import Source
 from .._results.table import flagged
-from .._results.transport import SOUND
+from .._results.transport import unsound
 from .._types import Array
 from .levels import Stack
 from .regrid import upright, weights
@@ -126,8 +126,8 @@ def _on_the_transport(result: xr.Dataset) -> list[str]:
         return []
     share = result["transport_share"]
     dim = share.dims[0]
-    unsound = ((share < SOUND[0]) | (share > SOUND[1])).any(share.dims[1:])
-    if not (listed := ", ".join(map(str, result[dim].values[unsound.values]))):
+    failing = unsound(share.values).reshape(len(share), -1).any(axis=1)
+    if not (listed := ", ".join(map(str, result[dim].values[failing]))):
         return []
     return [
         f"WARNING: κ does not carry the eddies' transport on {dim} {listed}. Fit again with a finer "

@@ -10,7 +10,7 @@ from .._minimise.solver import Solve, Solver
 from .._observing import ENERGY
 from .._results.dataset import Piece
 from .._results.tensors import ALIKE
-from .._results.transport import SOUND
+from .._results.transport import unsound
 from .smoothing import Minimum
 from .task import Task
 
@@ -62,11 +62,11 @@ def _outcome(task: Task, minimum: Minimum) -> tuple[str, str]:
 def _on_the_transport(task: Task, piece: Piece, level: int) -> list[str]:
     """With Ψ = 0 on the coast the fit does not aim at this integral, so there the share is only shown."""
     shares = piece["transport_share"].reshape(len(piece["kappa"]), -1)[level]
-    unsound = (shares < SOUND[0]) | (shares > SOUND[1])
-    if task.settings.boundary == "dirichlet" or not unsound.any():
+    failing = unsound(shares)
+    if task.settings.boundary == "dirichlet" or not failing.any():
         return []
     whose = [f" for {name}" for name in task.observer.tracer_names(task.source)] or [""]
-    parts = " and ".join(f"{shares[k]:.0%}{whose[k]}" for k in np.flatnonzero(unsound))
+    parts = " and ".join(f"{shares[k]:.0%}{whose[k]}" for k in np.flatnonzero(failing))
     return [
         f"κ does not carry the eddies' transport down the mean gradient: its share is {parts}. "
         "Try a finer --resolution, or a closure with more freedom."

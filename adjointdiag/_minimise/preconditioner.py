@@ -99,12 +99,12 @@ class Block:
         )
         self._diagonals = self._stiffness.diagonal(), self.norm.matrix.diagonal()
         self._compact = self.norm.order < 3
-        self._tree: Dissection | None = None
+        self._analysed = False
         self._constant = self._load.load.linear and self.norm.quadratic
 
     def refresh(self, x: Array, diagonal: Array | None) -> None:
         problem, load = self._problem, self._load.load
-        if self._tree is None or not self._constant:
+        if not (self._analysed and self._constant):
             self._coupling = self._on_entries(load.jacobian(self._spread @ x[self.entries]))
             self._coupling.data *= np.repeat(self.norm.weights(x), np.diff(self._coupling.indptr))
             self._transposed = self._coupling.T.tocsr()
@@ -112,9 +112,8 @@ class Block:
             # Nothing smooths a scalar, so its trace is a fraction of what the data say of it.
             scalars = self._transposed[self._nodes < 0]
             self._scalar_trace = 1e-6 * (scalars.power(2) @ (1 / self._diagonals[1]))
-        if self._tree is None:
-            self._tree = self._dissection(x)
-            self._factor = Factor(self._tree, compact=self._compact)
+        if not self._analysed:
+            self._factor, self._analysed = Factor(self._dissection(x), compact=self._compact), True
         self._weight = 2 * problem.epsilon
         self._added = np.zeros(len(self._nodes)) if diagonal is None else diagonal
         if not (load.linear or diagonal is None):

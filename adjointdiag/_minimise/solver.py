@@ -82,7 +82,7 @@ class Solver:
         self._convex = problem.model.signature.linear
         self._diagonal: Array = np.zeros(problem.layout.size)
         self._multipliers = np.zeros(problem.layout.size)
-        self._last: Solve | None = None
+        self._last_epsilon = np.nan
         self._no_fit = problem.size([-psi for psi in problem.observations.force_functions])
         if not 0 < self._no_fit < np.inf:
             raise InputError(f"the norm {problem.model.norm.name} is not positive and finite on these data.")
@@ -108,7 +108,8 @@ class Solver:
             x = np.maximum(x, self.method.lower_bound)
         cost = self._reduced.value(x)
         roughness = 0.0 if self._vanished(cost, tolerance) else self.problem.roughness(x)
-        self._last = solve = Solve(
+        self._last_epsilon = epsilon
+        solve = Solve(
             x, epsilon, roughness, cost, self._decrement, self._iterations, converged, reason, nodes
         )
         self._log.add(solve)
@@ -212,8 +213,7 @@ class Solver:
         """
         held = self._x <= bound + 1e-12 * abs(bound)
         self._x = np.maximum(self._x, bound)
-        last = self._last
-        if held.all() or (last is not None and last.epsilon == self.problem.epsilon):
+        if held.all() or self._last_epsilon == self.problem.epsilon:
             held &= self._evaluate(self._x)[1] >= 0  # on another problem's face this would let go too many
         for _ in range(_MOST_FACES):
             self._x = x = np.where(held, bound, self._x)

@@ -13,8 +13,10 @@ import numpy as np
 from .._mesh.observations import Observations
 from .._types import Array
 
-SOUND = 0.8, 1.25
-"""Shares of ∫F·∇q̄ outside these draw a warning."""
+
+def unsound(shares: Array) -> Array:
+    """Which shares of ∫F·∇q̄ draw a warning."""
+    return (shares < 0.8) | (shares > 1.25)
 
 
 def check(observations: Observations, loads: Sequence[Array], *, every_row: bool = False) -> dict[str, Array]:
