@@ -6,7 +6,8 @@ import numpy as np
 
 from .._mesh.observations import Observations
 from .._minimise import cascade, resolution
-from .._minimise.solver import Log, Solve, Solver
+from .._minimise.poisson import PoissonSolver
+from .._minimise.solver import Log, Solve
 from .._minimise.validation import Sweep, Trials, least_error, nearest_good
 from .task import Task
 
@@ -19,7 +20,7 @@ _FEWEST = 1.2  # degrees of freedom for each field, of which its mean is one
 
 @dataclass(frozen=True)
 class Minimum:
-    solver: Solver
+    solver: PoissonSolver
     solve: Solve
     resolution: float
     """Metres; NaN if there is no smoothing, or no minimum."""

@@ -6,7 +6,8 @@ import numpy as np
 
 from .._errors import InputWarning
 from .._mesh.observations import Observations
-from .._minimise.solver import Solve, Solver
+from .._minimise.poisson import PoissonSolver
+from .._minimise.solver import Solve
 from .._observing import ENERGY
 from .._results.dataset import Piece
 from .._results.tensors import ALIKE
@@ -93,7 +94,7 @@ def _on_the_tracers(task: Task, piece: Piece, level: int) -> list[str]:
     ]
 
 
-def _on_the_answer(solver: Solver, solve: Solve, level: int) -> list[str]:
+def _on_the_answer(solver: PoissonSolver, solve: Solve, level: int) -> list[str]:
     if not solve.converged:
         return []
     problem, remarks = solver.problem, []
@@ -108,7 +109,7 @@ def _on_the_answer(solver: Solver, solve: Solve, level: int) -> list[str]:
     return remarks
 
 
-def _on_the_data(solver: Solver, index: int) -> list[str]:
+def _on_the_data(solver: PoissonSolver, index: int) -> list[str]:
     level, remarks = solver.problem.observations.levels[index], []
     if unsolved := np.count_nonzero(level.wet & ~level.mesh.active):
         remarks.append(

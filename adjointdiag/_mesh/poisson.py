@@ -68,6 +68,8 @@ class Poisson:
             solution -= self._spread_sums.dot(self._means @ solution)
         return solution
 
+    solve = solve_adjoint = __call__
+
 
 def _along_x(shape: tuple[int, int], aspect: float) -> tuple[Array, Array]:
     """On a uniform rectangle, each sine along y leaves a tridiagonal system. Their factors, end to end."""

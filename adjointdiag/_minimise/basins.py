@@ -6,27 +6,8 @@ and so it is judged by the size of its own Newton step, and minimised by integra
 
 import numpy as np
 
-from .._tape.layout import Layout
 from .._types import Array
 from .objective import Objective
-
-
-def unsettled(layout: Layout, x: Array, step: Array, settled: float) -> Array:
-    """Flags each basin, but a level's largest, that ``step`` moves by more than the fraction ``settled``."""
-    groups, moving = layout.groups, np.zeros(layout.size, bool)
-    counts = np.maximum(np.bincount(groups), 1)
-    size, move = (np.sqrt(np.bincount(groups, values**2) / counts) for values in (x, step))
-    for level in range(len(layout.levels)):
-        for control in range(len(layout.controls)):
-            entries = layout.of_control(level, control)
-            own = groups[entries]
-            if own.min() < own.max():
-                largest = own[np.argmax(counts[own])]
-                scale = np.maximum(
-                    size[own], 0.1 * size[own].mean()
-                )  # a basin's own ξ may be heading for zero
-                moving[entries] = (move[own] > settled * scale) & (own != largest)
-    return moving
 
 
 class Within:

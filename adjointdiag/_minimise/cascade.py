@@ -9,9 +9,10 @@ from .._mesh.coarsening import Coarsening
 from .._mesh.observations import Observations
 from .._tape.problem import Model, TapedProblem
 from .._types import Array
+from .poisson import PoissonSolver, poisson_solver
 from .resolution import Freedom, find
 from .search import ROUGH, Found, search
-from .solver import Log, Method, Solve, Solver
+from .solver import Log, Method, Solve
 from .start import first_epsilon, first_xi
 
 _FEWEST_NODES = 2000
@@ -26,7 +27,7 @@ class _Stage:
 
 def at_roughness(
     observations: Observations, model: Model, method: Method, log: Log, target: float
-) -> tuple[Solver, Found]:
+) -> tuple[PoissonSolver, Found]:
     """Search for the ε that gives the ``target`` roughness."""
     carried, epsilon, slope = None, None, -0.5
     # A quadratic J needs only ε from the coarse mesh. Any other needs a close ξ too, and to begin smooth.
@@ -47,7 +48,7 @@ def at_roughness(
 
 def at_freedom(
     observations: Observations, model: Model, method: Method, log: Log, count: float
-) -> tuple[Solver, Array, Freedom]:
+) -> tuple[PoissonSolver, Array, Freedom]:
     """Search for the ε at which the data fix ``count`` degrees of freedom, or as near to that as they can.
 
     The solve there is left to the caller, with a ξ to start from.
@@ -67,7 +68,7 @@ def at_freedom(
 
 def resumed(
     observations: Observations, model: Model, method: Method, epsilon: float, start: Array
-) -> tuple[Solver, Solve]:
+) -> tuple[PoissonSolver, Solve]:
     """Solve from the controls (level, control, node) of a like problem, well enough for an error bar."""
     solver, x = _begin(_Stage(observations, None), model, method, Log(), start)
     return solver, solver.solve(epsilon, x, tolerance=ROUGH / 10, verify=False)
@@ -75,7 +76,7 @@ def resumed(
 
 def at_epsilon(
     observations: Observations, model: Model, method: Method, log: Log, epsilon: float
-) -> tuple[Solver, Solve]:
+) -> tuple[PoissonSolver, Solve]:
     """Solve at one ε."""
     direct = not model.regularised or (model.signature.linear and method.lower_bound is None)
     carried = None
@@ -109,13 +110,13 @@ def _stages(observations: Observations, fewest: float, strides: Sequence[int] = 
 
 def _begin(
     stage: _Stage, model: Model, method: Method, log: Log, carried: Array | None
-) -> tuple[Solver, Array]:
+) -> tuple[PoissonSolver, Array]:
     problem = TapedProblem(stage.observations, model)
     x = first_xi(problem) if carried is None else problem.layout.vector(carried)
-    return Solver(problem, method, log), x
+    return poisson_solver(problem, method, log), x
 
 
-def _refined(stage: _Stage, solver: Solver, solve: Solve) -> Array:
+def _refined(stage: _Stage, solver: PoissonSolver, solve: Solve) -> Array:
     """The controls (level, control, node) on the next finer grid."""
     assert stage.coarsening is not None
     layout, refine = solver.problem.layout, stage.coarsening.refine

@@ -34,6 +34,57 @@ class Metric(Protocol):
         """A random gradient with no favourite direction: its covariance is close to P."""
 
 
+class RenewedMetric(Metric, Protocol):
+    """A metric that the solver keeps up to date."""
+
+    epsilon: float
+    """At which it was last renewed."""
+
+    def refresh(self, x: Array, diagonal: Array | None) -> None:
+        """Renew it at x, where the gradient of J has just been taken, and add ``diagonal``."""
+
+    def squared(self, gradient: Array) -> float:
+        """gᵀP⁻¹g."""
+
+
+class Problem(Protocol):
+    """J = misfit + ε penalty on a tape, whatever the constraint."""
+
+    functional: Any
+    """The ``ReducedFunctional``, once :meth:`record` has been called."""
+
+    def record(self, start: Array) -> None: ...
+
+    def set_epsilon(self, epsilon: float) -> None: ...
+
+    @property
+    def epsilon(self) -> float: ...
+
+    @property
+    def convex(self) -> bool:
+        """Whether J is quadratic."""
+
+    @property
+    def even(self) -> bool:
+        """Whether the misfit is the same for x and for |x|."""
+
+    @property
+    def nodes(self) -> int: ...
+
+    @property
+    def perfect(self) -> float:
+        """The misfit with no mismatch."""
+
+    @property
+    def no_fit(self) -> float:
+        """The misfit that there is to remove."""
+
+    def roughness(self, x: Array) -> float: ...
+
+    def unsettled(self, x: Array, step: Array, settled: float) -> Array:
+        """Flags the entries that are too few to show in J, if ``step`` moves them by over that fraction."""
+
+
 class Reduced:
     """An :class:`Objective` read from a pyadjoint ``ReducedFunctional``.
 

@@ -21,6 +21,7 @@ from .._sparse import Bordered, Dissection, Factor, NotQuasiDefiniteError, saddl
 from .._tape.problem import TapedProblem
 from .._types import Array
 from .norm_model import NormModel
+from .objective import Reduced
 from .offsets import Offsets
 
 _TRACE = 1e-3  # of ∫ξ²/area beside ∫|∇ξ|², which makes R definite; K's least other eigenvalue is about 10
@@ -41,6 +42,8 @@ class Preconditioner:
         P gains ``diagonal`` and the closure's own curvature. With None it is the plain Gauss–Newton Hessian.
         An entry whose diagonal is infinite is held: no step moves it, and its gradient counts for nothing.
         """
+        if self._problem.functional is not self._problem.fast_functional:  # the blocks read the fast tape
+            Reduced(self._problem.fast_functional, Counter()).gradient(x)
         self._counts["factorisations"] += 1
         self.epsilon = self._problem.epsilon
         for block in self.blocks:

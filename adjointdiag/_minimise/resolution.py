@@ -14,8 +14,8 @@ from math import exp, inf, log
 import numpy as np
 
 from .._types import Array
+from .poisson import PoissonSolver
 from .search import LONGEST_STEP, ROUGH
-from .solver import Solver
 
 _SAMPLED = 2500  # probes times degrees of freedom, which leaves 2 % of noise in their count
 _MOST_PROBES = 64
@@ -36,7 +36,7 @@ class Freedom:
 
 
 def measure(
-    solver: Solver, epsilon: float, x: Array, *, expected: float | None = None, within: float = 1.0
+    solver: PoissonSolver, epsilon: float, x: Array, *, expected: float | None = None, within: float = 1.0
 ) -> Freedom:
     """A factor for an ε ``within`` that ratio will do. The fewer degrees ``expected``, the more probes."""
     solver.linearise(epsilon, x, within=within)
@@ -51,7 +51,7 @@ def measure(
     return Freedom(solver.metric.epsilon, count / probes, -totals[1] / count).at(epsilon)
 
 
-def lengths(solver: Solver, epsilon: float, x: Array) -> list[Array]:
+def lengths(solver: PoissonSolver, epsilon: float, x: Array) -> list[Array]:
     """For each level, the side of the square that holds one degree of freedom of each field."""
     solver.linearise(epsilon, x, within=1.5)  # the length goes as ε to the power 1/4
     problem = solver.problem
@@ -64,7 +64,7 @@ def lengths(solver: Solver, epsilon: float, x: Array) -> list[Array]:
 
 
 def find(
-    solver: Solver, count: float, epsilon: float, x: Array, *, final: bool, first: bool
+    solver: PoissonSolver, count: float, epsilon: float, x: Array, *, final: bool, first: bool
 ) -> tuple[Array, Freedom]:
     """Newton's method on log count against log ε, within a bracket. A quadratic J needs no solve for it."""
     linear, floor, ceiling, slope = solver.problem.model.signature.linear, -inf, inf, 0.0
@@ -88,7 +88,7 @@ def find(
     return x, freedom
 
 
-def _samples(solver: Solver) -> Iterator[list[tuple[Array, Array]]]:
+def _samples(solver: PoissonSolver) -> Iterator[list[tuple[Array, Array]]]:
     """For each probe and level, every point's share of the data's and of the smoothing's term in δξᵀPδξ."""
     layout, blocks = solver.problem.layout, solver.metric.blocks
     for responses in zip(*(block.responses_to_noise() for block in blocks), strict=True):

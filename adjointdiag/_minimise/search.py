@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from math import exp, log
 
 from .._types import Array
-from .solver import TOLERANCE, Solve, Solver
+from .poisson import PoissonSolver
+from .solver import TOLERANCE, Solve
 
 BAND = 0.005
 """The roughness counts as reached within this fraction of its target."""
@@ -30,7 +31,14 @@ class Found:
 
 
 def search(
-    solver: Solver, target: float, epsilon: float, x: Array, *, slope: float = -0.5, final: bool, first: bool
+    solver: PoissonSolver,
+    target: float,
+    epsilon: float,
+    x: Array,
+    *,
+    slope: float = -0.5,
+    final: bool,
+    first: bool,
 ) -> Found:
     """Rough solves find the way. On the ``final`` mesh accurate ones finish, with a bracket of their own.
 
@@ -51,7 +59,7 @@ def search(
 
 
 def _secant(
-    solver: Solver,
+    solver: PoissonSolver,
     target: float,
     band: float,
     epsilon: float,

@@ -9,9 +9,10 @@ from .._errors import InputError
 from .._mesh.observations import Observations
 from .._tape.problem import Model, TapedProblem
 from .._types import Array
+from .poisson import poisson_solver
 from .resolution import measure
 from .search import ROUGH
-from .solver import Log, Method, Solver
+from .solver import Log, Method
 from .start import first_epsilon, first_xi
 
 _MAX_TRIALS = 36
@@ -43,7 +44,7 @@ class Trials:
         own_norm: bool,
     ) -> None:
         self._folds, self._own_norm = folds, own_norm
-        self._solvers = [Solver(TapedProblem(training, model), method, log) for training, _ in folds]
+        self._solvers = [poisson_solver(TapedProblem(training, model), method, log) for training, _ in folds]
         self._starts = [first_xi(solver.problem) for solver in self._solvers]
         self._solved: dict[float, list[Array]] = {}
         self.rows: list[dict[str, float]] = []

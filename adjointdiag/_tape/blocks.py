@@ -3,8 +3,8 @@
 A block states its mathematics in four short methods. :class:`_Block` translates them into pyadjoint's.
 """
 
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, Protocol
 
 import numpy as np
 import scipy.sparse as sp
@@ -12,7 +12,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from .._stack import pyadjoint
 from .._types import Array
-from .operators import Functional, Load
+from .operators import Load
 from .vector import Vector
 
 
@@ -80,21 +80,31 @@ class MatrixBlock(_Block):
         return self.transpose @ adjoint
 
 
-class PoissonBlock(_Block):
-    """y = A⁻¹x − target, from a kept factor of the symmetric A."""
+class Constraint(Protocol):
+    """The linear equation Ay = load that ties a state y to κ: Poisson's, or a coarse model's."""
 
-    def __init__(self, solve: Callable[[Array], Array], target: Array | float = 0.0) -> None:
+    def solve(self, load: Array) -> Array:
+        """A⁻¹ load."""
+
+    def solve_adjoint(self, load: Array) -> Array:
+        """A⁻ᵀ load."""
+
+
+class SolveBlock(_Block):
+    """y = A⁻¹x − target, from a factor that the constraint keeps."""
+
+    def __init__(self, constraint: Constraint, target: Array | float = 0.0) -> None:
         super().__init__()
-        self.solve, self.target = solve, target
+        self.constraint, self.target = constraint, target
 
     def value(self, x: Array) -> Array:
-        return self.solve(x) - self.target
+        return self.constraint.solve(x) - self.target
 
     def forward(self, x: Array, dx: Array) -> Array:
-        return self.solve(dx)
+        return self.constraint.solve(dx)
 
     def backward(self, x: Array, adjoint: Array) -> Array:
-        return self.solve(adjoint)
+        return self.constraint.solve_adjoint(adjoint)
 
 
 class LoadBlock(_Block):
@@ -123,10 +133,20 @@ class LoadBlock(_Block):
         )
 
 
-class FunctionalBlock(_Block):
+class Differentiable(Protocol):
     """An integral, or anything else with a value, a gradient and a Hessian."""
 
-    def __init__(self, functional: "Functional | Penalty") -> None:
+    def value(self, x: Array) -> float: ...
+
+    def gradient(self, x: Array) -> Array: ...
+
+    def hessian(self, x: Array) -> sp.csr_array | LinearOperator: ...
+
+
+class FunctionalBlock(_Block):
+    """One number from a vector."""
+
+    def __init__(self, functional: Differentiable) -> None:
         super().__init__()
         self.functional = functional
         self._gradient: Array | None = None

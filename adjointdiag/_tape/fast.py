@@ -1,19 +1,22 @@
-"""The fast tape: J(ξ) = Σ‖Poisson(load(ξ)) − Ψe‖² + ε Σ w∫|∇ξ|², from blocks that keep their factors."""
+"""The fast tape: J(ξ) = Σ‖A⁻¹load(ξ) − target‖² + penalty(ξ), from blocks that keep their factors.
 
-from collections.abc import Sequence
+For `invert`, A is the Laplacian and the target the eddy force function. For `tune`, A is the coarse model's
+linearised equations, and the target the mean state that it should have.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from .._mesh.observations import Target
 from .._stack import pyadjoint, recording
 from .._types import Array
-from .blocks import FunctionalBlock, JoinBlock, LoadBlock, MatrixBlock, Penalty, PoissonBlock
+from .blocks import Constraint, Differentiable, FunctionalBlock, JoinBlock, LoadBlock, MatrixBlock, SolveBlock
 from .expressions import differentiates
 from .forms import NormForm
-from .layout import Layout
 from .vector import Vector
 
 
@@ -48,31 +51,42 @@ class Distance:
 
     def record(self, mismatch: Vector) -> Any:
         for source in self.sources:
-            mismatch = JoinBlock()([mismatch, PoissonBlock(self.mesh.poisson)(LoadBlock(source)(mismatch))])
+            mismatch = JoinBlock()([mismatch, SolveBlock(self.mesh.poisson)(LoadBlock(source)(mismatch))])
         return FunctionalBlock(self.integral)(mismatch)
+
+
+@dataclass(frozen=True)
+class Misfit:
+    """One term of J: the distance from its target of the state that some of the loads force."""
+
+    loads: Sequence[int]
+    forcing: sp.csr_array | None
+    """From those loads, end to end, to the right side of the constraint. None if they are that already."""
+    constraint: Constraint
+    target: Array
+    distance: Callable[[Vector], Any]
+    """Records the size of a mismatch."""
 
 
 def record(
     start: Array,
-    layout: Layout,
+    spreads: Sequence[sp.csr_array],
     loads: Sequence[LoadBlock],
-    targets: Sequence[Target],
-    distances: Sequence[Distance],
-    penalty: Penalty,
+    misfits: Sequence[Misfit],
+    penalty: Differentiable,
 ) -> Any:
-    """Evaluate J once on a tape of its own, and return the ``ReducedFunctional``."""
+    """Evaluate J once on a tape of its own, and return the ``ReducedFunctional``.
+
+    Each of ``spreads`` takes ξ to the variables of its load.
+    """
     tape, xi = pyadjoint.Tape(), Vector(start)
     with recording(tape):
         control = pyadjoint.Control(xi)
-        forces = [load(MatrixBlock(spread)(xi)) for load, spread in zip(loads, layout.spread, strict=True)]
+        forces = [load(MatrixBlock(spread)(xi)) for load, spread in zip(loads, spreads, strict=True)]
         cost = FunctionalBlock(penalty)(xi)
-        for target, distance in zip(targets, distances, strict=True):
-            force, size = JoinBlock()([forces[k] for k in target.couplings]), target.mesh.size
-            if list(target.couplings.values()) != [1.0] or len(force.array) > size:
-                own = sp.eye_array(size, len(forces[0].array), k=target.entries.start)
-                force = MatrixBlock(sp.hstack([c * own for c in target.couplings.values()], format="csr"))(
-                    force
-                )
-            mismatch = PoissonBlock(target.mesh.poisson, target.weight * target.force_function)(force)
-            cost = cost + distance.record(mismatch)
+        for misfit in misfits:
+            force = JoinBlock()([forces[k] for k in misfit.loads])
+            if misfit.forcing is not None:
+                force = MatrixBlock(misfit.forcing)(force)
+            cost = cost + misfit.distance(SolveBlock(misfit.constraint, misfit.target)(force))
     return pyadjoint.ReducedFunctional(cost, control, tape=tape)

@@ -14,7 +14,7 @@ from .._stack import ufl
 from .._types import Array
 from .expressions import lowered, with_constants
 from .operators import Load
-from .space import Space
+from .space import Functions, Space
 
 _LIBRARY = re.compile(r"/(adjointdiag/_tape|ufl|ufl_legacy|dolfin|numpy)/|/contextlib.py$")
 
@@ -30,7 +30,7 @@ class Variables:
 class _Fields:
     """Implements :class:`adjointdiag.Fields`, making each function when it is first asked for."""
 
-    def __init__(self, space: Space, variables: Variables, mean: Expression = None) -> None:
+    def __init__(self, space: Functions, variables: Variables, mean: Expression = None) -> None:
         self._space, self._variables, self._mean = space, variables, mean
         self.read: dict[str, Expression] = {}
         self.potentials: list[tuple[Expression, Expression]] = []
@@ -56,16 +56,25 @@ class _Fields:
         return self.potentials[-1][1]
 
 
+def call_closure(
+    closure: Closure, space: Functions, variables: Variables, mean: Array
+) -> tuple[list[Expression], _Fields, Expression]:
+    """Its controls, the fields that it read, and κ."""
+    controls, fields = (
+        [space.function() for _ in closure.controls],
+        _Fields(space, variables, space.function(mean)),
+    )
+    with blaming(closure, "closure"):
+        xi = controls[0] if len(controls) == 1 else tuple(controls)
+        return controls, fields, _prepared(closure.diffusivity(xi, fields), space)
+
+
 class ClosureForm:
     """κ(ξ) on one level, and the load ∫∇φ·κ∇q̄ that it puts on the Poisson equation."""
 
     def __init__(self, closure: Closure, space: Space, level: Level, variables: Variables) -> None:
         self.space, self._level = space, level
-        self.controls = [space.function() for _ in closure.controls]
-        self.fields = _Fields(space, variables, space.function(level.means[0]))
-        with blaming(closure, "closure"):
-            xi = self.controls[0] if len(self.controls) == 1 else tuple(self.controls)
-            self.kappa = _prepared(closure.diffusivity(xi, self.fields), space)
+        self.controls, self.fields, self.kappa = call_closure(closure, space, variables, level.means[0])
         if self.kappa.ufl_shape not in ((), (2, 2)):
             raise InputError(
                 f"the closure {closure.name} returned shape {self.kappa.ufl_shape}; "
@@ -105,7 +114,7 @@ class NormForm:
         return [self.mismatch, *(solution for _, solution in self.potentials)]
 
 
-def _prepared(expression: Any, space: Space) -> Expression:
+def _prepared(expression: Any, space: Functions) -> Expression:
     if not isinstance(expression, ufl.classes.Expr | int | float):
         raise TypeError(f"it returned {type(expression).__name__}, not a UFL expression")
     expression = lowered(ufl.as_ufl(expression))

@@ -64,6 +64,22 @@ class Layout:
                 x[self.of_control(k, c)] = values[:1] if control.scalar else values
         return x
 
+    def unsettled(self, x: Array, step: Array, settled: float) -> Array:
+        """Flags each basin, but a level's largest, that ``step`` moves by over the fraction ``settled``."""
+        groups, moving = self.groups, np.zeros(self.size, bool)
+        counts = np.maximum(np.bincount(groups), 1)
+        size, move = (np.sqrt(np.bincount(groups, values**2) / counts) for values in (x, step))
+        for level in range(len(self.levels)):
+            for control in range(len(self.controls)):
+                entries = self.of_control(level, control)
+                own = groups[entries]
+                if own.min() < own.max():
+                    largest = own[np.argmax(counts[own])]
+                    # A basin's own ξ may be heading for zero.
+                    scale = np.maximum(size[own], 0.1 * size[own].mean())
+                    moving[entries] = (move[own] > settled * scale) & (own != largest)
+        return moving
+
     def regularisation(self) -> tuple[sp.csr_array, sp.csr_array, Array]:
         """G and K = GᵀG with xᵀKx = Σ w∫|∇ξ|², and the diagonal of the matching Σ w∫ξ² / area."""
         roots, matrices, masses = [], [], []

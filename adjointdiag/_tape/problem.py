@@ -1,19 +1,21 @@
 """One inverse problem on one mesh: its tape, and what can be read off a value of ξ."""
 
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from itertools import cycle
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
+from .._errors import InputError
 from .._mesh.mesh import Mesh
 from .._mesh.observations import Observations, Target
 from .._plugins import Closure, Norm
 from .._types import Array
 from . import fast
 from .blocks import LoadBlock, Penalty
-from .fast import Distance
+from .fast import Distance, Misfit
 from .forms import ClosureForm, NormForm, Variables
 from .layout import Layout
 from .signature import Signature
@@ -86,9 +88,8 @@ class TapedProblem:
 
     def record(self, start: Array) -> None:
         """Tape J where it is finite. The preconditioner reads the fast tape, so there always is one."""
-        self.fast_functional = fast.record(
-            start, self.layout, self.loads, self.observations.targets, self.distances, self.penalty
-        )
+        misfits = list(map(self._misfit, self.observations.targets, self.distances))
+        self.fast_functional = fast.record(start, self.layout.spread, self.loads, misfits, self.penalty)
         self.functional = self.fast_functional
         if self.model.stock_tape:
             from .elements import stock
@@ -97,6 +98,37 @@ class TapedProblem:
             self.functional, self._set_stock_epsilon = stock.record(
                 start, self.layout, self.observations, model.closure, model.norm, self._variables
             )
+
+    def _misfit(self, target: Target, distance: Distance) -> Misfit:
+        forcing, size, tracers = None, target.mesh.size, self.observations.tracers
+        if list(target.couplings.values()) != [1.0] or tracers > 1:
+            own = sp.eye_array(size, tracers * size, k=target.entries.start)
+            forcing = sp.hstack([coupling * own for coupling in target.couplings.values()], format="csr")
+        goal = target.weight * target.force_function
+        return Misfit(list(target.couplings), forcing, target.mesh.poisson, goal, distance.record)
+
+    @property
+    def convex(self) -> bool:
+        return self.model.signature.linear
+
+    @property
+    def even(self) -> bool:
+        return self.model.signature.even
+
+    @property
+    def nodes(self) -> int:
+        return self.observations.nodes
+
+    def unsettled(self, x: Array, step: Array, settled: float) -> Array:
+        return self.layout.unsettled(x, step, settled)
+
+    @cached_property
+    def no_fit(self) -> float:
+        """The first term of J for κ = 0, less that of no mismatch."""
+        size = self.size([-psi for psi in self.observations.force_functions])
+        if not 0 < size < np.inf:
+            raise InputError(f"the norm {self.model.norm.name} is not positive and finite on these data.")
+        return size
 
     @property
     def epsilon(self) -> float:

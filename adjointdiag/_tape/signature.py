@@ -36,7 +36,7 @@ class Signature:
     @classmethod
     def of(cls, closure: Closure, norm: Norm, has: Callable[[str], bool], mesh: Mesh) -> "Signature":
         """Every fault in a plugin, and every variable that it lacks, is reported from here."""
-        _check_controls(closure)
+        check_controls(closure)
         space, ones = space_on(mesh), np.ones(mesh.size)
 
         available = set()
@@ -99,7 +99,7 @@ def _digest(closure: Closure, kappa: ClosureForm, norm: Norm, distance: NormForm
     return hashlib.sha256(repr((formulae, numbers)).encode()).hexdigest()
 
 
-def _check_controls(closure: Closure) -> None:
+def check_controls(closure: Closure) -> None:
     controls = closure.controls
     if not (
         isinstance(controls, tuple | list) and controls and all(isinstance(c, Control) for c in controls)

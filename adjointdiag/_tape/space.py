@@ -11,9 +11,8 @@ from .._types import Array
 from .operators import Functional, Load
 
 
-class Space(Protocol):
-    @property
-    def mesh(self) -> Mesh: ...
+class Functions(Protocol):
+    """All that it takes to call a plugin."""
 
     def function(self, field: Array | None = None) -> Expression:
         """A UFL coefficient with a value at each point."""
@@ -21,6 +20,14 @@ class Space(Protocol):
     def constant(self, value: float) -> Expression: ...
 
     def assign(self, function: Expression, field: Array) -> None: ...
+
+    def nodal(self, expression: Expression) -> Array:
+        """The values of a scalar at the points."""
+
+
+class Space(Functions, Protocol):
+    @property
+    def mesh(self) -> Mesh: ...
 
     def diffusion(
         self, kappa: Expression, mean: Expression, level: Level, controls: Sequence[Expression]
@@ -32,9 +39,6 @@ class Space(Protocol):
 
     def functional(self, density: Expression, variables: Sequence[Expression]) -> Functional:
         """∫ density."""
-
-    def nodal(self, expression: Expression) -> Array:
-        """The values of a scalar at the points."""
 
     def felt(self, expression: Expression) -> Array:
         """A component of κ, as :meth:`Mesh.diffusion` takes it."""

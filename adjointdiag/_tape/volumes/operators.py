@@ -22,7 +22,7 @@ from ..operators import Functional, Load
 from .evaluation import evaluate
 
 if TYPE_CHECKING:
-    from .space import CellSpace, Points
+    from .space import CentreSpace, Points
 
 Slot = tuple[int, tuple[int, ...]]
 """What the expression takes of the variable with that number: its value (), or a derivative (0,) or (1,)."""
@@ -31,7 +31,7 @@ Slot = tuple[int, tuple[int, ...]]
 class _Pointwise:
     def __init__(
         self,
-        space: CellSpace,
+        space: CentreSpace,
         points: Points,
         expression: Expression,
         variables: Sequence[Expression],
@@ -83,7 +83,7 @@ class _Pointwise:
 
     def _sampling(self, slot: Slot) -> sp.csr_array:
         """S for that slot, from all of x."""
-        matrix, size = self._points.matrices[slot[1]], self._space.mesh.size
+        matrix, size = self._points.matrices[slot[1]], self._space.size
         entries = matrix.data, matrix.indices + slot[0] * size, matrix.indptr
         return sp.csr_array(entries, shape=(matrix.shape[0], len(self._variables) * size))
 
@@ -115,11 +115,11 @@ class _Pointwise:
             parts = zip(shares, self._partial(one, other), strict=True)
             if weighted := [share * part for share, part in parts if _occurs(part)]:
                 terms.append(self._sampling(one).T.tocsr() @ _scaled(sum(weighted), self._sampling(other)))
-        return self._total(terms, len(self._variables) * self._space.mesh.size)
+        return self._total(terms, len(self._variables) * self._space.size)
 
     def _total(self, terms: list[sp.csr_array], rows: int) -> sp.csr_array:
         if not terms:
-            return sp.csr_array((rows, len(self._variables) * self._space.mesh.size))
+            return sp.csr_array((rows, len(self._variables) * self._space.size))
         return sum(terms[1:], terms[0])
 
 

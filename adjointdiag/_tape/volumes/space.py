@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 import scipy.sparse as sp
@@ -22,6 +23,17 @@ _SCALARS = ufl.FunctionSpace(
 )
 
 
+class Centres(Protocol):
+    """The cells of one level, or of a whole ocean."""
+
+    @property
+    def size(self) -> int: ...
+
+    @property
+    def derivatives(self) -> list[sp.csr_array]:
+        """∂x and ∂y."""
+
+
 @dataclass(frozen=True)
 class Points:
     """A rule of quadrature."""
@@ -33,7 +45,7 @@ class Points:
 class _Samplings(dict[tuple[int, ...], sp.csr_array]):
     """From a field to its value (), or to a derivative, at the points. By default those are centred."""
 
-    def __init__(self, mesh: Cells, given: dict[tuple[int, ...], sp.csr_array]) -> None:
+    def __init__(self, mesh: Centres, given: dict[tuple[int, ...], sp.csr_array]) -> None:
         super().__init__(given)
         self._mesh = mesh
 
@@ -42,22 +54,22 @@ class _Samplings(dict[tuple[int, ...], sp.csr_array]):
         return self[axes]
 
 
-class CellSpace:
+class CentreSpace:
     """A closure is evaluated at the centres of the wet cells."""
 
-    def __init__(self, mesh: Cells) -> None:
-        self.mesh = mesh
+    def __init__(self, cells: Centres, wet: Array, sizes: Array) -> None:
+        self.size = cells.size
         self._fields: dict[Expression, Array] = {}
-        self._wet = np.flatnonzero(mesh.active).astype(np.int32)
+        self._wet = np.flatnonzero(wet).astype(np.int32)
         count = len(self._wet)
         pick = sp.csr_array(
-            (np.ones(count), self._wet, np.arange(count + 1, dtype=np.int32)), shape=(count, mesh.size)
+            (np.ones(count), self._wet, np.arange(count + 1, dtype=np.int32)), shape=(count, self.size)
         )
-        self._centres = Points(mesh.lumped_mass[self._wet], _Samplings(mesh, {(): pick}))
+        self._centres = Points(sizes[self._wet], _Samplings(cells, {(): pick}))
 
     def function(self, field: Array | None = None) -> Expression:
         function = ufl.Coefficient(_SCALARS)
-        self._fields[function] = np.zeros(self.mesh.size) if field is None else field
+        self._fields[function] = np.zeros(self.size) if field is None else field
         return function
 
     def constant(self, value: float) -> Expression:
@@ -69,6 +81,29 @@ class CellSpace:
     def sample(self, function: Expression, axes: tuple[int, ...], points: Points) -> Array | None:
         field = self._fields.get(function)
         return None if field is None else points.matrices[axes] @ field
+
+    def nodal(self, expression: Expression) -> Array:
+        field = np.zeros(self.size)
+        (field[self._wet],) = evaluate(
+            lowered(expression), lambda f, axes: self.sample(f, axes, self._centres)
+        )
+        return field
+
+    felt = nodal
+
+    def values(self, expression: Expression, variables: Sequence[Expression]) -> PointLoad:
+        """A scalar in each wet cell, as a function of the variables."""
+        return PointLoad(
+            self, self._centres, expression, variables, sp.eye_array(len(self._wet), format="csr")
+        )
+
+
+class CellSpace(CentreSpace):
+    """Those of one level, with the loads and the integrals of its Poisson problem."""
+
+    def __init__(self, mesh: Cells) -> None:
+        super().__init__(mesh, mesh.active, mesh.lumped_mass)
+        self.mesh = mesh
 
     def diffusion(
         self, kappa: Expression, mean: Expression, level: Level, controls: Sequence[Expression]
@@ -93,15 +128,6 @@ class CellSpace:
     def functional(self, density: Expression, variables: Sequence[Expression]) -> PointFunctional:
         points = self._rule(density, variables)
         return PointFunctional(self, points, density, variables, sp.csr_array(points.weights[None]))
-
-    def nodal(self, expression: Expression) -> Array:
-        field = np.zeros(self.mesh.size)
-        (field[self._wet],) = evaluate(
-            lowered(expression), lambda f, axes: self.sample(f, axes, self._centres)
-        )
-        return field
-
-    felt = nodal
 
     def _rule(self, density: Expression, variables: Sequence[Expression]) -> Points:
         return self._quadrants if any(differentiates(density, v) for v in variables) else self._centres

@@ -5,12 +5,65 @@ plus a quadratic model of the barrier, which is unconstrained, so both optimiser
 preconditioner only gains a diagonal.
 """
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from .._types import Array
+from .basins import Within
 from .objective import Metric, Objective
+from .solver import TOLERANCE
+
+if TYPE_CHECKING:
+    from .poisson import PoissonSolver
 
 _CORRECTORS = 6
+
+
+class InteriorPoint:
+    """Keeps the multipliers from one solve to the next."""
+
+    def __init__(self, bound: float, size: int) -> None:
+        self._bound, self._multipliers = bound, np.zeros(size)
+
+    def descend(self, solver: PoissonSolver, tolerance: float) -> None:
+        """Converged means that both the gap and the decrement of gradient − multipliers are small."""
+        interior = self._start(solver)
+        while True:
+            solver.x = x = self._bound + interior.slack
+            self._multipliers = interior.multipliers
+            value, gradient = solver.evaluate(x)
+            solver.refresh(x, interior.diagonal)
+            residual = gradient - interior.multipliers
+            solver.decrement = max(interior.gap, solver.metric.squared(residual)) / solver.size(value)
+            if solver.decrement <= tolerance and not solver.unsettled(gradient, tolerance).any():
+                solver.x = np.where(interior.pinned, self._bound, x) if tolerance <= TOLERANCE else x
+                return
+            solver.count()
+            push = interior.push(gradient, solver.metric)
+            objective: Objective = solver.reduced
+            if solver.decrement <= tolerance:  # changes in J are below its round-off: use its gradient
+                objective = Within(objective, x, np.ones(len(x), bool))
+            moved, _ = solver.optimiser(
+                Pushed(objective, x, push, interior.diagonal), solver.metric, x, 1e-3, 60
+            )
+            interior.advance(moved - x, push)
+
+    def _start(self, solver: PoissonSolver) -> Interior:
+        """The less is known of the answer, the wider the gap that it starts with."""
+        problem, x, scalar = solver.problem, solver.x, solver.problem.layout.nodes < 0
+        stiffness = 2 * problem.epsilon * problem.penalty.matrix.diagonal()
+        for k in np.flatnonzero(scalar):  # a scalar has only the data's curvature
+            curvature = solver.reduced.hessian(x, np.eye(1, len(x), k).ravel())[k]
+            stiffness[k] = abs(curvature) + np.finfo(float).tiny
+        gap = solver.size(solver.reduced.value(x))
+        if self._multipliers.any():
+            change = np.log((problem.epsilon or 1) / (solver.metric.epsilon or 1))
+            gap *= np.clip(change**2 / 30, min(solver.last_decrement, 1), 1)
+        shares = np.where(scalar, 1.0, problem.control_mass)
+        return Interior(x - self._bound, self._multipliers, shares, stiffness, gap)
 
 
 class Interior:
