@@ -31,11 +31,14 @@ class Dissection(NamedTuple):
     waiting: Array
 
     @classmethod
-    def of(cls, pattern: sp.csr_array, rows: Array, columns: Array, positives: int) -> "Dissection":
+    def of(
+        cls, pattern: sp.csr_array, rows: Array, columns: Array, positives: int, leaf: int = _LEAF
+    ) -> "Dissection":
         """Analyse a symmetric pattern whose unknowns sit at the grid nodes ``[rows, columns]``.
 
         The first ``positives`` have a positive pivot. One with a negative row has no place on the grid, and
         is eliminated last. The pattern may be the sum of several square ones, which lie one below another.
+        A part of ``leaf`` unknowns or fewer is not cut.
         """
         count, links = len(rows), indexing(pattern)
         # Most cuts run along a diagonal, where the nodes of a separator are √2 farther apart.
@@ -45,7 +48,7 @@ class Dissection(NamedTuple):
         tree, placed = np.empty((2 * count + 2, 3), np.int32), int(np.count_nonzero(rows >= 0))
         sides = np.where(rows < 0, -1, 0).astype(np.int32)
         work = np.empty(4 * count + 9, np.int32)
-        fronts = _dissect(*links, axes, axes.copy(), placed, order, tree, sides, lines, work)
+        fronts = _dissect(*links, axes, axes.copy(), placed, leaf, order, tree, sides, lines, work)
 
         starts, parents, depths = tree[:fronts][::-1].T
         first, parents = np.append(starts, count).astype(np.int64), fronts - 1 - parents
@@ -121,7 +124,7 @@ def _best_cut(part: Pointer, count: int, axes: Pointer, reach: Pointer, lines: P
     So cuts follow straits and take in land. ``lines`` holds zeros, and is left so.
     """
     best, axis, cut = 1e300, -1, 0
-    for trial in range(0 if count <= _LEAF else 2 if count < _MANY else 4):
+    for trial in range(2 if count < _MANY else 4):
         least, most, farthest = 1 << 40, 0, 0
         for k in range(count):
             here, there = axes[4 * part[k] + trial] + 0, reach[4 * part[k] + trial] + 0
@@ -142,7 +145,7 @@ def _best_cut(part: Pointer, count: int, axes: Pointer, reach: Pointer, lines: P
 
 @kernel
 def _dissect(
-    indptr: Array, indices: Array, axes: Array, reaches: Array, placed: int,
+    indptr: Array, indices: Array, axes: Array, reaches: Array, placed: int, leaf: int,
     order: Array, tree: Array, sides: Array, lines: Array, work: Array,
 ) -> int:  # fmt: skip
     """Split the unknowns again and again, setting aside those that touch the other part.
@@ -165,7 +168,9 @@ def _dissect(
     while top > n:
         top -= 3
         low, high, parent = scratch[top] + 0, scratch[top + 1] + 0, scratch[top + 2]
-        axis, cut = _best_cut(shifted(unknown, low), high - low, xy, reach, pointer(lines))
+        axis, cut = -1, 0
+        if high - low > leaf:
+            axis, cut = _best_cut(shifted(unknown, low), high - low, xy, reach, pointer(lines))
         near, end = low, low
         if axis >= 0:
             far, between = 0, 0

@@ -1,0 +1,11 @@
+"""A coarse model's steady equations, linearised about its own mean: how that mean responds to κ.
+
+The real model supplies the residual, so there are no winds and no surface fluxes here.
+"""
+
+from .grid import OceanGrid
+from .linear import LinearModel
+from .physics import Physics
+from .state import MeanState
+
+__all__ = ["LinearModel", "MeanState", "OceanGrid", "Physics"]

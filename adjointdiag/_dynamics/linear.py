@@ -1,0 +1,112 @@
+"""The steady equations R(state, κ) = 0, and their linearisation A δstate = B δκ."""
+
+from collections.abc import Mapping
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._errors import InputError
+from .._sparse import LU
+from .._types import Array
+from . import momentum, tracers
+from .dual import Dual, unknowns
+from .grid import OceanGrid
+from .physics import Physics
+from .state import MeanState
+
+COEFFICIENTS = "gm", "redi"
+_ACCURACY = 1e-4  # of a solve, as one step of iterative refinement measures it
+
+
+def equations(grid: OceanGrid, mean: MeanState, physics: Physics, x: Mapping[str, Dual]) -> list[Dual]:
+    """The tendency of each tracer, that of the velocity, and the water that each column gains.
+
+    A run of finite length has not finished adjusting to its κ. Dividing a change by the time that the run has
+    had stands in for its tendency. Restoring leaves out its target, which is constant.
+    """
+    velocity, fields = x["velocity"], {name: x[name] for name in mean.tracers}
+    isopycnals = tracers.Isopycnals.of(grid, fields, mean.buoyancy_by, physics)
+    resolved = grid.face_area * velocity
+    residual = resolved + tracers.eddy_transport(grid, x["gm"], isopycnals)
+
+    tendencies = []
+    for name, tracer in fields.items():
+        gain = (
+            tracers.advection(grid, tracer, residual, physics.advection)
+            + tracers.redi(grid, tracer, x["redi"], isopycnals)
+            + tracers.diffusion(grid, tracer, mean.convecting, isopycnals, physics)
+        )
+        damping = tracers.restoring_rate(grid, name, physics) + 1 / physics.adjustment_time
+        tendencies.append(gain / grid.volume - damping * tracer)
+
+    buoyancy = Dual.sum(mean.buoyancy_by[name] * tracer for name, tracer in fields.items())
+    acceleration = (
+        momentum.coriolis(grid, mean.coriolis, velocity)
+        + momentum.pressure_force(grid, x["pressure"], buoyancy)
+        + momentum.advection(grid, velocity)
+        + momentum.friction(grid, velocity, physics)
+        - velocity / physics.adjustment_time
+    )
+    rigid_lid = grid.columns.T @ (grid.faces.inflow @ resolved)
+    return [*tendencies, acceleration, rigid_lid]
+
+
+class LinearModel:
+    """The state is each tracer, then the velocity, then the surface pressure. It is a `Constraint`."""
+
+    def __init__(self, grid: OceanGrid, mean: MeanState, physics: Physics) -> None:
+        self.grid, self.tracers = grid, tuple(mean.tracers)
+        # A tracer's constant part is carried by any flow, and would only add round-off.
+        state = {name: tracer - tracer.mean() for name, tracer in mean.tracers.items()}
+        state |= {"velocity": mean.transport / grid.face_area, "pressure": np.zeros(len(grid.free_columns))}
+        x = unknowns(state | {name: physics.kappa(name) for name in COEFFICIENTS})
+        jacobian = sp.vstack([each.jacobian for each in equations(grid, mean, physics, x)], format="csr")
+        jacobian.eliminate_zeros()
+
+        self.size = jacobian.shape[0]
+        self.matrix = jacobian[:, : self.size]
+        """A."""
+        self.forcing = {
+            name: -jacobian[:, self.size + k * grid.size :][:, : grid.size]
+            for k, name in enumerate(COEFFICIENTS)
+        }
+        """B, for each coefficient."""
+
+    @cached_property
+    def _factors(self) -> LU:
+        grid = self.grid
+        columns = [*(grid.column for _ in self.tracers), grid.column[grid.faces.start], grid.free_columns]
+        try:
+            factors = LU(self.matrix, *np.divmod(np.concatenate(columns), grid.plane.shape[1]))
+            error = self._error(factors)
+        except np.linalg.LinAlgError:
+            error = np.inf
+        if not error < _ACCURACY:
+            raise InputError(
+                "the run's linearised equations are singular to working precision. Check the settings that "
+                "were read or assumed, and above all that there is some viscosity."
+            )
+        return factors
+
+    def _error(self, factors: LU) -> float:
+        """In the tracers, for a forcing of them all."""
+        count = len(self.tracers) * self.grid.size
+        load = np.append(np.random.default_rng(0).random(count), np.zeros(self.size - count))
+        solution = factors.solve(load)
+        correction = factors.solve(load - self.matrix @ solution)
+        return float(np.linalg.norm(correction[:count]) / np.linalg.norm(solution[:count]))
+
+    def solve(self, load: Array) -> Array:
+        return self._factors.solve(load)
+
+    def solve_adjoint(self, load: Array) -> Array:
+        return self._factors.solve_transposed(load)
+
+    def response(self, changes: Mapping[str, Array]) -> tuple[dict[str, Array], Array]:
+        """The change in each tracer and in the resolved transport, for these changes in "gm" and "redi"."""
+        state = self.solve(np.sum([self.forcing[name] @ change for name, change in changes.items()], axis=0))
+        *fields, rest = np.split(state, self.grid.size * (1 + np.arange(len(self.tracers))))
+        return dict(zip(self.tracers, fields, strict=True)), self.grid.face_area * rest[
+            : len(self.grid.faces)
+        ]

@@ -1,0 +1,175 @@
+"""The linear model against conservation laws, symmetries and an analytic solution."""
+
+from dataclasses import fields, replace
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from scipy.sparse.linalg import spsolve
+
+from adjointdiag._dynamics import LinearModel, MeanState, OceanGrid, Physics, momentum, transports
+from adjointdiag._dynamics.dual import unknowns
+from adjointdiag._grid import CellGrid
+
+TIME = 1e8
+
+
+def grid_of(thickness, dx, dy, fold=None):
+    nz, ny, nx = thickness.shape
+    dx = dx * np.ones((ny, nx))
+    plane = CellGrid(np.stack([dx, dy + 0 * dx]), np.stack([dy + 0 * dx, dx]), dx * dy, (False, True), fold)
+    beyond = plane.beyond()
+    faces = np.minimum(thickness[:, None], thickness.reshape(nz, -1)[:, beyond]) * (beyond >= 0)
+    full = thickness.max(axis=(1, 2))
+    return OceanGrid(plane, full.cumsum() - full / 2, thickness, faces)
+
+
+def physics_of(grid, **given):
+    values = {setting.name: 0.0 for setting in fields(Physics)}
+    values |= {"taper": "gkw91", "max_slope": 1e-2, "taper_width": 1e-3, "advection": "third-order"}
+    values |= {"adjustment_time": TIME} | given
+    arrays = [setting.name for setting in fields(Physics) if setting.type not in (str, float, bool)]
+    return Physics(**values | {name: values[name] * np.ones(grid.size) for name in arrays})
+
+
+def rough_ocean(seed, folded, roll=0, **given):
+    """Random coasts, partial cells, tracers and flow, on rows that narrow as on a sphere."""
+    random, (nz, ny, nx) = np.random.default_rng(seed), (4, 7, 8)
+    floor = np.roll(np.where(random.random((ny, nx)) < 0.15, 0, random.uniform(150, 500, (ny, nx))), roll, -1)
+    thickness = np.clip(floor - 100 * np.arange(nz)[:, None, None], 0, 100)
+    last = (ny - 1) * nx + np.arange(nx)
+    fold = (last[: nx // 2], last[: nx // 2 - 1 : -1]) if folded else None
+    grid = grid_of(thickness * (thickness > 10), 2e5 * np.cos(np.linspace(0, 1, ny))[:, None], 2e5, fold)
+
+    def noise(shape):
+        return np.roll(random.standard_normal(shape), roll, -1)
+
+    tracers = {
+        "temperature": 20 - 4.0 * grid.level + grid.in_cells(noise(thickness.shape)),
+        "salinity": 35 + 0.1 * grid.in_cells(noise(thickness.shape)),
+    }
+    flow = 0.02 * grid.face_area * grid.on_faces(noise(grid.open.shape))
+    by = {"temperature": np.full(grid.size, 2e-3), "salinity": np.full(grid.size, -7e-3)}
+    coriolis = 1e-4 + 1e-6 * (grid.column // nx)
+    mean = MeanState(tracers, by, flow - transports.divergent_part(grid, flow), coriolis, np.zeros(grid.size))
+    usual = {
+        "kappa_gm": 800.0,
+        "kappa_redi": 500.0,
+        "viscosity": 1e5,
+        "biharmonic_viscosity": 1e14,
+        "no_slip": True,
+    }
+    usual |= {"vertical_diffusivity": 1e-4, "horizontal_diffusivity": 50.0, "bottom_drag": 1e-3}
+    return grid, mean, physics_of(grid, **usual | given)
+
+
+@pytest.mark.parametrize("advection", ["centred", "third-order", "upwind"])
+@pytest.mark.parametrize("folded", [False, True])
+@pytest.mark.parametrize("seed", range(2))
+def test_no_change_of_kappa_makes_or_destroys_heat_or_salt(seed, folded, advection):
+    grid, mean, physics = rough_ocean(seed, folded, advection=advection)
+    random = np.random.default_rng(seed)
+    changes, flow = LinearModel(grid, mean, physics).response(
+        {name: random.normal(0, 300, grid.size) for name in ("gm", "redi")}
+    )
+    for change in changes.values():
+        assert abs(grid.volume @ change) < 1e-7 * grid.volume @ abs(change)
+    gains = np.bincount(grid.column, grid.faces.inflow @ flow)
+    assert abs(gains).max() < 1e-7 * abs(flow).max()
+
+
+def test_with_restoring_the_heat_that_is_stored_is_what_the_surface_supplies():
+    grid, mean, physics = rough_ocean(0, False, sst_restoring=3e6)
+    change = LinearModel(grid, mean, physics).response({"gm": np.full(grid.size, 300.0)})[0]["temperature"]
+    assert grid.volume @ change / TIME == pytest.approx(
+        -(grid.volume * (grid.level == 0)) @ change / 3e6, rel=1e-6
+    )
+
+
+def test_the_seam_is_like_any_other_meridian():
+    responses = []
+    for roll in (0, 3):
+        grid, mean, physics = rough_ocean(0, False, roll)
+        change = LinearModel(grid, mean, physics).response({"gm": np.full(grid.size, 300.0)})[0]
+        responses.append(np.roll(grid.as_field(change["salinity"]), -roll, -1))
+    np.testing.assert_allclose(*responses, atol=1e-8)
+
+
+def test_the_solves_agree_with_superlu():
+    model = LinearModel(*rough_ocean(1, True))
+    load = model.forcing["gm"] @ np.ones(model.grid.size)
+    for solve, matrix in ((model.solve, model.matrix), (model.solve_adjoint, model.matrix.T)):
+        expected = spsolve(sp.csc_array(matrix), load)
+        np.testing.assert_allclose(solve(load), expected, atol=1e-6 * abs(expected).max())
+
+
+def test_across_the_fold_a_gradient_has_no_curl_and_rotation_does_no_work():
+    grid = grid_of(np.full((2, 5, 8), 100.0), 1e5, 1e5, (32 + np.arange(4), 39 - np.arange(4)))
+    random = np.random.default_rng(0)
+    gradient = grid.faces.gradient @ random.standard_normal(grid.size)
+    inner = 2 * grid.corners.mean.T @ np.ones(len(grid.faces)) == 4
+    assert inner.sum() == 2 * (4 * 8 + 3)  # all but the two poles, and the southern coast
+    assert abs(grid.corners.inflow @ gradient)[inner].max() < 1e-12 * abs(gradient).max()
+    u = unknowns({"u": random.standard_normal(len(grid.faces))})["u"]
+    assert abs(u.value @ momentum.coriolis(grid, random.random(grid.size), u).value) < 1e-12
+
+
+def test_gm_acts_as_a_diffusion_of_the_interior_at_second_order():
+    """With T = T_y y + T_z z, a change δκ(y) gives δT = t T_y ∂δκ/∂y away from the surface and the floor."""
+    errors = []
+    for ny in (20, 40):
+        grid = grid_of(np.full((5, ny, 3), 200.0), 1e5, 1e6 / ny)
+        y = (grid.column // 3 + 0.5) / ny
+        tracers, nothing = {"temperature": 5 * y - 2.0 * grid.level}, np.zeros(grid.size)
+        mean = MeanState(
+            tracers, {"temperature": nothing + 2e-3}, np.zeros(len(grid.faces)), nothing + 1e-4, nothing
+        )
+        model = LinearModel(grid, mean, physics_of(grid))
+        # The flow is held still, so that only GM acts.
+        tracer_only = sp.csc_array(model.matrix[: grid.size, : grid.size])
+        change = spsolve(tracer_only, (model.forcing["gm"] @ (100 * np.sin(np.pi * y) ** 4))[: grid.size])
+        exact = TIME * 5e-6 * 100 * np.pi / 1e6 * 4 * np.sin(np.pi * y) ** 3 * np.cos(np.pi * y)
+        errors.append(abs(change - exact)[grid.level == 2].max() / abs(exact).max())
+    assert errors[1] < 0.02 and np.log2(errors[0] / errors[1]) > 1.8
+
+
+def test_a_change_of_density_brings_its_thermal_wind():
+    grid = grid_of(np.full((5, 12, 3), 200.0), 1e5, 1e5)
+    y, nothing = (grid.column // 3 + 0.5) / 12, np.zeros(grid.size)
+    mean = MeanState(
+        {"temperature": 5 * y - 2.0 * grid.level},
+        {"temperature": nothing + 2e-3},
+        np.zeros(len(grid.faces)),
+        nothing - 1e-4,
+        nothing,
+    )
+    changes, flow = LinearModel(grid, mean, physics_of(grid, bottom_drag=1e-4)).response(
+        {"gm": 100 * np.sin(np.pi * y) ** 2}
+    )
+    u, buoyancy = (
+        grid.as_field((flow / grid.face_area)[~grid.northward]),
+        2e-3 * grid.as_field(changes["temperature"]),
+    )
+    thermal_wind = -np.diff(buoyancy[1] + buoyancy[2], axis=0) / 2e5 / -1e-4
+    shear = (u[1] - u[2]) / 200
+    np.testing.assert_allclose(
+        (shear[1:] + shear[:-1]) / 2, thermal_wind, atol=0.01 * abs(thermal_wind).max()
+    )
+
+
+def test_redi_leaves_the_density_alone_and_mixes_spice():
+    grid = grid_of(np.full((6, 10, 3), 200.0), 1e5, 1e5)
+    y, nothing = (grid.column // 3 + 0.5) / 10, np.zeros(grid.size)
+    density, spice = 3 * y - 2.0 * grid.level, np.cos(np.pi * y)
+    by = {"temperature": nothing + 1e-3, "salinity": nothing - 1e-3}
+    mean = MeanState(
+        {"temperature": density + spice, "salinity": spice}, by, np.zeros(len(grid.faces)), nothing, nothing
+    )
+    forcing = LinearModel(grid, mean, replace(physics_of(grid), taper="clipping")).forcing["redi"] @ (
+        nothing + 1
+    )
+    heat, salt = -forcing[: 2 * grid.size].reshape(2, -1)
+    assert abs(heat - salt).max() < 1e-9 * abs(salt).max()
+    np.testing.assert_allclose(
+        salt[grid.level == 3], -((np.pi / 1e6) ** 2) * spice[grid.level == 3], rtol=0.02
+    )
