@@ -1,4 +1,4 @@
-"""What each ocean model writes. A model is one file here, with one subclass of `Model`."""
+"""What each ocean model writes. A model is one file or folder here, with one subclass of `Model`."""
 
 import functools
 import importlib

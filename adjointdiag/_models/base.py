@@ -7,6 +7,8 @@ from enum import Enum
 from pathlib import Path
 from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
+from .setup import Setup
+
 if TYPE_CHECKING:
     import xarray as xr
 
@@ -63,6 +65,18 @@ class Model:
     """Pattern: variables whose level k lies on top of the tracer's level k."""
     ghost_cells: ClassVar[bool] = False
     """Whether its outermost cells only hold boundary conditions."""
+    includes_gm: ClassVar[str] = ""
+    """Pattern: flows to which the parameterised one has been added."""
+    setup: ClassVar[type[Setup]] = Setup
+    """Reads the settings of a run, for `predict` and `tune`."""
+
+    def mean_files(self, folder: Path) -> list[Path]:
+        """If this is one of its run folders, the files in it that hold the grid and the time means."""
+        return []
+
+    def holds_means(self, data: xr.Dataset) -> bool:
+        """Whether the records of a file are time means, although it does not say so."""
+        return False
 
     def on_corners(self, entry: Entry) -> bool:
         """Whether a variable lies on a B-grid's north-east corners, although its dimensions are a cell's."""

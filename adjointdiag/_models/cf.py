@@ -13,7 +13,7 @@ STANDARD_NAMES = {
 QUANTITIES = {
     "sea_water_conservative_temperature": "conservative temperature",
     "sea_water_potential_temperature": "potential temperature",
-    "sea_water_temperature": "potential temperature",
+    "sea_water_temperature": "in-situ temperature",
     "sea_water_absolute_salinity": "absolute salinity",
     "sea_water_practical_salinity": "practical salinity",
     "sea_water_salinity": "practical salinity",
@@ -21,6 +21,8 @@ QUANTITIES = {
     "sea_surface_salinity": "surface",
 }
 """The tracers that are known by their standard names."""
+ANALYSED = "t_an", "s_an"
+"""The World Ocean Atlas's objectively analysed temperature and salinity."""
 
 
 class CF(Model):
@@ -39,6 +41,8 @@ class CF(Model):
         Tracer("bigthetao", "conservative temperature", "ut,vt"),
         Tracer("theta temp temperature thetao T", "potential temperature", "ut,vt"),
         Tracer("salt salinity so S", "practical salinity", "us,vs"),
+        Tracer(ANALYSED[0], "in-situ temperature"),
+        Tracer(ANALYSED[1], "practical salinity"),
         Tracer("tos sos sst sss", "surface"),
     )
     totals = "u{},v{} u_{},v_{}"

@@ -19,6 +19,8 @@ class Coefficient:
     """Whether x is periodic."""
     flat: bool
     """Whether one map was fitted, which serves for every level."""
+    bits: int = 32
+    """The precision of the model's raw binary input, if it has any."""
 
     def size_in(self, dimensions: int) -> str:
         return " × ".join(map(str, self.values.shape[::-1][:dimensions]))

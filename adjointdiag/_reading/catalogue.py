@@ -6,8 +6,9 @@ difference is what reveals the staggering.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -63,15 +64,18 @@ class Entry:
 
 
 class Catalogue:
-    def __init__(self, datasets: Iterable[tuple[str, xr.Dataset]], given: Iterable[str]) -> None:
-        self.files = list(datasets)
+    def __init__(self, datasets: Iterable[tuple[str, xr.Dataset]], paths: Sequence[Path]) -> None:
+        """``paths`` are as the user gave them; there are none for a Dataset."""
+        self.files, self.paths = list(datasets), paths
+        self.folder = next((path if any(path.glob("*.meta")) else path.parent for path in paths), None)
+        """Where the run's settings may be."""
         self.entries = [
             Entry(name, dataset, file)
             for file, dataset in self.files
             for name in dataset.variables
             if isinstance(name, str)
         ]
-        self.name = listing(given, limit=6)
+        self.name = listing([path.name for path in paths] or ["xarray.Dataset"], limit=6)
         self._first = {entry.name: entry for entry in reversed(self.entries)}
         self.names = list(dict.fromkeys(entry.name for entry in self.entries))
         self._folded: dict[str, list[str]] = {}

@@ -76,6 +76,10 @@ class Conventions:
         declared = QUANTITIES.get(entry.attribute("standard_name").lower())
         if declared is None or re.match("conservative|absolute", by_name or ""):
             declared = by_name
+        if (
+            declared and self.author.name != "cf"
+        ):  # no model steps the in-situ temperature, whatever its label
+            declared = declared.replace("in-situ", "potential")
         return declared and self.author.quantity(self.files, declared)
 
     def totals(self, tracer: Entry) -> list[tuple[str, str]]:

@@ -48,6 +48,7 @@ class Selection:
     def __init__(self, request: Request) -> None:
         self._request, notes = request, Notes()
         self._chosen: Array | None = None
+        self._last_only = False
         self._fingerprint: str | None = None
         self._archive: Archive | None = Archive(request.data, request.options, notes)
         self._owns_files = True
@@ -162,6 +163,12 @@ class Selection:
             return None
         durations = self.reader.blocks.durations
         return durations if self._chosen is None else durations[self._chosen]
+
+    def last_mean(self) -> Self:
+        """The source whose means are those of the last record alone."""
+        other = copy.copy(self)
+        other._last_only = self.reader.blocks is not None
+        return other
 
     def blocks(self, indices: Sequence[int] | Array) -> Self:
         """The source whose means and eddy terms are those of the union of these time blocks."""

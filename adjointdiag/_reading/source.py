@@ -8,15 +8,17 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
+from .. import _models
 from .._errors import InputError
 from .._grid import CellGrid, CellLevel, Grid
 from .._grid.seams import ahead
 from .._grid.stencils import AXES, X, Y
+from .._models.setup import Setup
 from .._types import Array
 from . import limits, needs
 from .identify.user_coordinates import SAME_NODE, UserCoordinates
 from .level import Flux, NodeLevel
-from .levels.blocks import level_view
+from .levels.blocks import last_record, level_view
 from .levels.cells import read_cells
 from .levels.nodes import read_nodes
 from .levels.review import review_fill
@@ -26,7 +28,7 @@ from .options import ReadOptions
 from .selection import Request, Selection
 from .storage import files
 from .storage.files import Data
-from .vocabulary import FLOW, OF_TRACER, SCORED, STREAM, VELOCITY
+from .vocabulary import FLOW, OF_TRACER, SCORED, STREAM, TRANSPORT, VELOCITY
 
 
 def open_source(
@@ -82,6 +84,9 @@ class Source(Selection):
     @property
     def assumptions(self) -> list[str]:
         return list(self.reader.notes.assumptions)
+
+    def assume(self, text: str) -> None:
+        self.reader.notes.assume(text)
 
     @property
     def tracer_units(self) -> str:
@@ -178,6 +183,40 @@ class Source(Selection):
         self.require(*["flux"] * flux, *["tracer"] * tracer, "cells")
         return read_cells(self._view(index), flux, tracer)
 
+    def water(self, index: int) -> tuple[Array, Array]:
+        """The tracer and the thickness of each cell, on any grid, with NaN on land."""
+        self.require("tracer")
+        view = self._view(index)
+        return view.masked("q"), np.where(view.wet, view.faces.cell_thickness, np.nan)
+
+    @property
+    def flow_name(self) -> str | None:
+        """The variable that :meth:`flow` reads along x; None if there is no flow on the faces."""
+        roles = self._flow_roles
+        return self.reader.field(roles[0]).name if self.reader.lies_on_faces(roles) else None
+
+    @property
+    def _flow_roles(self) -> tuple[str, ...]:
+        return TRANSPORT if self.reader.lies_on_faces(TRANSPORT) else FLOW
+
+    def flow(self, index: int) -> Array:
+        """The mean transport of volume through each cell's two faces; NaN where one touches land."""
+        return ahead(*self._view(index).vector(self._flow_roles))
+
+    @property
+    def setup(self) -> Setup:
+        assert self.reader.planner is not None
+        flows = (self.reader.assigned.names.get(role, "") for role in (*FLOW, *TRANSPORT))
+        state = [*flows, *self.seawater.values()]
+        return _models.named(self.model_name).setup(self.reader.planner.catalogue, state)
+
+    @property
+    def times(self) -> tuple[Array | None, Array | None]:
+        """Of the tracer's records, in seconds: the middle of each and its length, where they are known."""
+        times = self.reader.field("q").series.times
+        known = self.reader.blocks is not None and times.instants is not None
+        return times.instants, self.reader.blocks.weights if known and self.reader.blocks else times.spans
+
     @property
     def has_stream_transport(self) -> bool:
         return all(map(self.has, STREAM))
@@ -216,6 +255,8 @@ class Source(Selection):
             raise InputError(
                 f"there is no layer {index + 1}: {self.name} has layers 1 to {self.layer_count}."
             )
+        if self._last_only:
+            return last_record(self.reader, int(index))
         return level_view(self.reader, int(index), self._chosen)
 
     @property

@@ -44,6 +44,7 @@ ROLES = {
     "buoyancy_force_function": Role("force function of the eddy buoyancy flux", "m2 s-2"),
     "temperature": Role("temperature, for GM"),
     "salinity": Role("salinity, for GM"),
+    "convecting": Role("share of the time that the top of a cell convects", vertical=None),
     **_pair("stream_x stream_y", "eddy stream function", "m2 s-1", "interface"),
     **_pair("transport_x transport_y", "mean transport of a layer", "m s-1"),
     **_pair("velocity_x velocity_y", "mean velocity, not weighted by thickness,", "m s-1"),

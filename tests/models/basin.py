@@ -24,6 +24,8 @@ class Written:
     basin: "Basin"
     files: list
     variables: dict = field(default_factory=dict)
+    floor_first: bool = False
+    """Whether the files hold the basin's levels in reverse."""
 
 
 class Basin:

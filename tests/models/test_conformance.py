@@ -28,9 +28,9 @@ def on_disk(written, folder):
     return paths, ad.ReadOptions(variables=written.variables)
 
 
-def assert_is_the_basin(source, basin):
+def assert_is_the_basin(source, basin, floor_first=False):
     for k in range(NZ):
-        level = source.cells(k)
+        level = source.cells(NZ - 1 - k if floor_first else k)
 
         def on_faces(values, k=k):
             return np.stack([after(basin.at_sea(values(axis), axis)[k], axis) for axis in (-1, -2)])
@@ -50,15 +50,15 @@ def assert_is_the_basin(source, basin):
 @pytest.fixture(params=MODELS)
 def model(request, tmp_path):
     written = importlib.import_module(f"tests.models.layouts.{request.param}").write(tmp_path)
-    return request.param, written.basin, *on_disk(written, tmp_path)
+    return request.param, written, *on_disk(written, tmp_path)
 
 
 def test_the_cells_are_the_models_own_with_the_files_in_any_order(model):
-    name, basin, paths, reading = model
+    name, written, paths, reading = model
     for order in (1, -1):
         with open_source(paths[::order], reading) as source:
             assert source.model_name == name
-            assert_is_the_basin(pickle.loads(pickle.dumps(source)), basin)
+            assert_is_the_basin(pickle.loads(pickle.dumps(source)), written.basin, written.floor_first)
 
 
 @pytest.mark.parametrize("name", sorted({*MODELS} - {"mitgcm"}))
@@ -71,26 +71,27 @@ def test_means_in_a_file_for_each_time_are_blocks_of_the_same_basin(name, tmp_pa
         written.files.append(data.assign_coords({dim: (dim, [day], {"units": "days since 2000-01-01"})}))
     with open_source(*on_disk(written, tmp_path)) as source:
         np.testing.assert_array_equal(source.block_durations, [864000, 864000])
-        assert_is_the_basin(source, written.basin)
-        assert_is_the_basin(source.blocks([1]), written.basin)
+        assert_is_the_basin(source, written.basin, written.floor_first)
+        assert_is_the_basin(source.blocks([1]), written.basin, written.floor_first)
 
 
 def test_the_planted_kappa_comes_back_in_every_wet_cell(model):
-    _, basin, paths, reading = model
+    _, written, paths, reading = model
     result = ad.invert(paths, reading=reading, resolution="1.2cells", uncertainty=False)
     assert result.converged.all()
-    np.testing.assert_allclose(result.kappa, basin.at_sea(basin.kappa), rtol=0.01)
+    planted = written.basin.at_sea(written.basin.kappa)
+    np.testing.assert_allclose(result.kappa, planted[::-1] if written.floor_first else planted, rtol=0.01)
 
 
 def test_the_levels_and_the_temperature_are_known_for_what_they_are(model):
-    name, _, paths, reading = model
+    name, written, paths, reading = model
     with open_source(paths, reading) as source:
         assert source.seawater == {"temperature": source.tracer_name}
         assert (source.vertical_kind, source.bottom_first) == (
-            ("terrain", True) if name == "roms" else ("depth", False)
+            ("terrain", True) if name == "roms" else ("depth", written.floor_first)
         )
         if name != "roms":
-            np.testing.assert_allclose(source.depths, DEPTHS)
+            np.testing.assert_allclose(source.depths, DEPTHS[::-1] if written.floor_first else DEPTHS)
     assert "gen, pos        yes" in describe(paths, reading)
 
 

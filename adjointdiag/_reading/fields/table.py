@@ -28,7 +28,7 @@ T = TypeVar("T")
 Table = TypeVar("Table", bound="FieldTable")
 _OPTIONAL = ("eddy_energy", "psi")
 """Roles that are read whenever they are there, so a variable that does not suit must not stop the work."""
-_EXTRAS = (*SQUARES, *VELOCITY, "face_mask_x", "face_mask_y", "cell_area")
+_EXTRAS = (*SQUARES, *VELOCITY, "face_mask_x", "face_mask_y", "cell_area", "convecting")
 """Roles that the work can do without, and that are dropped if they do not suit."""
 _LEVELS_REMEMBERED_FOR_GM = 8
 

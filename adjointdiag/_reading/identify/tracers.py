@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from ..._errors import InputError
+from ..._models.cf import ANALYSED
 from ..catalogue import Catalogue, Entry
 from ..conventions import Conventions
 from ..dimensions import kind_of
@@ -59,6 +60,9 @@ def seawater(
         names = [name for name, kind in kinds.items() if kind.endswith(substance)]
         # A run that writes both kinds steps TEOS-10's forward.
         names.sort(key=lambda name: (not conventions.totals(catalogue[name]), kinds[name].startswith(usual)))
+        names.sort(key=lambda name: kinds[name].startswith("in-situ"))
+        # An atlas gives its standard name to the raw means and the errors too. The analysis has a known name.
+        names.sort(key=lambda name: name not in ANALYSED)
         spec = str(options.variables.get(substance, tracer_name(catalogue, names[0]) if names else "none"))
         if spec != "none":
             kind = kinds.get(find_variable(catalogue, _split(spec, catalogue)[0]), "")

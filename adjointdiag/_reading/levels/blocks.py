@@ -35,6 +35,11 @@ def level_view(reader: Reader, level: int, chosen: Array | None = None) -> Level
     )
 
 
+def last_record(reader: Reader, level: int) -> LevelView:
+    assert reader.blocks is not None
+    return MergedView(reader, level).record(reader.blocks.weights.size - 1)
+
+
 def check_blocks(reader: Reader) -> None:
     """Fail unless stored blocks hold all that is needed to merge whatever the whole record has."""
     if not reader.has("block_duration"):
@@ -81,7 +86,7 @@ class MergedView(LevelView):
             return self._load_whole(name)
         if name == "q" and self._has_flux:
             return self._transports[0]
-        return self._mean(f"raw {name}", lambda record: [self._record(record).raw(name)])[0]
+        return self._mean(f"raw {name}", lambda record: [self.record(record).raw(name)])[0]
 
     @cached_property
     def _has_flux(self) -> bool:
@@ -98,7 +103,7 @@ class MergedView(LevelView):
         """What a level always needs is read together, so that each file is opened once for all of it."""
         usual = ["q", *thickness_roles(self.reader), *self.reader.assigned.flux_roles, *FLOW]
         names = list(dict.fromkeys([name, *filter(self._is_recorded, usual if name in usual else ())]))
-        views = map(self._record, range(self._blocks.weights.size))
+        views = map(self.record, range(self._blocks.weights.size))
         means = _weighted(
             zip(self._blocks.weights, ([view.raw(each) for each in names] for view in views), strict=True)
         )
@@ -117,7 +122,7 @@ class MergedView(LevelView):
         field.series.check_simultaneous(self._blocks.series)
         return field.at(record)
 
-    def _record(self, record: int, step: int = 0) -> LevelView:
+    def record(self, record: int, step: int = 0) -> LevelView:
         whole = level_view(self.reader, self._level + step) if step else self.whole
         view = RecordView(whole, lambda name: self._own(name, record))
         if self.reader.has("block_duration"):
@@ -144,7 +149,7 @@ class MergedView(LevelView):
         """The tracer, the flow, and the total flux of the tracer's anomaly."""
 
         def sample(record: int) -> list[Array]:
-            view = self._record(record)
+            view = self.record(record)
             return [view.raw("q"), *view.flow, *map(np.add, view.eddy_flux, self._carried_anomaly(view))]
 
         return self._mean("transports", sample)
@@ -153,14 +158,14 @@ class MergedView(LevelView):
         return (
             self._transports[1:3]
             if self._has_flux
-            else self._mean("flow", lambda record: self._record(record).flow)
+            else self._mean("flow", lambda record: self.record(record).flow)
         )
 
     def _eddy_flux(self) -> list[Array]:
         return list(map(np.subtract, self._transports[3:], self._carried_anomaly(self)))
 
     def bolus_terms(self) -> list[Array]:
-        return self._mean("bolus", lambda record: self._record(record).bolus_terms())
+        return self._mean("bolus", lambda record: self.record(record).bolus_terms())
 
     def _neighbour(self, step: int) -> "MergedView":
         return MergedView(self.reader, self._level + step, self._chosen)
@@ -176,7 +181,7 @@ class MergedView(LevelView):
             return [(above + below) / 2 * jump for above, below in zip(upper.flow, lower.flow, strict=True)]
 
         def sample(record: int) -> list[Array]:
-            upper, lower = self._record(record), self._record(record, 1)
+            upper, lower = self.record(record), self.record(record, 1)
             return [own + between for own, between in zip(upper.stress(), carried(upper, lower), strict=True)]
 
         between = carried(self, self._neighbour(1))
@@ -201,8 +206,8 @@ class MergedView(LevelView):
             return energy
 
         def sample(record: int) -> list[Array]:
-            view = self._record(record)
-            return [view.energy() + mean_energy(view, [self._record(record, step) for step in steps])]
+            view = self.record(record)
+            return [view.energy() + mean_energy(view, [self.record(record, step) for step in steps])]
 
         return self._mean("energy", sample)[0] - mean_energy(self, list(map(self._neighbour, steps)))
 

@@ -131,14 +131,20 @@ class Archive:
 
     def _catalogue(self) -> Catalogue:
         return Catalogue(
-            [(self._stores[number][0], dataset) for number, dataset in self._templates.items()],
-            [path.name for path in self.given] or ["xarray.Dataset"],
+            [(self._stores[number][0], dataset) for number, dataset in self._templates.items()], self.given
         )
 
     def _completed(self, dataset: xr.Dataset) -> xr.Dataset:
         """With the variables that its model says follow from the others."""
-        derived = self._author.derive(dataset, self._as_written) if self._author else {}
-        return dataset.assign({name: new for name, new in derived.items() if name not in dataset.data_vars})
+        if self._author is None:
+            return dataset
+        derived = self._author.derive(dataset, self._as_written)
+        whole = dataset.assign({name: new for name, new in derived.items() if name not in dataset.data_vars})
+        if self._author.holds_means(dataset):
+            whole = whole.assign(
+                {name: own.assign_attrs(cell_methods="time: mean") for name, own in whole.items()}
+            )
+        return whole
 
     def close(self) -> None:
         """Whatever is read afterwards opens its file again."""

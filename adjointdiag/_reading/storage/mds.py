@@ -18,6 +18,7 @@ import numpy as np
 import xarray as xr
 
 from ..._errors import InputError
+from ..._models.mitgcm.namelists import read_namelist
 from ..._types import Array
 from ..notes import Notes, listing
 from .mds_files import Records, Tile
@@ -102,21 +103,9 @@ def _descriptions(folders: list[Path]) -> dict[str, dict[str, Any]]:
 
 
 def _namelists(folders: list[Path]) -> Iterator[tuple[Path, dict[str, Any]]]:
-    import f90nml
-
-    parser = f90nml.Parser()
-    parser.global_start_index = 1  # so that the entries of different arrays line up
     for name in _NAMELISTS:
         for path in [folder / name for folder in folders if (folder / name).is_file()][:1]:
-            text = re.sub(r"(?m)^\s*#.*$", "", path.read_text(errors="replace"))
-            text = re.sub(r"(?m)^\s*&(end)?\s*$", " /", text, flags=re.IGNORECASE)
-            try:
-                with warnings.catch_warnings():
-                    warnings.simplefilter("ignore")
-                    groups = parser.reads(text).values()
-            except Exception as error:  # f90nml raises whatever its parser runs into
-                raise InputError(f"cannot read the namelist {path}. Mend it, or move it away.") from error
-            yield path, {key: value for group in groups for key, value in group.items()}
+            yield path, read_namelist(path)
 
 
 def _static(folder: Path, name: str) -> list[Tile]:

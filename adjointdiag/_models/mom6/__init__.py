@@ -9,14 +9,15 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 import xarray as xr
 
-from .._errors import InputError
-from .._files import write_netcdf
-from .base import Model, Tracer
-from .coefficient import Coefficient, for_fortran
-from .lazy import formula
+from ..._errors import InputError
+from ..base import Model, Tracer
+from ..coefficient import Coefficient
+from ..lazy import formula
+from .parameters import Parameters
+from .setup import READ_KHTH, MOM6Setup, mean_files, write_khth
 
 if TYPE_CHECKING:
-    from .._reading.catalogue import Catalogue
+    from ..._reading.catalogue import Catalogue
 
 _ADVECTED = {"t_adx": ("contemp", "bigthetao"), "s_adx": ("abssalt", "absso")}
 """What the totals carry in a run with USE_CONTEMP_ABSSAL, whatever their units say: src/core/MOM.F90."""
@@ -49,6 +50,11 @@ class MOM6(Model):
     faces = "east-north"
     placed = "d[xy]C[uv]o?|wet_[uv]"
     integrated = r"\w+_ad[xy]|[uv]mo|[uv]h"
+    includes_gm = "[uv]mo"  # they come from uhtr, to which src/parameterizations/lateral adds its transports
+    setup = MOM6Setup
+
+    def mean_files(self, folder: Path) -> list[Path]:
+        return mean_files(folder)
 
     def derive(self, data: xr.Dataset, files: Catalogue) -> dict[str, xr.Variable]:
         own = data.variables
@@ -61,6 +67,27 @@ class MOM6(Model):
             found |= formula(f"minus_{name}", units, np.negative, own[name], times_of=str(name))
         return found
 
+    def wraps(self, files: Catalogue) -> dict[str, int]:
+        """Unless the files have been cut from the model's grid: src/framework/MOM_domains.F90."""
+        given, found = Parameters(files.folder), {}
+        for axis, size, default in (("x", "NIGLOBAL", True), ("y", "NJGLOBAL", False)):
+            line = files.first(f"{axis}h")
+            whole = line is not None and line.size == given.number(size)
+            if whole and given.flag(f"REENTRANT_{axis.upper()}", default):
+                found[axis] = 0
+        return found
+
+    def constants(self, files: Catalogue) -> dict[str, float]:
+        """src/equation_of_state/MOM_EOS.F90."""
+        given = Parameters(files.folder)
+        if given.text("EQN_OF_STATE").upper() != "LINEAR":
+            return {}
+        density = given.number("RHO_0", 1035.0)
+        return {
+            "thermal_expansion": -given.number("DRHO_DT", -0.2) / density,
+            "haline_contraction": given.number("DRHO_DS", 0.8) / density,
+        }
+
     def edges(self, files: Catalogue) -> str | None:
         """Open boundaries need symmetric memory, which saves every face: src/core/MOM_open_boundary.F90."""
         return "closed" if any(name in files for name in ("xq", "lonq")) else None
@@ -68,7 +95,6 @@ class MOM6(Model):
     def cautions(self, files: Catalogue, roles: Mapping[str, str]) -> Iterator[tuple[str, str]]:
         total, tracer, flow = (roles.get(role, "") for role in ("uq", "q", "u"))
         if total.lower().endswith("_adx") and flow.lower() == "uh":
-            # Only umo comes from uhtr, to which src/parameterizations/lateral adds its transports.
             yield (
                 "u",
                 f"{total} includes the transports of GM and of mixed-layer restratification, and {flow} does "
@@ -85,20 +111,12 @@ class MOM6(Model):
         """One map at the h-points: src/parameterizations/lateral/MOM_thickness_diffuse.F90."""
         if scheme != "gm":
             raise InputError("MOM6 reads no tracer diffusivity from a file. Leave out --coefficient redi.")
-        values = field.column_mean()
-        variables = {"khth": xr.Variable(("y", "x"), values, {"units": "m2 s-1"})}
-        for name, size in zip("yx", values.shape, strict=True):
-            variables[name] = xr.Variable(name, np.arange(1.0, size + 1), {"cartesian_axis": name.upper()})
-        write_netcdf(for_fortran(variables), path := folder / "khth.nc")
+        write_khth(field, path := folder / "khth.nc")
         lines = [
             f"It holds khth on {field.size_in(2)} h-points."
             + " MOM6 reads one map, so this is the mean of κ over each water column." * (not field.flat),
             "Put it in INPUTDIR. No build option is needed. In MOM_override:",
-            "#override THICKNESSDIFFUSE = True",
-            "#override READ_KHTH = True",
-            "#override KHTH = 0.0",
-            f'#override KHTH_FILE = "{path.name}"',
-            '#override KHTH_VARIABLE = "khth"',
+            *(f"#override {name} = {value}" for name, value in READ_KHTH.items()),
             "Any term from KHTH_SLOPE_CFF or MEKE is still added, and any resolution function applied.",
         ]
         return path, "\n".join(lines)

@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 import xarray as xr
 
-from .._files import atomic
-from .base import Model, Tracer
+from ..base import Model, Tracer
+from .setup import KAPPA_FILES, MITgcmSetup, write_binary
 
 if TYPE_CHECKING:
-    from .._reading.catalogue import Catalogue
-    from .coefficient import Coefficient
+    from ..._reading.catalogue import Catalogue
+    from ..coefficient import Coefficient
 
 
 class MITgcm(Model):
@@ -33,6 +33,7 @@ class MITgcm(Model):
         "cell_thickness": "drF",
         "cell_fraction": "hFacC",
         "face_fraction_x,face_fraction_y": "hFacW,hFacS",
+        "convecting": "CONVADJ",  # at the top of each cell: pkg/diagnostics/diagnostics_main_init.F
     }
     tracers = (
         Tracer(
@@ -55,6 +56,10 @@ class MITgcm(Model):
     times_fraction = r"[UV]((VEL|TH|SLT)MASS|TRAC\w\w|[TS]tave)|h[UV]tave"
     integrated = r"ADV[xy](_TH|_SLT|Tr\w\w)"  # pkg/generic_advdiff/gad_advection.F
     on_upper_interfaces = "GM_Psi[XY]"
+    setup = MITgcmSetup
+
+    def mean_files(self, folder: Path) -> list[Path]:
+        return [folder] if any(folder.glob("*.meta")) else []
 
     def derive(self, data: xr.Dataset, files: Catalogue) -> dict[str, xr.Variable]:
         """MNC numbers the levels that were saved in diag_levels: pkg/diagnostics/diagnostics_mnc_out.F."""
@@ -138,19 +143,18 @@ class MITgcm(Model):
 
     def write_kappa(self, field: Coefficient, scheme: str, folder: Path) -> tuple[Path, str]:
         """At the tracer points, in place of the constant: pkg/gmredi/gmredi_init_fixed.F."""
-        part, name = ("GM", "kappa.bin") if scheme == "gm" else ("Redi", "kappa_redi.bin")
-        with atomic(path := folder / name) as draft:
-            field.values.astype(">f4").tofile(draft)
+        key, name = KAPPA_FILES[scheme]
+        write_binary(field.values, path := folder / name, field.bits)
         lines = [
-            f"It holds {field.size_in(3)} big-endian 32-bit values, so readBinaryPrec must be 32, its "
-            "default.",
+            f"It holds {field.size_in(3)} big-endian {field.bits}-bit values, so readBinaryPrec must be "
+            f"{field.bits}.",
             "That size must be the model's Nx × Ny × Nr. If it is not, export with --grid.",
             "Put it in the run folder. Build with gmredi in packages.conf and, in GMREDI_OPTIONS.h:",
-            f"#define GM_READ_K3D_{part.upper()}",
+            f"#define GM_READ_K3D_{scheme.upper()}",
             "In data.pkg:",
             " useGMRedi=.TRUE.,",
             "In data.gmredi, under &GM_PARM01:",
-            f" GM_K3d{part}File='{path.name}',",
+            f" {key}='{path.name}',",
         ]
         if scheme == "gm":  # pkg/gmredi/gmredi_readparms.F
             lines.append("Tracers are still mixed by GM_isopycK, which defaults to GM_background_K.")

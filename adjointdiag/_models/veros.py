@@ -1,0 +1,145 @@
+"""Veros, whose files carry its settings. Paths are in the source of its package."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+import xarray as xr
+
+from .._types import Array
+from .base import Model, Tracer
+from .setup import Geometry, Setting, Setup
+
+if TYPE_CHECKING:
+    from .._reading.catalogue import Catalogue
+
+_LEFT_OUT = "enable_tke enable_idemix enable_ray_friction enable_biharmonic_mixing enable_TEM_friction"
+
+
+def _settings(files: Catalogue) -> dict[str, Any]:
+    """io_tools/netcdf.py writes them all as JSON."""
+    try:
+        return dict(json.loads(files.attribute("setup_settings")))
+    except (TypeError, ValueError):
+        return {}
+
+
+class VerosSetup(Setup):
+    """Its forcing is Python code, so restoring is for the user to give."""
+
+    def varying_kappa(self) -> Iterator[str]:
+        return filter(_settings(self.files).get, ["enable_eke"])
+
+    def left_out(self) -> Iterator[str]:
+        return filter(_settings(self.files).get, _LEFT_OUT.split())
+
+    def settings(self, geometry: Geometry) -> dict[str, Setting]:
+        given = _settings(self.files)
+        if not given:
+            return {}
+
+        def setting(name: str, switch: str = "", factor: Array | float = 1.0) -> Setting:
+            used = not switch or given.get(f"enable_{switch}")
+            return Setting(given.get(name, 0.0) * factor if used else 0.0, f"Veros's {name}")
+
+        cosine = np.cos(np.radians(geometry.y)) if geometry.spherical else 1.0
+        power = given.get("hor_friction_cosPower", 0) if given.get("enable_hor_friction_cos_scaling") else 0
+        least = "min" if given.get("enable_tke") else "0"
+        limited = given.get("enable_superbee_advection")
+        return {  # core/friction.py, core/tke.py and core/isoneutral/isoneutral.py
+            "kappa_gm": self._saved("K_gm") or setting("K_gm_0", "skew_diffusion"),
+            "kappa_redi": self._saved("K_iso") or setting("K_iso_0", "neutral_diffusion"),
+            "taper": Setting("dm95", "Veros's own"),
+            "max_slope": setting("iso_slopec"),
+            "taper_width": setting("iso_dslope"),
+            "viscosity": setting("A_h", "hor_friction", cosine**power),
+            "biharmonic_viscosity": setting("A_hbi", "biharmonic_friction"),
+            "vertical_viscosity": setting(f"kappaM_{least}"),
+            "no_slip": Setting(bool(given.get("enable_noslip_lateral")), "Veros's enable_noslip_lateral"),
+            "bottom_drag": setting("r_bot", "bottom_friction", geometry.thickness),
+            "quadratic_drag": setting("r_quad_bot", "quadratic_bottom_friction"),
+            "horizontal_diffusivity": setting("K_h", "hor_diffusion"),
+            "vertical_diffusivity": setting(f"kappaH_{least}"),
+            "convective_diffusivity": Setting(1.0, "Veros's own"),
+            "advection": Setting(
+                "third-order" if limited else "centred", "Veros's enable_superbee_advection"
+            ),
+            "time_step": setting("dt_tracer"),
+        }
+
+    def is_output(self, path: Path) -> bool:
+        """It will not overwrite one. By default they are named after the run."""
+        named = path.name.startswith(self.files.attribute("setup_identifier") or "/")
+        return super().is_output(path) or (named and path.suffix in (".nc", ".h5"))
+
+    def _saved(self, name: str) -> Setting | None:
+        """Its last mean, moved from the top of each cell to the centre."""
+        if (saved := self.files.first(name)) is None:
+            return None
+        on_top = saved.isel(Time=-1, missing_dims="ignore").to_numpy()[::-1]
+        below = np.concatenate([on_top[1:], on_top[-1:]])
+        return Setting(np.where(np.isnan(below), on_top, (on_top + below) / 2), f"{name} in the averages")
+
+
+class Veros(Model):
+    name = "veros"
+    marks = "[xy][tu]|z[tw]|tensor[12]|isle"
+    names: ClassVar = {"x,y": "xt,yt", "cell_thickness": "dzt"}  # variables.py
+    tracers = Tracer("temp", "potential temperature"), Tracer("salt", "practical salinity")
+    setup = VerosSetup
+
+    def mean_files(self, folder: Path) -> list[Path]:
+        return sorted(folder.glob("*.averages.nc"))  # diagnostics/averages.py
+
+    def holds_means(self, data: xr.Dataset) -> bool:
+        """Nothing in them says so. But only snapshots hold the grid, unless the user asks for it."""
+        name = Path(data.encoding.get("source", "")).name
+        is_snapshot = "snapshot" in name or ("dzt" in data.variables and "averages" not in name)
+        return "veros_version" in data.attrs and not is_snapshot
+
+    def derive(self, data: xr.Dataset, files: Catalogue) -> dict[str, xr.Variable]:
+        found = {}
+        if {"zt", "zw"} <= data.variables.keys() and data.sizes["zt"] == data.sizes["zw"]:
+            tops, deepest = data["zw"].to_numpy(), data["zt"].to_numpy()[0]
+            if (np.diff(tops) > 0).all():  # the deepest point is midway in its cell: core/numerics.py
+                thickness = np.diff(tops, prepend=2 * deepest - tops[0])
+                found["dzt"] = xr.Variable("zt", thickness, {"units": "m"})
+        if self.holds_means(data) and data.sizes.get("Time", 0):  # each is stamped at its end
+            ends = data["Time"].to_numpy()
+            length = _settings(files).get("runlen", np.inf) / 86400
+            first = ends[1] - ends[0] if len(ends) > 1 else min(ends[0], length)
+            bounds = np.column_stack([np.append(ends[0] - first, ends[:-1]), ends])
+            found["Time"] = xr.Variable(
+                "Time", bounds.mean(axis=1), {"units": "days", "bounds": "Time_bounds"}
+            )
+            found["Time_bounds"] = xr.Variable(("Time", "ends"), bounds)
+        return found
+
+    def wraps(self, files: Catalogue) -> dict[str, int]:
+        return {"x": 0} if _settings(files).get("enable_cyclic_x") else {}
+
+    def edges(self, files: Catalogue) -> str | None:
+        return "closed" if self._is_whole(files) else None
+
+    def walls(self, files: Catalogue) -> str:
+        if not self._is_whole(files):
+            return ""
+        return "y" if self.wraps(files) else "xy"
+
+    def _is_whole(self, files: Catalogue) -> bool:
+        lines = {"nx": files.first("xt"), "ny": files.first("yt")}
+        return all(line is not None and line.size == _settings(files).get(key) for key, line in lines.items())
+
+    def constants(self, files: Catalogue) -> dict[str, float]:
+        """core/density/linear_eq.py."""
+        linear = _settings(files).get("eq_of_state_type") == 1
+        return {"thermal_expansion": 1.67e-4, "haline_contraction": 0.78e-3} if linear else {}
+
+    def quantity(self, files: Catalogue, usual: str) -> str:
+        if _settings(files).get("eq_of_state_type") == 5:  # TEOS-10: core/density/get_rho.py
+            return usual.replace("potential", "conservative").replace("practical", "absolute")
+        return usual
