@@ -16,14 +16,17 @@ from ._version import __version__
 
 if TYPE_CHECKING:
     from . import plots
+    from ._api.bias import bias
     from ._api.compare import compare
     from ._api.export import export
     from ._api.force_function import force_function
     from ._api.inspect import inspect
     from ._api.invert import invert
+    from ._api.predict import predict
     from ._api.problem import Problem
     from ._api.report import report
     from ._api.score import score
+    from ._api.tune import tune
     from ._averaging import average
     from ._reading import ReadOptions
     from ._results.dataset import open_result
@@ -53,6 +56,9 @@ _LAZY = {
     "._api.inspect": ["inspect"],
     "._api.report": ["report"],
     "._api.problem": ["Problem"],
+    "._api.bias": ["bias"],
+    "._api.predict": ["predict"],
+    "._api.tune": ["tune"],
     "._averaging": ["average"],
     "._reading": ["ReadOptions"],
     "._results.dataset": ["open_result"],
@@ -97,6 +103,7 @@ __all__ = [
     "TimeScale",
     "__version__",
     "average",
+    "bias",
     "compare",
     "export",
     "force_function",
@@ -104,8 +111,10 @@ __all__ = [
     "invert",
     "open_result",
     "plots",
+    "predict",
     "report",
     "score",
+    "tune",
     "ufl",
 ]
 

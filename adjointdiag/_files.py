@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import errno
+import fcntl
 import os
 import shutil
 import tempfile
@@ -10,7 +11,7 @@ import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import IO, TYPE_CHECKING
 
 from ._errors import InputError
 from ._types import PathLike
@@ -86,6 +87,15 @@ def check_space(draft: Path, size: int, variables: int) -> None:
         trial.truncate(size)  # which takes no space, but meets any limit on a file's size
         if shutil.disk_usage(draft.parent).free < size:
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+
+def locked(file: IO[bytes], kind: int) -> bool:
+    """Take a lock of that kind, unless another process holds it."""
+    try:
+        fcntl.flock(file, kind | fcntl.LOCK_NB)
+    except OSError as error:  # some cluster file systems have no locks
+        return not isinstance(error, BlockingIOError)
+    return True
 
 
 def write_text(text: str, output: PathLike) -> None:

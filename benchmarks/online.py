@@ -1,15 +1,14 @@
-"""Run a coarse MITgcm with our κ and with constants, and score each against the eddying run.
+"""Judge κ by running a real MITgcm, which must have been built for the grid with GM_READ_K3D_GM.
 
-The score is the volume-weighted rms difference in temperature between the coarse model's last time mean and
-the eddying run's mean on the coarse grid. Its standard errors leave out each of that run's means in turn.
+Every score is what `bias` gives. Runs are kept under WORK, and a second call repeats none that has finished.
 """
 
 import argparse
 import contextlib
 import io
+import shlex
 import shutil
 import subprocess
-import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -17,80 +16,102 @@ import numpy as np
 import xarray as xr
 
 import adjointdiag as ad
-from adjointdiag._observing import Observer, opened
 from adjointdiag._results.statistics import jackknife
-from adjointdiag._types import Array
+from adjointdiag.data import CHANNEL, COARSE_CHANNEL
 
 from ._common import show
 
 CONSTANTS = 250, 500, 750, 1000
 FITS: dict[str, dict[str, Any]] = {
-    "GM on every interface": {"closure": "gm", "lower_bound": 0},
-    "GM on interfaces 2 to 6": {"closure": "gm", "lower_bound": 0, "layers": range(2, 7)},
+    "invert, every interface": {},
+    "invert, interfaces 2 to 6": {"layers": range(2, 7)},
 }
 
 
-def targets(run: Path, coarse: Path) -> tuple[Array, Array, Array]:
-    """The coarse temperature, whole and less each time mean; the cells' volumes; the means' lengths."""
-    with opened(run, None, onto=coarse, tracer=["THETA"]) as source:
-        grid, durations = Observer.of(source, onto=coarse).grid, source.block_durations
-        if durations is None:
-            raise SystemExit(f"{run} must hold several time means.")
-        every = range(len(durations))
-        samples = [source, *(source.blocks([b for b in every if b != k]) for k in every)]
-        means = [[grid.read(each, k, flux=False).mean for k in range(source.layer_count)] for each in samples]  # type: ignore[attr-defined]
-    fraction, thickness = (np.fromfile(coarse / f"{name}.data", ">f4") for name in ("hFacC", "DRF"))
-    return np.array(means), fraction.reshape(np.shape(means)[1:]) * thickness[:, None, None], durations
-
-
-def simulate(executable: Path, coarse: Path, kappa: float | xr.Dataset, volume: Array) -> Array:
-    """THETA, which is the first field of the last file that the model's diagnostics write."""
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        for path in coarse.iterdir():
-            if path.suffix not in (".data", ".meta"):
-                shutil.copyfile(path, folder / path.name)
+def simulate(command: str, folder: Path, kappa: float | xr.Dataset) -> Path:
+    """The coarse channel, with another κ."""
+    if not (folder / "finished").exists():
+        shutil.copytree(COARSE_CHANNEL, folder, ignore=shutil.ignore_patterns("state.*"), dirs_exist_ok=True)
         if isinstance(kappa, xr.Dataset):
             with contextlib.redirect_stdout(io.StringIO()):
                 ad.export(kappa, "mitgcm", folder)
         else:
-            np.full(volume.shape, kappa, ">f4").tofile(folder / "kappa.bin")
-        said = subprocess.run([executable.resolve()], cwd=folder, capture_output=True, text=True, check=False)
+            np.full_like(np.fromfile(folder / "kappa.bin", ">f4"), kappa).tofile(folder / "kappa.bin")
+        said = subprocess.run(command, shell=True, cwd=folder, capture_output=True, text=True, check=False)
         if "Execution ended Normally" not in said.stdout:
             raise SystemExit(f"The model stopped early:\n{said.stdout[-2000:]}{said.stderr[-2000:]}")
-        return np.fromfile(max(folder.glob("state.*.data")), ">f4", volume.size).reshape(volume.shape)
+        (folder / "finished").touch()
+    return folder
 
 
-def rms(difference: Array, volume: Array) -> Array:
-    return np.sqrt((np.where(volume > 0, difference, 0.0) ** 2 * volume).sum((-3, -2, -1)) / volume.sum())
+def rounds(command: str, start: Path, target: xr.Dataset, work: Path) -> list[Path]:
+    tuned = ad.tune(start, target, run=command, work=work, output=work.with_suffix(".nc"))
+    return [work / f"round_{number}" for number in tuned["round"].values]
+
+
+def scores(run: Path, target: xr.Dataset) -> np.ndarray:
+    return ad.bias(run, target)["bias_rms"].to_numpy()
+
+
+def channel(command: str, work: Path) -> None:
+    eddying = xr.load_dataset(CHANNEL, decode_times=False)
+    runs = {
+        f"constant {value}": simulate(command, work / str(value), value)
+        for value in CONSTANTS
+        if value != 500
+    }
+    runs["constant 500"] = COARSE_CHANNEL
+    for name, start in (("500", COARSE_CHANNEL), ("1000", runs["constant 1000"])):
+        made = rounds(command, start, eddying, work / f"from_{name}")
+        runs |= {f"tune from {name}, round {number}": run for number, run in enumerate(made, 1)}
+
+    seen, unseen = eddying.isel(time=slice(3)), eddying.isel(time=slice(3, None))
+    made = rounds(command, COARSE_CHANNEL, seen, work / "three_means")
+    best = min(scores(run, unseen)[0] for name, run in runs.items() if name.startswith("constant"))
+    rows = [
+        [str(k), *(f"{scores(run, part)[0]:.4f}" for part in (seen, unseen))] for k, run in enumerate(made, 1)
+    ]
+    show(["round", "on the first three means, K", "on the other two"], *rows)
+    print(f"The best constant scores {best:.4f} K on those two.\n", flush=True)
+
+    for number, (name, options) in enumerate(FITS.items()):
+        fitted = ad.invert(CHANNEL, onto=COARSE_CHANNEL, closure="gm", lower_bound=0, **options)
+        runs[name] = simulate(command, work / f"invert_{number}", fitted)
+
+    def stated(run: Path) -> str:
+        others = np.array([scores(run, eddying.drop_isel(time=k))[0] for k in range(eddying.sizes["time"])])
+        return f"{scores(run, eddying)[0]:.4f} ± {jackknife(others, np.ones(len(others))):.4f}"
+
+    show(["κ", "bias, K"], *([name, stated(run)] for name, run in runs.items()))
+
+
+def globe(command: str, work: Path, start: Path, climatology: Path) -> None:
+    whole = xr.load_dataset(climatology)
+    patches = np.random.default_rng(1).random((whole.sizes["lat"] // 2, whole.sizes["lon"] // 2)) < 0.25
+    left_out = xr.DataArray(patches.repeat(2, axis=0).repeat(2, axis=1), dims=("lat", "lon"))
+    for name, seen, judged in (
+        ("whole", whole, whole),
+        ("gaps", whole.where(~left_out), whole.where(left_out)),
+    ):
+        runs = [start, *rounds(command, start, seen, work / name)]
+        rows = ([str(k), *(f"{score:.4f}" for score in scores(run, judged))] for k, run in enumerate(runs))
+        print("On the whole target" if seen is whole else "In the quarter of the columns that was left out")
+        show(["round", "K", "psu"], *rows)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("executable", type=Path, help="MITgcm for the coarse grid, which can read κ")
-    parser.add_argument("run", type=Path, help="the eddying run's folder")
-    parser.add_argument("coarse", type=Path, help="the coarse model's grid, and all its inputs but kappa.bin")
-    given = parser.parse_args()
-
-    means, volume, durations = targets(given.run, given.coarse)
-    kappas: dict[str, float | xr.Dataset] = {f"constant {value}": value for value in CONSTANTS}
-    for name, options in FITS.items():
-        kappas[name] = ad.invert(given.run, onto=given.coarse, **options)
-    scores = {
-        name: rms(simulate(given.executable, given.coarse, kappa, volume) - means, volume)
-        for name, kappa in kappas.items()
-    }
-    best = min(list(scores.values())[: len(CONSTANTS)], key=lambda score: score[0])
-
-    def stated(score: Array) -> str:
-        return f"{score[0]:.4f} ± {jackknife(score[1:], durations):.4f}"
-
-    show(
-        ["κ", "score, K", "less the best constant's"],
-        *([n, stated(s), stated(s - best)] for n, s in scores.items()),
+    parser.add_argument("executable", type=Path, metavar="MITGCMUV")
+    parser.add_argument("work", type=Path, metavar="WORK")
+    parser.add_argument(
+        "--globe", nargs=2, type=Path, metavar=("RUN", "CLIMATOLOGY"), help="in place of the channel"
     )
-    noise = rms(np.nan_to_num(jackknife(means[1:], durations)), volume)
-    print(f"The sampling noise of the eddying run alone would score {noise:.3f} K.")
+    given = parser.parse_args()
+    command = shlex.quote(str(given.executable.resolve()))
+    if given.globe:
+        globe(command, given.work, *given.globe)
+    else:
+        channel(command, given.work)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""From the eddying channel to the kappa.bin of an MITgcm whose cells are three times as wide."""
+"""Measure the channel's eddies as GM's κ on cells three times as wide, and write it as MITgcm reads it."""
 
 from pathlib import Path
 

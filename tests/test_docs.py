@@ -11,7 +11,8 @@ import pytest
 
 import adjointdiag as ad
 from adjointdiag._cli import main
-from adjointdiag._results.schema import VARIABLES
+from adjointdiag._results.schema import TUNING_FILES, VARIABLES
+from adjointdiag._tuning.settings import SETTINGS
 
 ROOT = Path(__file__).parents[1]
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md")])
@@ -64,3 +65,13 @@ def test_the_reference_gives_each_public_name_with_its_arguments(public):
 def test_every_variable_of_a_result_is_documented():
     text = (ROOT / "docs/result-file.md").read_text()
     assert [variable for variable in VARIABLES if f"`{variable}`" not in text] == []
+
+
+def test_every_setting_and_every_variable_of_tuning_is_documented():
+    text = (ROOT / "docs/tuning.md").read_text()
+    stored = [name for kind in TUNING_FILES for name in ad.open_result(ROOT / f"tests/samples/{kind}_v1.nc")]
+    plain = {
+        re.sub(r"_by_level|_after$|(?<=bias_rms)_after|(?<=bias_mean)_after", "", name) for name in stored
+    }
+    names = [*SETTINGS, *(name.replace("salinity_", "temperature_") for name in plain)]
+    assert [name for name in names if f"`{name}`" not in text and f"`{name}_after`" not in text] == []

@@ -1,3 +1,4 @@
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Literal
 
@@ -6,9 +7,10 @@ import xarray as xr
 from .. import _models
 from .._errors import InputError
 from .._export.field import prepare
+from .._export.tuned import tuned_fields
 from .._files import located
 from .._reading import Data, ReadOptions, open_grid
-from .._results.dataset import as_result
+from .._results.dataset import as_any_result, is_of_tuning
 from .._terminal import printable
 from .._types import PathLike
 
@@ -21,7 +23,7 @@ def export(
     output: PathLike,
     *,
     grid: Data | None = None,
-    coefficient: Literal["gm", "redi"] = "gm",
+    coefficient: Literal["gm", "redi"] | None = None,
     force: bool = False,
     reading: ReadOptions | None = None,
 ) -> Path:
@@ -30,20 +32,21 @@ def export(
     The values lie at the model's own points. They are finite everywhere, land included, and never negative.
 
     Args:
-        result: What ``invert`` gave or wrote.
+        result: What ``invert`` or ``tune`` gave or wrote.
         to: The model.
         output: A folder. The file has the name that the model expects.
         grid: The model's grid files, to interpolate onto. By default κ stays on the result's own grid.
         coefficient: Whether the model is to use κ for Gent and McWilliams' scheme, or to mix tracers.
+            By default it is the first, or whatever was tuned.
         force: Export a level that did not converge.
         reading: What the files of ``grid`` do not say for themselves.
 
     Returns:
-        The file.
+        The file. If both coefficients were tuned, two are written, and this is GM's.
     """
     if str(to).lower() not in MODELS:
         raise InputError(f"κ can be exported to {', '.join(MODELS)}, not to {to!r}.")
-    if coefficient not in ("gm", "redi"):
+    if coefficient not in ("gm", "redi", None):
         raise InputError(f"coefficient must be gm or redi, not {coefficient!r}.")
     if not located(output).is_dir() and (
         located(output).exists() or located(output).suffix in (".bin", ".nc")
@@ -51,17 +54,21 @@ def export(
         raise InputError(
             f"the output {output} is a file. Give a folder, in which the model's file is written."
         )
-    result = as_result(result, kappa_only=True)
-    if grid is None:
-        field, notes = prepare(result, None, force=force)
+    result, model = as_any_result(result, kappa_only=True), _models.named(to.lower())
+    if is_of_tuning(result):
+        if grid is not None:
+            raise InputError("a tuned κ belongs to the grid on which it was tuned. Leave out --grid.")
+        fields, notes = tuned_fields(result, model, coefficient, force=force)
     else:
-        with open_grid(grid, reading) as source:
+        with nullcontext() if grid is None else open_grid(grid, reading) as source:
             field, notes = prepare(result, source, force=force)
-    if coefficient == "gm" and "interface" not in result.dims:
-        notes.append(
-            "This κ mixes a tracer along the levels. It serves for GM if that tracer sets the density; "
-            "otherwise add --coefficient redi, or fit with --closure gm."
-        )
-    path, settings = _models.named(to.lower()).write_kappa(field, coefficient, located(output))
-    print(printable("\n\n".join([f"Wrote {path}", "\n".join(notes), settings])))
-    return path
+        fields = {coefficient or "gm": field}
+        if "gm" in fields and "interface" not in result.dims:
+            notes.append(
+                "This κ mixes a tracer along the levels. It serves for GM if that tracer sets the density; "
+                "otherwise add --coefficient redi, or fit with --closure gm."
+            )
+    written = [model.write_kappa(field, scheme, located(output)) for scheme, field in fields.items()]
+    for path, settings in written:
+        print(printable("\n\n".join([f"Wrote {path}", "\n".join(notes), settings])))
+    return written[0][0]

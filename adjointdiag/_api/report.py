@@ -4,13 +4,24 @@ from collections.abc import Sequence
 import xarray as xr
 
 from .._drawing.report import write_report
+from .._drawing.tuning import write_tuning_report
+from .._errors import InputError
 from .._files import check_writable
-from .._results.dataset import as_result
+from .._results.dataset import as_any_result, is_of_tuning
 from .._types import PathLike
 
 
 def report(results: xr.Dataset | PathLike | Sequence[xr.Dataset | PathLike], output: PathLike) -> None:
-    """Draw one result of ``invert``, or several, on one self-contained HTML page. Each may be a file."""
+    """Draw one result of ``invert``, or several, on one self-contained HTML page. Each may be a file.
+
+    A result of ``bias``, ``predict`` or ``tune`` has a page to itself.
+    """
     every = [results] if isinstance(results, str) or not isinstance(results, Sequence) else results
     check_writable(output, [each for each in every if isinstance(each, str | os.PathLike)])
-    write_report([as_result(each) for each in every], output)
+    opened = [as_any_result(each) for each in every]
+    if not any(map(is_of_tuning, opened)):
+        write_report(opened, output)
+    elif len(opened) == 1:
+        write_tuning_report(opened[0], output)
+    else:
+        raise InputError("a result of bias, predict or tune has a report to itself. Give it alone.")

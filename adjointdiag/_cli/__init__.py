@@ -20,6 +20,9 @@ from .._version import __version__
 
 COMMANDS = (
     "invert",
+    "bias",
+    "predict",
+    "tune",
     "force-function",
     "score",
     "compare",
@@ -43,8 +46,8 @@ class _Parser(argparse.ArgumentParser):
 def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="adjointdiag",
-        description="Gauge-invariant eddy diffusivities from ocean model output.",
-        epilog="Exit status: 0 done; 2 bad input or usage; 3 written, but some level is flagged.",
+        description="Measure the eddies' diffusivity in ocean model output, or tune a coarse model's.",
+        epilog="Exit status: 0 done; 2 bad input or usage; 3 written, but flagged.",
         allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=f"adjointdiag {__version__}")

@@ -1,8 +1,9 @@
-"""Invert the eddying channel and the paper's gyre, which come with the package, and draw the results."""
+"""Measure the eddies of a channel and of the paper's gyre, tune a coarse channel, and draw the results."""
 
 import argparse
 from pathlib import Path
 
+from . import run_options
 from .invert import conclude
 
 
@@ -15,10 +16,11 @@ def run(arguments: argparse.Namespace) -> int:
     from loky import cpu_count
 
     from .._api.invert import invert
+    from .._api.report import report as draw
+    from .._api.tune import tune
     from .._drawing.figures import save_kappa
-    from .._drawing.report import write_report
     from .._stack import has_dolfin
-    from ..data import CHANNEL, THREE_LAYER
+    from ..data import CHANNEL, COARSE_CHANNEL, THREE_LAYER
 
     runs = {CHANNEL: ("channel.nc", "channel.png", "channel.html")}
     if has_dolfin():
@@ -28,9 +30,15 @@ def run(arguments: argparse.Namespace) -> int:
         output, picture, report = (Path(arguments.output, name) for name in names)
         result = invert(data, coarsen=arguments.coarsen, jobs=min(cpu_count(), 3), output=output)
         save_kappa(result, picture)
-        write_report([result], report)
+        draw(result, report)
         status |= conclude(result, [output, picture, report])
         print()
+
+    output, report = Path(arguments.output, "tuned.nc"), Path(arguments.output, "tuned.html")
+    tuned = tune(COARSE_CHANNEL, CHANNEL, output=output)
+    draw(tuned, report)
+    print("One step of tuning for the same channel at 60 km\n")
+    status |= run_options.conclude(tuned, output, report)
     if not has_dolfin():
-        print("The paper's gyre was left out: its finite elements need DOLFIN, which is not installed.")
+        print("\nThe paper's gyre was left out: its finite elements need DOLFIN, which is not installed.")
     return status

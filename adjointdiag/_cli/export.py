@@ -4,7 +4,7 @@ import argparse
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("result", metavar="RESULT.nc", help="a file that `invert` wrote")
+    parser.add_argument("result", metavar="RESULT.nc", help="a file that `invert` or `tune` wrote")
     parser.add_argument("--to", required=True, metavar="MODEL", help="mitgcm, nemo or mom6")
     parser.add_argument("-o", "--output", required=True, metavar="DIR")
     parser.add_argument(
@@ -13,9 +13,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--coefficient",
         choices=["gm", "redi"],
-        default="gm",
         type=str.lower,
-        help="what the model is to use κ for (default: gm)",
+        help="what the model is to use κ for (default: gm, or whichever was tuned)",
     )
     parser.add_argument("--force", action="store_true", help="export a level that did not converge")
 

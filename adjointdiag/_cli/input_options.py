@@ -18,9 +18,11 @@ def add(parser: argparse.ArgumentParser) -> None:
         metavar="DATA",
         help="NetCDF, HDF5, Zarr or MITgcm's run folder; several make one data set",
     )
-    group = parser.add_argument_group(
-        "reading the data", "adjointdiag inspect shows what is found without these."
-    )
+    add_reading(parser, "reading the data")
+
+
+def add_reading(parser: argparse.ArgumentParser, title: str) -> None:
+    group = parser.add_argument_group(title, "adjointdiag inspect shows what is found without these.")
     group.add_argument(
         "--var",
         action="append",
@@ -59,8 +61,8 @@ def reading(arguments: argparse.Namespace) -> ReadOptions:
     from .._reading import ReadOptions
 
     return ReadOptions(
-        variables=_pairs(arguments.var, "--var", "q=theta"),
-        units=_pairs(arguments.units, "--units", "x=km"),
+        variables=pairs(arguments.var, "--var", "q=theta"),
+        units=pairs(arguments.units, "--units", "x=km"),
         region=arguments.region,
         periodic=arguments.periodic,
         staggering=arguments.staggering,
@@ -68,12 +70,12 @@ def reading(arguments: argparse.Namespace) -> ReadOptions:
     )
 
 
-def _pairs(texts: list[str], option: str, example: str) -> dict[str, str]:
-    pairs: dict[str, str] = {}
+def pairs(texts: list[str], option: str, example: str) -> dict[str, str]:
+    found: dict[str, str] = {}
     for text in texts:
         key, _, value = (part.strip() for part in text.partition("="))
         if not (key and value):
             raise InputError(f"cannot read {option} {text}. Write it as in {option} {example}.")
-        if pairs.setdefault(key, value) != value:
-            raise InputError(f"{option} gives {key} twice, as {pairs[key]} and as {value}. Keep one.")
-    return pairs
+        if found.setdefault(key, value) != value:
+            raise InputError(f"{option} gives {key} twice, as {found[key]} and as {value}. Keep one.")
+    return found

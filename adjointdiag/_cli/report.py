@@ -6,7 +6,12 @@ from .._terminal import printable
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("results", nargs="+", metavar="RESULT.nc", help="files that `invert` wrote")
+    parser.add_argument(
+        "results",
+        nargs="+",
+        metavar="RESULT.nc",
+        help="files that `invert` wrote, or one of `bias` or `tune`",
+    )
     parser.add_argument("-o", "--output", required=True, metavar="REPORT.html")
 
 

@@ -42,18 +42,21 @@ def write_report(
     for i, (result, name) in enumerate(zip(results, names, strict=True), 1):
         parts = _parts(result, alone=len(results) == 1)
         body.append(tag("section", tag("h2", name), *parts, id=f"result-{i}"))
-    body.append(
-        tag("footer", f"adjointdiag {__version__}. The method is Mak, Maddison and Marshall's (2016).")
-    )
+    write_page(f"{TITLE}: {'; '.join(names)}", body, output)
+
+
+def write_page(title: str, body: Sequence[Markup], output: PathLike) -> None:
+    footer = tag("footer", f"adjointdiag {__version__}. The method is Mak, Maddison and Marshall's (2016).")
     head = tag(
         "head",
         tag("meta", charset="utf-8"),
         tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
         tag("meta", content=POLICY, **{"http-equiv": "Content-Security-Policy"}),
-        tag("title", f"{TITLE}: {'; '.join(names)}"),
+        tag("title", title),
         tag("style", Markup(files(__package__).joinpath("report.css").read_text(encoding="utf-8"))),
     )
-    write_text(f"<!doctype html>\n{tag('html', head, tag('body', tag('main', *body)), lang='en')}\n", output)
+    page = tag("html", head, tag("body", tag("main", *body, footer)), lang="en")
+    write_text(f"<!doctype html>\n{page}\n", output)
 
 
 def _parts(result: xr.Dataset, *, alone: bool) -> Iterator[Markup]:

@@ -48,7 +48,7 @@ def convergence(results: Sequence[xr.Dataset], names: Sequence[str]) -> Markup:
     hints = tag(
         "p", " ".join(dict.fromkeys(line for result in results for line in caveats(result))), class_="note"
     )
-    return _notice(kind, verdict, tag("ul", *notes), hints, id="convergence")
+    return notice(kind, verdict, tag("ul", *notes), hints, id="convergence")
 
 
 def noise_warning(results: Sequence[xr.Dataset], names: Sequence[str]) -> Markup:
@@ -68,7 +68,7 @@ def noise_warning(results: Sequence[xr.Dataset], names: Sequence[str]) -> Markup
         "These fits are closer to the force function than the data know it, so part of each map fits noise. "
         "Judge them by the error out of sample."
     )
-    return _notice("caution", "Below the sampling noise.", tag("p", advice), tag("ul", *notes), id="noise")
+    return notice("caution", "Below the sampling noise.", tag("p", advice), tag("ul", *notes), id="noise")
 
 
 def _span(results: Sequence[xr.Dataset], name: str, factor: float = 100) -> str:
@@ -95,5 +95,5 @@ def _merits(results: Sequence[xr.Dataset]) -> tuple[str, bool]:
     return f"{';' if sound else ', but'} {', and '.join(parts)}.", sound
 
 
-def _notice(kind: str, verdict: str, *details: Markup, id: str) -> Markup:
+def notice(kind: str, verdict: str, *details: Markup, id: str) -> Markup:
     return tag("section", tag("p", verdict, class_="verdict"), *details, class_=f"notice {kind}", id=id)

@@ -5,6 +5,7 @@ import xarray as xr
 
 from .._errors import InputError
 from .._fitting.given import recorded
+from .._grid.levels import level_thickness
 from .._models.coefficient import Coefficient
 from .._reading import Source
 from .._results.table import flagged
@@ -35,7 +36,7 @@ def prepare(result: xr.Dataset, grid: Source | None, *, force: bool) -> tuple[Co
         wraps = grid.periodic[1]
     if depths is not None and len(depths) > 1:
         order = np.argsort(depths)
-        values, wet, thickness = values[order], wet[order], _thickness(depths[order])
+        values, wet, thickness = values[order], wet[order], level_thickness(depths[order])
     else:
         downward = slice(None, None, -1 if "floor first" in vertical else 1)
         values, wet, thickness = values[downward], wet[downward], np.ones(len(values))
@@ -89,14 +90,6 @@ def _on_grid(
     frame = grid.frame()
     values, share = (upright(frame.wrap(u, ["level"])).values for u in (values, share))
     return values, share > 0.25, depths
-
-
-def _thickness(depths: Array) -> Array:
-    """Of levels whose centres lie at these depths: exact if each lies midway between its top and bottom."""
-    edges = [0.0]
-    for depth in depths:
-        edges.append(2 * depth - edges[-1])
-    return np.diff(edges) if (np.diff(edges) > 0).all() else np.gradient(depths)
 
 
 def _on_the_grid(result: xr.Dataset) -> list[str]:

@@ -15,7 +15,7 @@ from typing import IO
 import numpy as np
 
 from .._errors import InputError
-from .._files import atomic, located
+from .._files import atomic, located, locked
 from .._results.dataset import Piece
 from .._types import PathLike
 
@@ -64,7 +64,7 @@ class Checkpoint:
         """Remove this run's jobs, unless a twin of it is still at work."""
         self.release()
         with suppress(OSError), (self._folder / _LOCK).open("a+b") as lock:
-            if _locked(lock, fcntl.LOCK_EX):
+            if locked(lock, fcntl.LOCK_EX):
                 for file in self._folder.glob("*.npz"):
                     file.unlink()
                 (self._folder / _LOCK).unlink()
@@ -79,21 +79,13 @@ class Checkpoint:
             with suppress(OSError):
                 self._folder.mkdir(parents=True, exist_ok=True)
                 self._claim = (self._folder / _LOCK).open("a+b")
-                _locked(self._claim, fcntl.LOCK_SH)
+                locked(self._claim, fcntl.LOCK_SH)
 
     def _runs(self) -> list[Path]:
         return [path for path in self._root.glob("*") if re.fullmatch("[0-9a-f]{16}-[0-9a-f]{16}", path.name)]
 
     def _path(self, job: str) -> Path:
         return self._folder / (re.sub(r"\W+", "-", job) + ".npz")
-
-
-def _locked(file: IO[bytes], kind: int) -> bool:
-    try:
-        fcntl.flock(file, kind | fcntl.LOCK_NB)
-    except OSError as error:  # some cluster file systems have no locks
-        return not isinstance(error, BlockingIOError)
-    return True
 
 
 def read(path: Path) -> Piece:

@@ -69,7 +69,7 @@ class Seawater:
             )
         import gsw
 
-        return GRAVITY * (1 - gsw.rho(*self._teos(means), _decibars(depth)) / DENSITY)
+        return GRAVITY * (1 - gsw.rho(*self._teos(means), decibars(depth)) / DENSITY)
 
     def slopes(self, means: list[Array], depth: float) -> list[Array]:
         """The derivative of buoyancy by each tracer."""
@@ -95,8 +95,7 @@ class Seawater:
         import gsw
 
         temperature, salinity = means
-        celsius = np.where(temperature > 150, temperature - 273.15, temperature)
-        salinity = np.maximum(salinity * _to_grams(salinity), 0.0)
+        celsius, salinity = in_celsius(temperature), np.maximum(in_grams(salinity), 0.0)
         if self.kinds.get("salinity") != "absolute":
             salinity = gsw.SR_from_SP(salinity)
         return salinity, celsius if self.kinds.get("temperature") == "conservative" else gsw.CT_from_pt(
@@ -104,10 +103,18 @@ class Seawater:
         )
 
 
+def in_celsius(temperature: Array) -> Array:
+    return np.where(temperature > 150, temperature - 273.15, temperature)
+
+
+def in_grams(salinity: Array) -> Array:
+    return salinity * _to_grams(salinity)
+
+
 def _to_grams(salinity: Array) -> float:
     """The reader makes a fraction of a salinity with units, and leaves alone one that is labelled 1."""
     return 1.0 if (salinity > 1).any() else 1e3
 
 
-def _decibars(depth: float) -> float:
+def decibars(depth: Array | float) -> Array | float:
     return DENSITY * GRAVITY * depth / 1e4

@@ -18,7 +18,7 @@ from .._observing import Observer
 from .._reading import Source, limits
 from .._types import Array, PathLike
 from .._version import __version__
-from .schema import FORMAT_VERSION, MAP, VARIABLES, describe
+from .schema import FORMAT_VERSION, MAP, TUNING_FILES, TUNING_VERSION, VARIABLES, describe
 
 Piece: TypeAlias = dict[str, Array]
 """Some variables of a result, for some of its levels and layers, on the bare grid."""
@@ -153,8 +153,21 @@ def versions() -> dict[str, str]:
 
 
 def open_result(path: PathLike) -> xr.Dataset:
-    """Read a file that ``invert`` wrote, in this release or any earlier one, into memory."""
-    return _checked(load(path), path)
+    """Read what ``invert``, ``bias``, ``predict`` or ``tune`` wrote, in this release or an earlier one."""
+    result = load(path)
+    return result if is_of_tuning(result) else _checked(result, path)
+
+
+def is_of_tuning(result: object) -> bool:
+    return isinstance(result, xr.Dataset) and result.attrs.get("adjointdiag_file") in TUNING_FILES
+
+
+def as_any_result(given: xr.Dataset | PathLike, *, kappa_only: bool = False) -> xr.Dataset:
+    """The same as :func:`as_result`, unless ``bias``, ``predict`` or ``tune`` made it."""
+    if not isinstance(given, str | os.PathLike):
+        return given if is_of_tuning(given) else as_result(given)
+    result = load(given, kappa_only=kappa_only)
+    return result if is_of_tuning(result) else as_result(_checked(result, given))
 
 
 def _checked(result: xr.Dataset, path: PathLike) -> xr.Dataset:
@@ -217,11 +230,10 @@ def load(path: PathLike, *, kappa_only: bool = False) -> xr.Dataset:
         message = f"cannot read {path}: it is truncated, damaged or not NetCDF ({error}). {_WHICH_FILE}"
         raise InputError(message) from error
     version = dataset.attrs.get("format_version", 0)
-    if "adjointdiag_file" in dataset.attrs and not any(
-        np.array_equal(version, n + 1) for n in range(FORMAT_VERSION)
-    ):
+    newest = TUNING_VERSION if is_of_tuning(dataset) else FORMAT_VERSION
+    if "adjointdiag_file" in dataset.attrs and not any(np.array_equal(version, n + 1) for n in range(newest)):
         raise InputError(
-            f"{path} has format_version {version}, and this release reads up to {FORMAT_VERSION}. "
+            f"{path} has format_version {version}, and this release reads up to {newest}. "
             "Upgrade adjointdiag."
         )
     return dataset

@@ -195,6 +195,8 @@ def test_the_demo_leaves_a_result_a_picture_and_a_report(tmp_path):
     assert main(["demo", "-o", str(tmp_path), "--coarsen", "4"]) == 0
     assert ad.open_result(tmp_path / "channel.nc")["converged"].values.tolist() == [True] * 8
     gyre, channel = {"result.nc", "kappa.png", "report.html"}, {"channel.nc", "channel.png", "channel.html"}
+    channel |= {"tuned.nc", "tuned.html"}
+    assert ad.open_result(tmp_path / "tuned.nc")["status"] == "predicted"
     assert {path.name for path in tmp_path.iterdir()} == (gyre | channel if has_dolfin() else channel)
     if has_dolfin():
         assert ad.open_result(tmp_path / "result.nc")["kappa"].shape == (3, 65, 65)

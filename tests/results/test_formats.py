@@ -13,6 +13,7 @@ from adjointdiag._cli import main
 from adjointdiag._fitting import checkpoint
 from adjointdiag._results.dataset import load
 from tests.synthetic import distance
+from tests.tuning import ocean
 from tests.volumes import channel, part
 
 SAMPLES = Path(__file__).parents[1] / "samples"
@@ -76,3 +77,23 @@ def test_a_result_comes_back_from_its_file_unchanged(gyre_with_blocks, tmp_path)
     xr.testing.assert_identical(ad.open_result(path), result)
     if shutil.which("ncdump"):
         assert "kappa(interface, y, x)" in subprocess.check_output(["ncdump", "-h", path], text=True)
+
+
+@pytest.mark.parametrize("kind", ["bias", "prediction", "tuning"])
+def test_a_version_1_file_of_tuning_opens_whole_and_draws(kind, tmp_path):
+    path = SAMPLES / f"{kind}_v1.nc"
+    xr.testing.assert_identical(ad.open_result(path), xr.load_dataset(path))
+    assert main(["report", str(path), "-o", str(tmp_path / "report.html")]) == 0
+    assert main(["export", str(path), "--to", "nemo", "-o", str(tmp_path)]) == (0 if kind == "tuning" else 2)
+    ad.open_result(path).assign_attrs(format_version=2).to_netcdf(tmp_path / "later.nc")
+    with pytest.raises(ad.InputError, match="Upgrade"):
+        ad.open_result(tmp_path / "later.nc")
+
+
+def test_a_version_1_journal_resumes(tmp_path):
+    """Its one round failed, so there is no run to keep with it."""
+    first, work = ocean.write_run(tmp_path / "first"), shutil.copytree(SAMPLES / "work_v1", tmp_path / "work")
+    wanted = ocean.climatology(*ocean.state(lat=ocean.LAT + 1))
+    with pytest.warns(ad.ConvergenceWarning):
+        result = ad.tune(first, wanted, run="exit 1", rounds=1, work=work)
+    assert result.round_outcome.item() == "failed" and not (work / "round_1").exists()

@@ -1,0 +1,61 @@
+import os
+import warnings
+from collections.abc import Mapping
+from typing import Any, Literal
+
+import xarray as xr
+
+from .._errors import InputWarning
+from .._files import write_netcdf
+from .._reading import Data, ReadOptions
+from .._tuning.coarse_model import CoarseModel
+from .._tuning.datasets import Outcome, prediction_dataset
+from .._tuning.prediction import doubts, given_kappa
+from .._tuning.run import Run, check_output
+from .._tuning.settings import check_names
+from .._tuning.target import Target
+from .._types import Array, PathLike
+
+
+def predict(
+    run: Data,
+    kappa: float | Array | xr.DataArray | xr.Dataset | PathLike,
+    target: Data | None = None,
+    *,
+    coefficient: Literal["gm", "redi"] | None = None,
+    physics: Mapping[str, Any] | None = None,
+    reading: ReadOptions | None = None,
+    output: PathLike | None = None,
+) -> xr.Dataset:
+    """The mean that a coarse run would have had with another κ, from its linearised equations.
+
+    Args:
+        run: The run's folder or files, with its mean temperature, salinity and velocity.
+        kappa: In m²/s: a number, a result of ``invert`` or ``tune``, the model's own κ file, or an array on
+            the run's tracer points with the top level first.
+        target: As for ``bias``, to give the bias before and after.
+        coefficient: Which of the run's coefficients κ replaces. By default GM's, or whatever was tuned.
+        physics: Settings of the run that its files lack, as in ``{"viscosity": 1e3}``.
+        reading: What the run's files do not say for themselves.
+        output: A NetCDF file to write.
+
+    Returns:
+        The predicted ``temperature`` and ``salinity``. If κ is too far from the run's for the prediction to
+        hold, ``in_range`` is false, and there is an ``InputWarning``.
+    """
+    given, coarse = check_names(physics), Run.read(run, reading)
+    check_output(output, [coarse], target, kappa if isinstance(kappa, str | os.PathLike) else None)
+    model = CoarseModel.of(coarse, given)
+    fields = given_kappa(kappa, coarse, coefficient)
+    goal = None if target is None else Target.read(target, coarse)
+    mean = model.predict(fields)
+    result = prediction_dataset(model, goal, Outcome(fields, mean.tracers, model.transports(mean, fields)))
+
+    too_far, unstable = doubts(model, fields)
+    result["in_range"] = (), not too_far, {"long_name": "whether kappa is near enough to the run's to judge"}
+    result.attrs["remarks"] = "\n".join(too_far + unstable)
+    for doubt in too_far + unstable:
+        warnings.warn(doubt, InputWarning, stacklevel=2)
+    if output is not None:
+        write_netcdf(result, output)
+    return result

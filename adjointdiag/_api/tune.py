@@ -1,0 +1,122 @@
+import sys
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from numbers import Integral
+from pathlib import Path
+from typing import Any, Literal
+
+import xarray as xr
+
+from .. import _loading, _terminal
+from .._errors import ConvergenceWarning, InputError, InputWarning
+from .._files import write_netcdf
+from .._plugins import Closure
+from .._reading import Data, ReadOptions
+from .._results.tuning import FLAGGED, verdict
+from .._tuning.controls import Exponential
+from .._tuning.loop import Loop, Tuning
+from .._tuning.options import Options
+from .._tuning.run import Run, check_output, check_outside, separate
+from .._tuning.settings import check_names
+from .._tuning.target import Target
+from .._tuning.workspace import Command, workspace
+from .._types import PathLike
+
+
+def tune(
+    runs: Data | Sequence[Data],
+    target: Data,
+    *,
+    run: str | Callable[[Path], xr.Dataset | None] | None = None,
+    rounds: int | None = None,
+    work: PathLike | None = None,
+    coefficient: Literal["gm", "redi", "both"] = "gm",
+    lower_bound: float | None = None,
+    upper_bound: float | None = None,
+    closure: Closure | str | None = None,
+    physics: Mapping[str, Any] | None = None,
+    reading: ReadOptions | None = None,
+    optimiser: Literal["l-bfgs-b", "newton-cg"] = "l-bfgs-b",
+    output: PathLike | None = None,
+    progress: bool = True,
+) -> xr.Dataset:
+    """A κ that brings a coarse model's mean state nearer to a target. It is no measurement of the eddies.
+
+    Without ``run``, this takes one step, for you to run. With it, it steps and runs the model in turn.
+
+    Args:
+        runs: A coarse run's folder or files, or a list of runs. The one nearest the target is the start.
+        target: An eddying run, or a climatology. It may have its own grid, its own depths, and gaps.
+        run: A shell command that runs the model to its end in the current folder, or a function that does
+            so in the folder that it is given. A function may return the means as a Dataset.
+        rounds: How many times to run the model, at most. The default is 3.
+        work: The folder in which each run gets one of its own. Repeat a call to resume it.
+        coefficient: Which of the model's coefficients to tune.
+        lower_bound: On κ, in m²/s.
+        upper_bound: The same. κ also stays within what the run's time step can bear.
+        closure: A formula for κ, as for ``invert``. By default ln κ is a smooth field.
+        physics: Settings of the run that its files lack, as in ``{"viscosity": 1e3}``.
+        reading: What the runs' files do not say for themselves.
+        optimiser: For each step.
+        output: A NetCDF file to write.
+        progress: Show it on standard error.
+
+    Returns:
+        ``kappa`` as the model reads it, the bias before and after, and that of each round. After runs, κ is
+        that of the best. If none was better than the start, or a lone step did not converge, there is a
+        ``ConvergenceWarning``.
+    """
+    _check_loop(run, rounds, work)
+    formula = Exponential() if closure is None else _loading.closure(closure)
+    options, given = Options(coefficient, formula, lower_bound, upper_bound, optimiser), check_names(physics)
+    made = [Run.read(each, reading) for each in separate(runs)]
+    check_output(output, made, target)
+    check_outside(work, made)
+    tuning = Tuning.of(made, Target.read(target, made[0]), options, given, reading)
+
+    if run is None or work is None:
+        with _terminal.progress(1, show=progress) as update:
+            result = tuning.one_step(lambda what: update(0, what))
+    else:
+        result = _loop(tuning, run, rounds or 3, work, progress)
+    if output is not None:
+        write_netcdf(result, output)
+    if result["status"] in FLAGGED:
+        warnings.warn(verdict(result), ConvergenceWarning, stacklevel=2)
+    elif result["status"] == "within noise":
+        warnings.warn(verdict(result), InputWarning, stacklevel=2)
+    return result
+
+
+def _check_loop(run: Command | None, rounds: int | None, work: PathLike | None) -> None:
+    if run is None:
+        if rounds is not None or work is not None:
+            raise InputError("--rounds and --work go with --run COMMAND. Without it, tune takes one step.")
+    elif not (callable(run) or (isinstance(run, str) and run.strip())):
+        raise InputError(f"run must be a shell command or a function, not {run!r}.")
+    elif work is None:
+        raise InputError("--run needs --work DIR, a folder for the new runs.")
+    elif rounds is not None and not (isinstance(rounds, Integral) and rounds > 0):
+        raise InputError(f"--rounds must be a whole number from 1, not {rounds!r}.")
+
+
+def _loop(tuning: Tuning, command: Command, rounds: int, work: PathLike, progress: bool) -> xr.Dataset:
+    def tell(line: str) -> None:
+        if progress:
+            print(_terminal.printable(line), file=sys.stderr, flush=True)
+
+    for line in tuning.start.settings.assumptions:  # before hours are spent on them
+        tell(line)
+    with (
+        workspace(work, tuning.start.run, tuning.identity()) as folders,
+        _terminal.progress(rounds, show=progress) as update,
+    ):
+
+        def say(number: int, what: str) -> None:
+            update(number - 1, f"round {number} of {rounds}: {what}")
+
+        try:
+            return Loop(tuning, folders, command, say, tell).run(rounds)
+        except KeyboardInterrupt as interrupt:
+            interrupt.add_note(f"The finished runs are kept in {work}. Repeat the command to resume.")
+            raise

@@ -1,0 +1,47 @@
+"""What ``bias``, ``predict`` and ``tune`` share."""
+
+import argparse
+from typing import TYPE_CHECKING
+
+from .._terminal import printable
+from . import input_options
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def add(parser: argparse.ArgumentParser, runs: str, *, needs_target: bool = True) -> None:
+    parser.add_argument("runs", nargs="+", metavar="RUN", help=runs)
+    parser.add_argument(
+        "--target",
+        nargs="+",
+        action="extend",
+        required=needs_target,
+        metavar="DATA",
+        help="an eddying run or a climatology, on any grid and depths",
+    )
+    input_options.add_reading(parser, "reading the run")
+
+
+def add_physics(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--physics",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="a setting of the run that its files lack, as in viscosity=1e3 or kappa_gm=FILE; repeatable",
+    )
+
+
+def physics(arguments: argparse.Namespace) -> dict[str, str]:
+    return input_options.pairs(arguments.physics, "--physics", "viscosity=1e3")
+
+
+def conclude(result: "xr.Dataset", *written: object) -> int:
+    """Print the closing tables, and return the exit status."""
+    from .._results.tuning import FLAGGED, summary
+
+    print(summary(result))
+    if names := [str(name) for name in written if name is not None]:
+        print(printable(f"\nWrote {', '.join(names)}"))
+    return 3 if "status" in result and result["status"] in FLAGGED else 0

@@ -1,0 +1,47 @@
+"""Find a κ that brings a coarse model's mean state nearer to a target."""
+
+import argparse
+
+from . import input_options, run_options
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    run_options.add(parser, "a run's folder or files; of several runs, the best is the start")
+    parser.add_argument("-o", "--output", required=True, metavar="TUNED.nc")
+    parser.add_argument(
+        "--coefficient", choices=["gm", "redi", "both"], default="gm", type=str.lower, help="(default: gm)"
+    )
+    parser.add_argument("--lower-bound", type=float, metavar="K", help="on κ, in m²/s")
+    parser.add_argument("--upper-bound", type=float, metavar="K", help="on κ, in m²/s")
+    parser.add_argument("--closure", help="a formula for κ, as for invert (default: ln κ is a smooth field)")
+    run_options.add_physics(parser)
+    parser.add_argument("--optimiser", choices=["l-bfgs-b", "newton-cg"], default="l-bfgs-b", type=str.lower)
+
+    loop = parser.add_argument_group(
+        "running the model", "Without these, tune takes one step for you to run."
+    )
+    loop.add_argument(
+        "--run",
+        dest="command",
+        metavar="COMMAND",
+        help="a shell command that runs the model to its end, in the folder in which it is started",
+    )
+    loop.add_argument("--rounds", type=int, metavar="N", help="at most this many runs (default: 3)")
+    loop.add_argument(
+        "--work", metavar="DIR", help="each run gets a folder in it; repeat the command to resume"
+    )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from .._api.tune import tune
+
+    plain = "rounds", "work", "coefficient", "lower_bound", "upper_bound", "closure", "optimiser", "output"
+    result = tune(
+        arguments.runs,
+        arguments.target,
+        run=arguments.command,
+        physics=run_options.physics(arguments),
+        reading=input_options.reading(arguments),
+        **{name: getattr(arguments, name) for name in plain},
+    )
+    return run_options.conclude(result, arguments.output)

@@ -1,0 +1,40 @@
+"""A tuned κ is already on the model's points, so it is written as it is."""
+
+import xarray as xr
+
+from .._errors import InputError
+from .._models import Model
+from .._models.coefficient import Coefficient
+from .._results.tuning import NOT_A_MEASUREMENT, tuned_coefficients, verdict
+from .regrid import upright
+
+
+def tuned_fields(
+    tuned: xr.Dataset, model: Model, coefficient: str | None, *, force: bool
+) -> tuple[dict[str, Coefficient], list[str]]:
+    """The field of each coefficient that is asked for, and what the user must be told."""
+    if tuned.attrs["adjointdiag_file"] != "tuning":
+        raise InputError("this file has no κ to export. Give one that invert or tune wrote.")
+    fields = coefficients_of(tuned)
+    if coefficient is not None:
+        if coefficient not in fields:
+            raise InputError(f"this κ was tuned as {' and '.join(fields)}, not as {coefficient}.")
+        fields = {coefficient: fields[coefficient]}
+    if not (tuned["converged"] or force):
+        raise InputError("the step that gave this κ did not converge. Add --force to export it as it is.")
+    if unread := fields.keys() - model.setup.coefficients:
+        raise InputError(f"{model.name} reads no {unread.pop()} κ from a file. Add --coefficient gm.")
+    notes = [verdict(tuned), NOT_A_MEASUREMENT]
+    if model.setup.reads_a_map and not all(field.flat for field in fields.values()):
+        notes.append("WARNING: it was tuned with depth, so its column mean will not do what was predicted.")
+    return fields, notes
+
+
+def coefficients_of(tuned: xr.Dataset) -> dict[str, Coefficient]:
+    wet, thickness = upright(tuned["volume"]).to_numpy() > 0, tuned["level_thickness"].to_numpy()
+    wraps, bits = "x" in tuned.attrs["periodic"], int(tuned.attrs["bits"])
+    fields = {scheme: upright(tuned[name]).to_numpy() for scheme, name in tuned_coefficients(tuned).items()}
+    return {
+        scheme: Coefficient(kappa, wet, thickness, wraps, bool((kappa == kappa[0]).all()), bits)
+        for scheme, kappa in fields.items()
+    }

@@ -1,0 +1,148 @@
+"""What the results of `bias`, `predict` and `tune` say, for the terminal, the report and `export` alike."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from .._terminal import printable
+from .table import columns
+
+UNITS = {"temperature": "K", "salinity": "psu"}
+NOT_A_MEASUREMENT = (
+    "A tuned κ is not a measurement of the eddies. It also makes up for the model's other errors, so it "
+    "holds only for this model on this grid. To measure the eddies, use invert."
+)
+FLAGGED = "not converged", "not improved"
+"""The values of ``status`` that give exit status 3."""
+
+
+class Table(NamedTuple):
+    title: str
+    headings: Sequence[str]
+    rows: Sequence[Sequence[str]]
+
+
+def kappa_names(coefficients: Sequence[str]) -> dict[str, str]:
+    """The variable that holds each of the coefficients."""
+    return dict(zip(coefficients, ("kappa", "kappa_redi"), strict=False))
+
+
+def tuned_coefficients(result: xr.Dataset) -> dict[str, str]:
+    return kappa_names(result.attrs["coefficient"].split())
+
+
+def tracers_of(result: xr.Dataset) -> list[str]:
+    """Those that were compared with a target."""
+    return list(map(str, result["tracer"].values)) if "tracer" in result.coords else []
+
+
+def _amounts(values: xr.DataArray) -> str:
+    return " and ".join(f"{_number(each)} {UNITS[str(each.tracer.item())]}" for each in values)
+
+
+def _number(value: xr.DataArray | float, style: str = "#.4g") -> str:
+    return format(float(value), style) if np.isfinite(value) else "-"
+
+
+def verdict(result: xr.Dataset) -> str:
+    kind, run = result.attrs["adjointdiag_file"], result.attrs["input"]
+    if kind == "bias":
+        noise = result["noise_rms"]
+        beside = f"The target's own sampling noise is {_amounts(noise)}."
+        if noise.isnull().all():
+            beside = "The target has no independent time means, so its sampling noise is unknown."
+        return f"{run} is {_amounts(result['bias_rms'])} from {result.attrs['target']}, in rms. {beside}"
+    if "bias_rms" not in result:
+        return f"This κ would change the temperature of {run} by {float(result['change_rms']):.3g} K, in rms."
+    before, after = _amounts(result["bias_rms"]), _amounts(result["bias_rms_after"])
+    if kind == "prediction":
+        return f"This κ would take the bias of {run} from {before} to {after}."
+    return {
+        "predicted": f"This κ should take the bias of {run} from {before} to {after}. Run it to see.",
+        "improved": f"This κ took the bias of {run} from {before} to {after}, in a run of the model.",
+        "within noise": f"No step is predicted to lower the bias of {run}, {before}, by more than the noise.",
+        "not improved": f"No run did better than {run}, whose bias is {before}. This κ is that run's own.",
+        "not converged": "The optimiser did not converge, so this κ may be a poor step.",
+    }[str(result["status"].item())]
+
+
+def remarks(result: xr.Dataset) -> list[str]:
+    found = str(result.attrs.get("remarks", "")).splitlines()
+    for name in tracers_of(result):
+        if (share := float(result["coverage"].sel(tracer=name))) < 0.995:
+            found.append(
+                f"The target has a {name} for {share:.0%} of the run's water. The rest does not count."
+            )
+    return found
+
+
+def tables(result: xr.Dataset) -> Iterator[Table]:
+    if tracers_of(result):
+        yield _by_level(result)
+    if result.sizes.get("round"):
+        yield _rounds(result)
+    if "transport_before" in result:
+        yield _transports(result)
+
+
+def after_or_predicted(result: xr.Dataset) -> str:
+    return "after" if "status" in result and result["status"] in ("improved", "not improved") else "predicted"
+
+
+def _by_level(result: xr.Dataset) -> Table:
+    shown = {
+        "bias_rms": "rms",
+        "bias_mean": "mean",
+        "bias_rms_after": f"rms {after_or_predicted(result)}",
+        "noise_rms": "noise",
+    }
+    headings, cells = ["depth, m"], [[*(f"{depth:.0f}" for depth in result["depth"].values), "all"]]
+    for tracer in tracers_of(result):
+        for name, word in shown.items():
+            if name in result and result[name].notnull().any():
+                values = (*result[f"{name}_by_level"].sel(tracer=tracer), result[name].sel(tracer=tracer))
+                headings.append(f"{tracer[0].upper()} {word}, {UNITS[tracer]}")
+                cells.append([_number(value, ".4f") for value in values])
+    return Table("Bias: the run less the target", headings, list(zip(*cells, strict=True)))
+
+
+def _rounds(result: xr.Dataset) -> Table:
+    tracers = tracers_of(result)
+    headings = [
+        f"{name[0].upper()} {word}, {UNITS[name]}" for name in tracers for word in ("predicted", "real")
+    ]
+    rows = [["0", *(text for bias in result["bias_rms"] for text in ("", _number(bias))), "", "start"]]
+    for number in result["round"].values:
+        own = result.sel(round=number)
+        biases = zip(own["round_predicted_rms"], own["round_bias_rms"], strict=True)
+        numbers = [_number(value) for pair in biases for value in pair]
+        rows.append(
+            [str(number), *numbers, f"× {float(own['round_limit']):.2g}", str(own["round_outcome"].item())]
+        )
+    return Table("The bias in each round", ["round", *headings, "longest step", "outcome"], rows)
+
+
+def _transports(result: xr.Dataset) -> Table:
+    shown = {"before": "before", "after": after_or_predicted(result), "target": "target"}
+    shown = {key: word for key, word in shown.items() if result[f"transport_{key}"].notnull().any()}
+    rows = [
+        [f"{name.replace('_', ' ')}, {own['transport_units'].item()}"]
+        + [_number(own[f"transport_{key}"] + 0.0, ".2f") for key in shown]
+        for name in result["transport"].values
+        if (own := result.sel(transport=name))["transport_before"].notnull()
+    ]
+    return Table("The main transports, with GM's flow", ["", *shown.values()], rows)
+
+
+def summary(result: xr.Dataset) -> str:
+    parts = []
+    for title, key in (("Settings", "physics"), ("Assumed", "assumptions")):
+        if lines := str(result.attrs.get(key, "")).splitlines():
+            parts.append("\n  ".join([title, *lines]))
+    parts += [f"{table.title}\n{columns([table.headings, *table.rows])}" for table in tables(result)]
+    closing = [verdict(result), *remarks(result)]
+    if result.attrs["adjointdiag_file"] == "tuning":
+        closing.append(NOT_A_MEASUREMENT)
+    return printable("\n\n".join([*parts, "\n".join(closing)]))

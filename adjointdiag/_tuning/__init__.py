@@ -1,0 +1,1 @@
+"""Tune a coarse model's κ: the real model gives the bias, and its linearised equations the step."""

@@ -1,0 +1,153 @@
+"""A run with all that it takes to linearise about it. Whatever stands in the way is found here."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .. import _models
+from .._dynamics import LinearModel, MeanState, Physics, transports
+from .._errors import InputError, InputWarning
+from .._observing.seawater import Seawater
+from .._reading.conventions import matches
+from .._types import Array
+from .cost import rms
+from .run import Run
+from .seawater import downward
+from .settings import Settings, settings_of
+
+_UNBALANCED = 0.1, 0.3  # the divergent share of the mean flow that is worth a warning, and that is refused
+_LEAK = 0.03  # the share that is refused if the files do not show that the edges are walls
+_UNEVEN = 0.3  # by how much a cell above the floor may differ from its level's thickness
+
+
+@dataclass(frozen=True)
+class CoarseModel:
+    run: Run
+    settings: Settings
+    mean: MeanState
+
+    @classmethod
+    def of(cls, run: Run, given: Mapping[str, Any]) -> CoarseModel:
+        """``given`` overrules the run's own settings."""
+        _check_flow(run)
+        if obstacles := [*run.setup.obstacles(), *_obstacles(run)]:
+            raise InputError(f"the grid of {run.name} cannot be linearised: {'; '.join(obstacles)}.")
+        return cls.with_settings(run, settings_of(run, given))
+
+    @classmethod
+    def with_settings(cls, run: Run, settings: Settings) -> CoarseModel:
+        _check_flow(run)
+        physics, y, buoyancy_by = settings.physics, run.field("y"), _buoyancy_by(run)
+        latitude, northing = (np.radians(y), 111.2e3 * y) if run.source.spherical else (0.0, y)
+        coriolis = physics.f0 + physics.beta * northing + 2 * physics.rotation_rate * np.sin(latitude)
+        convecting = np.nan_to_num(run.field("convecting")) if run.source.has("convecting") else 0 * y
+        transport = _resolved_transport(run, buoyancy_by, physics)
+        return cls(run, settings, MeanState(run.tracers, buoyancy_by, transport, coriolis, convecting))
+
+    @property
+    def physics(self) -> Physics:
+        return self.settings.physics
+
+    @property
+    def assumptions(self) -> list[str]:
+        return [*self.run.source.assumptions, *self.settings.assumptions]
+
+    @cached_property
+    def linear(self) -> LinearModel:
+        return LinearModel(self.run.grid, self.mean, self.physics)
+
+    def forget_factors(self) -> None:
+        """They are by far the largest thing that it holds."""
+        vars(self).pop("linear", None)
+
+    def predict(self, kappa: Mapping[str, Array]) -> MeanState:
+        """The mean that the run would have had with these "gm" and "redi"."""
+        tracers, transport = self.linear.response(
+            {name: new - self.physics.kappa(name) for name, new in kappa.items()}
+        )
+        tracers = {name: self.mean.tracers[name] + change for name, change in tracers.items()}
+        return replace(self.mean, tracers=tracers, transport=self.mean.transport + transport)
+
+    def transports(
+        self, mean: MeanState | None = None, kappa: Mapping[str, Array] | None = None
+    ) -> dict[str, float]:
+        """Those of the run, or of a mean that was predicted for ``kappa``."""
+        mean, grid, gm = mean or self.mean, self.run.grid, (kappa or {}).get("gm", self.physics.kappa_gm)
+        eddies = transports.eddy_transport(grid, mean.tracers, mean.buoyancy_by, gm, self.physics)
+        return transports.main_transports(grid, mean.transport + eddies, mean.tracers["temperature"])
+
+
+def _check_flow(run: Run) -> None:
+    if run.source.flow_name is None:
+        raise InputError(
+            f"{run.name} has no mean velocity on the faces of a C-grid, and the linear model needs it. Save "
+            "its time mean (UVELMASS and VVELMASS in MITgcm), or name it with --var u=NAME --var v=NAME."
+        )
+
+
+def _obstacles(run: Run) -> Iterator[str]:
+    grid, source = run.grid, run.source
+    if not len(grid.edges):
+        yield "it has only one level, and so no isopycnal slopes"
+    if source.is_region:
+        yield "a --region has open edges"
+    # A cell with water below it is whole, unless an ice shelf cuts into it.
+    whole = grid.wet[:-1] & grid.wet[1:] & np.append(grid.wet[:1], grid.wet[:-2], axis=0)[: len(grid.wet) - 1]
+    uneven = grid.cell_thickness[:-1] < (1 - _UNEVEN) * grid.level_thickness[:-1, None, None]
+    if (whole & uneven).sum() > 0.05 * whole.sum():
+        yield "its levels are not flat (remap the means to fixed depths)"
+
+
+def _buoyancy_by(run: Run) -> dict[str, Array]:
+    seawater, grid = Seawater.of(run.source), run.grid
+    if seawater.linear is None:
+        run.source.assume(
+            "The equation of state is TEOS-10 (--var thermal_expansion=NUMBER makes it linear)."
+        )
+    elif "salinity" not in run.tracers and run.source.constant("haline_contraction"):
+        run.source.assume("No salinity was saved, so it is taken to be uniform.")
+    fields = np.array([grid.as_field(run.tracers[name]) for name in seawater.tracers])
+    slopes = np.array([seawater.slopes(list(fields[:, k]), depth) for k, depth in enumerate(grid.depth)])
+    active = {name: grid.in_cells(slopes[:, k]) for k, name in enumerate(seawater.tracers)}
+    return {name: active.get(name, np.zeros(grid.size)) for name in run.tracers}
+
+
+def _resolved_transport(run: Run, buoyancy_by: Mapping[str, Array], physics: Physics) -> Array:
+    """Less whatever fills or drains a column, which a rigid lid cannot hold."""
+    grid, source = run.grid, run.source
+    transport = grid.on_faces(np.array([source.flow(level) for level in downward(source)]))
+    if missing := np.count_nonzero(~np.isfinite(transport)):
+        raise InputError(f"the last mean of {run.name} has no velocity on {missing} faces between wet cells.")
+    if not source.has("cell_thickness"):
+        transport = transport * grid.on_faces(grid.face_thickness)
+    if not 0 < (fastest := abs(transport / grid.face_area).max()) < 20:
+        raise InputError(
+            f"the mean velocity of {run.name} is at most {fastest:g} m/s. Check its units and its files."
+        )
+    if matches(_models.named(source.model_name).includes_gm, str(source.flow_name)):
+        transport = transport - transports.eddy_transport(
+            grid, run.tracers, buoyancy_by, physics.kappa_gm, physics
+        )
+
+    divergent, volume = transports.divergent_part(grid, transport), grid.face_area * grid.faces.distance
+    share = rms(divergent / grid.face_area, volume) / rms(transport / grid.face_area, volume)
+    doubt = f"{share:.0%} of the mean flow of {run.name} fills or drains its columns."
+    may_be_open = any(source.cells(level, flux=False).exposed.any() for level in downward(source))
+    if share > (_LEAK if may_be_open else _UNBALANCED[1]):
+        raise InputError(
+            f"{doubt} A grid with open edges cannot be linearised. If it wraps, add --periodic x; and check "
+            "--staggering."
+        )
+    if may_be_open:
+        source.assume("No water is gained or lost at the edges of the grid, so they are taken to be walls.")
+    if share > _UNBALANCED[0]:
+        warnings.warn(
+            f"{doubt} That part is left out. Save transports, not velocities.", InputWarning, stacklevel=2
+        )
+    return transport - divergent

@@ -1,0 +1,146 @@
+"""One coefficient as a function of the optimiser's variables: a closure, kept within limits."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.optimize
+import scipy.sparse as sp
+
+from .._errors import InputError
+from .._plugins import Closure, Control, Expression, Fields
+from .._stack import ufl
+from .._tape.forms import Variables, call_closure
+from .._tape.signature import check_controls
+from .._tape.volumes.space import CentreSpace
+from .._types import Array
+from .run import Run
+
+_SHOULDER = 0.07  # of the range between the limits, in ln κ, over which κ levels off towards each
+
+
+class Exponential(Closure):
+    """κ = exp ξ, so that smoothing and damping act on ratios."""
+
+    controls = (Control(units="1"),)
+
+    def diffusivity(self, xi: Expression, fields: Fields) -> Expression:
+        return ufl.exp(xi)
+
+
+@dataclass(frozen=True)
+class Window:
+    """In each cell: where a step starts, and how low and how high it may take κ."""
+
+    centre: Array
+    lower: Array
+    upper: Array
+
+    @property
+    def shoulders(self) -> tuple[Array, Array]:
+        """Between these, κ is the closure's own."""
+        margin = (self.upper / self.lower) ** _SHOULDER
+        return self.lower * margin, self.upper / margin
+
+
+class Controls:
+    """The variables x are the closure's controls, scaled so that a change of 1 changes κ about e times."""
+
+    def __init__(self, closure: Closure, run: Run, window: Window, as_map: bool) -> None:
+        check_controls(closure)
+        grid, space = run.grid, CentreSpace(run.grid, np.ones(run.grid.size, bool), run.grid.volume)
+        controls, _, kappa = call_closure(closure, space, _variables(run), run.tracers["temperature"])
+        if kappa.ufl_shape:
+            raise InputError(f"the closure {closure.name} gives a tensor, and a model reads one number.")
+        self.window, self._as_map, self._column = window, as_map, grid.column
+        self._formula = space.values(kappa, controls)
+        self.load = space.values(_limited(kappa, window, space), controls)
+        """κ in each cell, from the values of the controls there."""
+
+        shared = [_sharing(control, run, as_map) for control in closure.controls]
+        self.parts = [sp.csr_array((np.ones(grid.size), (np.arange(grid.size), own))) for own in shared]
+        """For each control, from its variables to the cells."""
+        self.smoothed = [not control.scalar for control in closure.controls]
+        xi = self._nearest(closure, sp.block_diag(self.parts, format="csr"))
+        scales = self._scales(closure, sp.block_diag(self.parts, format="csr") @ xi)
+        self.spread = sp.block_diag(
+            [s * part for s, part in zip(scales, self.parts, strict=True)], format="csr"
+        )
+        self.start = xi / np.repeat(scales, [part.shape[1] for part in self.parts])
+        """The x whose κ is nearest to the run's."""
+        if as_map and not self._is_a_map(self.kappa(self.start)):
+            raise InputError(
+                f"this model reads one map of κ, and the closure {closure.name} varies with depth."
+            )
+
+    def kappa(self, x: Array) -> Array:
+        return self.load.value(self.spread @ x)
+
+    def _is_a_map(self, kappa: Array) -> bool:
+        first, same = np.unique(self._column, return_index=True, return_inverse=True)[1:]
+        return np.allclose(kappa, kappa[first][same], rtol=1e-6)
+
+    def _nearest(self, closure: Closure, spread: sp.csr_array) -> Array:
+        """In least squares on asinh κ, which is a logarithm that allows κ ≤ 0."""
+        wanted = np.arcsinh(self.window.centre)
+
+        def misses(xi: Array) -> Array:
+            return np.arcsinh(self._formula.value(spread @ xi)) - wanted
+
+        def slopes(xi: Array) -> sp.csr_array:
+            scale = sp.diags_array(1 / np.hypot(1, self._formula.value(spread @ xi)))
+            return scale @ self._formula.jacobian(spread @ xi) @ spread
+
+        def uniform(value: float) -> Array:
+            values = [value if control.initial is None else control.initial for control in closure.controls]
+            return np.repeat(np.array(values, float), [part.shape[1] for part in self.parts])
+
+        def badness(xi: Array) -> float:
+            return float(np.nan_to_num(np.sum(misses(xi) ** 2), nan=np.inf, posinf=np.inf))
+
+        with np.errstate(all="ignore"):
+            first = min(map(uniform, np.outer(10.0 ** np.arange(-12, 13), [1, -1]).ravel()), key=badness)
+            if badness(first) == np.inf:
+                raise InputError(f"the closure {closure.name} is not finite on this run for any uniform ξ.")
+            return scipy.optimize.least_squares(misses, first, slopes, x_scale="jac", max_nfev=50).x
+
+    def _scales(self, closure: Closure, values: Array) -> Array:
+        slopes = self._formula.jacobian(values) @ sp.kron(
+            sp.eye_array(len(self.parts)), np.ones((len(self._column), 1))
+        )
+        sizes = np.sqrt(np.mean((slopes.toarray() / self.window.centre[:, None]) ** 2, axis=0))
+        for control, size in zip(closure.controls, sizes, strict=True):
+            if not 0 < size < np.inf:
+                raise InputError(
+                    f"the κ of the closure {closure.name} does not change with {control.name} here."
+                )
+        return 1 / sizes
+
+
+def _limited(kappa: Expression, window: Window, space: CentreSpace) -> Expression:
+    """The limits are part of the tape, so the step that is predicted is the step that is taken."""
+    lower, upper = space.function(window.lower), space.function(window.upper)
+    low, high = map(space.function, window.shoulders)
+    below = low - (low - lower) * ufl.tanh(ufl.Min((low - kappa) / (low - lower), 20.0))
+    above = high + (upper - high) * ufl.tanh(ufl.Min((kappa - high) / (upper - high), 20.0))
+    return ufl.conditional(ufl.lt(kappa, low), below, ufl.conditional(ufl.gt(kappa, high), above, kappa))
+
+
+def _sharing(control: Control, run: Run, as_map: bool) -> Array:
+    """For each cell, the number of the variable that it takes."""
+    grid = run.grid
+    labels = (0 if as_map else grid.level) * grid.plane.area.size + (0 if control.scalar else grid.column)
+    return np.unique(grid.in_cells(0) + labels, return_inverse=True)[1]
+
+
+def _variables(run: Run) -> Variables:
+    own = {"depth": run.grid.depth[run.grid.level], **run.tracers}
+
+    def has(name: str) -> bool:
+        return name in own or run.source.has(name)
+
+    def values(name: str) -> Array:
+        if not has(name):
+            raise InputError(f"it needs {name!r}, which {run.name} lacks. Save its time mean.")
+        return own[name] if name in own else run.field(name)
+
+    return Variables(has, values)

@@ -1,0 +1,108 @@
+"""A field that the user gives for a run: a number, an array, a result, or a file that the model reads."""
+
+import os
+from itertools import pairwise
+from numbers import Real
+
+import h5py
+import numpy as np
+import xarray as xr
+
+from .._errors import InputError
+from .._export.field import prepare
+from .._export.regrid import upright
+from .._files import located
+from .._mesh.blocks import filled
+from .._reading import in_si
+from .._results.dataset import as_result, load
+from .._types import Array, PathLike
+from .run import Run
+
+_NAMES = "kappa", "khth"
+
+
+def read_field(given: object, run: Run, units: str, *names: str, label: str = "the field") -> Array:
+    """In the run's wet cells, in those SI units. ``names`` are what a file may call it, the best first."""
+    if isinstance(given, str | os.PathLike):
+        label, given = os.fspath(given), from_file(given, run)
+    if isinstance(given, xr.Dataset) and given.attrs.get("adjointdiag_file") == "result":
+        values = _from_result(given, run)
+    elif isinstance(given, xr.Dataset | xr.DataArray):
+        array = _variable(given, (*names, *_NAMES), label)
+        values = in_si(array, _from_labelled(array, run, label), units)
+    elif isinstance(given, Real | np.ndarray):
+        values = _from_array(np.asarray(given, float), run, label)
+    else:
+        raise InputError(
+            f"a field is a number, an array, a result or a file, and not a {type(given).__name__}."
+        )
+    if bad := np.count_nonzero(~((values >= 0) & (values < np.inf))):
+        raise InputError(
+            f"{label} is negative or missing in {bad} of the {len(values)} wet cells of {run.name}."
+        )
+    return values
+
+
+def from_file(name: PathLike, run: Run) -> xr.Dataset | Array:
+    path = located(name)
+    if not path.is_file():
+        raise InputError(f"{path} is neither a number nor a file.")
+    try:
+        with path.open("rb") as stream:
+            is_netcdf = stream.read(3) == b"CDF" or h5py.is_hdf5(path)
+        own = None if is_netcdf else run.setup.read_kappa(path, run.geometry)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}.") from error
+    return load(path) if own is None else own
+
+
+def _from_result(result: xr.Dataset, run: Run) -> Array:
+    """What `invert` fitted, just as `export` would write it for this grid."""
+    field, _ = prepare(as_result(result), run.source, force=False)
+    nodes = upright(run.labelled(np.arange(run.grid.plane.area.size).reshape(run.grid.plane.shape))).values
+    values = np.empty((len(field.values), run.grid.plane.area.size))
+    values[:, nodes.ravel()] = field.values.reshape(len(values), -1)
+    return run.grid.in_cells(values.reshape(-1, *run.grid.plane.shape))
+
+
+def _variable(data: xr.Dataset | xr.DataArray, names: tuple[str, ...], label: str) -> xr.DataArray:
+    if isinstance(data, xr.DataArray):
+        return data
+    maps = [str(name) for name, variable in data.items() if variable.ndim >= 2]
+    if chosen := [name for name in names if name in data] or (maps if len(maps) == 1 else []):
+        return data[chosen[0]]
+    raise InputError(
+        f"{label} has no variable called {' or '.join(names)}. It has {', '.join(maps) or 'no map'}."
+    )
+
+
+def _from_labelled(array: xr.DataArray, run: Run, label: str) -> Array:
+    """By its coordinates if it has the run's, and otherwise by position."""
+    frame, array = run.source.frame(), array.squeeze(drop=True)
+    if not {*frame.dims} <= {*array.dims}:
+        return _from_array(array.to_numpy().astype(float), run, label)
+    for dim in {*array.dims} - {*frame.dims}:
+        if dim in array.coords and np.allclose(
+            np.sort(abs(array[dim].values))[0], run.grid.depth[0], rtol=0.01
+        ):
+            array = array.sortby(abs(array[dim]))
+    return _from_array(frame.arrange(frame.unwrap(array)), run, label)
+
+
+def _from_array(values: Array, run: Run, label: str) -> Array:
+    shape = run.geometry.shape
+    if values.shape == shape[:1]:
+        values = values[:, None, None]
+    elif values.shape not in ((), shape[1:], shape):
+        raise InputError(f"{label} has the shape {values.shape}, and the grid of {run.name} has {shape}.")
+    return run.from_files(values)
+
+
+def everywhere(kappa: Array, run: Run) -> xr.DataArray:
+    """On the run's own coordinates. Land takes κ from the water above it, or else from the nearest."""
+    field = run.grid.as_field(kappa)
+    for above, level in pairwise(field):
+        np.copyto(level, above, where=np.isnan(level))
+    for below, level in pairwise(field[::-1]):  # under an ice shelf
+        np.copyto(level, below, where=np.isnan(level))
+    return run.labelled(np.array([filled(level, np.isfinite(level)) for level in field]))

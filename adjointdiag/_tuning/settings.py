@@ -1,0 +1,191 @@
+"""A run's physics: what the user gives, else what the run's own settings say, else what must be assumed."""
+
+import difflib
+import re
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from .._dynamics import Physics
+from .._errors import InputError, InputWarning
+from .._models.setup import KAPPA_FILE, Setting
+from .._reading import units
+from .._results.dataset import load
+from .._results.tuning import tuned_coefficients
+from .._types import Array
+from .kappa_files import read_field
+from .run import YEAR, Run
+
+SETTINGS = {setting.name: setting for setting in fields(Physics)}
+_EARTH = 7.2921e-5, 2e-11  # Ω, and a typical β
+_MAY_BE_NEGATIVE = "f0", "beta", "rotation_rate"
+_POSITIVE = "max_slope", "taper_width", "time_step", "adjustment_time"
+
+
+@dataclass(frozen=True)
+class Settings:
+    physics: Physics
+    lines: list[str]
+    """Each value that was given or read, with its source."""
+    assumptions: list[str]
+
+
+def check_names(given: Mapping[str, Any] | None) -> dict[str, Any]:
+    if not isinstance(given, Mapping | None):
+        raise InputError("physics must map names to values, as in {'viscosity': 1000}.")
+    for name in given or ():
+        if name not in SETTINGS:
+            close = difflib.get_close_matches(str(name).lower(), SETTINGS, 1)
+            hint = f"Did you mean {close[0]}?" if close else f"The names are {', '.join(SETTINGS)}."
+            raise InputError(f"--physics has no {name!r}. {hint}")
+    return dict(given or {})
+
+
+def settings_of(run: Run, given: Mapping[str, Any]) -> Settings:
+    found = _from_the_run(run, given) | {name: Setting(value, "--physics") for name, value in given.items()}
+    found |= _from_kappa_file(run)
+    if "kappa_gm" not in found:
+        raise InputError(
+            f"the κ with which {run.name} was run is unknown. Give the folder that holds the model's own "
+            "settings, or add --physics kappa_gm=VALUE or --physics kappa_gm=FILE."
+        )
+    rotation = {"f0", "beta", "rotation_rate"}
+    if not (run.source.spherical or found.keys() & {"f0", "beta"}):
+        raise InputError(
+            f"{run.name} is on a plane, and its Coriolis parameter is unknown. Add --physics f0=VALUE and "
+            "--physics beta=VALUE."
+        )
+
+    values, lines, assumptions, defaults = {}, [], [], _defaults(run)
+    for name, setting in SETTINGS.items():
+        value, source = found.get(name, Setting(None, ""))
+        values[name] = _checked(name, defaults[name] if value is None else value, run, source)
+        described = (
+            f"{name} = {_described(values[name])} {setting.metadata['units'].removeprefix('1')}".rstrip()
+        )
+        if name in rotation and value is None and found.keys() & rotation:
+            values[name] = 0.0
+        elif value is not None:
+            lines.append(f"{described}, from {source}")
+        elif _matters(name, values, run):
+            assumptions.append(f"{described} is assumed (--physics {name}=VALUE overrules this).")
+            if source:
+                warnings.warn(f"{source}, so {assumptions[-1]}", InputWarning, stacklevel=2)
+
+    if not (values["viscosity"].any() or values["biharmonic_viscosity"].any()):
+        values["viscosity"] = run.from_files(defaults["viscosity"])
+        assumptions.append(
+            f"The run has no fixed viscosity, so {_described(values['viscosity'])} m2 s-1 is assumed."
+        )
+    if left_out := list(run.setup.left_out()):
+        assumptions.append(f"The linear model leaves out the run's {', '.join(left_out)}.")
+    return Settings(Physics(**values), lines, assumptions)
+
+
+def _from_the_run(run: Run, given: Mapping[str, Any]) -> dict[str, Setting]:
+    if (varying := list(run.setup.varying_kappa())) and "kappa_gm" not in given:
+        raise InputError(
+            f"the κ of {run.name} is unknown, since the model works it out itself ({', '.join(varying)}). "
+            "Run it with a fixed κ, or give its mean with --physics kappa_gm=FILE."
+        )
+    found, start = run.setup.settings(run.geometry), run.setup.start_time
+    if start is not None and run.middle_of_last_mean is not None and run.middle_of_last_mean > start:
+        found["adjustment_time"] = Setting(run.middle_of_last_mean - start, "the times of the run")
+    return found
+
+
+def _from_kappa_file(run: Run) -> dict[str, Setting]:
+    """A model whose settings we cannot edit takes κ from the file that `tune` wrote, if there is one."""
+    folder = run.folder
+    if run.setup.has_settings_files or folder is None or not (folder / KAPPA_FILE).is_file():
+        return {}
+    tuned = load(folder / KAPPA_FILE)
+    if tuned.attrs.get("adjointdiag_file") != "tuning":
+        return {}
+    return {
+        f"kappa_{scheme}": Setting(tuned[name], KAPPA_FILE)
+        for scheme, name in tuned_coefficients(tuned).items()
+    }
+
+
+def _defaults(run: Run) -> dict[str, Any]:
+    """Those of a typical coarse model. The viscosity resolves a western boundary current."""
+    spacing, durations = run.geometry.spacing, run.durations
+    return dict.fromkeys(SETTINGS, 0.0) | {
+        "taper": "gkw91",
+        "max_slope": 1e-2,
+        "taper_width": 1e-3,
+        "advection": "third-order",
+        "vertical_diffusivity": 3e-5,
+        "convective_diffusivity": 1.0,
+        "sst_restoring": 30 * 86400.0,
+        "rotation_rate": _EARTH[0] if run.source.spherical else 0.0,
+        "viscosity": _EARTH[1] * spacing**3,
+        "vertical_viscosity": 1e-4,
+        "no_slip": False,
+        "bottom_drag": 1e-3,
+        "time_step": 86400.0,
+        "adjustment_time": 20 * YEAR if durations is None else durations.sum() - durations[-1] / 2,
+    }
+
+
+def _matters(name: str, values: Mapping[str, Any], run: Run) -> bool:
+    if name == "taper_width":
+        return values["taper"] == "dm95"
+    if name in ("sss_restoring", "salinity_sponge"):
+        return "salinity" in run.tracers
+    return name not in ("kappa_cap", "f0", "beta")
+
+
+def _checked(name: str, value: Any, run: Run, source: str) -> Any:
+    """In the type that `Physics` has for it. Text may be a number with units, or a file's name."""
+    setting = SETTINGS[name]
+    if choices := setting.metadata["choices"]:
+        if str(value).lower() not in choices:
+            raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}.")
+        return str(value).lower()
+    if setting.type is bool:
+        if (word := str(value).lower().strip(".")) not in ("true", "false", "yes", "no", "1", "0"):
+            raise InputError(f"{name} must be true or false, not {value!r}.")
+        return word in ("true", "yes", "1")
+    value = quantity(value, setting.metadata["units"], name)
+    try:
+        if setting.type is Array:
+            is_the_models = isinstance(value, np.ndarray) and source != "--physics"
+            whole = np.broadcast_to(value, run.geometry.shape) if is_the_models else value
+            return read_field(whole, run, setting.metadata["units"], name)
+        number = float(value)
+    except (TypeError, ValueError) as error:
+        cause = error if isinstance(error, InputError) else f"it cannot be {_described(value)}."
+        raise InputError(f"{name}, from {source}: {cause}") from None
+    least = -np.inf if name in _MAY_BE_NEGATIVE else 0.0
+    if not (np.isfinite(number) and number >= least) or (name in _POSITIVE and number == 0):
+        raise InputError(f"{name} cannot be {number:g}, as {source} has it.")
+    return number
+
+
+def quantity(value: Any, expected: str, name: str) -> Any:
+    """Text such as "1e3" or "60 days" as a number in the ``expected`` units. Anything else is passed on."""
+    found = isinstance(value, str) and re.fullmatch(r"\s*([-+]?[\d.]+(?:[eEdD][-+]?\d+)?)\s*([^.]*)", value)
+    if not found:
+        return value
+    try:
+        number, ratio = (
+            float(found[1].lower().replace("d", "e")),
+            units.parse(found[2] or expected) / units.parse(expected),
+        )
+    except ValueError:
+        return value
+    if ratio.powers:
+        raise InputError(f"{name} must be in {expected} or a multiple of that, and not in {found[2]}.")
+    return number * ratio.factor
+
+
+def _described(value: Any) -> str:
+    if isinstance(value, np.ndarray):
+        low, high = value.min(), value.max()
+        return f"{low:.3g}" if np.isclose(low, high, rtol=1e-3, atol=0) else f"{low:.3g} to {high:.3g}"
+    return f"{value:.4g}" if isinstance(value, float) else str(value).lower()

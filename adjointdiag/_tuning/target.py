@@ -1,0 +1,118 @@
+"""The mean state that a run should have, in the run's own cells."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._errors import InputError
+from .._reading import Data, ReadOptions, Source
+from .._results.statistics import jackknife
+from .._types import Array
+from .remap import horizontal_weights, vertical_weights
+from .run import YEAR, Run
+from .seawater import converted, downward, in_usual_units, opened
+
+_COVERED = 0.02, 2 / 3  # the least share of a cell's area, and of its height, that the target must cover
+_TOO_LITTLE = 0.01  # of the run's volume
+
+
+@dataclass(frozen=True)
+class Target:
+    name: str
+    samples: dict[str, Array]
+    """For each tracer that the run has too: (time mean, cell), with NaN in the target's gaps."""
+    durations: Array
+    """Of those means. There is only one, unless they are independent samples of one climate."""
+    throughflow: float
+    """In Sv, round a periodic domain; NaN if it is not known."""
+    assumptions: list[str]
+
+    @classmethod
+    def read(cls, data: Data, run: Run, reading: ReadOptions | None = None) -> Target:
+        with opened(data, reading) as sources:
+            first = next(iter(sources.values()))
+            sources = {name: source for name, source in sources.items() if name in run.tracers}
+            if not sources:
+                raise InputError(f"the target {first.name} has only a salinity, and {run.name} has none.")
+            durations, across = _independent_durations(first), horizontal_weights(run.source, first)
+            kinds, wanted = first.seawater_kinds, run.source.seawater_kinds
+            means = []
+            for block in range(len(durations)):
+                chosen = {
+                    name: own.blocks([block]) if len(durations) > 1 else own for name, own in sources.items()
+                }
+                fields = {name: _remapped(name, own, run, across) for name, own in chosen.items()}
+                means.append(converted(fields, kinds, wanted, run.grid.depth[run.grid.level]))
+            for name in sources:
+                if kinds[name] != wanted[name]:
+                    first.assume(f"Its {kinds[name]} {name} is converted to the run's kind, {wanted[name]}.")
+            samples = {name: np.array([mean[name] for mean in means]) for name in sources}
+            assumptions = [f"Of the target: {line}" for line in first.assumptions]
+            target = cls(first.name, samples, durations, _throughflow(first), assumptions)
+        for name in samples:
+            if (share := target.coverage(name, run)) < _TOO_LITTLE:
+                raise InputError(
+                    f"the target {target.name} does not overlap {run.name}: it has a {name} for {share:.1%} "
+                    "of the run's water. Check the origin and the units of their coordinates and depths."
+                )
+        return target
+
+    def mean(self, name: str, chosen: Array | slice = slice(None)) -> Array:
+        """Over the chosen time means."""
+        return np.average(self.samples[name][chosen], axis=0, weights=self.durations[chosen])
+
+    def coverage(self, name: str, run: Run) -> float:
+        """The share of the run's volume."""
+        return float(np.average(np.isfinite(self.mean(name)), weights=run.grid.volume))
+
+    def standard_error(self, name: str) -> Array:
+        """Of the mean in each cell; NaN without several time means."""
+        every = np.arange(len(self.durations))
+        if len(every) == 1:
+            return np.full(self.samples[name].shape[1], np.nan)
+        return jackknife(np.array([self.mean(name, every != block) for block in every]), self.durations)
+
+
+def _independent_durations(source: Source) -> Array:
+    durations = source.block_durations
+    if durations is None:
+        return np.ones(1)
+    if source.spherical and durations.min() < 0.999 * YEAR:
+        source.assume("Means of under a year may differ by their seasons, so they do not measure the noise.")
+        return np.ones(1)
+    return durations
+
+
+def _remapped(name: str, source: Source, run: Run, across: sp.csr_array) -> Array:
+    """Weighted by the target's volume on each of its levels, and then in the vertical."""
+    assert source.depths is not None
+    levels, grid = downward(source), run.grid
+    down = vertical_weights(grid.depth, grid.level_thickness, source.depths[levels])
+    total, weight = np.zeros((2, len(grid.depth), across.shape[0]))
+    for shares, level in zip(down.T, levels, strict=True):
+        if not shares.any():
+            continue
+        values, thickness = (each.ravel() for each in source.water(level))
+        known = np.isfinite(values) & (thickness > 0)
+        values, thickness = (
+            np.where(known, in_usual_units(name, values, source), 0.0),
+            np.where(known, thickness, 0.0),
+        )
+        covered = across @ known.astype(float) >= _COVERED[0]
+        mean = np.divide(
+            across @ (values * thickness), across @ thickness, out=np.zeros(len(covered)), where=covered
+        )
+        total += np.outer(shares, mean)
+        weight += np.outer(shares, covered)
+    remapped = np.divide(total, weight, out=np.full(total.shape, np.nan), where=weight >= _COVERED[1])
+    return grid.in_cells(remapped.reshape(grid.wet.shape))
+
+
+def _throughflow(source: Source) -> float:
+    if not (source.periodic[1] and source.flow_name and source.has("cell_thickness")):
+        return np.nan
+    eastward = [np.nansum(source.flow(level)[0], axis=0).mean() for level in range(source.layer_count)]
+    return float(np.sum(eastward)) / 1e6

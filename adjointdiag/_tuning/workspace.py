@@ -1,0 +1,170 @@
+"""The folder in which `tune` runs the model, and the journal by which it resumes.
+
+journal.json    which tuning this is, and how each run that was started ended
+round_1.nc      the step of that round, as `tune` without --run would write it
+round_1/        the run of that step
+"""
+
+from __future__ import annotations
+
+import fcntl
+import json
+import signal
+import subprocess
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from itertools import count
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import xarray as xr
+
+from .. import _models
+from .._errors import InputError
+from .._export.tuned import coefficients_of
+from .._files import check_writable, located, locked, write_netcdf, write_text
+from .._models.setup import KAPPA_FILE, LOG_FILE, replaceable
+from .._reading import Data
+from .._results.dataset import load
+from .._results.schema import TUNING_VERSION
+from .._types import PathLike
+from .run import Run
+
+Command: TypeAlias = str | Callable[[Path], xr.Dataset | None]
+_JOURNAL, _RETURNED = "journal.json", "returned_mean.nc"
+_CANNOT_START = 126, 127  # as the shell reports it
+_STOPPED = signal.SIGINT, signal.SIGTERM, signal.SIGKILL, signal.SIGHUP
+
+
+@contextmanager
+def workspace(path: PathLike, start: Run, identity: str) -> Iterator[Workspace]:
+    """``identity`` changes with anything that would change the steps."""
+    root = located(path).absolute()
+    if root.exists() and not root.is_dir():
+        raise InputError(f"--work {path} is a file. Give a folder.")
+    check_writable(root / _JOURNAL)
+    with (root / ".lock").open("a+b") as lock:
+        if not locked(lock, fcntl.LOCK_EX):
+            raise InputError(f"another tune is at work in {path}. Wait for it, or choose another --work.")
+        yield Workspace(root, start, identity)
+
+
+class Workspace:
+    def __init__(self, root: Path, start: Run, identity: str) -> None:
+        self._root, self._start = root, start
+        self._journal: dict[str, Any] = {"format_version": TUNING_VERSION, "identity": identity, "rounds": {}}
+        if (root / _JOURNAL).exists():
+            self._journal = read_journal(root / _JOURNAL)
+            if self._journal["identity"] != identity and self._journal["rounds"]:
+                raise InputError(
+                    f"{root} holds a tuning of another run, target or options. Repeat those to resume it, or "
+                    "choose another --work."
+                )
+            self._journal["identity"] = identity
+        elif any(root.glob("round_*")):
+            raise InputError(f"{root} has rounds in it, but no {_JOURNAL}. Choose another --work.")
+        self._save()
+
+    def _save(self) -> None:
+        write_text(json.dumps(self._journal, indent=1), self._root / _JOURNAL)
+
+    def folder(self, number: int) -> Path:
+        return self._root / f"round_{number}"
+
+    def step(self, number: int) -> xr.Dataset | None:
+        """That of a round whose run was started."""
+        return (
+            load(self.folder(number).with_suffix(".nc")) if str(number) in self._journal["rounds"] else None
+        )
+
+    def ending(self, number: int) -> str | None:
+        """Empty if the command succeeded, and otherwise how it failed. None if it has not ended."""
+        return self._journal["rounds"].get(str(number), {}).get("ending")
+
+    def end(self, number: int, ending: str) -> None:
+        self._journal["rounds"][str(number)]["ending"] = ending
+        self._save()
+
+    def forget_failures_of_other_commands(self, command: Command) -> None:
+        """If nothing has run yet, the fault may have been the old command's, and not that of κ."""
+        rounds = self._journal["rounds"].values()
+        if all(each.get("failed") and each["command"] != _named(command) for each in rounds):
+            self._journal["rounds"] = {}
+
+    def mark_failed(self, number: int) -> None:
+        self._journal["rounds"][str(number)]["failed"] = True
+        self._save()
+
+    def launch(self, number: int, step: xr.Dataset, command: Command) -> None:
+        """Prepare the round's folder, and run the model in it."""
+        folder = self.folder(number)
+        if folder.exists():  # a model that outlived us may still be writing there
+            names = (folder.with_name(f"{folder.name}_unfinished_{k}") for k in count(1))
+            folder.rename(next(name for name in names if not name.exists()))
+        write_netcdf(step, folder.with_suffix(".nc"))
+        self._prepare(folder, step)
+        self._journal["rounds"][str(number)] = {"command": _named(command)}
+        self._save()
+        self.end(number, _shell(command, folder) if isinstance(command, str) else _call(command, folder))
+
+    def _prepare(self, folder: Path, step: xr.Dataset) -> None:
+        start, fields = self._start, coefficients_of(step)
+        folder.mkdir()
+        if start.folder is not None:
+            start.setup.prepare(folder, fields)
+        model = _models.named(start.source.model_name)
+        if model.reads_kappa and not start.setup.has_settings_files:
+            for scheme, field in fields.items():
+                model.write_kappa(field, scheme, folder)
+        write_netcdf(step, replaceable(folder / KAPPA_FILE))
+
+    def output(self, number: int) -> Data:
+        """Where the means of that round are: as the first run's were, but in its own folder."""
+        folder, setup = self.folder(number), self._start.setup
+        if (folder / _RETURNED).exists():
+            return folder / _RETURNED
+        if self._start.is_folder or not setup.files.paths:
+            return folder
+        own = [path for path in setup.files.paths if path in setup.means or (folder / path.name).exists()]
+        return [folder / path.name if path in own else path for path in setup.files.paths]
+
+
+def read_journal(path: Path) -> dict[str, Any]:
+    try:
+        journal = json.loads(path.read_text(encoding="utf-8"))
+        version, _, _ = journal["format_version"], journal["identity"], journal["rounds"].items()
+    except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
+        raise InputError(f"cannot read {path}: it is damaged. Choose another --work.") from error
+    if version != TUNING_VERSION:
+        raise InputError(f"{path} was written by a later release. Upgrade adjointdiag.")
+    return journal
+
+
+def _named(command: Command) -> str:
+    return command if isinstance(command, str) else getattr(command, "__qualname__", type(command).__name__)
+
+
+def _shell(command: str, folder: Path) -> str:
+    with (folder / LOG_FILE).open("wb") as log:
+        status = subprocess.run(
+            command, shell=True, cwd=folder, stdin=subprocess.DEVNULL, stdout=log, stderr=log, check=False
+        ).returncode
+    if status in _CANNOT_START:
+        said = (folder / LOG_FILE).read_text(errors="replace").strip().splitlines()[-1:]
+        raise InputError(
+            f"the command could not be started ({''.join(said)}). It runs in {folder}, so give the full path "
+            "of any program that is not in the run's own folder."
+        )
+    if -status in _STOPPED or status - 128 in _STOPPED:
+        raise InputError(f"the run in {folder} was killed. Repeat this command to resume.")
+    return f"the command ended with status {status}" if status else ""
+
+
+def _call(function: Callable[[Path], xr.Dataset | None], folder: Path) -> str:
+    try:
+        returned = function(folder)
+    except Exception as error:  # which is how a model in Python blows up
+        return f"{type(error).__name__}: {error}"
+    if isinstance(returned, xr.Dataset):
+        write_netcdf(returned, folder / _RETURNED)
+    return ""
