@@ -14,12 +14,14 @@ from .._plugins import Closure
 from .._reading import Data, ReadOptions
 from .._results.tuning import FLAGGED, verdict
 from .._tuning.controls import Exponential
+from .._tuning.cost import Judge
 from .._tuning.loop import Loop, Tuning
 from .._tuning.options import Options
-from .._tuning.run import Run, check_output, check_outside, separate
+from .._tuning.run import check_output, check_outside
 from .._tuning.settings import check_names
+from .._tuning.start import GivenRuns
 from .._tuning.target import Target
-from .._tuning.workspace import Command, workspace
+from .._tuning.workspace import Command, check_output_is_apart, workspace
 from .._types import PathLike
 
 
@@ -69,10 +71,15 @@ def tune(
     _check_loop(run, rounds, work)
     formula = Exponential() if closure is None else _loading.closure(closure)
     options, given = Options(coefficient, formula, lower_bound, upper_bound, optimiser), check_names(physics)
-    made = [Run.read(each, reading) for each in separate(runs)]
-    check_output(output, made, target)
-    check_outside(work, made)
-    tuning = Tuning.of(made, Target.read(target, made[0]), options, given, reading)
+    made = GivenRuns.read(runs, reading)
+    check_output(output, made.finished, target)
+    if work is not None:
+        check_outside(work, made.finished)
+        check_output_is_apart(output, work)
+    first = made.finished[0]
+    goal = Target.read(target, first)
+    judge = Judge(first.grid, first.tracers, goal)
+    tuning = Tuning(*made.best_and_others(judge, options, given), goal, judge, options, reading)
 
     if run is None or work is None:
         with _terminal.progress(1, show=progress) as update:

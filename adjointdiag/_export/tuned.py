@@ -14,7 +14,7 @@ def tuned_fields(
 ) -> tuple[dict[str, Coefficient], list[str]]:
     """The field of each coefficient that is asked for, and what the user must be told."""
     if tuned.attrs["adjointdiag_file"] != "tuning":
-        raise InputError("this file has no κ to export. Give one that invert or tune wrote.")
+        raise InputError("only a result of invert or of tune can be exported.")
     fields = coefficients_of(tuned)
     if coefficient is not None:
         if coefficient not in fields:

@@ -6,7 +6,7 @@ import shutil
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 from .._errors import InputError
 from .._types import Array
@@ -55,6 +55,12 @@ class Setup:
         """``means`` names the variables that hold the run's state."""
         self.files, self.folder = files, files.folder
         self._grid_files = {name for name, data in files.files if not data.variables.keys() & {*means}}
+
+    def moved_to(self, folder: Path) -> Self:
+        """That of another run on the same grid."""
+        other = type(self)(self.files, ())
+        other.folder = folder
+        return other
 
     @property
     def has_settings_files(self) -> bool:

@@ -50,7 +50,9 @@ class VerosSetup(Setup):
         power = given.get("hor_friction_cosPower", 0) if given.get("enable_hor_friction_cos_scaling") else 0
         least = "min" if given.get("enable_tke") else "0"
         limited = given.get("enable_superbee_advection")
-        return {  # core/friction.py, core/tke.py and core/isoneutral/isoneutral.py
+        return self._adjustment_time(
+            given.get("runlen")
+        ) | {  # core/friction.py, core/tke.py and core/isoneutral/isoneutral.py
             "kappa_gm": self._saved("K_gm") or setting("K_gm_0", "skew_diffusion"),
             "kappa_redi": self._saved("K_iso") or setting("K_iso_0", "neutral_diffusion"),
             "taper": Setting("dm95", "Veros's own"),
@@ -75,6 +77,14 @@ class VerosSetup(Setup):
         """It will not overwrite one. By default they are named after the run."""
         named = path.name.startswith(self.files.attribute("setup_identifier") or "/")
         return super().is_output(path) or (named and path.suffix in (".nc", ".h5"))
+
+    def _adjustment_time(self, length: float | None) -> dict[str, Setting]:
+        """Each mean is stamped at its end, in days."""
+        if not length or (stamps := self.files.first("Time")) is None:
+            return {}
+        ends = 86400 * np.atleast_1d(stamps.to_numpy())
+        span = ends[-1] - ends[-2] if len(ends) > 1 else min(ends[0], length)
+        return {"adjustment_time": Setting(min(ends[-1], length) - span / 2, "Veros's runlen")}
 
     def _saved(self, name: str) -> Setting | None:
         """Its last mean, moved from the top of each cell to the centre."""
@@ -108,15 +118,6 @@ class Veros(Model):
             if (np.diff(tops) > 0).all():  # the deepest point is midway in its cell: core/numerics.py
                 thickness = np.diff(tops, prepend=2 * deepest - tops[0])
                 found["dzt"] = xr.Variable("zt", thickness, {"units": "m"})
-        if self.holds_means(data) and data.sizes.get("Time", 0):  # each is stamped at its end
-            ends = data["Time"].to_numpy()
-            length = _settings(files).get("runlen", np.inf) / 86400
-            first = ends[1] - ends[0] if len(ends) > 1 else min(ends[0], length)
-            bounds = np.column_stack([np.append(ends[0] - first, ends[:-1]), ends])
-            found["Time"] = xr.Variable(
-                "Time", bounds.mean(axis=1), {"units": "days", "bounds": "Time_bounds"}
-            )
-            found["Time_bounds"] = xr.Variable(("Time", "ends"), bounds)
         return found
 
     def wraps(self, files: Catalogue) -> dict[str, int]:

@@ -34,9 +34,11 @@ class Request:
     coarsen: int
     tracer: str | None
     rows: Array | None = None
+    any_records: bool = False
+    """Whether snapshots may be merged as time means are, which is right for all but a flux."""
 
     def reader(self, archive: Archive, notes: Notes, like: Reader | None = None) -> Reader:
-        reader = Reader(archive, self.options, notes, self.coarsen, self.tracer, like)
+        reader = Reader(archive, self.options, notes, self.coarsen, self.tracer, like, self.any_records)
         for need in ("flux", "gm"):  # so that what they assume is on record before any level is read
             needs.problems(reader, need)
         return reader

@@ -32,14 +32,21 @@ from .vocabulary import FLOW, OF_TRACER, SCORED, STREAM, TRANSPORT, VELOCITY
 
 
 def open_source(
-    data: Data, reading: ReadOptions | None = None, *, coarsen: int = 1, tracer: str | None = None
+    data: Data,
+    reading: ReadOptions | None = None,
+    *,
+    coarsen: int = 1,
+    tracer: str | None = None,
+    any_records: bool = False,
 ) -> Source:
     """Read the headers and coordinates of ``data``: a path, several paths or a Dataset."""
     if not isinstance(reading, ReadOptions | None):
         raise InputError(f"reading must be a ReadOptions, not a {type(reading).__name__}.")
     if reading is not None and SCORED in reading.variables:
         raise InputError(f"only score reads a κ. Leave out --var {SCORED}={reading.variables[SCORED]}.")
-    return Source(Request(files.local_paths(data) or data, reading or ReadOptions(), coarsen, tracer))
+    return Source(
+        Request(files.local_paths(data) or data, reading or ReadOptions(), coarsen, tracer, None, any_records)
+    )
 
 
 def open_grid(data: Data, reading: ReadOptions | None = None) -> Source:
@@ -91,6 +98,11 @@ class Source(Selection):
     @property
     def tracer_units(self) -> str:
         return self.reader.tracer_units
+
+    @property
+    def tracer_scale(self) -> float:
+        """What the tracer's values were multiplied by, to be in SI."""
+        return self.reader.field("q").factor
 
     @property
     def tracer_name(self) -> str:

@@ -63,7 +63,7 @@ def verdict(result: xr.Dataset) -> str:
         "predicted": f"This κ should take the bias of {run} from {before} to {after}. Run it to see.",
         "improved": f"This κ took the bias of {run} from {before} to {after}, in a run of the model.",
         "within noise": f"No step is predicted to lower the bias of {run}, {before}, by more than the noise.",
-        "not improved": f"No run did better than {run}, whose bias is {before}. This κ is that run's own.",
+        "not improved": f"No run did better than {run}, whose bias is {before}. This κ gives {after}.",
         "not converged": "The optimiser did not converge, so this κ may be a poor step.",
     }[str(result["status"].item())]
 

@@ -33,12 +33,12 @@ class CoarseModel:
     mean: MeanState
 
     @classmethod
-    def of(cls, run: Run, given: Mapping[str, Any]) -> CoarseModel:
+    def of(cls, run: Run, given: Mapping[str, Any], *, among_others: bool = False) -> CoarseModel:
         """``given`` overrules the run's own settings."""
         _check_flow(run)
         if obstacles := [*run.setup.obstacles(), *_obstacles(run)]:
             raise InputError(f"the grid of {run.name} cannot be linearised: {'; '.join(obstacles)}.")
-        return cls.with_settings(run, settings_of(run, given))
+        return cls.with_settings(run, settings_of(run, given, among_others=among_others))
 
     @classmethod
     def with_settings(cls, run: Run, settings: Settings) -> CoarseModel:

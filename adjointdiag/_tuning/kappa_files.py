@@ -13,22 +13,22 @@ from .._export.field import prepare
 from .._export.regrid import upright
 from .._files import located
 from .._mesh.blocks import filled
-from .._reading import in_si
+from .._reading import in_si, only_counts, si_factor
 from .._results.dataset import as_result, load
 from .._types import Array, PathLike
 from .run import Run
 
-_NAMES = "kappa", "khth"
+_NAMES = "kappa", "khth", "kappa_gm", "kappa_redi"
 
 
 def read_field(given: object, run: Run, units: str, *names: str, label: str = "the field") -> Array:
-    """In the run's wet cells, in those SI units. ``names`` are what a file may call it, the best first."""
+    """In the run's wet cells, in those SI units. ``names`` are what a file may call it; by default, κ's."""
     if isinstance(given, str | os.PathLike):
         label, given = os.fspath(given), from_file(given, run)
     if isinstance(given, xr.Dataset) and given.attrs.get("adjointdiag_file") == "result":
         values = _from_result(given, run)
     elif isinstance(given, xr.Dataset | xr.DataArray):
-        array = _variable(given, (*names, *_NAMES), label)
+        array = _variable(given, names or _NAMES, label)
         values = in_si(array, _from_labelled(array, run, label), units)
     elif isinstance(given, Real | np.ndarray):
         values = _from_array(np.asarray(given, float), run, label)
@@ -77,16 +77,28 @@ def _variable(data: xr.Dataset | xr.DataArray, names: tuple[str, ...], label: st
 
 
 def _from_labelled(array: xr.DataArray, run: Run, label: str) -> Array:
-    """By its coordinates if it has the run's, and otherwise by position."""
+    """By its coordinates wherever it has any, under whatever names; and otherwise by position."""
     frame, array = run.source.frame(), array.squeeze(drop=True)
-    if not {*frame.dims} <= {*array.dims}:
-        return _from_array(array.to_numpy().astype(float), run, label)
-    for dim in {*array.dims} - {*frame.dims}:
-        if dim in array.coords and np.allclose(
-            np.sort(abs(array[dim].values))[0], run.grid.depth[0], rtol=0.01
+    placed = [dim for dim in array.dims if dim in array.coords and not only_counts(array[dim].values)]
+    if not {*frame.dims} <= {*array.dims} and array.ndim >= 2 and {*array.dims[-2:]} <= {*placed}:
+        if any(frame.coordinates[name].dims != (name,) for name in frame.position):
+            raise InputError(
+                f"{label} is not on the grid of {run.name}. Give it that grid's own coordinates."
+            )
+        array = array.rename(dict(zip(array.dims[-2:], frame.position, strict=True)))
+    for dim in placed:
+        if (
+            dim in array.dims
+            and dim not in frame.dims
+            and (array.ndim == 1 or {*frame.dims} <= {*array.dims})
         ):
-            array = array.sortby(abs(array[dim]))
-    return _from_array(frame.arrange(frame.unwrap(array)), run, label)
+            array, depth = array.sortby(abs(array[dim])), run.grid.depth
+            own = abs(array[dim].values) * si_factor(array[dim].variable)
+            if own.shape != depth.shape or not np.allclose(own, depth, rtol=0.01):
+                raise InputError(f"the levels of {label}, along {dim}, are not those of {run.name}.")
+    if {*frame.dims} <= {*array.dims}:
+        return _from_array(frame.arrange(frame.unwrap(array)), run, label)
+    return _from_array(array.to_numpy().astype(float), run, label)
 
 
 def _from_array(values: Array, run: Run, label: str) -> Array:

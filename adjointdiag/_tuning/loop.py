@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -38,26 +38,7 @@ class Tuning:
     target: Target
     judge: Judge
     options: Options
-    physics: Mapping[str, Any]
     reading: ReadOptions | None
-
-    @classmethod
-    def of(
-        cls,
-        runs: Sequence[Run],
-        target: Target,
-        options: Options,
-        physics: Mapping[str, Any],
-        reading: ReadOptions | None,
-    ) -> Tuning:
-        for other in runs[1:]:
-            runs[0].check_same_grid(other)
-        judge = Judge(runs[0].grid, runs[0].tracers, target)
-        best, *others = sorted(runs, key=lambda run: judge.cost(run.tracers))
-        start = CoarseModel.of(best, physics)
-        options.check(start)
-        worse = [_kappa(CoarseModel.of(run, physics), options) for run in others]
-        return cls(start, worse, target, judge, options, physics, reading)
 
     def step(
         self, model: CoarseModel, limit: float, rejected: Sequence[Kappa], say: Callable[[str], None]
@@ -105,7 +86,7 @@ class Loop:
         self._remarks: list[str] = []
 
     def run(self, rounds: int) -> xr.Dataset:
-        self._work.forget_failures_of_other_commands(self._command)
+        self._work.forget_mere_failures(self._command, rounds)
         for number in range(1, rounds + 1):
             if not self._round(number):
                 break
@@ -114,7 +95,11 @@ class Loop:
         if best is tuning.start:
             status = "not improved" if self._rounds else "within noise"
         else:
+            if tuning.judge.cost(best.run.tracers) >= tuning.judge.cost(tuning.start.run.tracers):
+                status = "not improved"
             self._remarks.insert(0, f"The best run is {best.run.name}.")
+        if not tuning.options.admits(tuning.start):
+            self._remarks.append(f"The κ of {tuning.start.run.name} is outside the bounds.")
         outcome = Outcome(_kappa(best, tuning.options), best.run.tracers, best.transports())
         return tuning_dataset(tuning.start, tuning.target, outcome, self._rounds, status, self._remarks)
 
@@ -137,21 +122,27 @@ class Loop:
         try:
             new = self._finished(number, step, kappa)
         except _Failed as failure:
-            self._work.mark_failed(number)
+            if self._work.outcome(number) == "read":
+                raise InputError(
+                    f"round {number} had finished, but now {failure}. "
+                    "Restore its output, or choose another --work."
+                ) from failure
+            self._work.set_outcome(number, "failed")
             self._remarks.append(f"Round {number} failed: {failure}. See {self._work.folder(number).name}.")
             self._record(number, step, "failed", None)
             self._reject(kappa)
             return True
 
+        self._work.set_outcome(number, "read")
         gain, noise = tuning.judge.gain(best.run.tracers, new.run.tracers)
         self._record(number, step, "better" if gain > 0 else "worse", new)
-        if gain <= 0:
+        if gain <= 0 and tuning.options.admits(best):
             self._reject(kappa)
             return True
         best.forget_factors()
         self._best, self._rejected = new, []
         self._limit = 1.5 * np.log(step["round_limit"].item())
-        if gain <= noise and step["round_gain"].item() <= 2 * noise:
+        if 0 < gain <= noise and step["round_gain"].item() <= 2 * noise:
             self._remarks.append(f"It stopped after round {number}, whose gain is within the noise.")
             return False
         return True

@@ -64,6 +64,14 @@ class Options:
                     f"{most:.3g} m²/s. Lower it, or shorten the model's time step."
                 )
 
+    def admits(self, model: CoarseModel) -> bool:
+        """Whether the run's own κ is within the user's bounds."""
+        low, high = (self.lower_bound or 0.0) * (1 - 1e-6), (self.upper_bound or np.inf) * (1 + 1e-6)
+        return all(
+            low <= kappa.min() and kappa.max() <= high
+            for kappa in map(model.physics.kappa, self.coefficients)
+        )
+
     def window(self, model: CoarseModel, name: str, limit: float) -> Window:
         """For a step that changes ln κ by at most ``limit``."""
         kappa, lower = model.physics.kappa(name), self.lower_bound or 0.0

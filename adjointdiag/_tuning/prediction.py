@@ -20,6 +20,21 @@ _SMALL = 0.05  # of the run's mean κ: differences below this do nothing, whatev
 
 
 def given_kappa(kappa: object, run: Run, coefficient: str | None) -> Kappa:
+    """As the run's model would read it."""
+    fields = dict(_fields(kappa, run, coefficient))
+    if run.setup.reads_a_map and "gm" in fields:
+        grid = run.grid
+        sums = (
+            np.bincount(grid.column, weights)[grid.column]
+            for weights in (grid.volume * fields["gm"], grid.volume)
+        )
+        if not np.allclose(as_map := np.divide(*sums), fields["gm"]):
+            run.source.assume("The model reads one map, so κ is replaced by its mean over each water column.")
+            fields["gm"] = as_map
+    return fields
+
+
+def _fields(kappa: object, run: Run, coefficient: str | None) -> Kappa:
     if coefficient not in ("gm", "redi", None):
         raise InputError(f"coefficient must be gm or redi, not {coefficient!r}.")
     kappa = quantity(kappa, "m2 s-1", "κ")

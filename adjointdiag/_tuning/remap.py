@@ -55,6 +55,8 @@ def horizontal_weights(run: Source, target: Source) -> sp.csr_array:
         raise InputError(
             f"of {run.name} and the target {target.name}, one is on a plane and one on the sphere."
         )
+    if run.same_grid(target):
+        return sp.eye_array(run.shape[0] * run.shape[1], format="csr")
     ours, theirs = _Cells.of(run), _Cells.of(target)
     weights = sp.csr_array((len(ours.centres), len(theirs.centres)))
     for seeking, sought in ((theirs, ours), (ours, theirs)):

@@ -67,6 +67,11 @@ class Run:
                 values = grid.in_cells(np.array([own.last_mean().water(k)[0] for k in downward(source)]))
                 if missing := np.count_nonzero(np.isnan(values)):
                     raise InputError(f"the last mean of {source.name} has no {name} in {missing} wet cells.")
+                if (zeros := np.count_nonzero(values == 0)) > 1 and values.any():
+                    raise InputError(
+                        f"the last mean of {source.name} has a {name} of exactly zero in {zeros} wet cells. "
+                        "If they are land, add the file with the mask, or --var mask=NAME."
+                    )
                 tracers[name] = in_usual_units(name, values, source)
         run = cls(source, grid, tracers, any(map(is_folder, local_paths(data))))
         if source.spherical and run.durations is not None and run.durations[-1] < 0.999 * YEAR:
@@ -135,9 +140,7 @@ class Run:
             raise InputError(f"only one of {self.name} and {other.name} has a salinity. Save it in both.")
 
 
-def check_outside(path: PathLike | None, runs: Sequence[Run]) -> None:
-    if path is None:
-        return
+def check_outside(path: PathLike, runs: Sequence[Run]) -> None:
     for run in runs:
         if run.folder is not None and located(path).resolve().is_relative_to(run.folder.resolve()):
             raise InputError(

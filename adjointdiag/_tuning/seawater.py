@@ -50,14 +50,21 @@ def _contents(path: Path) -> list[Path]:
 
 
 @contextmanager
-def opened(data: Data, reading: ReadOptions | None) -> Iterator[dict[str, Source]]:
+def opened(
+    data: Data, reading: ReadOptions | None, *, any_records: bool = False
+) -> Iterator[dict[str, Source]]:
     """A source for each of temperature and salinity that the data hold. Eddy fluxes play no part."""
     if not isinstance(reading, ReadOptions | None):
         raise InputError(f"reading must be a ReadOptions, not a {type(reading).__name__}.")
     reading = reading or ReadOptions()
     unused = {role: "none" for roles in FORCINGS for role in roles}
     reading = replace(reading, variables={**reading.variables, **unused})
-    with open_source(files_of(data), reading, coarsen=ANY_SIZE) as source:
+    with open_source(files_of(data), reading, coarsen=ANY_SIZE, any_records=any_records) as source:
+        if source.vertical_kind in ("isopycnal", "terrain"):
+            raise InputError(
+                f"the levels of {source.name} are not at fixed depths. Remap it to such levels, as the "
+                "model's own diagnostics can."
+            )
         if not source.seawater:
             raise InputError(
                 f"{source.name} has no temperature and no salinity that we know by name. Give them their CF "
@@ -65,8 +72,8 @@ def opened(data: Data, reading: ReadOptions | None) -> Iterator[dict[str, Source
             )
         if source.depths is None:
             raise InputError(
-                f"the levels of {source.name} are not at known, fixed depths. Remap it to such levels, as "
-                "the model's own diagnostics can, and give their coordinate the units m."
+                f"the levels of {source.name} are not at known, fixed depths. Give it a vertical coordinate "
+                "with the units m."
             )
         yield {name: source.with_tracer(spec) for name, spec in source.seawater.items()}
 
@@ -79,6 +86,8 @@ def downward(source: Source) -> list[int]:
 
 def in_usual_units(name: str, values: Array, source: Source) -> Array:
     """°C or g/kg."""
+    if name == "temperature" and source.tracer_scale != 1:
+        raise InputError(f"the temperature of {source.name} must be in °C or in kelvin. Convert it.")
     values = in_celsius(values) if name == "temperature" else in_grams(values)
     low, high = _PLAUSIBLE[name]
     if (strange := (values < low) | (values > high)).any():

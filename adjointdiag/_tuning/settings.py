@@ -11,7 +11,7 @@ import numpy as np
 
 from .._dynamics import Physics
 from .._errors import InputError, InputWarning
-from .._models.setup import KAPPA_FILE, Setting
+from .._models.setup import KAPPA_FILE, Setting, Setup
 from .._reading import units
 from .._results.dataset import load
 from .._results.tuning import tuned_coefficients
@@ -20,6 +20,7 @@ from .kappa_files import read_field
 from .run import YEAR, Run
 
 SETTINGS = {setting.name: setting for setting in fields(Physics)}
+_KAPPAS = "kappa_gm", "kappa_redi"
 _EARTH = 7.2921e-5, 2e-11  # Ω, and a typical β
 _MAY_BE_NEGATIVE = "f0", "beta", "rotation_rate"
 _POSITIVE = "max_slope", "taper_width", "time_step", "adjustment_time"
@@ -44,9 +45,14 @@ def check_names(given: Mapping[str, Any] | None) -> dict[str, Any]:
     return dict(given or {})
 
 
-def settings_of(run: Run, given: Mapping[str, Any]) -> Settings:
-    found = _from_the_run(run, given) | {name: Setting(value, "--physics") for name, value in given.items()}
-    found |= _from_kappa_file(run)
+def settings_of(run: Run, given: Mapping[str, Any], *, among_others: bool = False) -> Settings:
+    options = {name: Setting(value, "--physics") for name, value in given.items()}
+    found = _from_the_run(run, given) | from_kappa_file(run.setup, run.is_folder)
+    if among_others:  # one κ cannot be that of them all
+        options = {
+            name: option for name, option in options.items() if not (name in _KAPPAS and name in found)
+        }
+    found |= options
     if "kappa_gm" not in found:
         raise InputError(
             f"the κ with which {run.name} was run is unknown. Give the folder that holds the model's own "
@@ -97,13 +103,15 @@ def _from_the_run(run: Run, given: Mapping[str, Any]) -> dict[str, Setting]:
     return found
 
 
-def _from_kappa_file(run: Run) -> dict[str, Setting]:
-    """A model whose settings we cannot edit takes κ from the file that `tune` wrote, if there is one."""
-    folder = run.folder
-    if run.setup.has_settings_files or folder is None or not (folder / KAPPA_FILE).is_file():
+def from_kappa_file(setup: Setup, is_folder: bool) -> dict[str, Setting]:
+    """A model whose settings we cannot edit takes κ from a result of `tune` in its folder, if there is one.
+
+    Beside loose files, such a result may as well be the next step, so it counts only if `tune` put it there.
+    """
+    if setup.has_settings_files or setup.folder is None or not (setup.folder / KAPPA_FILE).is_file():
         return {}
-    tuned = load(folder / KAPPA_FILE)
-    if tuned.attrs.get("adjointdiag_file") != "tuning":
+    tuned = load(setup.folder / KAPPA_FILE)
+    if tuned.attrs.get("adjointdiag_file") != "tuning" or not (is_folder or "round" in tuned.attrs):
         return {}
     return {
         f"kappa_{scheme}": Setting(tuned[name], KAPPA_FILE)
@@ -156,7 +164,7 @@ def _checked(name: str, value: Any, run: Run, source: str) -> Any:
         if setting.type is Array:
             is_the_models = isinstance(value, np.ndarray) and source != "--physics"
             whole = np.broadcast_to(value, run.geometry.shape) if is_the_models else value
-            return read_field(whole, run, setting.metadata["units"], name)
+            return read_field(whole, run, setting.metadata["units"], *([] if name in _KAPPAS else [name]))
         number = float(value)
     except (TypeError, ValueError) as error:
         cause = error if isinstance(error, InputError) else f"it cannot be {_described(value)}."

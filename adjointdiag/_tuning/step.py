@@ -39,7 +39,7 @@ class Step:
     noise: float
     """Its standard error."""
     worthwhile: bool
-    """Whether the gain stands out from the noise."""
+    """Whether the gain stands out from the noise, or the bounds call for a step."""
     at_limits: float
     """The share of the volume in which κ is held back by a bound or by ``limit``."""
     converged: bool
@@ -108,7 +108,7 @@ def _step(
     gain, noise = judge.gain(model.mean.tracers, predicted.tracers)
     # Later steps have seen the time means that are left out, so those can no longer tell if a step helps.
     room = judge.cost(model.mean.tracers) ** 0.5 - judge.floor
-    worthwhile = min(gain, room) > noise and (judge.by_time or helps)
+    worthwhile = (min(gain, room) > noise and (judge.by_time or helps)) or not options.admits(model)
     at_limits = solver.problem.at_limits(kappa)
     return Step(
         kappa, predicted, limit, epsilon, gain, noise, worthwhile, at_limits, solve.converged, solve.reason

@@ -32,7 +32,7 @@ class Target:
 
     @classmethod
     def read(cls, data: Data, run: Run, reading: ReadOptions | None = None) -> Target:
-        with opened(data, reading) as sources:
+        with opened(data, reading, any_records=True) as sources:
             first = next(iter(sources.values()))
             sources = {name: source for name, source in sources.items() if name in run.tracers}
             if not sources:
@@ -55,8 +55,9 @@ class Target:
         for name in samples:
             if (share := target.coverage(name, run)) < _TOO_LITTLE:
                 raise InputError(
-                    f"the target {target.name} does not overlap {run.name}: it has a {name} for {share:.1%} "
-                    "of the run's water. Check the origin and the units of their coordinates and depths."
+                    f"the target {target.name} does not overlap {run.name} enough: it has a {name} for "
+                    f"{share:.1%} of the run's water. Check the origin and the units of their coordinates "
+                    "and depths."
                 )
         return target
 
@@ -97,6 +98,9 @@ def _remapped(name: str, source: Source, run: Run, across: sp.csr_array) -> Arra
             continue
         values, thickness = (each.ravel() for each in source.water(level))
         known = np.isfinite(values) & (thickness > 0)
+        if np.count_nonzero(values[known] == 0) > 1:
+            source.assume(f"Where its {name} is exactly zero, it is taken to have none.")
+            known &= values != 0
         values, thickness = (
             np.where(known, in_usual_units(name, values, source), 0.0),
             np.where(known, thickness, 0.0),

@@ -11,6 +11,7 @@ import fcntl
 import json
 import signal
 import subprocess
+import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from itertools import count
@@ -33,6 +34,7 @@ from .run import Run
 Command: TypeAlias = str | Callable[[Path], xr.Dataset | None]
 _JOURNAL, _RETURNED = "journal.json", "returned_mean.nc"
 _CANNOT_START = 126, 127  # as the shell reports it
+_SLIPS = NameError, AttributeError, TypeError, ImportError  # in a function, which no other κ would mend
 _STOPPED = signal.SIGINT, signal.SIGTERM, signal.SIGKILL, signal.SIGHUP
 
 
@@ -85,15 +87,20 @@ class Workspace:
         self._journal["rounds"][str(number)]["ending"] = ending
         self._save()
 
-    def forget_failures_of_other_commands(self, command: Command) -> None:
-        """If nothing has run yet, the fault may have been the old command's, and not that of κ."""
-        rounds = self._journal["rounds"].values()
-        if all(each.get("failed") and each["command"] != _named(command) for each in rounds):
-            self._journal["rounds"] = {}
+    def outcome(self, number: int) -> str | None:
+        """Either "read", once the run's mean has been, or "failed"."""
+        return self._journal["rounds"][str(number)].get("outcome")
 
-    def mark_failed(self, number: int) -> None:
-        self._journal["rounds"][str(number)]["failed"] = True
+    def set_outcome(self, number: int, outcome: str) -> None:
+        self._journal["rounds"][str(number)]["outcome"] = outcome
         self._save()
+
+    def forget_mere_failures(self, command: Command, rounds: int) -> None:
+        """If no run has worked, the fault may not be κ's. Start afresh on a new command, or at the end."""
+        made = self._journal["rounds"].values()
+        mended = len(made) >= rounds or any(each["command"] != _named(command) for each in made)
+        if mended and all(each.get("outcome") == "failed" for each in made):
+            self._journal["rounds"] = {}
 
     def launch(self, number: int, step: xr.Dataset, command: Command) -> None:
         """Prepare the round's folder, and run the model in it."""
@@ -102,7 +109,7 @@ class Workspace:
             names = (folder.with_name(f"{folder.name}_unfinished_{k}") for k in count(1))
             folder.rename(next(name for name in names if not name.exists()))
         write_netcdf(step, folder.with_suffix(".nc"))
-        self._prepare(folder, step)
+        self._prepare(folder, step.assign_attrs(round=number))
         self._journal["rounds"][str(number)] = {"command": _named(command)}
         self._save()
         self.end(number, _shell(command, folder) if isinstance(command, str) else _call(command, folder))
@@ -127,6 +134,16 @@ class Workspace:
             return folder
         own = [path for path in setup.files.paths if path in setup.means or (folder / path.name).exists()]
         return [folder / path.name if path in own else path for path in setup.files.paths]
+
+
+def check_output_is_apart(output: PathLike | None, work: PathLike) -> None:
+    if output is None:
+        return
+    path, root = located(output).resolve(), located(work).resolve()
+    if not path.is_relative_to(root):
+        return
+    if path == root or path.relative_to(root).parts[0].startswith(("round_", _JOURNAL)):
+        raise InputError(f"{output} is a name that tune needs in {work}. Choose another for the output.")
 
 
 def read_journal(path: Path) -> dict[str, Any]:
@@ -163,7 +180,10 @@ def _shell(command: str, folder: Path) -> str:
 def _call(function: Callable[[Path], xr.Dataset | None], folder: Path) -> str:
     try:
         returned = function(folder)
+    except _SLIPS:
+        raise
     except Exception as error:  # which is how a model in Python blows up
+        (folder / LOG_FILE).write_text(traceback.format_exc(), "utf-8", "replace")
         return f"{type(error).__name__}: {error}"
     if isinstance(returned, xr.Dataset):
         write_netcdf(returned, folder / _RETURNED)

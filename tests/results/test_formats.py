@@ -95,5 +95,6 @@ def test_a_version_1_journal_resumes(tmp_path):
     first, work = ocean.write_run(tmp_path / "first"), shutil.copytree(SAMPLES / "work_v1", tmp_path / "work")
     wanted = ocean.climatology(*ocean.state(lat=ocean.LAT + 1))
     with pytest.warns(ad.ConvergenceWarning):
-        result = ad.tune(first, wanted, run="exit 1", rounds=1, work=work)
-    assert result.round_outcome.item() == "failed" and not (work / "round_1").exists()
+        result = ad.tune(first, wanted, run="exit 1", rounds=2, work=work)
+    assert result.round_outcome.values.tolist() == ["failed", "failed"]
+    assert (work / "round_2").exists() and not (work / "round_1").exists()

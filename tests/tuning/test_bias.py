@@ -1,5 +1,7 @@
 """The bias is that of the run's last mean, against a target on any grid."""
 
+import shutil
+
 import gsw
 import numpy as np
 import pytest
@@ -116,9 +118,41 @@ def test_veros_averages_are_read_as_they_come_with_the_top_level_first():
         (lambda data: data.where(data.lat > 0), "does not overlap"),
         (lambda data: data.assign_coords(depth=np.arange(4)), "fixed depths"),
         (lambda data: data.assign(theta=data.theta.copy(data=data.theta * 10)), "no sea water has"),
+        (lambda data: data.assign(theta=data.theta.assign_attrs(units="degF")), "°C or in kelvin"),
         (lambda data: data.rename(theta="tracer").drop_vars("salt"), "no temperature and no salinity"),
     ],
 )
 def test_a_target_that_cannot_serve_is_refused(first, change, message):
     with pytest.raises(ad.InputError, match=message):
         ad.bias(first, change(ocean.climatology(*ocean.state())))
+
+
+def test_two_runs_are_not_merged_into_one(first, run, tmp_path):
+    with pytest.raises(ad.InputError, match="the same time"):
+        ad.bias([first, run], ocean.climatology(*ocean.state()))
+    copies = [shutil.copy(ocean.DATA / "basin.averages.nc", tmp_path / name) for name in ("a.nc", "b.nc")]
+    with pytest.raises(ad.InputError, match="the same time"):
+        ad.bias(copies, copies[0])
+
+
+def test_zeros_over_a_targets_land_are_gaps(first):
+    lon = LON + 1
+    wet = np.ones(ocean.SHAPE, bool)
+    wet[:, 4:6, 2:4] = False
+    marked, zeroed = (
+        ocean.climatology(*(np.where(wet, f, land) for f in ocean.state(lon)), lon) for land in (np.nan, 0)
+    )
+    xr.testing.assert_equal(ad.bias(first, zeroed).salinity_bias, ad.bias(first, marked).salinity_bias)
+
+
+def test_on_a_stretched_grid_a_run_has_no_bias_against_itself():
+    lat = -59 + 0.2 * np.arange(10) ** 2
+    data = ocean.climatology(*ocean.state(lat=lat), lat=lat)
+    assert (ad.bias(data, data).bias_rms < 1e-12).all()
+
+
+def test_a_monthly_climatology_is_averaged_whatever_its_labels(first):
+    months = [
+        ocean.climatology(ocean.state()[0] + np.sin(np.pi * k / 6), ocean.state()[1]) for k in range(12)
+    ]
+    assert (ad.bias(first, xr.concat(months, xr.DataArray(np.arange(12), dims="time"))).bias_rms < 1e-5).all()

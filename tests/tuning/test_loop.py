@@ -189,6 +189,7 @@ def no_velocity(run):
         (None, {"reading": ad.ReadOptions(periodic="none")}, "cannot be linearised"),
         (None, {"work": "run/work"}, "never written to"),
         (None, {"output": "run/tuned.nc"}, "never written to"),
+        (None, {"output": "work/round_1.nc"}, "a name that tune needs"),
         (None, {"work": None}, "needs --work"),
         (None, {"rounds": 0}, "from 1"),
         (None, {"lower_bound": 900, "upper_bound": 800}, "must be above"),
@@ -266,3 +267,21 @@ def test_a_model_in_python_gets_kappa_nc_and_may_return_its_means(tmp_path):
 
     result = ad.tune(means, wanted, run=model, rounds=1, work=tmp_path)
     assert result.bias_rms_after[0] < 0.5 * result.bias_rms[0]
+    again = ad.predict(tmp_path / "round_1" / "returned_mean.nc", 1400.0)
+    np.testing.assert_allclose(again.kappa_before, result.kappa)
+
+
+def test_bounds_that_shut_out_the_runs_kappa_hold_and_their_cost_is_flagged(first, target, tmp_path):
+    with pytest.warns(ad.ConvergenceWarning, match="No run did better"):
+        result = ad.tune(first, target, run=Model(first), rounds=1, work=tmp_path, upper_bound=500)
+    assert result.kappa.max() <= 500 and "outside the bounds" in result.attrs["remarks"]
+
+
+def test_a_slip_in_the_function_is_raised_and_output_that_has_gone_is_named(first, target, tmp_path):
+    with pytest.raises(AttributeError):
+        ad.tune(first, target, run=lambda folder: folder.missing, work=tmp_path)
+    ad.tune(first, target, run=Model(first), rounds=1, work=tmp_path)
+    for path in (tmp_path / "round_1").glob("state.*"):
+        path.unlink()
+    with pytest.raises(ad.InputError, match="had finished"):
+        ad.tune(first, target, run=Model(first), work=tmp_path)

@@ -1,6 +1,8 @@
 """Predictions agree with runs of the real models, and take their settings from those runs."""
 
+import os
 import shutil
+import time
 
 import numpy as np
 import pytest
@@ -184,3 +186,19 @@ def test_any_other_model_takes_options_and_prints_what_it_assumes(tmp_path, caps
 def test_a_wrong_setting_is_named(first, physics, message):
     with pytest.raises(ad.InputError, match=message):
         ad.predict(first, 900, physics=physics)
+
+
+def test_a_kappa_is_placed_by_its_coordinates_whatever_their_names(first):
+    kappa = ocean.climatology(ocean.planted_kappa(), ocean.planted_kappa()).theta.drop_attrs(deep=False)
+    xr.testing.assert_equal(ad.predict(first, kappa[::-1, ::-1]).kappa, ad.predict(first, kappa.values).kappa)
+    for moved in (kappa.assign_coords(lat=kappa.lat + 100), kappa.assign_coords(depth=2 * kappa.depth)):
+        with pytest.raises(ad.InputError, match=r"not on the grid|not those of"):
+            ad.predict(first, moved)
+
+
+def test_a_kappa_file_that_was_replaced_after_the_run_is_not_taken_for_its_own(run):
+    edit(run / "data.gmredi", "&GM_PARM01", "&GM_PARM01\n GM_K3dGMFile='kappa.bin',")
+    ocean.write_mds(run, "KapGM", np.full(ocean.SHAPE, 700))
+    np.full(ocean.SHAPE, 2000, ">f4").tofile(run / "kappa.bin")
+    os.utime(run / "kappa.bin", (time.time() + 10,) * 2)
+    assert (model_of(run).physics.kappa_gm == 700).all()

@@ -53,8 +53,8 @@ def length(kappa):
     return np.sqrt(np.mean(np.log(np.asarray(kappa)[WET] / 1000) ** 2))
 
 
-@pytest.mark.parametrize("closure", [Exponential(), Poleward()], ids=lambda closure: closure.name)
-def test_the_tape_passes_taylor_tests(first, target, closure):
+@pytest.mark.parametrize(("closure", "longest"), [(Exponential(), 2e-3), (Poleward(), 2e-2)])
+def test_the_tape_passes_taylor_tests(first, target, closure, longest):
     model = CoarseModel.of(Run.read(first, None), {})
     options = Options("both", closure, None, 1100.0, "newton-cg")  # so that some cells are on a shoulder
     controls = {
@@ -75,7 +75,7 @@ def test_the_tape_passes_taylor_tests(first, target, closure):
         judge.cost(model.predict(problem.kappa(x)).tracers)
     )
 
-    steps = 2e-3 / 2.0 ** np.arange(3)
+    steps = longest / 2.0 ** np.arange(3)
     rests = np.array([problem.functional(Vector(x + h * direction)) - value - h * slope for h in steps])
     for remainder, order in ((rests, 2), (rests - steps**2 / 2 * curvature, 3)):
         assert np.log2(abs(remainder[:-1] / remainder[1:])).min() > order - 0.1
@@ -193,3 +193,18 @@ def test_the_report_says_what_a_tuned_kappa_is_not_and_keeps_text_as_text(tuned,
         "GM&#x27;s κ",
     ):
         assert part in page
+
+
+def test_a_step_towards_a_run_that_blew_up_is_shortened(first, target, tuned, tmp_path):
+    blown = rerun(first, tmp_path / "blown", tuned.kappa)
+    ocean.write_means(blown, np.nan * ocean.state()[0], ocean.state()[1])
+    with pytest.warns(ad.InputWarning, match="blown counts as a run that blew up"):
+        assert length(ad.tune([first, blown], target).kappa) < 0.7 * length(tuned.kappa)
+
+
+def test_runs_keep_their_own_kappa_and_unlike_ones_draw_a_warning(first, target, tuned, tmp_path):
+    better = rerun(first, tmp_path / "better", tuned.kappa)
+    (better / "state.0000014400.meta").unlink()
+    with pytest.warns(ad.InputWarning, match="ran for different times"):
+        result = ad.tune([first, better], target, physics={"kappa_gm": 1000})
+    np.testing.assert_allclose(result.kappa_before, tuned.kappa, rtol=1e-6)

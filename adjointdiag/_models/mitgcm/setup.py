@@ -136,7 +136,7 @@ class MITgcmSetup(Setup):
         """A file takes the place of the constant and its factors: pkg/gmredi/gmredi_init_fixed.F."""
         key = KAPPA_FILES[scheme][0]
         if self._text("data.gmredi", key):
-            return self._field("data.gmredi", key, geometry.shape)
+            return self._as_run(scheme, key, geometry) or self._field("data.gmredi", key, geometry.shape)
         kappa = self._number("data.gmredi", *constants)
         for rank, shape in (("1d", geometry.thickness.shape), ("2d", geometry.y.shape)):
             if self._text("data.gmredi", key := f"GM_{factors}{rank}File"):
@@ -144,9 +144,27 @@ class MITgcmSetup(Setup):
                 kappa = Setting(kappa.value * factor.value, f"{kappa.source} and {factor.source}")
         return kappa
 
+    def _as_run(self, scheme: str, key: str, geometry: Geometry) -> Setting | None:
+        """The model's own copy of its κ, if the file has been replaced since the run."""
+        assert self.folder is not None
+        given = self.folder / self._text("data.gmredi", key)
+        copy = self.folder / ("KapGM.data" if scheme == "gm" else "KapRedi.data")
+        if not (given.is_file() and copy.is_file()):
+            return None
+        outputs = [path for path in self.folder.glob("*.data") if _OUTPUT.fullmatch(path.name)]
+        if given.stat().st_mtime <= max(path.stat().st_mtime for path in outputs):
+            return None
+        used = self.read_kappa(copy, geometry)
+        if np.allclose(used, self.read_kappa(given, geometry), rtol=1e-5):
+            return None
+        return Setting(used, f"{copy.name}, since {given.name} has changed after the run")
+
     def _momentum(self, geometry: Geometry) -> dict[str, Setting]:
         found = {
-            "no_slip": Setting(bool(self._get("data", "no_slip_sides", True)), "no_slip_sides in data"),
+            "no_slip": Setting(
+                bool(self._get("data", "no_slip_sides", True)),
+                "no_slip_sides, which is true unless data unsets it",
+            ),
             "vertical_viscosity": self._number("data", "viscAr", "viscAz", "viscArNr"),
             "bottom_drag": self._number("data", "bottomDragLinear"),
             "quadratic_drag": self._number("data", "bottomDragQuadratic"),

@@ -46,6 +46,7 @@ class Reader(FieldTable):
         coarsen: int,
         tracer: str | None = None,
         like: Reader | None = None,
+        any_records: bool = False,
     ) -> None:
         """``like`` is a reader of another tracer in the same input, whose grid need not be found again."""
         catalogue, conventions = archive.catalogue, archive.conventions
@@ -70,6 +71,7 @@ class Reader(FieldTable):
         self.has_tracer = "q" in assigned and "q" not in assigned.doubts
         self.tracer_units = "1" if "q" in assigned.doubts else scales.tracer().si
         super().__init__(planner, options)
+        self._any_records = any_records
 
         self.run = find_run(conventions, assigned, domain.vertical, options)
         self.witness = "q" if self.has_tracer else self._find_witness(planner)
@@ -95,7 +97,7 @@ class Reader(FieldTable):
     @cached_property
     def blocks(self) -> Blocks | None:
         anchors = (role for role, name in self.assigned.names.items() if name == self.domain.anchor)
-        return find_blocks(self, self.planned(self.witness or next(anchors, "")))
+        return find_blocks(self, self.planned(self.witness or next(anchors, "")), self._any_records)
 
     def only(self, index: int, names: Iterable[str]) -> Reader:
         """A reader that holds one level of the roles and of ``names``."""

@@ -27,8 +27,8 @@ class Blocks:
         return np.array([self.weights[group].sum() for group in self.groups])
 
 
-def find_blocks(table: FieldTable, clock: Field | None) -> Blocks | None:
-    """``clock`` is the tracer, or whatever stands for it. Snapshots make no blocks."""
+def find_blocks(table: FieldTable, clock: Field | None, any_records: bool) -> Blocks | None:
+    """``clock`` is the tracer, or what stands for it. Snapshots make no blocks, unless ``any_records``."""
     if table.has("block_duration"):
         weights = np.array(table.profile("block_duration"))
         return Blocks(table.field("block_duration").series, weights, list(np.arange(weights.size)[:, None]))
@@ -37,7 +37,9 @@ def find_blocks(table: FieldTable, clock: Field | None) -> Blocks | None:
     fluxes = [field.series for field in map(table.planned, table.assigned.forcing) if field and field.varies]
     said = {series.is_mean for series in (clock.series, *fluxes)}
     if False in said or not (True in said or len(table.assigned.forcing) == 2):
-        return None
+        if not any_records:
+            return None
+        table.notes.assume("Its records are not marked as time means, and are averaged all the same.")
     clock.series.check_distinct()
     weights = times.weights(clock.series.timed_by(fluxes), True, table.notes)
     groups = np.array_split(np.arange(weights.size), min(weights.size, MOST_BLOCKS))

@@ -8,7 +8,7 @@ from ..catalogue import Catalogue, Entry
 from ..conventions import Conventions
 from ..dimensions import kind_of
 from ..options import ReadOptions
-from ..vocabulary import OF_TRACER, TOTAL_FLUX
+from ..vocabulary import FORCINGS, OF_TRACER, TOTAL_FLUX
 
 
 def averaged_tracers(catalogue: Catalogue) -> dict[str, str]:
@@ -94,7 +94,9 @@ def for_tracer(options: ReadOptions, spec: str, catalogue: Catalogue) -> ReadOpt
         raise InputError(f"--tracer {spec}: {error}") from None
     earlier = str(options.variables.get("q", "none"))
     same = earlier != "none" and find_variable(catalogue, earlier) == variable
-    variables = {r: v for r, v in options.variables.items() if r not in OF_TRACER or (same and not parts)}
+    unwanted = all(options.variables.get(role) == "none" for roles in FORCINGS for role in roles)
+    keep = not parts and (same or unwanted)
+    variables = {role: name for role, name in options.variables.items() if role not in OF_TRACER or keep}
     units = {key: text for key, text in options.units.items() if key not in OF_TRACER or same}
     return replace(
         options, variables={**variables, "q": variable, **{part[0]: part[1] for part in parts}}, units=units

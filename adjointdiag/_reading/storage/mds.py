@@ -217,6 +217,10 @@ def _dataset(
                 f"{tile.path.name} holds other fields or levels than {first.path.name}. Name only the files "
                 f"that belong together, as in {first.path.parent.name}/{name}.{min(records):010d}.data."
             )
+    for each in tiles:
+        places = [(tile.rows.start, tile.columns.start) for tile in each]
+        if twins := [tile.path for tile, place in zip(each, places, strict=True) if places.count(place) > 1]:
+            raise InputError(f"{twins[0]} and {twins[1]} hold the same time. Give one run at a time.")
     for each in tiles if first.shape[1:] == grid.hFacC.shape[1:] else ():
         if _points(each) < grid.encoding["points"]:
             raise InputError(f"some of the tiles beside {each[0].path.name} are missing. Copy them all.")
