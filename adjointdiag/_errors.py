@@ -5,6 +5,14 @@ class InputError(ValueError):
     """The data, a setting or a plugin cannot be used. The message names the cause and the remedy."""
 
 
+class SharedCauseError(InputError):
+    """A fault that several variables may have at once. Of those with one ``cause``, one is reported."""
+
+    def __init__(self, message: str, cause: str = "") -> None:
+        super().__init__(message)
+        self.cause = cause
+
+
 class InputWarning(UserWarning):
     """The data can be used, but may not mean what they seem to."""
 

@@ -6,8 +6,9 @@ import xarray as xr
 
 from .._errors import InputError
 from .._files import check_writable, write_netcdf
-from .._observing import NothingToSolveError, Observer, chosen_levels, discretise, layered
-from .._observing.discretisation import Discretisation
+from .._fluxes import NothingToSolveError, QuasiGeostrophicStress, TracerFlux, chosen_levels, discretise
+from .._fluxes.discretisation import Discretisation
+from .._fluxes.quasi_geostrophic import buoyancy_targets
 from .._reading import Data, ReadOptions, Source, open_source
 from .._results import dataset
 from .._terminal import progress
@@ -35,28 +36,20 @@ def force_function(
             check_writable(output, source.paths)
         source.check_memory(1, 0)
         values = {}
-        if source.has("stress_x") and _meets(source, "gm"):
-            targets = layered.buoyancy_targets(discretise(boundary, staggered=False), source)
+        if source.has("stress_x") and not QuasiGeostrophicStress.obstacles(source):
+            targets = buoyancy_targets(discretise(boundary, staggered=False), source)
             values["buoyancy_force_function"] = np.array(
                 [targets[i].mesh.as_map(targets[i].force_function) for i in indices]
             )
-        fluxes = not values or _meets(source, "flux")
+        fluxes = not values or not source.obstacles("flux")
         if fluxes:
             source.require("flux")
         grid = discretise(boundary, staggered=fluxes and source.on_c_grid)
         values = (_of_fluxes(grid, source, indices) if fluxes else {}) | values
-        result = dataset.build("force_function", values, source, Observer(grid), indices)
+        result = dataset.build("force_function", values, source, TracerFlux(grid), indices)
     if output is not None:
         write_netcdf(result, output)
     return result
-
-
-def _meets(source: Source, need: str) -> bool:
-    try:
-        source.require(need)
-    except InputError:
-        return False
-    return True
 
 
 def _of_fluxes(grid: Discretisation, source: Source, indices: Sequence[int]) -> dataset.Piece:

@@ -1,4 +1,5 @@
-from .._reading import Data, ReadOptions, describe
+from .._inspection import describe
+from .._reading import Data, ReadOptions
 
 
 class _Text(str):

@@ -13,7 +13,7 @@ from .._fitting.running import run_all
 from .._fitting.settings import Settings, tracer_list
 from .._fitting.task import tasks
 from .._fitting.workers import workers
-from .._observing import opened
+from .._fluxes import opened
 from .._plugins import Closure, Norm
 from .._reading import Data, ReadOptions, Source
 from .._terminal import progress as progress_bar

@@ -8,8 +8,8 @@ from .. import _loading
 from .._errors import InputError
 from .._fitting.settings import Settings, tracer_list
 from .._fitting.task import tasks
+from .._fluxes import opened
 from .._minimise.start import first_xi
-from .._observing import opened
 from .._plugins import Closure, Norm
 from .._reading import Data, ReadOptions
 from .._tape.problem import TapedProblem
@@ -56,7 +56,7 @@ class Problem:
             if others:
                 raise InputError(f"{source.name} has {source.layer_count} layers; say which with layer=.")
             self._problem = TapedProblem(task.observe(), task.model)
-            self._frame, self._dimension = task.observer.frame(source), task.observer.dimension
+            self._frame, self._dimension = task.flux.frame(source), task.flux.kappa_dimension
         self._start = first_xi(self._problem)
         self._problem.record(self._start)
         self._problem.set_epsilon(epsilon)

@@ -7,7 +7,7 @@ import xarray as xr
 from .._files import check_writable, write_netcdf
 from .._fitting.given import GivenKappa, read_kappa, recorded
 from .._fitting.settings import tracer_list
-from .._observing import NothingToSolveError, opened
+from .._fluxes import NothingToSolveError, opened
 from .._reading import Data, ReadOptions
 from .._results import dataset, transport
 from .._types import PathLike
@@ -51,13 +51,13 @@ def score(
                 output, [*source.paths, *([kappa] if isinstance(kappa, str | os.PathLike) else [])]
             )
         given = GivenKappa(stored, source, gm, boundary=boundary, onto=onto, tracer=tracers)
-        observer = given.observer
-        problems = observer.problems(source, given.levels() if layers is None else layers)
+        flux = given.flux
+        problems = flux.problems(source, given.levels() if layers is None else layers)
         pieces: list[dataset.Piece] = []
         dry = None
         for index in problems:
             try:
-                observations = observer(source, index)
+                observations = flux.observe(source, index)
             except NothingToSolveError as error:
                 pieces.append({})
                 dry = error
@@ -77,8 +77,8 @@ def score(
         if dry is not None and not any(pieces):
             raise dry
         indices = [index for index in problems if index is not None] or range(source.layer_count)
-        result = dataset.build("score", dataset.stack(pieces), source, observer, indices)
-    if observer.kind == "layered":
+        result = dataset.build("score", dataset.stack(pieces), source, flux, indices)
+    if flux.couples_levels:
         result = result.drop_vars("interface")
     if output is not None:
         write_netcdf(result, output)

@@ -10,6 +10,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from .._reading import describe
+    from .._inspection import describe
 
     print(describe(arguments.data, input_options.reading(arguments)))

@@ -8,7 +8,7 @@ import xarray as xr
 from scipy.spatial import KDTree
 
 from .._errors import InputError
-from .._observing.nesting import places
+from .._fluxes.nesting import places
 from .._reading import Source, si_factor
 from .._types import Array
 

@@ -3,18 +3,18 @@
 import numpy as np
 
 from .._errors import InputError
-from .._observing import Observer
-from .._observing.discretisation import on_edge
+from .._fluxes import EddyFlux
+from .._fluxes.discretisation import on_edge
 from .._reading import Source
 from .._types import Array
 
 
-def jet(source: Source, observer: Observer, wet: Array) -> dict[str, Array]:
+def jet(source: Source, flux: EddyFlux, wet: Array) -> dict[str, Array]:
     """The top stream function less its value on the coast, if the input has one."""
     if not source.has("psi"):
         return {}
     try:
-        psi = observer.grid.thinned(source, observer.grid.field(source, "psi", 0), observer.coarsen)
+        psi = flux.grid.thinned(source, flux.grid.field(source, "psi", 0), flux.coarsen)
     except InputError:  # a variable of that name may be something else altogether
         return {}
     coast = psi[wet & on_edge(wet, source.periodic) & np.isfinite(psi)]

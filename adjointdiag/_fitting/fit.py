@@ -4,11 +4,10 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from .._fluxes import ENERGY, TAPER
 from .._mesh.observations import Observations
 from .._minimise import cascade, resolution
 from .._minimise.solver import Log, Solve
-from .._observing import ENERGY
-from .._observing.primitive import TAPER
 from .._results import pointwise, statistics, tensors, transport
 from .._results.dataset import Piece
 from .._tape.problem import TapedProblem
@@ -144,7 +143,7 @@ def _measured(task: Task, problem: TapedProblem, solve: Solve) -> Piece:
     if task.model.signature.tensor:
         components = np.swapaxes(problem.nodal_components(solve.x), 0, 1)
         piece |= dict(zip(tensors.COMPONENTS, map(observations.level_maps, components), strict=True))
-    return piece | transport.check(observations, loads, every_row=task.observer.kind == "primitive")
+    return piece | transport.check(observations, loads, every_row=task.flux.has_overturning)
 
 
 def _inputs(observations: Observations) -> Piece:

@@ -11,10 +11,10 @@ import numpy as np
 import xarray as xr
 
 from .._errors import InputError, InputWarning
+from .._fluxes import EddyFlux, eddy_flux
+from .._fluxes.discretisation import Triangles
 from .._mesh.coarsening import Sampling
 from .._mesh.mesh import Mesh
-from .._observing import Observer
-from .._observing.discretisation import Triangles
 from .._reading import ReadOptions, Source, in_si, is_vertical
 from .._results import dataset
 from .._results.tensors import COMPONENTS
@@ -63,19 +63,19 @@ def recorded(kappa: float | xr.Dataset) -> dict[str, Any]:
 
 class GivenKappa:
     def __init__(self, kappa: float | xr.Dataset, source: Source, gm: bool, **how: Any) -> None:
-        """``how`` goes to :meth:`Observer.of`."""
+        """``how`` goes to :func:`eddy_flux`."""
         self._kappa, self._source = kappa, source
         self._dimension: str | None = None
         if not isinstance(kappa, xr.Dataset):
-            self.observer = Observer.of(source, gm=gm, **how)
+            self.flux = eddy_flux(source, gm=gm, **how)
             return
 
         gm = gm or "interface" in kappa["kappa"].coords or "interface" in kappa["kappa"].dims
-        observer = Observer.of(source, gm=gm, **how)
+        flux = eddy_flux(source, gm=gm, **how)
         if how["onto"] is None:
-            stride = kappa["kappa"].attrs.get("coarsen", 1) if observer.grid.boundary == "no-flux" else None
-            observer, kappa = _on_its_own_points(observer, kappa, source, stride)
-        self.observer, self._frame = observer, observer.frame(source)
+            stride = kappa["kappa"].attrs.get("coarsen", 1) if flux.grid.boundary == "no-flux" else None
+            flux, kappa = _on_its_own_points(flux, kappa, source, stride)
+        self.flux, self._frame = flux, flux.frame(source)
 
         self._kappa = kappa = _with_levels(kappa, self._frame.dims, layer_labels(source))
         levels = [str(dim) for dim in kappa["kappa"].dims if dim not in self._frame.dims]
@@ -90,7 +90,7 @@ class GivenKappa:
     def levels(self) -> list[int] | None:
         """Those of the data that κ has values for, counted from 1; None for all."""
         kappa = self._kappa
-        if self._dimension is None or self.observer.kind == "layered" or not isinstance(kappa, xr.Dataset):
+        if self._dimension is None or self.flux.couples_levels or not isinstance(kappa, xr.Dataset):
             return None
         solved = kappa["kappa"].notnull().any(self._frame.dims) | (kappa.get("status") == "dry")
         if levels := [k + 1 for k, place in enumerate(self._places) if place is not None and solved[place]]:
@@ -101,7 +101,7 @@ class GivenKappa:
         """The κ of that level or interface, as the mesh's loads take it."""
         if not isinstance(self._kappa, xr.Dataset):
             return mesh.felt(self._kappa * mesh.active[None])
-        level, name = self._kappa, f"{self.observer.dimension} {index + 1}"
+        level, name = self._kappa, f"{self.flux.kappa_dimension} {index + 1}"
         if self._dimension is not None:
             if self._places[index] is None:
                 raise InputError(f"κ has no {name} of {self._source.name}.")
@@ -143,11 +143,11 @@ class GivenKappa:
 
 
 def _on_its_own_points(
-    observer: Observer, kappa: xr.Dataset, source: Source, stride: int | None
-) -> tuple[Observer, xr.Dataset]:
+    flux: EddyFlux, kappa: xr.Dataset, source: Source, stride: int | None
+) -> tuple[EddyFlux, xr.Dataset]:
     """Blocks of cells have a known ``stride``. That of nodes is found from where they lie."""
     if stride is not None and stride != 1:
-        return replace(observer, coarsen=int(stride)), kappa
+        return replace(flux, coarsen=int(stride)), kappa
     if source.is_region:  # whose mesh has triangles of its own
         cropped = source.frame().crop(kappa)
         kappa = (
@@ -158,7 +158,7 @@ def _on_its_own_points(
     if not (np.array_equal(rows, sampling.rows) and np.array_equal(columns, sampling.columns)):
         raise InputError(f"κ does not cover the grid of {source.name}. If it is for a region, give --region.")
     # Every k-th node is the Dirichlet boundary's way to be coarse.
-    return (observer if found == 1 else replace(observer, grid=Triangles(), coarsen=found)), kappa
+    return (flux if found == 1 else replace(flux, grid=Triangles(), coarsen=found)), kappa
 
 
 def _with_levels(data: xr.Dataset, horizontal: tuple[str, str], wanted: Labels | None) -> xr.Dataset:

@@ -11,8 +11,8 @@ import xarray as xr
 
 from .._errors import ConvergenceWarning, InputError, StackError
 from .._files import check_writable, write_netcdf
-from .._observing import NothingToSolveError
-from .._observing.subgrid import Subgrid
+from .._fluxes import NothingToSolveError
+from .._fluxes.subgrid import Subgrid
 from .._results import dataset, table
 from .._results.dataset import Piece
 from .._results.tensors import COMPONENTS
@@ -35,7 +35,7 @@ class Inversion:
         )
         self.on_interfaces, self._checkpoint = self._settings.on_interfaces, None
         if output is not None:
-            grid = self._task.observer.grid
+            grid = self._task.flux.grid
             coarse = [grid.model] if isinstance(grid, Subgrid) and grid.model else []
             inputs = [self._source, self._test, *coarse]
             check_writable(output, [path for each in inputs if each for path in each.paths])
@@ -69,7 +69,7 @@ class Inversion:
             run.outcome if isinstance(run.outcome, dict) else _unsolved(run.outcome) for run in self.runs
         ]
         gathered = self._gathering
-        backdrop = jet(self._source, self._task.observer, gathered.wet)
+        backdrop = jet(self._source, self._task.flux, gathered.wet)
         result = self._dataset(dataset.stack(pieces) | gathered.shared | backdrop, self._indices)
         if self._output is not None and self._checkpoint is not None:
             if gathered.left_out:
@@ -98,16 +98,16 @@ class Inversion:
     def _dataset(self, values: Piece, indices: list[int]) -> xr.Dataset:
         """Of any of the result's variables, on those levels."""
         source, settings = self._source, self._settings
-        observer, controls = self._task.observer, settings.closure.controls
+        flux, controls = self._task.flux, settings.closure.controls
         assumed, units = "\n".join(values.pop("assumptions", ())), {"xi": controls[0].units}
         if (fields := values.pop("controls", None)) is not None:
             values["xi"] = fields[:, 0]
             for c, control in enumerate(controls if len(controls) > 1 else ()):
                 values[f"xi_{control.name}"], units[f"xi_{control.name}"] = fields[:, c], control.units
 
-        result = dataset.build("result", dataset.in_order(values), source, observer, indices, units=units)
+        result = dataset.build("result", dataset.in_order(values), source, flux, indices, units=units)
         if "kappa" in result:
-            result["kappa"].attrs |= {"boundary": observer.grid.boundary, "coarsen": int(settings.coarsen)}
+            result["kappa"].attrs |= {"boundary": flux.grid.boundary, "coarsen": int(settings.coarsen)}
         if "kappa_xx" in result:
             result["kappa"].attrs["ancillary_variables"] = " ".join(COMPONENTS)
         if source.block_durations is not None:

@@ -10,8 +10,8 @@ import numpy as np
 import xarray as xr
 
 from .._errors import InputError, InputWarning
+from .._fluxes.base import NUMBERINGS
 from .._reading import Source, only_counts, si_factor
-from .._results.dataset import NUMBERINGS
 
 
 @dataclass(frozen=True)

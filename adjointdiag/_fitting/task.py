@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._errors import InputError, InputWarning
+from .._fluxes import EddyFlux, eddy_flux
 from .._mesh.observations import Observations
-from .._observing import Observer
 from .._reading import Source, limits
 from .._stack import LOCK
 from .._tape.problem import Model
@@ -25,20 +25,15 @@ class Task:
     """Of the level or the interface, from 0; None for all the interfaces."""
     settings: Settings
     model: Model
-    observer: Observer
+    flux: EddyFlux
 
     @property
     def label(self) -> str:
-        return "interfaces" if self.index is None else f"{self.observer.dimension} {self.index + 1}"
+        return "interfaces" if self.index is None else f"{self.flux.kappa_dimension} {self.index + 1}"
 
     def packed(self) -> "Task":
         """Without the other levels, if the data are in memory and it needs none of them."""
-        if (
-            self.index is None
-            or self.observer.kind != "tracers"
-            or len(self.observer.tracers) > 1
-            or self.settings.onto is not None
-        ):
+        if self.index is None or not self.flux.reads_one_level or self.settings.onto is not None:
             return self
         names = self.model.signature.closure_fields + self.model.signature.norm_fields
         test = self.test and self.test.only(self.index)
@@ -50,13 +45,13 @@ class Task:
             self.source if blocks is None else self.source.blocks(blocks),
             self.model.signature,
         )
-        return self.observer(source, self.index, signature.closure_fields, signature.norm_fields)
+        return self.flux.observe(source, self.index, signature.closure_fields, signature.norm_fields)
 
     def observe_test(self, like: Observations) -> Observations | None:
         """The second data set, which needs none of the closure's fields: it is scored with a finished κ."""
         if self.test is None:
             return None
-        test = self.observer(self.test, self.index)
+        test = self.flux.observe(self.test, self.index)
         pairs = zip(like.meshes, test.meshes, strict=True)
         if not all(all(map(np.array_equal, ours.links, theirs.links)) for ours, theirs in pairs):
             raise InputError(
@@ -96,17 +91,17 @@ def tasks(
     source: Source, test: Source | None, settings: Settings, levels: Sequence[int] | int | None
 ) -> list[Task]:
     """Whatever is wrong with the request, and can be told from the header, is raised here."""
-    observer = _observer(source, settings)
-    indices = observer.problems(source, levels)
+    flux = _eddy_flux(source, settings)
+    indices = flux.problems(source, levels)
     if test is not None:
-        observer.require(test)
+        flux.require(test)
         if not (source.same_grid(test) and same_layers(source, test)):
             raise InputError(
                 f"{test.name} must have the grid of {source.name}, and its layers in the same order."
             )
     blocks = source.block_durations
     can_test = test is not None or (blocks is not None and len(blocks) > 1) or len(settings.tracer) > 2
-    settings = settings.completed(observer.grid.boundary, can_test)
+    settings = settings.completed(flux.grid.boundary, can_test)
     if settings.automatic and not can_test:
         raise InputError(
             f"--{'roughness' if settings.roughness else 'resolution'} auto needs data to test on. Give "
@@ -114,25 +109,23 @@ def tasks(
             "average "
             "--blocks 8' makes."
         )
-    fields = len(settings.closure.controls) * (source.layer_count - 1 if observer.kind == "layered" else 1)
-    limits.check_memory(
-        observer.grid.shape(source), settings.coarsen, fields + max(len(settings.tracer) - 1, 0)
-    )
+    fields = len(settings.closure.controls) * flux.levels_in_a_problem(source)
+    limits.check_memory(flux.grid.shape(source), settings.coarsen, fields + max(len(settings.tracer) - 1, 0))
     with LOCK:
         signature = Signature.of(
-            settings.closure, settings.norm, lambda name: observer.has(source, name), observer.grid.probe()
+            settings.closure, settings.norm, lambda name: flux.has(source, name), flux.grid.probe()
         )
     # Last, since a fingerprint reads the whole input.
     if test is not None and test.fingerprint() == source.fingerprint():
         message = f"{test.name} is the input itself, so its error is not out of sample."
         warnings.warn(message, InputWarning, stacklevel=3)
     model = Model(settings.closure, settings.norm, signature, settings.tape == "stock")
-    return [Task(source, test, index, settings, model, observer) for index in indices]
+    return [Task(source, test, index, settings, model, flux) for index in indices]
 
 
-def _observer(source: Source, settings: Settings) -> Observer:
+def _eddy_flux(source: Source, settings: Settings) -> EddyFlux:
     boundary = settings.boundary or ("dirichlet" if settings.tape == "stock" else None)
-    observer = Observer.of(
+    flux = eddy_flux(
         source,
         gm=settings.on_interfaces,
         boundary=boundary,
@@ -140,11 +133,11 @@ def _observer(source: Source, settings: Settings) -> Observer:
         onto=settings.onto,
         tracer=settings.tracer,
     )
-    if boundary != settings.boundary and observer.kind == "tracers" and source.on_c_grid:
+    if boundary != settings.boundary and flux.lies_on_faces(source):
         warnings.warn(
             "the stock tape has only the Dirichlet boundary, which misses what a C-grid says of its coasts. "
             "Leave out --tape stock.",
             InputWarning,
             stacklevel=4,
         )
-    return observer
+    return flux

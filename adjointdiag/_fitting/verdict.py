@@ -5,10 +5,10 @@ import warnings
 import numpy as np
 
 from .._errors import InputWarning
+from .._fluxes import ENERGY
 from .._mesh.observations import Observations
 from .._minimise.poisson import PoissonSolver
 from .._minimise.solver import Solve
-from .._observing import ENERGY
 from .._results.dataset import Piece
 from .._results.tensors import ALIKE
 from .._results.transport import unsound
@@ -66,7 +66,7 @@ def _on_the_transport(task: Task, piece: Piece, level: int) -> list[str]:
     failing = unsound(shares)
     if task.settings.boundary == "dirichlet" or not failing.any():
         return []
-    whose = [f" for {name}" for name in task.observer.tracer_names(task.source)] or [""]
+    whose = [f" for {name}" for name in task.flux.tracer_names(task.source)] or [""]
     parts = " and ".join(f"{shares[k]:.0%}{whose[k]}" for k in np.flatnonzero(failing))
     return [
         f"κ does not carry the eddies' transport down the mean gradient: its share is {parts}. "

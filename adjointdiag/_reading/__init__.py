@@ -2,11 +2,11 @@
 
 from .._grid import Grid
 from . import limits
-from .describe import describe
 from .dimensions import is_vertical
 from .identify.user_coordinates import UserCoordinates
 from .identify.vertical import only_counts
 from .level import Divergence, Flux, ForceFunction, Forcing, NodeLevel, Outflow
+from .needs import Obstacle
 from .options import ReadOptions
 from .source import Source, open_grid, open_source
 from .storage.files import Data
@@ -20,11 +20,11 @@ __all__ = [
     "Forcing",
     "Grid",
     "NodeLevel",
+    "Obstacle",
     "Outflow",
     "ReadOptions",
     "Source",
     "UserCoordinates",
-    "describe",
     "in_si",
     "is_vertical",
     "limits",

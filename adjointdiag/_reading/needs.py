@@ -1,9 +1,11 @@
 """What each kind of work needs of the input, checked from the headers before any solve."""
 
-import re
-from collections.abc import Callable, Iterable, Iterator
+from __future__ import annotations
 
-from .._errors import InputError
+from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple
+
+from .._errors import InputError, SharedCauseError
 from .fields.field import Field
 from .fields.reader import Reader
 from .fields.timeline import check_times
@@ -11,80 +13,101 @@ from .levels.faces import check_faces
 from .notes import flag, listing
 from .vocabulary import FLOW, ROLES, STREAM, TOTAL_FLUX, TRANSPORT, VELOCITY
 
+WHICH_TRACER = "which q"
+"""The cause of an obstacle if there are several tracers, and none has been chosen."""
 
-def problems(reader: Reader, need: str) -> list[str]:
-    """Everything that stands in the way of ``need``: "tracer", "flux", "energy", "gm", and so on."""
+
+class Obstacle(NamedTuple):
+    text: str
+    """What is wrong, and the remedy."""
+    cause: str = ""
+    """Obstacles with one cause have one remedy. If it is empty, the text stands for it."""
+    absent: bool = False
+    """Whether a variable was not found, so that it helps to list those that there are."""
+
+    @classmethod
+    def of(cls, error: InputError) -> Obstacle:
+        return cls(str(error), error.cause if isinstance(error, SharedCauseError) else "")
+
+    def about(self, subject: str) -> Obstacle:
+        return Obstacle(f"{subject}: {self.text}", self.cause or self.text, self.absent)
+
+
+def obstacles(reader: Reader, *needs: str) -> list[Obstacle]:
+    """Everything that stands in the way of ``needs``: "tracer", "flux", "energy", "stress", and so on."""
     checks = {
         "tracer": _tracer,
         "flux": _flux,
         "energy": _energy,
-        "gm": _gm,
+        "stress": _stress,
         "cells": _cells,
         "stream": _stream,
         "bolus": _bolus,
     }
-    return distinct([*checks[need](reader), *_roles(reader, *filter(reader.has, ["mask"]))])
+    found = [obstacle for need in needs for obstacle in checks[need](reader)]
+    if needs and reader.has("mask"):
+        found += _roles(reader, "mask")
+    return distinct(found)
 
 
-def distinct(found: Iterable[str]) -> list[str]:
-    """Without the problems that the remedy of an earlier one would cure."""
-    kept: dict[str, set[str]] = {}
-    for problem in found:
-        remedy = {option.rstrip(".,;") for option in re.findall(r"--\w+(?: '[^']*'| \S+)?", problem)}
-        remedy = remedy or {problem.rpartition(". ")[2]}
-        if problem.startswith("there is no") or not any(remedy <= earlier for earlier in kept.values()):
-            kept[problem] = remedy
-    return list(kept)
+def distinct(found: Iterable[Obstacle]) -> list[Obstacle]:
+    """The first of each cause."""
+    first: dict[str, Obstacle] = {}
+    for obstacle in found:
+        first.setdefault(obstacle.cause or obstacle.text, obstacle)
+    return list(first.values())
 
 
-def require(reader: Reader, *needs: str) -> None:
-    refuse(reader, [problem for need in needs for problem in problems(reader, need)])
-
-
-def refuse(reader: Reader, found: list[str]) -> None:
-    """Raise one error with all the problems, if there are any."""
-    if found := distinct(found):
-        absent = any(problem.startswith("there is no") for problem in found)
-        lines = [*found, f"The variables are {listing(reader.names)}."] if absent else found
+def refuse(reader: Reader, found: Iterable[Obstacle]) -> None:
+    """Raise one error with all the obstacles, if there are any."""
+    found = distinct(found)
+    lines = [obstacle.text for obstacle in found]
+    if any(obstacle.absent for obstacle in found):
+        lines.append(f"The variables are {listing(reader.names)}.")
+    if lines:
         raise InputError(f"{reader.name}: " + "\n".join(lines))
 
 
-def attempt(check: Callable[..., object], *arguments: object) -> Iterator[str]:
+def attempt(check: Callable[..., object], *arguments: object) -> Iterator[Obstacle]:
     try:
         check(*arguments)
     except InputError as error:
-        yield str(error)
+        yield Obstacle.of(error)
 
 
-def unreadable(reader: Reader, *roles: str) -> Iterator[str]:
+def unreadable(reader: Reader, *roles: str) -> Iterator[Obstacle]:
     """Why each of these roles that is absent or unsuitable is so."""
     for role in roles:
         if fault := reader.fault(role):
-            yield str(fault)
+            yield Obstacle.of(fault)
         elif not reader.has(role):
-            yield f"there is no {role} ({ROLES[role].meaning}). Name it with --var {role}=NAME."
+            yield Obstacle(
+                f"there is no {role} ({ROLES[role].meaning}). Name it with --var {role}=NAME.", absent=True
+            )
 
 
-def _roles(reader: Reader, *roles: str) -> Iterator[str]:
-    """The same, for roles that must also be at one time. One message on times serves for all."""
+def _roles(reader: Reader, *roles: str) -> Iterator[Obstacle]:
+    """The same, for roles that must also be at one time."""
     yield from unreadable(reader, *roles)
-    fields = [reader.field(role) for role in roles if reader.has(role) and not reader.fault(role)]
-    yield from [problem for field in fields for problem in attempt(_check_times, reader, field)][:1]
+    for role in roles:
+        if reader.has(role) and not reader.fault(role):
+            for obstacle in attempt(_check_times, reader, reader.field(role)):
+                yield obstacle._replace(cause="times")
 
 
 def _check_times(reader: Reader, field: Field) -> None:
     check_times(reader, None if reader.has("block_duration") else reader.blocks, field)
 
 
-def _stream(reader: Reader) -> Iterator[str]:
+def _stream(reader: Reader) -> Iterator[Obstacle]:
     yield from list(_roles(reader, *STREAM)) or attempt(_check_on_faces, reader, STREAM)
 
 
-def _bolus(reader: Reader) -> Iterator[str]:
+def _bolus(reader: Reader) -> Iterator[Obstacle]:
     transport = TRANSPORT if reader.has(TRANSPORT[0]) else FLOW
     found = list(_roles(reader, *transport, *VELOCITY, "cell_thickness"))
     yield from found or [
-        text for pair in (transport, VELOCITY) for text in attempt(_check_on_faces, reader, pair)
+        each for pair in (transport, VELOCITY) for each in attempt(_check_on_faces, reader, pair)
     ]
 
 
@@ -93,26 +116,26 @@ def _check_on_faces(reader: Reader, pair: tuple[str, str]) -> None:
         raise InputError(f"{reader.field(pair[0]).name} must lie on the faces of a C-grid. Add --staggering.")
 
 
-def _cells(reader: Reader) -> Iterator[str]:
+def _cells(reader: Reader) -> Iterator[Obstacle]:
     if not reader.on_c_grid:
-        yield "the data do not lie on the faces of a C-grid. If they do, add --staggering."
+        yield Obstacle("the data do not lie on the faces of a C-grid. If they do, add --staggering.")
     else:
         yield from attempt(check_faces, reader, ())
 
 
-def _tracer(reader: Reader) -> Iterator[str]:
+def _tracer(reader: Reader) -> Iterator[Obstacle]:
     yield from _roles(reader, "q")
 
 
-def _energy(reader: Reader) -> Iterator[str]:
+def _energy(reader: Reader) -> Iterator[Obstacle]:
     if reader.has_own("eddy_energy") or not reader.has("eddy_energy"):
         yield from _roles(reader, "eddy_energy")
 
 
-def _flux(reader: Reader) -> Iterator[str]:
+def _flux(reader: Reader) -> Iterator[Obstacle]:
     forcing = reader.assigned.forcing
     if "q" in reader.assigned.doubts and forcing in ((), TOTAL_FLUX):
-        yield reader.assigned.doubts["q"]
+        yield Obstacle(reader.assigned.doubts["q"], WHICH_TRACER)
         return
     if not forcing:
         yield from _no_flux(reader)
@@ -120,7 +143,9 @@ def _flux(reader: Reader) -> Iterator[str]:
     roles = reader.assigned.flux_roles
     if reader.has(forcing[0]) and not reader.fault(forcing[0]) and reader.field(forcing[0]).varies:
         if len(forcing) == 1:
-            yield f"{forcing[0]} has several times, and only fluxes can be merged. Give one time mean."
+            yield Obstacle(
+                f"{forcing[0]} has several times, and only fluxes can be merged. Give one time mean."
+            )
             return
         if forcing != TOTAL_FLUX and (
             reader.has("u") or not reader.has("psi") or reader.field(forcing[0]).on_faces[1]
@@ -130,8 +155,10 @@ def _flux(reader: Reader) -> Iterator[str]:
     if forcing == TOTAL_FLUX and not reader.has("u") and all(map(reader.has, forcing)):
         x, y = (reader.assigned.names[role] for role in forcing)
         found.append(
-            f"{x} is read as a total flux, from which the mean flow's part must come off. If it is already "
-            f"the eddy flux, add {flag('var', 'flux_x', x)} {flag('var', 'flux_y', y)}."
+            Obstacle(
+                f"{x} is read as a total flux, from which the mean flow's part must come off. If it is "
+                f"already the eddy flux, add {flag('var', 'flux_x', x)} {flag('var', 'flux_y', y)}."
+            )
         )
     if (
         not found
@@ -157,37 +184,42 @@ def check_vectors(reader: Reader, roles: tuple[str, ...]) -> None:
         reader.turn(pair)
 
 
-def _no_flux(reader: Reader) -> Iterator[str]:
+def _no_flux(reader: Reader) -> Iterator[Obstacle]:
     for pair in (("flux_x", "flux_y"), TOTAL_FLUX):
         if any(map(reader.has, pair)):
             yield from _roles(reader, *pair)
             return
     hint = ""
     if not list(unreadable(reader, *FLOW)):
-        hint = next(attempt(reader.on_faces, FLOW), "To make it from snapshots, run adjointdiag average.")
-    yield (
+        misplaced = next(attempt(reader.on_faces, FLOW), None)
+        hint = misplaced.text if misplaced else "To make it from snapshots, run adjointdiag average."
+    text = (
         "there is no eddy flux: no flux_x and flux_y, no total fluxes uq and vq, no flux_divergence and no "
         f"force_function. If it has other names, add --var flux_x=NAME --var flux_y=NAME. {hint}"
-    ).strip()
+    )
+    yield Obstacle(text.strip(), absent=True)
 
 
-def _gm(reader: Reader) -> Iterator[str]:
+def _stress(reader: Reader) -> Iterator[Obstacle]:
     if reader.domain.vertical.count < 2:
-        yield "GM needs at least two levels, and there is one."
+        yield Obstacle("GM needs at least two levels, and there is one.")
         return
     yield from _roles(reader, "psi", "thickness", "coupling")
     stress = "stress_x", "stress_y"
     if reader.has("buoyancy_force_function") and not all(map(reader.has, stress)):
         yield from _roles(reader, "buoyancy_force_function")
     elif not any(map(reader.has, stress)):
-        yield (
+        yield Obstacle(
             "there is no stress_x and stress_y, and no buoyancy_force_function. "
-            "If they have other names, add --var stress_x=NAME --var stress_y=NAME."
+            "If they have other names, add --var stress_x=NAME --var stress_y=NAME.",
+            absent=True,
         )
     elif found := list(_roles(reader, *stress)):
         yield from found
     elif any(any(reader.field(role).on_faces) for role in stress):
-        yield "the stresses must lie on the points of psi. Move them there, or give buoyancy_force_function."
+        yield Obstacle(
+            "the stresses must lie on the points of psi. Move them there, or give buoyancy_force_function."
+        )
     else:
         yield from attempt(reader.turn, stress)
     for role in ("thickness", "coupling"):

@@ -39,8 +39,7 @@ class Request:
 
     def reader(self, archive: Archive, notes: Notes, like: Reader | None = None) -> Reader:
         reader = Reader(archive, self.options, notes, self.coarsen, self.tracer, like, self.any_records)
-        for need in ("flux", "gm"):  # so that what they assume is on record before any level is read
-            needs.problems(reader, need)
+        needs.obstacles(reader, "flux", "stress")  # so that what they assume is on record before any reading
         return reader
 
 

@@ -152,9 +152,16 @@ class Source(Selection):
         """Refuse if the memory at hand cannot hold an inversion for so many fields at once."""
         limits.check_memory(self.reader.domain.shape, coarsen, fields, bytes_per_node)
 
+    def obstacles(self, *need: str) -> list[needs.Obstacle]:
+        """What is missing for "tracer", "flux", "stress" and so on."""
+        return needs.obstacles(self.reader, *need)
+
+    def refuse(self, obstacles: list[needs.Obstacle]) -> None:
+        """Name them all in one error, if there are any."""
+        needs.refuse(self.reader, obstacles)
+
     def require(self, *need: str) -> None:
-        """Name everything that is missing for "tracer", "flux" or "gm", in one error."""
-        needs.require(self.reader, *need)
+        self.refuse(self.obstacles(*need))
 
     def has(self, name: str) -> bool:
         return name in AXES or self.reader.has(name)

@@ -14,7 +14,7 @@ import xarray as xr
 
 from .._errors import InputError
 from .._files import located
-from .._observing import Observer
+from .._fluxes import EddyFlux
 from .._reading import Source, limits
 from .._types import Array, PathLike
 from .._version import __version__
@@ -23,7 +23,6 @@ from .schema import FORMAT_VERSION, MAP, TUNING_FILES, TUNING_VERSION, VARIABLES
 Piece: TypeAlias = dict[str, Array]
 """Some variables of a result, for some of its levels and layers, on the bare grid."""
 
-NUMBERINGS = {"layer": "position of the layer in the input, from 1", "interface": "number of the layer above"}
 _WHICH_FILE = "Give a NetCDF file such as 'adjointdiag invert … -o kappa.nc' writes."
 _LIBRARIES = (
     "fenics-dolfin",
@@ -71,15 +70,15 @@ def build(
     kind: str,
     values: Piece,
     source: Source,
-    observer: Observer,
+    flux: EddyFlux,
     indices: Sequence[int],
     *,
     units: Mapping[str, str | None] | None = None,
 ) -> xr.Dataset:
     """``indices`` are those of the levels that the force functions lie on. ``units`` are the controls'."""
-    frame, tracers = observer.frame(source), observer.tracer_names(source)
-    known = {f"{{{name}}}": unit for name, unit in (_units(source, observer) | dict(units or {})).items()}
-    names = {"level": observer.dimension, "target": "interface" if observer.kind == "primitive" else "layer"}
+    frame, tracers = flux.frame(source), flux.tracer_names(source)
+    known = {f"{{{name}}}": unit for name, unit in {**flux.units(source), **(units or {})}.items()}
+    names = {"level": flux.kappa_dimension, "target": flux.target_dimension}
 
     variables = {}
     for name, array in values.items():
@@ -93,22 +92,14 @@ def build(
         variable.attrs = {"long_name": long_name} | ({"units": unit} if unit else {})
         variables[name] = variable
 
-    layers = range(source.layer_count) if observer.kind == "primitive" else indices
-    coordinates: dict[str, Any] = dict(source.layer_coordinates(layers))
-    coordinates["layer"] = "layer", np.add(layers, 1), {"long_name": NUMBERINGS["layer"]}
-    if observer.dimension == "interface":
-        between = np.array(indices if observer.kind == "primitive" else indices[:-1])
-        coordinates["interface"] = "interface", between + 1, {"long_name": NUMBERINGS["interface"]}
-        if (depths := source.depths) is not None:
-            meaning = {"long_name": "depth midway between the two levels", "units": "m", "positive": "down"}
-            coordinates["interface_depth"] = "interface", (depths[between] + depths[between + 1]) / 2, meaning
+    coordinates: dict[str, Any] = flux.vertical_coordinates(source, indices)
     if tracers:
         coordinates["tracer"] = tracers
     attributes = {
         "Conventions": "CF-1.8",
         "adjointdiag_file": kind,
         "format_version": FORMAT_VERSION,
-        "boundary": observer.grid.boundary,
+        "boundary": flux.grid.boundary,
         "input": source.name,
         "input_hash": source.fingerprint(),
         "input_levels": source.layer_count,
@@ -119,14 +110,6 @@ def build(
         "versions": json.dumps(versions()),
     }
     return xr.Dataset(variables, attrs=attributes).assign_coords(coordinates)
-
-
-def _units(source: Source, observer: Observer) -> dict[str, str | None]:
-    """Of the force function and of the mean field. Tracers in different units leave them unsaid."""
-    if observer.kind != "tracers":
-        return {"psi": "m2 s-2" if observer.kind == "layered" else "m3 s-1", "q": "m2 s-1"}
-    own, *others = {each.tracer_units for each in observer.sources(source)}
-    return {} if others else {"psi": {"s-1": "m2 s-2", "1": "m2 s-1"}.get(own, f"{own} m2 s-1"), "q": own}
 
 
 def _placed(frame: Any, array: Array, dims: tuple[str, ...]) -> xr.DataArray:

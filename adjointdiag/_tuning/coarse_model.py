@@ -13,7 +13,7 @@ import numpy as np
 from .. import _models
 from .._dynamics import LinearModel, MeanState, Physics, transports
 from .._errors import InputError, InputWarning
-from .._observing.seawater import Seawater
+from .._fluxes.seawater import Seawater
 from .._reading.conventions import matches
 from .._types import Array
 from .cost import rms
@@ -113,7 +113,9 @@ def _buoyancy_by(run: Run) -> dict[str, Array]:
     elif "salinity" not in run.tracers and run.source.constant("haline_contraction"):
         run.source.assume("No salinity was saved, so it is taken to be uniform.")
     fields = np.array([grid.as_field(run.tracers[name]) for name in seawater.tracers])
-    slopes = np.array([seawater.slopes(list(fields[:, k]), depth) for k, depth in enumerate(grid.depth)])
+    slopes = np.array(
+        [seawater.buoyancy_derivatives(list(fields[:, k]), depth) for k, depth in enumerate(grid.depth)]
+    )
     active = {name: grid.in_cells(slopes[:, k]) for k, name in enumerate(seawater.tracers)}
     return {name: active.get(name, np.zeros(grid.size)) for name in run.tracers}
 

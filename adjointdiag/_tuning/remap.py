@@ -8,8 +8,8 @@ import scipy.sparse as sp
 from scipy.spatial import KDTree
 
 from .._errors import InputError
+from .._fluxes.nesting import places
 from .._grid.levels import level_thickness
-from .._observing.nesting import places
 from .._reading import Source
 from .._types import Array
 

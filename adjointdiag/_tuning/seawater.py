@@ -11,8 +11,8 @@ import xarray as xr
 
 from .. import _models
 from .._errors import InputError
+from .._fluxes.seawater import decibars, in_celsius, in_grams
 from .._models.setup import KAPPA_FILE
-from .._observing.seawater import decibars, in_celsius, in_grams
 from .._reading import Data, ReadOptions, Source, open_source
 from .._reading.limits import ANY_SIZE
 from .._reading.storage.files import local_paths

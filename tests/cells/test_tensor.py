@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 import adjointdiag as ad
-from adjointdiag._observing import Observer, opened
+from adjointdiag._fluxes import eddy_flux, opened
 from adjointdiag._results.pointwise import pseudo_inverse
 from adjointdiag.data import CHANNEL_TRACERS
 from tests.volumes import channel, error, part, planted_channel, smooth
@@ -43,7 +43,7 @@ def test_a_planted_tensor_comes_back_under_a_curl_that_ruins_the_pseudo_inverse(
     errors = [misfit(result[COMPONENTS].to_array().values, determined)]
     for data in (calm, swirling):
         with opened(data, None, tracer=TRACERS) as source:
-            (level,) = Observer.of(source, tracer=TRACERS)(source, 1).levels
+            (level,) = eddy_flux(source, tracer=TRACERS).observe(source, 1).levels
         errors.append(misfit(pseudo_inverse(level), determined))
     print("Errors of the fit, and of the pseudo-inverse without and with the curl:", errors)
     assert errors[0] < 0.05 and errors[1] < 0.05 and errors[2] > 1

@@ -10,7 +10,7 @@ import xarray as xr
 
 import adjointdiag as ad
 from adjointdiag import _models
-from adjointdiag._reading import describe, open_grid, open_source
+from adjointdiag._reading import open_grid, open_source
 from tests.models.basin import DEPTHS, NZ, after
 from tests.models.layouts import roms
 
@@ -92,7 +92,7 @@ def test_the_levels_and_the_temperature_are_known_for_what_they_are(model):
         )
         if name != "roms":
             np.testing.assert_allclose(source.depths, DEPTHS[::-1] if written.floor_first else DEPTHS)
-    assert "gen, pos        yes" in describe(paths, reading)
+    assert "gen, pos        yes" in ad.inspect(paths, reading=reading)
 
 
 @pytest.mark.parametrize("name", ["mitgcm", "nemo", "mom6"])

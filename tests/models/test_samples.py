@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import adjointdiag as ad
-from adjointdiag._reading import describe, open_source
+from adjointdiag._reading import open_source
 
 SAMPLES = Path(__file__).parents[3] / "shared" / "data"
 WATTS = {"reference_density": 1035, "heat_capacity": 3992.1}
@@ -81,7 +81,7 @@ def test_a_planted_kappa_comes_back(patterns, variables, layers, planted):
     ],
 )
 def test_a_file_without_fluxes_gets_a_true_report(patterns, lines):
-    report = " ".join(describe(files(patterns)).split())
+    report = " ".join(ad.inspect(files(patterns)).split())
     assert [line for line in lines if line not in report] == []
 
 

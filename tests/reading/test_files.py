@@ -81,7 +81,7 @@ def bare_hdf5(path, data):
 def test_hdf5_without_dimensions_is_read_by_its_shapes(tmp_path, shape):
     data = plain(*shape)
     with open_source(bare_hdf5(tmp_path / "means.h5", data)) as source:
-        source.require("gm")
+        source.require("stress")
         np.testing.assert_array_equal(source.layer(1).forcing.x, data.flux_x[1])
         np.testing.assert_array_equal(source.stress(0).y, data.stress_y[0])
         np.testing.assert_array_equal(source.coupling, data.coupling)

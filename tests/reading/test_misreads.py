@@ -14,7 +14,7 @@ import xarray as xr
 import adjointdiag as ad
 from adjointdiag import InputError, InputWarning, ReadOptions
 from adjointdiag._cli import main
-from adjointdiag._reading import describe, limits, open_source, units
+from adjointdiag._reading import limits, open_source, units
 from tests.models.basin import Basin
 from tests.models.layouts import pop, roms
 from tests.reading.samples import Ocean, plain, read, saved
@@ -250,7 +250,7 @@ def test_pops_corner_velocities_never_pass_for_a_c_grids(attributes, tmp_path):
     data = data.drop_vars(["DXU", "DYU", "UET", "VNT"]).isel(time=[0, 0]).assign_coords(time=[0, 1])
     for name in ("UVEL", "VVEL") if not attributes else ():
         del data[name].attrs["grid_loc"]
-    assert re.search(r"UVEL .* corners", describe(data))
+    assert re.search(r"UVEL .* corners", ad.inspect(data))
     with pytest.raises(InputError, match="B-grid"):
         ad.average(data, reading=ReadOptions(staggering="east-north"))
     assert open_source(data.isel(time=0)).cells(1, flux=False).wet.sum() == Basin().wet[1].sum()

@@ -12,7 +12,7 @@ from scipy import ndimage
 
 import adjointdiag as ad
 from adjointdiag._cli import main
-from adjointdiag._reading import describe, open_source
+from adjointdiag._reading import open_source
 
 SAMPLES = Path(__file__).resolve().parents[3] / "shared" / "data"
 OCTAGON = SAMPLES / "octagon_cgrid.nc"
@@ -109,7 +109,7 @@ def test_a_kappa_planted_on_nemos_gyre_is_recovered(boundary, tmp_path):
 
 
 def test_nemo_without_its_mesh_mask_is_said_to_have_unmasked_land():
-    report = describe(NEMO[:3], ad.ReadOptions(variables={"q": "toce"}))
+    report = ad.inspect(NEMO[:3], reading=ad.ReadOptions(variables={"q": "toce"}))
     assert "--var mask=toce" in " ".join(report.split())
     assert "u faces" in report
 

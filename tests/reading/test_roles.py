@@ -4,9 +4,10 @@ import shlex
 import numpy as np
 import pytest
 
+import adjointdiag as ad
 from adjointdiag import InputError, InputWarning, ReadOptions
 from adjointdiag._cli import main
-from adjointdiag._reading import Divergence, ForceFunction, describe, open_source
+from adjointdiag._reading import Divergence, ForceFunction, open_source
 from tests.reading.samples import MAP, Ocean, plain, read, saved
 
 
@@ -15,7 +16,7 @@ def test_everything_that_is_missing_is_named_at_once():
     with pytest.raises(InputError, match=r"(?s)no q .*--var q=NAME.*no flux_y .*The variables are flux_x"):
         source.require("tracer", "flux")
     with pytest.raises(InputError, match=r"(?s)no coupling.*no stress_x"):
-        source.require("gm")
+        source.require("stress")
     with pytest.raises(InputError, match=r"no 'depth'\. It has flux_x"):
         source.field("depth", 0)
 
@@ -61,7 +62,7 @@ def test_the_line_offered_for_two_tracers_works_and_brings_the_matching_flux(tmp
     line = shlex.split(re.search(r"--var q=\w+", str(refusal.value))[0])
     assert main(["inspect", str(path), *line]) == 0
     assert re.search(r"uq +UVELTH", capsys.readouterr().out)
-    assert re.search(r"uq +UVELSLT", describe(path, ReadOptions(variables={"q": "salt"})))
+    assert re.search(r"uq +UVELSLT", ad.inspect(path, reading=ReadOptions(variables={"q": "salt"})))
 
 
 def test_a_total_product_is_never_taken_for_an_eddy_flux_or_the_reverse():
@@ -120,7 +121,7 @@ def test_stresses_stored_from_the_floor_up_keep_their_meaning():
 
 
 def test_inspect_says_what_it_found_assumed_and_lacks():
-    report = describe(Ocean().mitgcm("ADVx_TH"))
+    report = ad.inspect(Ocean().mitgcm("ADVx_TH"))
     for line in (
         r"10 × 8 nodes, rectilinear, on the sphere",
         r"uq +ADVx_TH +degC.m\^3/s +u faces",
@@ -137,7 +138,7 @@ def test_inspect_says_what_it_found_assumed_and_lacks():
 def test_a_files_names_and_attributes_cannot_drive_the_terminal():
     data = plain().assign({"a\x1b[2J\nb": 1})
     data.eddy_energy.attrs["units"] = "\x1b]0;title\x07"
-    report = describe(data)
+    report = ad.inspect(data)
     assert "\x1b" not in report
     assert r"\x1b]0;title" in report
 

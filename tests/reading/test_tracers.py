@@ -10,7 +10,7 @@ import xarray as xr
 import adjointdiag as ad
 from adjointdiag import InputError, ReadOptions
 from adjointdiag._cli import main
-from adjointdiag._reading import describe, open_source
+from adjointdiag._reading import open_source
 from adjointdiag._reading.fields.field import Field
 from tests.reading.samples import Ocean, plain, saved
 
@@ -57,13 +57,13 @@ def test_inspect_knows_the_land_and_the_closures_before_a_tracer_is_chosen():
     data["THETA"] = data.THETA.where(Ocean().wet)
     data["SALT"] = data.THETA.assign_attrs(units="psu")
     data["UVELSLT"], data["VVELSLT"] = (data[name].assign_attrs(units="psu m/s") for name in "ab")
-    report = " ".join(describe(data).split())
+    report = " ".join(ad.inspect(data).split())
     for line in ("level 1 79 nodes wet", "gen, pos once a tracer is chosen", "gm, gm-pos yes", "tensor yes"):
         assert line in report
 
 
 def test_a_refusal_that_one_line_cures_is_printed_once():
-    report = describe(xr.merge(Ocean().mom6()).drop_vars(["Rho_0", "C_p"]))
+    report = ad.inspect(xr.merge(Ocean().mom6()).drop_vars(["Rho_0", "C_p"]))
     assert " ".join(report.split()).count("--var reference_density=1035") == 1
 
 

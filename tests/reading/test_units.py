@@ -107,7 +107,7 @@ def test_an_optional_variable_in_unsuitable_units_is_left_out_with_a_warning():
     assert not source.has("psi")
     assert source.layer(0).wet.all()
     with pytest.raises(InputError, match="psi is in Sv"):
-        source.require("gm")
+        source.require("stress")
 
 
 def test_a_field_to_be_scored_is_converted_or_refused():

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._errors import InputError
+from ..._errors import InputError, SharedCauseError
 from ..._grid.stencils import AXES, X, Y
 from ..._types import Array
 from ..catalogue import Catalogue, Entry
@@ -51,7 +51,10 @@ class Planner:
 
     def plan(self, entry: Entry, role: str | None) -> Field:
         if not entry.variable.size:
-            raise InputError(f"{entry.name} in {entry.file} is empty: {entry.sizes}. Leave that file out.")
+            raise SharedCauseError(
+                f"{entry.name} in {entry.file} is empty: {entry.sizes}. Leave that file out.",
+                cause=f"empty {entry.file}",
+            )
         if role == "coupling":  # whatever joins one layer to the next needs this
             self._check_stacked()
         dims, levels = self._dimensions(entry, role)
@@ -199,10 +202,11 @@ class Planner:
             return "layer"
         if size == 1:
             return None
-        raise InputError(
+        raise SharedCauseError(
             f"{entry.name} has {size} points along {dim}, but {self.domain.anchor} has {count} "
             f"level{'s' * (count > 1)}, with {count - 1} interfaces between them. Give data on the same "
-            "levels."
+            "levels.",
+            cause="levels",
         )
 
     def _check_stacked(self) -> None:
@@ -229,9 +233,10 @@ class Planner:
         if values and not counting and ours.coordinate is not None and ours.coordinate.dtype.kind in "iuf":
             differ |= not np.allclose(abs(theirs.values), abs(ours.values), rtol=0.01)
         if differ:
-            raise InputError(
+            raise SharedCauseError(
                 f"the levels {dim} of {entry.name} are not those of {self.domain.anchor}, or run the other "
-                "way. Give data on the same levels, in the same order."
+                "way. Give data on the same levels, in the same order.",
+                cause="levels",
             )
 
     def _check_time(self, entry: Entry, dim: str | None) -> None:

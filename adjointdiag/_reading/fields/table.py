@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import Any, TypeVar
 
-from ..._errors import InputError
+from ..._errors import InputError, SharedCauseError
 from ..._grid.stencils import AXES
 from ..._types import Array
 from ..notes import listing
@@ -75,7 +75,7 @@ class FieldTable:
         role = name if name in self.assigned.names else None
         try:
             if name in self.assigned.doubts:
-                return InputError(self.assigned.doubts[name])
+                return SharedCauseError(self.assigned.doubts[name], cause=f"which {name}")
             entry = self.planner.catalogue[self.assigned.names.get(name, name)]
             field = self.planner.plan(entry, role)
             return field if self._rows is None else field.rows(self._rows)

@@ -6,7 +6,7 @@ node i, and 0 if it is east (or north).
 
 import numpy as np
 
-from ..._errors import InputError
+from ..._errors import InputError, SharedCauseError
 from ..._grid.stencils import AXES, X, Y
 from ..._types import Array
 from ..catalogue import Entry
@@ -42,9 +42,10 @@ class Staggering:
         along = self._domain.axes[axis]
         extra = entry.sizes[dim] - along.size
         if abs(extra) > 1:
-            raise InputError(
+            raise SharedCauseError(
                 f"{entry.name} has {entry.sizes[dim]} points along {dim}, and {self._anchor.name} has "
-                f"{along.size}. Give files that are on one grid."
+                f"{along.size}. Give files that are on one grid.",
+                cause="grid",
             )
         meaning = ROLES[role] if role else None
         crossing = meaning is not None and meaning.direction == _NAMES[axis]
@@ -75,10 +76,11 @@ class Staggering:
             other = self._catalogue[self._assigned.names[flux]]
             if dim in other.sizes:
                 return self.shift(other, flux, axis, dim)
-        raise InputError(
+        raise SharedCauseError(
             f"cannot tell where {entry.name} lies relative to the tracer. Add --staggering east-north if "
             "u[j, i] is on the east face of cell [j, i] (NEMO, MOM6), --staggering west-south if it is on "
-            "the west face (MITgcm), or --staggering none if it has been moved to the tracer points."
+            "the west face (MITgcm), or --staggering none if it has been moved to the tracer points.",
+            cause="staggering",
         )
 
     def sign(self, entry: Entry) -> float:
@@ -86,9 +88,10 @@ class Staggering:
         if not self._domain.geometry.mirrored:
             return 1.0
         if self._conventions.author.name != "cf":
-            raise InputError(
+            raise SharedCauseError(
                 "the grid's j runs to the right of its i, so an axis has been reversed or the two swapped, "
-                f"and the direction of {entry.name} is unknown. Restore the model's own order."
+                f"and the direction of {entry.name} is unknown. Restore the model's own order.",
+                cause="handedness",
             )
         northward = (
             "northward" in f"{entry.attribute('standard_name')} {entry.attribute('long_name')}".lower()
@@ -240,9 +243,10 @@ class Staggering:
         return dict(zip((X, Y), np.median(steps, axis=1) if steps.size else (0.0, 0.0), strict=True))
 
     def _mismatch(self, entry: Entry, dim: str) -> InputError:
-        return InputError(
+        return SharedCauseError(
             f"along {dim}, the points of {entry.name} in {entry.file} are neither those of "
-            f"{self._anchor.name} nor the faces between them. Give data that are on one grid, in one order."
+            f"{self._anchor.name} nor the faces between them. Give data that are on one grid, in one order.",
+            cause="grid",
         )
 
 

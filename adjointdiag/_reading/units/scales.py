@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 import xarray as xr
 
-from ..._errors import InputError
+from ..._errors import InputError, SharedCauseError
 from ..._models import Form
 from ..._types import Array
 from .. import units
@@ -169,9 +169,10 @@ class Scales:
             )
         examples = {"reference_density": 1035, "heat_capacity": 3991.86795711963}
         if missing := [flag("var", role, examples[role]) for role in constants if role not in self._assigned]:
-            raise InputError(
+            raise SharedCauseError(
                 f"{entry.name} is in {self.text(entry)}, so the model's own constants are needed to convert "
-                f"it. Give them in SI units, exactly as the run had them, as in {' '.join(missing)}."
+                f"it. Give them in SI units, exactly as the run had them, as in {' '.join(missing)}.",
+                cause="constants",
             )
 
     def _check_salinity(self, entry: Entry, role: str, ratio: Unit, tracer: Unit) -> None:

@@ -11,23 +11,23 @@ from .. import _models
 from .._errors import InputError, InputWarning
 from .._grid.geometry import Curvilinear
 from .._grid.stencils import AXES, X, Y, ends
+from .._reading import Obstacle, needs
+from .._reading.fields.field import Field
+from .._reading.identify.domain import TooSmall
+from .._reading.identify.roles import assign
+from .._reading.levels.nodes import wet_cells
+from .._reading.levels.review import review_level
+from .._reading.levels.view import LevelView, RecordView
+from .._reading.limits import ANY_SIZE
+from .._reading.notes import Notes, listing
+from .._reading.options import ReadOptions
+from .._reading.source import Source, open_source
+from .._reading.storage.archive import Archive
+from .._reading.storage.files import Data
+from .._reading.vocabulary import CONSTANTS, ROLES
 from .._terminal import printable
 from .._types import Array
-from . import needs
 from .capabilities import capabilities
-from .fields.field import Field
-from .identify.domain import TooSmall
-from .identify.roles import assign
-from .levels.nodes import wet_cells
-from .levels.review import review_level
-from .levels.view import LevelView, RecordView
-from .limits import ANY_SIZE
-from .notes import Notes, listing
-from .options import ReadOptions
-from .source import Source, open_source
-from .storage.archive import Archive
-from .storage.files import Data
-from .vocabulary import CONSTANTS, ROLES
 
 _SAME_AS = {"cell_thickness": "thickness"} | {
     f"{kind}_{axis}": u for kind in ("transport", "velocity") for axis, u in zip("xy", "uv", strict=True)
@@ -167,15 +167,13 @@ def _wet(source: Source, index: int, complete: bool) -> Array:
 
     view = RecordView(LevelView(reader, index), first)
     review_level(view, view.wet)
-    return (
-        wet_cells(view, flux=False) if source.on_c_grid and not needs.problems(reader, "cells") else view.wet
-    )
+    return wet_cells(view, flux=False) if source.on_c_grid and not source.obstacles("cells") else view.wet
 
 
-def _land(source: Source) -> tuple[list[str], list[str]]:
+def _land(source: Source) -> tuple[list[str], list[Obstacle]]:
     """A line for each run of levels with the same number of wet nodes, and whatever stopped the reading."""
     reader = source.reader
-    complete = not needs.problems(reader, "flux")
+    complete = not source.obstacles("flux")
     runs: list[list[int]] = []
     try:
         source.check_memory(ANY_SIZE)
@@ -186,7 +184,7 @@ def _land(source: Source) -> tuple[list[str], list[str]]:
             else:
                 runs.append([index + 1, index + 1, int(wet.sum())])
     except InputError as error:
-        return [], [str(error)]
+        return [], [Obstacle.of(error)]
     total, rows = reader.domain.usable.size, []
     for first, last, count in runs:
         share = f"{count} nodes wet, {100 * (1 - count / total):.3g} % land"
@@ -204,11 +202,10 @@ def _land(source: Source) -> tuple[list[str], list[str]]:
     return list(_table(rows)), []
 
 
-def _closures(source: Source, unreadable: list[str]) -> dict[str, list[str]]:
-    answers, missing = capabilities(source, unreadable), []
-    for name, (_, problems) in answers.items():
-        missing += [f"for {name}:", *(f"  {line}" for line in _wrapped(problems))] if problems else []
-    return {
-        "Can run": list(_table([[name, answer] for name, (answer, _) in answers.items()])),
-        "Missing": missing,
-    }
+def _closures(source: Source, unreadable: list[Obstacle]) -> dict[str, list[str]]:
+    found, missing = capabilities(source, unreadable), []
+    for work, _, obstacles in found:
+        if obstacles:
+            lines = _wrapped([obstacle.text for obstacle in obstacles])
+            missing += [f"for {work}:", *(f"  {line}" for line in lines)]
+    return {"Can run": list(_table([[work, answer] for work, answer, _ in found])), "Missing": missing}

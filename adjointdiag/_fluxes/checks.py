@@ -6,22 +6,24 @@ import numpy as np
 
 from .._errors import InputError
 from .._mesh.mesh import Mesh
+from .._reading import Source
 from .._types import Array
 
-ENERGY = "eddy_energy"
+ENERGY, TAPER = "eddy_energy", "taper"
 
 
 class NothingToSolveError(InputError):
     """The level is all land, or has no water wide enough to hold an unknown."""
 
-    wet_nodes = 0
+    def __init__(self, message: str, wet_nodes: int = 0) -> None:
+        super().__init__(message)
+        self.wet_nodes = wet_nodes
 
 
 def with_water(mesh: Mesh, wet: Array, where: str) -> Mesh:
     if mesh.empty:
-        error = NothingToSolveError(f"{where} is all land, or has no water wide enough to solve on.")
-        error.wet_nodes = int(wet.sum())
-        raise error
+        message = f"{where} is all land, or has no water wide enough to solve on."
+        raise NothingToSolveError(message, int(wet.sum()))
     return mesh
 
 
@@ -34,6 +36,11 @@ def sloping(mesh: Mesh, mean: Array, complaint: str) -> Array:
             f"{complaint}: with no gradient, no diffusivity can be found. Check --var, or leave it out."
         )
     return np.bincount(one[steps], minlength=mesh.size) > 0
+
+
+def with_energy(needs: Sequence[str], source: Source) -> set[str]:
+    """The fields that a plugin needs and, for the statistics, the eddy energy if there is any."""
+    return {*needs, ENERGY} if source.has(ENERGY) else set(needs)
 
 
 def complete(fields: dict[str, Array], mesh: Mesh, needs: Sequence[str], where: str) -> dict[str, Array]:

@@ -65,13 +65,17 @@ class Seawater:
         """m s⁻², of that water if it were moved to ``depth``."""
         if self.linear is not None:
             return np.sum(
-                [slope * mean for slope, mean in zip(self.slopes(means, depth), means, strict=True)], axis=0
+                [
+                    each * mean
+                    for each, mean in zip(self.buoyancy_derivatives(means, depth), means, strict=True)
+                ],
+                axis=0,
             )
         import gsw
 
         return GRAVITY * (1 - gsw.rho(*self._teos(means), decibars(depth)) / DENSITY)
 
-    def slopes(self, means: list[Array], depth: float) -> list[Array]:
+    def buoyancy_derivatives(self, means: list[Array], depth: float) -> list[Array]:
         """The derivative of buoyancy by each tracer."""
         scales = [
             _to_grams(mean) if role == "salinity" else 1.0

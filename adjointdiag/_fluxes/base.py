@@ -1,0 +1,138 @@
+"""What the rest of the package may ask of anything that κ is fitted to."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+import xarray as xr
+
+from .._errors import InputError
+from .._mesh.coarsening import Coarsening
+from .._mesh.observations import Observations
+from .._reading import Obstacle, Source
+from .checks import NothingToSolveError
+from .discretisation import Discretisation
+
+NUMBERINGS = {"layer": "position of the layer in the input, from 1", "interface": "number of the layer above"}
+
+
+@dataclass(frozen=True)
+class EddyFlux(ABC):
+    grid: Discretisation
+    coarsen: int = 1
+
+    kappa_dimension: ClassVar[str]
+    """"layer" or "interface": where κ lies."""
+    target_dimension: ClassVar[str]
+    """The same for the force functions."""
+    derived_fields: ClassVar[tuple[str, ...]] = ()
+    """Those that a plugin may read although the input lacks them."""
+    needs_c_grid: ClassVar[bool] = False
+    has_overturning: ClassVar[bool] = False
+    """Whether its sum along each row is of interest, even where x does not wrap round."""
+
+    @classmethod
+    @abstractmethod
+    def obstacles(cls, source: Source) -> list[Obstacle]:
+        """Why it cannot be fitted to this input. `invert` refuses with these, and `inspect` lists them."""
+
+    @classmethod
+    def lies_on_faces(cls, source: Source) -> bool:
+        return source.on_c_grid
+
+    @abstractmethod
+    def units(self, source: Source) -> dict[str, str]:
+        """Of the force function, "psi", and of the mean field, "q"."""
+
+    @abstractmethod
+    def _observe(
+        self, source: Source, index: Any, closure_needs: Sequence[str], norm_needs: Sequence[str]
+    ) -> Observations:
+        """On ``grid``, before it is coarsened."""
+
+    def observe(
+        self,
+        source: Source,
+        index: int | None,
+        closure_needs: Sequence[str] = (),
+        norm_needs: Sequence[str] = (),
+    ) -> Observations:
+        """One of the :meth:`problems`, with the fields that the plugins need."""
+        self.grid.turn_to(index)
+        fine = self._observe(source, index, closure_needs, norm_needs)
+        if self.coarsen == 1:
+            return fine
+        coarse = Coarsening.of(fine.targets[0].mesh, self.coarsen).observations(fine)
+        if coarse is None:
+            raise NothingToSolveError("no water is left after coarsening. Use a smaller --coarsen.")
+        return coarse
+
+    def require(self, source: Source) -> None:
+        source.refuse(self.obstacles(source))
+
+    def problems(self, source: Source, levels: Iterable[int] | int | None) -> list[int | None]:
+        """The index of each level that is a problem of its own, or None for all of them at once."""
+        return [*chosen_levels(source, levels, self.kappa_dimension)]
+
+    def levels_in_a_problem(self, source: Source) -> int:
+        return 1
+
+    @property
+    def couples_levels(self) -> bool:
+        return self.kappa_dimension != self.target_dimension
+
+    @property
+    def reads_one_level(self) -> bool:
+        """Whether a problem needs no more of the input than one tracer on its own level."""
+        return False
+
+    def has(self, source: Source, name: str) -> bool:
+        """Whether a plugin can read that field."""
+        return name in self.derived_fields or source.has(name)
+
+    def tracer_names(self, source: Source) -> list[str]:
+        """Empty unless several tracers are fitted."""
+        return []
+
+    def frame(self, source: Source) -> Any:
+        """The user's horizontal coordinates, for the points that κ is solved at."""
+        return self.grid.frame(source, self.coarsen)
+
+    @abstractmethod
+    def vertical_coordinates(self, source: Source, indices: Sequence[int]) -> dict[str, xr.Variable]:
+        """Of a result whose force functions lie on the levels with these indices."""
+
+
+def layer_coordinates(source: Source, indices: Sequence[int]) -> dict[str, xr.Variable]:
+    numbers = xr.Variable("layer", np.add(indices, 1), {"long_name": NUMBERINGS["layer"]})
+    return source.layer_coordinates(indices) | {"layer": numbers}
+
+
+def interface_coordinates(source: Source, indices: Sequence[int]) -> dict[str, xr.Variable]:
+    above = np.array(indices)
+    coordinates = {"interface": xr.Variable("interface", above + 1, {"long_name": NUMBERINGS["interface"]})}
+    if (depths := source.depths) is not None:
+        meaning = {"long_name": "depth midway between the two levels", "units": "m", "positive": "down"}
+        midway = (depths[above] + depths[above + 1]) / 2
+        coordinates["interface_depth"] = xr.Variable("interface", midway, meaning)
+    return coordinates
+
+
+def chosen_levels(source: Source, levels: Iterable[int] | int | None, dimension: str = "layer") -> list[int]:
+    """From the user's numbers, which count from 1, to indices."""
+    count = source.layer_count - 1 if dimension == "interface" else source.layer_count
+    if levels is None:
+        return list(range(count))
+    numbers = list(levels) if isinstance(levels, Iterable) else [levels]
+    if not numbers:
+        raise InputError("the list of layers is empty. Leave it out to take them all.")
+    for number in numbers:
+        if isinstance(number, bool) or number not in range(1, count + 1):
+            raise InputError(
+                f"there is no {dimension} {number}: {source.name} has {dimension}s 1 to {count}."
+            )
+    return sorted({int(number) - 1 for number in numbers})

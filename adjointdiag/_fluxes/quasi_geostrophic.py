@@ -1,0 +1,131 @@
+"""GM between quasi-geostrophic layers: one problem for all the interfaces."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from .._errors import InputError
+from .._mesh.observations import Level, Observations, Target
+from .._reading import Obstacle, Source
+from .._types import Array
+from .base import EddyFlux, interface_coordinates, layer_coordinates
+from .checks import complete, sloping, with_energy
+from .discretisation import Nodal
+from .tracers import level_field
+
+
+@dataclass(frozen=True)
+class QuasiGeostrophicStress(EddyFlux):
+    """S = −c κ ∇(ψ̄ₖ − ψ̄ₖ₊₁) on each interface, which forces the layers on both sides."""
+
+    grid: Nodal
+
+    kappa_dimension, target_dimension = "interface", "layer"
+
+    @classmethod
+    def obstacles(cls, source: Source) -> list[Obstacle]:
+        return source.obstacles("stress")
+
+    @classmethod
+    def lies_on_faces(cls, source: Source) -> bool:
+        return False
+
+    def problems(self, source: Source, levels: Iterable[int] | int | None) -> list[int | None]:
+        if levels is not None:
+            raise InputError(
+                "GM solves all the interfaces together, so it cannot be given a layer. Leave out --layer."
+            )
+        return [None]
+
+    def levels_in_a_problem(self, source: Source) -> int:
+        return source.layer_count - 1
+
+    def units(self, source: Source) -> dict[str, str]:
+        return {"psi": "m2 s-2", "q": "m2 s-1"}
+
+    def vertical_coordinates(self, source: Source, indices: Sequence[int]) -> dict[str, xr.Variable]:
+        return layer_coordinates(source, indices) | interface_coordinates(source, indices[:-1])
+
+    def _observe(
+        self, source: Source, index: None, closure_needs: Sequence[str], norm_needs: Sequence[str]
+    ) -> Observations:
+        shears = [_shear(source, k) for k in range(source.layer_count - 1)]
+        loads, levels = _stress_loads(self.grid, source), []
+        for k, shear in enumerate(shears):
+            wet, where = np.isfinite(shear), _below(source, k)
+            mesh = self.grid.mesh(source, wet, where)
+            mesh = mesh.basins_with(sloping(mesh, shear, f"the mean flow has no shear across {where}"))
+            read = {name: _interface_field(source, name, k) for name in with_energy(closure_needs, source)}
+            fields = complete(read, mesh, closure_needs, where)
+            eddies = mesh.as_field(loads[k]) / source.coupling[k] if loads else np.full(mesh.size, np.nan)
+            weight = source.thickness[k : k + 2].mean()
+            levels.append(Level(mesh, wet.ravel(), mesh.as_field(shear)[None], eddies[None], fields, weight))
+        targets = buoyancy_targets(self.grid, source, norm_needs, loads)
+        if not any(target.force_function.any() for target in targets):
+            raise InputError(
+                f"the eddy stress in {source.name} is zero or has no divergence, so there is nothing to fit."
+            )
+        return Observations(tuple(levels), tuple(targets))
+
+
+def _shear(source: Source, k: int) -> Array:
+    """The jump in the mean stream function across an interface."""
+    jump = source.stream_function(k) - source.stream_function(k + 1)
+    if not np.isfinite(jump).any():
+        raise InputError(
+            f"{_below(source, k)} is all land. For GM, save the data without the layers below it."
+        )
+    return jump
+
+
+def buoyancy_targets(
+    grid: Nodal, source: Source, needs: Sequence[str] = (), loads: list[Array] | None = None
+) -> list[Target]:
+    """For each layer, the force function of its flux (S above − S below) / H."""
+    coupling, targets = source.coupling, []
+    loads = _stress_loads(grid, source) if loads is None else loads
+    if not loads and grid.boundary != "dirichlet":
+        raise InputError(
+            f"{source.name} gives a force function, which does not say what happens at the coast. "
+            "Give the stresses, or use --boundary dirichlet."
+        )
+    for i, depth in enumerate(source.thickness):
+        where = f"layer {i + 1} of {source.name}"
+        mesh = grid.mesh(source, np.isfinite(source.stream_function(i)), where)
+        signs = {k: sign for k, sign in ((i - 1, 1.0), (i, -1.0)) if 0 <= k < len(coupling)}
+        given = None if loads else source.buoyancy_force_function(i)
+        if given is None:
+            psi = mesh.poisson(np.sum([sign * loads[k] for k, sign in signs.items()], axis=0)) / depth
+        else:
+            psi = mesh.grounded(mesh.as_field(given))
+        if not np.isfinite(psi).all():
+            raise InputError(f"the eddy stress or its force function is missing at wet nodes of {where}.")
+        fields = complete({name: level_field(grid, source, name, i) for name in needs}, mesh, needs, where)
+        targets.append(Target(mesh, psi, fields, {k: sign * coupling[k] for k, sign in signs.items()}, depth))
+    return targets
+
+
+def _stress_loads(grid: Nodal, source: Source) -> list[Array]:
+    """For each interface; none at all if the input has no stresses."""
+    loads = []
+    for k in range(source.layer_count - 1):
+        if (stress := source.stress(k)) is not None:
+            wet = np.isfinite(source.stream_function(k) + source.stream_function(k + 1))
+            mesh = grid.mesh(source, wet, _below(source, k))
+            loads.append(mesh.flux_load(mesh.as_field(stress.x), mesh.as_field(stress.y)))
+    return loads
+
+
+def _below(source: Source, k: int) -> str:
+    return f"the interface below layer {k + 1} of {source.name}"
+
+
+def _interface_field(source: Source, name: str, k: int) -> Array:
+    above, below = source.thickness[k : k + 2]
+    if name == "thickness":
+        return np.full(source.shape, (above + below) / 2)
+    if source.field_dimension(name) != "layer":
+        return source.field(name, k)
+    return (above * source.field(name, k) + below * source.field(name, k + 1)) / (above + below)

@@ -1,0 +1,181 @@
+"""GM in a primitive-equation model. Each interface between two levels is a problem of its own.
+
+The closure for the eddy streamfunction is κ times the slope of the isopycnals, ∇b̄ / N². Its divergence is the
+eddy-induced vertical velocity. `depth` and `isopycnals` say how each kind of model gives the two.
+"""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import xarray as xr
+
+from .._errors import InputError
+from .._grid import CellLevel
+from .._mesh.cells import Cells
+from .._mesh.observations import Level, Observations, Target
+from .._reading import Obstacle, Source
+from .._types import Array
+from .base import EddyFlux, interface_coordinates, layer_coordinates
+from .checks import TAPER, NothingToSolveError, complete, with_energy
+from .discretisation import Volumes
+
+STEEPEST = 0.01
+"""A face counts in full up to half this slope, and not at all beyond it."""
+UNSTRATIFIED = 1e-9
+"""N² in s⁻², below which a cell's faces do not count."""
+
+
+@dataclass(frozen=True)
+class Interface:
+    above: CellLevel
+    below: CellLevel
+    buoyancy: Array
+    stratification: Array
+    """N²."""
+    thickness: Array | float
+    """From the middle of one level to that of the other."""
+    in_mixed_layer: Array
+    streamfunction: Array
+    """Of the eddies, times the width of each face: m³ s⁻¹."""
+
+
+@dataclass(frozen=True)
+class EddyStreamfunction(EddyFlux):
+    grid: Volumes
+
+    kappa_dimension = target_dimension = "interface"
+    derived_fields = "thickness", "coupling", "stratification"
+    needs_c_grid = True
+    has_overturning = True
+
+    @classmethod
+    def obstacles(cls, source: Source) -> list[Obstacle]:
+        if source.layer_count < 2:
+            return [Obstacle("GM needs at least two levels, and there is one.")]
+        if not source.on_c_grid:
+            return [
+                Obstacle(
+                    "GM on a primitive-equation model needs transports through the faces of a C-grid. If "
+                    "the data lie on them, add --staggering."
+                )
+            ]
+        of_the_scheme = source.obstacles("stream") if source.has_stream_transport else []
+        return source.obstacles("cells") or [*of_the_scheme, *cls._obstacles_on_interfaces(source)]
+
+    @classmethod
+    @abstractmethod
+    def _obstacles_on_interfaces(cls, source: Source) -> list[Obstacle]: ...
+
+    @abstractmethod
+    def _interface(self, source: Source, k: int) -> Interface:
+        """That between the levels k and k + 1."""
+
+    def units(self, source: Source) -> dict[str, str]:
+        return {"psi": "m3 s-1", "q": "m2 s-1"}
+
+    def vertical_coordinates(self, source: Source, indices: Sequence[int]) -> dict[str, xr.Variable]:
+        return layer_coordinates(source, range(source.layer_count)) | interface_coordinates(source, indices)
+
+    def _observe(
+        self, source: Source, k: int, closure_needs: Sequence[str], norm_needs: Sequence[str]
+    ) -> Observations:
+        where = f"the interface between levels {k + 1} and {k + 2} of {source.name}"
+        if source.seawater:  # whichever tracer the input was opened for, this one says where the water is
+            source = source.with_tracer(next(iter(source.seawater.values())))
+        interface = self._interface(source, k)
+        wet = interface.above.wet & interface.below.wet
+        mesh, buoyancy, stratification = self._sloping_water(source, interface, wet, where)
+
+        taper = _taper(mesh, buoyancy, stratification, interface.in_mixed_layer)
+        load = mesh.outflow(np.where(taper > 0, taper * interface.streamfunction[mesh.opened], 0.0))
+        force_function = mesh.poisson(load)
+        if not np.isfinite(force_function).all() or not force_function.any():
+            raise InputError(
+                f"the eddy streamfunction on {where} is zero or missing, so there is nothing to fit."
+            )
+
+        thickness = np.broadcast_to(interface.thickness, wet.shape).ravel()
+        coupling, scale = _in_plugins_terms(mesh, thickness, stratification)
+        fields = {
+            "thickness": thickness,
+            "stratification": stratification,
+            "coupling": coupling,
+            TAPER: _mean_over_faces(mesh, taper),
+        }
+        needs = [*closure_needs, *norm_needs]
+        for name in with_energy(needs, source) - fields.keys():
+            fields[name] = self._field(source, name, k, interface)
+        fields = complete(fields, mesh, needs, where)
+        mean, conductance = mesh.as_field(buoyancy), taper / mesh.at_gradients(stratification)
+        level = Level(
+            mesh, wet.ravel(), scale * mean[None], load[None], fields, conductance=conductance / scale
+        )
+        return Observations((level,), (Target(mesh, force_function, fields, {0: 1.0}),))
+
+    def _sloping_water(
+        self, source: Source, interface: Interface, wet: Array, where: str
+    ) -> tuple[Cells, Array, Array]:
+        """The mesh of the basins in which some face counts, with b̄ and N²."""
+        above, below = interface.above, interface.below
+        passable = (above.face_thickness > 0) & (below.face_thickness > 0)
+        mesh = self.grid.mesh(source, wet, above.exposed | below.exposed, passable, where)
+        buoyancy = mesh.as_field(interface.buoyancy)
+        stratification = np.maximum(mesh.as_field(interface.stratification), UNSTRATIFIED)
+        counts = _taper(mesh, buoyancy, stratification, interface.in_mixed_layer) * mesh.slope(buoyancy) != 0
+        mesh = mesh.basins_with(np.bincount(mesh.before[counts], minlength=mesh.size) > 0)
+        if mesh.empty:
+            raise NothingToSolveError(
+                f"{where} is everywhere level, unstratified, too steep or in the mixed layer.", int(wet.sum())
+            )
+        return mesh, buoyancy, stratification
+
+    def _field(self, source: Source, name: str, k: int, interface: Interface) -> Array:
+        """On an interface, the thickness-weighted mean of the two levels."""
+        if source.field_dimension(name) != "layer":
+            return self.grid.field(source, name, k)
+        upper, lower = (self.grid.field(source, name, index) for index in downward(source, k))
+        above, below = interface.above.cell_thickness, interface.below.cell_thickness
+        return (above * upper + below * lower) / (above + below)
+
+    def _parameterised(self, source: Source, k: int) -> Array:
+        """The streamfunction that the model's own scheme adds to that of the resolved eddies."""
+        if not source.has_stream_transport:
+            return np.zeros((2, *self.grid.shape(source)))
+
+        def read(strip: Source) -> CellLevel:
+            level = strip.cells(k, flux=False, tracer=False)
+            return replace(level, eddy=strip.stream_transport(k), flow=0 * level.face_thickness)
+
+        streamfunction = self.grid.gather(source, k, read).eddy
+        assert streamfunction is not None
+        return streamfunction
+
+
+def downward(source: Source, k: int) -> list[int]:
+    """The indices of the levels above and below an interface."""
+    return [k + 1, k] if source.bottom_first else [k, k + 1]
+
+
+def _taper(mesh: Cells, buoyancy: Array, stratification: Array, in_mixed_layer: Array) -> Array:
+    """How much each face counts, from 0 to 1."""
+    usable = (stratification > UNSTRATIFIED) & ~in_mixed_layer.ravel()
+    slope = np.hypot(mesh.slope(buoyancy), mesh.tangent(buoyancy)) / mesh.at_gradients(stratification)
+    return usable[mesh.before] * usable[mesh.after] * np.clip(2 - 2 * slope / STEEPEST, 0, 1)
+
+
+def _mean_over_faces(mesh: Cells, values: Array) -> Array:
+    cells = np.concatenate(mesh.links)
+    count = np.bincount(cells, minlength=mesh.size)
+    return np.bincount(cells, np.tile(values, 2), mesh.size) / np.maximum(count, 1)
+
+
+def _in_plugins_terms(mesh: Cells, thickness: Array, stratification: Array) -> tuple[Array, float]:
+    """The field "coupling", f₀²/(N²w), and the factor w/f₀ by which ``fields.mean`` differs from b̄.
+
+    Released plugins and results have these, so that a formula for quasi-geostrophic layers a distance w apart
+    holds unchanged. The fit does not depend on f₀.
+    """
+    f0, distance = 1e-4, float(thickness[mesh.active].mean())
+    return f0**2 * thickness / (stratification * distance**2), distance / f0

@@ -1,0 +1,108 @@
+"""Diffusion along one level, of one tracer or of several."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from .._errors import InputError
+from .._mesh.observations import Level, Observations, Target
+from .._reading import Obstacle, Source
+from .._types import Array
+from .base import EddyFlux, layer_coordinates
+from .checks import complete, sloping, with_energy
+from .discretisation import Discretisation, Sample
+
+
+@dataclass(frozen=True)
+class TracerFlux(EddyFlux):
+    """F = −κ∇q̄."""
+
+    tracers: tuple[str, ...] = ()
+    """As --tracer names them. The source is opened for the first."""
+
+    kappa_dimension = target_dimension = "layer"
+
+    @classmethod
+    def obstacles(cls, source: Source) -> list[Obstacle]:
+        return source.obstacles("tracer", "flux")
+
+    def require(self, source: Source) -> None:
+        for each in self._sources(source):
+            super().require(each)
+        names = self.tracer_names(source)
+        if len(set(names)) < len(names):
+            raise InputError(f"--tracer names one of {', '.join(names)} twice. Give each once.")
+
+    @property
+    def reads_one_level(self) -> bool:
+        return len(self.tracers) < 2
+
+    def tracer_names(self, source: Source) -> list[str]:
+        return [each.tracer_name for each in self._sources(source)] if len(self.tracers) > 1 else []
+
+    def units(self, source: Source) -> dict[str, str]:
+        """Tracers in different units leave them unsaid."""
+        own, *others = {each.tracer_units for each in self._sources(source)}
+        if others:
+            return {}
+        return {"psi": {"s-1": "m2 s-2", "1": "m2 s-1"}.get(own, f"{own} m2 s-1"), "q": own}
+
+    def vertical_coordinates(self, source: Source, indices: Sequence[int]) -> dict[str, xr.Variable]:
+        return layer_coordinates(source, indices)
+
+    def _sources(self, source: Source) -> list[Source]:
+        return [source, *map(source.with_tracer, self.tracers[1:])]
+
+    def _observe(
+        self, source: Source, index: int, closure_needs: Sequence[str], norm_needs: Sequence[str]
+    ) -> Observations:
+        samples = [self.grid.sample(each, index) for each in self._sources(source)]
+        first, where, needs = samples[0], f"level {index + 1} of {source.name}", [*closure_needs, *norm_needs]
+        names = self.tracer_names(source) or ["the tracer"]
+        mesh = first.mesh.basins_with(_informative(samples, names, where))
+        read = {name: level_field(self.grid, source, name, index) for name in with_energy(needs, source)}
+        fields = complete(read, mesh, needs, where)
+        several = len(samples) > 1
+        level = Level(
+            mesh,
+            first.wet,
+            np.array([mesh.as_field(sample.mean) for sample in samples]),
+            np.array([mesh.as_field(sample.load) for sample in samples]),
+            fields,
+            thickness=first.thickness,
+            conductance=first.conductance(mesh),
+            fluxes=np.array([each.flux for each in samples]) if several and first.flux is not None else None,
+        )
+        targets = [
+            Target(mesh, mesh.as_field(sample.force_function), fields, {0: 1.0}, tracer=k)
+            for k, sample in enumerate(samples)
+        ]
+        if several:  # so that no norm, however it is written, can tell their units
+            targets = [each.scaled(mesh.area**0.5 / mesh.norm(each.force_function)) for each in targets]
+        return Observations((level,), tuple(targets))
+
+
+def _informative(samples: list[Sample], names: list[str], where: str) -> Array:
+    """The points at which some tracer has a gradient. A tracer that can say nothing of κ is refused."""
+    mesh, points = samples[0].mesh, []
+    for sample, name in zip(samples, names, strict=True):
+        if sample.mesh is not mesh:
+            raise InputError(
+                f"{name} and {names[0]} are missing at different points in {where}. "
+                "Give them one mask, with --var mask=NAME."
+            )
+        points.append(sloping(mesh, sample.mean, f"{name} is constant in {where}"))
+        if np.abs(sample.force_function).max() <= sample.round_off:
+            raise InputError(
+                f"the eddy flux of {name} in {where} is zero or has no divergence, so there is nothing to "
+                "fit."
+            )
+    return np.any(points, axis=0)
+
+
+def level_field(grid: Discretisation, source: Source, name: str, index: int) -> Array:
+    if source.field_dimension(name) == "interface":
+        raise InputError(f"{name} lies on the interfaces, so only a closure inside GM(...) can read it.")
+    return grid.field(source, name, index)

@@ -1,0 +1,5 @@
+"""What `inspect` says of an input."""
+
+from .description import describe
+
+__all__ = ["describe"]
