@@ -9,9 +9,9 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from . import _hdf5
-from ._errors import ConvergenceWarning, InputError, InputWarning
 from ._plugins import Closure, Control, Fields, Norm
+from ._support.errors import ConvergenceWarning, InputError, InputWarning
+from ._support.hdf5 import load as _load_hdf5
 from ._version import __version__
 
 if TYPE_CHECKING:
@@ -28,9 +28,9 @@ if TYPE_CHECKING:
     from ._api.score import score
     from ._api.tune import tune
     from ._averaging import average
+    from ._compat import ufl
     from ._reading import ReadOptions
-    from ._results.dataset import open_result
-    from ._stack import ufl
+    from ._results.opening import open_result
     from .closures import (
         GEN,
         GEOMETRIC,
@@ -45,7 +45,7 @@ if TYPE_CHECKING:
     )
     from .norms import H10, L2, Hminus1
 
-_hdf5.load()
+_load_hdf5()
 
 _LAZY = {
     "._api.invert": ["invert"],
@@ -61,8 +61,8 @@ _LAZY = {
     "._api.tune": ["tune"],
     "._averaging": ["average"],
     "._reading": ["ReadOptions"],
-    "._results.dataset": ["open_result"],
-    "._stack": ["ufl"],
+    "._results.opening": ["open_result"],
+    "._compat": ["ufl"],
     ".closures": [
         "GEN",
         "POS",

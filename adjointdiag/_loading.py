@@ -8,9 +8,9 @@ import types
 from pathlib import Path
 from typing import Any
 
-from ._errors import InputError
-from ._files import located
 from ._plugins import Closure, Norm
+from ._support.errors import InputError
+from ._support.files import located
 
 CLOSURES: dict[str, tuple[str, dict[str, Any]]] = {
     "gen": ("GEN", {}),

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass, field
 
-from ._errors import InputError
+from ._compat import ufl
 from ._plugins import Closure, Control, Expression, Fields
-from ._stack import ufl
+from ._support.errors import InputError
 
 __all__ = [
     "GEN",

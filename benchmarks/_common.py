@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from adjointdiag._results.table import columns
-from adjointdiag._types import Array
+from adjointdiag._support.types import Array
 
 
 def options(description: str | None, **more: float | str) -> argparse.Namespace:

@@ -6,7 +6,7 @@ import netCDF4
 import numpy as np
 from scipy import ndimage
 
-from adjointdiag._types import Array
+from adjointdiag._support.types import Array
 
 RADIUS, EDGE, THICKNESS = 6.371e6, 75.0, 50.0
 """The sphere in m, the latitude of the walls, and each level in m."""

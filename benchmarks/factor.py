@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from adjointdiag._compat.elements import PETSc
 from adjointdiag._mesh.triangulation import Triangulation
 from adjointdiag._reading import open_source
 from adjointdiag._sparse import Dissection, Factor
-from adjointdiag._stack.elements import PETSc
-from adjointdiag._types import Array
+from adjointdiag._support.types import Array
 
 from ._common import options, race, show, spread
 from ._data import gyre

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from adjointdiag._stack import ufl
-from adjointdiag._stack.elements import dolfin
-from adjointdiag._types import Array
+from adjointdiag._compat import ufl
+from adjointdiag._compat.elements import dolfin
+from adjointdiag._support.types import Array
 
 
 class Square:

@@ -11,9 +11,9 @@ import numpy as np
 import xarray as xr
 
 import adjointdiag as ad
-from adjointdiag._stack import moola, pyadjoint, recording, ufl
-from adjointdiag._stack.elements import dolfin, dolfin_adjoint
-from adjointdiag._types import Array
+from adjointdiag._compat import moola, pyadjoint, recording, ufl
+from adjointdiag._compat.elements import dolfin, dolfin_adjoint
+from adjointdiag._support.types import Array
 
 from ._common import options, race, show, spread
 from ._data import gyre

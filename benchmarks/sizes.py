@@ -19,7 +19,7 @@ import psutil
 import xarray as xr
 
 import adjointdiag as ad
-from adjointdiag._types import Array
+from adjointdiag._support.types import Array
 
 from ._common import show, spread
 from ._ocean import Ocean

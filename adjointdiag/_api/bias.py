@@ -1,11 +1,11 @@
 import xarray as xr
 
-from .._files import write_netcdf
 from .._reading import Data, ReadOptions
+from .._support.files import write_netcdf
+from .._support.types import PathLike
 from .._tuning.datasets import bias_dataset
 from .._tuning.run import Run, check_output
 from .._tuning.target import Target
-from .._types import PathLike
 
 
 def bias(

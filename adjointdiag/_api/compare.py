@@ -10,15 +10,15 @@ from typing import Literal
 import xarray as xr
 
 from .. import _loading
-from .._errors import InputError, InputWarning
-from .._files import write_text
-from .._fitting.inversion import Inversion
 from .._fitting.settings import Settings, tracer_list
 from .._fitting.task import tasks
+from .._jobs.inversion import Inversion
 from .._plugins import Closure, Norm
 from .._reading import Data, ReadOptions
 from .._results.ranking import as_csv, rank
-from .._types import PathLike
+from .._support.errors import InputError, InputWarning
+from .._support.files import write_text
+from .._support.types import PathLike
 from .invert import solve, sources
 
 

@@ -5,14 +5,14 @@ from typing import Literal
 import xarray as xr
 
 from .. import _models
-from .._errors import InputError
 from .._export.field import prepare
 from .._export.tuned import tuned_fields
-from .._files import located
 from .._reading import Data, ReadOptions, open_grid
-from .._results.dataset import as_any_result, is_of_tuning
-from .._terminal import printable
-from .._types import PathLike
+from .._results.opening import as_any_result, is_of_tuning
+from .._support.errors import InputError
+from .._support.files import located
+from .._support.terminal import printable
+from .._support.types import PathLike
 
 MODELS = tuple(model.name for model in _models.every() if model.reads_kappa)
 

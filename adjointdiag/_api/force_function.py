@@ -4,15 +4,15 @@ from typing import Literal
 import numpy as np
 import xarray as xr
 
-from .._errors import InputError
-from .._files import check_writable, write_netcdf
 from .._fluxes import NothingToSolveError, QuasiGeostrophicStress, TracerFlux, chosen_levels, discretise
 from .._fluxes.discretisation import Discretisation
 from .._fluxes.quasi_geostrophic import buoyancy_targets
 from .._reading import Data, ReadOptions, Source, open_source
 from .._results import dataset
-from .._terminal import progress
-from .._types import PathLike
+from .._support.errors import InputError
+from .._support.files import check_writable, write_netcdf
+from .._support.terminal import progress
+from .._support.types import PathLike
 
 
 def force_function(

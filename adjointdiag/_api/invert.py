@@ -8,16 +8,16 @@ from typing import Literal
 import xarray as xr
 
 from .. import _loading
-from .._fitting.inversion import Inversion
-from .._fitting.running import run_all
 from .._fitting.settings import Settings, tracer_list
 from .._fitting.task import tasks
-from .._fitting.workers import workers
 from .._fluxes import opened
+from .._jobs.inversion import Inversion
+from .._jobs.running import run_all
+from .._jobs.workers import workers
 from .._plugins import Closure, Norm
 from .._reading import Data, ReadOptions, Source
-from .._terminal import progress as progress_bar
-from .._types import PathLike
+from .._support.terminal import progress as progress_bar
+from .._support.types import PathLike
 
 
 def invert(

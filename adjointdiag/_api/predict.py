@@ -5,16 +5,16 @@ from typing import Any, Literal
 
 import xarray as xr
 
-from .._errors import InputWarning
-from .._files import write_netcdf
 from .._reading import Data, ReadOptions
+from .._support.errors import InputWarning
+from .._support.files import write_netcdf
+from .._support.types import Array, PathLike
 from .._tuning.coarse_model import CoarseModel
 from .._tuning.datasets import Outcome, prediction_dataset
 from .._tuning.prediction import doubts, given_kappa
 from .._tuning.run import Run, check_output
 from .._tuning.settings import check_names
 from .._tuning.target import Target
-from .._types import Array, PathLike
 
 
 def predict(

@@ -5,13 +5,13 @@ import numpy as np
 import xarray as xr
 
 from .. import _loading
-from .._errors import InputError
 from .._fitting.settings import Settings, tracer_list
 from .._fitting.task import tasks
 from .._fluxes import opened
-from .._minimise.start import first_xi
+from .._inverse.start import first_xi
 from .._plugins import Closure, Norm
 from .._reading import Data, ReadOptions
+from .._support.errors import InputError
 from .._tape.problem import TapedProblem
 from .._tape.vector import Vector
 

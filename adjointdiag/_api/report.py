@@ -5,10 +5,10 @@ import xarray as xr
 
 from .._drawing.report import write_report
 from .._drawing.tuning import write_tuning_report
-from .._errors import InputError
-from .._files import check_writable
-from .._results.dataset import as_any_result, is_of_tuning
-from .._types import PathLike
+from .._results.opening import as_any_result, is_of_tuning
+from .._support.errors import InputError
+from .._support.files import check_writable
+from .._support.types import PathLike
 
 
 def report(results: xr.Dataset | PathLike | Sequence[xr.Dataset | PathLike], output: PathLike) -> None:

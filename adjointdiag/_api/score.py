@@ -4,13 +4,14 @@ from typing import Literal
 
 import xarray as xr
 
-from .._files import check_writable, write_netcdf
-from .._fitting.given import GivenKappa, read_kappa, recorded
+from .._fitting.given import GivenKappa, read_kappa
 from .._fitting.settings import tracer_list
 from .._fluxes import NothingToSolveError, opened
 from .._reading import Data, ReadOptions
 from .._results import dataset, transport
-from .._types import PathLike
+from .._results.opening import recorded
+from .._support.files import check_writable, write_netcdf
+from .._support.types import PathLike
 
 
 def score(

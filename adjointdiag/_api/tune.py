@@ -7,12 +7,14 @@ from typing import Any, Literal
 
 import xarray as xr
 
-from .. import _loading, _terminal
-from .._errors import ConvergenceWarning, InputError, InputWarning
-from .._files import write_netcdf
+from .. import _loading
 from .._plugins import Closure
 from .._reading import Data, ReadOptions
 from .._results.tuning import FLAGGED, verdict
+from .._support import terminal as _terminal
+from .._support.errors import ConvergenceWarning, InputError, InputWarning
+from .._support.files import write_netcdf
+from .._support.types import PathLike
 from .._tuning.controls import Exponential
 from .._tuning.cost import Judge
 from .._tuning.loop import Loop, Tuning
@@ -22,7 +24,6 @@ from .._tuning.settings import check_names
 from .._tuning.start import GivenRuns
 from .._tuning.target import Target
 from .._tuning.workspace import Command, check_output_is_apart, workspace
-from .._types import PathLike
 
 
 def tune(

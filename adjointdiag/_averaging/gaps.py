@@ -4,10 +4,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from .._errors import InputError
 from .._reading.fields.field import Field
-from .._reading.notes import listing
-from .._types import Array
+from .._support.errors import InputError
+from .._support.notes import listing
+from .._support.types import Array
 from .recipe import Recipe
 
 

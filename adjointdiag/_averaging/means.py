@@ -14,14 +14,14 @@ import netCDF4
 import numpy as np
 import xarray as xr
 
-from .._errors import InputError
-from .._files import check_writable, located, write_netcdf
 from .._reading import Data, ReadOptions, limits
 from .._reading.fields.reader import Reader
-from .._reading.notes import Notes
 from .._reading.storage.archive import Archive
-from .._terminal import progress
-from .._types import Array, PathLike
+from .._support.errors import InputError
+from .._support.files import check_writable, located, write_netcdf
+from .._support.notes import Notes
+from .._support.terminal import progress
+from .._support.types import Array, PathLike
 from .output import means_dataset
 from .recipe import Recipe, find_recipe
 from .sweep import Sweep

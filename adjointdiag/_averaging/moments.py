@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import TypeAlias
 
-from .._types import Array
+from .._support.types import Array
 
 Pair: TypeAlias = tuple[str, str]
 

@@ -9,11 +9,12 @@ import xarray as xr
 from dask.delayed import Delayed
 
 from .._grid.stencils import AXES
-from .._reading import UserCoordinates, units
+from .._reading import UserCoordinates
 from .._reading.identify.user_coordinates import portable_name
 from .._reading.levels.faces import thickness_roles
 from .._reading.vocabulary import BLOCKED, COEFFICIENTS, EDDY_FLUX, FACE_AREA, FLOW, ROLES, STRESS, VELOCITY
-from .._types import Array
+from .._support import units
+from .._support.types import Array
 from .._version import __version__
 from .recipe import Recipe
 

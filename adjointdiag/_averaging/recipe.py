@@ -2,14 +2,14 @@
 
 from dataclasses import dataclass
 
-from .._errors import InputError
 from .._reading import needs
 from .._reading.fields.reader import Reader
 from .._reading.levels.faces import thickness_roles
 from .._reading.storage import times
 from .._reading.storage.archive import Series
 from .._reading.vocabulary import FLOW, SQUARES, STRESS, VELOCITY
-from .._types import Array
+from .._support.errors import InputError
+from .._support.types import Array
 
 
 @dataclass(frozen=True)

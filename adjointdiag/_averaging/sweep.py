@@ -10,7 +10,7 @@ from .._grid.stencils import AXES, first_finite
 from .._reading.levels.edges import open_edges, without_ghosts
 from .._reading.levels.view import LevelView, RecordView
 from .._reading.vocabulary import EDDY_FLUX, FLOW, STRESS, VELOCITY
-from .._types import Array
+from .._support.types import Array
 from .gaps import Gaps
 from .moments import Moments, Pair
 from .recipe import Recipe

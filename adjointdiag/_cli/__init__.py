@@ -14,8 +14,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NoReturn, TextIO
 
-from .._errors import ConvergenceWarning, InputError, InputWarning, StackError
-from .._terminal import printable
+from .._support.errors import ConvergenceWarning, InputError, InputWarning, StackError
+from .._support.terminal import printable
 from .._version import __version__
 
 COMMANDS = (

@@ -3,7 +3,7 @@
 import argparse
 
 from .. import _loading
-from .._terminal import printable
+from .._support.terminal import printable
 from . import fit_options, input_options
 
 

@@ -8,7 +8,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from .._doctor import examine
+    from .diagnosis import examine
 
     healthy = True
     for status, name, detail in examine():

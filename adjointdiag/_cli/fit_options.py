@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import _loading
-from .._errors import InputError
+from .._support.errors import InputError
 from . import input_options
 
 CLOSURE_HELP = (

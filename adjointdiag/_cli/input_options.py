@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 from typing import TYPE_CHECKING
 
-from .._errors import InputError
+from .._support.errors import InputError
 
 if TYPE_CHECKING:
     from .._reading import ReadOptions

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from .. import _loading
-from .._terminal import printable
+from .._support.terminal import printable
 from . import fit_options, input_options
 
 if TYPE_CHECKING:

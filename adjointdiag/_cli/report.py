@@ -2,7 +2,7 @@
 
 import argparse
 
-from .._terminal import printable
+from .._support.terminal import printable
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -3,7 +3,7 @@
 import argparse
 from typing import TYPE_CHECKING
 
-from .._terminal import printable
+from .._support.terminal import printable
 from . import input_options
 
 if TYPE_CHECKING:

@@ -2,7 +2,7 @@
 
 import argparse
 
-from .._terminal import printable
+from .._support.terminal import printable
 from . import fit_options, input_options
 
 

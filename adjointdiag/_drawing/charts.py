@@ -10,8 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
-from .._errors import InputError
 from .._results.tracers import overall
+from .._support.errors import InputError
 from . import colours
 from .canvas import axes, frame, legend_above, say, set_title
 from .labels import describe, level_dimension, level_name, levels, result_names, select, variable

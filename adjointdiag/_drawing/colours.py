@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.colors import ListedColormap, to_hex
 
-from .._types import Array
+from .._support.types import Array
 
 LAND = "#a6a6a6"
 INK = "#1a1a1a"

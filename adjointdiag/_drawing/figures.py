@@ -14,9 +14,9 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
-from .._files import atomic
 from .._results.tracers import overall
-from .._types import Array, PathLike
+from .._support.files import atomic
+from .._support.types import Array, PathLike
 from . import charts, maps
 from .canvas import set_title
 from .labels import STATISTICS, levels, result_names, select

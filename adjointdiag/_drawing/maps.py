@@ -14,9 +14,9 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 from scipy.ndimage import binary_erosion
 from scipy.special import stdtrit
 
-from .._errors import InputError
 from .._results.tracers import overall
-from .._types import Array
+from .._support.errors import InputError
+from .._support.types import Array
 from . import colours
 from .canvas import axes, say, set_title
 from .labels import level_dimension, level_name, plain, select, variable, with_units

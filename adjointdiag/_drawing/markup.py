@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Sequence
 
 from matplotlib.figure import Figure
 
-from .._terminal import printable
+from .._support.terminal import printable
 from .figures import house_style
 
 DOTS_PER_INCH = 160

@@ -10,8 +10,8 @@ import numpy as np
 import xarray as xr
 from scipy.ndimage import distance_transform_edt
 
-from .._errors import InputError
-from .._types import Array
+from .._support.errors import InputError
+from .._support.types import Array
 from .labels import with_units
 
 X_WORDS = re.compile(r"^(n?x|n?i$|ni[a-z]?$)|lon|lam|east|_x$|_x_")

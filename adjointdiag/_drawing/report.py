@@ -8,9 +8,9 @@ from importlib.resources import files
 
 import xarray as xr
 
-from .._errors import InputError
-from .._files import check_writable, write_text
-from .._types import PathLike
+from .._support.errors import InputError
+from .._support.files import check_writable, write_text
+from .._support.types import PathLike
 from .._version import __version__
 from . import charts, tables, verdicts
 from .figures import CHART_INCHES, comparable_statistics

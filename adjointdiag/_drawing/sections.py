@@ -7,9 +7,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.colors import Colormap
 
-from .._errors import InputError
 from .._results.tracers import overall
-from .._types import Array
+from .._support.errors import InputError
+from .._support.types import Array
 from . import colours
 from .canvas import axes, frame, set_title
 from .labels import level_dimension, level_name, levels, plain, select, variable, with_units

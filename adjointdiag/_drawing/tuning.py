@@ -10,7 +10,7 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.ticker import MaxNLocator
 
 from .._results import tuning
-from .._types import Array, PathLike
+from .._support.types import Array, PathLike
 from . import colours, maps
 from .canvas import frame, set_title
 from .labels import plain

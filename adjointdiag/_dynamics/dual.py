@@ -9,7 +9,7 @@ from typing import TypeAlias
 import numpy as np
 import scipy.sparse as sp
 
-from .._types import Array
+from .._support.types import Array
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,7 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from .._grid import CellGrid
-from .._types import Array
+from .._support.types import Array
 from .dual import Dual
 
 

@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from .._errors import InputError
 from .._sparse import LU
-from .._types import Array
+from .._support.errors import InputError
+from .._support.types import Array
 from . import momentum, tracers
 from .dual import Dual, unknowns
 from .grid import OceanGrid

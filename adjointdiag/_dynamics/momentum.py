@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.sparse as sp
 
-from .._types import Array
+from .._support.types import Array
 from .dual import Dual
 from .grid import OceanGrid
 from .physics import Physics

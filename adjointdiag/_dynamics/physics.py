@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from .._types import Array
+from .._support.types import Array
 from .tapers import TAPERS
 
 ADVECTION = "centred", "third-order", "upwind"

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._types import Array
+from .._support.types import Array
 
 TAPERS: dict[str, Callable[[Array, float, float], Array]] = {
     # MITgcm's pkg/gmredi/gmredi_slope_psi.F, after Cox (1987), Gerdes, Köberle and Willebrand (1991), and

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._types import Array
+from .._support.types import Array
 from .dual import Dual
 from .grid import Links, OceanGrid
 from .physics import Physics

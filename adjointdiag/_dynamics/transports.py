@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import spsolve
 
-from .._types import Array
+from .._support.types import Array
 from . import tracers
 from .dual import unknowns
 from .grid import OceanGrid

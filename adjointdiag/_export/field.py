@@ -3,14 +3,14 @@
 import numpy as np
 import xarray as xr
 
-from .._errors import InputError
-from .._fitting.given import recorded
 from .._grid.levels import level_thickness
 from .._models.coefficient import Coefficient
 from .._reading import Source
+from .._results.opening import recorded
 from .._results.table import flagged
 from .._results.transport import unsound
-from .._types import Array
+from .._support.errors import InputError
+from .._support.types import Array
 from .levels import Stack
 from .regrid import upright, weights
 

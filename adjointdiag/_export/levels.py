@@ -7,10 +7,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import xarray as xr
 
-from .._errors import InputError
 from .._mesh.blocks import filled
 from .._reading import si_factor
-from .._types import Array
+from .._support.errors import InputError
+from .._support.types import Array
 
 _STIFFNESS = 0.03  # on the curvature of a profile, beside the misfit of its means
 

@@ -7,10 +7,10 @@ import scipy.sparse as sp
 import xarray as xr
 from scipy.spatial import KDTree
 
-from .._errors import InputError
 from .._fluxes.nesting import places
 from .._reading import Source, si_factor
-from .._types import Array
+from .._support.errors import InputError
+from .._support.types import Array
 
 Maps = TypeVar("Maps", xr.Dataset, xr.DataArray)
 

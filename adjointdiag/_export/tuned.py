@@ -2,10 +2,10 @@
 
 import xarray as xr
 
-from .._errors import InputError
 from .._models import Model
 from .._models.coefficient import Coefficient
 from .._results.tuning import NOT_A_MEASUREMENT, tuned_coefficients, verdict
+from .._support.errors import InputError
 from .regrid import upright
 
 

@@ -1,1 +1,1 @@
-"""From a user's request to finished levels: settings, observations, jobs, and who runs them."""
+"""From a user's request to finished levels: settings, tasks, and the fits that each task needs."""

@@ -5,9 +5,10 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from .._fluxes import ENERGY, TAPER
+from .._inverse import coarse_to_fine as cascade
+from .._inverse import resolution
 from .._mesh.observations import Observations
-from .._minimise import cascade, resolution
-from .._minimise.solver import Log, Solve
+from .._optimise.solver import Log, Solve
 from .._results import pointwise, statistics, tensors, transport
 from .._results.dataset import Piece
 from .._tape.problem import TapedProblem

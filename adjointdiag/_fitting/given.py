@@ -1,6 +1,5 @@
 """A κ that a user already has, in any of the forms that ``score`` takes, put on the data's mesh."""
 
-import json
 import os
 import warnings
 from dataclasses import replace
@@ -10,15 +9,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._errors import InputError, InputWarning
 from .._fluxes import EddyFlux, eddy_flux
 from .._fluxes.discretisation import Triangles
 from .._mesh.coarsening import Sampling
 from .._mesh.mesh import Mesh
 from .._reading import ReadOptions, Source, in_si, is_vertical
-from .._results import dataset
+from .._results import opening
 from .._results.tensors import COMPONENTS
-from .._types import Array, PathLike
+from .._support.errors import InputError, InputWarning
+from .._support.types import Array, PathLike
 from .pairing import Labels, is_numbering, layer_labels, places
 
 _FILL_VALUES = (-999.0, -9999.0, -99999.0)  # too near real diffusivities to stand out from them
@@ -41,24 +40,6 @@ def read_kappa(
         return float(in_si(label, np.ones(1), "m2 s-1")[0]) * float(kappa), reading
     data = _as_dataset(kappa, name)
     return (data.assign(kappa=data["kappa"].assign_attrs(units=units)) if units else data), reading
-
-
-def recorded(kappa: float | xr.Dataset) -> dict[str, Any]:
-    """What a result says of how it was fitted. Its ``kappa`` alone still knows the boundary."""
-    if not isinstance(kappa, xr.Dataset):
-        return {}
-    try:
-        settings = dict(json.loads(kappa.attrs.get("settings", "{}")))
-    except (TypeError, ValueError):
-        settings = {}
-    if settings.get("onto") == "xarray.Dataset":  # which the caller must give again
-        settings["onto"] = None
-    before = (
-        "dirichlet" if kappa.attrs.get("adjointdiag_file") == "result" else None
-    )  # version 1 had no other
-    return settings | {
-        "boundary": kappa.attrs.get("boundary") or kappa["kappa"].attrs.get("boundary", before)
-    }
 
 
 class GivenKappa:
@@ -189,7 +170,7 @@ def _as_dataset(kappa: object, name: str) -> xr.Dataset:
     if isinstance(kappa, xr.DataArray):
         return kappa.to_dataset(name="kappa")
     if isinstance(kappa, str | os.PathLike):
-        kappa = dataset.load(kappa, kappa_only=name == "kappa")
+        kappa = opening.load(kappa, kappa_only=name == "kappa")
     if not isinstance(kappa, xr.Dataset):
         raise InputError(f"κ must be a number, a DataArray, a result or a file, not {type(kappa).__name__}.")
     if name == "kappa" and name not in kappa and all(part in kappa for part in COMPONENTS):

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._errors import InputError, InputWarning
 from .._fluxes.base import NUMBERINGS
 from .._reading import Source, only_counts, si_factor
+from .._support.errors import InputError, InputWarning
 
 
 @dataclass(frozen=True)

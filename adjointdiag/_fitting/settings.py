@@ -9,12 +9,12 @@ from typing import Any, Literal
 
 import xarray as xr
 
-from .._errors import InputError
-from .._files import located
 from .._mesh.observations import Observations
-from .._minimise.solver import OPTIMISERS, Method
+from .._optimise.solver import OPTIMISERS, Method
 from .._plugins import Closure, Norm
 from .._reading import ReadOptions
+from .._support.errors import InputError
+from .._support.files import located
 from ..closures import GM
 
 DEFAULT_ROUGHNESS = 7500.0

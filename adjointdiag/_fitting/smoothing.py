@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._inverse import coarse_to_fine as cascade
+from .._inverse import resolution
+from .._inverse.poisson import PoissonSolver
+from .._inverse.validation import Sweep, Trials, least_error, nearest_good
 from .._mesh.observations import Observations
-from .._minimise import cascade, resolution
-from .._minimise.poisson import PoissonSolver
-from .._minimise.solver import Log, Solve
-from .._minimise.validation import Sweep, Trials, least_error, nearest_good
+from .._optimise.solver import Log, Solve
 from .task import Task
 
 _BAND = 0.03  # a resolution counts as reached within this fraction

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._errors import InputError, InputWarning
+from .._compat import LOCK
 from .._fluxes import EddyFlux, eddy_flux
 from .._mesh.observations import Observations
 from .._reading import Source, limits
-from .._stack import LOCK
+from .._support.errors import InputError, InputWarning
 from .._tape.problem import Model
 from .._tape.signature import Signature
 from .pairing import same_layers

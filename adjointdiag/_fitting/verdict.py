@@ -4,14 +4,14 @@ import warnings
 
 import numpy as np
 
-from .._errors import InputWarning
 from .._fluxes import ENERGY
+from .._inverse.poisson import PoissonSolver
 from .._mesh.observations import Observations
-from .._minimise.poisson import PoissonSolver
-from .._minimise.solver import Solve
+from .._optimise.solver import Solve
 from .._results.dataset import Piece
 from .._results.tensors import ALIKE
 from .._results.transport import unsound
+from .._support.errors import InputWarning
 from .smoothing import Minimum
 from .task import Task
 

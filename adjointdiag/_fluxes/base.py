@@ -10,10 +10,10 @@ from typing import Any, ClassVar
 import numpy as np
 import xarray as xr
 
-from .._errors import InputError
 from .._mesh.coarsening import Coarsening
 from .._mesh.observations import Observations
 from .._reading import Obstacle, Source
+from .._support.errors import InputError
 from .checks import NothingToSolveError
 from .discretisation import Discretisation
 

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._errors import InputError
 from .._mesh.mesh import Mesh
 from .._reading import Source
-from .._types import Array
+from .._support.errors import InputError
+from .._support.types import Array
 
 ENERGY, TAPER = "eddy_energy", "taper"
 

@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
-from .._errors import InputError
 from .._reading import Data, ReadOptions, Source, open_source
 from .._reading.limits import ANY_SIZE
+from .._support.errors import InputError
 from .base import EddyFlux
 from .depth import StreamfunctionAtDepth
 from .discretisation import Discretisation, discretise

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._errors import InputError
 from .._grid import CellLevel
 from .._reading import Obstacle, Source
-from .._types import Array
+from .._support.errors import InputError
+from .._support.types import Array
 from .seawater import DENSITY, GRAVITY, Seawater
 from .streamfunction import UNSTRATIFIED, EddyStreamfunction, Interface, downward
 

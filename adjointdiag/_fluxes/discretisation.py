@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 from scipy.ndimage import binary_erosion
 
-from .._errors import InputError
 from .._grid import CellGrid, CellLevel, Grid
 from .._mesh.blocks import Blocks
 from .._mesh.cells import Cells, round_nodes
@@ -18,7 +17,8 @@ from .._mesh.coarsening import Sampling
 from .._mesh.mesh import Mesh
 from .._mesh.triangulation import Triangulation
 from .._reading import Divergence, Flux, ForceFunction, Outflow, Source
-from .._types import Array
+from .._support.errors import InputError
+from .._support.types import Array
 from .checks import with_water
 
 BOUNDARIES = "no-flux", "dirichlet"

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.spatial import KDTree
 
-from .._errors import InputError
 from .._mesh.blocks import Blocks
 from .._reading import Source
-from .._types import Array
+from .._support.errors import InputError
+from .._support.types import Array
 
 STRIP_CELLS = 400_000
 _SLACK = 0.2  # of a fine cell; a face that lies inside one is at least half a cell out

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._errors import InputError
 from .._reading import Source
-from .._types import Array
+from .._support.errors import InputError
+from .._support.types import Array
 
 GRAVITY, DENSITY = 9.81, 1035.0  # both cancel from a slope
 _STEP = 0.01  # K or g/kg

@@ -11,12 +11,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import xarray as xr
 
-from .._errors import InputError
 from .._grid import CellLevel
 from .._mesh.cells import Cells
 from .._mesh.observations import Level, Observations, Target
 from .._reading import Obstacle, Source
-from .._types import Array
+from .._support.errors import InputError
+from .._support.types import Array
 from .base import EddyFlux, interface_coordinates, layer_coordinates
 from .checks import TAPER, NothingToSolveError, complete, with_energy
 from .discretisation import Volumes

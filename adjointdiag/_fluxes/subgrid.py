@@ -15,11 +15,11 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import dijkstra
 
-from .._errors import InputError
 from .._grid import CellGrid, CellLevel
 from .._mesh.blocks import Blocks, block_grid, without_fold
 from .._reading import Data, Source, open_grid
-from .._types import Array
+from .._support.errors import InputError
+from .._support.types import Array
 from .discretisation import Volumes
 from .nesting import nest, strips
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from .._errors import InputError
 from .._mesh.observations import Level, Observations, Target
 from .._reading import Obstacle, Source
-from .._types import Array
+from .._support.errors import InputError
+from .._support.types import Array
 from .base import EddyFlux, layer_coordinates
 from .checks import complete, sloping, with_energy
 from .discretisation import Discretisation, Sample

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._types import Array
+from .._support.types import Array
 
 
 def as_slice(indices: Array) -> Array | slice:

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._types import Array
+from .._support.types import Array
 
 DEEPEST = 5
 """Rows below the last at which its twin is sought: enough for a halo of two."""

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._errors import InputError
-from .._types import Array
+from .._support.errors import InputError
+from .._support.types import Array
 from .axis import Axis, as_slice
 from .fold import DEEPEST, Fold, find_fold
 from .grid import Grid

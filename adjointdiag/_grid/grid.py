@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from .._types import Array
+from .._support.types import Array
 
 
 @dataclass(frozen=True)

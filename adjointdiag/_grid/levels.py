@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._types import Array
+from .._support.types import Array
 
 
 def level_thickness(depths: Array) -> Array:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._types import Array
+from .._support.types import Array
 from .configuration import Gyre
 
 LAYER_FIELDS = ("q", "psi", "flux_x", "flux_y", "eddy_energy")

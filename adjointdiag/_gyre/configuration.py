@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._errors import InputError
-from .._types import Array
+from .._support.errors import InputError
+from .._support.types import Array
 
 DAY = 86400.0
 

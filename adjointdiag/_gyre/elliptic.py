@@ -13,7 +13,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.fft import dst
 
-from .._types import Array
+from .._support.types import Array
 from .compiled import kernel
 from .configuration import Gyre
 

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._types import Array
+from .._support.types import Array
 from .compiled import kernel
 from .configuration import Gyre
 from .elliptic import StreamFunctionSolver

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import xarray as xr
 
-from .._types import Array
+from .._support.types import Array
 from .averages import INTERFACE_FIELDS
 from .configuration import DAY, Gyre
 from .state import State, provenance

@@ -10,10 +10,10 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from .._errors import InputError
-from .._files import check_writable, located, write_netcdf
-from .._terminal import progress
-from .._types import PathLike
+from .._support.errors import InputError
+from .._support.files import check_writable, located, write_netcdf
+from .._support.terminal import progress
+from .._support.types import PathLike
 from .configuration import DAY, Gyre, Schedule
 from .output import means
 from .snapshots import Snapshots

@@ -8,9 +8,9 @@ from typing import Literal
 
 import netCDF4
 
-from .._errors import InputError
-from .._files import located
-from .._types import PathLike
+from .._support.errors import InputError
+from .._support.files import located
+from .._support.types import PathLike
 from .averages import velocity
 from .output import coordinates, stratification
 from .state import State, provenance

@@ -10,10 +10,11 @@ import numpy as np
 import xarray as xr
 from scipy.interpolate import RectBivariateSpline
 
-from .._errors import InputError
-from .._files import located, write_netcdf
 from .._reading import limits
-from .._types import Array, PathLike
+from .._reading.storage.header import check_header
+from .._support.errors import InputError
+from .._support.files import located, write_netcdf
+from .._support.types import Array, PathLike
 from .._version import __version__
 from .averages import INTERFACE_FIELDS, Averages
 from .configuration import DAY, Gyre, Schedule
@@ -110,7 +111,7 @@ def _settings(gyre: Gyre, schedule: Schedule) -> str:
 
 def _open(path: PathLike, *kinds: str) -> xr.Dataset:
     wanted = f"Give a {' or '.join(kinds)} file that `adjointdiag simulate` wrote."
-    limits.check_header(path)
+    check_header(path)
     try:
         dataset = xr.open_dataset(located(path).resolve(), engine="netcdf4", decode_timedelta=False)
     except (OSError, ValueError) as error:

@@ -2,11 +2,11 @@
 
 from typing import NamedTuple
 
-from .._errors import InputError
 from .._fluxes import TracerFlux, flux_for_gm
 from .._reading import Obstacle, Source, needs
-from .._reading.levels.blocks import check_blocks
-from .._reading.notes import listing
+from .._reading.levels.merged import check_blocks
+from .._support.errors import InputError
+from .._support.notes import listing
 
 _MOST_TRACERS = 12
 

@@ -8,7 +8,6 @@ from contextlib import closing
 import numpy as np
 
 from .. import _models
-from .._errors import InputError, InputWarning
 from .._grid.geometry import Curvilinear
 from .._grid.stencils import AXES, X, Y, ends
 from .._reading import Obstacle, needs
@@ -19,14 +18,15 @@ from .._reading.levels.nodes import wet_cells
 from .._reading.levels.review import review_level
 from .._reading.levels.view import LevelView, RecordView
 from .._reading.limits import ANY_SIZE
-from .._reading.notes import Notes, listing
 from .._reading.options import ReadOptions
 from .._reading.source import Source, open_source
 from .._reading.storage.archive import Archive
 from .._reading.storage.files import Data
 from .._reading.vocabulary import CONSTANTS, ROLES
-from .._terminal import printable
-from .._types import Array
+from .._support.errors import InputError, InputWarning
+from .._support.notes import Notes, listing
+from .._support.terminal import printable
+from .._support.types import Array
 from .capabilities import capabilities
 
 _SAME_AS = {"cell_thickness": "thickness"} | {

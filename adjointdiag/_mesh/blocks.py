@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from scipy.ndimage import distance_transform_edt
 
 from .._grid import CellGrid
-from .._types import Array
+from .._support.types import Array
 
 
 @dataclass(frozen=True)

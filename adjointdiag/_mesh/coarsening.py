@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._grid import CellGrid, Grid
-from .._types import Array
+from .._support.types import Array
 from .blocks import Blocks, block_grid, filled, without_fold
 from .cells import Cells
 from .mesh import Mesh

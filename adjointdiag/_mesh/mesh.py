@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from .._types import Array
+from .._support.types import Array
 from .poisson import Poisson
 
 

@@ -15,7 +15,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._types import Array
+from .._support.types import Array
 from .mesh import Mesh
 
 

@@ -1,8 +1,6 @@
 """The Poisson solve that turns a load into a force function."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 import scipy.fft
@@ -10,10 +8,33 @@ import scipy.sparse as sp
 from scipy.linalg.lapack import dpttrf, dpttrs
 
 from .._sparse import Dissection, Factor
-from .._types import Array
+from .._support.types import Array
 
-if TYPE_CHECKING:
-    from .mesh import Mesh
+
+class Laplacian(Protocol):
+    """What the solve needs of a mesh, whose own class says what each is."""
+
+    shape: tuple[int, int]
+    interior: Array
+
+    @property
+    def size(self) -> int: ...
+
+    @property
+    def stiffness(self) -> sp.csr_array: ...
+
+    @property
+    def lumped_mass(self) -> Array: ...
+
+    @property
+    def basin(self) -> Array: ...
+
+    @property
+    def floating(self) -> Array: ...
+
+    def aspect(self) -> float | None: ...
+
+    def position(self, points: Array) -> tuple[Array, Array]: ...
 
 
 class Poisson:
@@ -22,7 +43,7 @@ class Poisson:
     The operator is symmetric, so it is its own adjoint.
     """
 
-    def __init__(self, mesh: Mesh) -> None:
+    def __init__(self, mesh: Laplacian) -> None:
         self._shape, floating = mesh.shape, np.flatnonzero(mesh.floating)
         _, first, basins = np.unique(mesh.basin[floating], return_index=True, return_inverse=True)
         solved = mesh.interior.copy()

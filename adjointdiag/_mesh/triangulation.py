@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._grid import Grid
-from .._types import Array
+from .._support.types import Array
 from .mesh import Mesh
 
 

@@ -4,7 +4,7 @@ import functools
 import importlib
 import pkgutil
 
-from .._errors import InputError
+from .._support.errors import InputError
 from .base import Form, Model, Tracer
 
 __all__ = ["Form", "Model", "Tracer", "every", "named"]

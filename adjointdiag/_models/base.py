@@ -5,15 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from enum import Enum
 from pathlib import Path
-from typing import TYPE_CHECKING, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple
 
+import xarray as xr
+
+from .._support.notes import Notes
+from .catalogue import Catalogue, Entry
+from .coefficient import Coefficient
 from .setup import Setup
-
-if TYPE_CHECKING:
-    import xarray as xr
-
-    from .._reading.catalogue import Catalogue, Entry
-    from .coefficient import Coefficient
 
 
 class Form(Enum):
@@ -69,6 +68,14 @@ class Model:
     """Pattern: flows to which the parameterised one has been added."""
     setup: ClassVar[type[Setup]] = Setup
     """Reads the settings of a run, for `predict` and `tune`."""
+
+    def owns(self, path: Path) -> bool:
+        """Whether a file or folder is in a format of its own, which :meth:`open` reads."""
+        return False
+
+    def open(self, paths: list[Path], notes: Notes) -> list[tuple[str, xr.Dataset]]:
+        """Named, lazy Datasets, each with the paths that it reads in ``encoding["files"]``."""
+        raise NotImplementedError
 
     def mean_files(self, folder: Path) -> list[Path]:
         """If this is one of its run folders, the files in it that hold the grid and the time means."""

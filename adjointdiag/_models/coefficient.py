@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from .._types import Array
+from .._support.types import Array
 
 
 @dataclass(frozen=True)

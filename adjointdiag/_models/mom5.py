@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 import xarray as xr
 
 from .base import Model, Tracer
+from .catalogue import Catalogue
 from .lazy import on_dims
-
-if TYPE_CHECKING:
-    from .._reading.catalogue import Catalogue
 
 
 class MOM5(Model):

@@ -4,19 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 import numpy as np
 import xarray as xr
 
-from .._files import write_netcdf
-from .._types import Array
+from .._support.files import write_netcdf
+from .._support.types import Array
 from .base import Model, Tracer
+from .catalogue import Catalogue
 from .coefficient import Coefficient, for_fortran
 from .lazy import formula
-
-if TYPE_CHECKING:
-    from .._reading.catalogue import Catalogue
 
 
 def _between(top: Array, level: Array, bottom: Array) -> Array:

@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 import re
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 import numpy as np
 import xarray as xr
 
-from .._types import Array
+from .._support.types import Array
 from .base import Model, Tracer
+from .catalogue import Catalogue, Entry
 from .lazy import formula
-
-if TYPE_CHECKING:
-    from .._reading.catalogue import Catalogue, Entry
 
 
 def _thickness(floor: Array, centre: Array, dz: Array) -> Array:

@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 import numpy as np
 import xarray as xr
 
-from .._types import Array
+from .._support.types import Array
 from .base import Model, Tracer
+from .catalogue import Catalogue
 from .lazy import formula, on_dims
-
-if TYPE_CHECKING:
-    from .._reading.catalogue import Catalogue
 
 
 def _spacing(before: Array, after: Array) -> Array:

@@ -6,14 +6,12 @@ import shutil
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
-from .._errors import InputError
-from .._types import Array
-
-if TYPE_CHECKING:
-    from .._reading.catalogue import Catalogue
-    from .coefficient import Coefficient
+from .._support.errors import InputError
+from .._support.types import Array
+from .catalogue import Catalogue
+from .coefficient import Coefficient
 
 KAPPA_FILE = "kappa.nc"
 """What `tune` puts in the folder of every run that it prepares, whatever the model."""

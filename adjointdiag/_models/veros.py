@@ -5,17 +5,15 @@ from __future__ import annotations
 import json
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import xarray as xr
 
-from .._types import Array
+from .._support.types import Array
 from .base import Model, Tracer
+from .catalogue import Catalogue
 from .setup import Geometry, Setting, Setup
-
-if TYPE_CHECKING:
-    from .._reading.catalogue import Catalogue
 
 _LEFT_OUT = "enable_tke enable_idemix enable_ray_friction enable_biharmonic_mixing enable_TEM_friction"
 

@@ -3,6 +3,7 @@
 from .._grid import Grid
 from . import limits
 from .dimensions import is_vertical
+from .identify.scales import in_si, si_factor
 from .identify.user_coordinates import UserCoordinates
 from .identify.vertical import only_counts
 from .level import Divergence, Flux, ForceFunction, Forcing, NodeLevel, Outflow
@@ -10,7 +11,6 @@ from .needs import Obstacle
 from .options import ReadOptions
 from .source import Source, open_grid, open_source
 from .storage.files import Data
-from .units.scales import in_si, si_factor
 
 __all__ = [
     "Data",

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 from .. import _models
 from .._models import Form, Model, Tracer
+from .._models.catalogue import Catalogue, Entry
 from .._models.cf import QUANTITIES
-from .catalogue import Catalogue, Entry
 
 
 def matches(pattern: str, name: str) -> bool:

@@ -7,10 +7,10 @@ import xarray as xr
 from cf_xarray.criteria import coordinate_criteria
 
 from .. import _models
-from .._errors import InputError
-from .catalogue import Entry
+from .._models.catalogue import Entry
+from .._support.errors import InputError
+from .._support.notes import Notes
 from .conventions import names_for
-from .notes import Notes
 from .options import ReadOptions
 
 _DIMENSIONS = {

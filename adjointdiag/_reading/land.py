@@ -10,7 +10,7 @@ import xarray as xr
 
 from .._grid import Grid
 from .._grid.stencils import X, Y, ends
-from .._types import Array
+from .._support.types import Array
 
 HUGE = 1e17
 """Beyond this, a value is a fill value, as 1e20, 9.97e36 and −1e18 are."""

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import TypeAlias
 
-from .._types import Array
+from .._support.types import Array
 
 
 @dataclass(frozen=True)

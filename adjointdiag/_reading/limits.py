@@ -6,10 +6,9 @@ from pathlib import Path
 
 import psutil
 
-from .._errors import InputError
-from .._files import located
-from .._types import PathLike
-from .storage.header import check_header as check_header
+from .._support.errors import InputError
+from .._support.files import located
+from .._support.types import PathLike
 
 MAX_NODES = 16_000_000
 """For one level, once coarsened. A global level at 1/12° has 9 to 13 million."""

@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
-from .._errors import InputError, SharedCauseError
+from .._support.errors import InputError, SharedCauseError
+from .._support.notes import flag, listing
 from .fields.field import Field
 from .fields.reader import Reader
 from .fields.timeline import check_times
 from .levels.faces import check_faces
-from .notes import flag, listing
 from .vocabulary import FLOW, ROLES, STREAM, TOTAL_FLUX, TRANSPORT, VELOCITY
 
 WHICH_TRACER = "which q"

@@ -5,7 +5,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from .._errors import InputError
+from .._support.errors import InputError
 from .vocabulary import COEFFICIENTS, CONSTANTS, ROLES, SCORED
 
 CHOICES = {

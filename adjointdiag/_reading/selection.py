@@ -12,13 +12,13 @@ from typing import Any, Self
 import numpy as np
 import xarray as xr
 
-from .._errors import InputError, InputWarning
 from .._grid.stencils import Y
-from .._types import Array
+from .._support.errors import InputError, InputWarning
+from .._support.notes import Notes
+from .._support.types import Array
 from . import needs
 from .fields.reader import Reader
-from .levels.blocks import check_blocks
-from .notes import Notes
+from .levels.merged import check_blocks
 from .options import ReadOptions
 from .storage import files
 from .storage.archive import Archive

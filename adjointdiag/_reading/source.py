@@ -9,17 +9,17 @@ import numpy as np
 import xarray as xr
 
 from .. import _models
-from .._errors import InputError
 from .._grid import CellGrid, CellLevel, Grid
 from .._grid.seams import ahead
 from .._grid.stencils import AXES, X, Y
 from .._models.setup import Setup
-from .._types import Array
+from .._support.errors import InputError
+from .._support.types import Array
 from . import limits, needs
 from .identify.user_coordinates import SAME_NODE, UserCoordinates
 from .level import Flux, NodeLevel
-from .levels.blocks import last_record, level_view
 from .levels.cells import read_cells
+from .levels.merged import last_record, level_view
 from .levels.nodes import read_nodes
 from .levels.review import review_fill
 from .levels.view import LevelView

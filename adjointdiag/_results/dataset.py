@@ -1,7 +1,6 @@
 """Gather levels into one Dataset on the user's coordinates, and open such a file again."""
 
 import json
-import os
 import platform
 import sys
 from collections.abc import Mapping, Sequence
@@ -12,18 +11,15 @@ from typing import Any, TypeAlias
 import numpy as np
 import xarray as xr
 
-from .._errors import InputError
-from .._files import located
 from .._fluxes import EddyFlux
-from .._reading import Source, limits
-from .._types import Array, PathLike
+from .._reading import Source
+from .._support.types import Array
 from .._version import __version__
-from .schema import FORMAT_VERSION, MAP, TUNING_FILES, TUNING_VERSION, VARIABLES, describe
+from .schema import FORMAT_VERSION, MAP, VARIABLES, describe
 
 Piece: TypeAlias = dict[str, Array]
 """Some variables of a result, for some of its levels and layers, on the bare grid."""
 
-_WHICH_FILE = "Give a NetCDF file such as 'adjointdiag invert … -o kappa.nc' writes."
 _LIBRARIES = (
     "fenics-dolfin",
     "dolfin-adjoint",
@@ -133,90 +129,3 @@ def versions() -> dict[str, str]:
     if "dolfin" in sys.modules:
         found.setdefault("fenics-dolfin", sys.modules["dolfin"].__version__)
     return found
-
-
-def open_result(path: PathLike) -> xr.Dataset:
-    """Read what ``invert``, ``bias``, ``predict`` or ``tune`` wrote, in this release or an earlier one."""
-    result = load(path)
-    return result if is_of_tuning(result) else _checked(result, path)
-
-
-def is_of_tuning(result: object) -> bool:
-    return isinstance(result, xr.Dataset) and result.attrs.get("adjointdiag_file") in TUNING_FILES
-
-
-def as_any_result(given: xr.Dataset | PathLike, *, kappa_only: bool = False) -> xr.Dataset:
-    """The same as :func:`as_result`, unless ``bias``, ``predict`` or ``tune`` made it."""
-    if not isinstance(given, str | os.PathLike):
-        return given if is_of_tuning(given) else as_result(given)
-    result = load(given, kappa_only=kappa_only)
-    return result if is_of_tuning(result) else as_result(_checked(result, given))
-
-
-def _checked(result: xr.Dataset, path: PathLike) -> xr.Dataset:
-    if result.attrs.get("adjointdiag_file") != "result":
-        raise InputError(f"{path} is not a result. Make one with 'adjointdiag invert DATA -o RESULT.nc'.")
-    return result
-
-
-def as_result(given: xr.Dataset | PathLike, *, kappa_only: bool = False) -> xr.Dataset:
-    """From a file or from memory. A level that was selected gets its dimension back."""
-    result = (
-        _checked(load(given, kappa_only=kappa_only), given) if isinstance(given, str | os.PathLike) else given
-    )
-    if not (isinstance(result, xr.Dataset) and {"kappa", "status", "converged"} <= result.keys()):
-        raise InputError(
-            f"this {type(given).__name__} is not a whole result. Give what invert returned or wrote."
-        )
-    level = "interface" if "interface" in result.coords else "layer"
-    if level in result.dims:
-        return result
-    shared = [name for name in ("cell_area", "jet") if name in result]
-    beside = [name for name, own in result.coords.items() if own.ndim == 0 and name != level]
-    return (
-        result.drop_vars(shared)
-        .reset_coords(beside)
-        .expand_dims(level)
-        .set_coords(beside)
-        .merge(result[shared].reset_coords(drop=True))
-    )
-
-
-def is_map(name: str) -> bool:
-    return describe(name).dims[-2:] == MAP
-
-
-def opened(path: PathLike) -> xr.Dataset:
-    """With its values still unread."""
-    return xr.open_dataset(
-        located(path).resolve(), engine="netcdf4", decode_times=False, decode_timedelta=False
-    )
-
-
-def load(path: PathLike, *, kappa_only: bool = False) -> xr.Dataset:
-    """Any local NetCDF file, unless a later release wrote it. ``kappa_only`` spares a result's other maps."""
-    if located(path).is_dir():
-        raise InputError(f"{path} is a folder. {_WHICH_FILE}")
-    if not located(path).is_file():
-        raise InputError(f"there is no file {path}.")
-    limits.check_header(path)
-    try:
-        with opened(path) as dataset:
-            if kappa_only and dataset.attrs.get("adjointdiag_file") == "result":
-                maps = [name for name in map(str, dataset) if name in VARIABLES and is_map(name)]
-                dataset = dataset.drop_vars([name for name in maps if not name.startswith(("kappa", "cell"))])
-            limits.check_whole(path, dataset.nbytes)
-            dataset.load()
-    except InputError:
-        raise
-    except (OSError, RuntimeError, ValueError) as error:
-        message = f"cannot read {path}: it is truncated, damaged or not NetCDF ({error}). {_WHICH_FILE}"
-        raise InputError(message) from error
-    version = dataset.attrs.get("format_version", 0)
-    newest = TUNING_VERSION if is_of_tuning(dataset) else FORMAT_VERSION
-    if "adjointdiag_file" in dataset.attrs and not any(np.array_equal(version, n + 1) for n in range(newest)):
-        raise InputError(
-            f"{path} has format_version {version}, and this release reads up to {newest}. "
-            "Upgrade adjointdiag."
-        )
-    return dataset

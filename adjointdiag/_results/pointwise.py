@@ -10,7 +10,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter
 
 from .._mesh.observations import Level, Observations
-from .._types import Array
+from .._support.types import Array
 from .tensors import gradients
 
 SETTINGS = tuple(product((0.0, 0.03, 0.1, 0.3, 0.6), (0.0, 1.0, 2.0, 4.0), (False, True)))

@@ -8,8 +8,8 @@ import numpy as np
 import xarray as xr
 from scipy.special import stdtrit
 
-from .._terminal import printable
-from .._types import Array
+from .._support.terminal import printable
+from .._support.types import Array
 from .digits import estimate
 from .table import SCALE, columns, flagged
 from .tracers import overall

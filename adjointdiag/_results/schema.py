@@ -112,3 +112,7 @@ def describe(name: str) -> Variable:
     if (base := name.removesuffix("_standard_error")) in VARIABLES:
         return VARIABLES[base]._replace(long_name=f"standard error of the {VARIABLES[base].long_name}")
     return Variable(LEVEL + MAP, f"{{{name}}}", f"control {name.removeprefix('xi_')} of the closure")
+
+
+def is_map(name: str) -> bool:
+    return describe(name).dims[-2:] == MAP

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._mesh.mesh import Mesh
-from .._types import Array
+from .._support.types import Array
 
 NAMES = (
     "kappa_mean",

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from .._terminal import printable
+from .._support.terminal import printable
 from .digits import estimate
 from .tracers import overall
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._mesh.observations import Level
-from .._types import Array
+from .._support.types import Array
 
 COMPONENTS = "kappa_xx", "kappa_xy", "kappa_yx", "kappa_yy"
 ALIKE = 0.1

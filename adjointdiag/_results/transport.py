@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._mesh.observations import Observations
-from .._types import Array
+from .._support.types import Array
 
 
 def unsound(shares: Array) -> Array:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from .._terminal import printable
+from .._support.terminal import printable
 from .table import columns
 
 UNITS = {"temperature": "K", "salinity": "psu"}

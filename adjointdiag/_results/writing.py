@@ -6,8 +6,8 @@ import netCDF4
 import numpy as np
 import xarray as xr
 
-from .._files import atomic, check_space
-from .._types import PathLike
+from .._support.files import atomic, check_space
+from .._support.types import PathLike
 
 
 def write_levels(

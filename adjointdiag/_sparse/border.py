@@ -10,7 +10,7 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
 
-from .._types import Array
+from .._support.types import Array
 from .factor import Factor
 
 

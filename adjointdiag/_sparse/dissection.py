@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from .._types import Array
+from .._support.types import Array
 from .machine import LANES, Pointer, helper, kernel, pointer, shifted
 
 _LEAF = 32  # unknowns; smaller leaves save fill, but handling them then costs more than it saves

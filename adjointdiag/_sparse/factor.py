@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.sparse as sp
 
-from .._types import Array
+from .._support.types import Array
 from .dissection import Dissection, indexing, padded
 from .fronts import add_child, eliminate_large, eliminate_small, pack
 from .machine import LANES, fma, kernel, load, pointer, repeat, shifted, store, total

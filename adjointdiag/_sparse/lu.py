@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import blas, lapack
 
-from .._types import Array
+from .._support.types import Array
 from .dissection import Dissection
 from .machine import kernel
 

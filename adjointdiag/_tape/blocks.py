@@ -10,8 +10,8 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator
 
-from .._stack import pyadjoint
-from .._types import Array
+from .._compat import pyadjoint
+from .._support.types import Array
 from .operators import Load
 from .vector import Vector
 

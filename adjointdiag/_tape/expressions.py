@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable, Collection
 from typing import Any
 
+from .._compat import ufl
 from .._plugins import Expression
-from .._stack import ufl
 
 _c = ufl.classes
 _LINEAR = (_c.Sum, _c.ListTensor, _c.Grad, _c.Indexed, _c.ComponentTensor, _c.IndexSum, _c.Variable)

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._stack import pyadjoint, recording
-from .._types import Array
+from .._compat import pyadjoint, recording
+from .._support.types import Array
 from .blocks import Constraint, Differentiable, FunctionalBlock, JoinBlock, LoadBlock, MatrixBlock, SolveBlock
 from .expressions import differentiates
 from .forms import NormForm

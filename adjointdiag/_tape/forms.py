@@ -7,11 +7,11 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-from .._errors import InputError
+from .._compat import ufl
 from .._mesh.observations import Level
 from .._plugins import Closure, Expression, Norm
-from .._stack import ufl
-from .._types import Array
+from .._support.errors import InputError
+from .._support.types import Array
 from .expressions import lowered, with_constants
 from .operators import Load
 from .space import Functions, Space

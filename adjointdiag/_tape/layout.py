@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 from .._mesh.observations import Level
 from .._plugins import Control
-from .._types import Array
+from .._support.types import Array
 
 
 class Layout:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._types import Array
+from .._support.types import Array
 
 
 class _Operator(ABC):

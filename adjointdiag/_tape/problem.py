@@ -8,18 +8,18 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._errors import InputError
 from .._mesh.mesh import Mesh
 from .._mesh.observations import Observations, Target
 from .._plugins import Closure, Norm
-from .._types import Array
+from .._support.errors import InputError
+from .._support.types import Array
 from . import fast
 from .blocks import LoadBlock, Penalty
+from .choice import space_on
 from .fast import Distance, Misfit
 from .forms import ClosureForm, NormForm, Variables
 from .layout import Layout
 from .signature import Signature
-from .space import space_on
 
 
 @dataclass(frozen=True)
@@ -55,6 +55,8 @@ class TapedProblem:
         self.layout = Layout(observations.levels, model.closure.controls)
         root, matrix, self.control_mass = self.layout.regularisation()
         self.penalty = Penalty(root, matrix, self.layout.groups)
+        self.basins, self.is_scalar = self.layout.groups, self.layout.nodes < 0
+        self.penalty_diagonal = matrix.diagonal()
 
         space = cache(space_on)
         self._closures = [

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._errors import InputError
+from .._compat import ufl
 from .._mesh.mesh import Mesh
 from .._mesh.observations import Level
 from .._plugins import Closure, Control, Norm
-from .._stack import ufl
+from .._support.errors import InputError
+from .choice import space_on
 from .expressions import degrees
 from .forms import ClosureForm, NormForm, Variables, blaming
-from .space import space_on
 
 
 @dataclass(frozen=True)

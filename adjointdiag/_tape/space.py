@@ -3,11 +3,10 @@
 from collections.abc import Sequence
 from typing import Protocol
 
-from .._mesh.cells import Cells
 from .._mesh.mesh import Mesh
 from .._mesh.observations import Level
 from .._plugins import Expression
-from .._types import Array
+from .._support.types import Array
 from .operators import Functional, Load
 
 
@@ -42,14 +41,3 @@ class Space(Functions, Protocol):
 
     def felt(self, expression: Expression) -> Array:
         """A component of κ, as :meth:`Mesh.diffusion` takes it."""
-
-
-def space_on(mesh: Mesh) -> Space:
-    """DOLFIN is imported only for a mesh that needs it."""
-    if isinstance(mesh, Cells):
-        from .volumes.space import CellSpace
-
-        return CellSpace(mesh)
-    from .elements.space import ElementSpace
-
-    return ElementSpace(mesh)  # type: ignore[arg-type]

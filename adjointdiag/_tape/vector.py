@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._stack import pyadjoint
-from .._types import Array
+from .._compat import pyadjoint
+from .._support.types import Array
 
 
 class Vector(pyadjoint.OverloadedType):

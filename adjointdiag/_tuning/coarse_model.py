@@ -12,10 +12,10 @@ import numpy as np
 
 from .. import _models
 from .._dynamics import LinearModel, MeanState, Physics, transports
-from .._errors import InputError, InputWarning
 from .._fluxes.seawater import Seawater
 from .._reading.conventions import matches
-from .._types import Array
+from .._support.errors import InputError, InputWarning
+from .._support.types import Array
 from .cost import rms
 from .run import Run
 from .seawater import downward

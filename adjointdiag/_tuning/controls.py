@@ -6,13 +6,14 @@ import numpy as np
 import scipy.optimize
 import scipy.sparse as sp
 
-from .._errors import InputError
+from .._compat import ufl
 from .._plugins import Closure, Control, Expression, Fields
-from .._stack import ufl
+from .._support.errors import InputError
+from .._support.types import Array
 from .._tape.forms import Variables, call_closure
 from .._tape.signature import check_controls
-from .._tape.volumes.space import CentreSpace
-from .._types import Array
+from .._tape.volumes.centres import CentreSpace
+from .._tape.volumes.operators import values_at_centres
 from .run import Run
 
 _SHOULDER = 0.07  # of the range between the limits, in ln κ, over which κ levels off towards each
@@ -52,8 +53,8 @@ class Controls:
         if kappa.ufl_shape:
             raise InputError(f"the closure {closure.name} gives a tensor, and a model reads one number.")
         self.window, self._as_map, self._column = window, as_map, grid.column
-        self._formula = space.values(kappa, controls)
-        self.load = space.values(_limited(kappa, window, space), controls)
+        self._formula = values_at_centres(space, kappa, controls)
+        self.load = values_at_centres(space, _limited(kappa, window, space), controls)
         """κ in each cell, from the values of the controls there."""
 
         shared = [_sharing(control, run, as_map) for control in closure.controls]

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._dynamics import OceanGrid
 from .._results.statistics import jackknife
-from .._types import Array
+from .._support.types import Array
 from .target import Target
 
 KELVINS = {"temperature": 1.0, "salinity": 3.7}

@@ -11,7 +11,7 @@ from .._dynamics.transports import TRANSPORTS
 from .._results.dataset import versions
 from .._results.schema import TUNING_VERSION
 from .._results.tuning import UNITS, kappa_names
-from .._types import Array
+from .._support.types import Array
 from .coarse_model import CoarseModel
 from .cost import rms
 from .kappa_files import everywhere

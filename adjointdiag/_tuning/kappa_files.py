@@ -8,14 +8,14 @@ import h5py
 import numpy as np
 import xarray as xr
 
-from .._errors import InputError
 from .._export.field import prepare
 from .._export.regrid import upright
-from .._files import located
 from .._mesh.blocks import filled
 from .._reading import in_si, only_counts, si_factor
-from .._results.dataset import as_result, load
-from .._types import Array, PathLike
+from .._results.opening import as_result, load
+from .._support.errors import InputError
+from .._support.files import located
+from .._support.types import Array, PathLike
 from .run import Run
 
 _NAMES = "kappa", "khth", "kappa_gm", "kappa_redi"

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._errors import InputError, InputWarning
 from .._reading import ReadOptions
 from .._results.tuning import UNITS, tuned_coefficients
+from .._support.errors import InputError, InputWarning
 from .coarse_model import CoarseModel
 from .cost import Judge
 from .datasets import Outcome, biases, step_dataset, tuning_dataset

@@ -5,10 +5,10 @@ from numbers import Real
 
 import numpy as np
 
-from .._errors import InputError
-from .._minimise.solver import OPTIMISERS
+from .._optimise.solver import OPTIMISERS
 from .._plugins import Closure
-from .._types import Array
+from .._support.errors import InputError
+from .._support.types import Array
 from .coarse_model import CoarseModel
 from .controls import Window
 

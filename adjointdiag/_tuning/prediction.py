@@ -5,8 +5,8 @@ import os
 import numpy as np
 import xarray as xr
 
-from .._errors import InputError
 from .._results.tuning import tuned_coefficients
+from .._support.errors import InputError
 from .coarse_model import CoarseModel
 from .cost import rms
 from .kappa_files import from_file, read_field

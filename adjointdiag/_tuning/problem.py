@@ -11,9 +11,9 @@ import scipy.sparse as sp
 
 from .._dynamics import OceanGrid
 from .._sparse import Dissection, Factor
+from .._support.types import Array
 from .._tape import fast
 from .._tape.blocks import FunctionalBlock, LoadBlock
-from .._types import Array
 from .coarse_model import CoarseModel
 from .controls import Controls
 from .cost import Cost, smoothing_cells

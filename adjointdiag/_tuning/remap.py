@@ -7,11 +7,11 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.spatial import KDTree
 
-from .._errors import InputError
 from .._fluxes.nesting import places
 from .._grid.levels import level_thickness
 from .._reading import Source
-from .._types import Array
+from .._support.errors import InputError
+from .._support.types import Array
 
 _SLIVER = 0.02  # of a cell's side: a smaller overlap is the error of taking cells for flat rectangles
 _AT_ONCE = 200_000  # cells

@@ -13,13 +13,13 @@ import numpy as np
 import xarray as xr
 
 from .._dynamics import OceanGrid
-from .._errors import InputError, InputWarning
-from .._files import check_writable, located
 from .._grid.levels import level_thickness
 from .._models.setup import Geometry, Setup
 from .._reading import Data, ReadOptions, Source
 from .._reading.storage.files import local_paths
-from .._types import Array, PathLike
+from .._support.errors import InputError, InputWarning
+from .._support.files import check_writable, located
+from .._support.types import Array, PathLike
 from .seawater import downward, in_usual_units, is_folder, opened
 
 YEAR = 360 * 86400.0

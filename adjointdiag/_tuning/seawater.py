@@ -10,14 +10,14 @@ import numpy as np
 import xarray as xr
 
 from .. import _models
-from .._errors import InputError
 from .._fluxes.seawater import decibars, in_celsius, in_grams
 from .._models.setup import KAPPA_FILE
 from .._reading import Data, ReadOptions, Source, open_source
 from .._reading.limits import ANY_SIZE
 from .._reading.storage.files import local_paths
 from .._reading.vocabulary import FORCINGS
-from .._types import Array
+from .._support.errors import InputError
+from .._support.types import Array
 
 _PLAUSIBLE = {"temperature": (-5.0, 60.0), "salinity": (0.0, 70.0)}
 _USUAL_SALINITY = 35.0

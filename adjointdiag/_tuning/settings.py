@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from .._dynamics import Physics
-from .._errors import InputError, InputWarning
 from .._models.setup import KAPPA_FILE, Setting, Setup
-from .._reading import units
-from .._results.dataset import load
+from .._results.opening import load
 from .._results.tuning import tuned_coefficients
-from .._types import Array
+from .._support import units
+from .._support.errors import InputError, InputWarning
+from .._support.types import Array
 from .kappa_files import read_field
 from .run import YEAR, Run
 

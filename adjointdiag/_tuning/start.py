@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import InputError, InputWarning
-from .._files import located
 from .._reading import Data, ReadOptions
+from .._support.errors import InputError, InputWarning
+from .._support.files import located
 from .coarse_model import CoarseModel
 from .cost import Judge
 from .kappa_files import read_field

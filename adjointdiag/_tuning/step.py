@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._compat import LOCK
 from .._dynamics import MeanState
-from .._minimise.solver import Log, Method, Solver
-from .._stack import LOCK
-from .._types import Array
+from .._optimise.solver import Log, Method, Solver
+from .._support.types import Array
 from .coarse_model import CoarseModel
 from .controls import Controls
 from .cost import Cost, Judge

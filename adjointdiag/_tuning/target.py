@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from .._errors import InputError
 from .._reading import Data, ReadOptions, Source
 from .._results.statistics import jackknife
-from .._types import Array
+from .._support.errors import InputError
+from .._support.types import Array
 from .remap import horizontal_weights, vertical_weights
 from .run import YEAR, Run
 from .seawater import converted, downward, in_usual_units, opened

@@ -21,14 +21,14 @@ from typing import Any, TypeAlias
 import xarray as xr
 
 from .. import _models
-from .._errors import InputError
 from .._export.tuned import coefficients_of
-from .._files import check_writable, located, locked, write_netcdf, write_text
 from .._models.setup import KAPPA_FILE, LOG_FILE, replaceable
 from .._reading import Data
-from .._results.dataset import load
+from .._results.opening import load
 from .._results.schema import TUNING_VERSION
-from .._types import PathLike
+from .._support.errors import InputError
+from .._support.files import check_writable, located, locked, write_netcdf, write_text
+from .._support.types import PathLike
 from .run import Run
 
 Command: TypeAlias = str | Callable[[Path], xr.Dataset | None]

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from scipy.ndimage import distance_transform_edt
 
-from adjointdiag._types import Array, PathLike
+from adjointdiag._support.types import Array, PathLike
 
 HORIZONTAL = ("y", "x")
 JET_HALF_WIDTH = 200e3

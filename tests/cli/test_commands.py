@@ -10,7 +10,7 @@ import xarray as xr
 
 import adjointdiag as ad
 from adjointdiag._cli import main
-from adjointdiag._stack import has_dolfin
+from adjointdiag._compat import has_dolfin
 
 
 @pytest.mark.dolfin

@@ -10,7 +10,7 @@ import pytest
 import xarray as xr
 
 import adjointdiag as ad
-from adjointdiag._fitting import checkpoint, gathering, inversion, running
+from adjointdiag._jobs import checkpoint, gathering, inversion, running
 from adjointdiag.data import CHANNEL_TRACERS
 from tests.volumes import channel, part
 

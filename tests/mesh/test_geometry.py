@@ -5,10 +5,10 @@ import pytest
 from numpy import cos, pi, sin
 
 import adjointdiag as ad
+from adjointdiag._compat import ufl
+from adjointdiag._compat.elements import compiled, dolfin
 from adjointdiag._grid import Grid
 from adjointdiag._mesh.triangulation import Triangulation
-from adjointdiag._stack import ufl
-from adjointdiag._stack.elements import compiled, dolfin
 from adjointdiag._tape.elements.space import ElementSpace
 from tests.synthetic import SIDE, dataset, distance, orders, planted, square, twin
 

@@ -14,7 +14,8 @@ import xarray as xr
 import adjointdiag as ad
 from adjointdiag import InputError, InputWarning, ReadOptions
 from adjointdiag._cli import main
-from adjointdiag._reading import limits, open_source, units
+from adjointdiag._reading import limits, open_source
+from adjointdiag._support import units
 from tests.models.basin import Basin
 from tests.models.layouts import pop, roms
 from tests.reading.samples import Ocean, plain, read, saved

@@ -6,7 +6,8 @@ import pytest
 import xarray as xr
 
 from adjointdiag import InputError, InputWarning
-from adjointdiag._reading import ReadOptions, in_si, open_source, units
+from adjointdiag._reading import ReadOptions, in_si, open_source
+from adjointdiag._support import units
 from tests.reading.samples import plain, read
 
 

@@ -10,8 +10,8 @@ import xarray as xr
 
 import adjointdiag as ad
 from adjointdiag._cli import main
-from adjointdiag._fitting import checkpoint
-from adjointdiag._results.dataset import load
+from adjointdiag._jobs import checkpoint
+from adjointdiag._results.opening import load
 from tests.synthetic import distance
 from tests.tuning import ocean
 from tests.volumes import channel, part

@@ -8,7 +8,7 @@ import xarray as xr
 
 import adjointdiag as ad
 from adjointdiag._cli import main
-from adjointdiag._stack import pyadjoint
+from adjointdiag._compat import pyadjoint
 from adjointdiag._tape.vector import Vector
 from adjointdiag._tuning import step
 from adjointdiag._tuning.coarse_model import CoarseModel

@@ -5,17 +5,17 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 import numpy as np
 import xarray as xr
 
+from ..._support.notes import Notes
 from ..base import Model, Tracer
+from ..catalogue import Catalogue
+from ..coefficient import Coefficient
+from .mds import open_runs
 from .setup import KAPPA_FILES, MITgcmSetup, write_binary
-
-if TYPE_CHECKING:
-    from ..._reading.catalogue import Catalogue
-    from ..coefficient import Coefficient
 
 
 class MITgcm(Model):
@@ -57,6 +57,12 @@ class MITgcm(Model):
     integrated = r"ADV[xy](_TH|_SLT|Tr\w\w)"  # pkg/generic_advdiff/gad_advection.F
     on_upper_interfaces = "GM_Psi[XY]"
     setup = MITgcmSetup
+
+    def owns(self, path: Path) -> bool:
+        return path.suffix in (".data", ".meta") or (path.is_dir() and any(path.glob("*.meta")))
+
+    def open(self, paths: list[Path], notes: Notes) -> list[tuple[str, xr.Dataset]]:
+        return open_runs(paths, notes)
 
     def mean_files(self, folder: Path) -> list[Path]:
         return [folder] if any(folder.glob("*.meta")) else []

@@ -5,7 +5,7 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from ..._errors import InputError
+from ..._support.errors import InputError
 
 
 def read_namelist(path: Path) -> dict[str, Any]:

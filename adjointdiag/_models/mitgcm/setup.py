@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from ..._errors import InputError
-from ..._files import atomic
-from ..._types import Array
+from ..._support.errors import InputError
+from ..._support.files import atomic
+from ..._support.types import Array
 from ..coefficient import Coefficient
 from ..setup import Geometry, Setting, Setup, copy_inputs, replaceable
 from .namelists import read_namelist, with_file_name

@@ -4,20 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 import numpy as np
 import xarray as xr
 
-from ..._errors import InputError
+from ..._support.errors import InputError
 from ..base import Model, Tracer
+from ..catalogue import Catalogue
 from ..coefficient import Coefficient
 from ..lazy import formula
 from .parameters import Parameters
 from .setup import READ_KHTH, MOM6Setup, mean_files, write_khth
-
-if TYPE_CHECKING:
-    from ..._reading.catalogue import Catalogue
 
 _ADVECTED = {"t_adx": ("contemp", "bigthetao"), "s_adx": ("abssalt", "absso")}
 """What the totals carry in a run with USE_CONTEMP_ABSSAL, whatever their units say: src/core/MOM.F90."""

@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from ..._errors import InputError
+from ..._support.errors import InputError
 
 _LINE = re.compile(
     r"\s*(?P<override>#override\s+)?(?:#(?P<word>define|undef)\s+)?(?P<name>\w+)\s*=?(?P<value>.*)"

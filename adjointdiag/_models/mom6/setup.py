@@ -12,9 +12,9 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from ..._errors import InputError
-from ..._files import write_netcdf
-from ..._types import Array
+from ..._support.errors import InputError
+from ..._support.files import write_netcdf
+from ..._support.types import Array
 from ..coefficient import Coefficient, for_fortran
 from ..setup import Geometry, Setting, Setup, copy_inputs, replaceable
 from .parameters import Parameters, overridden, parameter_files

@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import xarray as xr
 
-from ..._errors import InputError
 from ..._grid.stencils import X, Y
 from ..._models import Form
-from ..._types import Array
-from ..catalogue import load
+from ..._models.catalogue import load
+from ..._support.errors import InputError
+from ..._support.types import Array
 from ..land import Validity, without_fill_values
 from ..storage.archive import Series
 

@@ -10,10 +10,10 @@ import numpy as np
 from ..._grid import CellGrid, Grid
 from ..._grid.seams import ahead, to_cells
 from ..._grid.stencils import AXES, X, Y
-from ..._types import Array
+from ..._support.notes import Notes
+from ..._support.types import Array
 from .. import limits
 from ..identify.domain import Domain
-from ..notes import Notes
 
 
 class Metrics:

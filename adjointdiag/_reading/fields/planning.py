@@ -5,19 +5,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._errors import InputError, SharedCauseError
 from ..._grid.stencils import AXES, X, Y
-from ..._types import Array
-from ..catalogue import Catalogue, Entry
+from ..._models.catalogue import Catalogue, Entry
+from ..._support.errors import InputError, SharedCauseError
+from ..._support.notes import Notes, listing
+from ..._support.types import Array
 from ..dimensions import kind_of
 from ..identify.domain import Domain
 from ..identify.roles import RoleAssignment
+from ..identify.scales import Scales
 from ..identify.staggering import Staggering
 from ..identify.vertical import Vertical
 from ..land import Validity
-from ..notes import Notes, listing
 from ..storage.archive import Archive, Series
-from ..units.scales import Scales
 from ..vocabulary import COEFFICIENTS, CONSTANTS, ROLES, STREAM
 from .field import Field
 

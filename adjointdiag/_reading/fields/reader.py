@@ -7,18 +7,18 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property, partial
 
-from ..._errors import InputError
-from ..._types import Array
-from ..catalogue import Catalogue
+from ..._models.catalogue import Catalogue
+from ..._support.errors import InputError
+from ..._support.notes import Notes
+from ..._support.types import Array
 from ..identify import tracers
 from ..identify.domain import find_domain
+from ..identify.provenance import find_run
 from ..identify.roles import assign
-from ..identify.run import find_run
+from ..identify.scales import Scales
 from ..identify.staggering import Staggering
-from ..notes import Notes
 from ..options import ReadOptions
 from ..storage.archive import Archive
-from ..units.scales import Scales
 from ..vocabulary import (
     COEFFICIENTS,
     FLOW,

@@ -8,10 +8,10 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import Any, TypeVar
 
-from ..._errors import InputError, SharedCauseError
 from ..._grid.stencils import AXES
-from ..._types import Array
-from ..notes import listing
+from ..._support.errors import InputError, SharedCauseError
+from ..._support.notes import listing
+from ..._support.types import Array
 from ..options import ReadOptions
 from ..vocabulary import (
     CONSTANTS,

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._errors import InputError
-from ..._types import Array
+from ..._support.errors import InputError
+from ..._support.types import Array
 from ..storage import times
 from ..storage.archive import Series
 from .field import Field

@@ -6,13 +6,13 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..._errors import InputError
 from ..._grid.geometry import Coordinate
-from ..._types import Array
-from .. import units
-from ..catalogue import Catalogue, Entry
+from ..._models.catalogue import Catalogue, Entry
+from ..._support import units
+from ..._support.errors import InputError
+from ..._support.notes import Notes, flag, listing
+from ..._support.types import Array
 from ..dimensions import COORDINATE_NAMES, MODELS_OWN, declared_kind, kind_of
-from ..notes import Notes, flag, listing
 from ..options import ReadOptions
 
 _NO_UNITS = ("", "1", "-", "none", "grid point", "grid points", "index")

@@ -8,18 +8,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 import xarray as xr
 
-from ..._errors import InputError
 from ..._grid.axis import Axis
 from ..._grid.fold import Fold
 from ..._grid.geometry import Coordinate, Curvilinear, Rectilinear
 from ..._grid.seams import Seams
 from ..._grid.stencils import AXES, X, Y
-from ..._types import Array
+from ..._models.catalogue import Catalogue, Entry
+from ..._support.errors import InputError
+from ..._support.notes import Notes, flag, listing
+from ..._support.types import Array
 from .. import limits
-from ..catalogue import Catalogue, Entry
 from ..conventions import Conventions
 from ..dimensions import kind_of
-from ..notes import Notes, flag, listing
 from ..options import ReadOptions
 from . import coordinates
 from .region import cut, within

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._errors import InputError
 from ..._grid.axis import Axis
 from ..._grid.geometry import Coordinate, Curvilinear, Rectilinear
 from ..._grid.stencils import X, Y
-from ..._types import Array
+from ..._support.errors import InputError
+from ..._support.types import Array
 
 
 def within(

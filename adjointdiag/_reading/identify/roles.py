@@ -4,13 +4,13 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from ..._errors import InputError
 from ..._models import Form
+from ..._models.catalogue import Catalogue, Entry
 from ..._models.cf import STANDARD_NAMES
-from ..catalogue import Catalogue, Entry
+from ..._support.errors import InputError
+from ..._support.notes import Notes, flag, listing
 from ..conventions import Conventions
 from ..dimensions import kind_of
-from ..notes import Notes, flag, listing
 from ..options import ReadOptions
 from ..vocabulary import FLOW, FORCINGS, OF_TRACER, ROLES, SEAWATER, SQUARES, TOTAL_FLUX, TRANSPORT, VELOCITY
 from . import tracers

@@ -6,12 +6,12 @@ node i, and 0 if it is east (or north).
 
 import numpy as np
 
-from ..._errors import InputError, SharedCauseError
 from ..._grid.stencils import AXES, X, Y
-from ..._types import Array
-from ..catalogue import Entry
+from ..._models.catalogue import Entry
+from ..._support.errors import InputError, SharedCauseError
+from ..._support.notes import Notes
+from ..._support.types import Array
 from ..conventions import Conventions
-from ..notes import Notes
 from ..options import ReadOptions
 from ..vocabulary import ROLES
 from . import coordinates

@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
-from ..._errors import InputError
+from ..._models.catalogue import Catalogue, Entry
 from ..._models.cf import ANALYSED
-from ..catalogue import Catalogue, Entry
+from ..._support.errors import InputError
 from ..conventions import Conventions
 from ..dimensions import kind_of
 from ..options import ReadOptions

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from ..._errors import InputError
 from ..._grid.axis import as_slice
 from ..._grid.stencils import X, Y
-from ..._types import Array
-from ..catalogue import attribute
+from ..._models.catalogue import attribute
+from ..._support.errors import InputError
+from ..._support.types import Array
 
 SAME_NODE = 0.02  # of the spacing: how far apart two files may place one point
 

@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..._errors import InputError
-from ..._types import Array
-from .. import limits, units
-from ..catalogue import Entry
+from ..._models.catalogue import Entry
+from ..._support import units
+from ..._support.errors import InputError
+from ..._support.notes import Notes, listing
+from ..._support.types import Array
+from .. import limits
 from ..dimensions import is_vertical, kind_of
-from ..notes import Notes, listing
 from .user_coordinates import portable, portable_name
 
 _KEPT = ("long_name", "standard_name", "units", "positive")

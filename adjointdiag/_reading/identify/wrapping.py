@@ -7,15 +7,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._errors import InputError
 from ..._grid.geometry import WIDEST_OVERLAP, Coordinate, Curvilinear, Rectilinear
 from ..._grid.stencils import AXES, Y
-from ..._types import Array
-from ..catalogue import Catalogue, load
+from ..._models.catalogue import Catalogue, load
+from ..._support.errors import InputError
+from ..._support.notes import Notes
+from ..._support.types import Array
 from ..conventions import Conventions
 from ..dimensions import kind_of
 from ..land import without_fill_values
-from ..notes import Notes
 from ..options import CHOICES, ReadOptions
 from .roles import RoleAssignment
 

@@ -7,7 +7,7 @@ import numpy as np
 from ..._grid import CellLevel
 from ..._grid.seams import ahead
 from ..._grid.stencils import AXES, first_finite
-from ..._types import Array
+from ..._support.types import Array
 from .edges import open_edges, without_ghosts
 from .nodes import wet_cells
 from .review import review_level, review_open_edges

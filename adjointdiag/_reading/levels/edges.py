@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._grid.seams import around
 from ..._grid.stencils import AXES, Y
-from ..._types import Array
+from ..._support.types import Array
 from ..vocabulary import FLOW
 from .view import LevelView
 

@@ -9,11 +9,11 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._errors import InputError
 from ..._grid.geometry import Curvilinear
 from ..._grid.stencils import AXES
 from ..._models import Form
-from ..._types import Array
+from ..._support.errors import InputError
+from ..._support.types import Array
 from ..fields.reader import Reader
 from ..vocabulary import FACE_MASK, ROLES
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._grid.seams import Seams, around
 from ..._grid.stencils import X, Y
-from ..._types import Array
+from ..._support.types import Array
 from ..level import Divergence, Flux, ForceFunction, Forcing, NodeLevel, Outflow
 from .review import review_level
 from .view import LevelView

@@ -6,9 +6,9 @@ no guide: files label fluxes of degrees Celsius ``K m s-1``.
 
 import numpy as np
 
-from ..._types import Array
+from ..._support.notes import flag
+from ..._support.types import Array
 from ..fields.reader import Reader
-from ..notes import flag
 
 _FREEZING = 273.15
 _TEOS10 = 35.16504 / 35

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..._errors import InputError
 from ..._grid.geometry import Curvilinear
 from ..._grid.stencils import AXES, X, Y, ends
-from ..._types import Array
+from ..._support.errors import InputError
+from ..._support.types import Array
 from .. import land
 from .view import LevelView
 

@@ -7,11 +7,11 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._errors import InputError
 from ..._grid.seams import to_cells
 from ..._grid.stencils import AXES, X, Y, first_finite, to_nodes, velocity
 from ..._models import Form
-from ..._types import Array
+from ..._support.errors import InputError
+from ..._support.types import Array
 from ..fields.field import Field
 from ..fields.reader import Reader
 from ..vocabulary import FACE_AREA, FLOW, SQUARES, STREAM, TOTAL_FLUX, TRANSPORT, VECTORS, VELOCITY

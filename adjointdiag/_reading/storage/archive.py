@@ -12,15 +12,15 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from ..._errors import InputError
-from ..._models import Model
-from ..._types import Array
-from ..catalogue import Catalogue, Entry
+from ..._models import Model, every
+from ..._models.catalogue import Catalogue, Entry
+from ..._support.errors import InputError
+from ..._support.notes import Notes
+from ..._support.types import Array
 from ..conventions import Conventions
 from ..dimensions import name_anonymous
-from ..notes import Notes
 from ..options import ReadOptions
-from . import files, mds, times
+from . import files, times
 from .files import Data
 from .times import Times
 
@@ -108,8 +108,12 @@ class Archive:
         self._stores: list[tuple[str, Path | xr.Dataset]] = (
             [("xarray.Dataset", files.decoded(data))] if isinstance(data, xr.Dataset) else []
         )
-        self._stores += mds.open_runs([path for path in self.given if mds.is_mds(path)], notes)
-        self._stores += [(path.name, path) for path in self.given if not mds.is_mds(path)]
+        standard = list(self.given)
+        for model in every():
+            if own := list(filter(model.owns, standard)):
+                self._stores += model.open(own, notes)
+                standard = [path for path in standard if path not in own]
+        self._stores += [(path.name, path) for path in standard]
         self._first: dict[str, int] = {}
         self._later: dict[str, list[tuple[int, int, Times]]] = {}
         self._templates: dict[int, xr.Dataset] = {}

@@ -12,9 +12,9 @@ import h5py
 import numpy as np
 import xarray as xr
 
-from ..._errors import InputError
-from ..._files import located
-from ..._types import PathLike
+from ..._support.errors import InputError
+from ..._support.files import located
+from ..._support.types import PathLike
 from . import netcdf3
 from .header import check_header
 

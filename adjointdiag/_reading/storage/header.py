@@ -9,9 +9,9 @@ from pathlib import Path
 
 import netCDF4
 
-from ..._errors import InputError
-from ..._files import located
-from ..._types import PathLike
+from ..._support.errors import InputError
+from ..._support.files import located
+from ..._support.types import PathLike
 
 _HORIZONTAL = re.compile(
     r"n?[xyij](_.*|[a-z]{0,2}\d?)|.*(lon|lat|east|north).*|(xi|eta)_.*|[λφ].*", re.IGNORECASE

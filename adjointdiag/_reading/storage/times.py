@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 import cftime
 import numpy as np
 
-from ..._errors import InputError
-from ..._types import Array
-from .. import units
-from ..catalogue import Entry
+from ..._models.catalogue import Entry
+from ..._support import units
+from ..._support.errors import InputError
+from ..._support.notes import Notes
+from ..._support.types import Array
 from ..dimensions import declared_kind, kind_of
-from ..notes import Notes
 
 _CALENDARS = {"thirty_day_months": "360_day", "no_leap": "noleap", "no_calendar": "360_day", "": "standard"}
 _DAY = 86400.0

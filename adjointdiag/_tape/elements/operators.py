@@ -4,25 +4,40 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 import scipy.sparse as sp
 
+from ..._compat import ufl
+from ..._compat.elements import compiled, dolfin
+from ..._mesh.mesh import Mesh
 from ..._plugins import Expression
-from ..._stack import ufl
-from ..._stack.elements import compiled, dolfin
-from ..._types import Array
+from ..._support.types import Array
 from ..expressions import degrees, lowered
 from ..operators import Functional, Load
+from ..space import Functions
 
-if TYPE_CHECKING:
-    from .space import ElementSpace
+
+class Assembler(Functions, Protocol):
+    """What the operators need of a space of finite elements."""
+
+    test: Expression
+    trial: Expression
+
+    @property
+    def mesh(self) -> Mesh: ...
+
+    def integral(self, density: Expression) -> Any: ...
+
+    def vector(self, form: Any) -> Array: ...
+
+    def matrix(self, form: Any) -> sp.csr_array: ...
 
 
 class _Forms:
     def __init__(
-        self, space: ElementSpace, densities: Sequence[Expression], variables: Sequence[Expression]
+        self, space: Assembler, densities: Sequence[Expression], variables: Sequence[Expression]
     ) -> None:
         super().__init__(degrees(lowered(densities[0]), variables))  # type: ignore[call-arg]
         self._space, self._variables = space, variables

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from ..._compat import ufl
+from ..._compat.elements import compiled, dolfin, function_space
 from ..._grid import Grid
 from ..._mesh.observations import Level
 from ..._mesh.triangulation import Triangulation
 from ..._plugins import Expression
-from ..._stack import ufl
-from ..._stack.elements import compiled, dolfin, function_space
-from ..._types import Array
+from ..._support.types import Array
 from ..expressions import lowered, with_metric
 from .operators import FormFunctional, FormLoad
 

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from ..._errors import InputError
+from ..._compat import pyadjoint, recording, ufl
+from ..._compat.elements import compiling, dolfin, dolfin_adjoint
 from ..._mesh.observations import Observations
 from ..._plugins import Closure, Expression, Norm
-from ..._stack import pyadjoint, recording, ufl
-from ..._stack.elements import compiling, dolfin, dolfin_adjoint
-from ..._types import Array
+from ..._support.errors import InputError
+from ..._support.types import Array
 from ..forms import ClosureForm, NormForm, Variables
 from ..layout import Layout
 from ..vector import Vector

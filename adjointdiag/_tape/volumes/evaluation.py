@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import scipy.special
 
-from ..._errors import InputError
+from ..._compat import ufl
 from ..._plugins import Expression
-from ..._stack import ufl
-from ..._types import Array
+from ..._support.errors import InputError
+from ..._support.types import Array
 
 Lookup = Callable[[Expression, tuple[int, ...]], Array | float | None]
 """The values of a coefficient, differentiated along each of these axes in turn; None if it is a stranger."""

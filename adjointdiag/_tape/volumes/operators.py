@@ -8,21 +8,19 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from itertools import product
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from ..._errors import InputError
+from ..._compat import ufl
 from ..._plugins import Expression
-from ..._stack import ufl
-from ..._types import Array
+from ..._support.errors import InputError
+from ..._support.types import Array
 from ..expressions import degrees, differentiates, lowered, outline
 from ..operators import Functional, Load
+from .centres import CentreSpace, Points
 from .evaluation import evaluate
-
-if TYPE_CHECKING:
-    from .space import CentreSpace, Points
 
 Slot = tuple[int, tuple[int, ...]]
 """What the expression takes of the variable with that number: its value (), or a derivative (0,) or (1,)."""
@@ -160,3 +158,11 @@ class PointFunctional(_Pointwise, Functional):
 
     def _hessian(self) -> sp.csr_array:
         return self._second(np.ones(1))
+
+
+def values_at_centres(
+    space: CentreSpace, expression: Expression, variables: Sequence[Expression]
+) -> PointLoad:
+    """A scalar in each wet cell, as a function of the variables."""
+    identity = sp.eye_array(len(space.centres.weights), format="csr")
+    return PointLoad(space, space.centres, expression, variables, identity)

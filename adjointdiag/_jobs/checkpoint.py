@@ -1,0 +1,100 @@
+"""Finished jobs, kept beside the output until it is written, so that ``--resume`` does only the rest.
+
+    RESULT.nc.partial/<hash of the input>-<hash of the settings>/<job>.npz
+
+A run with other settings or data therefore never reads, overwrites or removes these. Runs with the same
+share them, and the last to finish removes them.
+"""
+
+import fcntl
+import re
+from contextlib import suppress
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+
+from .._results.dataset import Piece
+from .._support.errors import InputError
+from .._support.files import atomic, located, locked
+from .._support.types import PathLike
+
+FORMAT_VERSION = 1
+_LOCK = "in-use"
+
+
+class Checkpoint:
+    def __init__(self, output: PathLike, data_hash: str, settings_hash: str, *, resume: bool) -> None:
+        self._root = located(f"{output}.partial")
+        self._folder = self._root / f"{data_hash[:16]}-{settings_hash[:16]}"
+        self.resume = resume
+        self._claim: IO[bytes] | None = None
+        if resume and (runs := self._runs()) and self._folder not in runs:
+            same_data = any(run.name.startswith(data_hash[:16]) for run in runs)
+            raise InputError(
+                f"cannot resume: the {'settings have' if same_data else 'input has'} changed since "
+                f"{self._root} was written. Change it back, or leave out --resume to start again."
+            )
+
+    def load(self, job: str) -> Piece | None:
+        """None if the job has to be done."""
+        if not (self.resume and self._path(job).is_file()):
+            return None
+        self._hold()
+        try:
+            return read(self._path(job))
+        except (InputError, MemoryError):
+            raise
+        except Exception:  # zipfile and NumPy have many ways to say that an archive is damaged
+            return None
+
+    def save(self, job: str, piece: Piece) -> None:
+        with atomic(self._path(job)) as draft:
+            self._hold()
+            # The version comes last, so that it is missed if damage cuts short the archive's index.
+            np.savez(draft, **piece, format_version=FORMAT_VERSION)  # type: ignore[arg-type]
+
+    def release(self) -> None:
+        """Leave the jobs for a later run."""
+        if self._claim is not None:
+            self._claim.close()
+            self._claim = None
+
+    def discard(self) -> None:
+        """Remove this run's jobs, unless a twin of it is still at work."""
+        self.release()
+        with suppress(OSError), (self._folder / _LOCK).open("a+b") as lock:
+            if locked(lock, fcntl.LOCK_EX):
+                for file in self._folder.glob("*.npz"):
+                    file.unlink()
+                (self._folder / _LOCK).unlink()
+        with suppress(OSError):  # once the lock is closed, since NFS keeps an open file in its folder
+            self._folder.rmdir()
+            self._root.rmdir()
+
+    def _hold(self) -> None:
+        """Tell any twin that the folder is in use. This never waits, and ends with the process."""
+        if self._claim is None or not (self._folder / _LOCK).exists():
+            self.release()
+            with suppress(OSError):
+                self._folder.mkdir(parents=True, exist_ok=True)
+                self._claim = (self._folder / _LOCK).open("a+b")
+                locked(self._claim, fcntl.LOCK_SH)
+
+    def _runs(self) -> list[Path]:
+        return [path for path in self._root.glob("*") if re.fullmatch("[0-9a-f]{16}-[0-9a-f]{16}", path.name)]
+
+    def _path(self, job: str) -> Path:
+        return self._folder / (re.sub(r"\W+", "-", job) + ".npz")
+
+
+def read(path: Path) -> Piece:
+    with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
+        if stored.zip.testzip():  # NumPy would trust a damaged shape, and stop short of the checksum
+            raise OSError(f"{path} is damaged")
+        piece = dict(stored)
+    if piece.pop("format_version") != FORMAT_VERSION:
+        raise InputError(
+            f"{path} was written by a later release. Upgrade adjointdiag, or leave out --resume."
+        )
+    return piece

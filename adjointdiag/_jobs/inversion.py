@@ -1,0 +1,159 @@
+"""One call of ``invert``: its tasks set going, and gathered into a result."""
+
+import hashlib
+import json
+import warnings
+from collections.abc import Iterator
+from concurrent.futures import BrokenExecutor
+
+import numpy as np
+import xarray as xr
+
+from .._fitting.plan import plan
+from .._fitting.task import Task
+from .._fluxes import NothingToSolveError
+from .._fluxes.subgrid import Subgrid
+from .._results import dataset, opening, table
+from .._results.dataset import Piece
+from .._results.tensors import COMPONENTS
+from .._results.writing import write_levels
+from .._support.errors import ConvergenceWarning, InputError, StackError
+from .._support.files import check_writable, write_netcdf
+from .._support.types import PathLike
+from .backdrop import jet
+from .checkpoint import Checkpoint
+from .gathering import Gathering, maps
+from .running import Run, run_alone
+
+
+class Inversion:
+    def __init__(self, tasks: list[Task], output: PathLike | None, *, resume: bool) -> None:
+        self._tasks, self._task, self._output = tasks, tasks[0], output
+        self._source, self._test, self._settings = tasks[0].source, tasks[0].test, tasks[0].settings
+        self._indices = [task.index for task in tasks if task.index is not None] or list(
+            range(self._source.layer_count)
+        )
+        self.on_interfaces, self._checkpoint = self._settings.on_interfaces, None
+        if output is not None:
+            grid = self._task.flux.grid
+            coarse = [grid.model] if isinstance(grid, Subgrid) and grid.model else []
+            inputs = [self._source, self._test, *coarse]
+            check_writable(output, [path for each in inputs if each for path in each.paths])
+            data = tuple(each and each.fingerprint() for each in inputs)
+            recipe = (
+                self._json(self._settings.as_recipe()),
+                tasks[0].model.signature.digest,
+                repr(self._settings.closure.controls),
+            )
+            self._checkpoint = Checkpoint(output, _hash(data), _hash(recipe), resume=resume)
+        elif resume:
+            raise InputError("resume needs the output of the run that was stopped.")
+        self._gathering = Gathering(len(tasks), checkpoints=output is not None)
+        self.runs = [Run(plan(task), self._checkpoint, self._gathering.keep) for task in tasks]
+
+    def close(self) -> None:
+        """However the work has ended. Checkpoints that are still there are left for ``resume``."""
+        if self._checkpoint is not None:
+            self._checkpoint.release()
+
+    def finish(self) -> xr.Dataset:
+        """Once the runs have ended: gather them, write the output, and warn of any flagged level."""
+        errors = [run.outcome for run in self.runs if isinstance(run.outcome, BaseException)]
+        failures = [error for error in errors if not isinstance(error, NothingToSolveError)]
+        if len(errors) == len(self.runs):
+            error = (failures or errors)[0]
+            if isinstance(error, BrokenExecutor | MemoryError):
+                raise InputError(_explained(error)) from error
+            raise error
+        pieces = [
+            run.outcome if isinstance(run.outcome, dict) else _unsolved(run.outcome) for run in self.runs
+        ]
+        gathered = self._gathering
+        backdrop = jet(self._source, self._task.flux, gathered.wet)
+        result = self._dataset(dataset.stack(pieces) | gathered.shared | backdrop, self._indices)
+        if self._output is not None and self._checkpoint is not None:
+            if gathered.left_out:
+                blank = {name: np.broadcast_to(np.nan, shape) for name, shape in gathered.left_out.items()}
+                like = self._dataset(blank, self._indices[:1])
+                write_levels(result, like, self._levels(self._checkpoint), self._output)
+                result = opening.opened(self._output)
+            else:
+                write_netcdf(result, self._output)
+            if not failures:
+                self._checkpoint.discard()
+        if table.flagged(result).any():
+            warnings.warn(" ".join(table.notes(result)), ConvergenceWarning, stacklevel=3)
+        return result
+
+    def _levels(self, checkpoint: Checkpoint) -> Iterator[tuple[int, xr.Dataset]]:
+        """The maps of each level, by resuming it. So a checkpoint that has gone missing costs only time."""
+        checkpoint.resume = True
+        for position, (task, run) in enumerate(zip(self._tasks, self.runs, strict=True)):
+            if isinstance(run.outcome, dict):
+                yield (
+                    position,
+                    self._dataset(maps(run_alone(plan(task), checkpoint)), [self._indices[position]]),
+                )
+
+    def _dataset(self, values: Piece, indices: list[int]) -> xr.Dataset:
+        """Of any of the result's variables, on those levels."""
+        source, settings = self._source, self._settings
+        flux, controls = self._task.flux, settings.closure.controls
+        assumed, units = "\n".join(values.pop("assumptions", ())), {"xi": controls[0].units}
+        if (fields := values.pop("controls", None)) is not None:
+            values["xi"] = fields[:, 0]
+            for c, control in enumerate(controls if len(controls) > 1 else ()):
+                values[f"xi_{control.name}"], units[f"xi_{control.name}"] = fields[:, c], control.units
+
+        result = dataset.build("result", dataset.in_order(values), source, flux, indices, units=units)
+        if "kappa" in result:
+            result["kappa"].attrs |= {"boundary": flux.grid.boundary, "coarsen": int(settings.coarsen)}
+        if "kappa_xx" in result:
+            result["kappa"].attrs["ancillary_variables"] = " ".join(COMPONENTS)
+        if source.block_durations is not None:
+            for name in (name for name in values if name.endswith("_standard_error")):
+                result[name].attrs["degrees_of_freedom"] = len(source.block_durations) - 1
+        result.attrs |= {
+            "title": f"Eddy diffusivity of {source.name}",
+            "assumptions": "\n".join(sorted(set(filter(None, assumed.splitlines())))),
+            "closure": settings.closure.name,
+            "norm": settings.norm.name,
+            "optimiser": settings.optimiser,
+            "settings": self._json(settings.as_json()),
+        }
+        if settings.roughness not in (None, "auto") and self._task.model.regularised:
+            result.attrs["target_roughness"] = float(settings.roughness)
+        if settings.resolution is not None and self._task.model.regularised:
+            result.attrs["target_resolution"] = f"{settings.resolution}{', assumed' * settings.assumed}"
+        if self._test is not None:
+            result.attrs |= {"test_input": self._test.name, "test_input_hash": self._test.fingerprint()}
+        return result
+
+    def _json(self, settings: dict[str, object]) -> str:
+        return json.dumps(settings | {"layers": [index + 1 for index in self._indices]}, default=_plain)
+
+
+def _plain(value: object) -> object:
+    """For what ``json`` cannot write itself."""
+    return value.item() if isinstance(value, np.generic) else repr(value)
+
+
+def _hash(value: object) -> str:
+    return hashlib.sha256(repr(value).encode()).hexdigest()
+
+
+def _explained(error: BaseException | None) -> str:
+    if isinstance(error, BrokenExecutor | MemoryError):
+        return (
+            "a worker died or memory ran out. Use fewer jobs or --coarsen; --resume keeps what is finished."
+        )
+    return str(error) if isinstance(error, InputError | StackError) else f"{type(error).__name__}: {error}"
+
+
+def _unsolved(error: BaseException | None) -> Piece:
+    dry = isinstance(error, NothingToSolveError)
+    return {
+        "status": np.array(["dry" if dry else "failed"]),
+        "message": np.array([str(error) if dry else f"FAILED: {_explained(error)}"]),
+        "unsolved_nodes": np.array([error.wet_nodes if isinstance(error, NothingToSolveError) else 0]),
+    }

@@ -1,1 +1,0 @@
-"""Minimise a ``ReducedFunctional``, and choose its ε. Nothing here knows of oceans."""

@@ -1,0 +1,1 @@
+"""What every folder may use: errors, units, atomic files and the terminal."""
