@@ -14,7 +14,8 @@ from adjointdiag import InputError
 from adjointdiag._drawing import figures
 from adjointdiag._drawing.figures import panels
 from adjointdiag._drawing.report import write_report
-from adjointdiag._support.files import check_writable, write_netcdf, write_text
+from adjointdiag._support.files import check_writable, write_text
+from adjointdiag._support.netcdf import write_netcdf
 from adjointdiag.data import THREE_LAYER
 
 __all__ = ["FIVE_LAYER", "GYRES", "THREE_LAYER", "main", "panels", "publish", "write_netcdf", "write_text"]

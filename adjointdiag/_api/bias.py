@@ -1,7 +1,7 @@
 import xarray as xr
 
 from .._reading import Data, ReadOptions
-from .._support.files import write_netcdf
+from .._support.netcdf import write_netcdf
 from .._support.types import PathLike
 from .._tuning.datasets import bias_dataset
 from .._tuning.run import Run, check_output

@@ -10,7 +10,8 @@ from .._fluxes.quasi_geostrophic import buoyancy_targets
 from .._reading import Data, ReadOptions, Source, open_source
 from .._results import dataset
 from .._support.errors import InputError
-from .._support.files import check_writable, write_netcdf
+from .._support.files import check_writable
+from .._support.netcdf import write_netcdf
 from .._support.terminal import progress
 from .._support.types import PathLike
 

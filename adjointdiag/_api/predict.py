@@ -7,7 +7,7 @@ import xarray as xr
 
 from .._reading import Data, ReadOptions
 from .._support.errors import InputWarning
-from .._support.files import write_netcdf
+from .._support.netcdf import write_netcdf
 from .._support.types import Array, PathLike
 from .._tuning.coarse_model import CoarseModel
 from .._tuning.datasets import Outcome, prediction_dataset

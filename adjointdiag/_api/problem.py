@@ -54,7 +54,7 @@ class Problem:
         with opened(data, reading, coarsen, onto, settings.tracer) as source:
             task, *others = tasks(source, None, settings, layer)
             if others:
-                raise InputError(f"{source.name} has {source.layer_count} layers; say which with layer=.")
+                raise InputError(f"{source.name} has {source.vertical.count} layers; say which with layer=.")
             self._problem = TapedProblem(task.observe(), task.model)
             self._frame, self._dimension = task.flux.frame(source), task.flux.kappa_dimension
         self._start = first_xi(self._problem)

@@ -10,7 +10,8 @@ from .._fluxes import NothingToSolveError, opened
 from .._reading import Data, ReadOptions
 from .._results import dataset, transport
 from .._results.opening import recorded
-from .._support.files import check_writable, write_netcdf
+from .._support.files import check_writable
+from .._support.netcdf import write_netcdf
 from .._support.types import PathLike
 
 
@@ -77,7 +78,7 @@ def score(
             )
         if dry is not None and not any(pieces):
             raise dry
-        indices = [index for index in problems if index is not None] or range(source.layer_count)
+        indices = [index for index in problems if index is not None] or range(source.vertical.count)
         result = dataset.build("score", dataset.stack(pieces), source, flux, indices)
     if flux.couples_levels:
         result = result.drop_vars("interface")

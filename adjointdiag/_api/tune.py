@@ -13,7 +13,7 @@ from .._reading import Data, ReadOptions
 from .._results.tuning import FLAGGED, verdict
 from .._support import terminal as _terminal
 from .._support.errors import ConvergenceWarning, InputError, InputWarning
-from .._support.files import write_netcdf
+from .._support.netcdf import write_netcdf
 from .._support.types import PathLike
 from .._tuning.controls import Exponential
 from .._tuning.cost import Judge

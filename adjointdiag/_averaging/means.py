@@ -18,7 +18,8 @@ from .._reading import Data, ReadOptions, limits
 from .._reading.fields.reader import Reader
 from .._reading.storage.archive import Archive
 from .._support.errors import InputError
-from .._support.files import check_writable, located, write_netcdf
+from .._support.files import check_writable, located
+from .._support.netcdf import write_netcdf
 from .._support.notes import Notes
 from .._support.terminal import progress
 from .._support.types import Array, PathLike

@@ -30,6 +30,7 @@ def means_dataset(
     recipe, reader = recipes[0], recipes[0].reader
     frame, vertical, metrics = reader.domain.frame, reader.domain.vertical, reader.metrics
     means = xr.Dataset(coords=frame.coordinates | vertical.coordinates(range(vertical.count)))
+    means["layer"].attrs["long_name"] = "position in the input, from 1"  # which is not a result's numbering
     for number, own in enumerate(recipes):
         for role in _roles(own, len(groups) > 1):
             if (of_tracer := role.removeprefix("block_") in _OF_TRACER) or not number:
@@ -73,7 +74,7 @@ def means_dataset(
         format_version=FORMAT_VERSION,
         periodic=periodic or "none",
         model=reader.run.model_name,
-        vertical_kind=reader.run.vertical_kind,
+        vertical_kind=reader.domain.vertical.kind,
         assumptions="\n".join(reader.notes.assumptions),
     )
 

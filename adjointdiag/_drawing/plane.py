@@ -10,13 +10,13 @@ import numpy as np
 import xarray as xr
 from scipy.ndimage import distance_transform_edt
 
+from .._support import units
 from .._support.errors import InputError
 from .._support.types import Array
 from .labels import with_units
 
 X_WORDS = re.compile(r"^(n?x|n?i$|ni[a-z]?$)|lon|lam|east|_x$|_x_")
 Y_WORDS = re.compile(r"^(n?y|n?j$|nj[a-z]?$)|lat|phi|north|_y$|_y_")
-KILOMETRES = {"m": 1e-3, "meter": 1e-3, "metre": 1e-3, "km": 1.0, "kilometer": 1.0, "kilometre": 1.0}
 MOST_ELONGATED = 4.0  # a longer channel is drawn out of proportion
 
 
@@ -102,15 +102,15 @@ def _direction(coordinate: xr.DataArray) -> str | None:
 
 
 def _is_angle(coordinate: xr.DataArray) -> bool:
-    units = str(coordinate.attrs.get("units", "")).lower()
-    if units:
-        return units.startswith(("deg", "°"))
+    if coordinate.attrs.get("units"):
+        return units.of(coordinate).equals(units.DEGREE)
     return bool(re.search("lon|lat|glam|gphi", str(coordinate.name).lower()))
 
 
 def _kilometres(coordinate: xr.DataArray) -> float:
     """Kilometres in the coordinate's unit, or 0 if that is no length."""
-    return KILOMETRES.get(str(coordinate.attrs.get("units", "")).lower().removesuffix("s"), 0.0)
+    unit = units.of(coordinate)
+    return unit.factor / 1e3 if unit.measures(units.METRE) else 0.0
 
 
 def _fill_gaps(position: Array) -> Array:

@@ -7,6 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.colors import Colormap
 
+from .._grid.vertical import VerticalAxis
 from .._results.tracers import overall
 from .._support.errors import InputError
 from .._support.types import Array
@@ -89,9 +90,8 @@ def _along(result: xr.Dataset, direction: str) -> tuple[Array, str]:
 
 def _down(values: xr.DataArray) -> tuple[Array, str]:
     dimension = level_dimension(values)
-    for own in values.coords.values():
-        if own.dims == (dimension,) and str(own.attrs.get("units")) in ("m", "meters", "metres"):
-            return np.abs(own.values), "depth (m)"
+    if (depths := VerticalAxis.of_result(values, dimension).nominal_depths) is not None:
+        return depths, "depth (m)"
     return np.array(levels(values), float), dimension
 
 

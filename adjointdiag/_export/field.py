@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from .._grid.levels import level_thickness
+from .._grid.vertical import VerticalAxis, level_thickness
 from .._models.coefficient import Coefficient
 from .._reading import Source
 from .._results.opening import recorded
@@ -26,7 +26,7 @@ def prepare(result: xr.Dataset, grid: Source | None, *, force: bool) -> tuple[Co
         notes += _on_the_grid(result)
     result = upright(result)
     stack, count = Stack.of(result), int(result.attrs.get("input_levels", result["layer"].max()))
-    flat, vertical = len(stack.values) == 1, str(result.attrs.get("vertical", ""))
+    flat, vertical = len(stack.values) == 1, VerticalAxis.of_result(result)
     notes += _on_the_levels(stack, vertical)
     if grid is None:
         values, wet, depths = _on_own_levels(stack, count, notes)
@@ -38,7 +38,7 @@ def prepare(result: xr.Dataset, grid: Source | None, *, force: bool) -> tuple[Co
         order = np.argsort(depths)
         values, wet, thickness = values[order], wet[order], level_thickness(depths[order])
     else:
-        downward = slice(None, None, -1 if "floor first" in vertical else 1)
+        downward = slice(None, None, -1 if vertical.bottom_first else 1)
         values, wet, thickness = values[downward], wet[downward], np.ones(len(values))
     return Coefficient(np.maximum(values, 0.0), wet, thickness, wraps, flat), notes
 
@@ -72,17 +72,17 @@ def _on_grid(
     if (share := beyond[sea].mean()) > 0:
         notes.append(f"{share:.1%} of the sea lies beyond the result's grid, and takes the nearest κ.")
     depths: Array | None
-    if stack.depths is not None and grid.depths is not None and grid.layer_count > 1:
-        whole, depths = stack.at(stack.depths, grid.depths), grid.depths
+    if stack.depths is not None and grid.vertical.depths is not None and grid.vertical.count > 1:
+        whole, depths = stack.at(stack.depths, grid.vertical.depths), grid.vertical.depths
         values, wet = whole.values, whole.wet
-    elif grid.layer_count in (1, count) or len(stack.values) == 1:
+    elif grid.vertical.count in (1, count) or len(stack.values) == 1:
         values, wet, depths = _on_own_levels(
-            stack, count if grid.layer_count == 1 else grid.layer_count, notes
+            stack, count if grid.vertical.count == 1 else grid.vertical.count, notes
         )
     else:
         raise InputError(
-            f"the result has {count} levels and {grid.name} has {grid.layer_count}, and without the depths "
-            "of both they cannot be matched. Give grid files that hold the depths."
+            f"the result has {count} levels and {grid.name} has {grid.vertical.count}, and without the "
+            "depths of both they cannot be matched. Give grid files that hold the depths."
         )
     values, share = (
         (matrix @ u.reshape(len(u), -1).T).T.reshape(-1, *grid.shape) for u in (values, wet * 1.0)
@@ -99,14 +99,14 @@ def _on_the_grid(result: xr.Dataset) -> list[str]:
     return ["This κ is for a region, or was coarsened. To put it on a model's whole grid, add --grid."]
 
 
-def _on_the_levels(stack: Stack, vertical: str) -> list[str]:
+def _on_the_levels(stack: Stack, vertical: VerticalAxis) -> list[str]:
     notes = []
     if far := [f"{miss:.0%} on interface {k}" for k, miss in stack.misses.items() if miss > _FAR]:
         notes.append(
             "The model takes an interface's κ from the two levels beside it, and no smooth profile gives the "
             f"fitted values. It will be off by {', '.join(far)} (rms)."
         )
-    if stack.depths is None and len(stack.values) > 1 and vertical.startswith(("terrain", "isopycnal")):
+    if stack.depths is None and len(stack.values) > 1 and vertical.kind in ("terrain", "isopycnal"):
         notes.append(
             "These levels lie at no fixed depth, so the file suits only a model with the same levels. They "
             "are written from the surface down."

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import xarray as xr
 
+from .._grid.vertical import VerticalAxis
 from .._mesh.blocks import filled
-from .._reading import si_factor
 from .._support.errors import InputError
 from .._support.types import Array
 
@@ -42,7 +42,7 @@ class Stack:
         stack = cls(values, wet, kappa[dimension].values.astype(int), None)
         if dimension == "interface":
             stack = stack._beside_interfaces()
-        return replace(stack, depths=_depths(result, stack.numbers))
+        return replace(stack, depths=VerticalAxis.of_result(result.sel(layer=stack.numbers)).nominal_depths)
 
     def _beside_interfaces(self) -> Stack:
         """A model takes the mean of two levels on an interface. So undo that mean, as far as is smooth."""
@@ -67,14 +67,3 @@ class Stack:
         return Stack(
             np.tensordot(weights, self.values, 1), self.wet[nearest], np.arange(len(theirs)) + 1, None
         )
-
-
-def _depths(result: xr.Dataset, numbers: Array) -> Array | None:
-    for name, coordinate in result.coords.items():
-        units = str(coordinate.attrs.get("units", "")).lower()
-        if coordinate.dims == ("layer",) and name != "layer" and units.rstrip("s") in _LENGTHS:
-            return np.abs(coordinate.sel(layer=numbers).values) * si_factor(coordinate.variable)
-    return None
-
-
-_LENGTHS = "m", "meter", "metre", "km", "cm", "centimeter"

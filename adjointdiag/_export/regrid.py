@@ -8,7 +8,8 @@ import xarray as xr
 from scipy.spatial import KDTree
 
 from .._fluxes.nesting import places
-from .._reading import Source, si_factor
+from .._reading import Source
+from .._support import units
 from .._support.errors import InputError
 from .._support.types import Array
 
@@ -68,7 +69,7 @@ def _points(kappa: xr.DataArray) -> tuple[Array, bool]:
     if not {"X", "Y"} <= found.keys():
         raise InputError("this result has lost its horizontal coordinates, so it cannot be interpolated.")
     spherical, sizes = found["X"].attrs["standard_name"] == "longitude", dict(kappa[0].sizes)
-    x, y = (found[axis].variable.set_dims(sizes).values * si_factor(found[axis].variable) for axis in "XY")
+    x, y = (found[axis].variable.set_dims(sizes).values * units.of(found[axis]).factor for axis in "XY")
     return (places(np.degrees(x), np.degrees(y), True) if spherical else places(x, y, False)), spherical
 
 

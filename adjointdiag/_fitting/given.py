@@ -11,6 +11,7 @@ import xarray as xr
 
 from .._fluxes import EddyFlux, eddy_flux
 from .._fluxes.discretisation import Triangles
+from .._grid.vertical import is_label, is_numbering
 from .._mesh.coarsening import Sampling
 from .._mesh.mesh import Mesh
 from .._reading import ReadOptions, Source, in_si, is_vertical
@@ -18,7 +19,7 @@ from .._results import opening
 from .._results.tensors import COMPONENTS
 from .._support.errors import InputError, InputWarning
 from .._support.types import Array, PathLike
-from .pairing import Labels, is_numbering, layer_labels, places
+from .pairing import places
 
 _FILL_VALUES = (-999.0, -9999.0, -99999.0)  # too near real diffusivities to stand out from them
 
@@ -58,7 +59,7 @@ class GivenKappa:
             flux, kappa = _on_its_own_points(flux, kappa, source, stride)
         self.flux, self._frame = flux, flux.frame(source)
 
-        self._kappa = kappa = _with_levels(kappa, self._frame.dims, layer_labels(source))
+        self._kappa = kappa = _with_levels(kappa, self._frame.dims, bool(source.vertical.labels))
         levels = [str(dim) for dim in kappa["kappa"].dims if dim not in self._frame.dims]
         if len(levels) > 1:
             raise InputError(f"κ has the dimensions {levels} beside x and y, and only one can be the levels.")
@@ -142,7 +143,7 @@ def _on_its_own_points(
     return (flux if found == 1 else replace(flux, grid=Triangles(), coarsen=found)), kappa
 
 
-def _with_levels(data: xr.Dataset, horizontal: tuple[str, str], wanted: Labels | None) -> xr.Dataset:
+def _with_levels(data: xr.Dataset, horizontal: tuple[str, str], labelled: bool) -> xr.Dataset:
     """A single level keeps an axis if it can say which level it is. Any other serves for them all."""
     others = [dim for dim in data["kappa"].dims if dim not in horizontal]
     data = data.squeeze([dim for dim in others if data.sizes[dim] == 1])
@@ -152,11 +153,11 @@ def _with_levels(data: xr.Dataset, horizontal: tuple[str, str], wanted: Labels |
     names: list[str] = [
         name for name in ("interface", "layer") if name in scalars and is_numbering(scalars[name])
     ]
-    if wanted is not None:
+    if labelled:
         names += [
             name
             for name, values in scalars.items()
-            if is_vertical(name, values.variable) and Labels.of(name, values.variable)
+            if is_vertical(name, values.variable) and is_label(values.variable)
         ]
     if not names:
         return data

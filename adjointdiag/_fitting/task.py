@@ -95,7 +95,7 @@ def tasks(
     indices = flux.problems(source, levels)
     if test is not None:
         flux.require(test)
-        if not (source.same_grid(test) and same_layers(source, test)):
+        if not (source.same_grid(test) and same_layers(source.vertical, test.vertical)):
             raise InputError(
                 f"{test.name} must have the grid of {source.name}, and its layers in the same order."
             )

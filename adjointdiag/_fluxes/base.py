@@ -7,7 +7,6 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-import numpy as np
 import xarray as xr
 
 from .._mesh.coarsening import Coarsening
@@ -16,8 +15,6 @@ from .._reading import Obstacle, Source
 from .._support.errors import InputError
 from .checks import NothingToSolveError
 from .discretisation import Discretisation
-
-NUMBERINGS = {"layer": "position of the layer in the input, from 1", "interface": "number of the layer above"}
 
 
 @dataclass(frozen=True)
@@ -107,24 +104,9 @@ class EddyFlux(ABC):
         """Of a result whose force functions lie on the levels with these indices."""
 
 
-def layer_coordinates(source: Source, indices: Sequence[int]) -> dict[str, xr.Variable]:
-    numbers = xr.Variable("layer", np.add(indices, 1), {"long_name": NUMBERINGS["layer"]})
-    return source.layer_coordinates(indices) | {"layer": numbers}
-
-
-def interface_coordinates(source: Source, indices: Sequence[int]) -> dict[str, xr.Variable]:
-    above = np.array(indices)
-    coordinates = {"interface": xr.Variable("interface", above + 1, {"long_name": NUMBERINGS["interface"]})}
-    if (depths := source.depths) is not None:
-        meaning = {"long_name": "depth midway between the two levels", "units": "m", "positive": "down"}
-        midway = (depths[above] + depths[above + 1]) / 2
-        coordinates["interface_depth"] = xr.Variable("interface", midway, meaning)
-    return coordinates
-
-
 def chosen_levels(source: Source, levels: Iterable[int] | int | None, dimension: str = "layer") -> list[int]:
     """From the user's numbers, which count from 1, to indices."""
-    count = source.layer_count - 1 if dimension == "interface" else source.layer_count
+    count = source.vertical.count - 1 if dimension == "interface" else source.vertical.count
     if levels is None:
         return list(range(count))
     numbers = list(levels) if isinstance(levels, Iterable) else [levels]

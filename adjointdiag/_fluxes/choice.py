@@ -54,7 +54,7 @@ def flux_for_gm(source: Source) -> type[EddyFlux]:
         return QuasiGeostrophicStress
     if not (source.on_c_grid or source.seawater):
         return QuasiGeostrophicStress
-    return StreamfunctionOnIsopycnals if source.vertical_kind == "isopycnal" else StreamfunctionAtDepth
+    return StreamfunctionOnIsopycnals if source.vertical.kind == "isopycnal" else StreamfunctionAtDepth
 
 
 def _grid(

@@ -18,14 +18,16 @@ MIXED = 0.03
 class StreamfunctionAtDepth(EddyStreamfunction):
     @classmethod
     def _obstacles_on_interfaces(cls, source: Source) -> list[Obstacle]:
-        if source.depths is None:
+        if source.vertical.depths is None:
             return [
                 Obstacle(
                     "the levels are not at known depths, nor layers of constant density, so GM cannot be "
                     "fitted between them. Give data on z-levels, with their depths in metres."
                 )
             ]
-        from_the_top = source.depths[::-1] if source.bottom_first else source.depths
+        from_the_top = (
+            source.vertical.depths[::-1] if source.vertical.bottom_first else source.vertical.depths
+        )
         if not (np.diff(from_the_top) > 0).all():
             return [Obstacle("the levels are out of order. Sort them by depth, and save that.")]
         try:
@@ -40,14 +42,14 @@ class StreamfunctionAtDepth(EddyStreamfunction):
         ]
 
     def _interface(self, source: Source, k: int) -> Interface:
-        assert source.depths is not None
+        assert source.vertical.depths is not None
         water, indices = Seawater.of(source), downward(source, k)
-        tracers, depths = list(water.tracers.values()), source.depths[indices]
+        tracers, depths = list(water.tracers.values()), source.vertical.depths[indices]
         has_eddies = not any(tracer.obstacles("flux") for tracer in tracers)
         above, below = (
             [self.grid.read(each, index, flux=has_eddies) for each in tracers] for index in indices
         )
-        top = [self.grid.read(each, int(source.depths.argmin()), flux=False) for each in tracers]
+        top = [self.grid.read(each, int(source.vertical.depths.argmin()), flux=False) for each in tracers]
 
         def buoyancy(levels: list[CellLevel], depth: float) -> Array:
             return water.buoyancy([level.mean for level in levels], depth)

@@ -31,9 +31,9 @@ class StreamfunctionOnIsopycnals(EddyStreamfunction):
     def _interface(self, source: Source, k: int) -> Interface:
         shape = self.grid.shape(source)
         heights, boluses = np.zeros((2, *shape)), np.zeros((2, 2, *shape))  # above it, and below
-        for index in range(source.layer_count):
+        for index in range(source.vertical.count):
             layer = self.grid.gather(source, index, partial(_thickness_as_tracer, index=index))
-            side = int((index > k) != source.bottom_first)
+            side = int((index > k) != source.vertical.bottom_first)
             heights[side] += np.nan_to_num(layer.mean)
             if layer.eddy is not None:
                 boluses[side] += np.nan_to_num(layer.eddy)
@@ -76,7 +76,7 @@ def _thickness_as_tracer(source: Source, index: int) -> CellLevel:
 
 def _reduced_gravity(source: Source, k: int) -> float:
     """From the layers' densities, if they are known. Only a closure that reads the coupling can tell."""
-    for name, coordinate in source.layer_coordinates([k, k + 1]).items():
-        if name != "layer" and coordinate.dtype.kind == "f" and coordinate[1] != coordinate[0]:
-            return GRAVITY * abs(float(coordinate[1] - coordinate[0])) / DENSITY
+    coordinate = source.vertical.coordinate
+    if coordinate is not None and coordinate.dtype.kind == "f" and coordinate[k + 1] != coordinate[k]:
+        return GRAVITY * abs(float(coordinate[k + 1] - coordinate[k])) / DENSITY
     return 0.01

@@ -105,10 +105,10 @@ def _check_faces(fine: Source, coarse: Source, blocks: Blocks, theirs: Array) ->
 
 
 def _check_levels(fine: Source, coarse: Source) -> None:
-    ours, theirs = fine.depths, coarse.depths
-    if coarse.layer_count == 1:
+    ours, theirs = fine.vertical.depths, coarse.vertical.depths
+    if coarse.vertical.count == 1:
         return
-    if coarse.layer_count != fine.layer_count or (
+    if coarse.vertical.count != fine.vertical.count or (
         ours is not None and theirs is not None and not np.allclose(ours, theirs, rtol=0.02)
     ):
         raise _apart(fine, coarse, "it has other levels")

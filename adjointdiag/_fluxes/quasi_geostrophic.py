@@ -10,7 +10,7 @@ from .._mesh.observations import Level, Observations, Target
 from .._reading import Obstacle, Source
 from .._support.errors import InputError
 from .._support.types import Array
-from .base import EddyFlux, interface_coordinates, layer_coordinates
+from .base import EddyFlux
 from .checks import complete, sloping, with_energy
 from .discretisation import Nodal
 from .tracers import level_field
@@ -40,18 +40,18 @@ class QuasiGeostrophicStress(EddyFlux):
         return [None]
 
     def levels_in_a_problem(self, source: Source) -> int:
-        return source.layer_count - 1
+        return source.vertical.count - 1
 
     def units(self, source: Source) -> dict[str, str]:
         return {"psi": "m2 s-2", "q": "m2 s-1"}
 
     def vertical_coordinates(self, source: Source, indices: Sequence[int]) -> dict[str, xr.Variable]:
-        return layer_coordinates(source, indices) | interface_coordinates(source, indices[:-1])
+        return source.vertical.coordinates(indices) | source.vertical.interface_coordinates(indices[:-1])
 
     def _observe(
         self, source: Source, index: None, closure_needs: Sequence[str], norm_needs: Sequence[str]
     ) -> Observations:
-        shears = [_shear(source, k) for k in range(source.layer_count - 1)]
+        shears = [_shear(source, k) for k in range(source.vertical.count - 1)]
         loads, levels = _stress_loads(self.grid, source), []
         for k, shear in enumerate(shears):
             wet, where = np.isfinite(shear), _below(source, k)
@@ -110,7 +110,7 @@ def buoyancy_targets(
 def _stress_loads(grid: Nodal, source: Source) -> list[Array]:
     """For each interface; none at all if the input has no stresses."""
     loads = []
-    for k in range(source.layer_count - 1):
+    for k in range(source.vertical.count - 1):
         if (stress := source.stress(k)) is not None:
             wet = np.isfinite(source.stream_function(k) + source.stream_function(k + 1))
             mesh = grid.mesh(source, wet, _below(source, k))

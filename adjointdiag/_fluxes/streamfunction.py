@@ -17,7 +17,7 @@ from .._mesh.observations import Level, Observations, Target
 from .._reading import Obstacle, Source
 from .._support.errors import InputError
 from .._support.types import Array
-from .base import EddyFlux, interface_coordinates, layer_coordinates
+from .base import EddyFlux
 from .checks import TAPER, NothingToSolveError, complete, with_energy
 from .discretisation import Volumes
 
@@ -52,7 +52,7 @@ class EddyStreamfunction(EddyFlux):
 
     @classmethod
     def obstacles(cls, source: Source) -> list[Obstacle]:
-        if source.layer_count < 2:
+        if source.vertical.count < 2:
             return [Obstacle("GM needs at least two levels, and there is one.")]
         if not source.on_c_grid:
             return [
@@ -76,7 +76,9 @@ class EddyStreamfunction(EddyFlux):
         return {"psi": "m3 s-1", "q": "m2 s-1"}
 
     def vertical_coordinates(self, source: Source, indices: Sequence[int]) -> dict[str, xr.Variable]:
-        return layer_coordinates(source, range(source.layer_count)) | interface_coordinates(source, indices)
+        return source.vertical.coordinates(
+            range(source.vertical.count)
+        ) | source.vertical.interface_coordinates(indices)
 
     def _observe(
         self, source: Source, k: int, closure_needs: Sequence[str], norm_needs: Sequence[str]
@@ -155,7 +157,7 @@ class EddyStreamfunction(EddyFlux):
 
 def downward(source: Source, k: int) -> list[int]:
     """The indices of the levels above and below an interface."""
-    return [k + 1, k] if source.bottom_first else [k, k + 1]
+    return [k + 1, k] if source.vertical.bottom_first else [k, k + 1]
 
 
 def _taper(mesh: Cells, buoyancy: Array, stratification: Array, in_mixed_layer: Array) -> Array:

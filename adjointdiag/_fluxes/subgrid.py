@@ -94,6 +94,7 @@ class Subgrid(Volumes):
         ends = np.array([np.flatnonzero(joined) % wet.size, beyond[joined]])
         host = _hosts(ends, wet.ravel())
         before, after = host[ends]
+        # All that the coarse mean flow does not carry is below the grid: standing eddies too.
         transport = total[joined] - flow[joined] * (mean.ravel()[before] + mean.ravel()[after]) / 2
         routed = (host[ends] == ends).all(axis=0) & (face_thickness[joined] > 0)
         stray = np.where(~routed & (before >= 0), transport, 0.0)
@@ -141,11 +142,11 @@ class Subgrid(Volumes):
         with np.errstate(divide="ignore", invalid="ignore"):
             cells, faces = volume / grid.area, opening / grid.width
         if self.model is not None:
-            own = self.model.cells(min(index, self.model.layer_count - 1), flux=False)
+            own = self.model.cells(min(index, self.model.vertical.count - 1), flux=False)
             wet = wet & own.wet
             # A grid with no levels has no thickness, and nor has a fine level that came without one.
             if (
-                self.model.layer_count > 1
+                self.model.vertical.count > 1
                 and wet.any()
                 and 0.5 < cells[wet].max() / own.cell_thickness[wet].max() < 2
             ):

@@ -10,7 +10,7 @@ from .._mesh.observations import Level, Observations, Target
 from .._reading import Obstacle, Source
 from .._support.errors import InputError
 from .._support.types import Array
-from .base import EddyFlux, layer_coordinates
+from .base import EddyFlux
 from .checks import complete, sloping, with_energy
 from .discretisation import Discretisation, Sample
 
@@ -50,7 +50,7 @@ class TracerFlux(EddyFlux):
         return {"psi": {"s-1": "m2 s-2", "1": "m2 s-1"}.get(own, f"{own} m2 s-1"), "q": own}
 
     def vertical_coordinates(self, source: Source, indices: Sequence[int]) -> dict[str, xr.Variable]:
-        return layer_coordinates(source, indices)
+        return source.vertical.coordinates(indices)
 
     def _sources(self, source: Source) -> list[Source]:
         return [source, *map(source.with_tracer, self.tracers[1:])]

@@ -11,7 +11,8 @@ import numpy as np
 import xarray as xr
 
 from .._support.errors import InputError
-from .._support.files import check_writable, located, write_netcdf
+from .._support.files import check_writable, located
+from .._support.netcdf import write_netcdf
 from .._support.terminal import progress
 from .._support.types import PathLike
 from .configuration import DAY, Gyre, Schedule

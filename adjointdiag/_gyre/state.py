@@ -13,7 +13,8 @@ from scipy.interpolate import RectBivariateSpline
 from .._reading import limits
 from .._reading.storage.header import check_header
 from .._support.errors import InputError
-from .._support.files import located, write_netcdf
+from .._support.files import located
+from .._support.netcdf import write_netcdf
 from .._support.types import Array, PathLike
 from .._version import __version__
 from .averages import INTERFACE_FIELDS, Averages

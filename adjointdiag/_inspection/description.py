@@ -42,7 +42,7 @@ def describe(data: Data, reading: ReadOptions | None = None) -> str:
         try:
             with open_source(data, reading, coarsen=ANY_SIZE) as source:
                 land, unreadable = _land(source)
-                top = (source.layer_count - 1) * source.bottom_first
+                top = (source.vertical.count - 1) * source.vertical.bottom_first
                 name, sections = (
                     source.name,
                     {
@@ -115,7 +115,7 @@ def _grid(source: Source, wet: Array | None) -> Iterator[str]:
     kinds = {"depth": ", at fixed depths", "isopycnal": ", isopycnal", "terrain": ", following the terrain"}
     yield (
         levels
-        + kinds.get(source.vertical_kind, "") * (vertical.count > 1)
+        + kinds.get(source.vertical.kind, "") * (vertical.count > 1)
         + ", stored from the floor up" * vertical.bottom_first
     )
     if not list(needs.attempt(lambda: source.block_durations)) and source.block_durations is not None:
@@ -177,7 +177,7 @@ def _land(source: Source) -> tuple[list[str], list[Obstacle]]:
     runs: list[list[int]] = []
     try:
         source.check_memory(ANY_SIZE)
-        for index in range(source.layer_count):
+        for index in range(source.vertical.count):
             wet = _wet(source, index, complete)
             if runs and runs[-1][2] == wet.sum():
                 runs[-1][1] = index + 1

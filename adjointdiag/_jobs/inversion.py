@@ -16,9 +16,9 @@ from .._fluxes.subgrid import Subgrid
 from .._results import dataset, opening, table
 from .._results.dataset import Piece
 from .._results.tensors import COMPONENTS
-from .._results.writing import write_levels
 from .._support.errors import ConvergenceWarning, InputError, StackError
-from .._support.files import check_writable, write_netcdf
+from .._support.files import check_writable
+from .._support.netcdf import Streamed, write_netcdf
 from .._support.types import PathLike
 from .backdrop import jet
 from .checkpoint import Checkpoint
@@ -31,7 +31,7 @@ class Inversion:
         self._tasks, self._task, self._output = tasks, tasks[0], output
         self._source, self._test, self._settings = tasks[0].source, tasks[0].test, tasks[0].settings
         self._indices = [task.index for task in tasks if task.index is not None] or list(
-            range(self._source.layer_count)
+            range(self._source.vertical.count)
         )
         self.on_interfaces, self._checkpoint = self._settings.on_interfaces, None
         if output is not None:
@@ -75,7 +75,8 @@ class Inversion:
             if gathered.left_out:
                 blank = {name: np.broadcast_to(np.nan, shape) for name, shape in gathered.left_out.items()}
                 like = self._dataset(blank, self._indices[:1])
-                write_levels(result, like, self._levels(self._checkpoint), self._output)
+                levels = Streamed(self._task.flux.kappa_dimension, like, self._levels(self._checkpoint))
+                write_netcdf(result, self._output, levels)
                 result = opening.opened(self._output)
             else:
                 write_netcdf(result, self._output)

@@ -6,7 +6,7 @@ difference is what reveals the staggering.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -17,6 +17,7 @@ import xarray as xr
 from .._support.errors import InputError
 from .._support.notes import listing
 from .._support.types import Array
+from .._support.units import attribute
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,12 +119,6 @@ class Catalogue:
     def attribute(self, key: str) -> str:
         """A global attribute of any of the files."""
         return next(filter(None, (attribute(dataset.attrs, key) for _, dataset in self.files)), "")
-
-
-def attribute(attributes: Mapping, *keys: str) -> str:
-    folded = {str(key).casefold(): value for key, value in attributes.items()}
-    value = next((folded[key] for key in keys if folded.get(key) is not None), "")
-    return (value.decode(errors="replace") if isinstance(value, bytes) else str(value)).strip(" \t\n\0")
 
 
 def load(variable: xr.Variable, name: str, dims: Iterable[str]) -> Array:

@@ -9,7 +9,7 @@ from typing import ClassVar
 import numpy as np
 import xarray as xr
 
-from .._support.files import write_netcdf
+from .._support.netcdf import write_netcdf
 from .._support.types import Array
 from .base import Model, Tracer
 from .catalogue import Catalogue

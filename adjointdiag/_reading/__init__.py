@@ -3,9 +3,8 @@
 from .._grid import Grid
 from . import limits
 from .dimensions import is_vertical
-from .identify.scales import in_si, si_factor
+from .identify.scales import in_si
 from .identify.user_coordinates import UserCoordinates
-from .identify.vertical import only_counts
 from .level import Divergence, Flux, ForceFunction, Forcing, NodeLevel, Outflow
 from .needs import Obstacle
 from .options import ReadOptions
@@ -28,8 +27,6 @@ __all__ = [
     "in_si",
     "is_vertical",
     "limits",
-    "only_counts",
     "open_grid",
     "open_source",
-    "si_factor",
 ]

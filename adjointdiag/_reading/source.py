@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,6 +11,7 @@ from .. import _models
 from .._grid import CellGrid, CellLevel, Grid
 from .._grid.seams import ahead
 from .._grid.stencils import AXES, X, Y
+from .._grid.vertical import VerticalAxis
 from .._models.setup import Setup
 from .._support.errors import InputError
 from .._support.types import Array
@@ -85,8 +85,8 @@ class Source(Selection):
         return self.reader.options.region is not None
 
     @property
-    def layer_count(self) -> int:
-        return self.reader.domain.vertical.count
+    def vertical(self) -> VerticalAxis:
+        return self.reader.domain.vertical
 
     @property
     def assumptions(self) -> list[str]:
@@ -115,20 +115,6 @@ class Source(Selection):
     @property
     def spherical(self) -> bool:
         return self.reader.domain.geometry.spherical
-
-    @property
-    def vertical_kind(self) -> str:
-        """One of "depth", "isopycnal", "terrain" and "unknown"."""
-        return self.reader.run.vertical_kind
-
-    @property
-    def depths(self) -> Array | None:
-        """Metres down to the centre of each level, if the levels are flat."""
-        return self.reader.domain.vertical.depths if self.vertical_kind == "depth" else None
-
-    @property
-    def bottom_first(self) -> bool:
-        return self.reader.domain.vertical.bottom_first
 
     @property
     def seawater(self) -> dict[str, str]:
@@ -270,9 +256,9 @@ class Source(Selection):
         return ahead(*self._view(k).bolus_terms()[:2])
 
     def _view(self, index: int) -> LevelView:
-        if not 0 <= index < self.layer_count:
+        if not 0 <= index < self.vertical.count:
             raise InputError(
-                f"there is no layer {index + 1}: {self.name} has layers 1 to {self.layer_count}."
+                f"there is no layer {index + 1}: {self.name} has layers 1 to {self.vertical.count}."
             )
         if self._last_only:
             return last_record(self.reader, int(index))
@@ -319,9 +305,6 @@ class Source(Selection):
     def locate(self, array: xr.DataArray) -> tuple[Array, Array]:
         """The rows and columns of nodes on which a result, coarsened or not, lies."""
         return self.reader.domain.frame.locate(array)
-
-    def layer_coordinates(self, indices: Sequence[int]) -> dict[str, xr.Variable]:
-        return self.reader.domain.vertical.coordinates(indices)
 
     def same_grid(self, other: Source) -> bool:
         """Whether both have the same nodes, however their files name, order and measure them."""

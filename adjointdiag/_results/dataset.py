@@ -98,8 +98,8 @@ def build(
         "boundary": flux.grid.boundary,
         "input": source.name,
         "input_hash": source.fingerprint(),
-        "input_levels": source.layer_count,
-        "vertical": source.vertical_kind + ", floor first" * source.bottom_first,
+        "input_levels": source.vertical.count,
+        "vertical": source.vertical.summary,
         "periodic": "".join(name for name, wraps in zip("xy", source.periodic[::-1], strict=True) if wraps)
         or "none",
         "assumptions": "\n".join(source.assumptions),

@@ -2,24 +2,17 @@
 
 from __future__ import annotations
 
-import errno
 import fcntl
 import os
-import shutil
 import tempfile
 import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, TYPE_CHECKING
+from typing import IO
 
 from .errors import InputError
 from .types import PathLike
-
-if TYPE_CHECKING:
-    import xarray as xr
-
-_HEADER_BYTES = 8192  # for each variable's attributes and index of chunks
 
 
 def located(path: PathLike) -> Path:
@@ -65,28 +58,6 @@ def atomic(output: PathLike) -> Iterator[Path]:
     finally:
         if draft.exists():
             draft.unlink()
-
-
-def write_netcdf(dataset: xr.Dataset, output: PathLike) -> None:
-    """Write NetCDF-4 atomically, with each variable's own ``encoding``."""
-    with atomic(output) as draft:
-        check_space(draft, dataset.nbytes, len(dataset.variables))
-        dataset.to_netcdf(draft, engine="netcdf4")
-
-
-def check_space(draft: Path, size: int, variables: int) -> None:
-    """Try the space first: once HDF5 1.10 has failed to close a file, it crashes the process at exit."""
-    size += _HEADER_BYTES * (variables + 1)
-    with draft.open("wb") as trial:
-        if hasattr(os, "posix_fallocate"):  # macOS has none
-            try:
-                return os.posix_fallocate(trial.fileno(), 0, size)
-            except OSError as error:
-                if error.errno not in (errno.EINVAL, errno.EOPNOTSUPP, errno.ENOSYS):  # nor has ZFS
-                    raise
-        trial.truncate(size)  # which takes no space, but meets any limit on a file's size
-        if shutil.disk_usage(draft.parent).free < size:
-            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
 
 def locked(file: IO[bytes], kind: int) -> bool:

@@ -12,6 +12,7 @@ import math
 import re
 import unicodedata
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -38,6 +39,9 @@ class Unit:
     def measures(self, other: Unit) -> bool:
         """Whether the two differ by a factor alone."""
         return self.powers == other.powers
+
+    def equals(self, other: Unit) -> bool:
+        return self.measures(other) and math.isclose(self.factor, other.factor)
 
     @property
     def is_si(self) -> bool:
@@ -102,7 +106,7 @@ def parse(text: str) -> Unit:
     text = text.strip().rstrip(" .")
     if glossed := re.fullmatch(r"([^()]*[^\s()/*.])\s+\(([^()]+)\)", text):  # as in "metres (m)"
         name, symbol = map(parse, glossed.groups())
-        if name.measures(symbol) and math.isclose(name.factor, symbol.factor):
+        if name.equals(symbol):
             return symbol
     product, position = Unit(), 0
     outer: list[tuple[Unit, int]] = []
@@ -126,6 +130,21 @@ def parse(text: str) -> Unit:
     if outer or not 0 < product.factor < math.inf:
         raise ValueError("a bracket is left open" if outer else "its factor is out of range")
     return product
+
+
+def of(labelled: Any) -> Unit:
+    """That of an xarray variable, from its attributes; a pure number if they give none that can be read."""
+    try:
+        return parse(attribute(labelled.attrs, "units", "unit") or "1")
+    except ValueError:
+        return Unit()
+
+
+def attribute(attributes: Mapping, *keys: str) -> str:
+    """The first of these that is there, in any letter case, as text."""
+    folded = {str(key).casefold(): value for key, value in attributes.items()}
+    value = next((folded[key] for key in keys if folded.get(key) is not None), "")
+    return (value.decode(errors="replace") if isinstance(value, bytes) else str(value)).strip(" \t\n\0")
 
 
 def _symbol(symbol: str) -> Unit:

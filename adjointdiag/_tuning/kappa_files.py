@@ -10,9 +10,11 @@ import xarray as xr
 
 from .._export.field import prepare
 from .._export.regrid import upright
+from .._grid.vertical import only_counts
 from .._mesh.blocks import filled
-from .._reading import in_si, only_counts, si_factor
+from .._reading import in_si
 from .._results.opening import as_result, load
+from .._support import units
 from .._support.errors import InputError
 from .._support.files import located
 from .._support.types import Array, PathLike
@@ -93,7 +95,7 @@ def _from_labelled(array: xr.DataArray, run: Run, label: str) -> Array:
             and (array.ndim == 1 or {*frame.dims} <= {*array.dims})
         ):
             array, depth = array.sortby(abs(array[dim])), run.grid.depth
-            own = abs(array[dim].values) * si_factor(array[dim].variable)
+            own = abs(array[dim].values) * units.of(array[dim]).factor
             if own.shape != depth.shape or not np.allclose(own, depth, rtol=0.01):
                 raise InputError(f"the levels of {label}, along {dim}, are not those of {run.name}.")
     if {*frame.dims} <= {*array.dims}:

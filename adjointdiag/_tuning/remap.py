@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from scipy.spatial import KDTree
 
 from .._fluxes.nesting import places
-from .._grid.levels import level_thickness
+from .._grid.vertical import level_thickness
 from .._reading import Source
 from .._support.errors import InputError
 from .._support.types import Array

@@ -13,7 +13,7 @@ import numpy as np
 import xarray as xr
 
 from .._dynamics import OceanGrid
-from .._grid.levels import level_thickness
+from .._grid.vertical import level_thickness
 from .._models.setup import Geometry, Setup
 from .._reading import Data, ReadOptions, Source
 from .._reading.storage.files import local_paths
@@ -165,9 +165,9 @@ def _existing(data: Data) -> tuple[Path, ...]:
 
 
 def _grid(source: Source) -> OceanGrid:
-    assert source.depths is not None
+    assert source.vertical.depths is not None
     levels = downward(source)
-    depth = source.depths[levels]
+    depth = source.vertical.depths[levels]
     if source.on_c_grid:
         cells = [source.cells(k, flux=False) for k in levels]
         thickness = np.nan_to_num([level.cell_thickness for level in cells])

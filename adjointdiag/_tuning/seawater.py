@@ -60,7 +60,7 @@ def opened(
     unused = {role: "none" for roles in FORCINGS for role in roles}
     reading = replace(reading, variables={**reading.variables, **unused})
     with open_source(files_of(data), reading, coarsen=ANY_SIZE, any_records=any_records) as source:
-        if source.vertical_kind in ("isopycnal", "terrain"):
+        if source.vertical.kind in ("isopycnal", "terrain"):
             raise InputError(
                 f"the levels of {source.name} are not at fixed depths. Remap it to such levels, as the "
                 "model's own diagnostics can."
@@ -70,7 +70,7 @@ def opened(
                 f"{source.name} has no temperature and no salinity that we know by name. Give them their CF "
                 "standard names or, for the run, add --var temperature=NAME."
             )
-        if source.depths is None:
+        if source.vertical.depths is None:
             raise InputError(
                 f"the levels of {source.name} are not at known, fixed depths. Give it a vertical coordinate "
                 "with the units m."
@@ -80,8 +80,8 @@ def opened(
 
 def downward(source: Source) -> list[int]:
     """Its levels, from the top."""
-    assert source.depths is not None
-    return np.argsort(source.depths).tolist()
+    assert source.vertical.depths is not None
+    return np.argsort(source.vertical.depths).tolist()
 
 
 def in_usual_units(name: str, values: Array, source: Source) -> Array:

@@ -89,9 +89,9 @@ def _independent_durations(source: Source) -> Array:
 
 def _remapped(name: str, source: Source, run: Run, across: sp.csr_array) -> Array:
     """Weighted by the target's volume on each of its levels, and then in the vertical."""
-    assert source.depths is not None
+    assert source.vertical.depths is not None
     levels, grid = downward(source), run.grid
-    down = vertical_weights(grid.depth, grid.level_thickness, source.depths[levels])
+    down = vertical_weights(grid.depth, grid.level_thickness, source.vertical.depths[levels])
     total, weight = np.zeros((2, len(grid.depth), across.shape[0]))
     for shares, level in zip(down.T, levels, strict=True):
         if not shares.any():
@@ -118,5 +118,5 @@ def _remapped(name: str, source: Source, run: Run, across: sp.csr_array) -> Arra
 def _throughflow(source: Source) -> float:
     if not (source.periodic[1] and source.flow_name and source.has("cell_thickness")):
         return np.nan
-    eastward = [np.nansum(source.flow(level)[0], axis=0).mean() for level in range(source.layer_count)]
+    eastward = [np.nansum(source.flow(level)[0], axis=0).mean() for level in range(source.vertical.count)]
     return float(np.sum(eastward)) / 1e6

@@ -27,7 +27,8 @@ from .._reading import Data
 from .._results.opening import load
 from .._results.schema import TUNING_VERSION
 from .._support.errors import InputError
-from .._support.files import check_writable, located, locked, write_netcdf, write_text
+from .._support.files import check_writable, located, locked, write_text
+from .._support.netcdf import write_netcdf
 from .._support.types import PathLike
 from .run import Run
 

@@ -125,7 +125,7 @@ def test_a_stream_function_gives_the_stress_and_the_potential_energy(order):
 def summary(source):
     """Everything that the inversion could ask of a source."""
     arrays = []
-    for index in range(source.layer_count):
+    for index in range(source.vertical.count):
         level = source.layer(index)
         arrays += [level.mean, *vars(level.forcing).values(), source.field("eddy_energy", index)]
         if source.has("stress_x") and index:
@@ -212,7 +212,7 @@ def test_on_a_c_grid_the_average_is_that_of_the_models_own_products(step):
     for k in range(2):
         assert_close(source.layer(k).forcing.values, expected.outflow(k))
     np.testing.assert_array_equal(source.grid.dy, expected.gap["y"][1:-1])
-    np.testing.assert_array_equal(source.layer_coordinates([0, 1])["Z"], [-5, -25])
+    np.testing.assert_array_equal(source.vertical.coordinates([0, 1])["Z"], [-5, -25])
 
 
 def test_transports_through_layers_of_changing_thickness_are_averaged_as_transports():

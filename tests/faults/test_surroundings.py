@@ -17,7 +17,7 @@ import adjointdiag as ad
 from adjointdiag._cli import main
 from adjointdiag._compat import pyadjoint
 from adjointdiag._jobs.checkpoint import Checkpoint
-from adjointdiag._support.files import write_netcdf
+from adjointdiag._support.netcdf import write_netcdf
 
 SAMPLES = Path(__file__).parents[1] / "samples"
 MEANS = SAMPLES / "means_v1.nc"

@@ -87,11 +87,13 @@ def test_the_levels_and_the_temperature_are_known_for_what_they_are(model):
     name, written, paths, reading = model
     with open_source(paths, reading) as source:
         assert source.seawater == {"temperature": source.tracer_name}
-        assert (source.vertical_kind, source.bottom_first) == (
+        assert (source.vertical.kind, source.vertical.bottom_first) == (
             ("terrain", True) if name == "roms" else ("depth", written.floor_first)
         )
         if name != "roms":
-            np.testing.assert_allclose(source.depths, DEPTHS[::-1] if written.floor_first else DEPTHS)
+            np.testing.assert_allclose(
+                source.vertical.depths, DEPTHS[::-1] if written.floor_first else DEPTHS
+            )
     assert "gen, pos        yes" in ad.inspect(paths, reading=reading)
 
 
@@ -100,7 +102,7 @@ def test_a_grid_alone_has_the_cells_of_the_data(name, tmp_path):
     written = importlib.import_module(f"tests.models.layouts.{name}").write(tmp_path)
     paths, _ = on_disk(written, tmp_path)
     with open_grid(paths[-1]) as grid, open_source(paths) as source:
-        assert (grid.model_name, grid.layer_count) == (name, 1 if name == "mom6" else NZ)
+        assert (grid.model_name, grid.vertical.count) == (name, 1 if name == "mom6" else NZ)
         level = grid.cells(0, flux=False)
         np.testing.assert_array_equal(level.mean, np.where(written.basin.wet[0], 0, np.nan))
         np.testing.assert_array_equal(np.isnan(level.face_thickness), np.isnan(source.cells(0).eddy))

@@ -109,7 +109,10 @@ def test_mitgcms_stream_function_is_its_kappa_times_the_slope():
             alpha * theta.cells(k, flux=False).mean - beta * 1e3 * salt.cells(k, flux=False).mean
             for k in (2, 3)
         )
-        stream, upward = source.stream_transport(2)[1, :-1], (above - below) / np.diff(source.depths)[2]
+        stream, upward = (
+            source.stream_transport(2)[1, :-1],
+            (above - below) / np.diff(source.vertical.depths)[2],
+        )
     slope = -np.diff(above + below, axis=0) / 6e4 / (upward[1:] + upward[:-1])
     kappa = np.fromfile(twin / "kappa.bin", ">f4").reshape(8, 20, 32)[2:4].mean(axis=0)
     assert np.nanmedian(stream / (6e4 * slope * (kappa[1:] + kappa[:-1]) / 2)) == pytest.approx(1, abs=1e-3)

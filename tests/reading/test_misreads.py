@@ -166,7 +166,8 @@ def test_on_a_grid_whose_j_runs_southward_the_sign_of_a_flux_is_never_guessed():
 )
 def test_what_a_coordinate_measures_tells_which_way_is_up(values, attributes, bottom_first):
     assert (
-        open_source(plain().assign_coords(layer=("layer", values, attributes))).bottom_first == bottom_first
+        open_source(plain().assign_coords(layer=("layer", values, attributes))).vertical.bottom_first
+        == bottom_first
     )
 
 

@@ -117,7 +117,7 @@ def test_stresses_stored_from_the_floor_up_keep_their_meaning():
         return source.stress(k).x / (source.stream_function(k) - source.stream_function(k + 1))
 
     np.testing.assert_allclose(downgradient(bottom_first, 1), downgradient(top_first, 0))
-    assert bottom_first.layer_coordinates([0])["input_layer"].values == [-2000]
+    assert bottom_first.vertical.coordinates([0])["input_layer"].values == [-2000]
 
 
 def test_inspect_says_what_it_found_assumed_and_lacks():

@@ -71,7 +71,7 @@ def test_a_set_of_chosen_levels_gets_the_thickness_of_those_levels(tmp_path):
     source = open_source(
         run(tmp_path, lower, data_diagnostics="fileName(1)='a', fileName(2)='state', levels(1,2)=2.")
     )
-    np.testing.assert_array_equal(source.depths, DEPTHS[1:])
+    np.testing.assert_array_equal(source.vertical.depths, DEPTHS[1:])
     np.testing.assert_allclose(
         source.cells(0).eddy[0], after(BASIN.at_sea(BASIN.eddy(-1), -1), -1)[1], rtol=1e-7
     )

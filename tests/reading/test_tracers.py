@@ -129,7 +129,7 @@ def test_the_bolus_flow_is_the_covariance_of_velocity_and_thickness(tracer):
         return (u * area)[times].mean(0) - u[times].mean(0) * area[times].mean(0)
 
     source = open_source(ad.average(data, blocks=3))
-    assert source.vertical_kind == "isopycnal"
+    assert source.vertical.kind == "isopycnal"
     np.testing.assert_allclose(source.bolus(1)[0, :, :-1], covariance(slice(None)), rtol=1e-7)
     np.testing.assert_allclose(source.blocks([0, 2]).bolus(1)[0, :, :-1], covariance([0, 1, 4, 5]), rtol=1e-7)
 

@@ -13,7 +13,7 @@ import numpy as np
 import xarray as xr
 
 from ..._support.errors import InputError
-from ..._support.files import write_netcdf
+from ..._support.netcdf import write_netcdf
 from ..._support.types import Array
 from ..coefficient import Coefficient, for_fortran
 from ..setup import Geometry, Setting, Setup, copy_inputs, replaceable

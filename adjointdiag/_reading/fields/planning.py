@@ -15,7 +15,7 @@ from ..identify.domain import Domain
 from ..identify.roles import RoleAssignment
 from ..identify.scales import Scales
 from ..identify.staggering import Staggering
-from ..identify.vertical import Vertical
+from ..identify.vertical import levels_of
 from ..land import Validity
 from ..storage.archive import Archive, Series
 from ..vocabulary import COEFFICIENTS, CONSTANTS, ROLES, STREAM
@@ -186,9 +186,9 @@ class Planner:
         if size < ours.count + (not of_grid) or size == 1 or (role and ROLES[role].vertical == "interface"):
             return None
         if ours.dim is None and conventions.quantity(self.catalogue[self.domain.anchor]) == "surface":
-            theirs = Vertical.along(entry, dim)
+            theirs = levels_of(entry, dim)
             return np.array([size - 1 if theirs.bottom_first else 0])
-        found = ours.among(Vertical.along(entry, dim))
+        found = ours.among(levels_of(entry, dim))
         return None if found is None or np.array_equal(found, np.arange(size)) else found
 
     def _vertical_kind(self, entry: Entry, dim: str, kind: str | None, role: str | None) -> str | None:
@@ -224,7 +224,7 @@ class Planner:
             return
         if coordinate is None or coordinate.variable.dtype.kind not in "iuf":
             return
-        levels, theirs = coordinate.values(dim), Vertical.along(entry, dim)
+        levels, theirs = coordinate.values(dim), levels_of(entry, dim)
         if not (theirs.shuffled or (np.diff(levels) > 0).all() or (np.diff(levels) < 0).all()):
             return
         differ = levels.size > 1 and theirs.bottom_first != ours.bottom_first

@@ -73,7 +73,7 @@ class Reader(FieldTable):
         super().__init__(planner, options)
         self._any_records = any_records
 
-        self.run = find_run(conventions, assigned, domain.vertical, options)
+        self.run = find_run(conventions, assigned, options)
         self.witness = "q" if self.has_tracer else self._find_witness(planner)
         """What shows land by its missing values: the tracer or, until that is chosen, a candidate."""
         self._constants = {role: planner.constant(role) for role in COEFFICIENTS if role in assigned}

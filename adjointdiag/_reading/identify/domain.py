@@ -13,6 +13,7 @@ from ..._grid.fold import Fold
 from ..._grid.geometry import Coordinate, Curvilinear, Rectilinear
 from ..._grid.seams import Seams
 from ..._grid.stencils import AXES, X, Y
+from ..._grid.vertical import VerticalAxis
 from ..._models.catalogue import Catalogue, Entry
 from ..._support.errors import InputError
 from ..._support.notes import Notes, flag, listing
@@ -22,10 +23,11 @@ from ..conventions import Conventions
 from ..dimensions import kind_of
 from ..options import ReadOptions
 from . import coordinates
+from .provenance import stated_vertical
 from .region import cut, within
 from .roles import RoleAssignment
 from .user_coordinates import UserCoordinates, portable, portable_name
-from .vertical import Vertical, find_vertical
+from .vertical import find_vertical
 from .wrapping import find_wraps
 
 _ON_NODES = ("q", "psi", "flux_divergence", "force_function", "buoyancy_force_function")
@@ -48,7 +50,7 @@ class Domain:
     surface: Rectilinear | Curvilinear
     """What distances are measured on: the geometry, or the sphere of which that is a projection."""
     fold: Fold | None
-    vertical: Vertical
+    vertical: VerticalAxis
     frame: UserCoordinates
     usable: Array
     """False at nodes that are outside the region or on a pole, or that have no position."""
@@ -106,7 +108,7 @@ def find_domain(
         )
     if geometry.spherical and isinstance(geometry, Rectilinear):
         usable &= abs(up) < 90 - 1e-6
-    vertical = find_vertical(anchor, dims, notes)
+    vertical = stated_vertical(conventions, assigned, find_vertical(anchor, dims, notes))
     frame = _frame(anchor, pair, geometry, axes, (y, x))
     surface = geometry
     if sphere := coordinates.true_positions(catalogue, anchor, dims, (x, y), options):

@@ -7,12 +7,12 @@ import numpy as np
 import xarray as xr
 
 from ..._models import Form
-from ..._models.catalogue import Entry, attribute
+from ..._models.catalogue import Entry
 from ..._support import units
 from ..._support.errors import InputError, SharedCauseError
 from ..._support.notes import Notes, flag
 from ..._support.types import Array
-from ..._support.units import KELVIN, KILOGRAM, METRE, WATT, Unit
+from ..._support.units import KELVIN, KILOGRAM, METRE, WATT, Unit, attribute
 from ..conventions import Conventions
 from ..land import without_fill_values
 from ..options import ReadOptions
@@ -131,7 +131,7 @@ class Scales:
         if entry.units or entry.name in self._given or not (label := self._label(_PARTNERS.get(role))):
             return
         partner, unit = label
-        if not (unit.measures(presumed) and math.isclose(unit.factor, presumed.factor)):
+        if not unit.equals(presumed):
             text = self.text(partner, _PARTNERS[role])
             raise InputError(
                 f"{partner.name} is in {text}, but {entry.name} has no units. "
@@ -213,14 +213,6 @@ def in_si(array: xr.DataArray, values: Array, expected: str) -> Array:
             "Convert it, or correct its units attribute."
         )
     return without_fill_values(np.array(values, dtype=float)) * ratio.factor
-
-
-def si_factor(variable: xr.Variable) -> float:
-    """1 if its units are missing or unknown."""
-    try:
-        return units.parse(attribute(variable.attrs, "units", "unit") or "1").factor
-    except ValueError:
-        return 1.0
 
 
 def _expected(role: str, tracer: Unit) -> Unit:

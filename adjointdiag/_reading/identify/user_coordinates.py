@@ -11,9 +11,9 @@ import xarray as xr
 
 from ..._grid.axis import as_slice
 from ..._grid.stencils import X, Y
-from ..._models.catalogue import attribute
 from ..._support.errors import InputError
 from ..._support.types import Array
+from ..._support.units import attribute
 
 SAME_NODE = 0.02  # of the spacing: how far apart two files may place one point
 

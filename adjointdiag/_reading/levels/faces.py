@@ -51,9 +51,9 @@ def check_faces(reader: Reader, roles: tuple[str, ...]) -> None:
             "the faces' thickness varies. Give both as transports (--var u=NAME --var v=NAME), or add "
             "--var face_thickness_x=NAME --var face_thickness_y=NAME."
         )
-    if reader.run.vertical_kind == "terrain":
+    if reader.domain.vertical.kind == "terrain":
         notes.assume("The levels follow the terrain, so κ acts along them, and not horizontally.")
-    if reader.run.vertical_kind in ("terrain", "isopycnal") and not reader.has("cell_thickness"):
+    if reader.domain.vertical.kind in ("terrain", "isopycnal") and not reader.has("cell_thickness"):
         notes.doubt(
             "The levels are not flat and their thickness is unknown, so it is taken to be uniform. Add the "
             "file that holds it or what it follows from, or name it with --var cell_thickness=NAME."
@@ -86,7 +86,7 @@ class Faces:
         """What a flux of this form must be multiplied by, beside the width, to be a transport."""
         axis, seams = AXES[direction], self._reader.domain.seams
         full = self._sizes.get(f"face_thickness_{direction}")
-        if full is None and self._reader.run.vertical_kind == "depth":  # a partial cell is a step
+        if full is None and self._reader.domain.vertical.kind == "depth":  # a partial cell is a step
             full = np.minimum(*seams.beside(self._full, axis))
         elif full is None:
             full = seams.mean(self._full, axis)

@@ -1,0 +1,199 @@
+"""The vertical axis: of an input, of a result, and of a κ that a user gives."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .._support import units
+from .._support.types import Array
+
+_NUMBERINGS = {
+    "layer": "position of the layer in the input, from 1",
+    "interface": "number of the layer above",
+}
+_TAKEN = ("layer", "interface", "block", "thickness", "component", "triangle", "solve", "trial", "status")
+_FLOOR_FIRST = ", floor first"
+
+
+@dataclass(frozen=True)
+class VerticalAxis:
+    dim: str | None = None
+    count: int = 1
+    name: str = ""
+    coordinate: xr.Variable | None = None
+    """The user's own, if it does more than count the levels."""
+    stated_kind: str = ""
+    """What the model or the file says that the levels are. It overrules the look of the coordinate."""
+    stated_bottom_first: bool | None = None
+
+    @classmethod
+    def each_along(cls, data: xr.Dataset | xr.DataArray, dim: str) -> list[VerticalAxis]:
+        """One for each coordinate that labels that dimension."""
+        return [
+            cls(dim, own.size, str(name), own.variable)
+            for name, own in data.coords.items()
+            if own.dims == (dim,) and is_label(own.variable)
+        ]
+
+    @classmethod
+    def of_result(cls, result: xr.Dataset | xr.DataArray, dim: str = "layer") -> VerticalAxis:
+        """The axis that :meth:`coordinates` and :attr:`summary` have recorded."""
+        beside = [
+            cls(dim, own.size, str(name), own.variable)
+            for name, own in result.coords.items()
+            if own.dims == (dim,) and name != dim
+        ]
+        in_metres = [axis for axis in beside if axis.nominal_depths is not None]
+        axis = next(iter(in_metres or beside), cls(dim, result.sizes[dim]))
+        summary = str(result.attrs.get("vertical", ""))
+        kind = summary.removesuffix(_FLOOR_FIRST)
+        return replace(axis, stated_kind=kind, stated_bottom_first=kind != summary)
+
+    @property
+    def summary(self) -> str:
+        """For a result's attribute "vertical"."""
+        return self.kind + _FLOOR_FIRST if self.bottom_first else self.kind
+
+    @property
+    def kind(self) -> str:
+        """One of "depth", "isopycnal", "terrain" and "unknown"."""
+        return self.stated_kind or self._apparent_kind
+
+    @property
+    def bottom_first(self) -> bool:
+        """Whether the levels are stored from the floor up."""
+        if self.stated_bottom_first is not None:
+            return self.stated_bottom_first
+        first, last = self.values[[0, -1]]
+        return bool(last > first if self._upward else last < first)
+
+    @property
+    def values(self) -> Array:
+        """The coordinate in SI; NaN if there is none."""
+        if self.coordinate is None or self.coordinate.dtype.kind not in "iuf":
+            return np.full(self.count, np.nan)
+        return np.atleast_1d(self.coordinate.to_numpy()).astype(float) * self._unit.factor
+
+    @property
+    def nominal_depths(self) -> Array | None:
+        """In metres, if the coordinate is a length. The levels need not be flat."""
+        return abs(self.values) if self._unit.measures(units.METRE) else None
+
+    @property
+    def depths(self) -> Array | None:
+        """Metres from the surface down to the centre of each level, if the levels are flat."""
+        flat = self.kind == self._apparent_kind == "depth"
+        from_the_surface = self.values.max() <= 0 or not self._upward
+        return abs(self.values) if flat and from_the_surface and np.isfinite(self.values).all() else None
+
+    @property
+    def labels(self) -> list[Any]:
+        """Text, or sizes in SI, so that depths and heights are alike. Empty without a coordinate."""
+        if self.coordinate is None:
+            return []
+        if self.coordinate.dtype.kind in "iuf":
+            return list(abs(self.values))
+        return list(np.atleast_1d(self.coordinate.to_numpy()).astype(str))
+
+    @property
+    def labels_are_indices(self) -> bool:
+        """Whether they number levels of some larger set, which may count from 0 or from 1."""
+        if self.coordinate is None or self.coordinate.dtype.kind not in "iu":
+            return False
+        return self.coordinate.attrs.get("units") in (None, "", "1") and "depth" not in self.name.lower()
+
+    @property
+    def shuffled(self) -> bool:
+        """Whether the coordinate both rises and falls, so that levels stored side by side need not touch."""
+        steps = np.diff(self.values)
+        return bool((steps > 0).any() and (steps < 0).any())
+
+    def among(self, other: VerticalAxis) -> Array | None:
+        """The index in ``other`` of each of these levels, if it has them all."""
+        ours, theirs = abs(self.values), abs(other.values)
+        same = np.isclose(ours[:, None], theirs, rtol=1e-4, atol=0)
+        return same.argmax(axis=1) if (same.sum(axis=1) == 1).all() and not only_counts(theirs) else None
+
+    def coordinates(self, indices: Sequence[int]) -> dict[str, xr.Variable]:
+        """Those of some layers, for a file that we write."""
+        chosen = np.asarray(indices, dtype=int)
+        found = {"layer": _numbering("layer", chosen)}
+        if self.coordinate is not None:
+            found[f"input_{self.name}" if self.name in _TAKEN else self.name] = self.coordinate[chosen]
+        return found
+
+    def interface_coordinates(self, indices: Sequence[int]) -> dict[str, xr.Variable]:
+        """The same, for the interfaces that follow those layers."""
+        chosen = np.asarray(indices, dtype=int)
+        found = {"interface": _numbering("interface", chosen)}
+        if (depths := self.depths) is not None:
+            meaning = {"long_name": "depth midway between the two levels", "units": "m", "positive": "down"}
+            found["interface_depth"] = xr.Variable(
+                "interface", (depths[chosen] + depths[chosen + 1]) / 2, meaning
+            )
+        return found
+
+    @property
+    def _title(self) -> str:
+        attributes = {} if self.coordinate is None else self.coordinate.attrs
+        names = self.name, attributes.get("standard_name", ""), attributes.get("long_name", "")
+        return " ".join(map(str, names)).lower()
+
+    @property
+    def _unit(self) -> units.Unit:
+        return units.Unit() if self.coordinate is None else units.of(self.coordinate)
+
+    @property
+    def _apparent_kind(self) -> str:
+        if re.search(r"ocean_(s|sigma|double_sigma)_|s-coordinate", self._title):
+            return "terrain"
+        if self._unit.measures(units.KILOGRAM / units.METRE**3) or re.search("density|buoyancy", self._title):
+            return "isopycnal"
+        return "depth" if self._unit.measures(units.METRE) else "unknown"
+
+    @property
+    def _upward(self) -> bool:
+        """Whether the coordinate grows upwards. What it measures counts for more than its ``positive``."""
+        if re.search("buoyancy|temperature", self._title):
+            return True
+        if self._apparent_kind == "isopycnal":
+            return False
+        if self.values.max() <= 0:
+            return True
+        said = self.coordinate is not None and self.coordinate.attrs.get("positive", "").lower() == "up"
+        return said and not re.search("depth|pressure", self._title)
+
+
+def _numbering(dim: str, indices: Array) -> xr.Variable:
+    return xr.Variable(dim, indices + 1, {"long_name": _NUMBERINGS[dim]})
+
+
+def is_numbering(coordinate: xr.Variable | xr.DataArray) -> bool:
+    """Whether it is a result's own ``layer`` or ``interface``."""
+    return coordinate.attrs.get("long_name") in _NUMBERINGS.values()
+
+
+def is_label(coordinate: xr.Variable) -> bool:
+    """Whether it does more than count the levels."""
+    return not (only_counts(np.atleast_1d(coordinate.to_numpy())) or is_numbering(coordinate))
+
+
+def only_counts(values: Array) -> bool:
+    """Whether a coordinate says no more than the position of each level, from 0 or from 1."""
+    return any(np.array_equal(values, np.arange(values.size) + first) for first in (0, 1))
+
+
+def level_thickness(depths: Array) -> Array:
+    """Of levels whose centres lie at these depths: exact if each lies midway between its top and bottom."""
+    edges = [0.0]
+    for depth in depths:
+        edges.append(2 * depth - edges[-1])
+    if (np.diff(edges) > 0).all():
+        return np.diff(edges)
+    return np.gradient(depths) if len(depths) > 1 else np.ones(1)
