@@ -39,7 +39,9 @@ COMMANDS = (
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         """The cause comes first, and not after a screen of flags."""
-        advice = "Write a value that has a space in it within quotes. " * message.startswith("unrecognized")
+        advice = ""
+        if message.startswith("unrecognized"):  # argparse's own word
+            advice = "Write a value that has a space in it within quotes. "
         self.exit(2, f"{self.prog}: error: {printable(message)}\n{advice}For the usage: {self.prog} --help\n")
 
 

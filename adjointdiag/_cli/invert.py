@@ -56,9 +56,9 @@ def run(arguments: argparse.Namespace) -> int:
 
 def conclude(result: "xr.Dataset", written: Sequence[object]) -> int:
     """Print the closing table, and return the exit status."""
-    from .._results import table
+    from .._results import findings, table
 
     heading = f"{result.attrs['closure']} with the {result.attrs['norm']} norm, on {result.attrs['input']}"
     print(printable(heading), table.summary(result), sep="\n\n")
     print(printable(f"\nWrote {', '.join(map(str, written))}"))
-    return 3 if table.flagged(result).any() else 0
+    return 3 if findings.flagged(result).any() else 0

@@ -14,12 +14,13 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
+from .._results.shown import STATISTICS
 from .._results.tracers import overall
 from .._support.files import atomic
 from .._support.types import Array, PathLike
 from . import charts, maps
 from .canvas import set_title
-from .labels import STATISTICS, levels, result_names, select
+from .labels import levels, result_names, select
 from .plane import Plane
 
 MAP_INCHES = 2.7
@@ -75,8 +76,9 @@ def comparable_statistics(results: Sequence[xr.Dataset]) -> list[str]:
     results = [overall(result) for result in results]
     return [
         name
-        for name in STATISTICS
-        if any(name in result and result[name].notnull().any() for result in results)
+        for name, statistic in STATISTICS.items()
+        if not statistic.of_the_solver
+        and any(name in result and result[name].notnull().any() for result in results)
         and len({str(result[name].attrs.get("units")) for result in results if name in result}) == 1
     ]
 

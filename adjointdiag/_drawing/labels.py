@@ -4,40 +4,15 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
+from .._results.shown import STATISTICS, Statistic
 from .._support.errors import InputError
 from .._support.terminal import printable
 
 SUPERSCRIPTS = str.maketrans("-.0123456789", "⁻˙⁰¹²³⁴⁵⁶⁷⁸⁹")
-
-
-class Statistic(NamedTuple):
-    title: str
-    percentage: bool = False
-
-
-STATISTICS = {
-    "kappa_mean": Statistic("mean κ"),
-    "bulk_kappa": Statistic("bulk κ"),
-    "transport_share": Statistic("transport carried", percentage=True),
-    "resolution": Statistic("resolution"),
-    "kappa_energy_mean": Statistic("energy-weighted mean κ"),
-    "positivity": Statistic("area with κ ≥ 0", percentage=True),
-    "energy_positivity": Statistic("energy with κ ≥ 0", percentage=True),
-    "energy_correlation": Statistic("correlation of κ with E"),
-    "kappa_roughness": Statistic("roughness of κ"),
-    "xi_rms": Statistic("rms ξ"),
-    "relative_error": Statistic("relative error", percentage=True),
-    "test_error": Statistic("error out of sample", percentage=True),
-    "left_out_error": Statistic("error on a tracer left out", percentage=True),
-    "left_out_flux_error": Statistic("error in its divergent flux", percentage=True),
-    "pointwise_flux_error": Statistic("the same for the pointwise pseudo-inverse", percentage=True),
-    "sampling_noise": Statistic("sampling noise", percentage=True),
-}
 
 
 def plain(text: object, longest: int = 60) -> str:
@@ -58,8 +33,8 @@ def with_units(title: str, units: object, pattern: str = "{} ({})") -> str:
 
 def describe(statistic: xr.DataArray) -> tuple[str, float]:
     """A statistic's heading, and the factor that takes its values to the units in that heading."""
-    title, percentage = STATISTICS.get(str(statistic.name), Statistic(str(statistic.name)))
-    return (f"{title} (%)", 100.0) if percentage else (with_units(title, statistic.attrs.get("units")), 1.0)
+    known = STATISTICS.get(str(statistic.name), Statistic(str(statistic.name)))
+    return with_units(known.title, "%" if known.percentage else statistic.attrs.get("units")), known.factor
 
 
 def variable(result: xr.Dataset, name: str, remedy: str = "Give a result of `invert`.") -> xr.DataArray:

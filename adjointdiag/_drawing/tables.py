@@ -11,9 +11,9 @@ import xarray as xr
 
 from .._results import ranking as ranks_in_words
 from .._results.digits import estimate
-from .._results.table import beside_the_point
+from .._results.shown import STATISTICS, shown
 from .._results.tracers import overall
-from .labels import STATISTICS, describe, level_dimension, level_name, levels, select
+from .labels import describe, level_dimension, level_name, levels, select
 from .markup import Markup, join, table, tag
 
 SOLVER = {
@@ -55,8 +55,8 @@ def ranking(ranks: xr.Dataset) -> Markup:
 
 def statistics(result: xr.Dataset) -> Markup:
     """One table, or for GM one for the interfaces and one for the layers."""
-    result = overall(result).drop_vars(beside_the_point(result), errors="ignore")
-    known = [result[name] for name in STATISTICS if name in result and result[name].notnull().any()]
+    result = overall(result)
+    known = [result[name] for name, statistic in shown(result).items() if not statistic.of_the_solver]
     tables = []
     for dimension in ("interface", "layer"):
         if columns := [column for column in known if level_dimension(column) == dimension]:

@@ -6,9 +6,8 @@ import xarray as xr
 from .._grid.vertical import VerticalAxis, level_thickness
 from .._models.coefficient import Coefficient
 from .._reading import Source
+from .._results.findings import Severity, findings, in_words
 from .._results.opening import recorded
-from .._results.table import flagged
-from .._results.transport import unsound
 from .._support.errors import InputError
 from .._support.types import Array
 from .levels import Stack
@@ -19,7 +18,7 @@ _FAR = 0.1  # of an interface's κ
 
 
 def prepare(result: xr.Dataset, grid: Source | None, *, force: bool) -> tuple[Coefficient, list[str]]:
-    notes = [*_on_convergence(result, force), *_on_the_transport(result), *_on_clipping(result)]
+    notes = [*_on_the_fit(result, force), *_on_clipping(result)]
     if "kappa_xx" in result:
         notes.append("The model reads one number at each point, so this is half the trace of the tensor.")
     if grid is None:
@@ -114,33 +113,16 @@ def _on_the_levels(stack: Stack, vertical: VerticalAxis) -> list[str]:
     return notes
 
 
-def _on_the_transport(result: xr.Dataset) -> list[str]:
-    if "transport_share" not in result or result.attrs.get("boundary") != "no-flux":
-        return []
-    share = result["transport_share"]
-    dim = share.dims[0]
-    failing = unsound(share.values).reshape(len(share), -1).any(axis=1)
-    if not (listed := ", ".join(map(str, result[dim].values[failing]))):
-        return []
-    return [
-        f"WARNING: κ does not carry the eddies' transport on {dim} {listed}. Fit again with a finer "
-        "--resolution, or choose the other levels with --layer."
-    ]
-
-
-def _on_convergence(result: xr.Dataset, force: bool) -> list[str]:
-    status = result["status"][flagged(result)]
-    if not status.size:
-        return []
-    (dim,) = status.dims
-    listed = "; ".join(
-        f"{dim} {number}: {word}" for number, word in zip(status[dim].values, status.values, strict=True)
-    )
-    if not force:
+def _on_the_fit(result: xr.Dataset, force: bool) -> list[str]:
+    found = findings(result)
+    faults = [finding for finding in found if finding.severity is Severity.FAULT]
+    listed = "; ".join(f"{fault.dimension} {fault.level}: {fault.status}" for fault in faults)
+    if faults and not force:
         raise InputError(
             f"part of this κ fell short ({listed}). Fit it again, or add --force to export it as it is."
         )
-    return [f"Exported although part of it fell short ({listed})."]
+    notes = [f"Exported although part of it fell short ({listed})."] if faults else []
+    return notes + in_words(finding for finding in found if finding.severity > Severity.REMARK)
 
 
 def _on_clipping(result: xr.Dataset) -> list[str]:
@@ -154,4 +136,6 @@ def _on_clipping(result: xr.Dataset) -> list[str]:
         f"κ was negative over {share:.1%} of the water, and is zero there now. That is {min(added, 1):.1%} "
         "of the mean that is written."
     )
-    return [note + " This κ no longer fits the data: invert again with --lower-bound 0." * (added > _MUCH)]
+    if added > _MUCH:
+        note += " This κ no longer fits the data: invert again with --lower-bound 0."
+    return [note]

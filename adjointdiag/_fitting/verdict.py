@@ -10,7 +10,7 @@ from .._mesh.observations import Observations
 from .._optimise.solver import Solve
 from .._results.dataset import Piece
 from .._results.tensors import ALIKE
-from .._results.transport import unsound
+from .._results.transport import is_aimed_at, missed
 from .._support.errors import InputWarning
 from .smoothing import Minimum
 from .task import Task
@@ -21,7 +21,9 @@ def verdict(task: Task, minimum: Minimum, piece: Piece) -> Piece:
     solver, solve, messages = minimum.solver, minimum.solve, []
     status, headline = _outcome(task, minimum)
     for k in range(count := len(solver.problem.observations.levels)):
-        doubts = [*_on_the_transport(task, piece, k), *_on_the_tracers(task, piece, k)] * solve.converged
+        doubts = (
+            [*_on_the_transport(task, piece, k), *_on_the_tracers(task, piece, k)] if solve.converged else []
+        )
         for doubt in doubts:
             warnings.warn(f"in {task.label}, {doubt}", InputWarning, stacklevel=2)
         remarks = [
@@ -61,10 +63,9 @@ def _outcome(task: Task, minimum: Minimum) -> tuple[str, str]:
 
 
 def _on_the_transport(task: Task, piece: Piece, level: int) -> list[str]:
-    """With Ψ = 0 on the coast the fit does not aim at this integral, so there the share is only shown."""
     shares = piece["transport_share"].reshape(len(piece["kappa"]), -1)[level]
-    failing = unsound(shares)
-    if task.settings.boundary == "dirichlet" or not failing.any():
+    failing = missed(shares)
+    if not (failing.any() and is_aimed_at(task.settings.boundary)):
         return []
     whose = [f" for {name}" for name in task.flux.tracer_names(task.source)] or [""]
     parts = " and ".join(f"{shares[k]:.0%}{whose[k]}" for k in np.flatnonzero(failing))

@@ -13,8 +13,9 @@ from .._fitting.plan import plan
 from .._fitting.task import Task
 from .._fluxes import NothingToSolveError
 from .._fluxes.subgrid import Subgrid
-from .._results import dataset, opening, table
+from .._results import dataset, opening
 from .._results.dataset import Piece
+from .._results.findings import findings, flagged, in_words
 from .._results.tensors import COMPONENTS
 from .._support.errors import ConvergenceWarning, InputError, StackError
 from .._support.files import check_writable
@@ -82,8 +83,8 @@ class Inversion:
                 write_netcdf(result, self._output)
             if not failures:
                 self._checkpoint.discard()
-        if table.flagged(result).any():
-            warnings.warn(" ".join(table.notes(result)), ConvergenceWarning, stacklevel=3)
+        if flagged(result).any():
+            warnings.warn(" ".join(in_words(findings(result))), ConvergenceWarning, stacklevel=3)
         return result
 
     def _levels(self, checkpoint: Checkpoint) -> Iterator[tuple[int, xr.Dataset]]:

@@ -11,7 +11,8 @@ from scipy.special import stdtrit
 from .._support.terminal import printable
 from .._support.types import Array
 from .digits import estimate
-from .table import SCALE, columns, flagged
+from .findings import SCALE, flagged
+from .table import columns
 from .tracers import overall
 
 MEASURES = {

@@ -14,9 +14,14 @@ from .._mesh.observations import Observations
 from .._support.types import Array
 
 
-def unsound(shares: Array) -> Array:
-    """Which shares of ∫F·∇q̄ draw a warning."""
+def missed(shares: Array) -> Array:
+    """Which shares of ∫F·∇q̄ are too far from the whole."""
     return (shares < 0.8) | (shares > 1.25)
+
+
+def is_aimed_at(boundary: object) -> bool:
+    """With Ψ = 0 on the coast, the fit does not aim at that integral."""
+    return boundary == "no-flux"
 
 
 def check(observations: Observations, loads: Sequence[Array], *, every_row: bool = False) -> dict[str, Array]:

@@ -213,7 +213,7 @@ class Loop:
                     run, replace(start.settings, physics=replace(start.physics, **known))
                 )
         except InputError as error:
-            raise _Failed(str(error).partition(". ")[0].rstrip(".")) from error
+            raise _Failed(f"its output cannot be used ({str(error).rstrip('.')})") from error
 
 
 class _Failed(Exception):
