@@ -73,8 +73,9 @@ def header(path):
 @pytest.mark.parametrize("case", CASES)
 def test_the_file_is_that_of_a_result_held_in_memory(case, gyre_with_blocks, tmp_path, monkeypatch):
     data, options = CASES[case](gyre_with_blocks)
-    with monkeypatch.context() as patch:
-        patch.setattr(inversion, "write_netcdf", None)
+    write = inversion.write_netcdf
+    with monkeypatch.context() as patch:  # which fails unless the maps are streamed
+        patch.setattr(inversion, "write_netcdf", lambda rest, path, streamed: write(rest, path, streamed))
         written = ad.invert(data, output=tmp_path / "levels.nc", **options)
     monkeypatch.setattr(gathering, "IN_MEMORY", np.inf)
     whole = ad.invert(data, output=tmp_path / "whole.nc", **options)
@@ -87,14 +88,17 @@ def test_the_file_is_that_of_a_result_held_in_memory(case, gyre_with_blocks, tmp
 def test_a_failure_half_way_through_the_file_loses_nothing(tmp_path, monkeypatch):
     data, options = corner(time=0), QUICK | {"layers": [1, 2], "output": tmp_path / "out.nc"}
     (tmp_path / "out.nc").write_text("precious")
-    write = inversion.write_levels
+    write = inversion.write_netcdf
 
     def first_only(levels):
         yield next(levels)
         raise RuntimeError("NetCDF: HDF error")
 
+    def fail_half_way(result, output, streamed):
+        write(result, output, streamed._replace(levels=first_only(streamed.levels)))
+
     with monkeypatch.context() as patch, pytest.raises(ad.InputError, match="cannot write"):
-        patch.setattr(inversion, "write_levels", lambda a, b, levels, c: write(a, b, first_only(levels), c))
+        patch.setattr(inversion, "write_netcdf", fail_half_way)
         ad.invert(data, **options)
     assert (tmp_path / "out.nc").read_text() == "precious"
     monkeypatch.setattr(running, "perform", None)
@@ -104,13 +108,13 @@ def test_a_failure_half_way_through_the_file_loses_nothing(tmp_path, monkeypatch
 
 
 def test_checkpoints_that_are_removed_during_a_run_are_made_again(tmp_path, monkeypatch):
-    data, options, write = corner(time=0), QUICK | {"layers": [1, 2]}, inversion.write_levels
+    data, options, write = corner(time=0), QUICK | {"layers": [1, 2]}, inversion.write_netcdf
 
     def after_a_tidy_up(*arguments):
         shutil.rmtree(tmp_path / "out.nc.partial")
         write(*arguments)
 
-    monkeypatch.setattr(inversion, "write_levels", after_a_tidy_up)
+    monkeypatch.setattr(inversion, "write_netcdf", after_a_tidy_up)
     with ad.invert(data, output=tmp_path / "out.nc", **options) as result:
         xr.testing.assert_identical(result, ad.invert(data, **options))
 

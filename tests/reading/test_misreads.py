@@ -14,7 +14,8 @@ import xarray as xr
 import adjointdiag as ad
 from adjointdiag import InputError, InputWarning, ReadOptions
 from adjointdiag._cli import main
-from adjointdiag._reading import limits, open_source
+from adjointdiag._reading import open_source
+from adjointdiag._reading.storage.header import check_header
 from adjointdiag._support import units
 from tests.models.basin import Basin
 from tests.models.layouts import pop, roms
@@ -304,7 +305,7 @@ def test_a_zarr_store_and_a_dataset_with_too_many_levels_are_refused_too(tmp_pat
         open_source(data)
     data.chunk(layer=-1).to_zarr(tmp_path / "huge.zarr", compute=False, consolidated=False)
     with pytest.raises(InputError, match="50,000 layer"):
-        limits.check_header(tmp_path / "huge.zarr")
+        check_header(tmp_path / "huge.zarr")
 
 
 def test_a_limit_on_address_space_counts_as_the_memory_at_hand():
@@ -323,6 +324,6 @@ def test_an_archive_is_refused_whether_it_is_whole_or_damaged(name, tmp_path):
     whole = (tmp_path / name).read_bytes()
     for content in (whole, whole[:200], whole[:4]):
         (tmp_path / name).write_bytes(content)
-        for check in (open_source, limits.check_header):
+        for check in (open_source, check_header):
             with pytest.raises(InputError, match="archive"):
                 check(tmp_path / name)

@@ -59,7 +59,7 @@ def test_plain_si_never_loads_pint_or_dolfin(tmp_path):
     plain().to_netcdf(tmp_path / "means.nc")
     code = "import sys; from adjointdiag._reading import *; open_source(sys.argv[1]).layer(0); "
     code += "assert 'dolfin' not in sys.modules and not units._registry.cache_info().misses"
-    code = "from adjointdiag._reading import units; " + code
+    code = "from adjointdiag._support import units; " + code
     subprocess.run([sys.executable, "-c", code, tmp_path / "means.nc"], check=True)
 
 

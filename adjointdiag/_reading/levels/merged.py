@@ -1,25 +1,33 @@
-"""Merge time blocks exactly.
+"""One level over several records or time blocks, as if it were one mean."""
 
-Each record holds covariances about its own means. The covariance of a union is their weighted mean, plus
-the covariance of the records' means: F = Σ w_b [F_b + (ū_b − ū)(q̄_b − q̄)]. With the tracer taken about the
-mean of the whole record, which keeps its digits, every term is a plain weighted mean over the blocks.
-"""
-
-from collections.abc import Callable, Iterable
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
+from typing import TypeAlias
 
 import numpy as np
 
-from ..._grid.stencils import first_finite
 from ..._support.errors import InputError
 from ..._support.types import Array
 from ..fields.field import Field
 from ..fields.reader import Reader
-from ..vocabulary import FLOW, ROLES
+from ..vocabulary import EDDY_FLUX, FLOW, ROLES, STRESS
 from .faces import Faces, thickness_roles
+from .moments import (
+    Arrays,
+    Moments,
+    Products,
+    interfacial_stress,
+    merged,
+    no_products,
+    on_interface,
+    potential_energy,
+    tracer_flux,
+)
 from .view import LevelView, RecordView
 
 _FLUX, _FLOW = ("block_flux_x", "block_flux_y"), ("block_u", "block_v")
+_Sample: TypeAlias = tuple[Arrays, Arrays]
+"""The means of one record, and its covariances."""
 
 
 def level_view(reader: Reader, level: int, chosen: Array | None = None) -> LevelView:
@@ -85,8 +93,8 @@ class MergedView(LevelView):
         if self._chosen is None:
             return self._load_whole(name)
         if name == "q" and self._has_flux:
-            return self._transports[0]
-        return self._mean(f"raw {name}", lambda record: [self.record(record).raw(name)])[0]
+            return self._tracer_moments.means["q"]
+        return self._means(f"raw {name}", lambda view: [view.raw(name)])[0]
 
     @cached_property
     def _has_flux(self) -> bool:
@@ -104,11 +112,12 @@ class MergedView(LevelView):
         usual = ["q", *thickness_roles(self.reader), *self.reader.assigned.flux_roles, *FLOW]
         names = list(dict.fromkeys([name, *filter(self._is_recorded, usual if name in usual else ())]))
         views = map(self.record, range(self._blocks.weights.size))
-        means = _weighted(
-            zip(self._blocks.weights, ([view.raw(each) for each in names] for view in views), strict=True)
+        samples = (
+            Moments(weight, {each: view.raw(each) for each in names})
+            for weight, view in zip(self._blocks.weights, views, strict=True)
         )
-        self._values.update(zip(names, means, strict=True))
-        return means[0]
+        self._values.update(merged(samples).means)
+        return self._values[name]
 
     def _own(self, name: str, record: int) -> Field | None:
         """The field that holds one record of ``name``, if it changes with time."""
@@ -129,96 +138,78 @@ class MergedView(LevelView):
             view.forcing, view.flow_roles = _FLUX, _FLOW if self.reader.has("block_u") else (self._psi,)
         return view
 
-    def _mean(self, key: str, sample: Callable[[int], list[Array]]) -> list[Array]:
-        """The time means of the arrays that ``sample`` gives for each record. Each is read only once."""
-        weights, durations = self._blocks.weights, self._blocks.durations
+    def _moments(self, key: str, sample: Callable[[LevelView, int], _Sample], products: Products) -> Moments:
+        """Over the chosen blocks. Each record is read only once, whichever blocks are chosen later."""
 
-        def means(group: Array) -> list[Array]:
-            return _weighted((weights[record], sample(int(record))) for record in group)
+        def of_block(records: Array) -> Moments:
+            samples = (Moments(self._blocks.weights[k], *sample(self.record(k), k)) for k in records.tolist())
+            return merged(samples, products)
 
-        blocks = self.reader.remember(key, self._level, lambda: list(map(means, self._blocks.groups)))
-        chosen = range(len(blocks)) if self._chosen is None else self._chosen
-        return _weighted((durations[block], blocks[block]) for block in chosen)
+        blocks = self.reader.remember(key, self._level, lambda: list(map(of_block, self._blocks.groups)))
+        return merged(blocks if self._chosen is None else [blocks[k] for k in self._chosen], products)
 
-    def _carried_anomaly(self, view: LevelView) -> list[Array]:
-        anomaly = self.carried(view.masked("q") - self.whole.masked("q"))
-        return [u * q for u, q in zip(view.flow, anomaly, strict=True)]
+    def _means(self, key: str, read: Callable[[LevelView], list[Array]]) -> list[Array]:
+        def sample(view: LevelView, _: int) -> _Sample:
+            return {str(position): values for position, values in enumerate(read(view))}, {}
+
+        return list(self._moments(key, sample, no_products).means.values())
 
     @cached_property
-    def _transports(self) -> list[Array]:
-        """The tracer, the flow, and the total flux of the tracer's anomaly."""
+    def _tracer_moments(self) -> Moments:
+        def sample(view: LevelView, _: int) -> _Sample:
+            flow, flux = zip(FLOW, view.flow, strict=True), zip(EDDY_FLUX, view.eddy_flux, strict=True)
+            return {"q": view.raw("q"), **dict(flow)}, dict(flux)
 
-        def sample(record: int) -> list[Array]:
-            view = self.record(record)
-            return [view.raw("q"), *view.flow, *map(np.add, view.eddy_flux, self._carried_anomaly(view))]
-
-        return self._mean("transports", sample)
+        return self._moments("tracer", sample, partial(tracer_flux, carried=self.carried))
 
     def _flow(self) -> list[Array]:
-        return (
-            self._transports[1:3]
-            if self._has_flux
-            else self._mean("flow", lambda record: self.record(record).flow)
-        )
+        if self._has_flux:
+            return [self._tracer_moments.means[name] for name in FLOW]
+        return self._means("flow", lambda view: view.flow)
 
     def _eddy_flux(self) -> list[Array]:
-        return list(map(np.subtract, self._transports[3:], self._carried_anomaly(self)))
+        tracer = self.carried(self.whole.masked("q"))  # which has the land of the whole record
+        return [
+            np.where(np.isnan(values), np.nan, self._tracer_moments.covariances[name])
+            for name, values in zip(EDDY_FLUX, tracer, strict=True)
+        ]
 
     def bolus_terms(self) -> list[Array]:
-        return self._mean("bolus", lambda record: self.record(record).bolus_terms())
-
-    def _neighbour(self, step: int) -> "MergedView":
-        return MergedView(self.reader, self._level + step, self._chosen)
+        return self._means("bolus", lambda view: view.bolus_terms())
 
     def _jump(self, upper: LevelView, lower: LevelView) -> Array:
         return upper.masked(self._psi) - lower.masked(self._psi)
 
     def stress(self) -> list[Array]:
+        def sample(upper: LevelView, record: int) -> _Sample:
+            lower = self.record(record, 1)
+            own = dict(zip(STRESS, upper.stress(), strict=True))
+            return on_interface(self._jump(upper, lower), upper.flow, lower.flow), own
+
         coupling = self.reader.field("coupling").read(self._level)
-
-        def carried(upper: LevelView, lower: LevelView) -> list[Array]:
-            jump = coupling * self._jump(upper, lower)
-            return [(above + below) / 2 * jump for above, below in zip(upper.flow, lower.flow, strict=True)]
-
-        def sample(record: int) -> list[Array]:
-            upper, lower = self.record(record), self.record(record, 1)
-            return [own + between for own, between in zip(upper.stress(), carried(upper, lower), strict=True)]
-
-        between = carried(self, self._neighbour(1))
-        return [total - mean for total, mean in zip(self._mean("stress", sample), between, strict=True)]
+        moments = self._moments("stress", sample, partial(interfacial_stress, coupling=coupling))
+        return [moments.covariances[name] for name in STRESS]
 
     def energy(self) -> Array:
         reader = self.reader
         if reader.has_own("eddy_energy") and self._own("eddy_energy", 0) is None:
             return super().energy()
-        layered = all(map(reader.has, (self._psi, "coupling", "thickness"))) and self._own(self._psi, 0)
-        steps = [
-            step for step in (-1, 1) if layered and 0 <= self._level + step < reader.domain.vertical.count
-        ]
+        neighbours = {}
+        if all(map(reader.has, (self._psi, "coupling", "thickness"))) and self._own(self._psi, 0):
+            steps = {"before": -1, "after": 1}
+            count = reader.domain.vertical.count
+            neighbours = {side: step for side, step in steps.items() if 0 <= self._level + step < count}
 
-        def mean_energy(view: LevelView, neighbours: list[LevelView]) -> Array:
-            """That of a view's mean flow and mean interfaces."""
-            energy = self.kinetic([speed**2 for speed in view.speeds()])
-            for step, other in zip(steps, neighbours, strict=True):
+        def sample(view: LevelView, record: int) -> _Sample:
+            jumps = {side: self._jump(view, self.record(record, step)) for side, step in neighbours.items()}
+            return dict(zip(FLOW, view.speeds(), strict=True)) | jumps, {"energy": view.energy()}
+
+        def products(departures: Arrays) -> Arrays:
+            energy = self.kinetic([departures[name] ** 2 for name in FLOW])
+            for side, step in neighbours.items():
                 coupling = reader.field("coupling").read(self._level + min(step, 0))
                 thickness = reader.field("thickness").read(self._level)
-                energy += coupling * first_finite(self._jump(view, other) ** 2, 0.0) / (4 * thickness)
-            return energy
+                energy = energy + potential_energy(departures[side], coupling) / thickness
+            return {"energy": energy}
 
-        def sample(record: int) -> list[Array]:
-            view = self.record(record)
-            return [view.energy() + mean_energy(view, [self.record(record, step) for step in steps])]
-
-        return self._mean("energy", sample)[0] - mean_energy(self, list(map(self._neighbour, steps)))
-
-
-def _weighted(samples: Iterable[tuple[float, list[Array]]]) -> list[Array]:
-    """The weighted mean of each array, with one sample in memory at a time."""
-    total = 0.0
-    means: list[Array] = []
-    for weight, arrays in samples:
-        total += weight
-        means = means or [np.array(values) for values in arrays]
-        for mean, values in zip(means, arrays, strict=True):
-            mean += weight / total * (values - mean)
-    return means
+        return self._moments("energy", sample, products).covariances["energy"]
