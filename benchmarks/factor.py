@@ -46,7 +46,7 @@ def main() -> None:
     given = options(__doc__)
     source = open_source(gyre(given.cells))
     mesh = Triangulation.of_nodes(source.grid, np.ones(source.grid.shape, bool))
-    inside, slope = mesh.interior, mesh.gradient @ source.layer(1).mean.ravel()
+    inside, slope = mesh.interior, mesh.gradient @ source.level(1).nodes().mean.ravel()
     coupling = (mesh.gradient.T @ sp.diags_array(slope) @ sp.vstack([mesh.average] * 2)).tocsr()[inside]
     laplacian = mesh.stiffness[inside][:, inside]
     upper = 1e-5 * (mesh.stiffness + sp.diags_array(1e-3 * mesh.lumped_mass / mesh.area))

@@ -63,7 +63,7 @@ def _on_grid(
     stack: Stack, count: int, result: xr.Dataset, grid: Source, notes: list[str]
 ) -> tuple[Array, Array, Array | None]:
     matrix, beyond = weights(result["kappa"], grid)
-    sea = grid.cells(0, flux=False).wet
+    sea = grid.level(0).cells(flux=False).wet
     if beyond[sea].all():
         raise InputError(
             f"no wet cell of {grid.name} lies within the result's grid. Check that it is the right one."

@@ -21,7 +21,7 @@ def weights(kappa: xr.DataArray, grid: Source) -> tuple[sp.csr_array, Array]:
     ours, spherical = _points(kappa)
     if spherical != grid.spherical:
         raise InputError(f"of the result and {grid.name}, one is on a plane and the other on the sphere.")
-    theirs = places(grid.field("x", 0), grid.field("y", 0), spherical)
+    theirs = places(grid.level(0).field("x"), grid.level(0).field("y"), spherical)
     fine, coarse = _spacing(ours), _spacing(theirs)
     known = np.flatnonzero(np.isfinite(ours).all(axis=-1))
     ours, theirs = ours.reshape(-1, 3)[known], np.nan_to_num(theirs.reshape(-1, 3))

@@ -42,7 +42,7 @@ class Task:
     def observe(self, blocks: Sequence[int] | None = None) -> Observations:
         """The whole record, or those time blocks, on the mesh that κ is solved on."""
         source, signature = (
-            self.source if blocks is None else self.source.blocks(blocks),
+            self.source if blocks is None else self.source.select(blocks=blocks),
             self.model.signature,
         )
         return self.flux.observe(source, self.index, signature.closure_fields, signature.norm_fields)

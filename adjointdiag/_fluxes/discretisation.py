@@ -80,7 +80,7 @@ class Discretisation(ABC):
         """A mesh of a few points, on which to try a plugin."""
 
     def field(self, source: Source, name: str, index: int) -> Array:
-        return source.field(name, index)
+        return source.level(index).field(name)
 
     def shape(self, source: Source) -> tuple[int, int]:
         return source.shape
@@ -93,7 +93,7 @@ class Nodal(Discretisation):
     def mesh(self, source: Source, wet: Array, where: str) -> Mesh: ...
 
     def sample(self, source: Source, index: int, *, tracer: bool = True) -> Sample:
-        level = source.layer(index, tracer=tracer)
+        level = source.level(index).nodes(tracer=tracer)
         mesh = self.mesh(source, level.wet, f"level {index + 1} of {source.name}")
         known = mesh, level.wet.ravel(), level.mean.ravel()
         match level.forcing:
@@ -140,7 +140,7 @@ class Triangles(Nodal):
             return Sample(*known, psi, mesh.stiffness @ psi)
         outflow = forcing.values if forcing.thickness is None else forcing.values * forcing.thickness
         psi = mesh.poisson(np.where(mesh.interior, outflow.ravel(), 0.0))
-        level = source.cells(index, tracer=False)
+        level = source.level(index).cells(tracer=False)
         cells = Cells.of(
             source.cell_grid,
             level.wet & mesh.active.reshape(mesh.shape),
@@ -207,7 +207,7 @@ class Volumes(_OnCells):
         return source.cell_grid
 
     def read(self, source: Source, index: int, *, flux: bool = True, tracer: bool = True) -> CellLevel:
-        return self.gather(source, index, lambda part: part.cells(index, flux=flux, tracer=tracer))
+        return self.gather(source, index, lambda part: part.level(index).cells(flux=flux, tracer=tracer))
 
     def gather(self, source: Source, index: int, read: Callable[[Source], CellLevel]) -> CellLevel:
         """What ``read`` gives for that level, on this grid. It may be called on one strip after another."""

@@ -61,17 +61,18 @@ class StreamfunctionOnIsopycnals(EddyStreamfunction):
 
 def _thickness_as_tracer(source: Source, index: int) -> CellLevel:
     """The bolus transport is the eddy flux of thickness, so it is coarse-grained as a tracer's flux is."""
-    level = source.cells(index, flux=False, tracer=False)
+    level = source.level(index).cells(flux=False, tracer=False)
     flat = replace(
         level,
         mean=level.cell_thickness,
         cell_thickness=level.cell_thickness * 0 + 1,
         face_thickness=level.face_thickness * 0 + 1,
     )
-    if (bolus := source.bolus(index)) is None:
+    if not source.has_bolus:
         return flat
+    transport, bolus = source.level(index).layer_transports()
     carried = (level.cell_thickness + level.cell_thickness.ravel()[source.cell_grid.beyond()]) / 2
-    return replace(flat, eddy=bolus, flow=(source.volume_transport(index) - bolus) / carried)
+    return replace(flat, eddy=bolus, flow=(transport - bolus) / carried)
 
 
 def _reduced_gravity(source: Source, k: int) -> float:

@@ -26,7 +26,9 @@ def strips(source: Source, *, before: int = 0) -> Iterator[tuple[int, int, Sourc
         yield (
             start,
             stop,
-            source if stop - start == ny else source.strip(max(start - before, 0), min(stop + 1, ny)),
+            source
+            if stop - start == ny
+            else source.select(rows=range(max(start - before, 0), min(stop + 1, ny))),
         )
 
 
@@ -65,7 +67,7 @@ def nest(fine: Source, coarse: Source) -> Blocks:
 
 
 def _centres(source: Source) -> Array:
-    return places(source.field("x", 0), source.field("y", 0), source.spherical)
+    return places(source.level(0).field("x"), source.level(0).field("y"), source.spherical)
 
 
 def _elected(votes: Array) -> Array:

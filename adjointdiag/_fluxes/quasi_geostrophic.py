@@ -72,7 +72,7 @@ class QuasiGeostrophicStress(EddyFlux):
 
 def _shear(source: Source, k: int) -> Array:
     """The jump in the mean stream function across an interface."""
-    jump = source.stream_function(k) - source.stream_function(k + 1)
+    jump = source.level(k).stream_function() - source.level(k + 1).stream_function()
     if not np.isfinite(jump).any():
         raise InputError(
             f"{_below(source, k)} is all land. For GM, save the data without the layers below it."
@@ -93,9 +93,9 @@ def buoyancy_targets(
         )
     for i, depth in enumerate(source.thickness):
         where = f"layer {i + 1} of {source.name}"
-        mesh = grid.mesh(source, np.isfinite(source.stream_function(i)), where)
+        mesh = grid.mesh(source, np.isfinite(source.level(i).stream_function()), where)
         signs = {k: sign for k, sign in ((i - 1, 1.0), (i, -1.0)) if 0 <= k < len(coupling)}
-        given = None if loads else source.buoyancy_force_function(i)
+        given = None if loads else source.level(i).buoyancy_force_function()
         if given is None:
             psi = mesh.poisson(np.sum([sign * loads[k] for k, sign in signs.items()], axis=0)) / depth
         else:
@@ -111,8 +111,8 @@ def _stress_loads(grid: Nodal, source: Source) -> list[Array]:
     """For each interface; none at all if the input has no stresses."""
     loads = []
     for k in range(source.vertical.count - 1):
-        if (stress := source.stress(k)) is not None:
-            wet = np.isfinite(source.stream_function(k) + source.stream_function(k + 1))
+        if (stress := source.level(k).stress()) is not None:
+            wet = np.isfinite(source.level(k).stream_function() + source.level(k + 1).stream_function())
             mesh = grid.mesh(source, wet, _below(source, k))
             loads.append(mesh.flux_load(mesh.as_field(stress.x), mesh.as_field(stress.y)))
     return loads
@@ -127,5 +127,5 @@ def _interface_field(source: Source, name: str, k: int) -> Array:
     if name == "thickness":
         return np.full(source.shape, (above + below) / 2)
     if source.field_dimension(name) != "layer":
-        return source.field(name, k)
-    return (above * source.field(name, k) + below * source.field(name, k + 1)) / (above + below)
+        return source.level(k).field(name)
+    return (above * source.level(k).field(name) + below * source.level(k + 1).field(name)) / (above + below)

@@ -36,7 +36,7 @@ class Seawater:
                     f"--var {role}=NAME, or give the model's linear equation of state, as in {_LINEAR}."
                 )
             return cls(
-                {role: source.with_tracer(names[role]) for role in ("temperature", "salinity")},
+                {role: source.select(tracer=names[role]) for role in ("temperature", "salinity")},
                 None,
                 source.seawater_kinds,
             )
@@ -59,7 +59,7 @@ class Seawater:
                 f"with that equation of state, the density in {source.name} is constant. Correct it, as in "
                 f"{_LINEAR}."
             )
-        return cls({role: source.with_tracer(names[role]) for role in linear}, linear, {})
+        return cls({role: source.select(tracer=names[role]) for role in linear}, linear, {})
 
     def buoyancy(self, means: list[Array], depth: float) -> Array:
         """m s⁻², of that water if it were moved to ``depth``."""

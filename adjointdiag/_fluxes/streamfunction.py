@@ -85,7 +85,7 @@ class EddyStreamfunction(EddyFlux):
     ) -> Observations:
         where = f"the interface between levels {k + 1} and {k + 2} of {source.name}"
         if source.seawater:  # whichever tracer the input was opened for, this one says where the water is
-            source = source.with_tracer(next(iter(source.seawater.values())))
+            source = source.select(tracer=next(iter(source.seawater.values())))
         interface = self._interface(source, k)
         wet = interface.above.wet & interface.below.wet
         mesh, buoyancy, stratification = self._sloping_water(source, interface, wet, where)
@@ -147,8 +147,8 @@ class EddyStreamfunction(EddyFlux):
             return np.zeros((2, *self.grid.shape(source)))
 
         def read(strip: Source) -> CellLevel:
-            level = strip.cells(k, flux=False, tracer=False)
-            return replace(level, eddy=strip.stream_transport(k), flow=0 * level.face_thickness)
+            level = strip.level(k).cells(flux=False, tracer=False)
+            return replace(level, eddy=strip.level(k).stream_transport(), flow=0 * level.face_thickness)
 
         streamfunction = self.grid.gather(source, k, read).eddy
         assert streamfunction is not None

@@ -71,10 +71,10 @@ class Subgrid(Volumes):
 
     def field(self, source: Source, name: str, index: int) -> Array:
         if name in ("x", "y") and self.model is not None:
-            return self.model.field(name, index)
+            return self.model.level(index).field(name)
         sums = np.zeros((2, *self._grid.shape))
         for start, stop, strip in strips(source, before=1):  # a field may come from the faces on both sides
-            level, values = strip.cells(index, flux=False, tracer=False), strip.field(name, index)
+            level, values = strip.level(index).cells(flux=False, tracer=False), strip.level(index).field(name)
             volume = np.where(level.wet, strip.cell_grid.area * level.cell_thickness, 0.0)
             parts = np.where(level.wet, volume * values, 0.0), volume
             sums += [self._blocks.of_rows(start, stop).cells(part[min(start, 1) :]) for part in parts]
@@ -142,7 +142,7 @@ class Subgrid(Volumes):
         with np.errstate(divide="ignore", invalid="ignore"):
             cells, faces = volume / grid.area, opening / grid.width
         if self.model is not None:
-            own = self.model.cells(min(index, self.model.vertical.count - 1), flux=False)
+            own = self.model.level(min(index, self.model.vertical.count - 1)).cells(flux=False)
             wet = wet & own.wet
             # A grid with no levels has no thickness, and nor has a fine level that came without one.
             if (

@@ -53,7 +53,7 @@ class TracerFlux(EddyFlux):
         return source.vertical.coordinates(indices)
 
     def _sources(self, source: Source) -> list[Source]:
-        return [source, *map(source.with_tracer, self.tracers[1:])]
+        return [source, *(source.select(tracer=name) for name in self.tracers[1:])]
 
     def _observe(
         self, source: Source, index: int, closure_needs: Sequence[str], norm_needs: Sequence[str]

@@ -54,6 +54,6 @@ def capabilities(source: Source, unreadable: list[Obstacle]) -> list[Capability]
 
 def _for_tracer(source: Source, tracer: str) -> list[Obstacle]:
     try:
-        return TracerFlux.obstacles(source.with_tracer(tracer))
+        return TracerFlux.obstacles(source.select(tracer=tracer))
     except InputError as error:
         return [Obstacle.of(error)]

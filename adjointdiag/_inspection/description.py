@@ -158,9 +158,9 @@ def _variables(source: Source) -> Iterator[str]:
 def _wet(source: Source, index: int, complete: bool) -> Array:
     reader = source.reader
     if complete and source.on_c_grid:
-        return source.cells(index, tracer=False).wet
+        return source.level(index).cells(tracer=False).wet
     if complete:
-        return source.layer(index, tracer=False).wet
+        return source.level(index).nodes(tracer=False).wet
 
     def first(name: str) -> Field | None:
         return reader.field(name).at(0) if reader.field(name).varies else None

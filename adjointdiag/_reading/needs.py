@@ -9,7 +9,6 @@ from .._support.errors import InputError, SharedCauseError
 from .._support.notes import flag, listing
 from .fields.field import Field
 from .fields.reader import Reader
-from .fields.timeline import check_times
 from .levels.faces import check_faces
 from .vocabulary import FLOW, ROLES, STREAM, TOTAL_FLUX, TRANSPORT, VELOCITY
 
@@ -96,7 +95,12 @@ def _roles(reader: Reader, *roles: str) -> Iterator[Obstacle]:
 
 
 def _check_times(reader: Reader, field: Field) -> None:
-    check_times(reader, None if reader.has("block_duration") else reader.blocks, field)
+    """Fail unless a field has one time, or can be merged with the others."""
+    if reader.has("block_duration") or reader.blocks is None:
+        if field.varies:
+            raise InputError(field.too_many_times)
+    elif field.is_map and (field.varies or reader.role(field.name) in reader.assigned.flux_roles):
+        field.series.check_simultaneous(reader.blocks.series)
 
 
 def _stream(reader: Reader) -> Iterator[Obstacle]:

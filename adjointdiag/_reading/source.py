@@ -1,31 +1,30 @@
-"""The input as the inversion sees it: levels of SI arrays on the nodes of one grid."""
+"""Any input as one lazy data set, in SI and named by role, selected by tracer, rows, time and level."""
 
 from __future__ import annotations
 
-from dataclasses import replace
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
 from .. import _models
-from .._grid import CellGrid, CellLevel, Grid
-from .._grid.seams import ahead
+from .._grid import CellGrid, Grid
 from .._grid.stencils import AXES, X, Y
 from .._grid.vertical import VerticalAxis
 from .._models.setup import Setup
 from .._support.errors import InputError
 from .._support.types import Array
 from . import limits, needs
+from .fields.reader import Reader
 from .identify.user_coordinates import SAME_NODE, UserCoordinates
-from .level import Flux, NodeLevel
-from .levels.cells import read_cells
-from .levels.merged import last_record, level_view
-from .levels.nodes import read_nodes
-from .levels.review import review_fill
+from .levels.merged import check_blocks, last_record, level_view
 from .levels.view import LevelView
 from .limits import ANY_SIZE
 from .options import ReadOptions
-from .selection import Request, Selection
+from .readers import Readers, Request
+from .source_level import SourceLevel, flow_roles
 from .storage import files
 from .storage.files import Data
 from .vocabulary import FLOW, OF_TRACER, SCORED, STREAM, TRANSPORT, VELOCITY
@@ -44,9 +43,8 @@ def open_source(
         raise InputError(f"reading must be a ReadOptions, not a {type(reading).__name__}.")
     if reading is not None and SCORED in reading.variables:
         raise InputError(f"only score reads a κ. Leave out --var {SCORED}={reading.variables[SCORED]}.")
-    return Source(
-        Request(files.local_paths(data) or data, reading or ReadOptions(), coarsen, tracer, None, any_records)
-    )
+    request = Request(files.local_paths(data) or data, reading or ReadOptions(), coarsen, any_records)
+    return Source(Readers(request, [tracer]), tracer)
 
 
 def open_grid(data: Data, reading: ReadOptions | None = None) -> Source:
@@ -56,8 +54,109 @@ def open_grid(data: Data, reading: ReadOptions | None = None) -> Source:
     return open_source(data, replace(reading, variables={**reading.variables, **unused}), coarsen=ANY_SIZE)
 
 
-class Source(Selection):
-    """Levels and interfaces are counted from 0, in the order in which the input stores them."""
+@dataclass(frozen=True, eq=False)
+class Source:
+    """Nothing is read until a level is asked for. Levels count from 0, in the order of the files."""
+
+    _readers: Readers
+    _tracer: str | None
+    _blocks: Array | None = None
+    _last_only: bool = False
+
+    def select(
+        self,
+        *,
+        tracer: str | None = None,
+        rows: range | None = None,
+        blocks: Sequence[int] | Array | None = None,
+        last_mean: bool = False,
+    ) -> Source:
+        """A part of the data, which shares the files and can be sent to a worker.
+
+        Args:
+            tracer: "NAME", "NAME:X,Y" or "NAME:flux_x=X,flux_y=Y".
+            rows: Of nodes. If y is periodic, they may run past either end.
+            blocks: The time blocks whose union gives the means and the eddy terms.
+            last_mean: Take the last record alone.
+        """
+        part = self
+        if tracer is not None:
+            part = part._with_tracer(tracer)
+        if rows is not None:
+            part = part._with_rows(rows)
+        if blocks is not None:
+            part = part._with_blocks(np.asarray(blocks, dtype=int))
+        return replace(part, _last_only=part.reader.blocks is not None) if last_mean else part
+
+    def level(self, index: int) -> SourceLevel:
+        return SourceLevel(self.reader, index, self._view)
+
+    def only(self, index: int, names: Iterable[str] = ()) -> Source:
+        """One level, to send to a worker, with the fields ``names`` and the tracers selected so far."""
+        self._readers.of(self._tracer)
+        return replace(self, _readers=self._readers.only(index, list(names)))
+
+    def _with_tracer(self, tracer: str) -> Source:
+        if not isinstance(tracer, str):
+            raise InputError(f"a tracer is given by its name, as in 'THETA', and not as {tracer!r}.")
+        reader = self._readers.of(tracer)
+        if self._blocks is not None:
+            ours, theirs = self.reader.blocks, reader.blocks
+            if not (ours and theirs and len(ours.groups) == len(theirs.groups)):
+                raise InputError(
+                    f"{tracer} lacks the time blocks of the other tracers. Average them together."
+                )
+        return replace(self, _tracer=tracer)
+
+    def _with_rows(self, rows: range) -> Source:
+        count = self.shape[Y]
+        if not (0 < len(rows) <= count and (self.periodic[Y] or 0 <= rows.start < rows.stop <= count)):
+            raise InputError(
+                f"the rows {rows.start} to {rows.stop} are not among the {count} of {self.name}."
+            )
+        return replace(self, _readers=self._readers.strip(np.array(rows) % count))
+
+    def _with_blocks(self, chosen: Array) -> Source:
+        durations = self.block_durations
+        if durations is None:
+            raise InputError(
+                f"{self.name} has no time blocks. Make them with adjointdiag average --blocks N."
+            )
+        if not (chosen.size and 0 <= chosen.min() <= chosen.max() < durations.size):
+            raise InputError(f"cannot merge the blocks {chosen.tolist()} of {durations.size}.")
+        check_blocks(self.reader)
+        return replace(self, _blocks=chosen if self._blocks is None else self._blocks[chosen])
+
+    def __enter__(self) -> Source:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._readers.close()
+
+    @property
+    def reader(self) -> Reader:
+        return self._readers.of(self._tracer)
+
+    @property
+    def name(self) -> str:
+        return self.reader.name
+
+    @property
+    def paths(self) -> tuple[Path, ...]:
+        """The files that are read; none for a Dataset."""
+        return self._readers.paths
+
+    def fingerprint(self) -> str:
+        """Text that changes whenever the content of the input does."""
+        return self._readers.fingerprint(self._tracer)
+
+    @property
+    def block_durations(self) -> Array | None:
+        """Seconds, for each time block; None if there are none."""
+        if self.reader.blocks is None:
+            return None
+        durations = self.reader.blocks.durations
+        return durations if self._blocks is None else durations[self._blocks]
 
     @property
     def grid(self) -> Grid:
@@ -118,7 +217,7 @@ class Source(Selection):
 
     @property
     def seawater(self) -> dict[str, str]:
-        """The "temperature" and the "salinity", where there are such, as `with_tracer` takes them.
+        """The "temperature" and the "salinity", where there are such, as `select` takes them.
 
         Like any tracer they are read in SI, so a salinity of 35 psu or g/kg is 0.035. One whose units are
         1, or absent, keeps its numbers.
@@ -157,56 +256,11 @@ class Source(Selection):
             return None
         return self.reader.field("u" if self.has(name) and not self.reader.has_own(name) else name).vertical
 
-    def field(self, name: str, index: int) -> Array:
-        """A role or variable on the nodes, in SI; NaN where it is missing. Angles stay in degrees."""
-        domain = self.reader.domain
-        if name in AXES:
-            return np.array(domain.geometry.points(domain.axes)[AXES[name]])
-        view = self._view(index)
-        if "eddy_energy" in (name, self.reader.role(name)) and self.has(name):
-            if self.reader.has_own(name):
-                review_fill(view, "eddy_energy", view.wet)
-            return np.array(view.energy())
-        field = self.reader.field(name)
-        if "block" in field.dims:
-            raise InputError(f"{name} has a value for each time block, so it is not one field.")
-        if sum(field.on_faces) == 1 and field.vertical != "interface":  # keep faces in land out of the mean
-            return view.from_wet_faces(view.read(name), X if field.on_faces[X] else Y)
-        return np.array(view.on_nodes(name))
-
-    def layer(self, index: int, *, tracer: bool = True) -> NodeLevel:
-        """The mean tracer and the eddy flux of one level. Without ``tracer`` the mean is zero."""
-        self.require("flux", *["tracer"] * tracer)
-        return read_nodes(self._view(index), tracer)
-
-    def cells(self, index: int, *, flux: bool = True, tracer: bool = True) -> CellLevel:
-        """One level of a C-grid as finite volumes. Without ``tracer``, or if there is none, the mean is zero.
-
-        A union of time blocks has the land, the exposed cells and the thicknesses of the whole record.
-        """
-        tracer = tracer and (flux or "q" in self.reader.assigned)
-        self.require(*["flux"] * flux, *["tracer"] * tracer, "cells")
-        return read_cells(self._view(index), flux, tracer)
-
-    def water(self, index: int) -> tuple[Array, Array]:
-        """The tracer and the thickness of each cell, on any grid, with NaN on land."""
-        self.require("tracer")
-        view = self._view(index)
-        return view.masked("q"), np.where(view.wet, view.faces.cell_thickness, np.nan)
-
     @property
     def flow_name(self) -> str | None:
-        """The variable that :meth:`flow` reads along x; None if there is no flow on the faces."""
-        roles = self._flow_roles
+        """The variable that a level's ``flow`` reads along x; None if there is no flow on the faces."""
+        roles = flow_roles(self.reader)
         return self.reader.field(roles[0]).name if self.reader.lies_on_faces(roles) else None
-
-    @property
-    def _flow_roles(self) -> tuple[str, ...]:
-        return TRANSPORT if self.reader.lies_on_faces(TRANSPORT) else FLOW
-
-    def flow(self, index: int) -> Array:
-        """The mean transport of volume through each cell's two faces; NaN where one touches land."""
-        return ahead(*self._view(index).vector(self._flow_roles))
 
     @property
     def setup(self) -> Setup:
@@ -226,34 +280,12 @@ class Source(Selection):
     def has_stream_transport(self) -> bool:
         return all(map(self.has, STREAM))
 
-    def stream_transport(self, k: int) -> Array | None:
-        """The model's own κ times slope times width between levels k and k + 1, on each cell's two faces."""
-        if not self.has_stream_transport:
-            return None
-        self.require("stream")
-        above, below = self._view(k), self._view(k + 1)
-        parts = zip(above.stream(), (X, Y), strict=True)
-        return ahead(*(above.between_wet(below.between_wet(part, axis), axis) for part, axis in parts))
-
     @property
     def has_bolus(self) -> bool:
         names = self.reader.assigned.names
         return all(map(self.has, VELOCITY)) and names["velocity_x"] != names.get(
             "transport_x", names.get("u")
         )
-
-    def bolus(self, k: int) -> Array | None:
-        """The mean transport of a layer, less its mean velocity times its mean area, on the faces."""
-        if not self.has_bolus:
-            return None
-        self.require("bolus")
-        terms = self._view(k).bolus_terms()
-        transport, velocity, area = (ahead(*terms[first : first + 2]) for first in (0, 2, 4))
-        return transport - velocity * area
-
-    def volume_transport(self, k: int) -> Array:
-        """The mean transport of a layer that has a :meth:`bolus`."""
-        return ahead(*self._view(k).bolus_terms()[:2])
 
     def _view(self, index: int) -> LevelView:
         if not 0 <= index < self.vertical.count:
@@ -262,7 +294,7 @@ class Source(Selection):
             )
         if self._last_only:
             return last_record(self.reader, int(index))
-        return level_view(self.reader, int(index), self._chosen)
+        return level_view(self.reader, int(index), self._blocks)
 
     @property
     def thickness(self) -> Array:
@@ -271,32 +303,6 @@ class Source(Selection):
     @property
     def coupling(self) -> Array:
         return np.array(self.reader.profile("coupling"))
-
-    def stream_function(self, index: int) -> Array:
-        view = self._view(index)
-        review_fill(view, "psi", view.wet)
-        return view.masked("psi")
-
-    def stress(self, k: int) -> Flux | None:
-        """The eddy stress between layers k and k + 1, if the input has it."""
-        if not (self.has("stress_x") and self.has("stress_y")):
-            return None
-        above, below = self._view(k), self._view(k + 1)
-        across, up = above.stress()
-        wet = above.wet & below.wet & np.isfinite(across) & np.isfinite(up)
-        for role in ("stress_x", "stress_y"):
-            review_fill(above, role, wet)
-        return Flux(np.where(wet, across, np.nan), np.where(wet, up, np.nan))
-
-    def buoyancy_force_function(self, index: int) -> Array | None:
-        if not self.has("buoyancy_force_function"):
-            return None
-        several = self._chosen is not None or self.reader.field("buoyancy_force_function").varies
-        if several and not self.has("block_stress_x"):
-            raise InputError("time blocks need block_stress_x and block_stress_y to be of use to GM.")
-        view = self._view(index)
-        review_fill(view, "buoyancy_force_function", view.wet)
-        return view.masked("buoyancy_force_function")
 
     def frame(self, rows: Array | None = None, columns: Array | None = None) -> UserCoordinates:
         """The user's own coordinates, for a grid that keeps these rows and columns of nodes."""

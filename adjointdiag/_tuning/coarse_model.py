@@ -123,7 +123,7 @@ def _buoyancy_by(run: Run) -> dict[str, Array]:
 def _resolved_transport(run: Run, buoyancy_by: Mapping[str, Array], physics: Physics) -> Array:
     """Less whatever fills or drains a column, which a rigid lid cannot hold."""
     grid, source = run.grid, run.source
-    transport = grid.on_faces(np.array([source.flow(level) for level in downward(source)]))
+    transport = grid.on_faces(np.array([source.level(level).flow() for level in downward(source)]))
     if missing := np.count_nonzero(~np.isfinite(transport)):
         raise InputError(f"the last mean of {run.name} has no velocity on {missing} faces between wet cells.")
     if not source.has("cell_thickness"):
@@ -140,7 +140,7 @@ def _resolved_transport(run: Run, buoyancy_by: Mapping[str, Array], physics: Phy
     divergent, volume = transports.divergent_part(grid, transport), grid.face_area * grid.faces.distance
     share = rms(divergent / grid.face_area, volume) / rms(transport / grid.face_area, volume)
     doubt = f"{share:.0%} of the mean flow of {run.name} fills or drains its columns."
-    may_be_open = any(source.cells(level, flux=False).exposed.any() for level in downward(source))
+    may_be_open = any(source.level(level).cells(flux=False).exposed.any() for level in downward(source))
     if share > (_LEAK if may_be_open else _UNBALANCED[1]):
         raise InputError(
             f"{doubt} A grid with open edges cannot be linearised. If it wraps, add --periodic x; and check "

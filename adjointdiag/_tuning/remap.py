@@ -27,7 +27,7 @@ class _Cells:
 
     @classmethod
     def of(cls, source: Source) -> "_Cells":
-        centres = places(source.field("x", 0), source.field("y", 0), source.spherical)
+        centres = places(source.level(0).field("x"), source.level(0).field("y"), source.spherical)
         up, across = (np.gradient(centres, axis=axis) for axis in (0, 1))
         return cls(source.shape, centres.reshape(-1, 3), (across.reshape(-1, 3), up.reshape(-1, 3)))
 

@@ -61,10 +61,12 @@ class Run:
                 raise InputError(
                     f"{sources['salinity'].name} has no temperature. Name it with --var temperature=NAME."
                 )
-            source = sources["temperature"].last_mean()
+            source = sources["temperature"].select(last_mean=True)
             grid, tracers = _grid(source), {}
             for name, own in sources.items():
-                values = grid.in_cells(np.array([own.last_mean().water(k)[0] for k in downward(source)]))
+                values = grid.in_cells(
+                    np.array([own.select(last_mean=True).level(k).water()[0] for k in downward(source)])
+                )
                 if missing := np.count_nonzero(np.isnan(values)):
                     raise InputError(f"the last mean of {source.name} has no {name} in {missing} wet cells.")
                 if (zeros := np.count_nonzero(values == 0)) > 1 and values.any():
@@ -109,12 +111,12 @@ class Run:
     @cached_property
     def geometry(self) -> Geometry:
         arrange, thickness = self.source.frame().arrange, self.grid.level_thickness[:, None, None]
-        y, spacing = arrange(self.source.field("y", 0)), arrange(self.grid.spacing)
+        y, spacing = arrange(self.source.level(0).field("y")), arrange(self.grid.spacing)
         return Geometry(np.where(thickness > 0, thickness, 1.0), y, self.source.spherical, spacing)
 
     def field(self, name: str) -> Array:
         """Any of its variables, in the wet cells."""
-        return self.grid.in_cells(np.array([self.source.field(name, k) for k in downward(self.source)]))
+        return self.grid.in_cells(np.array([self.source.level(k).field(name) for k in downward(self.source)]))
 
     def from_files(self, values: Array | float) -> Array:
         """In the wet cells, from values that broadcast to (level from the top, y, x) as the files have it."""
@@ -169,11 +171,11 @@ def _grid(source: Source) -> OceanGrid:
     levels = downward(source)
     depth = source.vertical.depths[levels]
     if source.on_c_grid:
-        cells = [source.cells(k, flux=False) for k in levels]
+        cells = [source.level(k).cells(flux=False) for k in levels]
         thickness = np.nan_to_num([level.cell_thickness for level in cells])
         faces = np.nan_to_num([level.face_thickness for level in cells])
     else:  # which is enough for a bias
-        thickness = np.nan_to_num([source.water(k)[1] for k in levels])
+        thickness = np.nan_to_num([source.level(k).water()[1] for k in levels])
         faces = np.zeros((len(levels), 2, *source.shape))
     if not thickness.any():
         raise InputError(f"the last mean of {source.name} has no water, or no finite temperature in it.")

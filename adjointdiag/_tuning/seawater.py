@@ -75,7 +75,7 @@ def opened(
                 f"the levels of {source.name} are not at known, fixed depths. Give it a vertical coordinate "
                 "with the units m."
             )
-        yield {name: source.with_tracer(spec) for name, spec in source.seawater.items()}
+        yield {name: source.select(tracer=spec) for name, spec in source.seawater.items()}
 
 
 def downward(source: Source) -> list[int]:

@@ -42,7 +42,8 @@ class Target:
             means = []
             for block in range(len(durations)):
                 chosen = {
-                    name: own.blocks([block]) if len(durations) > 1 else own for name, own in sources.items()
+                    name: own.select(blocks=[block]) if len(durations) > 1 else own
+                    for name, own in sources.items()
                 }
                 fields = {name: _remapped(name, own, run, across) for name, own in chosen.items()}
                 means.append(converted(fields, kinds, wanted, run.grid.depth[run.grid.level]))
@@ -96,7 +97,7 @@ def _remapped(name: str, source: Source, run: Run, across: sp.csr_array) -> Arra
     for shares, level in zip(down.T, levels, strict=True):
         if not shares.any():
             continue
-        values, thickness = (each.ravel() for each in source.water(level))
+        values, thickness = (each.ravel() for each in source.level(level).water())
         known = np.isfinite(values) & (thickness > 0)
         if np.count_nonzero(values[known] == 0) > 1:
             source.assume(f"Where its {name} is exactly zero, it is taken to have none.")
@@ -118,5 +119,7 @@ def _remapped(name: str, source: Source, run: Run, across: sp.csr_array) -> Arra
 def _throughflow(source: Source) -> float:
     if not (source.periodic[1] and source.flow_name and source.has("cell_thickness")):
         return np.nan
-    eastward = [np.nansum(source.flow(level)[0], axis=0).mean() for level in range(source.vertical.count)]
+    eastward = [
+        np.nansum(source.level(level).flow()[0], axis=0).mean() for level in range(source.vertical.count)
+    ]
     return float(np.sum(eastward)) / 1e6

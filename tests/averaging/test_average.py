@@ -57,7 +57,7 @@ def test_the_means_of_simulated_snapshots_are_the_models_own(tmp_path):
             means[name], theirs[name], rtol=0, atol=1e-9 * abs(theirs[name]).max().item()
         )
     with open_source(model) as first, open_source(ours) as second:
-        fluxes = [source.blocks([0, 2]).layer(1).forcing.x for source in (first, second)]
+        fluxes = [source.select(blocks=[0, 2]).level(1).nodes().forcing.x for source in (first, second)]
     np.testing.assert_allclose(*fluxes, rtol=0, atol=1e-9 * abs(fluxes[0]).max())
 
 
@@ -126,10 +126,13 @@ def summary(source):
     """Everything that the inversion could ask of a source."""
     arrays = []
     for index in range(source.vertical.count):
-        level = source.layer(index)
-        arrays += [level.mean, *vars(level.forcing).values(), source.field("eddy_energy", index)]
+        level = source.level(index).nodes()
+        arrays += [level.mean, *vars(level.forcing).values(), source.level(index).field("eddy_energy")]
         if source.has("stress_x") and index:
-            arrays += [source.stream_function(index), *vars(source.stress(index - 1)).values()]
+            arrays += [
+                source.level(index).stream_function(),
+                *vars(source.level(index - 1).stress()).values(),
+            ]
     return arrays
 
 
@@ -159,13 +162,15 @@ def test_merged_blocks_are_the_average_of_just_their_snapshots(data):
     source = open_source(ad.average(data, blocks=4))
     chosen = data.isel(time=[0, 1, 2, 6, 7, 8, 9, 10, 11]).assign_coords(time=np.arange(9))
     for merged, expected in (
-        (source.blocks([0, 2, 3]), open_source(ad.average(chosen))),
-        (source.blocks(range(4)), source),
+        (source.select(blocks=[0, 2, 3]), open_source(ad.average(chosen))),
+        (source.select(blocks=range(4)), source),
     ):
         for ours, theirs in zip(summary(merged), summary(expected), strict=True):
             assert_close(ours, theirs)
-    alone = source.only(1).blocks([0, 3])
-    assert_close(alone.field("eddy_energy", 1), source.blocks([0, 3]).field("eddy_energy", 1))
+    alone = source.only(1).select(blocks=[0, 3])
+    assert_close(
+        alone.level(1).field("eddy_energy"), source.select(blocks=[0, 3]).level(1).field("eddy_energy")
+    )
 
 
 def test_blocks_are_read_once_however_often_they_are_merged(monkeypatch):
@@ -173,11 +178,11 @@ def test_blocks_are_read_once_however_often_they_are_merged(monkeypatch):
     field, reads = type(source.reader.field("q")), []
     read = field.read
     monkeypatch.setattr(field, "read", lambda self, level: reads.append(self.name) or read(self, level))
-    source.blocks([0, 1]).layer(1)
+    source.select(blocks=[0, 1]).level(1).nodes()
     assert reads.count("block_flux_x") == 4  # one for each block
     reads.clear()
     for left_out in range(4):
-        source.blocks([block for block in range(4) if block != left_out]).layer(1)
+        source.select(blocks=[block for block in range(4) if block != left_out]).level(1).nodes()
     assert not reads
 
 
@@ -185,15 +190,15 @@ def test_blocks_are_read_once_however_often_they_are_merged(monkeypatch):
 def test_blocks_need_only_their_own_flow(names):
     means = ad.average(snapshots(names=names), blocks=3)
     bare = means.drop_vars(["u", "v", "psi"], errors="ignore")
-    ours, theirs = (open_source(each).blocks([0, 2]) for each in (bare, means))
-    assert_close(ours.layer(1).forcing.x, theirs.layer(1).forcing.x)
-    assert_close(ours.field("eddy_energy", 1), theirs.field("eddy_energy", 1))
+    ours, theirs = (open_source(each).select(blocks=[0, 2]) for each in (bare, means))
+    assert_close(ours.level(1).nodes().forcing.x, theirs.level(1).nodes().forcing.x)
+    assert_close(ours.level(1).field("eddy_energy"), theirs.level(1).field("eddy_energy"))
 
 
 def test_blocks_that_cannot_be_merged_exactly_are_refused():
     means = ad.average(snapshots(), blocks=2)
     with pytest.raises(InputError, match="lack block_u, block_v"):
-        open_source(means.drop_vars(["block_u", "block_v"])).blocks([0])
+        open_source(means.drop_vars(["block_u", "block_v"])).select(blocks=[0])
     other = ad.ReadOptions(variables={"q": "other"})
     assert open_source(means.assign(other=2 * means.q), other).block_durations is None
 
@@ -210,7 +215,7 @@ def test_on_a_c_grid_the_average_is_that_of_the_models_own_products(step):
 
     source = open_source(ad.average(data))
     for k in range(2):
-        assert_close(source.layer(k).forcing.values, expected.outflow(k))
+        assert_close(source.level(k).nodes().forcing.values, expected.outflow(k))
     np.testing.assert_array_equal(source.grid.dy, expected.gap["y"][1:-1])
     np.testing.assert_array_equal(source.vertical.coordinates([0, 1])["Z"], [-5, -25])
 
@@ -223,7 +228,7 @@ def test_transports_through_layers_of_changing_thickness_are_averaged_as_transpo
     across = covariance(data.umo.values[..., 1:-1], (theta[..., 1:] + theta[..., :-1]) / 2)
     up = covariance(data.vmo.values[..., 1:-1, :], (theta[..., 1:, :] + theta[..., :-1, :]) / 2)
     net = (np.diff(across)[:, 1:-1] + np.diff(up, axis=1)[..., 1:-1]) / Ocean.density
-    outflow = open_source(ad.average(data)).layer(1).forcing.values
+    outflow = open_source(ad.average(data)).level(1).nodes().forcing.values
     assert_close(outflow[1:-1, 1:-1], net[1] / data.h.values.mean(axis=0)[1, 1:-1, 1:-1])
 
 
@@ -237,7 +242,8 @@ def test_nemos_files_for_each_grid_and_time_are_averaged_with_their_mesh(tmp_pat
     ]
     nemo = open_source(ad.average(saved(tmp_path, *parts, Ocean().nemo()[3])))
     assert_close(
-        nemo.layer(1).forcing.values, open_source(ad.average(ocean_snapshots())).layer(1).forcing.values
+        nemo.level(1).nodes().forcing.values,
+        open_source(ad.average(ocean_snapshots())).level(1).nodes().forcing.values,
     )
 
 
@@ -249,7 +255,7 @@ def test_a_periodic_seam_and_its_repeated_column_survive_averaging():
     across, up = covariance(u, (q + np.roll(q, 1, 3)) / 2), covariance(v, (q + np.roll(q, 1, 2)) / 2)
     net = 3e4 * (np.roll(across, -1, 2) - across) + 2e4 * (np.roll(up, -1, 1) - up)
     assert means.sizes["x"] == 13
-    assert_close(open_source(means).layer(0).forcing.values[1:-1], net[0, 1:-1])
+    assert_close(open_source(means).level(0).nodes().forcing.values[1:-1], net[0, 1:-1])
 
 
 def test_monthly_means_with_their_own_products_merge_to_the_whole():

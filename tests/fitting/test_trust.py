@@ -95,9 +95,9 @@ def test_error_bars_are_those_of_separate_inversions(gyre_with_blocks, closure):
     layers = None if isinstance(closure, ad.GM) else 2
     result, kappas = ad.invert(data, closure=closure, layers=layers, roughness=60), []
     for pair in ([0, 1], [0, 2], [1, 2]):
-        part, merged = open_source(data).blocks(pair), data.drop_dims("block")
+        part, merged = open_source(data).select(blocks=pair), data.drop_dims("block")
         views = [part._view(k) for k in range(3)]
-        means = {name: [part.field(name, k) for k in range(3)] for name in ("q", "psi")}
+        means = {name: [part.level(k).field(name) for k in range(3)] for name in ("q", "psi")}
         means["flux_x"], means["flux_y"] = zip(*(view.eddy_flux for view in views), strict=True)
         means["stress_x"], means["stress_y"] = zip(*(view.stress() for view in views[:2]), strict=True)
         for name, values in means.items():

@@ -54,7 +54,7 @@ def tripolar(cut, shift=0):
 def test_every_place_is_one_cell_and_every_face_joins_its_true_neighbours(cut, shift):
     data, z, wet = tripolar(cut, shift)
     source = open_source(data)
-    level, grid = source.cells(0), source.cell_grid
+    level, grid = source.level(0).cells(), source.cell_grid
     assert level.wet.sum() == np.unique(np.round(z[wet], 6) + 0j).size
     assert not level.exposed.any()
 
@@ -65,7 +65,9 @@ def test_every_place_is_one_cell_and_every_face_joins_its_true_neighbours(cut, s
     assert is_open[1].flat[grid.fold[0]].sum() >= NX // 4
     assert (grid.distance[is_open] < 6e5).all()
     faces = np.bincount(beyond[is_open], minlength=level.wet.size).reshape(grid.shape) + is_open.sum(axis=0)
-    middle = level.wet & (abs(source.field("y", 0) - 90) < 4)  # round the North Pole, far from any coast
+    middle = level.wet & (
+        abs(source.level(0).field("y") - 90) < 4
+    )  # round the North Pole, far from any coast
     assert middle.sum() > 4
     assert (faces[middle] == 4).all()
 
@@ -73,13 +75,15 @@ def test_every_place_is_one_cell_and_every_face_joins_its_true_neighbours(cut, s
 @pytest.mark.parametrize("cut", ["T pivot", "F pivot"])
 def test_the_fold_survives_a_strip_and_averaging(cut):
     data, *_ = tripolar(cut)
-    whole = open_source(data).cells(0)
-    np.testing.assert_array_equal(open_source(data).strip(4, ROWS).cells(0).eddy, whole.eddy[:, 4:])
+    whole = open_source(data).level(0).cells()
+    np.testing.assert_array_equal(
+        open_source(data).select(rows=range(4, ROWS)).level(0).cells().eddy, whole.eddy[:, 4:]
+    )
 
     moving = data[["q", "flux_x", "flux_y"]].assign(u=0 * data.flux_x, v=0 * data.flux_y)
     for name in "uv":
         moving[name].attrs = {"units": "m3 s-1", "staggering": "east-north"}
-    averaged = open_source(ad.average(data.assign(moving.expand_dims(time=[0, 1])))).cells(0)
+    averaged = open_source(ad.average(data.assign(moving.expand_dims(time=[0, 1])))).level(0).cells()
     np.testing.assert_allclose(averaged.eddy, whole.eddy, rtol=1e-12, equal_nan=True)
     assert not averaged.exposed.any()
 
@@ -88,6 +92,6 @@ def test_a_grid_that_merely_ends_near_the_pole_has_no_fold():
     data, *_ = tripolar("F pivot")
     source = open_source(data.isel(y=slice(-2)))
     assert source.cell_grid.fold is None
-    level = source.cells(0)
+    level = source.level(0).cells()
     assert level.wet[-1].any()
     np.testing.assert_array_equal(level.exposed[-1], level.wet[-1])

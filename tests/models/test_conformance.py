@@ -30,7 +30,7 @@ def on_disk(written, folder):
 
 def assert_is_the_basin(source, basin, floor_first=False):
     for k in range(NZ):
-        level = source.cells(NZ - 1 - k if floor_first else k)
+        level = source.level(NZ - 1 - k if floor_first else k).cells()
 
         def on_faces(values, k=k):
             return np.stack([after(basin.at_sea(values(axis), axis)[k], axis) for axis in (-1, -2)])
@@ -72,7 +72,7 @@ def test_means_in_a_file_for_each_time_are_blocks_of_the_same_basin(name, tmp_pa
     with open_source(*on_disk(written, tmp_path)) as source:
         np.testing.assert_array_equal(source.block_durations, [864000, 864000])
         assert_is_the_basin(source, written.basin, written.floor_first)
-        assert_is_the_basin(source.blocks([1]), written.basin, written.floor_first)
+        assert_is_the_basin(source.select(blocks=[1]), written.basin, written.floor_first)
 
 
 def test_the_planted_kappa_comes_back_in_every_wet_cell(model):
@@ -103,11 +103,11 @@ def test_a_grid_alone_has_the_cells_of_the_data(name, tmp_path):
     paths, _ = on_disk(written, tmp_path)
     with open_grid(paths[-1]) as grid, open_source(paths) as source:
         assert (grid.model_name, grid.vertical.count) == (name, 1 if name == "mom6" else NZ)
-        level = grid.cells(0, flux=False)
+        level = grid.level(0).cells(flux=False)
         np.testing.assert_array_equal(level.mean, np.where(written.basin.wet[0], 0, np.nan))
-        np.testing.assert_array_equal(np.isnan(level.face_thickness), np.isnan(source.cells(0).eddy))
+        np.testing.assert_array_equal(np.isnan(level.face_thickness), np.isnan(source.level(0).cells().eddy))
         np.testing.assert_array_equal(grid.cell_grid.area, source.cell_grid.area)
-        np.testing.assert_array_equal(grid.field("x", 0), written.basin.points()[0])
+        np.testing.assert_array_equal(grid.level(0).field("x"), written.basin.points()[0])
 
 
 @pytest.mark.parametrize(("transform", "transports"), [(1, False), (2, True)])

@@ -21,7 +21,7 @@ def files(patterns):
 
 
 def on_globe(source):
-    lon, lat = (np.radians(source.frame().arrange(source.field(name, 0))) for name in "xy")
+    lon, lat = (np.radians(source.frame().arrange(source.level(0).field(name))) for name in "xy")
     return 1000 * (1 + 0.4 * np.cos(lat) * np.cos(lon) + 0.3 * np.sin(lat))
 
 
@@ -54,7 +54,7 @@ def test_a_planted_kappa_comes_back(patterns, variables, layers, planted):
         )
         with open_source(files(patterns), reading) as source:
             truth = planted(source)
-            wet = [source.frame().arrange(source.cells(layer - 1).wet) for layer in layers]
+            wet = [source.frame().arrange(source.level(layer - 1).cells().wet) for layer in layers]
     errors = [
         np.median(abs(kappa / truth - 1)[sea]) for kappa, sea in zip(result.kappa.values, wet, strict=True)
     ]
@@ -94,7 +94,7 @@ def test_the_channels_eddy_transport_is_that_of_its_raw_bytes():
     area = 2e4 * 760 * np.fromfile(run / "hFacS.data", ">f4").reshape(8, 56, 96)[7, 1:].astype(float)
     expected = np.where(area > 0, area * (total[1:] - v[1:] * (theta[1:] + theta[:-1]) / 2), np.nan)
     with open_source(run, ad.ReadOptions(periodic="x"), tracer="THETA") as source:
-        level = source.cells(7)
+        level = source.level(7).cells()
         assert source.block_durations.size == 5
     assert not level.exposed.any()
     np.testing.assert_allclose(level.eddy[1, :-1], expected, rtol=1e-9, atol=1e-6)
@@ -104,13 +104,13 @@ def test_mitgcms_stream_function_is_its_kappa_times_the_slope():
     twin = SAMPLES / "channel" / "twin_linear"
     with open_source(twin, ad.ReadOptions(periodic="x")) as source:
         alpha, beta = map(source.constant, ("thermal_expansion", "haline_contraction"))
-        theta, salt = map(source.with_tracer, source.seawater.values())
+        theta, salt = (source.select(tracer=name) for name in source.seawater.values())
         above, below = (
-            alpha * theta.cells(k, flux=False).mean - beta * 1e3 * salt.cells(k, flux=False).mean
+            alpha * theta.level(k).cells(flux=False).mean - beta * 1e3 * salt.level(k).cells(flux=False).mean
             for k in (2, 3)
         )
         stream, upward = (
-            source.stream_transport(2)[1, :-1],
+            source.level(2).stream_transport()[1, :-1],
             (above - below) / np.diff(source.vertical.depths)[2],
         )
     slope = -np.diff(above + below, axis=0) / 6e4 / (upward[1:] + upward[:-1])

@@ -10,7 +10,7 @@ MAP = ("layer", "y", "x")
 
 def read(data, index=0, **options):
     with open_source(data, ReadOptions(**options)) as source:
-        return source.layer(index)
+        return source.level(index).nodes()
 
 
 def plain(ny=9, nx=12, layers=3, seed=0):

@@ -15,7 +15,7 @@ def assert_is_the_ocean(data, **options):
         np.testing.assert_array_equal(source.grid.dx, OCEAN.gap["x"][:, 1:-1])
         np.testing.assert_array_equal(source.grid.dy, OCEAN.gap["y"][1:-1])
         for k in range(2):
-            level = source.layer(k)
+            level = source.level(k).nodes()
             np.testing.assert_array_equal(level.wet, OCEAN.wet[k])
             np.testing.assert_allclose(level.forcing.values, OCEAN.outflow(k), rtol=1e-9)
 
@@ -102,7 +102,7 @@ def test_values_on_faces_that_touch_land_never_come_through():
     for name, fraction in (("UVELTH", "hFacW"), ("UVEL", "hFacW"), ("VVELTH", "hFacS"), ("THETA", "hFacC")):
         data[name] = data[name].where(data[fraction] > 0, 77.0)
     assert_is_the_ocean(data)
-    assert np.nanmax(open_source(data).field("UVEL", 1)) < 1
+    assert np.nanmax(open_source(data).level(1).field("UVEL")) < 1
 
 
 def test_eddy_fluxes_on_faces_need_no_tracer_to_find_their_nodes_and_land():
@@ -110,7 +110,7 @@ def test_eddy_fluxes_on_faces_need_no_tracer_to_find_their_nodes_and_land():
     for name, dims in (("x", ("zl", "yh", "xq")), ("y", ("zl", "yq", "xh"))):
         transport = np.where(OCEAN.open[name] > 0, OCEAN.eddy[name] * OCEAN.area(name), np.nan)
         static[f"flux_{name}"] = dims, transport, {"units": "degC m3 s-1"}
-    level = open_source(static.drop_vars("wet").assign(h=means.h.fillna(5))).layer(1, tracer=False)
+    level = open_source(static.drop_vars("wet").assign(h=means.h.fillna(5))).level(1).nodes(tracer=False)
     np.testing.assert_array_equal(level.wet, OCEAN.wet[1])
     np.testing.assert_allclose(level.forcing.values, OCEAN.outflow(1))
 
@@ -146,7 +146,7 @@ def test_a_curl_cancels_on_a_stretched_global_grid_with_no_metrics_given():
         ("degrees_east", "degrees_north"),
     )
     for faces in (slice(None), slice(1, None), slice(None, -1)):
-        outflow = open_source(data.isel(xg=faces)).layer(0, tracer=False).forcing.values
+        outflow = open_source(data.isel(xg=faces)).level(0).nodes(tracer=False).forcing.values
         assert abs(outflow[1:-1]).max() < 1e-12 * 111e3
 
 

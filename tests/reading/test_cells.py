@@ -22,7 +22,7 @@ def mom6(symmetric=True):
 
 
 def exposed(data, **options):
-    return open_source(data, ReadOptions(**options)).cells(0).exposed
+    return open_source(data, ReadOptions(**options)).level(0).cells().exposed
 
 
 def only(*places):
@@ -34,7 +34,7 @@ def only(*places):
 
 @pytest.mark.parametrize("flux", ["UVELTH", "UTHMASS", "ADVx_TH"])
 def test_every_form_of_a_flux_gives_one_transport(flux):
-    level = open_source(OCEAN.mitgcm(flux)).cells(1)
+    level = open_source(OCEAN.mitgcm(flux)).level(1).cells()
     for component, (name, ahead) in enumerate((("x", np.s_[1, :, 1:]), ("y", np.s_[1, 1:]))):
         area = np.where(OCEAN.open[name] > 0, OCEAN.area(name), np.nan)[ahead]
         np.testing.assert_allclose(level.eddy[component], OCEAN.eddy[name][ahead] * area, rtol=1e-9)
@@ -55,11 +55,11 @@ def test_a_rim_is_a_wall_only_if_the_file_or_its_model_shows_it_closed():
 def test_a_missing_flux_exposes_its_two_cells_and_a_closed_face_does_not():
     data = mom6()
     data.T_adx[0, 0, 5, 3] = np.nan
-    level = open_source(data).cells(0)
+    level = open_source(data).level(0).cells()
     np.testing.assert_array_equal(level.exposed, only((5, 2), (5, 3)))
     data["dyCu"] = data.dyCu.copy()
     data.dyCu[5, 3] = 0
-    level = open_source(data).cells(0)
+    level = open_source(data).level(0).cells()
     assert level.wet[5, 2:4].all() and np.isnan(level.eddy[0, 5, 2]) and not level.exposed.any()
 
 
@@ -68,7 +68,7 @@ def test_the_edge_of_a_region_is_open_on_any_grid(tmp_path):
     np.testing.assert_array_equal(exposed(mom6(), region=(12, 17, 0, 36)), expected)
 
     source = open_source(saved(tmp_path, *OCEAN.nemo()), ReadOptions(region=(19, 25, 28.5, 33)))
-    level = source.cells(0)
+    level = source.level(0).cells()
     outside = np.pad(~source.reader.domain.usable, 1, constant_values=True)
     beside = outside[:-2, 1:-1] | outside[2:, 1:-1] | outside[1:-1, :-2] | outside[1:-1, 2:]
     assert 0 < level.exposed.sum() < level.wet.sum()
@@ -88,7 +88,7 @@ def test_averaging_keeps_which_edges_are_walls_and_a_first_version_file_has_none
 def test_a_face_is_as_thick_as_the_lesser_cell_on_levels_and_the_mean_in_layers(units, rule):
     data = mom6().assign_coords(zl=("zl", [1025.0, 1027.0], {"units": units}))
     thickness = data.h.values[0, 1]
-    faces = open_source(data).cells(1, flux=False).face_thickness
+    faces = open_source(data).level(1).cells(flux=False).face_thickness
     np.testing.assert_allclose(faces[0, :, :-1], rule(thickness[:, :-1], thickness[:, 1:]), equal_nan=True)
 
 
@@ -110,9 +110,12 @@ def test_a_strip_is_those_rows_of_the_whole(start, stop, metrics):
     data = mom6() if metrics else mom6().drop_vars(["dxCu", "dyCu", "dxCv", "dyCv"])
     data = data.assign_coords({name: data[name].copy(data=data[name] ** 2 / 30) for name in ("yh", "yq")})
     source = open_source(data, ReadOptions(variables={"spacing_x": "none"}))
-    strip = pickle.loads(pickle.dumps(source.strip(start, stop)))
+    strip = pickle.loads(pickle.dumps(source.select(rows=range(start, stop))))
     for name in FIELDS:
-        ours, theirs = getattr(strip.cells(1), name), getattr(source.cells(1), name)[..., start:stop, :]
+        ours, theirs = (
+            getattr(strip.level(1).cells(), name),
+            getattr(source.level(1).cells(), name)[..., start:stop, :],
+        )
         if ours.ndim == 3:  # the faces on the cut lead nowhere
             theirs[1, -1] = np.nan
         np.testing.assert_array_equal(ours, theirs)
@@ -123,7 +126,7 @@ def test_a_strip_is_those_rows_of_the_whole(start, stop, metrics):
         rtol=0 if metrics else 1e-12,
         atol=0.4e10 * metrics,
     )
-    np.testing.assert_array_equal(strip.field("y", 0), source.field("y", 0)[start:stop])
+    np.testing.assert_array_equal(strip.level(0).field("y"), source.level(0).field("y")[start:stop])
 
 
 def test_the_memory_of_a_strip_does_not_follow_the_grid(tmp_path):
@@ -139,7 +142,7 @@ def test_the_memory_of_a_strip_does_not_follow_the_grid(tmp_path):
     tracemalloc.start()
     with open_source(tmp_path / "large.nc", ReadOptions(staggering="east-north"), coarsen=10) as source:
         assert (source.shape, source.periodic, source.frame().dims) == ((ny, nx), (False, False), ("y", "x"))
-        assert source.strip(100, 120).cells(0).wet.all()
+        assert source.select(rows=range(100, 120)).level(0).cells().wet.all()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 8 * ny * nx  # one array of the grid's size
@@ -157,4 +160,4 @@ def test_blocks_of_nodes_keep_the_users_direction_and_cross_the_date_line(step):
 def test_nodal_data_are_not_on_a_c_grid():
     assert not open_source(plain()).on_c_grid
     with pytest.raises(ad.InputError, match="--staggering"):
-        open_source(plain()).cells(0)
+        open_source(plain()).level(0).cells()

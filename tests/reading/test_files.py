@@ -82,8 +82,8 @@ def test_hdf5_without_dimensions_is_read_by_its_shapes(tmp_path, shape):
     data = plain(*shape)
     with open_source(bare_hdf5(tmp_path / "means.h5", data)) as source:
         source.require("stress")
-        np.testing.assert_array_equal(source.layer(1).forcing.x, data.flux_x[1])
-        np.testing.assert_array_equal(source.stress(0).y, data.stress_y[0])
+        np.testing.assert_array_equal(source.level(1).nodes().forcing.x, data.flux_x[1])
+        np.testing.assert_array_equal(source.level(0).stress().y, data.stress_y[0])
         np.testing.assert_array_equal(source.coupling, data.coupling)
 
 
@@ -174,11 +174,11 @@ def test_a_worker_is_sent_a_path_or_one_level(tmp_path, monkeypatch):
     assert len(from_memory) < data.nbytes / 8
     for message in (from_file, from_memory):
         with pickle.loads(message) as worker:
-            np.testing.assert_array_equal(worker.layer(7).mean, data.q[7])
-            np.testing.assert_array_equal(worker.field("eddy_energy", 7), data.eddy_energy[7])
-    np.testing.assert_array_equal(worker.field("extra", 7), 2 * data.psi[7])
+            np.testing.assert_array_equal(worker.level(7).nodes().mean, data.q[7])
+            np.testing.assert_array_equal(worker.level(7).field("eddy_energy"), data.eddy_energy[7])
+    np.testing.assert_array_equal(worker.level(7).field("extra"), 2 * data.psi[7])
     with pytest.raises(InputError, match="no layer 9"):
-        worker.layer(8)
+        worker.level(8).nodes()
 
 
 @pytest.mark.parametrize("form", ["memory", "netcdf", "zarr"])

@@ -29,7 +29,7 @@ def test_distances_on_the_sphere_shrink_with_latitude_and_the_poles_are_land():
     source = opened(on_sphere([350, 355, 0, 10], [0, 30, 60, 90]))
     np.testing.assert_allclose(source.grid.dx[2], 0.5 * DEGREE * np.array([5, 5, 10]), rtol=1e-6)
     np.testing.assert_allclose(source.grid.dy, 30 * DEGREE, rtol=1e-6)
-    assert source.layer(0).wet.all(axis=1).tolist() == [True, True, True, False]
+    assert source.level(0).nodes().wet.all(axis=1).tolist() == [True, True, True, False]
 
 
 @pytest.mark.parametrize(
@@ -66,7 +66,7 @@ def test_a_channel_wraps_only_when_told_and_its_repeated_columns_come_back(repea
     source = opened(data, periodic="x")
     assert (source.grid.shape, source.grid.periodic) == ((9, 12), (False, True))
     np.testing.assert_allclose(source.grid.dx, 2e4)
-    mean = source.layer(0).mean
+    mean = source.level(0).nodes().mean
     xr.testing.assert_equal(source.frame().wrap(mean), data.q[0].drop_vars("layer"))
     np.testing.assert_array_equal(source.frame().unwrap(data.q[0]), mean)
 
@@ -92,7 +92,7 @@ def test_a_region_may_cross_the_seam(edges, step):
     source = opened(data, region=(*edges, -20, 35))
     expected = data.q[0].sel(x=[300, 330, 0, 30, 60], y=[-15, 0, 15, 30])
     assert source.grid.periodic == (False, False)
-    np.testing.assert_array_equal(source.layer(0).mean, expected)
+    np.testing.assert_array_equal(source.level(0).nodes().mean, expected)
     np.testing.assert_allclose(source.grid.dx[1], 30 * DEGREE, rtol=1e-6)
     np.testing.assert_array_equal(source.frame().wrap(expected.values).x, [-60, -30, 0, 30, 60][::step])
 
@@ -108,7 +108,7 @@ def test_a_region_of_a_curvilinear_grid_keeps_just_the_nodes_inside():
     data = turned()
     source = opened(data, region=(0, 6e4, 3e4, 8e4), components="grid")
     inside = (data.x >= 0) & (data.x <= 6e4) & (data.y >= 3e4) & (data.y <= 8e4)
-    mean = source.layer(0).mean
+    mean = source.level(0).nodes().mean
     np.testing.assert_array_equal(mean[np.isfinite(mean)], data.q.values[0][inside])
 
 
@@ -184,7 +184,7 @@ def test_the_kilometres_of_a_cartesian_mom6_run_beat_their_copy_labelled_as_degr
 @pytest.mark.parametrize("data", [plain().isel(y=slice(None, None, -1)), turned()], ids=["flat", "turned"])
 def test_a_coarsened_result_is_found_again_after_a_trip_through_a_file(tmp_path, data):
     source, rows, columns = opened(data), np.array([0, 3, 6, 8]), np.array([0, 3, 6, 9, 11])
-    values = np.stack([source.field("q", k)[np.ix_(rows, columns)] for k in range(3)])
+    values = np.stack([source.level(k).field("q")[np.ix_(rows, columns)] for k in range(3)])
     source.frame(rows, columns).wrap(values, ["layer"]).to_dataset(name="kappa").to_netcdf(tmp_path / "r.nc")
     kappa = xr.load_dataset(tmp_path / "r.nc").kappa.T
 
@@ -209,5 +209,5 @@ def test_a_region_of_a_curvilinear_globe_may_cross_the_seam():
     lon, lat = np.meshgrid(np.arange(0, 360, 30), LATITUDES)
     data = curvilinear(lon + 0.0, lat + np.sin(np.radians(lon)), ("degrees_east", "degrees_north"))
     source = opened(data, region=(290, 70, -20, 35), components="grid")
-    np.testing.assert_array_equal(source.layer(0).mean, data.q[0, 3:7, [10, 11, 0, 1, 2]])
+    np.testing.assert_array_equal(source.level(0).nodes().mean, data.q[0, 3:7, [10, 11, 0, 1, 2]])
     np.testing.assert_allclose(source.grid.dx[1], 30 * DEGREE, rtol=0.02)

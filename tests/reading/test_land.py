@@ -23,13 +23,13 @@ def with_land(fill):
 def test_an_undeclared_fill_value_is_land(fill, precision):
     source = open_source(with_land(fill).astype(precision))
     for index, wet in enumerate(WET):
-        level = source.layer(index)
+        level = source.level(index).nodes()
         for values in (
             level.wet,
-            *map(np.isfinite, (level.mean, level.forcing.x, source.stream_function(index))),
+            *map(np.isfinite, (level.mean, level.forcing.x, source.level(index).stream_function())),
         ):
             np.testing.assert_array_equal(values, wet)
-    np.testing.assert_array_equal(np.isfinite(source.stress(0).x), WET[1])
+    np.testing.assert_array_equal(np.isfinite(source.level(0).stress().x), WET[1])
 
 
 def test_a_value_that_merely_equals_a_customary_fill_is_kept():
@@ -82,7 +82,12 @@ def test_a_hole_in_the_flux_becomes_land_with_a_warning():
 def test_an_unusual_fill_value_draws_a_warning_unless_it_is_masked(name):
     def read_all(data):
         source = open_source(data)
-        return source.layer(0), source.stream_function(0), source.stress(0), source.field("eddy_energy", 0)
+        return (
+            source.level(0).nodes(),
+            source.level(0).stream_function(),
+            source.level(0).stress(),
+            source.level(0).field("eddy_energy"),
+        )
 
     data = plain()
     data[name].values[0, ~WET[0]] = -88888

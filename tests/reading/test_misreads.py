@@ -61,7 +61,7 @@ def test_coordinates_over_land_never_reach_the_water(fill):
         nodal = read(data, components="east-north").forcing.x
         with pytest.warns(InputWarning, match="will not cancel"):
             source = open_source(data, ReadOptions(staggering="east-north"))
-        level, grid = source.cells(0), source.cell_grid
+        level, grid = source.level(0).cells(), source.cell_grid
         return nodal, level.eddy, level.exposed, np.where(level.wet, grid.area, np.nan)
 
     spoilt = turned()
@@ -125,7 +125,7 @@ def test_distances_on_a_map_projection_are_those_on_the_sphere():
     source = open_source(data)
     assert scale.max() < 0.95
     np.testing.assert_allclose(source.grid.dx, 2e4 * (scale[:, 1:] + scale[:, :-1]) / 2, rtol=1e-5)
-    np.testing.assert_array_equal(source.layer(0).forcing.x, data.flux_x[0])
+    np.testing.assert_array_equal(source.level(0).nodes().forcing.x, data.flux_x[0])
     np.testing.assert_allclose(open_source(data, ReadOptions(variables={"x": "x"})).grid.dx, 2e4)
 
 
@@ -137,7 +137,7 @@ def test_on_a_grid_whose_j_runs_southward_the_sign_of_a_flux_is_never_guessed():
     def downgradient(data, **options):
         with pytest.warns(InputWarning, match="will not cancel"):
             source = open_source(data, ReadOptions(**options))
-        level = source.cells(0)
+        level = source.level(0).cells()
         return -level.eddy[1, :-1] / source.cell_grid.width[1, :-1] / np.diff(level.mean, axis=0)
 
     with pytest.raises(InputError, match="--components grid"):
@@ -150,7 +150,9 @@ def test_on_a_grid_whose_j_runs_southward_the_sign_of_a_flux_is_never_guessed():
             data.expand_dims(time=2), reading=ReadOptions(staggering="east-north", components="grid")
         )
     np.testing.assert_allclose(
-        open_source(means).cells(0).eddy[1, :-1] / -np.diff(data.q[0, ::-1], axis=0), 111195, rtol=0.02
+        open_source(means).level(0).cells().eddy[1, :-1] / -np.diff(data.q[0, ::-1], axis=0),
+        111195,
+        rtol=0.02,
     )
 
 
@@ -185,9 +187,9 @@ def test_mncs_chosen_levels_get_their_own_thickness(tmp_path):
 
 def test_h_is_a_thickness_unless_it_is_the_sea_floor():
     data = xr.merge(OCEAN.mom6()).drop_vars(["umo", "vmo", "T_adx", "T_ady"])
-    np.testing.assert_array_equal(open_source(data).cells(1, flux=False).cell_thickness, data.h[0, 1])
+    np.testing.assert_array_equal(open_source(data).level(1).cells(flux=False).cell_thickness, data.h[0, 1])
     for floor in (data.h[0].sum("zl", keep_attrs=True), data.h.assign_attrs(long_name="bathymetry")):
-        assert np.nanmax(open_source(data.assign(h=floor)).cells(1, flux=False).cell_thickness) == 1
+        assert np.nanmax(open_source(data.assign(h=floor)).level(1).cells(flux=False).cell_thickness) == 1
 
 
 def test_mom6s_totals_with_a_flow_or_a_tracer_that_is_not_theirs_draw_a_warning():
@@ -228,7 +230,7 @@ def test_roms_outermost_cells_are_land_behind_a_wall_and_an_open_edge_otherwise(
     data["mask_rho"][:, 0] = data["mask_rho"][0] = 1
     data["temp"] = data.temp.where(data.temp != 0, 12)
     data["v"][..., 0, 1:5] = 0.1
-    level = open_source(data).cells(1)
+    level = open_source(data).level(1).cells()
     assert not level.wet[:, 0].any() and level.wet[0, 1:-1].all()
     np.testing.assert_array_equal(level.exposed, level.wet & (np.indices(level.wet.shape)[0] == 0))
 
@@ -256,7 +258,7 @@ def test_pops_corner_velocities_never_pass_for_a_c_grids(attributes, tmp_path):
     assert re.search(r"UVEL .* corners", ad.inspect(data))
     with pytest.raises(InputError, match="B-grid"):
         ad.average(data, reading=ReadOptions(staggering="east-north"))
-    assert open_source(data.isel(time=0)).cells(1, flux=False).wet.sum() == Basin().wet[1].sum()
+    assert open_source(data.isel(time=0)).level(1).cells(flux=False).wet.sum() == Basin().wet[1].sum()
 
 
 @pytest.mark.parametrize(

@@ -18,7 +18,7 @@ def test_everything_that_is_missing_is_named_at_once():
     with pytest.raises(InputError, match=r"(?s)no coupling.*no stress_x"):
         source.require("stress")
     with pytest.raises(InputError, match=r"no 'depth'\. It has flux_x"):
-        source.field("depth", 0)
+        source.level(0).field("depth")
 
 
 def test_all_bad_options_are_reported_together():
@@ -42,9 +42,9 @@ def test_a_divergence_or_a_force_function_can_stand_for_the_flux(name, units, ki
 
 def test_a_force_function_needs_no_tracer():
     source = open_source(plain()[["flux_x", "flux_y"]])
-    assert not source.layer(0, tracer=False).mean.any()
+    assert not source.level(0).nodes(tracer=False).mean.any()
     with pytest.raises(InputError, match="no q"):
-        source.layer(0)
+        source.level(0).nodes()
 
 
 def test_the_line_offered_for_two_tracers_works_and_brings_the_matching_flux(tmp_path, capsys):
@@ -97,16 +97,18 @@ def test_any_variable_is_a_field_in_si_on_the_nodes():
     data["Depth"] = ("y", np.arange(9.0), {"units": "km"})
     data["spectrum"] = data.q * 1j
     source = open_source(data)
-    np.testing.assert_array_equal(source.field("depth", 2), np.tile(1e3 * np.arange(9.0)[::-1, None], 12))
-    np.testing.assert_array_equal(source.field("thickness", 1), np.full((9, 12), 500))
-    np.testing.assert_array_equal(source.field("y", 0)[:, 3], 3e4 * np.arange(9))
+    np.testing.assert_array_equal(
+        source.level(2).field("depth"), np.tile(1e3 * np.arange(9.0)[::-1, None], 12)
+    )
+    np.testing.assert_array_equal(source.level(1).field("thickness"), np.full((9, 12), 500))
+    np.testing.assert_array_equal(source.level(0).field("y")[:, 3], 3e4 * np.arange(9))
     assert [source.field_dimension(name) for name in ("q", "coupling", "Depth")] == [
         "layer",
         "interface",
         None,
     ]
     with pytest.raises(InputError, match="complex"):
-        source.field("spectrum", 0)
+        source.level(0).field("spectrum")
 
 
 def test_stresses_stored_from_the_floor_up_keep_their_meaning():
@@ -114,7 +116,9 @@ def test_stresses_stored_from_the_floor_up_keep_their_meaning():
     top_first, bottom_first = open_source(data), open_source(data.isel(layer=[2, 1, 0], interface=[1, 0]))
 
     def downgradient(source, k):
-        return source.stress(k).x / (source.stream_function(k) - source.stream_function(k + 1))
+        return source.level(k).stress().x / (
+            source.level(k).stream_function() - source.level(k + 1).stream_function()
+        )
 
     np.testing.assert_allclose(downgradient(bottom_first, 1), downgradient(top_first, 0))
     assert bottom_first.vertical.coordinates([0])["input_layer"].values == [-2000]

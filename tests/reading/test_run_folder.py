@@ -34,7 +34,7 @@ def test_a_curvilinear_grid_is_told_from_its_coordinates(tmp_path):
     write_mds(run(tmp_path), "XC", lon + 0.05 * lat)
     source = open_source(tmp_path)
     assert source.spherical
-    np.testing.assert_array_equal(source.field("x", 0), lon + 0.05 * lat)
+    np.testing.assert_array_equal(source.level(0).field("x"), lon + 0.05 * lat)
     assert_is_the_basin(source, BASIN)
 
 
@@ -53,7 +53,7 @@ def test_means_are_blocks_and_snapshots_are_passed_over_unless_they_are_all_ther
     for path in tmp_path.glob("state.*"):
         path.unlink()
     with pytest.raises(InputError, match="adjointdiag average"):
-        open_source(tmp_path).cells(0, flux=False)
+        open_source(tmp_path).level(0).cells(flux=False)
     averaged = ad.average(tmp_path, output=tmp_path / "means.nc")
     np.testing.assert_allclose(averaged.q, BASIN.at_sea(2 * BASIN.tracer))
 
@@ -73,7 +73,7 @@ def test_a_set_of_chosen_levels_gets_the_thickness_of_those_levels(tmp_path):
     )
     np.testing.assert_array_equal(source.vertical.depths, DEPTHS[1:])
     np.testing.assert_allclose(
-        source.cells(0).eddy[0], after(BASIN.at_sea(BASIN.eddy(-1), -1), -1)[1], rtol=1e-7
+        source.level(0).cells().eddy[0], after(BASIN.at_sea(BASIN.eddy(-1), -1), -1)[1], rtol=1e-7
     )
 
 
@@ -91,17 +91,17 @@ def test_the_edges_are_what_the_runs_packages_make_them(tmp_path):
     assert open_source(run(tmp_path, basin=channel())).periodic == (False, True)
 
     source = open_source(run(tmp_path, basin=channel()), ad.ReadOptions(periodic="none"))
-    exposed = source.cells(0, flux=False).exposed
+    exposed = source.level(0).cells(flux=False).exposed
     assert source.periodic == (False, False)
     assert exposed[1:, [0, -1]].all() and not exposed[:, 1:-1].any()
 
     source = open_source(run(tmp_path, basin=channel(), data_pkg="useDiagnostics=.TRUE."))
     assert source.periodic == (False, True)
-    assert not source.cells(0, flux=False).exposed.any()
-    assert not source.strip(9, 14).cells(0, flux=False).exposed.any()
+    assert not source.level(0).cells(flux=False).exposed.any()
+    assert not source.select(rows=range(9, 14)).level(0).cells(flux=False).exposed.any()
 
     source = open_source(run(tmp_path, basin=channel(), data_pkg="useOBCS=.TRUE."))
-    assert source.cells(0, flux=False).exposed[-1].all()
+    assert source.level(0).cells(flux=False).exposed[-1].all()
 
 
 def test_the_equation_of_state_comes_from_the_namelist_unless_the_user_gives_it(tmp_path):
@@ -124,9 +124,9 @@ def test_the_equation_of_state_comes_from_the_namelist_unless_the_user_gives_it(
 def test_the_stream_function_lies_on_top_of_each_level(tmp_path):
     psi = np.random.default_rng(0).random((2, *BASIN.tracer.shape))
     source = open_source(run(tmp_path, {"THETA": BASIN.tracer, "GM_PsiX": psi[0], "GM_PsiY": psi[1]}))
-    assert source.on_c_grid and source.has_stream_transport and source.cells(1, flux=False).eddy is None
+    assert source.on_c_grid and source.has_stream_transport and source.level(1).cells(flux=False).eddy is None
     expected = np.where(before(BASIN.open[-2], -2), psi[1] * before(BASIN.width[-2], -2), np.nan)[1, 1:]
-    np.testing.assert_allclose(source.stream_transport(0)[1, :-1], expected)
+    np.testing.assert_allclose(source.level(0).stream_transport()[1, :-1], expected)
 
 
 def test_an_advective_flux_that_includes_gms_flow_draws_a_warning(tmp_path):

@@ -34,9 +34,13 @@ def merged_by_hand(data, grid, weights):
 
 def assert_same(ours, theirs):
     for name in ("mean", "eddy", "flow"):
-        np.testing.assert_allclose(getattr(ours.cells(1), name), getattr(theirs.cells(1), name), rtol=1e-9)
-    np.testing.assert_allclose(ours.layer(1).forcing.values, theirs.layer(1).forcing.values, rtol=1e-9)
-    np.testing.assert_allclose(ours.field("UVEL", 1), theirs.field("UVEL", 1), rtol=1e-9)
+        np.testing.assert_allclose(
+            getattr(ours.level(1).cells(), name), getattr(theirs.level(1).cells(), name), rtol=1e-9
+        )
+    np.testing.assert_allclose(
+        ours.level(1).nodes().forcing.values, theirs.level(1).nodes().forcing.values, rtol=1e-9
+    )
+    np.testing.assert_allclose(ours.level(1).field("UVEL"), theirs.level(1).field("UVEL"), rtol=1e-9)
 
 
 @pytest.mark.parametrize("form", ["memory", "one file", "a file each"])
@@ -47,7 +51,9 @@ def test_means_and_their_unions_are_the_weighted_means_of_the_totals(form, tmp_p
     with open_source(xr.merge([data, grid]) if form == "memory" else saved(tmp_path, *parts, grid)) as source:
         np.testing.assert_array_equal(source.block_durations, 86400 * lengths)
         assert_same(source, merged_by_hand(data, grid, lengths))
-        with pickle.loads(pickle.dumps(source.only(1, ["UVEL"]).blocks([0, 1, 3]).blocks([1, 2]))) as worker:
+        with pickle.loads(
+            pickle.dumps(source.only(1, ["UVEL"]).select(blocks=[0, 1, 3]).select(blocks=[1, 2]))
+        ) as worker:
             assert_same(worker, merged_by_hand(data, grid, lengths * [0, 1, 0, 1]))
 
 
@@ -67,11 +73,13 @@ def test_eddy_fluxes_stresses_and_energies_merge_as_average_merges_them():
     data = xr.concat([plain(seed=seed) for seed in range(3)], "time", data_vars="different", compat="equals")
     data = data.assign_coords(time=("time", [0.0, 1, 2], DAYS))
     ours, theirs = open_source(data), open_source(ad.average(data))
-    np.testing.assert_allclose(ours.layer(1).forcing.y, theirs.layer(1).forcing.y, rtol=1e-9)
-    np.testing.assert_allclose(ours.stress(1).x, theirs.stress(1).x, rtol=1e-9)
-    np.testing.assert_allclose(ours.field("eddy_energy", 1), theirs.field("eddy_energy", 1), rtol=1e-9)
+    np.testing.assert_allclose(ours.level(1).nodes().forcing.y, theirs.level(1).nodes().forcing.y, rtol=1e-9)
+    np.testing.assert_allclose(ours.level(1).stress().x, theirs.level(1).stress().x, rtol=1e-9)
+    np.testing.assert_allclose(
+        ours.level(1).field("eddy_energy"), theirs.level(1).field("eddy_energy"), rtol=1e-9
+    )
     with pytest.raises(InputError, match="no u "):
-        open_source(data.drop_vars("psi")).layer(0)
+        open_source(data.drop_vars("psi")).level(0).nodes()
 
 
 def test_mean_squares_give_the_kinetic_energy_of_the_whole_record():
@@ -79,9 +87,9 @@ def test_mean_squares_give_the_kinetic_energy_of_the_whole_record():
     for name in "UV":
         data[f"{name}VELSQ"] = (data[f"{name}VEL"] ** 2).assign_attrs(units="m^2/s^2")
     snapshots = xr.merge([data[["THETA", "UVEL", "VVEL"]], grid])
-    expected = open_source(ad.average(snapshots)).field("eddy_energy", 1)
+    expected = open_source(ad.average(snapshots)).level(1).field("eddy_energy")
     np.testing.assert_allclose(
-        open_source(xr.merge([data, grid])).field("eddy_energy", 1), expected, rtol=1e-9
+        open_source(xr.merge([data, grid])).level(1).field("eddy_energy"), expected, rtol=1e-9
     )
 
 
@@ -95,7 +103,7 @@ def test_snapshots_overlaps_and_different_periods_are_refused(tmp_path):
         ([data.drop_vars("UVEL"), data[["UVEL"]].isel(time=[0])], "not at the same times"),
     ):
         with pytest.raises(InputError, match=cause), open_source(saved(tmp_path, *parts, grid)) as source:
-            source.cells(0)
+            source.level(0).cells()
 
 
 def durations(stamps, **attributes):

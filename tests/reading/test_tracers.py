@@ -30,26 +30,28 @@ def three_tracers(seed=0):
 def test_each_tracer_finds_its_own_flux_and_can_be_sent_to_a_worker(spec, factor, form, tmp_path):
     data = three_tracers() if form == "memory" else saved(tmp_path, three_tracers())
     with open_source(data, ReadOptions(variables={"q": "THETA", "uq": "UVELTH", "vq": "VVELTH"})) as source:
-        other = source.with_tracer(spec)
+        other = source.select(tracer=spec)
         assert other.tracer_name.lower() == spec.split(":")[0]
-        for sent in (other.only(1), source.only(1).with_tracer(spec), open_source(data, tracer=spec)):
+        for sent in (other.only(1), source.only(1).select(tracer=spec), open_source(data, tracer=spec)):
             with pickle.loads(pickle.dumps(sent)) as worker:
-                np.testing.assert_allclose(worker.cells(1).eddy, factor * source.cells(1).eddy, rtol=1e-9)
+                np.testing.assert_allclose(
+                    worker.level(1).cells().eddy, factor * source.level(1).cells().eddy, rtol=1e-9
+                )
 
 
 def test_a_tracer_never_borrows_the_flux_of_another():
     source = open_source(plain().assign(other=2 * plain().q))
-    assert source.with_tracer("q").layer(0).wet.all()
+    assert source.select(tracer="q").level(0).nodes().wet.all()
     with pytest.raises(InputError, match="no eddy flux"):
-        source.with_tracer("other").layer(0)
-    assert source.with_tracer("other:flux_x=flux_x,flux_y=flux_y").layer(0).wet.all()
+        source.select(tracer="other").level(0).nodes()
+    assert source.select(tracer="other:flux_x=flux_x, flux_y=flux_y").level(0).nodes().wet.all()
     for spec, cause in (
         ("other:flux_x", "NAME:X,Y"),
         ("absent", "no variable 'absent'"),
         ("q:a=b", "not a role"),
     ):
         with pytest.raises(InputError, match=cause):
-            source.with_tracer(spec)
+            source.select(tracer=spec)
 
 
 def test_inspect_knows_the_land_and_the_closures_before_a_tracer_is_chosen():
@@ -99,19 +101,23 @@ def test_several_tracers_are_averaged_in_one_pass_and_read_back_by_name(tmp_path
     with open_source(output) as source:
         assert source.seawater == {"temperature": "THETA"}
         with pytest.raises(InputError, match="any of THETA, TRAC01"):
-            source.cells(0)
+            source.level(0).cells()
         for name in ("THETA", "TRAC01"):
-            alone = open_source(ad.average(snapshots(), tracer=name, blocks=3)).with_tracer(name)
+            alone = open_source(ad.average(snapshots(), tracer=name, blocks=3)).select(tracer=name)
             assert alone.tracer_name == name
             for blocks in ([0, 1, 2], [0, 2]):
-                ours, theirs = source.with_tracer(name).blocks(blocks), alone.blocks(blocks)
-                np.testing.assert_allclose(ours.cells(1).eddy, theirs.cells(1).eddy, rtol=1e-9)
+                ours, theirs = source.select(tracer=name).select(blocks=blocks), alone.select(blocks=blocks)
+                np.testing.assert_allclose(
+                    ours.level(1).cells().eddy, theirs.level(1).cells().eddy, rtol=1e-9
+                )
 
 
 def test_a_means_file_of_the_second_format_opens_whole():
     with open_source(Path(__file__).parents[1] / "samples" / "means_v2.nc") as source:
         fresh = open_source(ad.average(snapshots(), tracer=["THETA", "TRAC01"], blocks=2))
-        ours, theirs = (each.with_tracer("TRAC01").blocks([1]).cells(1) for each in (source, fresh))
+        ours, theirs = (
+            each.select(tracer="TRAC01").select(blocks=[1]).level(1).cells() for each in (source, fresh)
+        )
     for name, values in vars(ours).items():
         np.testing.assert_allclose(values, getattr(theirs, name), rtol=1e-9)
 
@@ -130,15 +136,23 @@ def test_the_bolus_flow_is_the_covariance_of_velocity_and_thickness(tracer):
 
     source = open_source(ad.average(data, blocks=3))
     assert source.vertical.kind == "isopycnal"
-    np.testing.assert_allclose(source.bolus(1)[0, :, :-1], covariance(slice(None)), rtol=1e-7)
-    np.testing.assert_allclose(source.blocks([0, 2]).bolus(1)[0, :, :-1], covariance([0, 1, 4, 5]), rtol=1e-7)
+    np.testing.assert_allclose(
+        source.level(1).layer_transports()[1][0, :, :-1], covariance(slice(None)), rtol=1e-7
+    )
+    np.testing.assert_allclose(
+        source.select(blocks=[0, 2]).level(1).layer_transports()[1][0, :, :-1],
+        covariance([0, 1, 4, 5]),
+        rtol=1e-7,
+    )
 
     means = data.mean("time", keep_attrs=True)
-    assert open_source(means).bolus(1) is None
+    assert open_source(means).level(1).layer_transports()[1] is None
     means["uh"] = means.u.dims, np.zeros(means.u.shape), {"units": "m3 s-1"}
     means["vh"] = means.v.dims, np.zeros(means.v.shape), {"units": "m3 s-1"}
     means.uh[1, :, 1:-1] = (u * area).mean(0)
-    np.testing.assert_allclose(open_source(means).bolus(1)[0, :, :-1], covariance(slice(None)), rtol=1e-7)
+    np.testing.assert_allclose(
+        open_source(means).level(1).layer_transports()[1][0, :, :-1], covariance(slice(None)), rtol=1e-7
+    )
 
 
 def test_mom6s_stream_function_has_the_opposite_sign_and_lies_on_its_interfaces():
@@ -147,4 +161,4 @@ def test_mom6s_stream_function_has_the_opposite_sign_and_lies_on_its_interfaces(
         values = np.arange(3.0)[:, None, None] + np.zeros([data.sizes[dim] for dim in dims[1:]])
         data[f"GM_sfn_{x}"] = dims, 5 * values, {"units": "m3 s-1"}
     source = open_source(data)
-    np.testing.assert_array_equal(source.stream_transport(0), -5 + 0 * source.cells(1).eddy)
+    np.testing.assert_array_equal(source.level(0).stream_transport(), -5 + 0 * source.level(1).cells().eddy)

@@ -57,7 +57,7 @@ def test_nonsense_is_refused_and_never_evaluated(text):
 
 def test_plain_si_never_loads_pint_or_dolfin(tmp_path):
     plain().to_netcdf(tmp_path / "means.nc")
-    code = "import sys; from adjointdiag._reading import *; open_source(sys.argv[1]).layer(0); "
+    code = "import sys; from adjointdiag._reading import *; open_source(sys.argv[1]).level(0).nodes(); "
     code += "assert 'dolfin' not in sys.modules and not units._registry.cache_info().misses"
     code = "from adjointdiag._support import units; " + code
     subprocess.run([sys.executable, "-c", code, tmp_path / "means.nc"], check=True)
@@ -106,7 +106,7 @@ def test_an_optional_variable_in_unsuitable_units_is_left_out_with_a_warning():
     with pytest.warns(InputWarning, match="psi is left out"):
         source = open_source(data)
     assert not source.has("psi")
-    assert source.layer(0).wet.all()
+    assert source.level(0).nodes().wet.all()
     with pytest.raises(InputError, match="psi is in Sv"):
         source.require("stress")
 
@@ -134,7 +134,7 @@ def test_one_of_a_pair_is_not_taken_for_si_when_the_other_is_not(labelled, bare,
     with pytest.raises(InputError, match=f"{bare} has no units.*--units '?{bare}={text}"):
         read(data)
     source = open_source(data, ReadOptions(units={bare: text}))
-    np.testing.assert_allclose(source.field(bare, 0), open_source(plain()).field(bare, 0))
+    np.testing.assert_allclose(source.level(0).field(bare), open_source(plain()).level(0).field(bare))
 
 
 def test_a_total_flux_without_units_draws_a_warning_if_its_flow_is_not_in_si():

@@ -1,18 +1,25 @@
-"""An opened input: its domain, its fields, where its vectors lie, and its metrics and times."""
+"""The variables of an input, by role, for one tracer.
+
+All are planned from the headers at once, and one that cannot be read raises only when it is needed.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import copy
+import weakref
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property, partial
+from typing import Any, TypeVar
 
+from ..._grid.stencils import AXES
 from ..._models.catalogue import Catalogue
-from ..._support.errors import InputError
-from ..._support.notes import Notes
+from ..._support.errors import InputError, SharedCauseError
+from ..._support.notes import Notes, listing
 from ..._support.types import Array
 from ..identify import tracers
-from ..identify.domain import find_domain
+from ..identify.domain import Domain, find_domain
 from ..identify.provenance import find_run
 from ..identify.roles import assign
 from ..identify.scales import Scales
@@ -21,23 +28,32 @@ from ..options import ReadOptions
 from ..storage.archive import Archive
 from ..vocabulary import (
     COEFFICIENTS,
+    CONSTANTS,
     FLOW,
+    OF_TRACER,
     ROLES,
+    SQUARES,
     STREAM,
     TRANSPORT,
     VECTORS,
+    VELOCITY,
 )
 from .field import Field
 from .metrics import Metrics
 from .planning import Planner
-from .table import FieldTable
-from .timeline import Blocks, find_blocks
+from .timeline import Blocks
 
+T = TypeVar("T")
+_OPTIONAL = ("eddy_energy", "psi")
+"""Roles that are read whenever they are there, so a variable that does not suit must not stop the work."""
+_EXTRAS = (*SQUARES, *VELOCITY, "face_mask_x", "face_mask_y", "cell_area", "convecting")
+"""Roles that the work can do without, and that are dropped if they do not suit."""
+_LEVELS_REMEMBERED_FOR_GM = 8
 _READ_FOR_NEIGHBOURS = ("block_psi", "psi", "q", "block_q", "mask", "cell_fraction")
 """To merge blocks of potential energy takes these on the layers above and below."""
 
 
-class Reader(FieldTable):
+class Reader:
     def __init__(
         self,
         archive: Archive,
@@ -70,8 +86,15 @@ class Reader(FieldTable):
         )
         self.has_tracer = "q" in assigned and "q" not in assigned.doubts
         self.tracer_units = "1" if "q" in assigned.doubts else scales.tracer().si
-        super().__init__(planner, options)
+        self.planner: Planner | None = planner
+        self.domain: Domain = domain
+        self.assigned, self.notes, self.options = assigned, notes, options
+        self.name, self.names = catalogue.name, catalogue.names
         self._any_records = any_records
+        self._rows: Array | None = None
+        self._plans: dict[str, Field | InputError] = {}
+        self._remembered: dict[str, dict[int, Any]] = {}
+        self._plan_every_role()
 
         self.run = find_run(conventions, assigned, options)
         self.witness = "q" if self.has_tracer else self._find_witness(planner)
@@ -79,6 +102,86 @@ class Reader(FieldTable):
         self._constants = {role: planner.constant(role) for role in COEFFICIENTS if role in assigned}
         self._frames = {pair: self._components(catalogue, pair[0]) for pair in VECTORS if pair[0] in assigned}
         self._face_coordinates = self._find_face_coordinates(planner)
+
+    def _plan_every_role(self) -> None:
+        for role in self.assigned.names:
+            if role not in (*AXES, *CONSTANTS):
+                with self.notes.muted("q" in self.assigned.doubts and role in OF_TRACER):
+                    self._plans[role] = self._plan(role)
+        for role in filter(self.fault, (*_EXTRAS, *_OPTIONAL)):
+            if role in self.options.variables:
+                self.field(role)
+            elif role in _OPTIONAL:
+                self.notes.doubt(f"{role} is left out: {self.fault(role)}")
+            else:
+                del self._plans[role], self.assigned.names[role]
+
+    def planned(self, role: str) -> Field | None:
+        """The field in a role, if there is one that can be read."""
+        plan = self._plans.get(role)
+        return plan if isinstance(plan, Field) else None
+
+    def profile(self, role: str) -> list[float]:
+        """The thickness of each layer, the coupling at each interface or the duration of each block."""
+        values = self.field(role).profile()
+        if not all(0 < value < float("inf") for value in values):
+            raise InputError(f"every {role} must be positive, but they are {listing(values)}.")
+        return values
+
+    def _plan(self, name: str) -> Field | InputError:
+        assert self.planner is not None
+        role = name if name in self.assigned.names else None
+        try:
+            if name in self.assigned.doubts:
+                return SharedCauseError(self.assigned.doubts[name], cause=f"which {name}")
+            entry = self.planner.catalogue[self.assigned.names.get(name, name)]
+            field = self.planner.plan(entry, role)
+            return field if self._rows is None else field.rows(self._rows)
+        except InputError as error:
+            return error.with_traceback(None)
+
+    def _key(self, name: str) -> str | None:
+        """The role that ``name`` is or plays, or else the variable that it names."""
+        if name in self._plans:
+            return name
+        spellings = [name] if name in self.names else [n for n in self.names if n.lower() == name.lower()]
+        if len(spellings) != 1 or (name in ROLES and name not in CONSTANTS):
+            return None
+        playing = [
+            role for role, own in self.assigned.names.items() if own == spellings[0] and role != "mask"
+        ]
+        return next((role for role in playing if self.planned(role)), spellings[0])
+
+    def has(self, name: str) -> bool:
+        if name == "eddy_energy" and all(map(self.planned, FLOW + SQUARES)):
+            return True
+        return self.has_own(name)
+
+    def has_own(self, name: str) -> bool:
+        """Whether a variable holds ``name``, which otherwise may have to be worked out."""
+        key = self._key(name)
+        return key is not None and not (key in _OPTIONAL and isinstance(self._plans[key], InputError))
+
+    def fault(self, role: str) -> InputError | None:
+        """Why a role that is in the input cannot be read."""
+        plan = self._plans.get(role)
+        return plan if isinstance(plan, InputError) else None
+
+    def field(self, name: str) -> Field:
+        key = self._key(name)
+        if key is None:
+            remedy = f" If one of these is {name}, add --var {name}=NAME." if name in ROLES else ""
+            raise InputError(f"{self.name} has no {name!r}. It has {listing(self.names)}.{remedy}")
+        if key not in self._plans:
+            self._plans[key] = self._plan(key)
+        plan = self._plans[key]
+        if isinstance(plan, InputError):
+            raise InputError(*plan.args)
+        return plan
+
+    def role(self, name: str) -> str | None:
+        key = self._key(name)
+        return key if key in self.assigned.names else None
 
     def _find_witness(self, planner: Planner) -> str | None:
         with suppress(InputError, KeyError):
@@ -96,13 +199,12 @@ class Reader(FieldTable):
 
     @cached_property
     def blocks(self) -> Blocks | None:
+        if self.has("block_duration"):
+            return Blocks.stored(self.field("block_duration").series, self.profile("block_duration"))
         anchors = (role for role, name in self.assigned.names.items() if name == self.domain.anchor)
-        return find_blocks(self, self.planned(self.witness or next(anchors, "")), self._any_records)
-
-    def only(self, index: int, names: Iterable[str]) -> Reader:
-        """A reader that holds one level of the roles and of ``names``."""
-        layered = self.has("coupling") and self.has("eddy_energy") and self.blocks is not None
-        return self.levels(index, names, _READ_FOR_NEIGHBOURS if layered else ())
+        clock = self.planned(self.witness or next(anchors, ""))
+        forcing = [self.planned(role) for role in self.assigned.forcing]
+        return Blocks.of_records(clock, forcing, self._any_records, self.notes)
 
     def on_faces(self, roles: tuple[str, ...]) -> bool:
         """Whether a vector lies on the faces of a C-grid; if not, it lies on the nodes."""
@@ -188,3 +290,49 @@ class Reader(FieldTable):
                 "and its partner are ambiguous. Add --components grid, or --components east-north."
             )
         return self.metrics.angle
+
+    @property
+    def unowned(self) -> Reader:
+        """Itself, for what it remembers to refer to. A cycle would keep a strip alive after its use."""
+        return weakref.proxy(self)
+
+    def remember(self, key: str, level: int, compute: Callable[[], T]) -> T:
+        """Keep the time blocks of the latest two levels, or of all the layers that GM needs together."""
+        levels = self._remembered.setdefault(key, {})
+        if level not in levels:
+            if len(levels) >= (_LEVELS_REMEMBERED_FOR_GM if self.has("coupling") else 2):
+                del levels[next(iter(levels))]
+            levels[level] = compute()
+        return levels[level]
+
+    def only(self, index: int, names: Iterable[str]) -> Reader:
+        """With one level of the roles and of ``names``, and nothing else that can be done without."""
+        layered = self.has("coupling") and self.has("eddy_energy") and self.blocks is not None
+        for name in filter(self.has, names):
+            with suppress(InputError):  # the plan keeps it, for whoever reads the field
+                self.field(name)
+
+        def window(key: str, field: Field) -> Field:
+            wide = layered and key in _READ_FOR_NEIGHBOURS
+            return field.levels(index - (wide or field.vertical == "interface"), index + 1 + wide)
+
+        other = self._changed(window)
+        other.planner = None
+        return other
+
+    def strip(self, rows: Array) -> Reader:
+        """With a run of rows."""
+        other = self._changed(lambda _, field: field.rows(rows))
+        other.domain, other._rows = self.domain.strip(rows), rows if self._rows is None else self._rows[rows]
+        return other
+
+    def _changed(self, change: Callable[[str, Field], Field]) -> Reader:
+        other = copy.copy(self)
+        other._plans = {
+            key: change(key, plan) if isinstance(plan, Field) else plan for key, plan in self._plans.items()
+        }
+        return other
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy, or what is sent to a worker, starts with nothing remembered."""
+        return {key: value for key, value in vars(self).items() if key != "metrics"} | {"_remembered": {}}
