@@ -90,7 +90,7 @@ def _members(place: str) -> dict[str, Any]:
     """Modules are also looked for beside a file, and in the working folder."""
     path = located(place)
     is_file = place.endswith(".py")
-    folders = [path.resolve().parent] * is_file + [Path.cwd()]
+    folders = [path.resolve().parent, Path.cwd()] if is_file else [Path.cwd()]
     sys.path.extend(str(folder) for folder in folders if str(folder) not in sys.path)
     if not is_file:
         return vars(importlib.import_module(place))

@@ -96,7 +96,7 @@ def hippylib(layer: xr.Dataset, epsilon: float, watch: Watch) -> None:
     misfit = hp.ContinuousStateObservation(square.space, ufl.dx, wall)
     misfit.d.axpy(1.0, square.target.vector())
     misfit.noise_variance = 1.0
-    model = hp.Model(pde, prior, misfit)
+    plugins = hp.Plugins(pde, prior, misfit)
     for iterations in 25 * 2 ** np.arange(12):
         settings = hp.ReducedSpaceNewtonCG_ParameterList()
         chosen = {
@@ -109,7 +109,7 @@ def hippylib(layer: xr.Dataset, epsilon: float, watch: Watch) -> None:
             settings[name] = value
         kappa = dolfin.Function(square.space)
         watch.restart()
-        hp.ReducedSpaceNewtonCG(model, settings).solve([None, kappa.vector(), None])
+        hp.ReducedSpaceNewtonCG(plugins, settings).solve([None, kappa.vector(), None])
         watch.look(square.values(kappa))
 
 

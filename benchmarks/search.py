@@ -42,8 +42,8 @@ def main() -> None:
     }
     baselines: dict[str, Callable[[], object]] = {
         STEP: solvers[fastest],
-        "one-shot at each ε of the GEN search": replay(data, result, fastest, cascade=False),
-        "the same, on the search's coarse meshes too": replay(data, result, fastest, cascade=True),
+        "one-shot at each ε of the GEN search": replay(data, result, fastest, coarse_to_fine=False),
+        "the same, on the search's coarse meshes too": replay(data, result, fastest, coarse_to_fine=True),
         "the GEN search's Poisson solves alone": poisson_solves(data, result),
     }
     times, answers = race(searches | baselines, given.repeats)
@@ -61,12 +61,14 @@ def main() -> None:
     print("bounded / POS:", spread(times["GEN search with κ ≥ 0"] / times["POS search"]))
 
 
-def replay(data: xr.Dataset, result: xr.Dataset, solver: str, *, cascade: bool) -> Callable[[], object]:
+def replay(
+    data: xr.Dataset, result: xr.Dataset, solver: str, *, coarse_to_fine: bool
+) -> Callable[[], object]:
     """The one-shot solver, once for each ε that our search tried. Building its meshes is not timed."""
     nodes, epsilons = result["history_nodes"].values[0], result["history_epsilon"].values[0]
     strides = (
         np.round((data.sizes["x"] - 1) / (np.sqrt(nodes) - 1)).astype(int)
-        if cascade
+        if coarse_to_fine
         else np.ones_like(nodes, int)
     )
     systems = {k: OneShot(Square(data.isel(layer=1).thin(int(k))), solver) for k in set(strides)}

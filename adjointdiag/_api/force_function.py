@@ -53,7 +53,7 @@ def force_function(
     return result
 
 
-def _of_fluxes(grid: Discretisation, source: Source, indices: Sequence[int]) -> dataset.Piece:
+def _of_fluxes(grid: Discretisation, source: Source, indices: Sequence[int]) -> dataset.LevelResult:
     maps, unsolved = np.full((len(indices), *source.shape), np.nan), []
     with progress(len(indices)) as update:
         for k, index in enumerate(indices):

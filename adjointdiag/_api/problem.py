@@ -55,7 +55,7 @@ class Problem:
             task, *others = tasks(source, None, settings, layer)
             if others:
                 raise InputError(f"{source.name} has {source.vertical.count} layers; say which with layer=.")
-            self._problem = TapedProblem(task.observe(), task.model)
+            self._problem = TapedProblem(task.observe(), task.plugins)
             self._frame, self._dimension = task.flux.frame(source), task.flux.kappa_dimension
         self._start = first_xi(self._problem)
         self._problem.record(self._start)

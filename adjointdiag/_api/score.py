@@ -55,19 +55,19 @@ def score(
         given = GivenKappa(stored, source, gm, boundary=boundary, onto=onto, tracer=tracers)
         flux = given.flux
         problems = flux.problems(source, given.levels() if layers is None else layers)
-        pieces: list[dataset.Piece] = []
+        level_results: list[dataset.LevelResult] = []
         dry = None
         for index in problems:
             try:
                 observations = flux.observe(source, index)
             except NothingToSolveError as error:
-                pieces.append({})
+                level_results.append({})
                 dry = error
                 continue
             levels = enumerate(observations.levels, start=index or 0)
-            loads = [level.loads(given.felt(k, level.mesh)) for k, level in levels]
+            loads = [level.loads(given.at_quadrature(k, level.mesh)) for k, level in levels]
             fits = observations.response(loads)
-            pieces.append(
+            level_results.append(
                 {
                     "force_function": observations.target_maps(observations.force_functions),
                     "force_function_fit": observations.target_maps(fits),
@@ -76,10 +76,10 @@ def score(
                 }
                 | ({} if index is None else transport.check(observations, loads))
             )
-        if dry is not None and not any(pieces):
+        if dry is not None and not any(level_results):
             raise dry
         indices = [index for index in problems if index is not None] or range(source.vertical.count)
-        result = dataset.build("score", dataset.stack(pieces), source, flux, indices)
+        result = dataset.build("score", dataset.stack(level_results), source, flux, indices)
     if flux.couples_levels:
         result = result.drop_vars("interface")
     if output is not None:

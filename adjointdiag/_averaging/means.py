@@ -97,7 +97,7 @@ def _readers(
     readers: list[Reader] = []
     for spec in specs or (None,):
         readers.append(Reader(archive, options, notes, limits.ANY_SIZE, spec, next(iter(readers), None)))
-    names = [reader.run.tracer_name for reader in readers]
+    names = [reader.provenance.tracer_name for reader in readers]
     if len({*names}) < len(names):
         raise InputError(f"a tracer is given twice in {', '.join(names)}. Give each --tracer once.")
     if len({(reader.domain.shape, reader.domain.vertical.count) for reader in readers}) > 1:

@@ -33,17 +33,16 @@ def means_dataset(
     means["layer"].attrs["long_name"] = "position in the input, from 1"  # which is not a result's numbering
     for number, own in enumerate(recipes):
         for role in _roles(own, len(groups) > 1):
-            if (of_tracer := role.removeprefix("block_") in _OF_TRACER) or not number:
-                name = (
-                    f"{role}_{portable_name(own.reader.run.tracer_name)}"
-                    if of_tracer and recipes[1:]
-                    else role
-                )
-                leading = ["block"] * role.startswith("block_") + [
-                    "interface" if "stress" in role else "layer"
-                ]
-                values = _lazy(frame, number, role, len(groups), tasks)
-                means[name] = (*leading, *frame.dims), values, _attributes(own, role)
+            of_tracer = role.removeprefix("block_") in _OF_TRACER
+            if number and not of_tracer:
+                continue
+            name = role
+            if of_tracer and len(recipes) > 1:
+                name += "_" + portable_name(own.reader.provenance.tracer_name)
+            dims = ["interface" if "stress" in role else "layer", *frame.dims]
+            if role.startswith("block_"):
+                dims.insert(0, "block")
+            means[name] = dims, _lazy(frame, number, role, len(groups), tasks), _attributes(own, role)
 
     sizes = {f"face_width_{d}": metrics.widths[d] for d in AXES if recipe.on_faces}
     if reader.has("spacing_x") and reader.has("spacing_y"):
@@ -52,8 +51,9 @@ def means_dataset(
         sizes["cell_area"] = metrics.cell_grid.area
     for role, values in sizes.items():
         means[role] = frame.dims, _place(frame, values), _attributes(recipe, role)
-    for role, dim in (("thickness", "layer"), ("coupling", "interface")) if recipe.layered else ():
-        means[role] = dim, reader.profile(role), _attributes(recipe, role)
+    if recipe.layered:
+        for role, dim in (("thickness", "layer"), ("coupling", "interface")):
+            means[role] = dim, reader.profile(role), _attributes(recipe, role)
     for role in COEFFICIENTS:
         if (value := reader.constant(role)) is not None:
             means[role] = (), value, {"long_name": ROLES[role].meaning, "units": ROLES[role].unit or "1"}
@@ -73,7 +73,7 @@ def means_dataset(
         adjointdiag_file="means",
         format_version=FORMAT_VERSION,
         periodic=periodic or "none",
-        model=reader.run.model_name,
+        model=reader.provenance.model_name,
         vertical_kind=reader.domain.vertical.kind,
         assumptions="\n".join(reader.notes.assumptions),
     )
@@ -88,7 +88,7 @@ def _roles(recipe: Recipe, blocks: bool) -> list[str]:
         roles += [f"block_{role}" for role in roles if role not in FLOW or role in recipe.series]
     if recipe.on_faces and thickness_roles(recipe.reader):
         roles += ["cell_thickness", "face_thickness_x", "face_thickness_y"]
-    return roles + ["open_edge"] * recipe.on_faces
+    return [*roles, "open_edge"] if recipe.on_faces else roles
 
 
 def _lazy(
@@ -97,7 +97,8 @@ def _lazy(
     plane = tuple(nodes.size for nodes in frame.nodes)
     pieces = []
     for (start, stop), task in tasks.items():
-        shape = (blocks,) * role.startswith("block_") + (stop - start - ("stress" in role), *plane)
+        levels = stop - start - 1 if "stress" in role else stop - start
+        shape = (blocks, levels, *plane) if role.startswith("block_") else (levels, *plane)
         piece = dask.delayed(partial(_pick, frame))(task, number, role, shape)
         pieces.append(dask.array.from_delayed(piece, shape, float))
     return dask.array.concatenate(pieces, axis=-3)
@@ -123,10 +124,10 @@ def _attributes(recipe: Recipe, role: str) -> dict[str, str]:
         parts = "kinetic plus potential" if recipe.layered else "kinetic"
         attributes["long_name"] = f"{parts} {meaning.meaning}"
     if role == "q":
-        attributes["tracer"] = reader.run.tracer_name
-        if reader.run.quantity in ("", "surface"):
+        attributes["tracer"] = reader.provenance.tracer_name
+        if reader.provenance.quantity in ("", "surface"):
             return attributes
-        attributes["standard_name"] = f"sea_water_{reader.run.quantity.replace(' ', '_')}"
+        attributes["standard_name"] = f"sea_water_{reader.provenance.quantity.replace(' ', '_')}"
     if meaning.direction and (recipe.on_faces or meaning.metric):
         against = meaning.direction == "y" and reader.domain.geometry.mirrored  # the nodes run against j
         attributes |= (

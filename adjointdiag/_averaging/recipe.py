@@ -49,10 +49,9 @@ def find_recipe(reader: Reader) -> Recipe:
     flux = reader.assigned.forcing if len(reader.assigned.forcing) == 2 else ()
     thick = reader.on_c_grid and reader.has("cell_thickness") and not reader.fault("cell_thickness")
     moving = thick and reader.field("cell_thickness").varies
-    essential = ["q"] * ("q" in reader.assigned or not moving) + [
-        *flow,
-        *flux,
-    ]  # layers have a bolus flow even so
+    essential = [*flow, *flux]
+    if "q" in reader.assigned or not moving:  # layers have a bolus flow even without a tracer
+        essential.insert(0, "q")
     needs.refuse(reader, [*needs.unreadable(reader, *essential, *filter(reader.has, ["mask"]))])
 
     vectors = (flow if flow == FLOW else ()) + flux

@@ -83,7 +83,21 @@ def target(arguments: argparse.Namespace) -> dict[str, Any]:
     return {"boundary": arguments.boundary, "tracer": arguments.tracer, "onto": onto}
 
 
-def add(parser: argparse.ArgumentParser) -> None:
+def add_expert_group(parser: argparse.ArgumentParser, optimiser: str) -> Any:
+    """The section of the help for what few users need. ``optimiser`` is the default."""
+    expert = parser.add_argument_group("for experts")
+    expert.add_argument(
+        "--optimiser",
+        choices=["newton-cg", "l-bfgs-b"],
+        default=optimiser,
+        type=str.lower,
+        help=f"both find the same κ (default: {optimiser})",
+    )
+    return expert
+
+
+def add(parser: argparse.ArgumentParser) -> Any:
+    """Returns the section for experts."""
     parser.add_argument(
         "--norm", default="l2", help="l2, h1, h-1, MODULE:CLASS or FILE.py:CLASS (default: l2)"
     )
@@ -96,12 +110,6 @@ def add(parser: argparse.ArgumentParser) -> None:
     add_boundary(parser, "no-flux on a C-grid, dirichlet on nodes")
     add_target(parser)
     parser.add_argument(
-        "--roughness",
-        type=roughness,
-        metavar="R|auto",
-        help="the paper's measure, in place of --resolution (default with dirichlet: 7500)",
-    )
-    parser.add_argument(
         "--test", nargs="+", metavar="OTHER", help="a second sample, for the error out of sample"
     )
     add_layers(parser)
@@ -112,11 +120,18 @@ def add(parser: argparse.ArgumentParser) -> None:
         metavar="K",
         help="solve for κ on blocks of K x K cells, or every K-th node",
     )
-    parser.add_argument("--optimiser", choices=["newton-cg", "l-bfgs-b"], default="newton-cg", type=str.lower)
     parser.add_argument(
         "--jobs", type=int, default=1, metavar="N", help="processes on this machine (default: 1)"
     )
     parser.add_argument("--resume", action="store_true", help="keep what an interrupted run had finished")
+    expert = add_expert_group(parser, "newton-cg")
+    expert.add_argument(
+        "--roughness",
+        type=roughness,
+        metavar="R|auto",
+        help="the paper's measure, in place of --resolution (default with dirichlet: 7500)",
+    )
+    return expert
 
 
 def roughness(text: str) -> float | str:

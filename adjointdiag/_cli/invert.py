@@ -16,8 +16,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     input_options.add(parser)
     parser.add_argument("-o", "--output", required=True, metavar="RESULT.nc")
     parser.add_argument("--closure", default="gen", help=f"{fit_options.CLOSURE_HELP} (default: gen)")
-    fit_options.add(parser)
-    parser.add_argument(
+    expert = fit_options.add(parser)
+    expert.add_argument(
         "--epsilon", type=float, metavar="E", help="ε itself, in SI units, in place of --resolution"
     )
     parser.add_argument("--lower-bound", type=float, metavar="B", help="keep ξ at or above B")
@@ -26,10 +26,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="skip the resolution map and the resampling of time blocks",
     )
-    parser.add_argument(
+    expert.add_argument(
         "--max-iterations", type=int, default=200, metavar="N", help="in one solve (default: 200)"
     )
-    parser.add_argument(
+    expert.add_argument(
         "--tape", choices=["fast", "stock"], default="fast", help="stock is the slow reference"
     )
 

@@ -2,7 +2,7 @@
 
 import argparse
 
-from . import input_options, run_options
+from . import fit_options, input_options, run_options
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -15,7 +15,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--upper-bound", type=float, metavar="K", help="on κ, in m²/s")
     parser.add_argument("--closure", help="a formula for κ, as for invert (default: ln κ is a smooth field)")
     run_options.add_physics(parser)
-    parser.add_argument("--optimiser", choices=["l-bfgs-b", "newton-cg"], default="l-bfgs-b", type=str.lower)
 
     loop = parser.add_argument_group(
         "running the model", "Without these, tune takes one step for you to run."
@@ -30,6 +29,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     loop.add_argument(
         "--work", metavar="DIR", help="each run gets a folder in it; repeat the command to resume"
     )
+    fit_options.add_expert_group(parser, "l-bfgs-b")
 
 
 def run(arguments: argparse.Namespace) -> int:

@@ -59,7 +59,8 @@ def statistics(
                 bar.set(hatch="////", facecolor="white", edgecolor=palette[i])
     every = -(-len(places) // (MOST_LABELS + 2))
     kinds = sorted({level_dimension(values) for values in series.values()}, reverse=True)
-    ticks = [f"{p:g}" if p % 1 == 0 else f"{p - 0.5:g}" + f"|{p + 0.5:g}" * (len(kinds) > 1) for p in places]
+    between = "{:g}|{:g}" if len(kinds) > 1 else "{:g}"
+    ticks = [f"{p:g}" if p % 1 == 0 else between.format(p - 0.5, p + 0.5) for p in places]
     ax.set_xticks(range(0, len(places), every), ticks[::every])
     ax.axhline(0, color=colours.INK, linewidth=0.8)
     ax.set_xlim(-0.6, len(places) - 0.4)
@@ -113,7 +114,7 @@ def errors(result: xr.Dataset, level: float | None = None, *, ax: Axes | None = 
     sweep, chosen = _sweep(result, level)
     ax = axes(ax)
     measure = "resolution" if "sweep_resolution" in sweep else "roughness"
-    frame(ax, measure + " (km)" * (measure == "resolution"), "relative error (%)")
+    frame(ax, "resolution (km)" if measure == "resolution" else measure, "relative error (%)")
     set_title(ax, level_name(sweep["sweep_epsilon"]))
     if chosen is None:
         say(ax, "nothing to show")
@@ -156,7 +157,8 @@ def l_curve(result: xr.Dataset, level: float | None = None, *, ax: Axes | None =
 def _sweep(result: xr.Dataset, level: float | None) -> tuple[xr.Dataset, int | None]:
     """One level's trials in the order of ε, and which of them was chosen, if any was."""
     names = ["epsilon", "roughness", "error", "test_error", "misfit", "penalty"]
-    names += ["resolution"] * ("sweep_resolution" in result)
+    if "sweep_resolution" in result:
+        names.append("resolution")
     sweep = xr.Dataset(
         {f"sweep_{n}": select(variable(result, f"sweep_{n}", NEEDS_SWEEP), level) for n in names}
     )

@@ -44,8 +44,10 @@ class Galleries:
         caption = (
             "Each map has its own colours, saturated at 2 % of the points. Grey is land, or was not solved."
         )
-        caption += " The black line follows the jet." * ("jet" in result)
-        caption += " Dots mark where the sign of κ is not significant at 95 %." * stipple
+        if "jet" in result:
+            caption += " The black line follows the jet."
+        if stipple:
+            caption += " Dots mark where the sign of κ is not significant at 95 %."
         yield self._maps("Diffusivity", caption, kappa, partial(maps.kappa, result, stipple=stipple))
         if "kappa_major" in result:
             caption = (

@@ -107,4 +107,4 @@ def _setting(result: xr.Dataset, attribute: str) -> str:
         and "sweep_epsilon" in result
         and "target_resolution" not in result.attrs
     )
-    return str(result.attrs.get(attribute, "auto" * chosen)).removesuffix(".0")
+    return str(result.attrs.get(attribute, "auto" if chosen else "")).removesuffix(".0")

@@ -15,7 +15,7 @@ from .plane import Plane
 
 ELLIPSES_ACROSS = 16
 _BARS = {
-    "": {
+    "force function": {
         "relative_error": "in the fit",
         "left_out_error": "left out",
         "pointwise_error": "pointwise, tuned",
@@ -78,11 +78,16 @@ def tracer_errors(
 ) -> Axes:
     """Each tracer's error: of its force function, or of its divergent ``flux``."""
     tracers, ax = variable(result, "tracer", "Fit several with tracer=[...].").values, axes(ax)
-    bars = {name: label for name, label in _BARS["flux" * flux].items() if name in result}
+    bars = {
+        name: label for name, label in _BARS["flux" if flux else "force function"].items() if name in result
+    }
     variable(result, next(iter(bars or _BARS["flux"])), "It takes three tracers or more.")
     width, drawn = 0.8 / len(bars), []
     for k, (name, label) in enumerate(bars.items()):
-        values, colour = select(result[name], level), colours.DISTINCT[list(_BARS[""].values()).index(label)]
+        values, colour = (
+            select(result[name], level),
+            colours.DISTINCT[list(_BARS["force function"].values()).index(label)],
+        )
         drawn.append(
             ax.bar(
                 np.arange(len(tracers)) + (k - (len(bars) - 1) / 2) * width, 100 * values, width, color=colour

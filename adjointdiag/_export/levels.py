@@ -52,9 +52,9 @@ class Stack:
         undo = np.linalg.pinv(np.vstack([mean, _STIFFNESS**0.5 * bend]))[:, : count - 1]
         wet = np.pad(between.wet, [(1, 1), (0, 0), (0, 0)])
         values = np.maximum(np.tensordot(undo, between.values, 1), 0.0)
-        felt = np.tensordot(mean, values, 1)[self.numbers - self.numbers[0]]
+        on_interfaces = np.tensordot(mean, values, 1)[self.numbers - self.numbers[0]]
         miss, size = (
-            np.sqrt(np.sum(self.wet * u**2, axis=(1, 2))) for u in (felt - self.values, self.values)
+            np.sqrt(np.sum(self.wet * u**2, axis=(1, 2))) for u in (on_interfaces - self.values, self.values)
         )
         misses = dict(zip(self.numbers.tolist(), miss / np.maximum(size, 1e-300), strict=True))
         return Stack(values, wet[1:] | wet[:-1], self.numbers[0] + np.arange(count), None, misses)

@@ -5,12 +5,11 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from .._fluxes import ENERGY, TAPER
-from .._inverse import coarse_to_fine as cascade
-from .._inverse import resolution
+from .._inverse import coarse_to_fine, resolution
 from .._mesh.observations import Observations
 from .._optimise.solver import Log, Solve
 from .._results import pointwise, statistics, tensors, transport
-from .._results.dataset import Piece
+from .._results.dataset import LevelResult
 from .._tape.problem import TapedProblem
 from .smoothing import minimise
 from .task import Task
@@ -28,7 +27,7 @@ _RESAMPLED = (
 )
 
 
-def fit(task: Task, say: Say) -> Piece:
+def fit(task: Task, say: Say) -> LevelResult:
     """Every variable of the result that needs no resampling."""
     observations = task.observe()
     test = task.observe_test(observations)
@@ -38,70 +37,78 @@ def fit(task: Task, say: Say) -> Piece:
     minimum = minimise(task, observations, test, log)
     solve, problem, count = minimum.solve, minimum.solver.problem, len(observations.levels)
 
-    piece = _measured(task, problem, solve) | _inputs(observations) | _record(solve, log, count)
-    piece["resolution"] = np.full(count, minimum.resolution / 1e3)
+    level_result = _measured(task, problem, solve) | _inputs(observations) | _record(solve, log, count)
+    level_result["resolution"] = np.full(count, minimum.resolution / 1e3)
     if minimum.sweep is not None:
-        piece |= {f"sweep_{name}": np.tile(row, (count, 1)) for name, row in minimum.sweep.rows.items()}
-    if task.model.signature.tensor:
-        piece |= tensors.principal(*(piece[name] for name in tensors.COMPONENTS))
-    if not task.model.signature.nodal:
+        level_result |= {
+            f"sweep_{name}": np.tile(row, (count, 1)) for name, row in minimum.sweep.rows.items()
+        }
+    if task.plugins.signature.tensor:
+        level_result |= tensors.principal(*(level_result[name] for name in tensors.COMPONENTS))
+    if not task.plugins.signature.nodal:
         maps = [
-            lv.mesh.felt_maps(felt)
-            for lv, felt in zip(observations.levels, problem.felt_kappa(solve.x), strict=True)
+            lv.mesh.quadrature_maps(kappa_at_quadrature)
+            for lv, kappa_at_quadrature in zip(
+                observations.levels, problem.kappa_at_quadrature(solve.x), strict=True
+            )
         ]
         if maps[0] is not None:
-            piece |= {
+            level_result |= {
                 "kappa_triangle": np.array(maps),
-                "kappa_checksum": np.nansum(piece["kappa"], axis=(1, 2)),
+                "kappa_checksum": np.nansum(level_result["kappa"], axis=(1, 2)),
             }
     if test is not None:
-        piece["test_error"] = test.errors(test.fit(problem.felt_kappa(solve.x)))
+        level_result["test_error"] = test.errors(test.fit(problem.kappa_at_quadrature(solve.x)))
         # Two samples differ by √2 times the noise of each.
-        piece["sampling_noise"] = observations.errors(test.force_functions) / 2**0.5
-    piece |= verdict(task, minimum, piece)
-    piece["assumptions"] = np.array(["\n".join(task.source.assumptions)])  # some are made as a level is read
-    if task.settings.error_bars and task.model.regularised and solve.converged:
+        level_result["sampling_noise"] = observations.errors(test.force_functions) / 2**0.5
+    level_result |= verdict(task, minimum, level_result)
+    level_result["assumptions"] = np.array(
+        ["\n".join(task.source.assumptions)]
+    )  # some are made as a level is read
+    if task.settings.error_bars and task.plugins.regularised and solve.converged:
         say("mapping the resolution")
-        piece["resolution_length"] = observations.level_maps(
+        level_result["resolution_length"] = observations.level_maps(
             resolution.lengths(minimum.solver, solve.epsilon, solve.x)
         )
-    return piece
+    return level_result
 
 
-def refit(task: Task, say: Say, blocks: Sequence[int], whole: Piece, test_on: Sequence[int] = ()) -> Piece:
+def refit(
+    task: Task, say: Say, blocks: Sequence[int], whole: LevelResult, test_on: Sequence[int] = ()
+) -> LevelResult:
     """Fit these time blocks at the ε, and from the ξ, that the ``whole`` record gave."""
     say("fitting again")
     observations = task.observe(blocks)
     problem, solve = _resumed(task, observations, whole)
     if test_on:
-        felt, parts = (
-            problem.felt_kappa(solve.x),
+        kappa_at_quadrature, parts = (
+            problem.kappa_at_quadrature(solve.x),
             [test_on, *([block] for block in test_on if task.settings.by_fold)],
         )
-        error, *each = (test.errors(test.fit(felt)) for test in map(task.observe, parts))
-        piece = {"test_error": error} | ({"fold_error": np.transpose(each)} if each else {})
+        error, *each = (test.errors(test.fit(kappa_at_quadrature)) for test in map(task.observe, parts))
+        level_result = {"test_error": error} | ({"fold_error": np.transpose(each)} if each else {})
     else:
-        piece = {
+        level_result = {
             name: values for name, values in _measured(task, problem, solve).items() if name in _RESAMPLED
         }
     pairs = zip(observations.targets, np.nan_to_num(whole["force_function"]), strict=True)
-    piece["deviation"] = np.array(
+    level_result["deviation"] = np.array(
         [
             t.mesh.norm(t.force_function - psi.ravel()) / np.float64(t.mesh.norm(psi.ravel()))
             for t, psi in pairs
         ]
     )
-    return piece | {"converged": np.array(solve.converged)}
+    return level_result | {"converged": np.array(solve.converged)}
 
 
-def leave_out(task: Task, say: Say, tracer: int, whole: Piece) -> Piece:
+def leave_out(task: Task, say: Say, tracer: int, whole: LevelResult) -> LevelResult:
     """The errors on one tracer of a κ fitted to the others, in other time if there is any."""
     say("fitting without one tracer")
     observations, rows, converged = task.observe(), [], True
     for fitted, unseen in task.pairs(observations, task.observe_test(observations)):
         fitted, unseen = fitted.without_tracer(tracer), unseen.of_tracers([tracer])
         problem, solve = _resumed(task, fitted, whole)
-        fits, converged = unseen.fit(problem.felt_kappa(solve.x)), converged and solve.converged
+        fits, converged = unseen.fit(problem.kappa_at_quadrature(solve.x)), converged and solve.converged
         rows.append(
             {
                 "left_out_error": unseen.errors(fits),
@@ -114,15 +121,15 @@ def leave_out(task: Task, say: Say, tracer: int, whole: Piece) -> Piece:
     }
 
 
-def _resumed(task: Task, observations: Observations, whole: Piece) -> tuple[TapedProblem, Solve]:
+def _resumed(task: Task, observations: Observations, whole: LevelResult) -> tuple[TapedProblem, Solve]:
     start = np.nan_to_num(whole["controls"]).reshape(*whole["controls"].shape[:2], -1)
-    solver, solve = cascade.resumed(
-        observations, task.model, task.settings.method, float(whole["epsilon"][0]), start
+    solver, solve = coarse_to_fine.resumed(
+        observations, task.plugins, task.settings.method, float(whole["epsilon"][0]), start
     )
     return solver.problem, solve
 
 
-def _measured(task: Task, problem: TapedProblem, solve: Solve) -> Piece:
+def _measured(task: Task, problem: TapedProblem, solve: Solve) -> LevelResult:
     """The maps of the answer, and their statistics."""
     observations, loads = problem.observations, problem.load_values(solve.x)
     kappas, controls, fits = (
@@ -134,23 +141,23 @@ def _measured(task: Task, problem: TapedProblem, solve: Solve) -> Piece:
         statistics.statistics(level.mesh, kappa, fields[0], level.fields.get(ENERGY))
         for level, kappa, fields in zip(observations.levels, kappas, controls, strict=True)
     ]
-    piece = {name: np.array([row[name] for row in rows]) for name in statistics.NAMES} | {
+    level_result = {name: np.array([row[name] for row in rows]) for name in statistics.NAMES} | {
         "kappa": observations.level_maps(kappas),
         "controls": np.stack([observations.level_maps(fields) for fields in controls.swapaxes(0, 1)], axis=1),
         "force_function_fit": observations.target_maps(fits),
         "relative_error": observations.errors(fits),
         "roughness": np.full(len(rows), solve.roughness),
     }
-    if task.model.signature.tensor:
+    if task.plugins.signature.tensor:
         components = np.swapaxes(problem.nodal_components(solve.x), 0, 1)
-        piece |= dict(zip(tensors.COMPONENTS, map(observations.level_maps, components), strict=True))
-    return piece | transport.check(observations, loads, every_row=task.flux.has_overturning)
+        level_result |= dict(zip(tensors.COMPONENTS, map(observations.level_maps, components), strict=True))
+    return level_result | transport.check(observations, loads, every_row=task.flux.has_overturning)
 
 
-def _inputs(observations: Observations) -> Piece:
+def _inputs(observations: Observations) -> LevelResult:
     """What the result repeats of the data, so that it can be drawn and checked alone."""
     levels = observations.levels
-    piece = {
+    level_result = {
         "force_function": observations.target_maps(observations.force_functions),
         "cell_area": np.fmax.reduce([mesh.as_map(mesh.lumped_mass) for mesh in set(observations.meshes)])[
             None
@@ -159,15 +166,15 @@ def _inputs(observations: Observations) -> Piece:
         "unsolved_nodes": np.array([np.count_nonzero(level.wet & ~level.mesh.active) for level in levels]),
     }
     for name in {ENERGY, TAPER} & levels[0].fields.keys():
-        piece[name] = observations.level_maps([level.fields[name] for level in levels])
+        level_result[name] = observations.level_maps([level.fields[name] for level in levels])
     if observations.tracers > 1:
-        piece["gradient_spread"] = observations.level_maps(
+        level_result["gradient_spread"] = observations.level_maps(
             [tensors.gradient_spread(level) for level in levels]
         )
-    return piece
+    return level_result
 
 
-def _record(solve: Solve, log: Log, count: int) -> Piece:
+def _record(solve: Solve, log: Log, count: int) -> LevelResult:
     """What the optimiser did. All the levels of a task share it."""
     values = {
         "epsilon": solve.epsilon,

@@ -79,10 +79,10 @@ class GivenKappa:
             return levels
         raise InputError(f"no level of κ along {self._dimension} is a layer of {self._source.name}.")
 
-    def felt(self, index: int, mesh: Mesh) -> Array:
+    def at_quadrature(self, index: int, mesh: Mesh) -> Array:
         """The κ of that level or interface, as the mesh's loads take it."""
         if not isinstance(self._kappa, xr.Dataset):
-            return mesh.felt(self._kappa * mesh.active[None])
+            return mesh.at_quadrature(self._kappa * mesh.active[None])
         level, name = self._kappa, f"{self.flux.kappa_dimension} {index + 1}"
         if self._dimension is not None:
             if self._places[index] is None:
@@ -97,19 +97,19 @@ class GivenKappa:
         # A result may keep more of κ than its values at the points. An edit of those outdates the rest.
         slack = 1e-11 * np.abs(values).sum()
         if "kappa_triangle" in level and abs(float(level["kappa"].sum() - level["kappa_checksum"])) <= slack:
-            felt = mesh.from_felt_maps(self._frame.unwrap(level["kappa_triangle"]))
-            if felt is not None and np.isfinite(felt).all():
-                return felt
+            kappa_at_quadrature = mesh.from_quadrature_maps(self._frame.unwrap(level["kappa_triangle"]))
+            if kappa_at_quadrature is not None and np.isfinite(kappa_at_quadrature).all():
+                return kappa_at_quadrature
         if all(part in level for part in COMPONENTS):
             tensor = np.array([self._values(level, part, mesh, name) for part in COMPONENTS])
             if np.abs((tensor[0] + tensor[3]) / 2 - values).sum() <= 1e6 * slack:
-                return mesh.felt(tensor)
+                return mesh.at_quadrature(tensor)
             warnings.warn(
                 f"kappa is no longer half the trace of the tensor in {name}, so it is scored alone.",
                 InputWarning,
                 stacklevel=3,
             )
-        return mesh.felt(values[None])
+        return mesh.at_quadrature(values[None])
 
     def _values(self, level: xr.Dataset, variable: str, mesh: Mesh, name: str) -> Array:
         stored = self._frame.unwrap(level[variable])

@@ -8,7 +8,7 @@ from typing import TypeAlias
 import numpy as np
 
 from .._results import pointwise
-from .._results.dataset import Piece
+from .._results.dataset import LevelResult
 from .._results.statistics import jackknife, spread
 from .fit import Say, fit, leave_out, refit
 from .task import Task
@@ -19,31 +19,31 @@ class Job:
     name: str
     """Unique within an inversion. It names the job's checkpoint."""
     task: Task
-    work: Callable[[Task, Say], Piece]
+    work: Callable[[Task, Say], LevelResult]
 
 
-Plan: TypeAlias = Generator[list[Job], list[Piece], Piece]
+Plan: TypeAlias = Generator[list[Job], list[LevelResult], LevelResult]
 """Yields jobs that can run side by side, and is sent their answers."""
 
 
 def plan(task: Task) -> Plan:
-    (piece,) = yield [Job(task.label, task, fit)]
-    if piece["status"][0] != "not converged":
-        whole = {name: piece[name] for name in ("controls", "epsilon", "force_function")}
+    (level_result,) = yield [Job(task.label, task, fit)]
+    if level_result["status"][0] != "not converged":
+        whole = {name: level_result[name] for name in ("controls", "epsilon", "force_function")}
         groups = _halves(task, whole), _less_one_block(task, whole), _less_one_tracer(task, whole)
         answers = yield [job for group in groups for job in group]
         if not all(answer.pop("converged") for answer in answers):
             remark = " A fit to a part of the data did not converge, so what needs them is left out."
-            piece["message"] = np.char.strip(np.char.add(piece["message"], remark))
+            level_result["message"] = np.char.strip(np.char.add(level_result["message"], remark))
         else:
             halves, blocks, tracers = ([answers.pop(0) for _ in group] for group in groups)
-            piece |= _out_of_sample(halves) | _error_bars(task, blocks) | _left_out(tracers)
-    if "sampling_noise" in piece:
-        piece["below_noise"] = piece["relative_error"] < piece["sampling_noise"]
-    return piece
+            level_result |= _out_of_sample(halves) | _error_bars(task, blocks) | _left_out(tracers)
+    if "sampling_noise" in level_result:
+        level_result["below_noise"] = level_result["relative_error"] < level_result["sampling_noise"]
+    return level_result
 
 
-def _halves(task: Task, whole: Piece) -> list[Job]:
+def _halves(task: Task, whole: LevelResult) -> list[Job]:
     """Each half of the time blocks, tested on the other."""
     if not (task.resamples and task.settings.out_of_sample and task.test is None):
         return []
@@ -53,7 +53,7 @@ def _halves(task: Task, whole: Piece) -> list[Job]:
     ]
 
 
-def _less_one_block(task: Task, whole: Piece) -> list[Job]:
+def _less_one_block(task: Task, whole: LevelResult) -> list[Job]:
     every = range(task.blocks if task.resamples and task.settings.error_bars else 0)
     return [
         Job(
@@ -65,7 +65,7 @@ def _less_one_block(task: Task, whole: Piece) -> list[Job]:
     ]
 
 
-def _less_one_tracer(task: Task, whole: Piece) -> list[Job]:
+def _less_one_tracer(task: Task, whole: LevelResult) -> list[Job]:
     count = len(task.settings.tracer)
     return [
         Job(f"{task.label} less tracer {k + 1}", task, partial(leave_out, tracer=k, whole=whole))
@@ -73,28 +73,28 @@ def _less_one_tracer(task: Task, whole: Piece) -> list[Job]:
     ]
 
 
-def _out_of_sample(answers: list[Piece]) -> Piece:
+def _out_of_sample(answers: list[LevelResult]) -> LevelResult:
     if not answers:
         return {}
     # The halves lie on either side of the whole, each at about the whole's own standard error.
-    piece = {
+    level_result = {
         "test_error": np.mean([answer["test_error"] for answer in answers], axis=0),
         "sampling_noise": np.mean([answer["deviation"] for answer in answers], axis=0),
     }
     if all("fold_error" in answer for answer in answers):
-        piece["fold_error"] = np.hstack([answer["fold_error"] for answer in reversed(answers)])
-    return piece
+        level_result["fold_error"] = np.hstack([answer["fold_error"] for answer in reversed(answers)])
+    return level_result
 
 
-def _left_out(answers: list[Piece]) -> Piece:
+def _left_out(answers: list[LevelResult]) -> LevelResult:
     if not answers:
         return {}
-    piece = {name: np.concatenate([answer[name] for answer in answers]) for name in answers[0]}
-    baseline = pointwise.summary(piece.pop("pointwise"))
-    return piece | baseline
+    level_result = {name: np.concatenate([answer[name] for answer in answers]) for name in answers[0]}
+    baseline = pointwise.summary(level_result.pop("pointwise"))
+    return level_result | baseline
 
 
-def _error_bars(task: Task, answers: list[Piece]) -> Piece:
+def _error_bars(task: Task, answers: list[LevelResult]) -> LevelResult:
     durations = task.source.block_durations
     if durations is None or not answers:
         return {}

@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._inverse import coarse_to_fine as cascade
-from .._inverse import resolution
+from .._inverse import coarse_to_fine, resolution
 from .._inverse.poisson import PoissonSolver
 from .._inverse.validation import Sweep, Trials, least_error, nearest_good
 from .._mesh.observations import Observations
@@ -31,21 +30,26 @@ class Minimum:
 
 
 def minimise(task: Task, observations: Observations, test: Observations | None, log: Log) -> Minimum:
-    settings, model = task.settings, task.model
-    problem, area = (observations, model, settings.method, log), observations.area * model.fields
-    fewest, reached, sweep = model.fields * len(observations.levels), True, None
-    if not model.regularised:
-        return Minimum(*cascade.at_epsilon(*problem, 0.0), np.nan)
+    settings, plugins = task.settings, task.plugins
+    problem, area = (observations, plugins, settings.method, log), observations.area * plugins.fields
+    fewest, reached, sweep = plugins.fields * len(observations.levels), True, None
+    if not plugins.regularised:
+        return Minimum(*coarse_to_fine.at_epsilon(*problem, 0.0), np.nan)
     if settings.automatic:
         folds = _folds(task, observations, test)
-        trials = Trials(folds, model, settings.method, log, own_norm=observations.tracers > 1)
+        trials = Trials(folds, plugins, settings.method, log, own_norm=observations.tracers > 1)
 
     if settings.resolution is not None:
         length = settings.length(observations)
         most = (
-            _FULLEST * observations.area / observations.cell_size**2 * min(model.fields, observations.tracers)
+            _FULLEST
+            * observations.area
+            / observations.cell_size**2
+            * min(plugins.fields, observations.tracers)
         )
-        solver, x, freedom = cascade.at_freedom(*problem, max(min(area / length**2, most), _FEWEST * fewest))
+        solver, x, freedom = coarse_to_fine.at_freedom(
+            *problem, max(min(area / length**2, most), _FEWEST * fewest)
+        )
         if not settings.automatic:
             found = (area / freedom.count) ** 0.5
             return Minimum(solver, solver.solve(freedom.epsilon, x), found, abs(found / length - 1) < _BAND)
@@ -55,12 +59,12 @@ def minimise(task: Task, observations: Observations, test: Observations | None, 
             return Minimum(solver, solve, (area / freedom.count) ** 0.5, sweep=sweep)
     elif settings.automatic:
         sweep = least_error(trials)
-        solver, solve = cascade.at_epsilon(*problem, sweep.epsilon)
+        solver, solve = coarse_to_fine.at_epsilon(*problem, sweep.epsilon)
     elif settings.roughness is not None:
-        solver, searched = cascade.at_roughness(*problem, float(settings.roughness))
+        solver, searched = coarse_to_fine.at_roughness(*problem, float(settings.roughness))
         solve, reached = searched.solve, searched.reached
     else:
-        solver, solve = cascade.at_epsilon(*problem, settings.epsilon or 0.0)
+        solver, solve = coarse_to_fine.at_epsilon(*problem, settings.epsilon or 0.0)
     count = (
         resolution.measure(solver, solve.epsilon, solve.x, within=3.0).count if solve.converged else np.nan
     )

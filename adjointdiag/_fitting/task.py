@@ -11,7 +11,7 @@ from .._fluxes import EddyFlux, eddy_flux
 from .._mesh.observations import Observations
 from .._reading import Source, limits
 from .._support.errors import InputError, InputWarning
-from .._tape.problem import Model
+from .._tape.problem import Plugins
 from .._tape.signature import Signature
 from .pairing import same_layers
 from .settings import Settings
@@ -24,7 +24,7 @@ class Task:
     index: int | None
     """Of the level or the interface, from 0; None for all the interfaces."""
     settings: Settings
-    model: Model
+    plugins: Plugins
     flux: EddyFlux
 
     @property
@@ -35,7 +35,7 @@ class Task:
         """Without the other levels, if the data are in memory and it needs none of them."""
         if self.index is None or not self.flux.reads_one_level or self.settings.onto is not None:
             return self
-        names = self.model.signature.closure_fields + self.model.signature.norm_fields
+        names = self.plugins.signature.closure_fields + self.plugins.signature.norm_fields
         test = self.test and self.test.only(self.index)
         return replace(self, source=self.source.only(self.index, names), test=test)
 
@@ -43,7 +43,7 @@ class Task:
         """The whole record, or those time blocks, on the mesh that κ is solved on."""
         source, signature = (
             self.source if blocks is None else self.source.select(blocks=blocks),
-            self.model.signature,
+            self.plugins.signature,
         )
         return self.flux.observe(source, self.index, signature.closure_fields, signature.norm_fields)
 
@@ -119,8 +119,8 @@ def tasks(
     if test is not None and test.fingerprint() == source.fingerprint():
         message = f"{test.name} is the input itself, so its error is not out of sample."
         warnings.warn(message, InputWarning, stacklevel=3)
-    model = Model(settings.closure, settings.norm, signature, settings.tape == "stock")
-    return [Task(source, test, index, settings, model, flux) for index in indices]
+    plugins = Plugins(settings.closure, settings.norm, signature, settings.tape == "stock")
+    return [Task(source, test, index, settings, plugins, flux) for index in indices]
 
 
 def _eddy_flux(source: Source, settings: Settings) -> EddyFlux:

@@ -8,7 +8,7 @@ from .._fluxes import ENERGY
 from .._inverse.poisson import PoissonSolver
 from .._mesh.observations import Observations
 from .._optimise.solver import Solve
-from .._results.dataset import Piece
+from .._results.dataset import LevelResult
 from .._results.tensors import ALIKE
 from .._results.transport import is_aimed_at, missed
 from .._support.errors import InputWarning
@@ -16,13 +16,15 @@ from .smoothing import Minimum
 from .task import Task
 
 
-def verdict(task: Task, minimum: Minimum, piece: Piece) -> Piece:
+def verdict(task: Task, minimum: Minimum, level_result: LevelResult) -> LevelResult:
     """``status``, ``converged`` and ``message`` for each level of the task."""
     solver, solve, messages = minimum.solver, minimum.solve, []
     status, headline = _outcome(task, minimum)
     for k in range(count := len(solver.problem.observations.levels)):
         doubts = (
-            [*_on_the_transport(task, piece, k), *_on_the_tracers(task, piece, k)] if solve.converged else []
+            [*_on_the_transport(task, level_result, k), *_on_the_tracers(task, level_result, k)]
+            if solve.converged
+            else []
         )
         for doubt in doubts:
             warnings.warn(f"in {task.label}, {doubt}", InputWarning, stacklevel=2)
@@ -62,8 +64,8 @@ def _outcome(task: Task, minimum: Minimum) -> tuple[str, str]:
     )
 
 
-def _on_the_transport(task: Task, piece: Piece, level: int) -> list[str]:
-    shares = piece["transport_share"].reshape(len(piece["kappa"]), -1)[level]
+def _on_the_transport(task: Task, level_result: LevelResult, level: int) -> list[str]:
+    shares = level_result["transport_share"].reshape(len(level_result["kappa"]), -1)[level]
     failing = missed(shares)
     if not (failing.any() and is_aimed_at(task.settings.boundary)):
         return []
@@ -75,18 +77,18 @@ def _on_the_transport(task: Task, piece: Piece, level: int) -> list[str]:
     ]
 
 
-def _on_the_tracers(task: Task, piece: Piece, level: int) -> list[str]:
+def _on_the_tracers(task: Task, level_result: LevelResult, level: int) -> list[str]:
     """The divergence of each tracer's flux is one equation at each point."""
-    fields, tracers = task.model.fields, max(len(task.settings.tracer), 1)
-    if not task.model.signature.tensor or fields < 3:
+    fields, tracers = task.plugins.fields, max(len(task.settings.tracer), 1)
+    if not task.plugins.signature.tensor or fields < 3:
         return []
     if tracers < fields:
         return [
-            f"{task.model.closure.name} has {fields} fields, and each tracer determines only one: with "
+            f"{task.plugins.closure.name} has {fields} fields, and each tracer determines only one: with "
             f"{tracers}, the smoothing chooses the rest. Add tracers with --tracer, or fit a simpler "
             "closure."
         ]
-    spread = piece["gradient_spread"][level]
+    spread = level_result["gradient_spread"][level]
     if (alike := np.mean(spread[np.isfinite(spread)] < ALIKE)) < 0.5:
         return []
     return [

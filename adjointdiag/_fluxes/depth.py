@@ -89,6 +89,6 @@ def _where_all_are_known(levels: list[CellLevel]) -> CellLevel:
     return replace(
         levels[0],
         wet=np.all([level.wet for level in levels], axis=0),
-        exposed=np.any([level.exposed for level in levels], axis=0),
+        open_boundary=np.any([level.open_boundary for level in levels], axis=0),
         face_thickness=np.min([level.face_thickness for level in levels], axis=0),
     )

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.ndimage import binary_erosion
 
 from .._grid import CellGrid, CellLevel, Grid
-from .._mesh.blocks import Blocks
+from .._mesh.blocks import CellBlocks
 from .._mesh.cells import Cells, round_nodes
 from .._mesh.coarsening import Sampling
 from .._mesh.mesh import Mesh
@@ -144,7 +144,7 @@ class Triangles(Nodal):
         cells = Cells.of(
             source.cell_grid,
             level.wet & mesh.active.reshape(mesh.shape),
-            level.exposed,
+            level.open_boundary,
             level.face_thickness > 0,
         )
         load = Volumes.load(cells, level) if not cells.empty else np.full(mesh.size, np.nan)
@@ -163,11 +163,11 @@ class _OnCells(Discretisation):
         return (
             source.frame()
             if stride == 1
-            else source.frame().blocks(*Blocks.every(stride, source.shape).starts)
+            else source.frame().blocks(*CellBlocks.every(stride, source.shape).starts)
         )
 
     def thinned(self, source: Source, values: Array, stride: int) -> Array:
-        return Blocks.every(stride, self.shape(source)).mean(values, np.isfinite(values))
+        return CellBlocks.every(stride, self.shape(source)).mean(values, np.isfinite(values))
 
     def probe(self) -> Mesh:
         wet = np.ones((3, 3), bool)
@@ -179,12 +179,12 @@ class RoundNodes(_OnCells, Nodal):
 
     def mesh(self, source: Source, wet: Array, where: str) -> Mesh:
         def build() -> Cells:
-            exposed = np.zeros_like(wet)
+            open_boundary = np.zeros_like(wet)
             if source.is_region:
                 # On a curvilinear grid the box cuts across the rows, and its edge looks like a coast.
                 straight = all(source.frame().coordinates[name].ndim == 1 for name in source.frame().position)
-                exposed = on_edge(np.ones_like(wet) if straight else wet, source.periodic)
-            return Cells.of(round_nodes(source.grid), wet, exposed)
+                open_boundary = on_edge(np.ones_like(wet) if straight else wet, source.periodic)
+            return Cells.of(round_nodes(source.grid), wet, open_boundary)
 
         if source.grid.shear is not None and (skew := np.abs(source.grid.shear).mean()) > 0.02:
             raise InputError(
@@ -213,15 +213,23 @@ class Volumes(_OnCells):
         """What ``read`` gives for that level, on this grid. It may be called on one strip after another."""
         return read(source)
 
-    def mesh(self, source: Source, wet: Array, exposed: Array, passable: Array, where: str) -> Cells:
+    def mesh(self, source: Source, wet: Array, open_boundary: Array, passable: Array, where: str) -> Cells:
         return self._kept(
-            lambda: Cells.of(self.grid(source), wet, exposed, passable), wet, exposed, passable, where=where
+            lambda: Cells.of(self.grid(source), wet, open_boundary, passable),
+            wet,
+            open_boundary,
+            passable,
+            where=where,
         )
 
     def sample(self, source: Source, index: int, *, tracer: bool = True) -> Sample:
         level = self.read(source, index, tracer=tracer)
         mesh = self.mesh(
-            source, level.wet, level.exposed, level.face_thickness > 0, f"level {index + 1} of {source.name}"
+            source,
+            level.wet,
+            level.open_boundary,
+            level.face_thickness > 0,
+            f"level {index + 1} of {source.name}",
         )
         assert level.eddy is not None
         load, nominal, eddy = self.load(mesh, level), _nominal(level), level.eddy[mesh.opened]

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.spatial import KDTree
 
-from .._mesh.blocks import Blocks
+from .._mesh.blocks import CellBlocks
 from .._reading import Source
 from .._support.errors import InputError
 from .._support.types import Array
@@ -40,7 +40,7 @@ def places(x: Array, y: Array, spherical: bool) -> Array:
     return np.stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)], axis=-1)
 
 
-def nest(fine: Source, coarse: Source) -> Blocks:
+def nest(fine: Source, coarse: Source) -> CellBlocks:
     """Each fine row and column goes where most of its cells are nearest. The faces must then line up."""
     if fine.spherical != coarse.spherical:
         raise _apart(fine, coarse, "one is on a plane and the other on the sphere")
@@ -58,7 +58,7 @@ def nest(fine: Source, coarse: Source) -> Blocks:
         ours = _centres(strip)[: stop - start]
         rows.append(nearest(ours[:, ::stride], 0))
         columns.append(nearest(ours[-start % stride :: stride], 1))
-    blocks = Blocks(_elected(np.concatenate(rows)), _elected(np.concatenate(columns).T), coarse.shape)
+    blocks = CellBlocks(_elected(np.concatenate(rows)), _elected(np.concatenate(columns).T), coarse.shape)
     for labels, size in zip((blocks.rows, blocks.columns), coarse.shape, strict=True):
         if not np.isin(np.diff(labels), (0, 1, 1 - size)).all():
             raise _apart(fine, coarse, "it is finer, or its rows and columns run another way")
@@ -74,7 +74,7 @@ def _elected(votes: Array) -> Array:
     return np.array([np.bincount(line[line >= 0], minlength=1).argmax() for line in votes])
 
 
-def _check_faces(fine: Source, coarse: Source, blocks: Blocks, theirs: Array) -> None:
+def _check_faces(fine: Source, coarse: Source, blocks: CellBlocks, theirs: Array) -> None:
     """A block must have its coarse cell's centre and area. One on the edge may be only a part of it."""
     sums = np.zeros((5, *coarse.shape))
     for start, stop, strip in strips(fine):

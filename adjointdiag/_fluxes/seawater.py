@@ -30,7 +30,8 @@ class Seawater:
         names = source.seawater
         alpha, beta = source.constant("thermal_expansion"), source.constant("haline_contraction")
         if alpha is None and beta is None:
-            for role in sorted({"temperature", "salinity"} - names.keys()):
+            if lacking := {"temperature", "salinity"} - names.keys():
+                role = min(lacking)
                 raise InputError(
                     f"{source.name} has no {role}, which the density of sea water needs. Name it with "
                     f"--var {role}=NAME, or give the model's linear equation of state, as in {_LINEAR}."

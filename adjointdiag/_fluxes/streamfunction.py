@@ -122,7 +122,7 @@ class EddyStreamfunction(EddyFlux):
         """The mesh of the basins in which some face counts, with b̄ and N²."""
         above, below = interface.above, interface.below
         passable = (above.face_thickness > 0) & (below.face_thickness > 0)
-        mesh = self.grid.mesh(source, wet, above.exposed | below.exposed, passable, where)
+        mesh = self.grid.mesh(source, wet, above.open_boundary | below.open_boundary, passable, where)
         buoyancy = mesh.as_field(interface.buoyancy)
         stratification = np.maximum(mesh.as_field(interface.stratification), UNSTRATIFIED)
         counts = _taper(mesh, buoyancy, stratification, interface.in_mixed_layer) * mesh.slope(buoyancy) != 0

@@ -16,7 +16,7 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import dijkstra
 
 from .._grid import CellGrid, CellLevel
-from .._mesh.blocks import Blocks, block_grid, without_fold
+from .._mesh.blocks import CellBlocks, block_grid, without_fold
 from .._reading import Data, Source, open_grid
 from .._support.errors import InputError
 from .._support.types import Array
@@ -31,7 +31,7 @@ class SubgridLevel(CellLevel):
 
 
 class Subgrid(Volumes):
-    def __init__(self, blocks: Blocks, grid: CellGrid, model: Source | None) -> None:
+    def __init__(self, blocks: CellBlocks, grid: CellGrid, model: Source | None) -> None:
         """``model`` is the coarse model's own grid, with its land."""
         super().__init__()
         self._blocks, self._grid, self.model = blocks, grid, model
@@ -53,7 +53,7 @@ class Subgrid(Volumes):
                 f"--onto {onto} leaves fewer than 3 × 3 cells of the {source.shape[1]} × {source.shape[0]}. "
                 f"Give a number from 1 to {min(source.shape) // 3}."
             )
-        blocks = Blocks.every(int(onto), source.shape)
+        blocks = CellBlocks.every(int(onto), source.shape)
         width, area = np.zeros((2, *blocks.shape)), np.zeros(blocks.shape)
         for start, stop, strip in strips(source):
             part = blocks.of_rows(start, stop).sizes(strip.cell_grid)
@@ -83,7 +83,7 @@ class Subgrid(Volumes):
 
     def gather(self, source: Source, index: int, read: Callable[[Source], CellLevel]) -> SubgridLevel:
         grid, (cells, faces) = self._grid, self._sums(source, read)
-        (volume, content, exposed), (opening, total, flow) = cells, faces
+        (volume, content, open_boundary), (opening, total, flow) = cells, faces
         wet, thickness, face_thickness = self._land(index, volume, opening)
         with np.errstate(invalid="ignore"):
             mean = np.where(wet, content / volume, np.nan)
@@ -99,8 +99,8 @@ class Subgrid(Volumes):
         routed = (host[ends] == ends).all(axis=0) & (face_thickness[joined] > 0)
         stray = np.where(~routed & (before >= 0), transport, 0.0)
         unrouted = np.bincount(before + 1, stray, wet.size + 1) - np.bincount(after + 1, stray, wet.size + 1)
-        exposed = (exposed > 0) | ((opening > 0) & (beyond < 0)).any(axis=0)
-        exposed = np.bincount(host + 1, exposed.ravel(), wet.size + 1)[1:].reshape(wet.shape) > 0
+        open_boundary = (open_boundary > 0) | ((opening > 0) & (beyond < 0)).any(axis=0)
+        open_boundary = np.bincount(host + 1, open_boundary.ravel(), wet.size + 1)[1:].reshape(wet.shape) > 0
 
         opened = wet & wet.ravel()[beyond] & (beyond >= 0) & (face_thickness > 0)
         eddy = np.zeros(opened.shape)
@@ -109,7 +109,7 @@ class Subgrid(Volumes):
             np.where(opened, values, np.nan) for values in (face_thickness, eddy, flow)
         )
         return SubgridLevel(
-            wet, exposed, mean, thickness, face_thickness, eddy, flow, unrouted[1:].reshape(wet.shape)
+            wet, open_boundary, mean, thickness, face_thickness, eddy, flow, unrouted[1:].reshape(wet.shape)
         )
 
     def _sums(self, source: Source, read: Callable[[Source], CellLevel]) -> tuple[Array, Array]:
@@ -121,7 +121,7 @@ class Subgrid(Volumes):
             volume = fine.area * level.cell_thickness
             cells += [
                 blocks.cells(np.where(level.wet, u, 0.0))
-                for u in (volume, volume * level.mean, level.exposed | folded)
+                for u in (volume, volume * level.mean, level.open_boundary | folded)
             ]
             faces[0] += blocks.faces(opening)
             if level.eddy is None:

@@ -51,7 +51,7 @@ class CellLevel:
     """One level of time means, in SI. Cells are NaN on land, and faces are NaN unless they are open."""
 
     wet: Array
-    exposed: Array
+    open_boundary: Array
     """The wet cells with a face through which water may leave for somewhere unknown: on an open edge of the
     grid or of a region, or beside a hole in the data. Every other face that is not open is a wall."""
     mean: Array

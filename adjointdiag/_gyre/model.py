@@ -16,7 +16,7 @@ from .elliptic import StreamFunctionSolver
 ADAMS_BASHFORTH = ((1.0, 0.0, 0.0), (3 / 2, -1 / 2, 0.0), (23 / 12, -16 / 12, 5 / 12))
 
 
-class Model:
+class LayeredModel:
     """The state of a gyre, from rest or from the PV ``q``. ``tendencies`` and ``steps`` continue a run."""
 
     def __init__(

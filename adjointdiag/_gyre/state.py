@@ -19,14 +19,14 @@ from .._support.types import Array, PathLike
 from .._version import __version__
 from .averages import INTERFACE_FIELDS, Averages
 from .configuration import DAY, Gyre, Schedule
-from .model import Model
+from .model import LayeredModel
 
 FORMAT_VERSION = 1
 
 
 @dataclass
 class State:
-    model: Model
+    model: LayeredModel
     schedule: Schedule
     averages: Averages
     energy: list[tuple[float, float]] = field(default_factory=list)  # (day, the basin's energy)
@@ -42,7 +42,7 @@ def begin(gyre: Gyre, schedule: Schedule, start_from: PathLike | None = None) ->
     """A new run: at rest, or with the last PV of the means or checkpoint file ``start_from``."""
     averages = Averages(gyre, max(1, schedule.blocks))
     if start_from is None:
-        return State(Model(gyre), schedule, averages)
+        return State(LayeredModel(gyre), schedule, averages)
     with _open(start_from, "means", "checkpoint") as earlier:
         if "q_snapshot" not in earlier:
             raise InputError(f"{start_from} has no q_snapshot. Start from a file that `simulate` wrote.")
@@ -52,7 +52,9 @@ def begin(gyre: Gyre, schedule: Schedule, start_from: PathLike | None = None) ->
             f"{start_from} has {len(q)} layers and {gyre.name} has {len(gyre.thickness)}. "
             "Start from a run of the same gyre."
         )
-    return State(Model(gyre, _regrid(q, gyre)), schedule, averages, [], ancestry, Path(start_from).name)
+    return State(
+        LayeredModel(gyre, _regrid(q, gyre)), schedule, averages, [], ancestry, Path(start_from).name
+    )
 
 
 def save_checkpoint(state: State, path: PathLike, history: str) -> None:
@@ -86,7 +88,9 @@ def load_checkpoint(path: PathLike, gyre: Gyre, schedule: Schedule) -> State:
                 f"the checkpoint {path} is of another run: {'; '.join(changed)}. "
                 "Repeat its settings, or begin a new run from it with --start-from."
             )
-        model = Model(gyre, saved["q_snapshot"].values, saved["tendencies"].values, int(saved.attrs["steps"]))
+        model = LayeredModel(
+            gyre, saved["q_snapshot"].values, saved["tendencies"].values, int(saved.attrs["steps"])
+        )
         averages, begun = Averages(gyre, max(1, schedule.blocks)), saved.sizes["block"]
         averages.counts[:begun] = saved["samples"].values
         for name, sums in averages.sums.items():

@@ -19,7 +19,7 @@ class Capability(NamedTuple):
 
 
 def capabilities(source: Source, unreadable: list[Obstacle]) -> list[Capability]:
-    reader, names = source.reader, source.reader.run.tracers[:_MOST_TRACERS]
+    reader, names = source.reader, source.reader.provenance.tracers[:_MOST_TRACERS]
     with reader.notes.muted():
         by_tracer = {name: _for_tracer(source, name) for name in names} if len(names) > 1 else {}
         gm = flux_for_gm(source).obstacles(source) + unreadable

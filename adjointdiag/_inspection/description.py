@@ -42,7 +42,7 @@ def describe(data: Data, reading: ReadOptions | None = None) -> str:
         try:
             with open_source(data, reading, coarsen=ANY_SIZE) as source:
                 land, unreadable = _land(source)
-                top = (source.vertical.count - 1) * source.vertical.bottom_first
+                top = source.vertical.count - 1 if source.vertical.bottom_first else 0
                 name, sections = (
                     source.name,
                     {
@@ -106,18 +106,20 @@ def _grid(source: Source, wet: Array | None) -> Iterator[str]:
         low, high = (extreme(points[axis]) / coordinate.scale for extreme in (np.nanmin, np.nanmax))
         steps = dict.fromkeys(f"{extreme(gaps) / 1e3:.4g}" for extreme in (np.nanmin, np.nanmax))
         remarks = [f"{' to '.join(steps)} km apart"]
-        remarks += ["descending"] * along.descending + ["periodic"] * along.periodic
-        remarks += ["folded in the north"] * (axis == Y and domain.fold is not None)
+        if along.descending:
+            remarks.append("descending")
+        if along.periodic:
+            remarks.append("periodic")
+        if axis == Y and domain.fold is not None:
+            remarks.append("folded in the north")
         extent = f"{coordinate.name} from {low:g} to {high:g} {coordinate.units}"
         yield f"{direction}: {', '.join([extent, *remarks])}"
     vertical = domain.vertical
-    levels = f"{vertical.count} levels along {vertical.dim}" if vertical.count > 1 else "one level"
     kinds = {"depth": ", at fixed depths", "isopycnal": ", isopycnal", "terrain": ", following the terrain"}
-    yield (
-        levels
-        + kinds.get(source.vertical.kind, "") * (vertical.count > 1)
-        + ", stored from the floor up" * vertical.bottom_first
-    )
+    levels = "one level"
+    if vertical.count > 1:
+        levels = f"{vertical.count} levels along {vertical.dim}{kinds.get(vertical.kind, '')}"
+    yield f"{levels}, stored from the floor up" if vertical.bottom_first else levels
     if not list(needs.attempt(lambda: source.block_durations)) and source.block_durations is not None:
         yield f"{source.block_durations.size} time blocks"
 
@@ -148,7 +150,9 @@ def _variables(source: Source) -> Iterator[str]:
                 rows.append([role, name, "?", "?", meaning.meaning])
             else:
                 field = reader.field(role)
-                rows.append([role, name, field.units, places[field.on_faces] * field.is_map, meaning.meaning])
+                rows.append(
+                    [role, name, field.units, places[field.on_faces] if field.is_map else "", meaning.meaning]
+                )
     yield from _table(rows)
     used = {*reader.assigned.names.values(), *reader.domain.frame.coordinates, reader.domain.vertical.dim}
     if others := [name for name in reader.names if name not in used]:
@@ -194,7 +198,7 @@ def _land(source: Source) -> tuple[list[str], list[Obstacle]]:
                 {
                     0: "all land",
                     total: "no land"
-                    if reader.witness or reader.has("mask") or complete
+                    if reader.land_indicator or reader.has("mask") or complete
                     else "no land is marked",
                 }.get(count, share),
             ]

@@ -9,7 +9,7 @@ from .._mesh.coarsening import Coarsening
 from .._mesh.observations import Observations
 from .._optimise.solver import Log, Method, Solve
 from .._support.types import Array
-from .._tape.problem import Model, TapedProblem
+from .._tape.problem import Plugins, TapedProblem
 from .poisson import PoissonSolver, poisson_solver
 from .resolution import Freedom, find
 from .search import ROUGH, Found, search
@@ -26,15 +26,15 @@ class _Stage:
 
 
 def at_roughness(
-    observations: Observations, model: Model, method: Method, log: Log, target: float
+    observations: Observations, plugins: Plugins, method: Method, log: Log, target: float
 ) -> tuple[PoissonSolver, Found]:
     """Search for the ε that gives the ``target`` roughness."""
     carried, epsilon, slope = None, None, -0.5
     # A quadratic J needs only ε from the coarse mesh. Any other needs a close ξ too, and to begin smooth.
-    easy = model.signature.linear
+    easy = plugins.signature.linear
     strides = (4, 2) if easy and method.lower_bound is None else (2,)  # a bound needs a close face
     for stage in _stages(observations, max(_FEWEST_NODES, target / 2), strides):
-        solver, x = _begin(stage, model, method, log, carried)
+        solver, x = _begin(stage, plugins, method, log, carried)
         if epsilon is None:
             epsilon = first_epsilon(solver.problem, x, target) / (30 if easy else 1)
         final = stage.coarsening is None
@@ -47,15 +47,15 @@ def at_roughness(
 
 
 def at_freedom(
-    observations: Observations, model: Model, method: Method, log: Log, count: float
+    observations: Observations, plugins: Plugins, method: Method, log: Log, count: float
 ) -> tuple[PoissonSolver, Array, Freedom]:
     """Search for the ε at which the data fix ``count`` degrees of freedom, or as near to that as they can.
 
     The solve there is left to the caller, with a ξ to start from.
     """
-    carried, epsilon, each = None, None, count / (len(observations.levels) * model.fields)
+    carried, epsilon, each = None, None, count / (len(observations.levels) * plugins.fields)
     for stage in _stages(observations, max(_FEWEST_NODES, 6 * each)):
-        solver, x = _begin(stage, model, method, log, carried)
+        solver, x = _begin(stage, plugins, method, log, carried)
         if epsilon is None:
             epsilon = first_epsilon(solver.problem, x, 4 * np.pi * each)
         final = stage.coarsening is None
@@ -67,22 +67,22 @@ def at_freedom(
 
 
 def resumed(
-    observations: Observations, model: Model, method: Method, epsilon: float, start: Array
+    observations: Observations, plugins: Plugins, method: Method, epsilon: float, start: Array
 ) -> tuple[PoissonSolver, Solve]:
     """Solve from the controls (level, control, node) of a like problem, well enough for an error bar."""
-    solver, x = _begin(_Stage(observations, None), model, method, Log(), start)
+    solver, x = _begin(_Stage(observations, None), plugins, method, Log(), start)
     return solver, solver.solve(epsilon, x, tolerance=ROUGH / 10, verify=False)
 
 
 def at_epsilon(
-    observations: Observations, model: Model, method: Method, log: Log, epsilon: float
+    observations: Observations, plugins: Plugins, method: Method, log: Log, epsilon: float
 ) -> tuple[PoissonSolver, Solve]:
     """Solve at one ε."""
-    direct = not model.regularised or (model.signature.linear and method.lower_bound is None)
+    direct = not plugins.regularised or (plugins.signature.linear and method.lower_bound is None)
     carried = None
     for stage in _stages(observations, np.inf if direct else _FEWEST_NODES):
-        solver, x = _begin(stage, model, method, log, carried)
-        if carried is None and not (direct or model.signature.linear):
+        solver, x = _begin(stage, plugins, method, log, carried)
+        if carried is None and not (direct or plugins.signature.linear):
             # A non-linear problem is easy when it is smooth, so come down from a large ε.
             large = first_epsilon(solver.problem, x, 100.0)
             for power in range(min(int(np.log10(large / epsilon)), 12), 0, -1):
@@ -109,9 +109,9 @@ def _stages(observations: Observations, fewest: float, strides: Sequence[int] = 
 
 
 def _begin(
-    stage: _Stage, model: Model, method: Method, log: Log, carried: Array | None
+    stage: _Stage, plugins: Plugins, method: Method, log: Log, carried: Array | None
 ) -> tuple[PoissonSolver, Array]:
-    problem = TapedProblem(stage.observations, model)
+    problem = TapedProblem(stage.observations, plugins)
     x = first_xi(problem) if carried is None else problem.layout.vector(carried)
     return poisson_solver(problem, method, log), x
 

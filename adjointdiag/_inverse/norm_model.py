@@ -41,10 +41,14 @@ class NormModel:
         """The entries of the level's loads that reach a force function."""
 
         self._amplitude = 0.1 * max(target.weight * np.abs(target.force_function).max() for target in targets)
-        orders = [2] + [1] * self._distance.has_gradient + [3] * bool(self._distance.sources)
+        orders = [2]
+        if self._distance.has_gradient:
+            orders.append(1)
+        if self._distance.sources:
+            orders.append(3)
         self._local: Array = np.ones(self.mesh.size)
         self.order = min(orders, key=lambda order: np.ptp(np.log(self._ratios(order)))) if orders[1:] else 2
-        if problem.model.signature.norm_fields and self.order < 3:
+        if problem.plugins.signature.norm_fields and self.order < 3:
             self._local = self._local_weights()
 
     def weights(self, x: Array) -> Array:
@@ -61,7 +65,7 @@ class NormModel:
         return self._shared("root", self._root)
 
     def _shared(self, name: str, build: Callable[[], sp.csr_array]) -> sp.csr_array:
-        if self._problem.model.signature.norm_fields:
+        if self._problem.plugins.signature.norm_fields:
             return build()
         return self.mesh.kept(f"norm's {name}", (self.order, self._tracers), build)
 
@@ -132,7 +136,7 @@ class NormModel:
         ratios = [self._distance.value(wave) / self.density(wave, order).sum() for wave in waves]
         if not all(0 < ratio < np.inf for ratio in ratios):
             raise InputError(
-                f"the norm {self._problem.model.norm.name} is not positive and finite on these data."
+                f"the norm {self._problem.plugins.norm.name} is not positive and finite on these data."
             )
         return np.array(ratios)
 

@@ -32,7 +32,7 @@ class Preconditioner:
 
     def __init__(self, problem: TapedProblem, counts: Counter[str]) -> None:
         self._problem, self._counts = problem, counts
-        self.blocks = [Block(problem, level) for level in range(len(problem.loads))]
+        self.blocks = [LevelMetric(problem, level) for level in range(len(problem.loads))]
         self.epsilon = np.nan
         """At which the present factors were made."""
 
@@ -84,7 +84,7 @@ class Preconditioner:
         return np.concatenate([block.noise(generator) for block in self.blocks])
 
 
-class Block:
+class LevelMetric:
     """One level's part of P."""
 
     def __init__(self, problem: TapedProblem, level: int) -> None:

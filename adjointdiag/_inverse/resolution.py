@@ -58,7 +58,7 @@ def lengths(solver: PoissonSolver, epsilon: float, x: Array) -> list[Array]:
     density = sum(np.sum(sample, axis=1) for sample in islice(_samples(solver), _MAP_PROBES)) / _MAP_PROBES
     with np.errstate(divide="ignore", invalid="ignore"):
         return [
-            np.sqrt(np.fmin(level.mesh.lumped_mass * problem.model.fields / own, level.mesh.area))
+            np.sqrt(np.fmin(level.mesh.lumped_mass * problem.plugins.fields / own, level.mesh.area))
             for level, own in zip(problem.layout.levels, np.atleast_2d(density), strict=True)
         ]
 
@@ -67,7 +67,7 @@ def find(
     solver: PoissonSolver, count: float, epsilon: float, x: Array, *, final: bool, first: bool
 ) -> tuple[Array, Freedom]:
     """Newton's method on log count against log ε, within a bracket. A quadratic J needs no solve for it."""
-    linear, floor, ceiling, slope = solver.problem.model.signature.linear, -inf, inf, 0.0
+    linear, floor, ceiling, slope = solver.problem.plugins.signature.linear, -inf, inf, 0.0
     for _ in range(16):
         if not linear:
             solve = solver.solve(epsilon, x, tolerance=ROUGH, verify=first)

@@ -18,9 +18,9 @@ def first_xi(problem: TapedProblem) -> Array:
                 values[k] = _sized(problem, values, k)
         x = problem.layout.vector(values[:, None])
         if not np.isfinite(problem.misfit(x)):
-            model = problem.model
+            plugins = problem.plugins
             raise InputError(
-                f"the closure {model.closure.name} with the norm {model.norm.name} is not finite on these "
+                f"the closure {plugins.closure.name} with the norm {plugins.norm.name} is not finite on these "
                 f"data at ξ = {', '.join(f'{value:g}' for value in values)}. Look for a division by zero or "
                 "the root of a negative number, or give the closure a Control with another initial value."
             )
@@ -67,8 +67,8 @@ def first_epsilon(problem: TapedProblem, x: Array, roughness: float) -> float:
     size = problem.observations.relative_size(fits)
     if not 0 < size < np.inf:
         raise InputError(
-            f"the closure {problem.model.closure.name} does not change the force function near its first ξ, "
-            "so there is nothing to fit. Check the fields that it reads, or give it a Control with another "
+            f"the closure {problem.plugins.closure.name} does not change the force function near its "
+            "first ξ, so there is nothing to fit. Check the fields that it reads, or give it a Control with another "
             "initial value."
         )
     height = 0.1 / size  # a plugin's norm need not be quadratic, so try it on a mismatch of a realistic size

@@ -9,7 +9,7 @@ from .._mesh.observations import Observations
 from .._optimise.solver import Log, Method
 from .._support.errors import InputError
 from .._support.types import Array
-from .._tape.problem import Model, TapedProblem
+from .._tape.problem import Plugins, TapedProblem
 from .poisson import poisson_solver
 from .resolution import measure
 from .search import ROUGH
@@ -37,14 +37,16 @@ class Trials:
     def __init__(
         self,
         folds: Sequence[tuple[Observations, Observations]],
-        model: Model,
+        plugins: Plugins,
         method: Method,
         log: Log,
         *,
         own_norm: bool,
     ) -> None:
         self._folds, self._own_norm = folds, own_norm
-        self._solvers = [poisson_solver(TapedProblem(training, model), method, log) for training, _ in folds]
+        self._solvers = [
+            poisson_solver(TapedProblem(training, plugins), method, log) for training, _ in folds
+        ]
         self._starts = [first_xi(solver.problem) for solver in self._solvers]
         self._solved: dict[float, list[Array]] = {}
         self.rows: list[dict[str, float]] = []
@@ -104,7 +106,7 @@ class Trials:
     def _error(self, problem: TapedProblem, data: Observations, x: Array) -> float:
         if self._own_norm:
             return problem.error_on(data, x)
-        return data.relative_size(data.mismatches(data.fit(problem.felt_kappa(x))))
+        return data.relative_size(data.mismatches(data.fit(problem.kappa_at_quadrature(x))))
 
 
 def nearest_good(trials: Trials, usual: float, doubt: float, area: float, fewest: float) -> Sweep:

@@ -14,7 +14,7 @@ from typing import IO
 
 import numpy as np
 
-from .._results.dataset import Piece
+from .._results.dataset import LevelResult
 from .._support.errors import InputError
 from .._support.files import atomic, located, locked
 from .._support.types import PathLike
@@ -36,7 +36,7 @@ class Checkpoint:
                 f"{self._root} was written. Change it back, or leave out --resume to start again."
             )
 
-    def load(self, job: str) -> Piece | None:
+    def load(self, job: str) -> LevelResult | None:
         """None if the job has to be done."""
         if not (self.resume and self._path(job).is_file()):
             return None
@@ -48,11 +48,11 @@ class Checkpoint:
         except Exception:  # zipfile and NumPy have many ways to say that an archive is damaged
             return None
 
-    def save(self, job: str, piece: Piece) -> None:
+    def save(self, job: str, level_result: LevelResult) -> None:
         with atomic(self._path(job)) as draft:
             self._hold()
             # The version comes last, so that it is missed if damage cuts short the archive's index.
-            np.savez(draft, **piece, format_version=FORMAT_VERSION)  # type: ignore[arg-type]
+            np.savez(draft, **level_result, format_version=FORMAT_VERSION)  # type: ignore[arg-type]
 
     def release(self) -> None:
         """Leave the jobs for a later run."""
@@ -88,13 +88,13 @@ class Checkpoint:
         return self._folder / (re.sub(r"\W+", "-", job) + ".npz")
 
 
-def read(path: Path) -> Piece:
+def read(path: Path) -> LevelResult:
     with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
         if stored.zip.testzip():  # NumPy would trust a damaged shape, and stop short of the checksum
             raise OSError(f"{path} is damaged")
-        piece = dict(stored)
-    if piece.pop("format_version") != FORMAT_VERSION:
+        level_result = dict(stored)
+    if level_result.pop("format_version") != FORMAT_VERSION:
         raise InputError(
             f"{path} was written by a later release. Upgrade adjointdiag, or leave out --resume."
         )
-    return piece
+    return level_result

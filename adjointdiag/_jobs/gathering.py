@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._results.dataset import Piece
+from .._results.dataset import LevelResult
 from .._results.schema import is_map
 from .._support.types import Array
 
@@ -20,27 +20,29 @@ class Gathering:
         self.left_out: dict[str, tuple[int, ...]] = {}
         """The shape of each map that was not kept."""
 
-    def keep(self, piece: Piece) -> Piece:
-        if (area := piece.pop("cell_area", None)) is not None:  # the first release's checkpoints have none
+    def keep(self, level_result: LevelResult) -> LevelResult:
+        if (
+            area := level_result.pop("cell_area", None)
+        ) is not None:  # the first release's checkpoints have none
             self._area = area[0] if self._area is None else np.fmax(self._area, area[0])
-        self.wet = self.wet | np.isfinite(piece["force_function"]).any(axis=0)
-        own = maps(piece)
+        self.wet = self.wet | np.isfinite(level_result["force_function"]).any(axis=0)
+        own = maps(level_result)
         if self._on_disk is None:
             self._on_disk = self._levels * sum(values.nbytes for values in own.values()) > IN_MEMORY
         if not self._on_disk:
-            return piece
+            return level_result
         self.left_out |= {name: values.shape for name, values in own.items()}
-        return {name: values for name, values in piece.items() if name not in own}
+        return {name: values for name, values in level_result.items() if name not in own}
 
     @property
-    def shared(self) -> Piece:
+    def shared(self) -> LevelResult:
         """The maps that belong to no one level."""
         return {} if self._area is None else {"cell_area": self._area}
 
 
-def maps(piece: Piece) -> Piece:
+def maps(level_result: LevelResult) -> LevelResult:
     return {
         name: values
-        for name, values in piece.items()
+        for name, values in level_result.items()
         if values.ndim > 2 and is_map(name) and name != "cell_area"
     }

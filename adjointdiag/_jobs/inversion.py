@@ -11,20 +11,21 @@ import xarray as xr
 
 from .._fitting.plan import plan
 from .._fitting.task import Task
-from .._fluxes import NothingToSolveError
+from .._fluxes import EddyFlux, NothingToSolveError
+from .._fluxes.discretisation import on_edge
 from .._fluxes.subgrid import Subgrid
+from .._reading import Source
 from .._results import dataset, opening
-from .._results.dataset import Piece
+from .._results.dataset import LevelResult
 from .._results.findings import findings, flagged, in_words
 from .._results.tensors import COMPONENTS
 from .._support.errors import ConvergenceWarning, InputError, StackError
 from .._support.files import check_writable
 from .._support.netcdf import Streamed, write_netcdf
-from .._support.types import PathLike
-from .backdrop import jet
+from .._support.types import Array, PathLike
 from .checkpoint import Checkpoint
 from .gathering import Gathering, maps
-from .running import Run, run_alone
+from .running import RunningPlan, run_alone
 
 
 class Inversion:
@@ -43,14 +44,14 @@ class Inversion:
             data = tuple(each and each.fingerprint() for each in inputs)
             recipe = (
                 self._json(self._settings.as_recipe()),
-                tasks[0].model.signature.digest,
+                tasks[0].plugins.signature.digest,
                 repr(self._settings.closure.controls),
             )
             self._checkpoint = Checkpoint(output, _hash(data), _hash(recipe), resume=resume)
         elif resume:
             raise InputError("resume needs the output of the run that was stopped.")
         self._gathering = Gathering(len(tasks), checkpoints=output is not None)
-        self.runs = [Run(plan(task), self._checkpoint, self._gathering.keep) for task in tasks]
+        self.runs = [RunningPlan(plan(task), self._checkpoint, self._gathering.keep) for task in tasks]
 
     def close(self) -> None:
         """However the work has ended. Checkpoints that are still there are left for ``resume``."""
@@ -66,12 +67,12 @@ class Inversion:
             if isinstance(error, BrokenExecutor | MemoryError):
                 raise InputError(_explained(error)) from error
             raise error
-        pieces = [
+        level_results = [
             run.outcome if isinstance(run.outcome, dict) else _unsolved(run.outcome) for run in self.runs
         ]
         gathered = self._gathering
-        backdrop = jet(self._source, self._task.flux, gathered.wet)
-        result = self._dataset(dataset.stack(pieces) | gathered.shared | backdrop, self._indices)
+        backdrop = _jet(self._source, self._task.flux, gathered.wet)
+        result = self._dataset(dataset.stack(level_results) | gathered.shared | backdrop, self._indices)
         if self._output is not None and self._checkpoint is not None:
             if gathered.left_out:
                 blank = {name: np.broadcast_to(np.nan, shape) for name, shape in gathered.left_out.items()}
@@ -97,7 +98,7 @@ class Inversion:
                     self._dataset(maps(run_alone(plan(task), checkpoint)), [self._indices[position]]),
                 )
 
-    def _dataset(self, values: Piece, indices: list[int]) -> xr.Dataset:
+    def _dataset(self, values: LevelResult, indices: list[int]) -> xr.Dataset:
         """Of any of the result's variables, on those levels."""
         source, settings = self._source, self._settings
         flux, controls = self._task.flux, settings.closure.controls
@@ -123,10 +124,11 @@ class Inversion:
             "optimiser": settings.optimiser,
             "settings": self._json(settings.as_json()),
         }
-        if settings.roughness not in (None, "auto") and self._task.model.regularised:
+        if settings.roughness not in (None, "auto") and self._task.plugins.regularised:
             result.attrs["target_roughness"] = float(settings.roughness)
-        if settings.resolution is not None and self._task.model.regularised:
-            result.attrs["target_resolution"] = f"{settings.resolution}{', assumed' * settings.assumed}"
+        if settings.resolution is not None and self._task.plugins.regularised:
+            remark = ", assumed" if settings.assumed else ""
+            result.attrs["target_resolution"] = f"{settings.resolution}{remark}"
         if self._test is not None:
             result.attrs |= {"test_input": self._test.name, "test_input_hash": self._test.fingerprint()}
         return result
@@ -152,10 +154,22 @@ def _explained(error: BaseException | None) -> str:
     return str(error) if isinstance(error, InputError | StackError) else f"{type(error).__name__}: {error}"
 
 
-def _unsolved(error: BaseException | None) -> Piece:
+def _unsolved(error: BaseException | None) -> LevelResult:
     dry = isinstance(error, NothingToSolveError)
     return {
         "status": np.array(["dry" if dry else "failed"]),
         "message": np.array([str(error) if dry else f"FAILED: {_explained(error)}"]),
         "unsolved_nodes": np.array([error.wet_nodes if isinstance(error, NothingToSolveError) else 0]),
     }
+
+
+def _jet(source: Source, flux: EddyFlux, wet: Array) -> dict[str, Array]:
+    """For the plots: the top stream function less its value on the coast, if the input has one."""
+    if not source.has("psi"):
+        return {}
+    try:
+        psi = flux.grid.thinned(source, flux.grid.field(source, "psi", 0), flux.coarsen)
+    except InputError:  # a variable of that name may be something else altogether
+        return {}
+    coast = psi[wet & on_edge(wet, source.periodic) & np.isfinite(psi)]
+    return {"jet": np.where(wet, psi - (np.median(coast) if coast.size else 0.0), np.nan)}

@@ -10,7 +10,7 @@ from functools import partial
 from typing import Any
 
 from .._fitting.plan import Job, Plan
-from .._results.dataset import Piece
+from .._results.dataset import LevelResult
 from .._support.errors import InputWarning
 from .checkpoint import Checkpoint
 from .workers import perform, perform_pickled, pickled, width
@@ -19,15 +19,15 @@ _LOOK_AGAIN = 5.0  # seconds; a cluster may gain workers
 
 
 @dataclass
-class Run:
-    """A plan on its way. In the end ``outcome`` is its piece, or the exception that stopped it."""
+class RunningPlan:
+    """A plan on its way. In the end ``outcome`` is its result, or the exception that stopped it."""
 
     plan: Plan
     checkpoint: Checkpoint | None
-    keep: Callable[[Piece], Piece] = dict
-    """What to hold on to, of the piece."""
-    outcome: Piece | BaseException | None = None
-    _answers: dict[str, Piece | None] = field(default_factory=dict)
+    keep: Callable[[LevelResult], LevelResult] = dict
+    """What to hold on to, of the result."""
+    outcome: LevelResult | BaseException | None = None
+    _answers: dict[str, LevelResult | None] = field(default_factory=dict)
     _started: bool = False
 
     def advance(self) -> list[Job]:
@@ -47,17 +47,17 @@ class Run:
                 return todo
         return []
 
-    def receive(self, job: Job, get: Callable[[], tuple[Piece, list[str]]]) -> None:
+    def receive(self, job: Job, get: Callable[[], tuple[LevelResult, list[str]]]) -> None:
         try:
-            piece, doubts = get()
+            level_result, doubts = get()
         except Exception as error:
             return self.fail(error)
         for doubt in doubts:
             warnings.warn(doubt, InputWarning, stacklevel=2)
         if self.checkpoint is not None:
-            self.checkpoint.save(job.name, piece)
+            self.checkpoint.save(job.name, level_result)
         if self.outcome is None:
-            self._answers[job.name] = piece
+            self._answers[job.name] = level_result
 
     def fail(self, error: BaseException) -> None:
         """Let go of the level's arrays, also those that the frames of the traceback hold."""
@@ -69,21 +69,23 @@ class Run:
             cause = cause.__context__
 
 
-def run_alone(plan: Plan, checkpoint: Checkpoint) -> Piece:
-    run_all([run := Run(plan, checkpoint)], None, lambda done, message: None)
+def run_alone(plan: Plan, checkpoint: Checkpoint) -> LevelResult:
+    run_all([run := RunningPlan(plan, checkpoint)], None, lambda done, message: None)
     if isinstance(run.outcome, BaseException):
         raise run.outcome
     assert run.outcome is not None
     return run.outcome
 
 
-def run_all(runs: Sequence[Run], executor: Executor | None, update: Callable[[float, str], None]) -> None:
+def run_all(
+    runs: Sequence[RunningPlan], executor: Executor | None, update: Callable[[float, str], None]
+) -> None:
     """``update`` is told how many runs have ended, and what is going on."""
 
     def tell(job: Job, message: str) -> None:
         update(
             sum(run.outcome is not None for run in runs),
-            f"{job.task.model.closure.name}, {job.name}: {message}",
+            f"{job.task.plugins.closure.name}, {job.name}: {message}",
         )
 
     if executor is None:
@@ -93,9 +95,9 @@ def run_all(runs: Sequence[Run], executor: Executor | None, update: Callable[[fl
                     run.receive(job, partial(perform, job, partial(tell, job)))
         return
 
-    pending: dict[Future[Any], tuple[Run, Job]] = {}
+    pending: dict[Future[Any], tuple[RunningPlan, Job]] = {}
 
-    def submit(run: Run) -> None:
+    def submit(run: RunningPlan) -> None:
         for job in run.advance():
             shipped = pickled(job)
             try:

@@ -24,7 +24,7 @@ from .._compat import LOCK, on_compile
 from .._fitting.fit import Say
 from .._fitting.plan import Job
 from .._fitting.settings import is_count
-from .._results.dataset import Piece
+from .._results.dataset import LevelResult
 from .._support.errors import InputError, InputWarning
 
 COMPILING = "compiling forms; this happens once, and takes a second or two for each"
@@ -81,7 +81,7 @@ def _start_worker(parent: int) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def perform(job: Job, say: Say) -> tuple[Piece, list[str]]:
+def perform(job: Job, say: Say) -> tuple[LevelResult, list[str]]:
     """The job's answer, and any doubts about the input, which a worker has no other way to show."""
     # The dense blocks are small, so BLAS threads only get in the way of each other and of other workers.
     with (
@@ -92,11 +92,11 @@ def perform(job: Job, say: Say) -> tuple[Piece, list[str]]:
         warnings.catch_warnings(record=True) as caught,
     ):
         warnings.simplefilter("always", InputWarning)
-        piece = job.work(job.task, say)
-    return piece, [str(warning.message) for warning in caught if warning.category is InputWarning]
+        level_result = job.work(job.task, say)
+    return level_result, [str(warning.message) for warning in caught if warning.category is InputWarning]
 
 
-def perform_pickled(shipped: bytes) -> tuple[Piece, list[str]]:
+def perform_pickled(shipped: bytes) -> tuple[LevelResult, list[str]]:
     return perform(pickle.loads(shipped), lambda message: None)
 
 
@@ -121,9 +121,9 @@ def _threads() -> ThreadpoolController:
 
 def pickled(job: Job) -> bytes:
     """With the code of the user's own plugins inside, since a worker may be unable to import them."""
-    model = job.task.model
-    plugins = model.closure, getattr(model.closure, "closure", model.closure), model.norm
-    names = {kind.__module__ for plugin in plugins for kind in type(plugin).__mro__}
+    plugins = job.task.plugins
+    used = plugins.closure, getattr(plugins.closure, "closure", plugins.closure), plugins.norm
+    names = {kind.__module__ for plugin in used for kind in type(plugin).__mro__}
     installed = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
     modules = [
         sys.modules[name]

@@ -13,7 +13,7 @@ from .._support.types import Array
 
 
 @dataclass(frozen=True)
-class Blocks:
+class CellBlocks:
     rows: Array
     """The coarse row of each fine one."""
     columns: Array
@@ -23,12 +23,12 @@ class Blocks:
     """The fine rows that are summed. Arrays begin at the first of them, and may run on past the last."""
 
     @classmethod
-    def every(cls, stride: int, shape: tuple[int, int]) -> Blocks:
+    def every(cls, stride: int, shape: tuple[int, int]) -> CellBlocks:
         """The last block of an axis may be short."""
         rows, columns = (np.arange(size) // stride for size in shape)
         return cls(rows, columns, (int(rows[-1]) + 1, int(columns[-1]) + 1))
 
-    def of_rows(self, start: int, stop: int) -> Blocks:
+    def of_rows(self, start: int, stop: int) -> CellBlocks:
         return replace(self, window=(start, stop))
 
     @property
@@ -81,14 +81,14 @@ def block_grid(width: Array, area: Array, periodic: tuple[bool, bool]) -> CellGr
 
 def without_fold(grid: CellGrid, faces: Array) -> tuple[Array, Array]:
     """Values on faces with NaN on the fold, and the cells that this exposes. Blocks need not meet there."""
-    exposed = np.zeros(grid.shape, bool)
+    open_boundary = np.zeros(grid.shape, bool)
     if grid.fold is None:
-        return faces, exposed
+        return faces, open_boundary
     faces, (holders, partners) = faces.copy(), grid.fold
     crossed = faces[1].flat[holders] > 0
-    exposed.flat[holders[crossed]] = exposed.flat[partners[crossed]] = True
+    open_boundary.flat[holders[crossed]] = open_boundary.flat[partners[crossed]] = True
     faces[1].flat[holders] = np.nan
-    return faces, exposed
+    return faces, open_boundary
 
 
 def filled(values: Array, known: Array) -> Array:

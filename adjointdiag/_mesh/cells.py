@@ -21,30 +21,30 @@ class Cells(Mesh):
 
     lumping = 1.0
 
-    def __init__(self, grid: CellGrid, opened: Array, exposed: Array) -> None:
+    def __init__(self, grid: CellGrid, opened: Array, open_boundary: Array) -> None:
         """``opened`` flags faces, as (2, ny, nx). ``exposed`` flags the cells whose outflow is unknown."""
-        self.grid, self.opened, self.exposed = grid, opened, exposed
+        self.grid, self.opened, self.open_boundary = grid, opened, open_boundary
         self.shape, self.periodic = grid.shape, grid.periodic
         faces = np.flatnonzero(opened)
         self.northward = faces >= self.size
         self.before, self.after = (faces % self.size).astype(np.int32), grid.beyond()[opened]
         self.width, self.distance = grid.width[opened], grid.distance[opened]
         self.active = np.bincount(np.concatenate(self.links), minlength=self.size) > 0
-        self.interior = self.active & ~exposed.ravel()
+        self.interior = self.active & ~open_boundary.ravel()
 
     @classmethod
-    def of(cls, grid: CellGrid, wet: Array, exposed: Array, passable: Array | bool = True) -> Cells:
+    def of(cls, grid: CellGrid, wet: Array, open_boundary: Array, passable: Array | bool = True) -> Cells:
         """Every ``passable`` face between wet cells, less any water with no cell whose outflow is known."""
         beyond = grid.beyond()
         opened = passable & wet & (beyond >= 0) & wet.ravel()[beyond] & (grid.width > 0) & (grid.distance > 0)
-        mesh = cls(grid, opened, exposed)
+        mesh = cls(grid, opened, open_boundary)
         return mesh.basins_with(mesh.interior)
 
     def basins_with(self, points: Array) -> Cells:
         keep = (np.bincount(self.basin, points & self.active) > 0)[self.basin]
         if keep[self.before].all():
             return self
-        return Cells(self.grid, self.opened & keep.reshape(self.shape), self.exposed)
+        return Cells(self.grid, self.opened & keep.reshape(self.shape), self.open_boundary)
 
     @property
     def links(self) -> tuple[Array, Array]:
@@ -145,12 +145,14 @@ class Cells(Mesh):
         along, north = opening * self.tangent(mean), self.northward
         return [normal * ~north, along * ~north, along * north, normal * north]
 
-    def felt(self, kappa: Array) -> Array:
+    def at_quadrature(self, kappa: Array) -> Array:
         """Its values in the cells. On a face it is the mean of two."""
         return kappa
 
-    def diffusion(self, felt: Array, mean: Array, conductance: Array | None) -> Array:
-        drives = zip(felt, self.drives(mean, conductance, len(felt)), strict=True)
+    def diffusion(self, kappa_at_quadrature: Array, mean: Array, conductance: Array | None) -> Array:
+        drives = zip(
+            kappa_at_quadrature, self.drives(mean, conductance, len(kappa_at_quadrature)), strict=True
+        )
         return -self.outflow(np.sum([self.at_gradients(kappa) * drive for kappa, drive in drives], axis=0))
 
     def on_grid(self, values: Array) -> Array:

@@ -11,7 +11,7 @@ import scipy.sparse as sp
 
 from .._grid import CellGrid, Grid
 from .._support.types import Array
-from .blocks import Blocks, block_grid, filled, without_fold
+from .blocks import CellBlocks, block_grid, filled, without_fold
 from .cells import Cells
 from .mesh import Mesh
 from .observations import Level, Observations
@@ -130,7 +130,7 @@ class Merging(Coarsening):
     """A block is wet if any of it is. It has the mean of its cells' tracer, and the sum of their outflows."""
 
     def __init__(self, grid: CellGrid, stride: int) -> None:
-        self._blocks = blocks = Blocks.every(stride, grid.shape)
+        self._blocks = blocks = CellBlocks.every(stride, grid.shape)
         self._grid = block_grid(*blocks.sizes(grid), grid.periodic)
         centres = [
             np.bincount(labels, np.arange(len(labels))) / np.bincount(labels)
@@ -141,8 +141,10 @@ class Merging(Coarsening):
     def _mesh(self, fine: Cells) -> Cells:
         opened, folded = without_fold(fine.grid, fine.opened * 1.0)
         area = self._sum(fine.lumped_mass, fine)
-        exposed = self._sum((fine.active & ~fine.interior) | folded.ravel(), fine) > 0
-        return Cells.of(replace(self._grid, area=area), area > 0, exposed, self._blocks.faces(opened) > 0)
+        open_boundary = self._sum((fine.active & ~fine.interior) | folded.ravel(), fine) > 0
+        return Cells.of(
+            replace(self._grid, area=area), area > 0, open_boundary, self._blocks.faces(opened) > 0
+        )
 
     def _level(self, fine: Level, mesh: Cells) -> Level:
         cells: Any = fine.mesh

@@ -58,11 +58,11 @@ class Mesh(ABC):
         """∫φu for each point."""
 
     @abstractmethod
-    def felt(self, kappa: Array) -> Array:
-        """All that a load feels of κ, from rows of its values at the points."""
+    def at_quadrature(self, kappa: Array) -> Array:
+        """κ where the loads integrate it, from rows of its values at the points."""
 
     @abstractmethod
-    def diffusion(self, felt: Array, mean: Array, conductance: Array | None) -> Array:
+    def diffusion(self, kappa_at_quadrature: Array, mean: Array, conductance: Array | None) -> Array:
         """The load of F = −conductance · κ∇mean. κ has one row, or four: xx, xy, yx and yy."""
 
     @abstractmethod
@@ -82,11 +82,11 @@ class Mesh(ABC):
     def links(self) -> tuple[Array, Array]:
         """Pairs of neighbouring points, enough to connect each basin."""
 
-    def felt_maps(self, felt: Array) -> Array | None:
-        """:meth:`felt` in a form that a result can hold, or None if the values at the points say it all."""
+    def quadrature_maps(self, kappa_at_quadrature: Array) -> Array | None:
+        """In a form that a result can hold, or None if the values at the points say it all."""
         return None
 
-    def from_felt_maps(self, maps: Array) -> Array | None:
+    def from_quadrature_maps(self, maps: Array) -> Array | None:
         return None
 
     def aspect(self) -> float | None:

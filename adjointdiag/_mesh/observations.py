@@ -42,9 +42,11 @@ class Level:
         fluxes = None if self.fluxes is None else self.fluxes[rows]
         return replace(self, means=self.means[rows], eddies=self.eddies[rows], fluxes=fluxes)
 
-    def loads(self, felt: Array) -> Array:
+    def loads(self, kappa_at_quadrature: Array) -> Array:
         """Those of a κ on each tracer, end to end."""
-        return np.concatenate([self.mesh.diffusion(felt, mean, self.conductance) for mean in self.means])
+        return np.concatenate(
+            [self.mesh.diffusion(kappa_at_quadrature, mean, self.conductance) for mean in self.means]
+        )
 
 
 @dataclass(frozen=True)
@@ -106,9 +108,11 @@ class Observations:
     def without_tracer(self, left_out: int) -> Observations:
         return self.of_tracers([k for k in range(self.tracers) if k != left_out])
 
-    def fit(self, felt: Sequence[Array]) -> list[Array]:
+    def fit(self, kappa_at_quadrature: Sequence[Array]) -> list[Array]:
         """Ψp for each target, from each level's κ as its mesh feels it."""
-        return self.response([level.loads(kappa) for level, kappa in zip(self.levels, felt, strict=True)])
+        return self.response(
+            [level.loads(kappa) for level, kappa in zip(self.levels, kappa_at_quadrature, strict=True)]
+        )
 
     def response(self, loads: Sequence[Array]) -> list[Array]:
         """Ψp for each target, from each level's loads."""

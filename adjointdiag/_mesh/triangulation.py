@@ -123,12 +123,12 @@ class Triangulation(Mesh):
         """The thickness on each triangle. A thin cell throttles the flow, so the mean is harmonic."""
         return 1 / np.mean(1 / thickness[self.triangles], axis=1)
 
-    def felt(self, kappa: Array) -> Array:
+    def at_quadrature(self, kappa: Array) -> Array:
         """The mean on each triangle."""
         return (self.average @ kappa.T).T
 
-    def diffusion(self, felt: Array, mean: Array, conductance: Array | None) -> Array:
-        kappa = felt if conductance is None else felt * conductance
+    def diffusion(self, kappa_at_quadrature: Array, mean: Array, conductance: Array | None) -> Array:
+        kappa = kappa_at_quadrature if conductance is None else kappa_at_quadrature * conductance
         slope = (self.gradient @ mean).reshape(2, -1)
         flux = kappa * slope if len(kappa) == 1 else np.einsum("ijt,jt->it", kappa.reshape(2, 2, -1), slope)
         return self.gradient.T @ flux.ravel()
@@ -141,13 +141,13 @@ class Triangulation(Mesh):
         """With that of the coast, which the fit does not see: a κ that misses it must not pass."""
         return load
 
-    def felt_maps(self, felt: Array) -> Array:
+    def quadrature_maps(self, kappa_at_quadrature: Array) -> Array:
         """(row, lower or upper, y, x), each triangle at its SW corner."""
-        maps = np.full((len(felt), 2, self.size), np.nan)
-        maps[:, np.flatnonzero(self.wet) % 2, self.triangles[:, 0]] = felt
-        return maps.reshape(len(felt), 2, *self.shape)
+        maps = np.full((len(kappa_at_quadrature), 2, self.size), np.nan)
+        maps[:, np.flatnonzero(self.wet) % 2, self.triangles[:, 0]] = kappa_at_quadrature
+        return maps.reshape(len(kappa_at_quadrature), 2, *self.shape)
 
-    def from_felt_maps(self, maps: Array) -> Array:
+    def from_quadrature_maps(self, maps: Array) -> Array:
         return maps.reshape(len(maps), 2, -1)[:, np.flatnonzero(self.wet) % 2, self.triangles[:, 0]]
 
     def aspect(self) -> float | None:

@@ -45,7 +45,7 @@ class Model:
     tracers: ClassVar[tuple[Tracer, ...]] = ()
     totals: ClassVar[str] = ""
     """The total fluxes of any tracer as ``X,Y``, where ``{}`` stands for its name."""
-    false_friends: ClassVar[str] = ""
+    ignored_names: ClassVar[str] = ""
     """Pattern: names that play a role for other models, and none for this one."""
 
     faces: ClassVar[str | None] = None

@@ -23,7 +23,7 @@ class MOM5(Model):
     }
     tracers = (Tracer("temp", "potential temperature"), Tracer("salt", "practical salinity"))
     totals = "{}_xflux_adv,{}_yflux_adv"  # ocean_tracers/ocean_tracer_advect.F90
-    false_friends = "u|v"
+    ignored_names = "u|v"
     faces = "east-north"
     placed = r"\w+_on_faces"
     integrated = r"t[xy]_trans|\w+_[xy]flux_adv"

@@ -48,7 +48,7 @@ class ROMS(Model):
     }
     tracers = (Tracer("temp", "potential temperature"), Tracer("salt", "practical salinity"))
     totals = "Huon_{},Hvom_{} u_{},v_{}"  # ROMS/Nonlinear/set_avg.F
-    false_friends = "h"  # the sea floor
+    ignored_names = "h"  # the sea floor
     faces = "east-north"
     placed = "xi_u|eta_v"
     integrated = r"Huon\w*|Hvom\w*"

@@ -37,7 +37,7 @@ class Conventions:
         return [name for name in found if not self.is_false_friend(name)]
 
     def is_false_friend(self, name: str) -> bool:
-        return matches(self.author.false_friends, name)
+        return matches(self.author.ignored_names, name)
 
     def says(self, fact: str, name: str) -> bool:
         """Whether a model lists ``name`` under one of the patterns of `Model`."""

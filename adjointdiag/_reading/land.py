@@ -85,19 +85,22 @@ def without_fill_values(values: Array) -> Array:
     return values
 
 
-def suspected_fill(values: Array, witness: Array | None = None) -> float | None:
+def suspected_fill(values: Array, land_indicator: Array | None = None) -> float | None:
     """A repeated extreme, not 0, that lies far from the rest or that ``witness`` has at the same points.
 
     A field that is constant over part of the domain comes close to that constant elsewhere, and another
     quantity has no reason to equal it.
     """
     known = values[np.isfinite(values)]
-    for extreme in (known.min(), known.max()) if known.size else ():
+    if not known.size:
+        return None
+    for extreme in (known.min(), known.max()):
         rest = known[known != extreme]
         if extreme == 0 or known.size - rest.size < 2 or not rest.size:
             continue
         if abs(rest - extreme).min() > 3 * np.ptp(rest) > 0 or (
-            witness is not None and np.allclose(witness[values == extreme], extreme, rtol=1e-6, atol=0)
+            land_indicator is not None
+            and np.allclose(land_indicator[values == extreme], extreme, rtol=1e-6, atol=0)
         ):
             return float(extreme)
     return None

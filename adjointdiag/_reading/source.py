@@ -205,11 +205,11 @@ class Source:
 
     @property
     def tracer_name(self) -> str:
-        return self.reader.run.tracer_name
+        return self.reader.provenance.tracer_name
 
     @property
     def model_name(self) -> str:
-        return self.reader.run.model_name
+        return self.reader.provenance.model_name
 
     @property
     def spherical(self) -> bool:
@@ -222,12 +222,12 @@ class Source:
         Like any tracer they are read in SI, so a salinity of 35 psu or g/kg is 0.035. One whose units are
         1, or absent, keeps its numbers.
         """
-        return {key: spec for key, (spec, _) in self.reader.run.seawater.items()}
+        return {key: spec for key, (spec, _) in self.reader.provenance.seawater.items()}
 
     @property
     def seawater_kinds(self) -> dict[str, str]:
         """Whether they are "conservative" or "potential", and "absolute" or "practical"."""
-        return {key: kind for key, (_, kind) in self.reader.run.seawater.items()}
+        return {key: kind for key, (_, kind) in self.reader.provenance.seawater.items()}
 
     def constant(self, role: str) -> float | None:
         """A constant that the user, the files or the run's namelist gives."""

@@ -54,7 +54,7 @@ class SourceLevel:
     def cells(self, *, flux: bool = True, tracer: bool = True) -> CellLevel:
         """A C-grid's finite volumes. Without ``tracer``, or if there is none, the mean is zero.
 
-        A union of time blocks has the land, the exposed cells and the thicknesses of the whole record.
+        A union of time blocks has the land, the open boundary and the thicknesses of the whole record.
         """
         tracer = tracer and (flux or "q" in self._reader.assigned)
         self._require(flux=flux, tracer=tracer, cells=True)

@@ -17,7 +17,7 @@ from .._support.types import Array
 from .._version import __version__
 from .schema import FORMAT_VERSION, MAP, VARIABLES, describe
 
-Piece: TypeAlias = dict[str, Array]
+LevelResult: TypeAlias = dict[str, Array]
 """Some variables of a result, for some of its levels and layers, on the bare grid."""
 
 _LIBRARIES = (
@@ -35,14 +35,14 @@ _LIBRARIES = (
 )
 
 
-def stack(pieces: Sequence[Piece]) -> Piece:
-    """Join one piece for each level, emptying them on the way so that no map is held twice.
+def stack(level_results: Sequence[LevelResult]) -> LevelResult:
+    """Join the results of the levels, emptying them on the way so that no map is held twice.
 
-    What a piece lacks is NaN, zero, false or empty, and short histories are padded.
+    What one lacks is NaN, zero, false or empty, and short histories are padded.
     """
     joined = {}
-    for name in dict.fromkeys(name for piece in pieces for name in piece):
-        parts = [piece.pop(name, None) for piece in pieces]
+    for name in dict.fromkeys(name for level_result in level_results for name in level_result):
+        parts = [level_result.pop(name, None) for level_result in level_results]
         present = [part for part in parts if part is not None]
         dtype, shape = np.result_type(*present), np.max([part.shape for part in present], axis=0)
         whole = (
@@ -57,14 +57,14 @@ def stack(pieces: Sequence[Piece]) -> Piece:
     return joined
 
 
-def in_order(values: Piece) -> Piece:
+def in_order(values: LevelResult) -> LevelResult:
     """As the schema lists them, with any others after."""
     return {name: values[name] for name in VARIABLES if name in values} | values
 
 
 def build(
     kind: str,
-    values: Piece,
+    values: LevelResult,
     source: Source,
     flux: EddyFlux,
     indices: Sequence[int],

@@ -35,7 +35,7 @@ def errors(fitted: Observations, unseen: Observations) -> Array:
     """In Ψ and in the divergent flux of one tracer, for each of the ``SETTINGS``."""
     (level,), found = fitted.levels, np.full((len(SETTINGS), 2), np.nan)
     for k, setting in enumerate(SETTINGS if level.fluxes is not None else ()):
-        fits = unseen.fit([unseen.levels[0].mesh.felt(pseudo_inverse(level, *setting))])
+        fits = unseen.fit([unseen.levels[0].mesh.at_quadrature(pseudo_inverse(level, *setting))])
         found[k] = *unseen.errors(fits), *unseen.flux_errors(fits)
     return found
 

@@ -120,12 +120,13 @@ def explanation(ranking: xr.Dataset) -> str:
 def as_text(ranking: xr.Dataset) -> str:
     measure = ranking.attrs["ranked_by"]
     tested = measure != "relative_error"
-    rows = [
-        ["rank", "closure", "fits the", "in sample, %", *[f"{MEASURES[measure]}, %"] * tested, "converged"]
-    ]
+    errors = ["in sample, %", f"{MEASURES[measure]}, %"] if tested else ["in sample, %"]
+    rows = [["rank", "closure", "fits the", *errors, "converged"]]
     for k in range(ranking.sizes["closure"]):
         row = ranking.isel(closure=k)
-        errors = estimate(100 * float(row["relative_error"].mean())), *[score(row)] * tested
+        errors = [estimate(100 * float(row["relative_error"].mean()))]
+        if tested:
+            errors.append(score(row))
         name, converged = printable(row["closure"].item()), "yes" if row["converged"] else "NO"
         rows.append([standing(row), name, row["target"].item(), *errors, converged])
     return f"{columns(rows)}\n\n{explanation(ranking)}"

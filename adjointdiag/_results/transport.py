@@ -29,7 +29,7 @@ def check(observations: Observations, loads: Sequence[Array], *, every_row: bool
     found = defaultdict(list)
     for level, fitted in zip(observations.levels, loads, strict=True):
         mesh = level.mesh
-        unit = level.loads(mesh.felt(mesh.active[None] * 1.0))
+        unit = level.loads(mesh.at_quadrature(mesh.active[None] * 1.0))
         for mean, *three in zip(
             level.means, level.eddies, *(u.reshape(level.means.shape) for u in (fitted, unit)), strict=True
         ):

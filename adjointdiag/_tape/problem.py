@@ -23,7 +23,7 @@ from .signature import Signature
 
 
 @dataclass(frozen=True)
-class Model:
+class Plugins:
     """The parts of a problem that do not depend on the data's values or the mesh."""
 
     closure: Closure
@@ -50,9 +50,9 @@ def _unit(target: Target, distance: Distance) -> Target:
 class TapedProblem:
     """It owns its tape and its functions, so any number can be alive at once."""
 
-    def __init__(self, observations: Observations, model: Model) -> None:
-        self.observations, self.model = observations, model
-        self.layout = Layout(observations.levels, model.closure.controls)
+    def __init__(self, observations: Observations, plugins: Plugins) -> None:
+        self.observations, self.plugins = observations, plugins
+        self.layout = Layout(observations.levels, plugins.closure.controls)
         root, matrix, self.control_mass = self.layout.regularisation()
         self.penalty = Penalty(root, matrix, self.layout.groups)
         self.basins, self.is_scalar = self.layout.groups, self.layout.nodes < 0
@@ -60,20 +60,20 @@ class TapedProblem:
 
         space = cache(space_on)
         self._closures = [
-            ClosureForm(model.closure, space(level.mesh), level, self._variables(level.fields))
+            ClosureForm(plugins.closure, space(level.mesh), level, self._variables(level.fields))
             for level in observations.levels
         ]
         self.loads = [LoadBlock(form.load()) for form in self._closures]
 
         @cache
         def distance(mesh: Mesh) -> Distance:
-            plain = Distance(NormForm(model.norm, space(mesh), self._variables({})))
-            plain.integral.share(partial(mesh.kept, "norm's Hessian", model.signature.digest))
+            plain = Distance(NormForm(plugins.norm, space(mesh), self._variables({})))
+            plain.integral.share(partial(mesh.kept, "norm's Hessian", plugins.signature.digest))
             return plain
 
         self.distances = [
-            Distance(NormForm(model.norm, space(target.mesh), self._variables(target.fields)))
-            if model.signature.norm_fields
+            Distance(NormForm(plugins.norm, space(target.mesh), self._variables(target.fields)))
+            if plugins.signature.norm_fields
             else distance(target.mesh)
             for target in observations.targets
         ]
@@ -86,19 +86,19 @@ class TapedProblem:
         """The ``ReducedFunctional``, once :meth:`record` has been called."""
 
     def _variables(self, fields: dict[str, Array]) -> Variables:
-        return Variables(self.model.signature.available.__contains__, fields.__getitem__)
+        return Variables(self.plugins.signature.available.__contains__, fields.__getitem__)
 
     def record(self, start: Array) -> None:
         """Tape J where it is finite. The preconditioner reads the fast tape, so there always is one."""
         misfits = list(map(self._misfit, self.observations.targets, self.distances))
         self.fast_functional = fast.record(start, self.layout.spread, self.loads, misfits, self.penalty)
         self.functional = self.fast_functional
-        if self.model.stock_tape:
+        if self.plugins.stock_tape:
             from .elements import stock
 
-            model = self.model
+            plugins = self.plugins
             self.functional, self._set_stock_epsilon = stock.record(
-                start, self.layout, self.observations, model.closure, model.norm, self._variables
+                start, self.layout, self.observations, plugins.closure, plugins.norm, self._variables
             )
 
     def _misfit(self, target: Target, distance: Distance) -> Misfit:
@@ -111,11 +111,11 @@ class TapedProblem:
 
     @property
     def convex(self) -> bool:
-        return self.model.signature.linear
+        return self.plugins.signature.linear
 
     @property
     def even(self) -> bool:
-        return self.model.signature.even
+        return self.plugins.signature.even
 
     @property
     def nodes(self) -> int:
@@ -129,7 +129,7 @@ class TapedProblem:
         """The first term of J for κ = 0, less that of no mismatch."""
         size = self.size([-psi for psi in self.observations.force_functions])
         if not 0 < size < np.inf:
-            raise InputError(f"the norm {self.model.norm.name} is not positive and finite on these data.")
+            raise InputError(f"the norm {self.plugins.norm.name} is not positive and finite on these data.")
         return size
 
     @property
@@ -139,7 +139,7 @@ class TapedProblem:
     def set_epsilon(self, epsilon: float) -> None:
         """It takes effect when J is next evaluated."""
         self.penalty.epsilon = epsilon
-        if self.model.stock_tape:
+        if self.plugins.stock_tape:
             self._set_stock_epsilon(epsilon)
 
     def fits(self, x: Array) -> list[Array]:
@@ -172,15 +172,16 @@ class TapedProblem:
             np.array([form.space.nodal(part) for part in form.components]) for form in self._closures_at(x)
         ]
 
-    def felt_kappa(self, x: Array) -> list[Array]:
+    def kappa_at_quadrature(self, x: Array) -> list[Array]:
         """As :meth:`Observations.fit` takes it."""
         return [
-            np.array([form.space.felt(part) for part in form.components]) for form in self._closures_at(x)
+            np.array([form.space.at_quadrature(part) for part in form.components])
+            for form in self._closures_at(x)
         ]
 
     def error_on(self, other: Observations, x: Array) -> float:
         """That of this κ on other data with the same coast, in the fitted norm. Tracers count alike."""
-        fits = other.mismatches(other.fit(self.felt_kappa(x)))
+        fits = other.mismatches(other.fit(self.kappa_at_quadrature(x)))
         parts = zip(other.targets, cycle(self.distances), fits, strict=False)
         sizes = np.array([[d.value(t.weight * u) for u in (miss, -t.force_function)] for t, d, miss in parts])
         ratios = np.divide(*sizes.T) if other.tracers > 1 else np.divide(*sizes.sum(axis=0))
@@ -189,7 +190,7 @@ class TapedProblem:
     def roughness(self, x: Array) -> float:
         """area · Σ w∫|∇u|² / Σ w∫u², where u is κ or ξ, as the closure has it."""
         levels, controls = self.observations.levels, self.layout.controls
-        if self.model.signature.roughness_of_kappa:
+        if self.plugins.signature.roughness_of_kappa:
             terms = [
                 (lv.mesh, lv.weight, kappa) for lv, kappa in zip(levels, self.nodal_kappa(x), strict=True)
             ]

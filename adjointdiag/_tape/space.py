@@ -39,5 +39,5 @@ class Space(Functions, Protocol):
     def functional(self, density: Expression, variables: Sequence[Expression]) -> Functional:
         """∫ density."""
 
-    def felt(self, expression: Expression) -> Array:
+    def at_quadrature(self, expression: Expression) -> Array:
         """A component of κ, as :meth:`Mesh.diffusion` takes it."""

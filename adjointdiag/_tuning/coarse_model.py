@@ -140,7 +140,7 @@ def _resolved_transport(run: Run, buoyancy_by: Mapping[str, Array], physics: Phy
     divergent, volume = transports.divergent_part(grid, transport), grid.face_area * grid.faces.distance
     share = rms(divergent / grid.face_area, volume) / rms(transport / grid.face_area, volume)
     doubt = f"{share:.0%} of the mean flow of {run.name} fills or drains its columns."
-    may_be_open = any(source.level(level).cells(flux=False).exposed.any() for level in downward(source))
+    may_be_open = any(source.level(level).cells(flux=False).open_boundary.any() for level in downward(source))
     if share > (_LEAK if may_be_open else _UNBALANCED[1]):
         raise InputError(
             f"{doubt} A grid with open edges cannot be linearised. If it wraps, add --periodic x; and check "

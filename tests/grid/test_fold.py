@@ -56,7 +56,7 @@ def test_every_place_is_one_cell_and_every_face_joins_its_true_neighbours(cut, s
     source = open_source(data)
     level, grid = source.level(0).cells(), source.cell_grid
     assert level.wet.sum() == np.unique(np.round(z[wet], 6) + 0j).size
-    assert not level.exposed.any()
+    assert not level.open_boundary.any()
 
     beyond, is_open = grid.beyond(), np.isfinite(level.eddy)
     np.testing.assert_allclose(
@@ -85,7 +85,7 @@ def test_the_fold_survives_a_strip_and_averaging(cut):
         moving[name].attrs = {"units": "m3 s-1", "staggering": "east-north"}
     averaged = open_source(ad.average(data.assign(moving.expand_dims(time=[0, 1])))).level(0).cells()
     np.testing.assert_allclose(averaged.eddy, whole.eddy, rtol=1e-12, equal_nan=True)
-    assert not averaged.exposed.any()
+    assert not averaged.open_boundary.any()
 
 
 def test_a_grid_that_merely_ends_near_the_pole_has_no_fold():
@@ -94,4 +94,4 @@ def test_a_grid_that_merely_ends_near_the_pole_has_no_fold():
     assert source.cell_grid.fold is None
     level = source.level(0).cells()
     assert level.wet[-1].any()
-    np.testing.assert_array_equal(level.exposed[-1], level.wet[-1])
+    np.testing.assert_array_equal(level.open_boundary[-1], level.wet[-1])

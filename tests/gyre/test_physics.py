@@ -9,7 +9,7 @@ from scipy.integrate import cumulative_trapezoid, trapezoid
 
 from adjointdiag._gyre import PRESETS, Schedule, preset, simulate
 from adjointdiag._gyre.averages import Averages
-from adjointdiag._gyre.model import Model
+from adjointdiag._gyre.model import LayeredModel
 
 DAY = 86400.0
 
@@ -31,7 +31,7 @@ def stretching(gyre, psi):
 def with_stream_function(gyre, psi):
     q = gyre.beta * gyre.nodes[:, None] + stretching(gyre, psi)
     q[:, 1:-1, 1:-1] += laplacian(psi, gyre.spacing)
-    return Model(gyre, q)
+    return LayeredModel(gyre, q)
 
 
 def dipoles(gyre, width=0.08, strength=2e5):
@@ -55,7 +55,7 @@ def test_deformation_radii_are_the_papers(name, radii):
 def test_stream_function_solves_its_equation_on_any_grid(name, cells):
     gyre = replace(preset(name, cells), size=cells * 15e3)
     q = np.random.default_rng(0).normal(0, 1e-4, gyre.shape)
-    psi = Model(gyre, q).psi
+    psi = LayeredModel(gyre, q).psi
     rest = gyre.beta * gyre.nodes[:, None] + stretching(gyre, psi)
     assert np.abs(laplacian(psi, gyre.spacing) + (rest - q)[:, 1:-1, 1:-1]).max() < 1e-4 * 1e-4
     walls = np.concatenate([psi[:, 0], psi[:, -1], psi[:, :, 0], psi[:, :, -1]], axis=1)
@@ -64,7 +64,7 @@ def test_stream_function_solves_its_equation_on_any_grid(name, cells):
 
 @pytest.mark.parametrize("name", PRESETS)
 def test_each_layer_keeps_its_mass(name):
-    model = Model(preset(name, 33))
+    model = LayeredModel(preset(name, 33))
     model.advance(1000)
     displacement = np.diff(model.psi, axis=0)
     assert np.abs(displacement[:, 0, 0]).min() > 0  # it took a shift of the walls' values to keep it
@@ -126,7 +126,7 @@ def test_weak_wind_drives_the_sverdrup_transport():
 @pytest.mark.parametrize("slip_length", [120e3, 600e3])
 def test_flow_slips_partly_along_the_wall(slip_length):
     gyre = replace(preset("three-layer", 64, viscosity=2e5), slip_length=slip_length)
-    model = Model(gyre)
+    model = LayeredModel(gyre)
     model.advance(1500)
     across = np.polynomial.Polynomial.fit(gyre.nodes[:5], model.psi[2, 16, :5], 4)
     assert across.deriv(1)(0) / across.deriv(2)(0) == pytest.approx(slip_length, rel=0.1)
@@ -189,7 +189,7 @@ def test_eddy_statistics_are_those_of_the_departures_from_the_mean():
 def test_presets_step_at_the_papers_resolution(name, spacing, viscosity):
     gyre = preset(name, PRESETS[name].cells)
     assert (gyre.spacing, gyre.viscosity) == (spacing, viscosity)
-    model = Model(gyre)
+    model = LayeredModel(gyre)
     model.advance(10)
     gained = (model.q[0] - gyre.beta * gyre.nodes[:, None])[50:-50, 50:-50]
     expected = 10 * gyre.time_step * gyre.wind_forcing()[50:-50, 50:-50]

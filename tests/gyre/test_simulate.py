@@ -10,7 +10,7 @@ import xarray as xr
 from adjointdiag import InputError
 from adjointdiag._cli import main
 from adjointdiag._gyre import Schedule, preset, simulate
-from adjointdiag._gyre.model import Model
+from adjointdiag._gyre.model import LayeredModel
 from adjointdiag._gyre.output import round_to_bits
 
 SAMPLES = Path(__file__).parents[1] / "samples"
@@ -24,14 +24,14 @@ def in_an_empty_folder(tmp_path, monkeypatch):
 
 
 def interrupt_at(monkeypatch, day):
-    advance = Model.advance
+    advance = LayeredModel.advance
 
     def interrupted(model, steps):
         advance(model, steps)
         if model.steps * model.gyre.time_step > day * 86400:
             raise KeyboardInterrupt
 
-    monkeypatch.setattr(Model, "advance", interrupted)
+    monkeypatch.setattr(LayeredModel, "advance", interrupted)
 
 
 @pytest.mark.parametrize("day", [22, 45])

@@ -36,7 +36,7 @@ def assert_is_the_basin(source, basin, floor_first=False):
             return np.stack([after(basin.at_sea(values(axis), axis)[k], axis) for axis in (-1, -2)])
 
         np.testing.assert_array_equal(level.wet, basin.wet[k])
-        assert not level.exposed.any()
+        assert not level.open_boundary.any()
         np.testing.assert_allclose(level.cell_thickness, basin.at_sea(basin.thickness)[k], rtol=1e-9)
         np.testing.assert_allclose(level.face_thickness, on_faces(basin.face_thickness.get), rtol=1e-9)
         np.testing.assert_allclose(level.flow, on_faces(basin.flow.get), rtol=1e-7, atol=1e-3)

@@ -96,7 +96,7 @@ def test_the_channels_eddy_transport_is_that_of_its_raw_bytes():
     with open_source(run, ad.ReadOptions(periodic="x"), tracer="THETA") as source:
         level = source.level(7).cells()
         assert source.block_durations.size == 5
-    assert not level.exposed.any()
+    assert not level.open_boundary.any()
     np.testing.assert_allclose(level.eddy[1, :-1], expected, rtol=1e-9, atol=1e-6)
 
 

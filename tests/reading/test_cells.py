@@ -14,15 +14,15 @@ from adjointdiag._reading import open_source
 from tests.reading.samples import Ocean, on_sphere, plain, saved
 
 OCEAN = Ocean()
-FIELDS = ("wet", "exposed", "mean", "cell_thickness", "face_thickness", "eddy", "flow")
+FIELDS = ("wet", "open_boundary", "mean", "cell_thickness", "face_thickness", "eddy", "flow")
 
 
 def mom6(symmetric=True):
     return xr.merge(OCEAN.mom6(symmetric))
 
 
-def exposed(data, **options):
-    return open_source(data, ReadOptions(**options)).level(0).cells().exposed
+def open_boundary(data, **options):
+    return open_source(data, ReadOptions(**options)).level(0).cells().open_boundary
 
 
 def only(*places):
@@ -42,46 +42,46 @@ def test_every_form_of_a_flux_gives_one_transport(flux):
 
 
 def test_a_rim_is_a_wall_only_if_the_file_or_its_model_shows_it_closed():
-    assert not exposed(mom6()).any()
-    assert not exposed(mom6(symmetric=False)).any()
-    np.testing.assert_array_equal(exposed(OCEAN.mitgcm()), only(np.s_[-1], np.s_[:, -1]))
+    assert not open_boundary(mom6()).any()
+    assert not open_boundary(mom6(symmetric=False)).any()
+    np.testing.assert_array_equal(open_boundary(OCEAN.mitgcm()), only(np.s_[-1], np.s_[:, -1]))
     cut = mom6(symmetric=False).isel(xh=slice(1, -1), xq=slice(1, -1))
-    np.testing.assert_array_equal(exposed(cut), only(np.s_[:, 1], np.s_[:, -2])[:, 1:-1])
+    np.testing.assert_array_equal(open_boundary(cut), only(np.s_[:, 1], np.s_[:, -2])[:, 1:-1])
     leaking = mom6()
     leaking.umo[0, 0, 2, 0] = 1e6
-    np.testing.assert_array_equal(exposed(leaking), only((2, 0)))
+    np.testing.assert_array_equal(open_boundary(leaking), only((2, 0)))
 
 
 def test_a_missing_flux_exposes_its_two_cells_and_a_closed_face_does_not():
     data = mom6()
     data.T_adx[0, 0, 5, 3] = np.nan
     level = open_source(data).level(0).cells()
-    np.testing.assert_array_equal(level.exposed, only((5, 2), (5, 3)))
+    np.testing.assert_array_equal(level.open_boundary, only((5, 2), (5, 3)))
     data["dyCu"] = data.dyCu.copy()
     data.dyCu[5, 3] = 0
     level = open_source(data).level(0).cells()
-    assert level.wet[5, 2:4].all() and np.isnan(level.eddy[0, 5, 2]) and not level.exposed.any()
+    assert level.wet[5, 2:4].all() and np.isnan(level.eddy[0, 5, 2]) and not level.open_boundary.any()
 
 
 def test_the_edge_of_a_region_is_open_on_any_grid(tmp_path):
     expected = only(np.s_[:, 2], np.s_[:, 6], np.s_[5])[:6, 2:7]  # the south is the model's own wall
-    np.testing.assert_array_equal(exposed(mom6(), region=(12, 17, 0, 36)), expected)
+    np.testing.assert_array_equal(open_boundary(mom6(), region=(12, 17, 0, 36)), expected)
 
     source = open_source(saved(tmp_path, *OCEAN.nemo()), ReadOptions(region=(19, 25, 28.5, 33)))
     level = source.level(0).cells()
     outside = np.pad(~source.reader.domain.usable, 1, constant_values=True)
     beside = outside[:-2, 1:-1] | outside[2:, 1:-1] | outside[1:-1, :-2] | outside[1:-1, 2:]
-    assert 0 < level.exposed.sum() < level.wet.sum()
-    np.testing.assert_array_equal(level.exposed, level.wet & beside)
+    assert 0 < level.open_boundary.sum() < level.wet.sum()
+    np.testing.assert_array_equal(level.open_boundary, level.wet & beside)
 
 
 def test_averaging_keeps_which_edges_are_walls_and_a_first_version_file_has_none():
     data = mom6()[["thetao", "h", "umo", "vmo", "Rho_0"]]
     data.umo[0, 0, 2, 0] = data.umo[0, 0, 4, -1] = 1e6
     means = ad.average(data.isel(time=[0, 0]).assign_coords(time=[0, 1]))
-    np.testing.assert_array_equal(exposed(means), only((2, 0), (4, -1)))
+    np.testing.assert_array_equal(open_boundary(means), only((2, 0), (4, -1)))
     old = means.drop_vars("open_edge").assign_attrs(format_version=1)
-    np.testing.assert_array_equal(exposed(old), only(0, -1, np.s_[:, 0], np.s_[:, -1]))
+    np.testing.assert_array_equal(open_boundary(old), only(0, -1, np.s_[:, 0], np.s_[:, -1]))
 
 
 @pytest.mark.parametrize(("units", "rule"), [("m", np.minimum), ("kg m-3", lambda a, b: (a + b) / 2)])
@@ -99,9 +99,9 @@ def test_a_flux_that_is_placed_on_the_wrong_faces_is_betrayed_by_the_coasts():
     data["THETA"] = data.THETA.where(~land & OCEAN.wet)
     data["UVELTH"] = data.UVELTH.where(xr.Variable(data.UVELTH.dims, ~(land | np.roll(land, 1, -1))), 0)
     options = {"variables": {"flux_x": "UVELTH", "flux_y": "VVELTH"}}
-    exposed(data, staggering="west-south", **options)
+    open_boundary(data, staggering="west-south", **options)
     with pytest.warns(InputWarning, match="crosses the coasts"):
-        exposed(data, staggering="east-north", **options)
+        open_boundary(data, staggering="east-north", **options)
 
 
 @pytest.mark.parametrize("metrics", [True, False])

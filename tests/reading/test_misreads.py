@@ -62,7 +62,7 @@ def test_coordinates_over_land_never_reach_the_water(fill):
         with pytest.warns(InputWarning, match="will not cancel"):
             source = open_source(data, ReadOptions(staggering="east-north"))
         level, grid = source.level(0).cells(), source.cell_grid
-        return nodal, level.eddy, level.exposed, np.where(level.wet, grid.area, np.nan)
+        return nodal, level.eddy, level.open_boundary, np.where(level.wet, grid.area, np.nan)
 
     spoilt = turned()
     spoilt.x.values[LAND] = spoilt.y.values[LAND] = fill
@@ -232,7 +232,7 @@ def test_roms_outermost_cells_are_land_behind_a_wall_and_an_open_edge_otherwise(
     data["v"][..., 0, 1:5] = 0.1
     level = open_source(data).level(1).cells()
     assert not level.wet[:, 0].any() and level.wet[0, 1:-1].all()
-    np.testing.assert_array_equal(level.exposed, level.wet & (np.indices(level.wet.shape)[0] == 0))
+    np.testing.assert_array_equal(level.open_boundary, level.wet & (np.indices(level.wet.shape)[0] == 0))
 
 
 def test_nominal_latitudes_in_the_arctic_draw_a_warning():

@@ -91,17 +91,17 @@ def test_the_edges_are_what_the_runs_packages_make_them(tmp_path):
     assert open_source(run(tmp_path, basin=channel())).periodic == (False, True)
 
     source = open_source(run(tmp_path, basin=channel()), ad.ReadOptions(periodic="none"))
-    exposed = source.level(0).cells(flux=False).exposed
+    open_boundary = source.level(0).cells(flux=False).open_boundary
     assert source.periodic == (False, False)
-    assert exposed[1:, [0, -1]].all() and not exposed[:, 1:-1].any()
+    assert open_boundary[1:, [0, -1]].all() and not open_boundary[:, 1:-1].any()
 
     source = open_source(run(tmp_path, basin=channel(), data_pkg="useDiagnostics=.TRUE."))
     assert source.periodic == (False, True)
-    assert not source.level(0).cells(flux=False).exposed.any()
-    assert not source.select(rows=range(9, 14)).level(0).cells(flux=False).exposed.any()
+    assert not source.level(0).cells(flux=False).open_boundary.any()
+    assert not source.select(rows=range(9, 14)).level(0).cells(flux=False).open_boundary.any()
 
     source = open_source(run(tmp_path, basin=channel(), data_pkg="useOBCS=.TRUE."))
-    assert source.level(0).cells(flux=False).exposed[-1].all()
+    assert source.level(0).cells(flux=False).open_boundary[-1].all()
 
 
 def test_the_equation_of_state_comes_from_the_namelist_unless_the_user_gives_it(tmp_path):

@@ -146,7 +146,7 @@ def test_the_bolus_flow_is_the_covariance_of_velocity_and_thickness(tracer):
     )
 
     means = data.mean("time", keep_attrs=True)
-    assert open_source(means).level(1).layer_transports()[1] is None
+    assert not open_source(means).has_bolus
     means["uh"] = means.u.dims, np.zeros(means.u.shape), {"units": "m3 s-1"}
     means["vh"] = means.v.dims, np.zeros(means.v.shape), {"units": "m3 s-1"}
     means.uh[1, :, 1:-1] = (u * area).mean(0)

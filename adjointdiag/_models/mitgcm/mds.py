@@ -215,18 +215,19 @@ def _dataset(
         places = [(tile.rows.start, tile.columns.start) for tile in each]
         if twins := [tile.path for tile, place in zip(each, places, strict=True) if places.count(place) > 1]:
             raise InputError(f"{twins[0]} and {twins[1]} hold the same time. Give one run at a time.")
-    for each in tiles if first.shape[1:] == grid.hFacC.shape[1:] else ():
-        if _points(each) < grid.encoding["points"]:
+    on_the_grid = first.shape[1:] == grid.hFacC.shape[1:]
+    for each in tiles:
+        if on_the_grid and _points(each) < grid.encoding["points"]:
             raise InputError(f"some of the tiles beside {each[0].path.name} are missing. Copy them all.")
     levels = _levels(name, first.shape[0], grid)
     data = xr.Dataset(coords={key: grid[key].variable for key in grid.coords if key != "Z"})
     if levels is not None:
         data.coords["Z"] = grid.Z.variable[levels]
-    for field in fields if first.shape[1:] == grid.hFacC.shape[1:] else ():
+    for field in fields:
         description = known.get(field.removesuffix("-T"), {"dims": ["k", "j", "i"], "attrs": {}})
         dims = [_DIMS.get(dim) for dim in description["dims"]]
-        if None in dims or (levels is None and first.shape[0] > 1):
-            continue  # on levels that cannot be placed, such as those of the layers package
+        if not on_the_grid or None in dims or (levels is None and first.shape[0] > 1):
+            continue  # on points that cannot be placed, such as those of the layers package
         attributes = description["attrs"] | {"cell_methods": f"time: {'mean' if mean else 'point'}"}
         kept = dims[-2:] if levels is None or (len(dims) == 2 and first.shape[0] == 1) else ["Z", *dims][-3:]
         data[field] = Records(tiles, field).variable(("time", *map(str, kept)), attributes)

@@ -49,7 +49,7 @@ class Tile:
             (nz, ny, nx),
             range(south - 1, north),
             range(west - 1, east),
-            tuple(header.get("fldList", [name] * (header["nrecords"] == 1))),
+            tuple(header.get("fldList", [name] if header["nrecords"] == 1 else [])),
             interval,
         )
         if size < (promised := math.prod(tile.stored) * tile.dtype.itemsize):

@@ -110,9 +110,11 @@ class MOM6(Model):
         if scheme != "gm":
             raise InputError("MOM6 reads no tracer diffusivity from a file. Leave out --coefficient redi.")
         write_khth(field, path := folder / "khth.nc")
+        content = f"It holds khth on {field.size_in(2)} h-points."
+        if not field.flat:
+            content += " MOM6 reads one map, so this is the mean of κ over each water column."
         lines = [
-            f"It holds khth on {field.size_in(2)} h-points."
-            + " MOM6 reads one map, so this is the mean of κ over each water column." * (not field.flat),
+            content,
             "Put it in INPUTDIR. No build option is needed. In MOM_override:",
             *(f"#override {name} = {value}" for name, value in READ_KHTH.items()),
             "Any term from KHTH_SLOPE_CFF or MEKE is still added, and any resolution function applied.",

@@ -75,7 +75,8 @@ class Field:
             raise InputError(self.too_many_times)
         shape = self.indices[Y].size, self.indices[X].size
         values = self._read(self.record or 0, level)
-        for copy in range(1, len(self.series)) if self.record is None else ():
+        copies = len(self.series) if self.record is None else 1
+        for copy in range(1, copies):
             if not np.allclose(values, self._read(copy, level), rtol=1e-6, atol=0, equal_nan=True):
                 raise InputError(
                     f"{self.name} is also in {self.series.files[copy]}, with other values. If the files are "

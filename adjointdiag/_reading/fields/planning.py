@@ -204,8 +204,8 @@ class Planner:
             return None
         raise SharedCauseError(
             f"{entry.name} has {size} points along {dim}, but {self.domain.anchor} has {count} "
-            f"level{'s' * (count > 1)}, with {count - 1} interfaces between them. Give data on the same "
-            "levels.",
+            f"{'levels' if count > 1 else 'level'}, with {count - 1} interfaces between them. Give data on "
+            "the same levels.",
             cause="levels",
         )
 

@@ -20,7 +20,7 @@ from ..._support.notes import Notes, listing
 from ..._support.types import Array
 from ..identify import tracers
 from ..identify.domain import Domain, find_domain
-from ..identify.provenance import find_run
+from ..identify.provenance import find_provenance
 from ..identify.roles import assign
 from ..identify.scales import Scales
 from ..identify.staggering import Staggering
@@ -41,7 +41,7 @@ from ..vocabulary import (
 from .field import Field
 from .metrics import Metrics
 from .planning import Planner
-from .timeline import Blocks
+from .timeline import TimeBlocks
 
 T = TypeVar("T")
 _OPTIONAL = ("eddy_energy", "psi")
@@ -96,8 +96,8 @@ class Reader:
         self._remembered: dict[str, dict[int, Any]] = {}
         self._plan_every_role()
 
-        self.run = find_run(conventions, assigned, options)
-        self.witness = "q" if self.has_tracer else self._find_witness(planner)
+        self.provenance = find_provenance(conventions, assigned, options)
+        self.land_indicator = "q" if self.has_tracer else self._find_land_indicator(planner)
         """What shows land by its missing values: the tracer or, until that is chosen, a candidate."""
         self._constants = {role: planner.constant(role) for role in COEFFICIENTS if role in assigned}
         self._frames = {pair: self._components(catalogue, pair[0]) for pair in VECTORS if pair[0] in assigned}
@@ -183,7 +183,7 @@ class Reader:
         key = self._key(name)
         return key if key in self.assigned.names else None
 
-    def _find_witness(self, planner: Planner) -> str | None:
+    def _find_land_indicator(self, planner: Planner) -> str | None:
         with suppress(InputError, KeyError):
             self._plans["some tracer"] = planner.plan(planner.catalogue[self.assigned.names["q"]], "mask")
             return "some tracer"
@@ -193,18 +193,18 @@ class Reader:
         """A constant that the user, the files or the run's namelist gives."""
         if role in self.assigned:
             return self.planner.constant(role) if self.planner else self._constants[role]
-        if (value := self.run.constants.get(role)) is not None:
+        if (value := self.provenance.constants.get(role)) is not None:
             self.notes.assume(f"{role} is {value:g}, as in the run's namelist.")
         return value
 
     @cached_property
-    def blocks(self) -> Blocks | None:
+    def blocks(self) -> TimeBlocks | None:
         if self.has("block_duration"):
-            return Blocks.stored(self.field("block_duration").series, self.profile("block_duration"))
+            return TimeBlocks.stored(self.field("block_duration").series, self.profile("block_duration"))
         anchors = (role for role, name in self.assigned.names.items() if name == self.domain.anchor)
-        clock = self.planned(self.witness or next(anchors, ""))
+        clock = self.planned(self.land_indicator or next(anchors, ""))
         forcing = [self.planned(role) for role in self.assigned.forcing]
-        return Blocks.of_records(clock, forcing, self._any_records, self.notes)
+        return TimeBlocks.of_records(clock, forcing, self._any_records, self.notes)
 
     def on_faces(self, roles: tuple[str, ...]) -> bool:
         """Whether a vector lies on the faces of a C-grid; if not, it lies on the nodes."""

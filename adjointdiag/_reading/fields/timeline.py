@@ -16,7 +16,7 @@ MOST_BLOCKS = 10
 
 
 @dataclass(frozen=True)
-class Blocks:
+class TimeBlocks:
     series: Series
     weights: Array
     """Seconds, for each record."""
@@ -24,13 +24,13 @@ class Blocks:
     """The records in each block."""
 
     @classmethod
-    def stored(cls, series: Series, durations: list[float]) -> Blocks:
+    def stored(cls, series: Series, durations: list[float]) -> TimeBlocks:
         return cls(series, np.array(durations), list(np.arange(len(durations))[:, None]))
 
     @classmethod
     def of_records(
         cls, clock: Field | None, forcing: list[Field | None], any_records: bool, notes: Notes
-    ) -> Blocks | None:
+    ) -> TimeBlocks | None:
         """``clock`` is the tracer, or what stands for it. Snapshots make none, unless ``any_records``."""
         if clock is None or not clock.varies:
             return None

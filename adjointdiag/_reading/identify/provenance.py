@@ -10,7 +10,7 @@ from .roles import RoleAssignment
 
 
 @dataclass(frozen=True)
-class Run:
+class Provenance:
     model_name: str
     tracer_name: str
     """Empty if there is no tracer, or if it is yet to be chosen."""
@@ -28,11 +28,11 @@ class Run:
     seawater: dict[str, tuple[str, str]]
 
 
-def find_run(conventions: Conventions, assigned: RoleAssignment, options: ReadOptions) -> Run:
+def find_provenance(conventions: Conventions, assigned: RoleAssignment, options: ReadOptions) -> Provenance:
     files, author = conventions.files, conventions.author
     averaged = files.attribute("adjointdiag_file") == "means"
     chosen = "q" in assigned and "q" not in assigned.doubts
-    return Run(
+    return Provenance(
         (averaged and files.attribute("model")) or author.name,
         tracers.tracer_name(files, assigned.names["q"]) if chosen else "",
         (chosen and conventions.quantity(files[assigned.names["q"]])) or "",

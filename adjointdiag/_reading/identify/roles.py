@@ -58,7 +58,9 @@ def assign(
         for role, name in assigned.names.items()
         if role in assigned.flux_roles or role not in OF_TRACER[1:]
     }
-    for role, caution in () if "q" in assigned.doubts else conventions.author.cautions(catalogue, used):
+    if "q" in assigned.doubts:
+        return assigned
+    for role, caution in conventions.author.cautions(catalogue, used):
         if role not in options.variables:
             notes.doubt(caution)
     return assigned

@@ -19,7 +19,7 @@ class _Shape:
     """What the whole record says of a level, which every union of its time blocks shares."""
 
     wet: Array
-    exposed: Array
+    open_boundary: Array
     open: Array
 
 
@@ -33,7 +33,7 @@ def read_cells(view: LevelView, flux: bool, tracer: bool) -> CellLevel:
 
     return CellLevel(
         shape.wet.copy(),
-        shape.exposed.copy(),
+        shape.open_boundary.copy(),
         np.where(shape.wet, view.read("q") if tracer else 0.0, np.nan),
         np.where(shape.wet, faces.cell_thickness, np.nan),
         on_open([faces.thickness(direction) for direction in AXES]),
@@ -54,8 +54,8 @@ def _shape(view: LevelView, flux: bool) -> _Shape:
     known = (area > 0) & (np.isfinite(ahead(*view.eddy_flux)) if flux else True)
     holes, edges = passable & ~known, open_edges(view, wet, flux)
     review_open_edges(view, wet, edges)
-    exposed = edges | holes.any(axis=0)
-    exposed.flat[beyond[holes]] = True
+    open_boundary = edges | holes.any(axis=0)
+    open_boundary.flat[beyond[holes]] = True
     if holes.any():
         reader.notes.assume("Some faces between wet cells have no flux or no size, and count as open edges.")
-    return _Shape(wet, exposed, passable & known)
+    return _Shape(wet, open_boundary, passable & known)

@@ -15,7 +15,9 @@ from .view import LevelView
 
 def _moving(view: LevelView, direction: str, flux: bool) -> list[str]:
     """The roles that show water to cross a face."""
-    pairs = [view.forcing] * flux + [FLOW] * view.reader.has_face_flow
+    pairs = [view.forcing] if flux else []
+    if view.reader.has_face_flow:
+        pairs.append(FLOW)
     return [pair[direction == "y"] for pair in pairs]
 
 
@@ -26,7 +28,9 @@ def _crosses(view: LevelView, roles: list[str], face: int, axis: int) -> Array:
 def without_ghosts(view: LevelView, wet: Array, flux: bool) -> Array:
     """Without the outermost cells of a model that keeps a line of them behind each closed wall."""
     wet = wet.copy()
-    for direction, axis in AXES.items() if view.reader.run.ghost_cells else ():
+    if not view.reader.provenance.ghost_cells:
+        return wet
+    for direction, axis in AXES.items():
         roles, edges = _moving(view, direction, flux), view.reader.domain.axes[axis].edges
         for edge, cell, face in zip(edges, (0, -1), (1, -2), strict=True):
             if roles and edge == "grid" and not _crosses(view, roles, face, axis).any():
@@ -37,11 +41,11 @@ def without_ghosts(view: LevelView, wet: Array, flux: bool) -> Array:
 def open_edges(view: LevelView, wet: Array, flux: bool) -> Array:
     """The wet cells from which water may leave the grid, or the region."""
     reader, domain = view.reader, view.reader.domain
-    exposed = wet & (view.raw("open_edge") > 0 if reader.has("open_edge") else False)
+    open_boundary = wet & (view.raw("open_edge") > 0 if reader.has("open_edge") else False)
     for direction, axis in AXES.items():
         if reader.options.region is not None:
             outside = np.logical_or(*view.seams.beside(view.water & ~domain.usable, axis, False))
-            exposed |= wet & np.logical_or(*around(outside, axis))
+            open_boundary |= wet & np.logical_or(*around(outside, axis))
         if view.seams.periodic[axis]:
             continue
         rims = {end: _rim(view, direction, end, wet, flux) for end in (0, -1)}
@@ -49,19 +53,21 @@ def open_edges(view: LevelView, wet: Array, flux: bool) -> Array:
             own, opposite = rims[end], rims[-1 - end]
             if edge == "strip" or (axis == Y and end == -1 and domain.fold is not None):
                 continue
-            if edge == "region" or reader.run.edges == "open":
+            if edge == "region" or reader.provenance.edges == "open":
                 own = None
             elif reader.has("open_edge") or (
-                own is None and reader.run.edges == "closed" and _is_closed(view, direction, end, opposite)
+                own is None
+                and reader.provenance.edges == "closed"
+                and _is_closed(view, direction, end, opposite)
             ):
                 continue
-            np.moveaxis(exposed, axis, 0)[end] |= wet.take(end, axis) if own is None else own
-    return exposed
+            np.moveaxis(open_boundary, axis, 0)[end] |= wet.take(end, axis) if own is None else own
+    return open_boundary
 
 
 def _is_closed(view: LevelView, direction: str, end: int, opposite: Array | None) -> bool:
     """Whether a rim that the file lacks is a wall, in a model whose edges are closed unless they wrap."""
-    if direction in view.reader.run.walls:
+    if direction in view.reader.provenance.walls:
         return True
     seen = view.reader.domain.axes[AXES[direction]].edges[-1 - end] == "grid"
     closed = seen and opposite is not None and not opposite.any()

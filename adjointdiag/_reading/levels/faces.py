@@ -30,14 +30,17 @@ def thickness_roles(reader: Reader) -> list[str]:
             roles += [f"cell_{kind}", *faces]
         elif reader.has(f"cell_{kind}"):
             roles.append(f"cell_{kind}")
-    return roles + [*FACE_MASK] * bool(reader.lies_on_faces(FACE_MASK))
+    return [*roles, *FACE_MASK] if reader.lies_on_faces(FACE_MASK) else roles
 
 
 def check_faces(reader: Reader, roles: tuple[str, ...]) -> None:
     """Fail, or warn, if the input lacks a size that the fluxes in ``roles`` need."""
     fields, notes = [reader.field(role) for role in roles], reader.notes
     integrated = [field for field in fields if field.form is Form.TRANSPORT]
-    for role in thickness_roles(reader) + ["cell_thickness"] * bool(integrated):
+    sizes = thickness_roles(reader)
+    if integrated:
+        sizes.append("cell_thickness")
+    for role in sizes:
         if not reader.has(role):
             raise InputError(
                 f"the {ROLES[role].meaning} is needed to take the divergence of a flux. "

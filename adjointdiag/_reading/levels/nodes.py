@@ -32,7 +32,7 @@ def read_nodes(view: LevelView, tracer: bool) -> NodeLevel:
 def wet_cells(view: LevelView, flux: bool) -> Array:
     """The cells of a C-grid that hold water."""
     wet = view.wet & np.isfinite(view.faces.cell_thickness)
-    if flux and not (view.reader.witness or view.reader.has("mask")):  # only the faces can tell
+    if flux and not (view.reader.land_indicator or view.reader.has("mask")):  # only the faces can tell
         sides = [side for pair in map(around, view.eddy_flux, (X, Y)) for side in pair]
         wet &= np.isfinite(sides).any(axis=0)
     return wet

@@ -14,7 +14,7 @@ def _where(view: LevelView) -> str:
     return f"level {view.index + 1}" if isinstance(view.index, int) else "some levels"
 
 
-def review_fill(view: LevelView, role: str, wet: Array, witness: str | None = None) -> None:
+def review_fill(view: LevelView, role: str, wet: Array, land_indicator: str | None = None) -> None:
     """Warn if ``role`` seems to hold a fill value in the water, perhaps the same as ``witness``."""
     reader, view = view.reader, view.whole
     field = reader.field(role)
@@ -22,8 +22,8 @@ def review_fill(view: LevelView, role: str, wet: Array, witness: str | None = No
         if field.on_faces[axis]:
             wet = view.seams.between(wet, axis)
     values, other = np.where(wet, view.raw(role) / field.factor, np.nan), None
-    if witness and reader.field(witness).on_faces == field.on_faces:
-        other = view.raw(witness) / reader.field(witness).factor
+    if land_indicator and reader.field(land_indicator).on_faces == field.on_faces:
+        other = view.raw(land_indicator) / reader.field(land_indicator).factor
     if (fill := land.suspected_fill(values, other)) is not None:
         reader.notes.doubt(
             f"In {_where(view)}, {field.name} is exactly {fill:g} at {(values == fill).sum()} points, "
@@ -38,8 +38,8 @@ def review_level(view: LevelView, wet: Array, flux: tuple[str, ...] = (), holes:
     reader, notes, where, grid = view.reader, view.reader.notes, _where(view), view.reader.metrics.grid
     known = reader.domain.usable | (reader.options.region is not None)
     if (
-        reader.witness
-        and (lost := view.water & ~known & (view.raw(reader.witness) != 0)).any()
+        reader.land_indicator
+        and (lost := view.water & ~known & (view.raw(reader.land_indicator) != 0)).any()
         and isinstance(reader.domain.geometry, Curvilinear)
     ):
         notes.doubt(
@@ -76,16 +76,17 @@ def review_level(view: LevelView, wet: Array, flux: tuple[str, ...] = (), holes:
         review_fill(view, "q", wet, flux[0] if flux else None)
     for role in flux:
         review_fill(view, role, wet)
-    for role, axis in zip(flux, (X, Y), strict=False) if reader.on_c_grid else ():
-        _review_coasts(view, role, axis)
+    if reader.on_c_grid:
+        for role, axis in zip(flux, (X, Y), strict=False):
+            _review_coasts(view, role, axis)
 
 
-def review_open_edges(view: LevelView, wet: Array, exposed: Array) -> None:
+def review_open_edges(view: LevelView, wet: Array, open_boundary: Array) -> None:
     """Warn if the western and eastern edges are open, and look like the two sides of a channel's seam."""
     reader = view.reader
     if reader.options.periodic or reader.metrics.grid.periodic[X] or not reader.has_tracer:
         return
-    if exposed[:, [0, -1]].mean() > 0.25 and land.would_wrap(np.where(wet, view.raw("q"), np.nan)):
+    if open_boundary[:, [0, -1]].mean() > 0.25 and land.would_wrap(np.where(wet, view.raw("q"), np.nan)):
         reader.notes.doubt(
             f"The western and eastern edges are taken to be open, but {reader.field('q').name} runs smoothly "
             "from one into the other. If this is a channel, add --periodic x; otherwise --periodic none.",

@@ -82,8 +82,8 @@ class LevelView:
         water = np.ones(self.reader.domain.shape, dtype=bool)
         if self.reader.has("cell_fraction"):
             water = water & (self.raw("cell_fraction") > 0)
-        if self.reader.witness:
-            water = water & np.isfinite(self.raw(self.reader.witness))
+        if self.reader.land_indicator:
+            water = water & np.isfinite(self.raw(self.reader.land_indicator))
         return water & self._mask() if self.reader.has("mask") else water
 
     @cached_property
@@ -93,7 +93,7 @@ class LevelView:
 
     def _mask(self) -> Array:
         mask, field = self.raw("mask"), self.reader.field("mask")
-        if self.reader.run.mask_marks_land:
+        if self.reader.provenance.mask_marks_land:
             self.reader.notes.assume(f"{field.name} is taken to be non-zero over land.")
             wet = ~(mask > 0)
         else:

@@ -198,8 +198,10 @@ class Archive:
 
     def paths(self, names: list[str] | None = None) -> tuple[Path, ...]:
         """The files themselves. Of a run folder, these are the grid and the sets that hold ``names``."""
+        if not self.given:
+            return ()
         found: list[Path] = []
-        for _, store in self._stores if self.given else ():
+        for _, store in self._stores:
             if isinstance(store, Path):
                 found.append(store)
             elif names is None or store.variables.keys() & {*names}:
@@ -212,7 +214,8 @@ class Archive:
         first = next(number for number, data in self._templates.items() if data is entry.dataset)
         clock = times.read_times(entry)
         parts = {first: clock}
-        for number, form, own in () if alone else self._later.get(entry.name, ()):
+        later = [] if alone else self._later.get(entry.name, [])
+        for number, form, own in later:
             if form != _form(entry):
                 raise InputError(
                     f"{entry.name} in {self._stores[number][0]} has other dimensions, coordinates or units "

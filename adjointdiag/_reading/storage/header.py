@@ -38,9 +38,9 @@ def check_header(path: PathLike) -> None:
         maps = _maps(sizes)
         longest = max(sizes.values(), default=0)
         promised = max(
-            longest * (longest > _LONGEST_AXIS),
-            maps * _BYTES_PER_MAP * (maps > _MOST_MAPS),
-            4 * math.prod(sizes.values()) // _LARGEST_COMPRESSION * (maps > 1),
+            longest if longest > _LONGEST_AXIS else 0,
+            maps * _BYTES_PER_MAP if maps > _MOST_MAPS else 0,
+            4 * math.prod(sizes.values()) // _LARGEST_COMPRESSION if maps > 1 else 0,
         )
         if promised < 1000:
             continue

@@ -66,11 +66,13 @@ def read_times(entry: Entry) -> Times:
     if bounds and bounds.variable.shape == (*clock.variable.shape, 2):
         edges = _seconds(bounds, _split(bounds.units)[0] or step)
         spans = None if edges is None else np.ptp(edges, axis=-1).reshape(count)
+    if clock.variable.dtype.kind not in "iuf":
+        origin = "" if clock.variable.dtype.kind == "m" else "1970-01-01"
     return Times(
         count,
         None if instants is None else instants.reshape(count),
         spans if spans is not None and (spans > 0).all() else None,
-        origin if clock.variable.dtype.kind in "iuf" else "1970-01-01" * (clock.variable.dtype.kind != "m"),
+        origin,
         _CALENDARS.get(calendar, calendar),
     )
 

@@ -153,7 +153,7 @@ class ElementSpace:
         totals = np.bincount(self.mesh.triangles.ravel(), shares.ravel(), self.mesh.size)
         return np.divide(totals, self.mesh.lumped_mass, out=np.zeros_like(totals), where=self.mesh.active)
 
-    def felt(self, expression: Expression) -> Array:
+    def at_quadrature(self, expression: Expression) -> Array:
         """The mean on each wet triangle."""
         if isinstance(expression, dolfin.Function):
             return self.mesh.average @ self.nodal(expression)

@@ -84,4 +84,4 @@ class CentreSpace:
         )
         return field
 
-    felt = nodal
+    at_quadrature = nodal

@@ -43,7 +43,7 @@ class _Pointwise:
         self._slots: list[Slot] = [
             (k, axes)
             for k, variable in enumerate(variables)
-            for axes in [(), *[(0,), (1,)] * differentiates(expression, variable)]
+            for axes in ([(), (0,), (1,)] if differentiates(expression, variable) else [()])
         ]
         self._derived: dict[tuple[int, ...], Expression] = {(): expression}
 
