@@ -20,9 +20,10 @@ def first_xi(problem: TapedProblem) -> Array:
         if not np.isfinite(problem.misfit(x)):
             plugins = problem.plugins
             raise InputError(
-                f"the closure {plugins.closure.name} with the norm {plugins.norm.name} is not finite on these "
-                f"data at ξ = {', '.join(f'{value:g}' for value in values)}. Look for a division by zero or "
-                "the root of a negative number, or give the closure a Control with another initial value."
+                f"the closure {plugins.closure.name} with the norm {plugins.norm.name} is not finite on "
+                f"these data at ξ = {', '.join(f'{value:g}' for value in values)}. Look for a division by "
+                "zero or the root of a negative number, or give the closure a Control with another initial "
+                "value."
             )
     return x
 
@@ -68,8 +69,8 @@ def first_epsilon(problem: TapedProblem, x: Array, roughness: float) -> float:
     if not 0 < size < np.inf:
         raise InputError(
             f"the closure {problem.plugins.closure.name} does not change the force function near its "
-            "first ξ, so there is nothing to fit. Check the fields that it reads, or give it a Control with another "
-            "initial value."
+            "first ξ, so there is nothing to fit. Check the fields that it reads, or give it a Control "
+            "with another initial value."
         )
     height = 0.1 / size  # a plugin's norm need not be quadratic, so try it on a mismatch of a realistic size
     return problem.size([height * fit for fit in fits]) / (

@@ -66,8 +66,8 @@ def test_a_planted_kappa_comes_back_in_every_wet_cell_under_a_curl_30_times_the_
     )
     result = ad.open_result(tmp_path / "r.nc")
     assert (error(result["kappa"], smooth(), data.hFacC.values > 0) < 0.003).all()
-    worst = abs(result["kappa"] / smooth() - 1).max(["YC", "XC"]).values
-    print("The worst cell of each level:", worst)
+    errors = abs(result["kappa"].values / smooth() - 1)
+    assert (errors[data.hFacC.values > 0] < 0.03).all()
     np.testing.assert_allclose(result["resolution"], 30, rtol=0.01)
     np.testing.assert_allclose(result["transport_share"], 1, atol=1e-4)
 
