@@ -13,7 +13,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
-RELEASE = "8511e2b"
+RELEASE = "d6f1cbe"
 HERE = Path(__file__).resolve().parents[1]
 
 

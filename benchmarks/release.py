@@ -1,4 +1,4 @@
-"""This code against release 8511e2b, taking turns on one core. ``--only`` names some of the parts."""
+"""This code against the last release, taking turns on one core. ``--only`` names some of the parts."""
 
 import argparse
 import sys
@@ -47,15 +47,14 @@ class Bench:
         show(["gyre", "CPU s", "release", "times faster", "κ differs by", "J / release's − 1"], *rows)
 
     def channel(self, new: Process, old: Process) -> None:
-        """Eight levels with error bars and κ ≥ 0. The release chooses ε only by roughness, and on nodes."""
+        """Eight levels with error bars and κ ≥ 0."""
         path, case = self._saved("channel", channel_in_blocks()), CHANNEL | {"lower_bound": 0}
         for process in (new, old):
-            process.invert(path, layers=2, roughness=50, **case)
-        choices = {"resolution auto": {"resolution": "auto"}, "roughness auto": {"roughness": "auto"}}
-        runs = [partial(new.invert, path, **case, **choice) for choice in choices.values()]
-        (theirs, *times), _ = self._turns(partial(old.invert, path, roughness="auto", **case), *runs)
-        rows = ([n, *map(spread, (t, theirs, theirs / t))] for n, t in zip(choices, times, strict=True))
-        show(["channel", "CPU s", "release", "times faster"], *rows)
+            process.invert(path, layers=2, resolution="6cells", **case)
+        (ours, theirs), _ = self._turns(*(partial(process.invert, path, **case) for process in (new, old)))
+        show(
+            ["", "CPU s", "release", "times faster"], ["channel", *map(spread, (ours, theirs, theirs / ours))]
+        )
 
     def bars(self, new: Process, old: Process) -> None:
         """What error bars from eight blocks add to GEN. The error out of sample and the maps count too."""

@@ -56,19 +56,19 @@ def test_the_links_lead_somewhere(page):
 
 @pytest.mark.parametrize("public", ad.__all__)
 def test_the_reference_gives_each_public_name_with_its_arguments(public):
-    documented = re.search(rf"`ad\.{public}(?:\((.*?)\))?`", (ROOT / "docs/api.md").read_text())
+    documented = re.search(rf"`ad\.{public}(?:\((.*?)\))?`", (ROOT / "docs/reference/api.md").read_text())
     assert documented
     if documented[1] is not None:
         assert re.findall(r"\w+", documented[1]) == list(inspect.signature(getattr(ad, public)).parameters)
 
 
 def test_every_variable_of_a_result_is_documented():
-    text = (ROOT / "docs/result-file.md").read_text()
+    text = (ROOT / "docs/reference/result-file.md").read_text()
     assert [variable for variable in VARIABLES if f"`{variable}`" not in text] == []
 
 
 def test_every_setting_and_every_variable_of_tuning_is_documented():
-    text = (ROOT / "docs/tuning.md").read_text()
+    text = (ROOT / "docs/reference/tuning.md").read_text()
     stored = [name for kind in TUNING_FILES for name in ad.open_result(ROOT / f"tests/samples/{kind}_v1.nc")]
     plain = {
         re.sub(r"_by_level|_after$|(?<=bias_rms)_after|(?<=bias_mean)_after", "", name) for name in stored

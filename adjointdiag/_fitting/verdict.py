@@ -48,7 +48,7 @@ def _outcome(task: Task, minimum: Minimum) -> tuple[str, str]:
     if not solve.converged:
         return (
             "not converged",
-            f"NOT CONVERGED: {solve.reason}. Do not use this κ; see Troubleshooting in the manual.",
+            f"NOT CONVERGED: {solve.reason}. Do not use this κ; see troubleshooting.md in the manual.",
         )
     if minimum.reached or settings.assumed:
         return "converged", ""

@@ -1,4 +1,4 @@
-"""The variables of a result: their dimensions, units and meanings. ``docs/result-file.md`` is its manual."""
+"""The variables of a result: their dimensions, units and meanings. The manual lists them."""
 
 from typing import NamedTuple
 
