@@ -183,3 +183,19 @@ def test_thickness_diffusion_between_isopycnal_layers_comes_back():
 def test_what_gm_lacks_is_named(change, options, complaint):
     with pytest.raises(ad.InputError, match=complaint):
         ad.invert(change(stratified()[0]), closure="gm", **options)
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        (lambda data: data.isel(Z=[1, 0, 2, 3, 4, 5, 6, 7]), "out of order"),
+        (lambda data: data.isel(Z=[0]), "at least two levels"),
+        (lambda data: data.drop_vars(["UVELTH", "VVELTH"]), "no eddy flux"),
+    ],
+)
+def test_inspect_gives_the_reason_for_which_invert_refuses_gm(change, cause):
+    data = change(xr.load_dataset(CHANNEL, decode_timedelta=False, decode_times=False))
+    said = " ".join(ad.inspect(data).split())
+    assert "gm, gm-pos no" in said and cause in said
+    with pytest.raises(ad.InputError, match=cause):
+        ad.invert(data, closure="gm")

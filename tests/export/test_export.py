@@ -67,7 +67,8 @@ def test_the_export_says_where_the_model_will_not_get_the_fitted_kappa_or_its_tr
     gm["transport_share"].loc[{"interface": 4}] = 0.5
     ad.export(gm, "mitgcm", tmp_path)
     said = capsys.readouterr().out
-    assert re.search(r"off by .*\d+% on interface 4", said) and "transport on interface 4." in said
+    assert re.search(r"off by .*\d+% on interface 4", said)
+    assert "Interface 4: WARNING: κ does not carry the eddies' transport" in said
 
 
 @pytest.mark.parametrize(
@@ -189,3 +190,12 @@ def test_an_unknown_model_and_an_output_that_is_a_file_are_refused(result, tmp_p
     for name in ("kappa.bin", "new/kappa.bin"):
         with pytest.raises(ad.InputError, match="Give a folder"):
             ad.export(result, "mitgcm", tmp_path / name)
+
+
+@pytest.mark.parametrize("unit", ["km", "kilometers", "Kilometres"])
+def test_the_spelling_of_a_depth_does_not_change_the_mean_over_a_column(unit, tmp_path):
+    fit = ad.invert(CHANNEL, onto=4, layers=[1, 4, 8], resolution="6cells", uncertainty=False)
+    spelt = fit.assign_coords(Z=("layer", fit["Z"].values / 1e3, {"units": unit}))
+    maps = [xr.load_dataset(ad.export(each, "mom6", tmp_path, force=True))["khth"] for each in (fit, spelt)]
+    assert maps[0].notnull().all()
+    np.testing.assert_allclose(*maps, rtol=1e-6)

@@ -160,7 +160,7 @@ def test_the_error_of_a_dry_level_does_not_hold_its_arrays():
         made.append(weakref.ref(level))
         raise ad.InputError("all land")
 
-    made, run = [], running.Run((jobs for jobs in ()), None)
+    made, run = [], running.RunningPlan((jobs for jobs in ()), None)
     run.receive(None, work)
     assert isinstance(run.outcome, ad.InputError) and made[0]() is None
 

@@ -19,12 +19,12 @@ MEANS = Path(__file__).parents[1] / "samples" / "means_v1.nc"
 PIECE = {"kappa": np.arange(3.0)}
 SUSPENDED = """
 import os, signal
-from adjointdiag._stack.elements import compiling
+from adjointdiag._compat.elements import compiling
 with compiling():
     os.kill(os.getpid(), signal.SIGSTOP)
 """
 COMPILE = """
-from adjointdiag._stack import elements, ufl
+from adjointdiag._compat import elements, ufl
 elements._PATIENCE = 0.5
 with elements.compiling():
     import ffc
