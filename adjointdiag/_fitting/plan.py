@@ -31,12 +31,14 @@ def plan(task: Task) -> Plan:
     if level_result["status"][0] != "not converged":
         whole = {name: level_result[name] for name in ("controls", "epsilon", "force_function")}
         groups = _halves(task, whole), _less_one_block(task, whole), _less_one_tracer(task, whole)
-        answers = yield [job for group in groups for job in group]
+        jobs = [job for group in groups for job in group]
+        answers = yield jobs
         if not all(answer.pop("converged") for answer in answers):
             remark = " A fit to a part of the data did not converge, so what needs them is left out."
             level_result["message"] = np.char.strip(np.char.add(level_result["message"], remark))
         else:
-            halves, blocks, tracers = ([answers.pop(0) for _ in group] for group in groups)
+            by_name = {job.name: answer for job, answer in zip(jobs, answers, strict=True)}
+            halves, blocks, tracers = ([by_name[job.name] for job in group] for group in groups)
             level_result |= _out_of_sample(halves) | _error_bars(task, blocks) | _left_out(tracers)
     if "sampling_noise" in level_result:
         level_result["below_noise"] = level_result["relative_error"] < level_result["sampling_noise"]

@@ -13,8 +13,6 @@ from .task import Task
 
 _BAND = 0.03  # a resolution counts as reached within this fraction
 _FULLEST = 0.9  # of the unknowns or of the data, whichever are fewer: ε would vanish before all were fixed
-_DOUBT = {1: 0.05, 2: 0.1, 3: 0.01}
-"""How far two errors must differ to decide, with a second sample, two halves, or tracers left out."""
 _FEWEST = 1.2  # degrees of freedom for each field, of which its mean is one
 
 
@@ -30,54 +28,76 @@ class Minimum:
 
 
 def minimise(task: Task, observations: Observations, test: Observations | None, log: Log) -> Minimum:
-    settings, plugins = task.settings, task.plugins
-    problem, area = (observations, plugins, settings.method, log), observations.area * plugins.fields
-    fewest, reached, sweep = plugins.fields * len(observations.levels), True, None
-    if not plugins.regularised:
-        return Minimum(*coarse_to_fine.at_epsilon(*problem, 0.0), np.nan)
-    if settings.automatic:
-        folds = _folds(task, observations, test)
-        trials = Trials(folds, plugins, settings.method, log, own_norm=observations.tracers > 1)
-
+    search, settings = _Search(task, observations, test, log), task.settings
+    if not task.plugins.regularised:
+        return Minimum(*search.at_epsilon(0.0), np.nan)
     if settings.resolution is not None:
-        length = settings.length(observations)
-        most = (
-            _FULLEST
-            * observations.area
-            / observations.cell_size**2
-            * min(plugins.fields, observations.tracers)
+        return search.by_resolution()
+    if settings.automatic:
+        sweep = least_error(search.trials())
+        return search.measured(*search.at_epsilon(sweep.epsilon), sweep=sweep)
+    if settings.roughness is not None:
+        return search.by_roughness(float(settings.roughness))
+    return search.measured(*search.at_epsilon(settings.epsilon or 0.0))
+
+
+class _Search:
+    def __init__(self, task: Task, observations: Observations, test: Observations | None, log: Log) -> None:
+        self._task, self._observations, self._test, self._log = task, observations, test, log
+        self._arguments = observations, task.plugins, task.settings.method, log
+        self._area = observations.area * task.plugins.fields
+        """Each field counts with its own."""
+        self._fewest = task.plugins.fields * len(observations.levels)
+        """Degrees of freedom: the mean of each field, on which the smoothing does not act."""
+
+    def at_epsilon(self, epsilon: float) -> tuple[PoissonSolver, Solve]:
+        return coarse_to_fine.at_epsilon(*self._arguments, epsilon)
+
+    def by_roughness(self, roughness: float) -> Minimum:
+        solver, searched = coarse_to_fine.at_roughness(*self._arguments, roughness)
+        return self.measured(solver, searched.solve, reached=searched.reached)
+
+    def by_resolution(self) -> Minimum:
+        """At the one that was asked for. With `auto`, that is only where the trials start."""
+        observations, settings = self._observations, self._task.settings
+        trials = self.trials() if settings.automatic else None
+        length, equations = (
+            settings.length(observations),
+            min(self._task.plugins.fields, observations.tracers),
         )
-        solver, x, freedom = coarse_to_fine.at_freedom(
-            *problem, max(min(area / length**2, most), _FEWEST * fewest)
-        )
-        if not settings.automatic:
-            found = (area / freedom.count) ** 0.5
+        most = _FULLEST * observations.area / observations.cell_size**2 * equations
+        wanted = max(min(self._area / length**2, most), _FEWEST * self._fewest)
+        solver, x, freedom = coarse_to_fine.at_freedom(*self._arguments, wanted)
+        found = (self._area / freedom.count) ** 0.5
+        if trials is None:
             return Minimum(solver, solver.solve(freedom.epsilon, x), found, abs(found / length - 1) < _BAND)
-        sweep = nearest_good(trials, freedom.epsilon, _DOUBT[min(len(folds), 3)], area, fewest)
+
+        sweep = nearest_good(trials, freedom.epsilon, self._margin(), self._area, self._fewest)
         solve = solver.solve(sweep.epsilon, x, trials.solution(sweep.epsilon, solver.problem))
         if sweep.epsilon == freedom.epsilon:
-            return Minimum(solver, solve, (area / freedom.count) ** 0.5, sweep=sweep)
-    elif settings.automatic:
-        sweep = least_error(trials)
-        solver, solve = coarse_to_fine.at_epsilon(*problem, sweep.epsilon)
-    elif settings.roughness is not None:
-        solver, searched = coarse_to_fine.at_roughness(*problem, float(settings.roughness))
-        solve, reached = searched.solve, searched.reached
-    else:
-        solver, solve = coarse_to_fine.at_epsilon(*problem, settings.epsilon or 0.0)
-    count = (
-        resolution.measure(solver, solve.epsilon, solve.x, within=3.0).count if solve.converged else np.nan
-    )
-    # The probes miss a mean that the smoothing does not act on, but it is a degree of freedom all the same.
-    return Minimum(solver, solve, (area / max(count, fewest)) ** 0.5, reached, sweep)
+            return Minimum(solver, solve, found, sweep=sweep)
+        return self.measured(solver, solve, sweep=sweep)
 
+    def measured(
+        self, solver: PoissonSolver, solve: Solve, *, reached: bool = True, sweep: Sweep | None = None
+    ) -> Minimum:
+        """With the resolution that the solve turns out to have."""
+        if not solve.converged:
+            return Minimum(solver, solve, np.nan, reached, sweep)
+        count = resolution.measure(solver, solve.epsilon, solve.x, within=3.0).count
+        return Minimum(solver, solve, (self._area / max(count, self._fewest)) ** 0.5, reached, sweep)
 
-def _folds(
-    task: Task, whole: Observations, test: Observations | None
-) -> list[tuple[Observations, Observations]]:
-    """Pairs to fit and to test on. From three tracers on, the second is a tracer that the first lacks."""
-    pairs = task.pairs(whole, test)
-    if whole.tracers < 3:
-        return pairs
-    fitted, unseen = pairs[0]
-    return [(fitted.without_tracer(k), unseen.of_tracers([k])) for k in range(whole.tracers)]
+    def trials(self) -> Trials:
+        """Fits to a part of the data, tested on another. From three tracers on, that is a tracer left out."""
+        task, tracers = self._task, self._observations.tracers
+        folds = task.pairs(self._observations, self._test)
+        if tracers >= 3:
+            fitted, unseen = folds[0]
+            folds = [(fitted.without_tracer(k), unseen.of_tracers([k])) for k in range(tracers)]
+        return Trials(folds, task.plugins, task.settings.method, self._log, own_norm=tracers > 1)
+
+    def _margin(self) -> float:
+        """By how much two errors out of sample must differ to decide between two resolutions."""
+        if self._observations.tracers >= 3:
+            return 0.01
+        return 0.1 if self._test is None else 0.05

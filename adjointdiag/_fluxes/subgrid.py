@@ -6,6 +6,7 @@ times the coarse tracer there. Sums over faces keep a curl a curl, and conserve 
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Integral
@@ -88,19 +89,22 @@ class Subgrid(Volumes):
         with np.errstate(invalid="ignore"):
             mean = np.where(wet, content / volume, np.nan)
 
-        # Water that the coarse model calls land joins the nearest that it calls sea.
+        # Water that the coarse model calls land joins the nearest cell that it calls sea: its host.
         beyond = grid.beyond()
         joined = (opening > 0) & (beyond >= 0)
         ends = np.array([np.flatnonzero(joined) % wet.size, beyond[joined]])
         host = _hosts(ends, wet.ravel())
         before, after = host[ends]
+
         # All that the coarse mean flow does not carry is below the grid: standing eddies too.
         transport = total[joined] - flow[joined] * (mean.ravel()[before] + mean.ravel()[after]) / 2
+
+        # A transport through a face that the coarse model lacks goes straight from host to host.
         routed = (host[ends] == ends).all(axis=0) & (face_thickness[joined] > 0)
-        stray = np.where(~routed & (before >= 0), transport, 0.0)
-        unrouted = np.bincount(before + 1, stray, wet.size + 1) - np.bincount(after + 1, stray, wet.size + 1)
+        direct = np.where(~routed & (before >= 0), transport, 0.0)
+        unrouted = _sum_into(before, direct, wet.shape) - _sum_into(after, direct, wet.shape)
         open_boundary = (open_boundary > 0) | ((opening > 0) & (beyond < 0)).any(axis=0)
-        open_boundary = np.bincount(host + 1, open_boundary.ravel(), wet.size + 1)[1:].reshape(wet.shape) > 0
+        open_boundary = _sum_into(host, open_boundary.ravel(), wet.shape) > 0
 
         opened = wet & wet.ravel()[beyond] & (beyond >= 0) & (face_thickness > 0)
         eddy = np.zeros(opened.shape)
@@ -108,9 +112,7 @@ class Subgrid(Volumes):
         face_thickness, eddy, flow = (
             np.where(opened, values, np.nan) for values in (face_thickness, eddy, flow)
         )
-        return SubgridLevel(
-            wet, open_boundary, mean, thickness, face_thickness, eddy, flow, unrouted[1:].reshape(wet.shape)
-        )
+        return SubgridLevel(wet, open_boundary, mean, thickness, face_thickness, eddy, flow, unrouted)
 
     def _sums(self, source: Source, read: Callable[[Source], CellLevel]) -> tuple[Array, Array]:
         """Volume, tracer content and exposure of the blocks; and open area, total and flow of their faces."""
@@ -163,6 +165,12 @@ def _with_seams(own: CellGrid, periodic: tuple[bool, bool]) -> CellGrid:
         for last, before in ((metric[0, :, -1], metric[0, :, -2]), (metric[1, -1], metric[1, -2])):
             np.copyto(last, before, where=~(last > 0))
     return CellGrid(distance, width, own.area, periodic)
+
+
+def _sum_into(cells: Array, values: Array, shape: tuple[int, ...]) -> Array:
+    """A map of the sum of the values in each cell. Those whose cell is −1 are dropped."""
+    known = cells >= 0
+    return np.bincount(cells[known], values[known], math.prod(shape)).reshape(shape)
 
 
 def _hosts(ends: Array, wet: Array) -> Array:

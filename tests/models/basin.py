@@ -26,6 +26,8 @@ class Written:
     variables: dict = field(default_factory=dict)
     floor_first: bool = False
     """Whether the files hold the basin's levels in reverse."""
+    levels: str = "depth"
+    """Or "terrain", or "isopycnal"."""
 
 
 class Basin:

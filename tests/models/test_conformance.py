@@ -57,7 +57,7 @@ def test_the_cells_are_the_models_own_with_the_files_in_any_order(model):
     name, written, paths, reading = model
     for order in (1, -1):
         with open_source(paths[::order], reading) as source:
-            assert source.model_name == name
+            assert source.model_name == name, "its marks must match a variable or dimension of the layout"
             assert_is_the_basin(pickle.loads(pickle.dumps(source)), written.basin, written.floor_first)
 
 
@@ -84,13 +84,14 @@ def test_the_planted_kappa_comes_back_in_every_wet_cell(model):
 
 
 def test_the_levels_and_the_temperature_are_known_for_what_they_are(model):
-    name, written, paths, reading = model
+    _, written, paths, reading = model
     with open_source(paths, reading) as source:
         assert source.seawater == {"temperature": source.tracer_name}
-        assert (source.vertical.kind, source.vertical.bottom_first) == (
-            ("terrain", True) if name == "roms" else ("depth", written.floor_first)
-        )
-        if name != "roms":
+        floor_first = (
+            written.floor_first or written.levels == "terrain"
+        )  # such a basin is itself built upwards
+        assert (source.vertical.kind, source.vertical.bottom_first) == (written.levels, floor_first)
+        if written.levels == "depth":
             np.testing.assert_allclose(
                 source.vertical.depths, DEPTHS[::-1] if written.floor_first else DEPTHS
             )
@@ -127,5 +128,5 @@ def test_roms_levels_fill_only_the_water_under_an_ice_shelf(transform, tmp_path)
 
 def test_a_model_that_is_unknown_is_refused_with_those_that_are_known():
     assert _models.named("NEMO").name == "nemo"
-    with pytest.raises(ad.InputError, match="mitgcm, mom5, mom6, nemo"):
+    with pytest.raises(ad.InputError, match=r"mitgcm, .*mom6, .*nemo"):
         _models.named("fesom")

@@ -48,4 +48,8 @@ def write(folder, transform=2, transports=False, ice=False):
     if ice:
         draft = -30.0 * np.maximum(j - NY // 2, 0)
         grid |= {"zice": (draft, {"units": "meter"}), "h": (floor - draft, {"units": "meter"})}
-    return Written(basin, [means, xr.Dataset({name: (cells[1:], *each) for name, each in grid.items()})])
+    return Written(
+        basin,
+        [means, xr.Dataset({name: (cells[1:], *each) for name, each in grid.items()})],
+        levels="terrain",
+    )
