@@ -162,7 +162,9 @@ def _inputs(observations: Observations) -> LevelResult:
         "cell_area": np.fmax.reduce([mesh.as_map(mesh.lumped_mass) for mesh in set(observations.meshes)])[
             None
         ],
-        "mean_tracer": np.array([level.mesh.as_map(mean) for level in levels for mean in level.means]),
+        "mean_tracer": np.array(
+            [level.mesh.as_map(level.scale_for_plugins * mean) for level in levels for mean in level.means]
+        ),
         "unsolved_nodes": np.array([np.count_nonzero(level.wet & ~level.mesh.active) for level in levels]),
     }
     for name in {ENERGY, TAPER} & levels[0].fields.keys():

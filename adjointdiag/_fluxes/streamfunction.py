@@ -112,7 +112,13 @@ class EddyStreamfunction(EddyFlux):
         fields = complete(fields, mesh, needs, where)
         mean, conductance = mesh.as_field(buoyancy), taper / mesh.at_gradients(stratification)
         level = Level(
-            mesh, wet.ravel(), scale * mean[None], load[None], fields, conductance=conductance / scale
+            mesh,
+            wet.ravel(),
+            mean[None],
+            load[None],
+            fields,
+            conductance=conductance,
+            scale_for_plugins=scale,
         )
         return Observations((level,), (Target(mesh, force_function, fields, {0: 1.0}),))
 

@@ -158,6 +158,7 @@ class Merging(Coarsening):
             weight=fine.weight,
             thickness=None if fine.thickness is None else self._field(fine.thickness, cells, mesh),
             conductance=self._blocks.faces(without_fold(cells.grid, opening)[0])[mesh.opened] / mesh.width,
+            scale_for_plugins=fine.scale_for_plugins,
         )
 
     def _field(self, values: Array, fine: Mesh, coarse: Mesh) -> Array:

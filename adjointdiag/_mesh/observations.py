@@ -25,7 +25,7 @@ class Level:
     wet: Array
     """The points that the input calls wet. The mesh may leave some out."""
     means: Array
-    """A row for each tracer: q̄, or the jump in the mean stream function across an interface."""
+    """A row for each tracer: q̄, or on an interface b̄ or the jump in the mean stream function."""
     eddies: Array
     """A row for each tracer: the load of its eddy flux, on the coast too; NaN if that is not known."""
     fields: dict[str, Array] = field(default_factory=dict)
@@ -37,6 +37,8 @@ class Level:
     """Where the mesh takes gradients. The transport is conductance · κ∇mean."""
     fluxes: Array | None = None
     """(tracer, x or y, point): the eddy fluxes of several tracers, rotational part and all."""
+    scale_for_plugins: float = 1.0
+    """The factor on ``means`` in a plugin's ``fields.mean`` and in the result. No load depends on it."""
 
     def of_tracers(self, rows: list[int]) -> Level:
         fluxes = None if self.fluxes is None else self.fluxes[rows]

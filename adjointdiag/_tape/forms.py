@@ -74,7 +74,8 @@ class ClosureForm:
 
     def __init__(self, closure: Closure, space: Space, level: Level, variables: Variables) -> None:
         self.space, self._level = space, level
-        self.controls, self.fields, self.kappa = call_closure(closure, space, variables, level.means[0])
+        mean = level.scale_for_plugins * level.means[0]
+        self.controls, self.fields, self.kappa = call_closure(closure, space, variables, mean)
         if self.kappa.ufl_shape not in ((), (2, 2)):
             raise InputError(
                 f"the closure {closure.name} returned shape {self.kappa.ufl_shape}; "
