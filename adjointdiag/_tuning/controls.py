@@ -52,7 +52,7 @@ class Controls:
         controls, _, kappa = call_closure(closure, space, _variables(run), run.tracers["temperature"])
         if kappa.ufl_shape:
             raise InputError(f"the closure {closure.name} gives a tensor, and a model reads one number.")
-        self.window, self._as_map, self._column = window, as_map, grid.column
+        self.window, self._column = window, grid.column
         self._formula = values_at_centres(space, kappa, controls)
         self.load = values_at_centres(space, _limited(kappa, window, space), controls)
         """κ in each cell, from the values of the controls there."""
