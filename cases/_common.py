@@ -7,9 +7,11 @@ import inspect
 import sys
 from collections.abc import Callable, Mapping
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import xarray as xr
 
+import adjointdiag as ad
 from adjointdiag import InputError
 from adjointdiag._drawing import figures
 from adjointdiag._drawing.figures import panels
@@ -18,10 +20,40 @@ from adjointdiag._support.files import check_writable, write_text
 from adjointdiag._support.netcdf import write_netcdf
 from adjointdiag.data import THREE_LAYER
 
-__all__ = ["FIVE_LAYER", "GYRES", "THREE_LAYER", "main", "panels", "publish", "write_netcdf", "write_text"]
+__all__ = [
+    "FIVE_LAYER",
+    "GYRES",
+    "THREE_LAYER",
+    "Gyre",
+    "main",
+    "panels",
+    "publish",
+    "write_netcdf",
+    "write_text",
+]
 
 FIVE_LAYER = Path(__file__).parent / "data" / "five_layer.nc"
-GYRES = {"three_layer": THREE_LAYER, "five_layer": FIVE_LAYER}
+THREE_LAYER_FINE = Path(__file__).parent / "data" / "three_layer_fine.nc"
+
+
+class Gyre(NamedTuple):
+    means: Path | xr.Dataset
+    stride: int = 1
+    """Its cells in 15 km, which is the spacing at which the paper inverts."""
+
+    def invert(self, coarsen: int, roughness: float, **options: Any) -> xr.Dataset:
+        """As in the paper, the force function is solved on the model's grid, and then sampled."""
+        every = self.stride * coarsen
+        return ad.invert(self.means, roughness=roughness, coarsen=every, uncertainty=False, **options)
+
+    def load(self) -> xr.Dataset:
+        if isinstance(self.means, xr.Dataset):
+            return self.means
+        return xr.load_dataset(self.means, decode_timedelta=False)
+
+
+GYRES = {"three_layer": Gyre(THREE_LAYER_FINE, 2), "five_layer": Gyre(FIVE_LAYER)}
+"""The runs that stand for the paper's."""
 
 
 def publish(results: Mapping[str, xr.Dataset], output: Path, *, ranking: xr.Dataset | None = None) -> None:

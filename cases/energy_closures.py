@@ -6,12 +6,12 @@ import xarray as xr
 
 import adjointdiag as ad
 
-from ._common import THREE_LAYER, main, publish
+from ._common import GYRES, main, publish
 
 
 def run(output: Path, coarsen: int = 1, roughness: float = 7500) -> dict[str, xr.Dataset]:
     results = {
-        name: ad.invert(THREE_LAYER, closure=closure, roughness=roughness, coarsen=coarsen, uncertainty=False)
+        name: GYRES["three_layer"].invert(coarsen, roughness, closure=closure)
         for name, closure in {"mixing_length": ad.MixingLength(), "time_scale": ad.TimeScale()}.items()
     }
     publish(results, output)

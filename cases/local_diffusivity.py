@@ -5,10 +5,9 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-import adjointdiag as ad
 from adjointdiag import plots
 
-from ._common import THREE_LAYER, main, panels, write_netcdf
+from ._common import GYRES, main, panels, write_netcdf
 
 
 def local_kappa(means: xr.Dataset) -> xr.DataArray:
@@ -27,13 +26,14 @@ def with_rotational_flux(means: xr.Dataset) -> xr.Dataset:
 
 
 def run(output: Path, coarsen: int = 1, roughness: float = 7500) -> dict[str, xr.Dataset]:
-    means = xr.load_dataset(THREE_LAYER, decode_timedelta=False).drop_dims("block").astype(float)
+    gyre = GYRES["three_layer"]
+    means = gyre.load().astype(float)
     results = {}
     with panels(output / "kappa.png", 4, 3, (2.7, 3.0)) as grid:
         for row, (name, data) in enumerate(
             {"original": means, "shifted": with_rotational_flux(means)}.items()
         ):
-            result = ad.invert(data, roughness=roughness, coarsen=coarsen, uncertainty=False)
+            result = gyre._replace(means=data).invert(coarsen, roughness)
             results[name] = result.assign(local_kappa=local_kappa(data).sel(x=result.x, y=result.y))
             write_netcdf(results[name], output / f"{name}.nc")
             for axes, method, field in (

@@ -6,12 +6,12 @@ import xarray as xr
 
 import adjointdiag as ad
 
-from ._common import THREE_LAYER, main, publish
+from ._common import GYRES, main, publish
 
 
 def run(output: Path, coarsen: int = 1, roughness: float = 7500) -> dict[str, xr.Dataset]:
     results = {
-        name: ad.invert(THREE_LAYER, norm=norm, roughness=roughness, coarsen=coarsen, uncertainty=False)
+        name: GYRES["three_layer"].invert(coarsen, roughness, norm=norm)
         for name, norm in {"h1": ad.H10(), "l2": ad.L2(), "h-1": ad.Hminus1()}.items()
     }
     publish(results, output)

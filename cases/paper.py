@@ -7,7 +7,7 @@ import xarray as xr
 import adjointdiag as ad
 
 from . import buoyancy_mixing, energy_closures, local_diffusivity, norms, pv_diffusion, simulation_fields
-from ._common import FIVE_LAYER, main, publish, write_text
+from ._common import GYRES, main, publish, write_text
 from ._comparison import compare, table
 
 WHERE_THE_PAPER_STOPPED = 1100 / 7500  # the roughness of its five-layer GM with GEN, over its target
@@ -23,10 +23,7 @@ def run(output: Path, coarsen: int = 1, roughness: float = 7500) -> dict[str, xr
             f"{folder}/{name}": fit for name, fit in case.run(output / folder, coarsen, roughness).items()
         }
 
-    smoother = WHERE_THE_PAPER_STOPPED * roughness
-    smooth = ad.invert(
-        FIVE_LAYER, closure=ad.GM(ad.GEN()), roughness=smoother, coarsen=coarsen, uncertainty=False
-    )
+    smooth = GYRES["five_layer"].invert(coarsen, WHERE_THE_PAPER_STOPPED * roughness, closure=ad.GM(ad.GEN()))
     publish({"five_layer_gen": smooth}, output / "smooth_buoyancy_mixing")
     results["smooth_buoyancy_mixing/five_layer_gen"] = smooth
 

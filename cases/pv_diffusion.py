@@ -11,14 +11,12 @@ from ._common import GYRES, main, publish
 
 def run(output: Path, coarsen: int = 1, roughness: float = 7500) -> dict[str, xr.Dataset]:
     results: dict[str, xr.Dataset] = {}
-    for gyre, means in GYRES.items():
+    for name, gyre in GYRES.items():
         fits = {
-            f"{gyre}_{name}": ad.invert(
-                means, closure=closure, roughness=roughness, coarsen=coarsen, uncertainty=False
-            )
-            for name, closure in {"gen": ad.GEN(), "pos": ad.POS()}.items()
+            f"{name}_{kind}": gyre.invert(coarsen, roughness, closure=closure)
+            for kind, closure in {"gen": ad.GEN(), "pos": ad.POS()}.items()
         }
-        publish(fits, output / gyre)
+        publish(fits, output / name)
         results |= fits
     return results
 

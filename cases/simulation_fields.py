@@ -14,10 +14,10 @@ SVERDRUP, YEAR = 1e6, 365.25 * 86400
 
 def run(output: Path, coarsen: int = 1) -> dict[str, xr.Dataset]:
     results = {}
-    for gyre, path in GYRES.items():
-        every = slice(None, None, coarsen)
-        means = xr.load_dataset(path, decode_timedelta=False).isel(x=every, y=every)
-        forces = results[gyre] = ad.force_function(path).isel(x=every, y=every)
+    for gyre, simulation in GYRES.items():
+        every = slice(None, None, simulation.stride * coarsen)
+        means = simulation.load().isel(x=every, y=every)
+        forces = results[gyre] = ad.force_function(simulation.means).isel(x=every, y=every)
         write_netcdf(forces, output / f"{gyre}.nc")
         offshore, tendency = means.psi - means.psi[:, 0, 0], means.thickness * YEAR / SVERDRUP
         rows = [

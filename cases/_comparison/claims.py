@@ -20,6 +20,8 @@ class Claim(NamedTuple):
     measure: str
     ours: str
     agrees: bool
+    values: tuple[float, ...] = ()
+    """The numbers in ``ours``."""
 
 
 def between(
@@ -31,9 +33,8 @@ def between(
         test = f"{_show(low)} to {_show(high)}"
     else:
         test = f"over {_show(low)}" if np.isfinite(low) else f"under {_show(high)}"
-    return Claim(
-        statement, f"{measure}: {test}", show(numbers), bool(np.all((low < numbers) & (numbers < high)))
-    )
+    agrees = bool(np.all((low < numbers) & (numbers < high)))
+    return Claim(statement, f"{measure}: {test}", show(numbers), agrees, tuple(numbers.ravel()))
 
 
 def about(statement: str, measure: str, values: ArrayLike, stated: float) -> Claim:
@@ -43,7 +44,8 @@ def about(statement: str, measure: str, values: ArrayLike, stated: float) -> Cla
 def exceeds(statement: str, measure: str, larger: ArrayLike, smaller: ArrayLike) -> Claim:
     """Each of ``larger`` is greater than its partner in ``smaller``."""
     agrees = np.all(np.asarray(larger) > np.asarray(smaller))
-    return Claim(statement, measure, f"{show(larger)} against {show(smaller)}", bool(agrees))
+    values = *np.ravel(larger), *np.ravel(smaller)
+    return Claim(statement, measure, f"{show(larger)} against {show(smaller)}", bool(agrees), values)
 
 
 def show(values: ArrayLike) -> str:

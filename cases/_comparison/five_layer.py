@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from .._common import FIVE_LAYER
+from .._common import GYRES
 from . import measures
 from .claims import NO_CORRELATION, WEAK_CORRELATION, Claim, Results, between, exceeds, show
 from .measures import mean_in
@@ -52,7 +52,7 @@ def pv_diffusion(results: Results) -> Iterator[Claim]:
     yield between(
         "GEN, layers 3, 4: positive in the recirculations",
         "mean there",
-        measures.mean_in_recirculations(gen, FIVE_LAYER)[2:4],
+        measures.mean_in_recirculations(gen, GYRES["five_layer"].load())[2:4],
         low=0,
     )
     yield exceeds(LOW_WHERE_NEGATIVE, BY_SIGN, *measures.mean_by_sign(pos, gen))

@@ -6,14 +6,14 @@ import numpy as np
 import xarray as xr
 from scipy.ndimage import distance_transform_edt
 
-from adjointdiag._support.types import Array, PathLike
+from adjointdiag._support.types import Array
 
 HORIZONTAL = ("y", "x")
 JET_HALF_WIDTH = 200e3
 
 
 def regions(result: xr.Dataset) -> dict[str, xr.DataArray]:
-    """Parts of the basin by name. docs/paper.md describes them."""
+    """Parts of the basin by name. docs/reference/paper-statements.md describes them."""
     y, x = xr.broadcast(result.y / result.y.max(), result.x / result.x.max())
     southern = result.jet > 0
     crossing = (southern != (result.jet.shift(y=1) > 0)) & (abs(y - 0.5) < 0.25) & (abs(x - 0.5) < 0.5)
@@ -49,10 +49,10 @@ def positive_in(result: xr.Dataset, name: str) -> Array:
     return 100 * _mean(result.kappa > 0, result, regions(result)[name])
 
 
-def mean_in_recirculations(result: xr.Dataset, means: PathLike) -> Array:
+def mean_in_recirculations(result: xr.Dataset, means: xr.Dataset) -> Array:
     """The mean of κ inside each layer's streamlines at a third of the strength of either gyre."""
-    with xr.open_dataset(means, decode_timedelta=False) as data:
-        psi = (data.psi - data.psi[:, 0, 0]).sel(x=result.x, y=result.y)
+    psi = means.psi.mean("time") if "time" in means.dims else means.psi
+    psi = (psi - psi[:, 0, 0]).sel(x=result.x, y=result.y)
     inside = (psi > psi.max(HORIZONTAL) / 3) | (psi < psi.min(HORIZONTAL) / 3)
     return _mean(result.kappa, result, inside)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from .._common import THREE_LAYER
+from .._common import GYRES, Gyre
 from . import measures
 from .claims import NO_CORRELATION, WEAK_CORRELATION, Claim, Results, about, between, exceeds
 from .measures import mean_in
@@ -11,7 +11,7 @@ LOW_WHERE_NEGATIVE = "POS is low where GEN is negative, high where it is positiv
 BY_SIGN = "mean POS κ where GEN > 0, against where GEN < 0"
 
 
-def pv_diffusion(results: Results) -> Iterator[Claim]:
+def pv_diffusion(results: Results, gyre: Gyre = GYRES["three_layer"]) -> Iterator[Claim]:
     gen, pos = results["pv_diffusion/three_layer_gen"], results["pv_diffusion/three_layer_pos"]
     mean, weighted, error = (
         gen.kappa_mean.values,
@@ -68,7 +68,7 @@ def pv_diffusion(results: Results) -> Iterator[Claim]:
     yield between(
         "GEN, layers 1, 2: positive in the recirculations",
         "mean there",
-        measures.mean_in_recirculations(gen, THREE_LAYER)[:2],
+        measures.mean_in_recirculations(gen, gyre.load())[:2],
         low=0,
     )
     yield exceeds(

@@ -10,7 +10,7 @@ from scipy.fft import dstn, idstn
 
 import adjointdiag as ad
 from adjointdiag._cli import build_parser, main
-from cases import _common, local_diffusivity, norms, paper
+from cases import _common, local_diffusivity, norms, paper, resolution
 from cases._comparison import claims, compare, measures
 from tests.synthetic import distance
 
@@ -37,7 +37,7 @@ def gyre(request):
 
 
 def load(gyre):
-    return xr.load_dataset(_common.GYRES[gyre], decode_timedelta=False)
+    return _common.GYRES[gyre].load()
 
 
 def test_every_inversion_converges_and_is_written(results, output):
@@ -69,7 +69,8 @@ def test_local_diffusivity_is_that_of_a_flux_down_the_gradient():
 
 def test_force_functions_match_a_finite_difference_solve(results, gyre):
     means = load(gyre).astype(float)
-    symbol = 2 * (1 - np.cos(np.pi * np.arange(1, 256) / 256)) / 15e3**2
+    cells, spacing, every = means.sizes["x"] - 1, float(means.x[1]), COARSEN * _common.GYRES[gyre].stride
+    symbol = 2 * (1 - np.cos(np.pi * np.arange(1, cells) / cells)) / spacing**2
 
     def from_stress(stress):
         return -np.diff(stress, axis=0, prepend=0, append=0) / means.thickness.values[:, None, None]
@@ -78,9 +79,9 @@ def test_force_functions_match_a_finite_difference_solve(results, gyre):
         ("force_function", means.flux_x.values, means.flux_y.values),
         ("buoyancy_force_function", from_stress(means.stress_x), from_stress(means.stress_y)),
     ):
-        divergence = (np.gradient(east, 15e3, axis=2) + np.gradient(north, 15e3, axis=1))[:, 1:-1, 1:-1]
+        divergence = (np.gradient(east, spacing, axis=2) + np.gradient(north, spacing, axis=1))[:, 1:-1, 1:-1]
         solution = idstn(dstn(divergence, 1, axes=(1, 2)) / (symbol + symbol[:, None]), 1, axes=(1, 2))
-        expected = solution[:, COARSEN - 1 :: COARSEN, COARSEN - 1 :: COARSEN]
+        expected = solution[:, every - 1 :: every, every - 1 :: every]
         difference = results[f"simulation_fields/{gyre}"][name].values[:, 1:-1, 1:-1] - expected
         assert (np.linalg.norm(difference, axis=(1, 2)) < 0.05 * np.linalg.norm(expected, axis=(1, 2))).all()
 
@@ -138,9 +139,13 @@ def test_case_runs_from_the_command_line_and_its_results_make_a_report(tmp_path,
     assert "would overwrite" in capsys.readouterr().err
 
 
-def test_shipped_run_is_long_level_and_records_its_commands(gyre):
-    means = load(gyre)
-    assert means.q.shape[1:] == (257, 257)
+@pytest.mark.parametrize(
+    ("path", "nodes"),
+    [(_common.THREE_LAYER, 257), (_common.THREE_LAYER_FINE, 513), (_common.FIVE_LAYER, 257)],
+)
+def test_shipped_run_is_long_level_and_records_its_commands(path, nodes):
+    means = xr.open_dataset(path, decode_timedelta=False)
+    assert means.q.shape[1:] == (nodes, nodes)
     assert means.averaging_days >= 5000
     energy = means.basin_energy.where(means.day > means.day[-1] - means.averaging_days, drop=True).values
     first, second = (half.mean() for half in np.array_split(energy, 2))
@@ -150,4 +155,30 @@ def test_shipped_run_is_long_level_and_records_its_commands(gyre):
         None,
         *(command.output for command in commands[:-1]),
     ]
-    assert (commands[-1].output, commands[-1].days) == (_common.GYRES[gyre].name, means.averaging_days)
+    assert (commands[-1].output, commands[-1].days) == (path.name, means.averaging_days)
+
+
+def test_both_gyres_are_inverted_on_one_mesh_whatever_their_own(results):
+    three, five = (results[f"pv_diffusion/{gyre}_gen"] for gyre in _common.GYRES)
+    assert three.attrs["input"] == "three_layer_fine.nc"
+    np.testing.assert_allclose([np.diff(three.x), np.diff(five.x)], COARSEN * 15e3)
+
+
+def test_a_record_of_all_the_blocks_is_the_whole_run():
+    means = _common.Gyre(_common.THREE_LAYER).load()
+    whole, merged = (ad.force_function(data) for data in (means, resolution.record(means, list(range(8)))))
+    for name in ("force_function", "buoyancy_force_function"):
+        assert distance(merged[name], whole[name]) < 0.01
+
+
+def test_noise_alone_is_seldom_taken_for_a_change_and_a_change_is_seen():
+    value, *samples = np.random.default_rng(0).standard_normal((5, 20_000))
+    assert resolution.beyond_noise(value, np.array(samples)).mean() == pytest.approx(0.01, abs=0.003)
+    assert resolution.beyond_noise(value + 20, np.array(samples)).all()
+    assert resolution.beyond_noise(value * np.nan, np.array(samples)).all()
+
+
+def test_the_fine_run_is_set_beside_the_noise_of_the_coarse_one(tmp_path):
+    resolution.run(tmp_path, coarsen=16, roughness=100)
+    rows = [line for line in (tmp_path / "resolution.md").read_text().splitlines() if line.startswith("| ")]
+    assert len(rows) == 1 + 44 and not any("nan" in row for row in rows)
