@@ -69,6 +69,7 @@ _SYMBOLS = {
     for names, unit in (
         ("m meter meters metre metres", METRE),
         ("s sec secs second seconds", SECOND),
+        ("day days", Unit(86400.0) * SECOND),  # in most files, so worth not waiting for pint
         ("kg", KILOGRAM),
         ("k c kelvin celsius celcius", KELVIN),
         ("w watt watts", WATT),
