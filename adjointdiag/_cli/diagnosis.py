@@ -115,5 +115,5 @@ def _inversion(boundary: Any) -> str:
     result = invert(data, epsilon=1e-3, uncertainty=False, boundary=boundary)
     error = float(abs(result["kappa"] / 3 - 1).max(skipna=False))
     if not (result["converged"].all() and error < 1e-3):
-        raise StackError(f"a planted κ came back with a relative error of {error:.1e}.")
-    return f"a planted κ came back within {error:.0e}"
+        raise StackError(f"a known κ was recovered with a relative error of {error:.1e}.")
+    return f"a known κ was recovered within {error:.0e}"

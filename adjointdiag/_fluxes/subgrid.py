@@ -1,7 +1,8 @@
 """--onto: the flux that a coarse grid cannot carry, on that grid.
 
 Across each coarse face, it is the summed fine total transport, less the summed fine volume transport
-times the coarse tracer there. Sums over faces keep a curl a curl, and conserve every transport.
+times the coarse tracer there. Sums over faces conserve every transport, so a non-divergent flux stays
+non-divergent.
 """
 
 from __future__ import annotations
