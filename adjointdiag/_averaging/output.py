@@ -66,13 +66,12 @@ def means_dataset(
         )
 
     names = ", ".join(own.clock.name for own in recipes)
-    periodic = "".join(direction for direction, axis in AXES.items() if reader.domain.seams.periodic[axis])
     return means.assign_attrs(
         title=f"Time means of {len(recipe.weights)} records of {names}",
         source=f"adjointdiag {__version__}",
         adjointdiag_file="means",
         format_version=FORMAT_VERSION,
-        periodic=periodic or "none",
+        periodic=reader.domain.seams.summary,
         model=reader.provenance.model_name,
         vertical_kind=reader.domain.vertical.kind,
         assumptions="\n".join(reader.notes.assumptions),

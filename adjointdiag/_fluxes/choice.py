@@ -43,8 +43,10 @@ def eddy_flux(
     kind = flux_for_gm(source) if gm else TracerFlux
     source.refuse(kind.obstacles(source))
     grid = _grid(kind, source, boundary, coarsen, onto)
-    flux = kind(grid, coarsen) if gm else TracerFlux(grid, coarsen, tuple(tracer))
-    flux.require(source)
+    if gm:
+        return kind(grid, coarsen)
+    flux = TracerFlux(grid, coarsen, tuple(tracer))
+    flux.require_further_tracers(source)
     return flux
 
 

@@ -29,7 +29,11 @@ class TracerFlux(EddyFlux):
         return source.obstacles("tracer", "flux")
 
     def require(self, source: Source) -> None:
-        for each in self._sources(source):
+        super().require(source)
+        self.require_further_tracers(source)
+
+    def require_further_tracers(self, source: Source) -> None:
+        for each in self._sources(source)[1:]:
             super().require(each)
         names = self.tracer_names(source)
         if len(set(names)) < len(names):

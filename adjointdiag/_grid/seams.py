@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._support.types import Array
-from .stencils import Y, ends, first_finite
+from .stencils import AXES, Y, ends, first_finite
 
 
 @dataclass(frozen=True)
@@ -19,6 +19,11 @@ class Seams:
     periodic: tuple[bool, bool]
     mirror: Array | None = None
     """If the last row is folded onto itself, the column that faces each column."""
+
+    @property
+    def summary(self) -> str:
+        """The directions that wrap round, as --periodic and our files' attribute spell them."""
+        return "".join(name for name, axis in AXES.items() if self.periodic[axis]) or "none"
 
     def beside(self, cells: Array, axis: int, outside: float = np.nan) -> tuple[Array, Array]:
         """The values in the cells before and after each face."""

@@ -8,7 +8,7 @@ from .identify.user_coordinates import UserCoordinates
 from .level import Divergence, Flux, ForceFunction, Forcing, NodeLevel, Outflow
 from .needs import Obstacle
 from .options import ReadOptions
-from .source import Source, open_grid, open_source
+from .source import Source, open_grid, open_source, without_roles
 from .storage.files import Data
 
 __all__ = [
@@ -29,4 +29,5 @@ __all__ = [
     "limits",
     "open_grid",
     "open_source",
+    "without_roles",
 ]

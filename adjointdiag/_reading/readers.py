@@ -102,6 +102,7 @@ class Readers:
             self._archive.close()
 
     def __copy__(self) -> Readers:
+        """Without this, ``copy`` would use :meth:`__reduce_ex__`, and open the files again."""
         other = object.__new__(Readers)
         other.__dict__ = dict(self.__dict__)
         return other

@@ -39,19 +39,28 @@ def open_source(
     any_records: bool = False,
 ) -> Source:
     """Read the headers and coordinates of ``data``: a path, several paths or a Dataset."""
-    if not isinstance(reading, ReadOptions | None):
-        raise InputError(f"reading must be a ReadOptions, not a {type(reading).__name__}.")
-    if reading is not None and SCORED in reading.variables:
+    reading = _checked(reading)
+    if SCORED in reading.variables:
         raise InputError(f"only score reads a κ. Leave out --var {SCORED}={reading.variables[SCORED]}.")
-    request = Request(files.local_paths(data) or data, reading or ReadOptions(), coarsen, any_records)
+    request = Request(files.local_paths(data) or data, reading, coarsen, any_records)
     return Source(Readers(request, [tracer]), tracer)
 
 
 def open_grid(data: Data, reading: ReadOptions | None = None) -> Source:
     """A model's grid alone, whatever else its files hold."""
-    reading = reading or ReadOptions()
-    unused = dict.fromkeys((*OF_TRACER, *FLOW, *STREAM, "psi"), "none")
-    return open_source(data, replace(reading, variables={**reading.variables, **unused}), coarsen=ANY_SIZE)
+    return open_source(data, without_roles(reading, [*OF_TRACER, *FLOW, *STREAM, "psi"]), coarsen=ANY_SIZE)
+
+
+def without_roles(reading: ReadOptions | None, roles: Iterable[str]) -> ReadOptions:
+    """The same options, with these roles left empty whatever the files hold."""
+    reading = _checked(reading)
+    return replace(reading, variables={**reading.variables, **dict.fromkeys(roles, "none")})
+
+
+def _checked(reading: ReadOptions | None) -> ReadOptions:
+    if not isinstance(reading, ReadOptions | None):
+        raise InputError(f"reading must be a ReadOptions, not a {type(reading).__name__}.")
+    return reading or ReadOptions()
 
 
 @dataclass(frozen=True, eq=False)

@@ -100,8 +100,7 @@ def build(
         "input_hash": source.fingerprint(),
         "input_levels": source.vertical.count,
         "vertical": source.vertical.summary,
-        "periodic": "".join(name for name, wraps in zip("xy", source.periodic[::-1], strict=True) if wraps)
-        or "none",
+        "periodic": source.reader.domain.seams.summary,
         "assumptions": "\n".join(source.assumptions),
         "versions": json.dumps(versions()),
     }

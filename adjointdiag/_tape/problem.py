@@ -56,7 +56,6 @@ class TapedProblem:
         root, matrix, self.control_mass = self.layout.regularisation()
         self.penalty = Penalty(root, matrix, self.layout.groups)
         self.basins, self.is_scalar = self.layout.groups, self.layout.nodes < 0
-        self.penalty_diagonal = matrix.diagonal()
 
         space = cache(space_on)
         self._closures = [
@@ -116,6 +115,10 @@ class TapedProblem:
     @property
     def even(self) -> bool:
         return self.plugins.signature.even
+
+    @property
+    def penalty_diagonal(self) -> Array:
+        return self.penalty.matrix.diagonal()
 
     @property
     def nodes(self) -> int:

@@ -113,14 +113,13 @@ def biases(run: Run, target: Target, tracers: Tracers) -> Array:
 
 
 def _begun(kind: str, run: Run, assumptions: Sequence[str]) -> xr.Dataset:
-    periodic = "".join(name for name, wraps in zip("xy", run.source.periodic[::-1], strict=True) if wraps)
     attributes = {
         "Conventions": "CF-1.8",
         "adjointdiag_file": kind,
         "format_version": TUNING_VERSION,
         "input": run.name,
         "model": run.source.model_name,
-        "periodic": periodic or "none",
+        "periodic": run.source.reader.domain.seams.summary,
         "assumptions": "\n".join(assumptions),
         "versions": json.dumps(versions()),
     }

@@ -23,15 +23,15 @@ from .run import Run
 _NAMES = "kappa", "khth", "kappa_gm", "kappa_redi"
 
 
-def read_field(given: object, run: Run, units: str, *names: str, label: str = "the field") -> Array:
-    """In the run's wet cells, in those SI units. ``names`` are what a file may call it; by default, κ's."""
+def read_field(given: object, run: Run, unit: str, *names: str, label: str = "the field") -> Array:
+    """In the run's wet cells, in that SI unit. ``names`` are what a file may call it; by default, κ's."""
     if isinstance(given, str | os.PathLike):
         label, given = os.fspath(given), from_file(given, run)
     if isinstance(given, xr.Dataset) and given.attrs.get("adjointdiag_file") == "result":
         values = _from_result(given, run)
     elif isinstance(given, xr.Dataset | xr.DataArray):
         array = _variable(given, names or _NAMES, label)
-        values = in_si(array, _from_labelled(array, run, label), units)
+        values = in_si(array, _from_labelled(array, run, label), unit)
     elif isinstance(given, Real | np.ndarray):
         values = _from_array(np.asarray(given, float), run, label)
     else:

@@ -64,10 +64,6 @@ def _outline(values: np.ndarray) -> str:
     return f"{values.size} {np.abs(values).sum():.6e} {np.abs(values) @ np.arange(values.size):.6e}"
 
 
-def _kappa(model: CoarseModel, options: Options) -> Kappa:
-    return {name: model.physics.kappa(name) for name in options.coefficients}
-
-
 class Loop:
     """To resume, it goes through the same rounds, and finds their steps and runs already made."""
 
@@ -100,7 +96,7 @@ class Loop:
             self._remarks.insert(0, f"The best run is {best.run.name}.")
         if not tuning.options.admits(tuning.start):
             self._remarks.append(f"The κ of {tuning.start.run.name} is outside the bounds.")
-        outcome = Outcome(_kappa(best, tuning.options), best.run.tracers, best.transports())
+        outcome = Outcome(tuning.options.kappa_of(best), best.run.tracers, best.transports())
         return tuning_dataset(tuning.start, tuning.target, outcome, self._rounds, status, self._remarks)
 
     def _round(self, number: int) -> bool:

@@ -42,6 +42,10 @@ class Options:
     def coefficients(self) -> tuple[str, ...]:
         return CHOICES[self.coefficient]
 
+    def kappa_of(self, model: CoarseModel) -> dict[str, Array]:
+        """The run's own values of the coefficients that are tuned."""
+        return {name: model.physics.kappa(name) for name in self.coefficients}
+
     def check(self, model: CoarseModel) -> None:
         run = model.run
         if "redi" in self.coefficients:
@@ -67,10 +71,7 @@ class Options:
     def admits(self, model: CoarseModel) -> bool:
         """Whether the run's own κ is within the user's bounds."""
         low, high = (self.lower_bound or 0.0) * (1 - 1e-6), (self.upper_bound or np.inf) * (1 + 1e-6)
-        return all(
-            low <= kappa.min() and kappa.max() <= high
-            for kappa in map(model.physics.kappa, self.coefficients)
-        )
+        return all(low <= kappa.min() and kappa.max() <= high for kappa in self.kappa_of(model).values())
 
     def window(self, model: CoarseModel, name: str, limit: float) -> Window:
         """For a step that changes ln κ by at most ``limit``."""

@@ -3,7 +3,6 @@
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +11,7 @@ import xarray as xr
 from .. import _models
 from .._fluxes.seawater import decibars, in_celsius, in_grams
 from .._models.setup import KAPPA_FILE
-from .._reading import Data, ReadOptions, Source, open_source
+from .._reading import Data, ReadOptions, Source, open_source, without_roles
 from .._reading.limits import ANY_SIZE
 from .._reading.storage.files import local_paths
 from .._reading.vocabulary import FORCINGS
@@ -54,11 +53,7 @@ def opened(
     data: Data, reading: ReadOptions | None, *, any_records: bool = False
 ) -> Iterator[dict[str, Source]]:
     """A source for each of temperature and salinity that the data hold. Eddy fluxes play no part."""
-    if not isinstance(reading, ReadOptions | None):
-        raise InputError(f"reading must be a ReadOptions, not a {type(reading).__name__}.")
-    reading = reading or ReadOptions()
-    unused = {role: "none" for roles in FORCINGS for role in roles}
-    reading = replace(reading, variables={**reading.variables, **unused})
+    reading = without_roles(reading, (role for roles in FORCINGS for role in roles))
     with open_source(files_of(data), reading, coarsen=ANY_SIZE, any_records=any_records) as source:
         if source.vertical.kind in ("isopycnal", "terrain"):
             raise InputError(

@@ -57,8 +57,7 @@ class GivenRuns:
         options.check(best)
         for other in others:
             _check_comparable(best, other)
-        kappas = [{name: other.physics.kappa(name) for name in options.coefficients} for other in others]
-        return best, [*kappas, *self._failed_kappas(best.run, options)]
+        return best, [*map(options.kappa_of, others), *self._failed_kappas(best.run, options)]
 
     def _failed_kappas(self, like: Run, options: Options) -> Iterator[Kappa]:
         for folder, error in self.blown_up.items():
