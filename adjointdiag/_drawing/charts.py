@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
-from .._results.tracers import overall
+from .._results.shown import overall
 from .._support.errors import InputError
 from . import colours
 from .canvas import axes, frame, legend_above, say, set_title

@@ -14,8 +14,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
-from .._results.shown import STATISTICS
-from .._results.tracers import overall
+from .._results.shown import STATISTICS, overall
 from .._support.files import atomic
 from .._support.types import Array, PathLike
 from . import charts, maps

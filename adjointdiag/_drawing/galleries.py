@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from .._results.tracers import overall
+from .._results.shown import overall
 from . import charts, maps, sections, tensors
 from .canvas import set_title
 from .figures import CHART_INCHES, MAP_INCHES

@@ -14,7 +14,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 from scipy.ndimage import binary_erosion
 from scipy.special import stdtrit
 
-from .._results.tracers import overall
+from .._results.shown import overall
 from .._support.errors import InputError
 from .._support.types import Array
 from . import colours

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import Colormap
 
 from .._grid.vertical import VerticalAxis
-from .._results.tracers import overall
+from .._results.shown import overall
 from .._support.errors import InputError
 from .._support.types import Array
 from . import colours

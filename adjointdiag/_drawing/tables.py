@@ -10,9 +10,7 @@ from collections.abc import Iterator
 import xarray as xr
 
 from .._results import ranking as ranks_in_words
-from .._results.digits import estimate
-from .._results.shown import STATISTICS, shown
-from .._results.tracers import overall
+from .._results.shown import STATISTICS, estimate, overall, shown
 from .labels import describe, level_dimension, level_name, levels, select
 from .markup import Markup, join, table, tag
 

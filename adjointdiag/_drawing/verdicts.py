@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from .._results.findings import Finding, Severity, caveats, findings
-from .._results.tracers import overall
+from .._results.shown import overall
 from .labels import level_name, select
 from .markup import Markup, tag
 from .tables import number

@@ -5,7 +5,6 @@ The real model supplies the residual, so there are no winds and no surface fluxe
 
 from .grid import OceanGrid
 from .linear import LinearModel
-from .physics import Physics
-from .state import MeanState
+from .physics import MeanState, Physics
 
 __all__ = ["LinearModel", "MeanState", "OceanGrid", "Physics"]

@@ -12,8 +12,7 @@ from .._support.types import Array
 from . import momentum, tracers
 from .dual import Dual, unknowns
 from .grid import OceanGrid
-from .physics import Physics
-from .state import MeanState
+from .physics import MeanState, Physics
 
 COEFFICIENTS = "gm", "redi"
 _ACCURACY = 1e-4  # of a solve, as one step of iterative refinement measures it

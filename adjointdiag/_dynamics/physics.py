@@ -1,12 +1,26 @@
-"""The settings of a coarse model that decide how it responds to κ."""
+"""The settings of a coarse model that decide how it responds to κ, and its mean state."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from .._support.types import Array
-from .tapers import TAPERS
 
 ADVECTION = "centred", "third-order", "upwind"
+
+
+TAPERS: dict[str, Callable[[Array, float, float], Array]] = {
+    # MITgcm's pkg/gmredi/gmredi_slope_psi.F, after Cox (1987), Gerdes, Köberle and Willebrand (1991), and
+    # Danabasoglu and McWilliams (1995)
+    "clipping": lambda slope, limit, width: limit / np.maximum(slope, limit),
+    "gkw91": lambda slope, limit, width: (limit / np.maximum(slope, limit)) ** 2,
+    "dm95": lambda slope, limit, width: (1 + np.tanh((limit - slope) / width)) / 2,
+    # MOM6's src/parameterizations/lateral/MOM_thickness_diffuse.F90
+    "mom6": lambda slope, limit, width: 1 / (1 + (slope / limit) ** 2),
+}
+"""The factor on κ where isopycnals are steep, from the size of their slope, its limit and a width."""
 
 
 def _about(meaning: str, units: str = "", choices: tuple[str, ...] = ()) -> dict[str, Any]:
@@ -53,3 +67,18 @@ class Physics:
     def kappa(self, coefficient: str) -> Array:
         """That of "gm" or of "redi"."""
         return {"gm": self.kappa_gm, "redi": self.kappa_redi}[coefficient]
+
+
+@dataclass(frozen=True)
+class MeanState:
+    """On the cells and faces of an `OceanGrid`. The tracers are "temperature" and maybe "salinity"."""
+
+    tracers: dict[str, Array]
+    """In °C and g/kg."""
+    buoyancy_by: dict[str, Array]
+    """The derivative of buoyancy by each tracer."""
+    transport: Array
+    """Of volume, by the resolved flow. No column of water gains or loses any."""
+    coriolis: Array
+    convecting: Array
+    """The share of the time that the top of each cell convects; zero if that was not saved."""

@@ -14,8 +14,7 @@ import numpy as np
 from .._support.types import Array
 from .dual import Dual
 from .grid import Links, OceanGrid
-from .physics import Physics
-from .tapers import TAPERS
+from .physics import TAPERS, Physics
 
 _NEUTRAL = 1e-12  # s⁻²: the least N² by which a slope is divided
 _UNSTRATIFIED = 1e-8  # s⁻²: a mean with less N² than this convects for part of the time,

@@ -106,8 +106,7 @@ def tasks(
         raise InputError(
             f"--{'roughness' if settings.roughness else 'resolution'} auto needs data to test on. Give "
             "several time means, a second data set with --test, or the time blocks that 'adjointdiag "
-            "average "
-            "--blocks 8' makes."
+            "average --blocks 8' makes."
         )
     fields = len(settings.closure.controls) * flux.levels_in_a_problem(source)
     limits.check_memory(flux.grid.shape(source), settings.coarsen, fields + max(len(settings.tracer) - 1, 0))

@@ -1,8 +1,8 @@
 """--onto: the flux that a coarse grid cannot carry, on that grid.
 
-Across each coarse face, it is the summed fine total transport, less the summed fine volume transport
-times the coarse tracer there. Sums over faces conserve every transport, so a non-divergent flux stays
-non-divergent.
+Across each coarse face, it is the sum of the fine eddy transports, plus that of the standing eddies: the fine
+mean flow times the fine mean tracer's departure from the coarse one. Sums over faces conserve every
+transport, so a non-divergent flux stays non-divergent.
 """
 
 from __future__ import annotations
@@ -85,7 +85,7 @@ class Subgrid(Volumes):
 
     def gather(self, source: Source, index: int, read: Callable[[Source], CellLevel]) -> SubgridLevel:
         grid, (cells, faces) = self._grid, self._sums(source, read)
-        (volume, content, open_boundary), (opening, total, flow) = cells, faces
+        (volume, content, open_boundary), (opening, transient, carried, flow) = cells, faces
         wet, thickness, face_thickness = self._land(index, volume, opening)
         with np.errstate(invalid="ignore"):
             mean = np.where(wet, content / volume, np.nan)
@@ -97,8 +97,8 @@ class Subgrid(Volumes):
         host = _hosts(ends, wet.ravel())
         before, after = host[ends]
 
-        # All that the coarse mean flow does not carry is below the grid: standing eddies too.
-        transport = total[joined] - flow[joined] * (mean.ravel()[before] + mean.ravel()[after]) / 2
+        standing = carried[joined] - flow[joined] * (mean.ravel()[before] + mean.ravel()[after]) / 2
+        transport = transient[joined] + standing
 
         # A transport through a face that the coarse model lacks goes straight from host to host.
         routed = (host[ends] == ends).all(axis=0) & (face_thickness[joined] > 0)
@@ -116,8 +116,12 @@ class Subgrid(Volumes):
         return SubgridLevel(wet, open_boundary, mean, thickness, face_thickness, eddy, flow, unrouted)
 
     def _sums(self, source: Source, read: Callable[[Source], CellLevel]) -> tuple[Array, Array]:
-        """Volume, tracer content and exposure of the blocks; and open area, total and flow of their faces."""
-        cells, faces = np.zeros((3, *self._grid.shape)), np.zeros((3, 2, *self._grid.shape))
+        """The volume, tracer content and open boundary of the blocks.
+
+        And of their faces: the open area, the eddy transport, the tracer that the mean flow carries, and that
+        flow.
+        """
+        cells, faces = np.zeros((3, *self._grid.shape)), np.zeros((4, 2, *self._grid.shape))
         for start, stop, strip in strips(source):
             level, fine, blocks = read(strip), strip.cell_grid, self._blocks.of_rows(start, stop)
             opening, folded = without_fold(fine, fine.width * level.face_thickness)
@@ -135,8 +139,10 @@ class Subgrid(Volumes):
                     "Name it with --var u=NAME --var v=NAME, or use --coarsen, which fits the eddy flux "
                     "alone."
                 )
-            total = level.eddy + level.flow * (level.mean + level.mean.ravel()[fine.beyond()]) / 2
-            faces[1:] += [blocks.faces(np.where(opening > 0, u, 0.0)) for u in (total, level.flow)]
+            carried = level.flow * (level.mean + level.mean.ravel()[fine.beyond()]) / 2
+            faces[1:] += [
+                blocks.faces(np.where(opening > 0, u, 0.0)) for u in (level.eddy, carried, level.flow)
+            ]
         return cells, faces
 
     def _land(self, index: int, volume: Array, opening: Array) -> tuple[Array, Array, Array]:

@@ -142,7 +142,7 @@ def nearest_good(trials: Trials, usual: float, doubt: float, area: float, fewest
     fine = np.arange(round(20 * powers[-1]), round(20 * powers[0]) + 1) / 20
     curve = np.interp(fine, powers[::-1], np.log(np.maximum(errors[::-1], 1e-300)))
     good = fine[curve <= curve.min() + np.log1p(doubt)]
-    return Sweep(usual * 10 ** good[np.abs(good).argmin()], table, _STILL_FALLING * falling)
+    return Sweep(usual * 10 ** good[np.abs(good).argmin()], table, _STILL_FALLING if falling else "")
 
 
 def least_error(trials: Trials) -> Sweep:

@@ -22,7 +22,7 @@ class Cells(Mesh):
     lumping = 1.0
 
     def __init__(self, grid: CellGrid, opened: Array, open_boundary: Array) -> None:
-        """``opened`` flags faces, as (2, ny, nx). ``exposed`` flags the cells whose outflow is unknown."""
+        """``opened`` flags faces, as (2, ny, nx). ``open_boundary`` flags cells of unknown outflow."""
         self.grid, self.opened, self.open_boundary = grid, opened, open_boundary
         self.shape, self.periodic = grid.shape, grid.periodic
         faces = np.flatnonzero(opened)

@@ -111,7 +111,7 @@ class Observations:
         return self.of_tracers([k for k in range(self.tracers) if k != left_out])
 
     def fit(self, kappa_at_quadrature: Sequence[Array]) -> list[Array]:
-        """Ψp for each target, from each level's κ as its mesh feels it."""
+        """Ψp for each target, from each level's κ at its mesh's points of quadrature."""
         return self.response(
             [level.loads(kappa) for level, kappa in zip(self.levels, kappa_at_quadrature, strict=True)]
         )

@@ -34,9 +34,9 @@ class Conventions:
 
     def names(self, role: str) -> list[str]:
         found = dict.fromkeys([role, *(name for model in self._models for name in names_for(model, role))])
-        return [name for name in found if not self.is_false_friend(name)]
+        return [name for name in found if not self.is_ignored(name)]
 
-    def is_false_friend(self, name: str) -> bool:
+    def is_ignored(self, name: str) -> bool:
         return matches(self.author.ignored_names, name)
 
     def says(self, fact: str, name: str) -> bool:

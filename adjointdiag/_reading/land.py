@@ -86,7 +86,7 @@ def without_fill_values(values: Array) -> Array:
 
 
 def suspected_fill(values: Array, land_indicator: Array | None = None) -> float | None:
-    """A repeated extreme, not 0, that lies far from the rest or that ``witness`` has at the same points.
+    """A repeated extreme, not 0, far from the rest or shared with ``land_indicator`` at the same points.
 
     A field that is constant over part of the domain comes close to that constant elsewhere, and another
     quantity has no reason to equal it.

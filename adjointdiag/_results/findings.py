@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from .tracers import overall
+from .shown import overall
 from .transport import is_aimed_at, missed
 
 SCALE = "An error is that of the force function, and κ = 0 would score 100 %."

@@ -10,10 +10,9 @@ from scipy.special import stdtrit
 
 from .._support.terminal import printable
 from .._support.types import Array
-from .digits import estimate
 from .findings import SCALE, flagged
+from .shown import estimate, overall
 from .table import columns
-from .tracers import overall
 
 MEASURES = {
     "relative_error": "in sample",

@@ -1,5 +1,6 @@
-"""The statistics that the terminal, the report and the figures show, and the words for them."""
+"""The statistics that the terminal, the report and the figures show, their words and their digits."""
 
+import math
 from typing import NamedTuple
 
 import xarray as xr
@@ -67,3 +68,41 @@ def shown(result: xr.Dataset) -> dict[str, Statistic]:
         for name, statistic in STATISTICS.items()
         if name in result and result[name].notnull().any() and not (statistic.of_the_paper and by_resolution)
     }
+
+
+def estimate(value: float, error: float = math.nan, digits: int = 3) -> str:
+    """``value ± error``, both ending at the error's second digit; with no error, to so many ``digits``."""
+    if not math.isfinite(value):
+        return "-"
+    if not 1e-9 * abs(value) < error < math.inf:
+        return _rounded(value, digits - 1 - _power(value))
+    places = 1 - _power(float(f"{error:.2g}"))
+    return f"{_rounded(value, places)} ± {_rounded(error, places)}"
+
+
+def _power(value: float) -> int:
+    return math.floor(math.log10(abs(value))) if value else 0
+
+
+def _rounded(value: float, places: int) -> str:
+    value = round(value, places) + 0.0  # which is never −0
+    if value and not 1e-4 <= abs(value) < 1e7:
+        return f"{value:.{max(places + _power(value), 0)}e}"
+    return f"{value:.{max(places, 0)}f}"
+
+
+def overall(result: xr.Dataset) -> xr.Dataset:
+    """An error becomes its mean over the tracers, and a map the first tracer's. The rest has no summary."""
+    if "tracer" not in result.dims:
+        return result
+    whole = result.drop_dims("tracer")
+    for name, values in result.data_vars.items():
+        if "tracer" not in values.dims or str(name).endswith("_standard_error"):
+            continue
+        if name == "below_noise":
+            whole[name] = values.all("tracer")
+        elif values.ndim == 2 and name != "bulk_kappa" and name != "transport_share":
+            whole[name] = values.mean("tracer", skipna=False, keep_attrs=True)
+        elif values.ndim > 2:
+            whole[name] = values.isel(tracer=0, drop=True)
+    return whole

@@ -7,10 +7,8 @@ import numpy as np
 import xarray as xr
 
 from .._support.terminal import printable
-from .digits import estimate
 from .findings import caveats, findings, in_words
-from .shown import STATISTICS, shown
-from .tracers import overall
+from .shown import STATISTICS, estimate, overall, shown
 
 
 def summary(result: xr.Dataset) -> str:

@@ -15,11 +15,10 @@ from .._support.errors import InputError
 from .._support.types import Array
 from . import fast
 from .blocks import LoadBlock, Penalty
-from .choice import space_on
 from .fast import Distance, Misfit
 from .forms import ClosureForm, NormForm, Variables
 from .layout import Layout
-from .signature import Signature
+from .signature import Signature, space_on
 
 
 @dataclass(frozen=True)

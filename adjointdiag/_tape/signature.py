@@ -7,13 +7,25 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._compat import ufl
+from .._mesh.cells import Cells
 from .._mesh.mesh import Mesh
 from .._mesh.observations import Level
 from .._plugins import Closure, Control, Norm
 from .._support.errors import InputError
-from .choice import space_on
 from .expressions import degrees
 from .forms import ClosureForm, NormForm, Variables, blaming
+from .space import Space
+
+
+def space_on(mesh: Mesh) -> Space:
+    """DOLFIN is imported only for a mesh that needs it."""
+    if isinstance(mesh, Cells):
+        from .volumes.space import CellSpace
+
+        return CellSpace(mesh)
+    from .elements.space import ElementSpace
+
+    return ElementSpace(mesh)  # type: ignore[arg-type]
 
 
 @dataclass(frozen=True)

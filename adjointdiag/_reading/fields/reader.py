@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Any, TypeVar
+from typing import Any
 
 from ..._grid.stencils import AXES
 from ..._models.catalogue import Catalogue
@@ -43,12 +43,10 @@ from .metrics import Metrics
 from .planning import Planner
 from .timeline import TimeBlocks
 
-T = TypeVar("T")
 _OPTIONAL = ("eddy_energy", "psi")
 """Roles that are read whenever they are there, so a variable that does not suit must not stop the work."""
 _EXTRAS = (*SQUARES, *VELOCITY, "face_mask_x", "face_mask_y", "cell_area", "convecting")
 """Roles that the work can do without, and that are dropped if they do not suit."""
-_LEVELS_REMEMBERED_FOR_GM = 8
 _READ_FOR_NEIGHBOURS = ("block_psi", "psi", "q", "block_q", "mask", "cell_fraction")
 """To merge blocks of potential energy takes these on the layers above and below."""
 
@@ -93,8 +91,9 @@ class Reader:
         self._any_records = any_records
         self._rows: Array | None = None
         self._plans: dict[str, Field | InputError] = {}
-        self._remembered: dict[str, dict[int, Any]] = {}
+        self._memory: dict[int, dict[str, Any]] = {}
         self._plan_every_role()
+        self.levels_kept = 8 if self.has("coupling") else 2  # layered GM needs its layers together
 
         self.provenance = find_provenance(conventions, assigned, options)
         self.land_indicator = "q" if self.has_tracer else self._find_land_indicator(planner)
@@ -296,14 +295,12 @@ class Reader:
         """Itself, for what it remembers to refer to. A cycle would keep a strip alive after its use."""
         return weakref.proxy(self)
 
-    def remember(self, key: str, level: int, compute: Callable[[], T]) -> T:
-        """Keep the time blocks of the latest two levels, or of all the layers that GM needs together."""
-        levels = self._remembered.setdefault(key, {})
-        if level not in levels:
-            if len(levels) >= (_LEVELS_REMEMBERED_FOR_GM if self.has("coupling") else 2):
-                del levels[next(iter(levels))]
-            levels[level] = compute()
-        return levels[level]
+    def memory(self, level: int) -> dict[str, Any]:
+        """What has been worked out for a level. That of the level used longest ago makes way for it."""
+        self._memory[level] = self._memory.pop(level, {})
+        while len(self._memory) > self.levels_kept:
+            del self._memory[next(iter(self._memory))]
+        return self._memory[level]
 
     def only(self, index: int, names: Iterable[str]) -> Reader:
         """With one level of the roles and of ``names``, and nothing else that can be done without."""
@@ -335,4 +332,4 @@ class Reader:
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy, or what is sent to a worker, starts with nothing remembered."""
-        return {key: value for key, value in vars(self).items() if key != "metrics"} | {"_remembered": {}}
+        return {key: value for key, value in vars(self).items() if key != "metrics"} | {"_memory": {}}

@@ -133,9 +133,7 @@ class _Search:
         found = dict.fromkeys(
             e.name for e in entries if e.attribute("standard_name").lower() in standard_names
         )
-        return [
-            name for name in found if name not in self.taken and not self._conventions.is_false_friend(name)
-        ]
+        return [name for name in found if name not in self.taken and not self._conventions.is_ignored(name)]
 
     def _is_sea_floor(self, name: str) -> bool:
         """h is a layer's thickness to some, and the depth of the ocean to others."""

@@ -26,7 +26,10 @@ class _Shape:
 def read_cells(view: LevelView, flux: bool, tracer: bool) -> CellLevel:
     reader, faces = view.reader, view.whole.faces
     assert isinstance(view.index, int)
-    shape = reader.remember(f"shape {flux}", view.index, lambda: _shape(view.whole, flux))
+    memory, key = reader.memory(view.index), "shape with flux" if flux else "shape"
+    if key not in memory:
+        memory[key] = _shape(view.whole, flux)
+    shape = memory[key]
 
     def on_open(vector: list[Array]) -> Array:
         return np.where(shape.open, ahead(*vector), np.nan)

@@ -36,11 +36,10 @@ def level_view(reader: Reader, level: int, chosen: Array | None = None) -> Level
         return MergedView(reader, level, chosen)
     if reader.blocks is None:
         return LevelView(reader, level)
-    return reader.remember(
-        "view",
-        level,
-        lambda: (LevelView if reader.has("block_duration") else MergedView)(reader.unowned, level),
-    )
+    memory = reader.memory(level)
+    if "view" not in memory:
+        memory["view"] = (LevelView if reader.has("block_duration") else MergedView)(reader.unowned, level)
+    return memory["view"]
 
 
 def last_record(reader: Reader, level: int) -> LevelView:
@@ -111,12 +110,11 @@ class MergedView(LevelView):
         """What a level always needs is read together, so that each file is opened once for all of it."""
         usual = ["q", *thickness_roles(self.reader), *self.reader.assigned.flux_roles, *FLOW]
         names = list(dict.fromkeys([name, *filter(self._is_recorded, usual if name in usual else ())]))
-        views = map(self.record, range(self._blocks.weights.size))
-        samples = (
-            Moments(weight, {each: view.raw(each) for each in names})
-            for weight, view in zip(self._blocks.weights, views, strict=True)
-        )
-        self._values.update(merged(samples).means)
+        whole = Moments()
+        for k, weight in enumerate(self._blocks.weights):
+            record = self.record(k)
+            whole.add(Moments(weight, {each: record.raw(each) for each in names}), no_products)
+        self._values.update(whole.means)
         return self._values[name]
 
     def _own(self, name: str, record: int) -> Field | None:
@@ -141,11 +139,14 @@ class MergedView(LevelView):
     def _moments(self, key: str, sample: Callable[[LevelView, int], _Sample], products: Products) -> Moments:
         """Over the chosen blocks. Each record is read only once, whichever blocks are chosen later."""
 
-        def of_block(records: Array) -> Moments:
-            samples = (Moments(self._blocks.weights[k], *sample(self.record(k), k)) for k in records.tolist())
-            return merged(samples, products)
-
-        blocks = self.reader.remember(key, self._level, lambda: list(map(of_block, self._blocks.groups)))
+        memory, weights = self.reader.memory(self._level), self._blocks.weights
+        if key not in memory:
+            blocks = [Moments() for _ in self._blocks.groups]
+            for block, records in zip(blocks, self._blocks.groups, strict=True):
+                for k in records.tolist():
+                    block.add(Moments(weights[k], *sample(self.record(k), k)), products)
+            memory[key] = blocks
+        blocks = memory[key]
         return merged(blocks if self._chosen is None else [blocks[k] for k in self._chosen], products)
 
     def _means(self, key: str, read: Callable[[LevelView], list[Array]]) -> list[Array]:
@@ -162,12 +163,14 @@ class MergedView(LevelView):
 
         return self._moments("tracer", sample, partial(tracer_flux, carried=self.carried))
 
-    def _flow(self) -> list[Array]:
+    @cached_property
+    def flow(self) -> list[Array]:
         if self._has_flux:
             return [self._tracer_moments.means[name] for name in FLOW]
         return self._means("flow", lambda view: view.flow)
 
-    def _eddy_flux(self) -> list[Array]:
+    @cached_property
+    def eddy_flux(self) -> list[Array]:
         tracer = self.carried(self.whole.masked("q"))  # which has the land of the whole record
         return [
             np.where(np.isnan(values), np.nan, self._tracer_moments.covariances[name])

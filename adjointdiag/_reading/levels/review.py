@@ -15,7 +15,7 @@ def _where(view: LevelView) -> str:
 
 
 def review_fill(view: LevelView, role: str, wet: Array, land_indicator: str | None = None) -> None:
-    """Warn if ``role`` seems to hold a fill value in the water, perhaps the same as ``witness``."""
+    """Warn if ``role`` seems to hold a fill value in the water, perhaps the same as ``land_indicator``."""
     reader, view = view.reader, view.whole
     field = reader.field(role)
     for axis in (X, Y):

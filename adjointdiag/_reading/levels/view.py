@@ -126,9 +126,6 @@ class LevelView:
 
     @cached_property
     def flow(self) -> list[Array]:
-        return self._flow()
-
-    def _flow(self) -> list[Array]:
         if len(self.flow_roles) == 1:
             return list(velocity(self.masked(*self.flow_roles), self.reader.metrics.grid))
         return self.vector(self.flow_roles)
@@ -172,9 +169,6 @@ class LevelView:
 
     @cached_property
     def eddy_flux(self) -> list[Array]:
-        return self._eddy_flux()
-
-    def _eddy_flux(self) -> list[Array]:
         flux = self.vector(self.forcing)
         if self.forcing != TOTAL_FLUX:
             return flux
