@@ -25,11 +25,17 @@ CLOSURES: dict[str, tuple[str, dict[str, Any]]] = {
     "gm": ("GM", {}),
 }
 NORMS = {"l2": "L2", "h1": "H10", "h-1": "Hminus1"}
-_INSIDE_GM: dict[str, tuple[str, dict[str, Any]]] = {
+SCHEMES: dict[str, tuple[str, dict[str, Any]]] = {
+    "visbeck": ("Visbeck", {}),
+    "n2": ("StratificationScaling", {}),
+    "ebt": ("EquivalentBarotropic", {}),
+    "geometric-integrated": ("IntegratedGEOMETRIC", {}),
     "geometric": ("GEOMETRIC", {}),
     "geometric-field": ("GEOMETRIC", {"constant": False}),
 }
 _ALIASES = {"sqrte": "mixinglength", "e": "timescale", "tensorpos": "positivetensor"}
+_ALIASES |= {"n²": "n2", "n2scaling": "n2", "stratificationscaling": "n2", "equivalentbarotropic": "ebt"}
+_ALIASES |= {"integratedgeometric": "geometricintegrated"}
 
 
 def closure(name: Closure | str | None) -> Closure:
@@ -42,13 +48,13 @@ def closure(name: Closure | str | None) -> Closure:
     if not isinstance(name, str):
         return closures.GEN() if name is None else name
     key = _ALIASES.get(_letters(name), _letters(name))
-    for known, (kind, options) in (CLOSURES | _INSIDE_GM).items():
+    for known, (kind, options) in (CLOSURES | SCHEMES).items():
         if key == _letters(known):
             return getattr(closures, kind)(**options)
     inner = re.fullmatch(r"gm-(.+)|gm\((.+)\)", name.strip(), re.IGNORECASE)
     if inner and not Path(name.rpartition(":")[0]).is_file():
         return closures.GM(closure(inner[1] or inner[2]))
-    return _plugin(name, Closure, [*CLOSURES, "gm-pos", "gm-geometric"])
+    return _plugin(name, Closure, [*CLOSURES, "gm-pos", *(f"gm-{name}" for name in SCHEMES)])
 
 
 def norm(name: Norm | str | None) -> Norm:

@@ -13,17 +13,24 @@ __all__ = [
     "POS",
     "Anisotropic",
     "Constant",
+    "EquivalentBarotropic",
+    "IntegratedGEOMETRIC",
     "MixingLength",
     "Skew",
+    "StratificationScaling",
     "Tensor",
     "TimeScale",
+    "Visbeck",
 ]
+
+
+_BACKGROUND = "GM_background_K in MITgcm, and KHTH in MOM6"
 
 
 class GEN(Closure):
     """κ = ξ, of either sign."""
 
-    controls = (Control(units="m2 s-1"),)
+    controls = (Control(units="m2 s-1", setting=_BACKGROUND),)
 
     def diffusivity(self, xi: Expression, fields: Fields) -> Expression:
         return xi
@@ -59,7 +66,7 @@ class TimeScale(Closure):
 class Constant(GEN):
     """κ is one number for each level."""
 
-    controls = (Control(units="m2 s-1", scalar=True),)
+    controls = (Control(units="m2 s-1", scalar=True, setting=_BACKGROUND),)
 
 
 class Skew(Closure):
@@ -145,6 +152,91 @@ class GEOMETRIC(Closure):
     @property
     def name(self) -> str:
         return "GEOMETRIC" if self.constant else "GEOMETRIC field"
+
+
+@dataclass(frozen=True, kw_only=True)
+class IntegratedGEOMETRIC(Closure):
+    """κ = α ∫E dz / ∫(M²/N) dz, with one α for the whole ocean (Mak et al. 2022).
+
+    The formula, and the floor on the mean growth rate (s⁻¹), are those of MITgcm's gmredi_calc_geom.F. The
+    usual α is the default of MOM6's MOM_thickness_diffuse.F90.
+    """
+
+    min_growth_rate: float = 1e-7
+    controls = (
+        Control(
+            "alpha",
+            units="1",
+            varies="none",
+            published=0.05,
+            setting="GEOM_alpha in MITgcm, and MEKE_GEOMETRIC_ALPHA in MOM6",
+        ),
+    )
+
+    def diffusivity(self, xi: Expression, fields: Fields) -> Expression:
+        growth_rate = ufl.Max(fields.depth_mean("eady_growth_rate"), self.min_growth_rate)
+        return xi * fields.depth_mean("eddy_energy") / growth_rate
+
+
+@dataclass(frozen=True, kw_only=True)
+class Visbeck(Closure):
+    """κ = α L² ⟨M²/N⟩, with the mean taken over the top ``depth`` metres (Visbeck et al. 1997).
+
+    The formula and the defaults are those of MITgcm's gmredi_calc_tensor.F and gmredi_readparms.F. The
+    usual α is from data.gmredi in its tutorial_tracer_adjsens.
+    """
+
+    length: float = 200e3
+    depth: float = 1000.0
+
+    def __post_init__(self) -> None:
+        setting = (
+            f"GM_Visbeck_alpha in MITgcm, with GM_Visbeck_length = {self.length:g} and GM_Visbeck_depth = "
+            f"{self.depth:g}. It caps κ at GM_Visbeck_maxVal_K, and adds GM_background_K"
+        )
+        alpha = Control("alpha", units="1", varies="none", published=0.015, setting=setting)
+        object.__setattr__(self, "controls", (alpha,))
+
+    def diffusivity(self, xi: Expression, fields: Fields) -> Expression:
+        return xi * self.length**2 * fields.depth_mean("eady_growth_rate", above=self.depth)
+
+
+@dataclass(frozen=True, kw_only=True)
+class StratificationScaling(Closure):
+    """κ = κ₀ N²/N²₀, where N²₀ is that just below the mixed layer (Ferreira, Marshall and Heimbach 2005).
+
+    The ratio is kept between ``floor`` and 1, as in POP2's hmix_gm.F90. The usual κ₀ is its default at 1°.
+    """
+
+    floor: float = 0.1
+    controls = (
+        Control(
+            "kappa",
+            units="m2 s-1",
+            varies="none",
+            published=3000.0,
+            setting="ah_bolus in POP2, in cm²/s, with kappa_thic_choice = 'bfre'",
+        ),
+    )
+
+    def diffusivity(self, xi: Expression, fields: Fields) -> Expression:
+        return xi * ufl.Max(ufl.Min(fields["relative_stratification"], 1.0), self.floor)
+
+
+class EquivalentBarotropic(Closure):
+    """κ = κ₀ φ(z), where φ is the gravest mode that vanishes at the floor, and is 1 at the top.
+
+    That is the structure of MOM6's MOM_wave_speed.F90, which has no usual κ₀.
+    """
+
+    controls = (
+        Control(
+            "kappa", units="m2 s-1", varies="none", setting="KHTH in MOM6, with KHTH_USE_EBT_STRUCT = True"
+        ),
+    )
+
+    def diffusivity(self, xi: Expression, fields: Fields) -> Expression:
+        return xi * fields["equivalent_barotropic_mode"]
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 from ._drawing.charts import errors, history, l_curve, statistics
 from ._drawing.maps import field, kappa, mismatch, resolution
-from ._drawing.sections import section, transport
+from ._drawing.sections import profile, section, transport
 from ._drawing.tensors import ellipses
 
 __all__ = [
@@ -13,6 +13,7 @@ __all__ = [
     "kappa",
     "l_curve",
     "mismatch",
+    "profile",
     "resolution",
     "section",
     "statistics",

@@ -11,8 +11,7 @@ from ._common import main, publish
 
 
 def run(output: Path) -> dict[str, xr.Dataset]:
-    # The top interface predicts unseen years worst, and the deepest fails the transport check.
-    result = ad.invert(CHANNEL, onto=3, closure="gm", lower_bound=0, layers=range(2, 7))
+    result = ad.invert(CHANNEL, onto=3, closure="gm", lower_bound=0)
     publish({"gm": result}, output)
     ad.export(result, "mitgcm", output)
     return {"gm": result}

@@ -1,4 +1,6 @@
 import re
+import sys
+import time
 import warnings
 from collections.abc import Sequence
 from concurrent.futures import Executor
@@ -13,12 +15,15 @@ from .. import _loading
 from .._fitting.settings import Settings, tracer_list
 from .._fitting.task import tasks
 from .._jobs.inversion import Inversion
-from .._plugins import Closure, Norm
+from .._plugins import Closure, Norm, Varies, axes, is_field
 from .._reading import Data, ReadOptions
 from .._results.ranking import as_csv, rank
 from .._support.errors import InputError, InputWarning
 from .._support.files import write_text
+from .._support.terminal import printable
 from .._support.types import PathLike
+from .._tape.signature import check_controls
+from ..closures import GEN, GM, Constant
 from .invert import solve, sources
 
 
@@ -26,17 +31,23 @@ def compare(
     data: Data,
     closures: Sequence[Closure | str],
     *,
+    vary: Varies | None = None,
     norm: Norm | str | None = None,
     resolution: str | None = None,
     boundary: Literal["no-flux", "dirichlet"] | None = None,
     onto: int | Data | None = None,
     tracer: str | Sequence[str] | None = None,
     roughness: float | Literal["auto"] | None = None,
+    epsilon: float | None = None,
+    lower_bound: float | None = None,
     layers: Sequence[int] | int | None = None,
     coarsen: int = 1,
     reading: ReadOptions | None = None,
     test: Data | None = None,
+    uncertainty: bool | None = None,
     optimiser: Literal["newton-cg", "l-bfgs-b"] = "newton-cg",
+    max_iterations: int = 200,
+    tape: Literal["fast", "stock"] = "fast",
     output: PathLike | None = None,
     resume: bool = False,
     jobs: int = 1,
@@ -49,10 +60,13 @@ def compare(
 
     The arguments are those of ``invert``, but ``output`` is a folder. It receives each closure's result,
     ``ranking.csv`` and ``report.html``. GM closures fit another force function, and rank among themselves.
+    The best single constant is ranked with them. By default only closures of numbers alone get error bars;
+    ``uncertainty`` gives them to all, or takes away the test on unseen time too.
 
     Returns:
-        For each closure, best first: ``rank``, ``score`` (the mean error over levels), ``converged``, and the
-        errors of each level. ``rank_best`` to ``rank_worst`` is the range that ties leave open.
+        For each closure, best first: ``rank``, ``score`` (the mean error over levels), ``converged``,
+        ``free_parameters``, and the errors of each level.
+        ``rank_best`` to ``rank_worst`` is the range that ties leave open.
     """
     if isinstance(closures, str) or not isinstance(closures, Sequence) or not closures:
         raise InputError("compare needs a list of closures, such as ['gen', 'pos'].")
@@ -60,28 +74,41 @@ def compare(
         _loading.closure(None),
         _loading.norm(norm),
         roughness,
+        epsilon=epsilon,
         optimiser=optimiser,
+        lower_bound=lower_bound,
+        max_iterations=max_iterations,
+        tape=tape,
+        out_of_sample=uncertainty is None or uncertainty,
         coarsen=coarsen,
         reading=reading,
-        error_bars=False,
         resolution=resolution,
         boundary=boundary,
         onto=onto,
         tracer=tracer_list(tracer),
         by_fold=True,
     )
-    every = [replace(shared, closure=_loading.closure(closure)) for closure in closures]
-    names = _distinct([settings.closure.name for settings in every])
+    asked = [replace(shared, closure=_loading.closure(closure), vary=vary) for closure in closures]
     folder = None if output is None else Path(output)
 
     with sources(data, test, shared) as (source, second), ExitStack() as stack:
-        planned = [tasks(source, second, settings, layers) for settings in every]
+        planned = [tasks(source, second, _with_error_bars(each, uncertainty), layers) for each in asked]
+        names = [settings.closure.name for settings in asked]
+        for name, settings in _single_constants(shared, asked).items():
+            try:
+                planned.append(tasks(source, second, _with_error_bars(settings, uncertainty), layers))
+                names.append(name)
+            except InputError as error:  # all the levels at once may not fit in memory
+                warnings.warn(f"{name} is left out: {error}", InputWarning, stacklevel=2)
+        names = _distinct(names)
         inversions = [
             stack.enter_context(closing(Inversion(todo, folder and folder / f"{stem}.nc", resume=resume)))
             for todo, stem in zip(planned, _distinct([_stem(name) for name in names], "-"), strict=True)
         ]
-        solve(inversions, jobs, executor, show=progress, kept=folder is not None)
-        results, failures = _finished(dict(zip(names, inversions, strict=True)))
+        named = dict(zip(names, inversions, strict=True))
+        watch = _Log(named if progress and not sys.stderr.isatty() else {})
+        solve(inversions, jobs, executor, show=progress, kept=folder is not None, watch=watch)
+        results, failures = _finished(named)
 
     ranking = rank(results, failures)
     if folder is not None:
@@ -93,6 +120,42 @@ def compare(
         ]
         write_report(ordered, folder / "report.html", ranking=ranking)
     return ranking
+
+
+def _single_constants(shared: Settings, asked: list[Settings]) -> dict[str, Settings]:
+    """The baseline for each kind of force function, unless it has been asked for."""
+    found = {}
+    for closure, name in ((Constant(), "one constant"), (GM(Constant()), "GM(one constant)")):
+        alike = [each.closure for each in asked if each.on_interfaces == isinstance(closure, GM)]
+        if alike and not any(map(_is_single_constant, alike)):
+            found[name] = replace(shared, closure=closure, vary="none", lower_bound=None)
+    return found
+
+
+def _is_single_constant(closure: Closure) -> bool:
+    formula = closure.closure if isinstance(closure, GM) else closure
+    return type(formula) in (GEN, Constant) and axes(closure.controls[0]) == "none"
+
+
+def _with_error_bars(settings: Settings, uncertainty: bool | None) -> Settings:
+    check_controls(settings.closure)
+    numbers_alone = not any(map(is_field, settings.closure.controls))
+    return replace(settings, error_bars=numbers_alone if uncertainty is None else uncertainty)
+
+
+class _Log:
+    """Prints a line for each of these fits once it has ended, for where there is no progress bar."""
+
+    def __init__(self, inversions: dict[str, Inversion]) -> None:
+        self._waiting, self._count, self._start = dict(inversions), len(inversions), time.monotonic()
+
+    def __call__(self) -> None:
+        for name, inversion in list(self._waiting.items()):
+            if all(run.outcome is not None for run in inversion.runs):
+                del self._waiting[name]
+                done, seconds = self._count - len(self._waiting), time.monotonic() - self._start
+                line = f"Finished {name}: {done} of {self._count}, after {seconds:.0f} s."
+                print(printable(line), file=sys.stderr, flush=True)
 
 
 def _finished(inversions: dict[str, Inversion]) -> tuple[dict[str, xr.Dataset], dict[str, bool]]:

@@ -5,7 +5,7 @@ from typing import Literal
 import xarray as xr
 
 from .. import _models
-from .._export.field import prepare
+from .._export.field import for_scheme, prepare
 from .._export.tuned import tuned_fields
 from .._reading import Data, ReadOptions, open_grid
 from .._results.opening import as_any_result, is_of_tuning
@@ -38,16 +38,31 @@ def export(
         grid: The model's grid files, to interpolate onto. By default κ stays on the result's own grid.
         coefficient: Whether the model is to use κ for Gent and McWilliams' scheme, or to mix tracers.
             By default it is the first, or whatever was tuned.
-        force: Export a level that did not converge.
+        force: Export a level that did not converge, or a tracer's κ as GM's. Temperature's needs no
+            force while ``coefficient`` is left out, but draws a warning.
         reading: What the files of ``grid`` do not say for themselves.
 
     Returns:
         The file. If both coefficients were tuned, two are written, and this is GM's.
     """
+    return export_to(result, to, output, grid, coefficient, coefficient, force, reading)
+
+
+def export_to(
+    result: xr.Dataset | PathLike,
+    to: str,
+    output: PathLike,
+    grid: Data | None,
+    if_tuned: str | None,
+    if_fitted: str | None,
+    force: bool,
+    reading: ReadOptions | None,
+) -> Path:
+    """With the coefficient for each kind of result, since their defaults differ."""
     if str(to).lower() not in MODELS:
         raise InputError(f"κ can be exported to {', '.join(MODELS)}, not to {to!r}.")
-    if coefficient not in ("gm", "redi", None):
-        raise InputError(f"coefficient must be gm or redi, not {coefficient!r}.")
+    if if_tuned not in ("gm", "redi", None):
+        raise InputError(f"coefficient must be gm or redi, not {if_tuned!r}.")
     if not located(output).is_dir() and (
         located(output).exists() or located(output).suffix in (".bin", ".nc")
     ):
@@ -58,16 +73,11 @@ def export(
     if is_of_tuning(result):
         if grid is not None:
             raise InputError("a tuned κ belongs to the grid on which it was tuned. Leave out --grid.")
-        fields, notes = tuned_fields(result, model, coefficient, force=force)
+        fields, notes = tuned_fields(result, model, if_tuned, force=force)
     else:
         with nullcontext() if grid is None else open_grid(grid, reading) as source:
             field, notes = prepare(result, source, force=force)
-        fields = {coefficient or "gm": field}
-        if "gm" in fields and "interface" not in result.dims:
-            notes.append(
-                "This κ mixes a tracer along the levels. It serves for GM if that tracer sets the density; "
-                "otherwise add --coefficient redi, or fit with --closure gm."
-            )
+        fields, notes = {if_fitted or "gm": field}, notes + for_scheme(result, if_fitted, force=force)
     written = [model.write_kappa(field, scheme, located(output)) for scheme, field in fields.items()]
     for path, settings in written:
         print(printable("\n\n".join([f"Wrote {path}", "\n".join(notes), settings])))

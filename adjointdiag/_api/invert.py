@@ -1,6 +1,6 @@
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
 from contextlib import ExitStack, closing, contextmanager
 from typing import Literal
@@ -14,7 +14,7 @@ from .._fluxes import opened
 from .._jobs.inversion import Inversion
 from .._jobs.running import run_all
 from .._jobs.workers import workers
-from .._plugins import Closure, Norm
+from .._plugins import Closure, Norm, Varies
 from .._reading import Data, ReadOptions, Source
 from .._support.terminal import progress as progress_bar
 from .._support.types import PathLike
@@ -24,6 +24,7 @@ def invert(
     data: Data,
     *,
     closure: Closure | str | None = None,
+    vary: Varies | None = None,
     norm: Norm | str | None = None,
     resolution: str | None = None,
     boundary: Literal["no-flux", "dirichlet"] | None = None,
@@ -53,6 +54,9 @@ def invert(
     Args:
         data: Time means: a file, several files, MITgcm's run folder, or a Dataset.
         closure: The formula for κ, or its name; ``"gen"`` by default.
+        vary: How the closure's controls vary, in place of their own: ``"xyz"`` is a field on each level,
+            ``"xy"`` one map, ``"z"`` a number for each level, and ``"none"`` one number. Levels that share a
+            control are fitted together, each weighted by its thickness.
         norm: The measure of the mismatch, or its name; ``"l2"`` by default.
         resolution: The side of the square that holds one degree of freedom, as ``"120km"`` or ``"3cells"``.
             ``"auto"`` takes that with the least error on ``test``, across the data's time blocks, or on a
@@ -102,6 +106,7 @@ def invert(
         boundary=boundary,
         onto=onto,
         tracer=tracer_list(tracer),
+        vary=vary,
     )
     with sources(data, test, settings) as (source, second):
         planned = tasks(source, second, settings, layers)
@@ -119,13 +124,25 @@ def sources(data: Data, test: Data | None, settings: Settings) -> Iterator[tuple
 
 
 def solve(
-    inversions: Sequence[Inversion], jobs: int, executor: Executor | None, *, show: bool, kept: bool
+    inversions: Sequence[Inversion],
+    jobs: int,
+    executor: Executor | None,
+    *,
+    show: bool,
+    kept: bool,
+    watch: Callable[[], None] = lambda: None,
 ) -> None:
-    """Run them all on the same workers."""
+    """Run them all on the same workers. ``watch`` is called whenever there is progress."""
     runs = [run for inversion in inversions for run in inversion.runs]
     try:
         with workers(jobs, executor) as pool, progress_bar(len(runs), show=show) as update:
-            run_all(runs, pool, update)
+
+            def tell(done: float, message: str) -> None:
+                update(done, message)
+                watch()
+
+            run_all(runs, pool, tell)
+            watch()
     except KeyboardInterrupt as interrupt:
         if kept:
             interrupt.add_note(

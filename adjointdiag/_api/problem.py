@@ -19,8 +19,10 @@ from .._tape.vector import Vector
 class Problem:
     """One inverse problem at one ε, for those who want the pyadjoint ``ReducedFunctional`` itself.
 
-    The arguments are those of ``invert``. ``layer`` may be left out for layered GM, or if there is only one.
-    The control is one flat vector: ξ at the wet points, level after level and control after control.
+    The arguments are those of ``invert``. ``layer`` may be left out if there is only one, or if the
+    levels form one problem.
+    The control is one flat vector: ξ at the wet points, level after level and control after control,
+    and then whatever the levels share.
     """
 
     reduced_functional: Any

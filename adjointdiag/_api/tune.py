@@ -8,7 +8,7 @@ from typing import Any, Literal
 import xarray as xr
 
 from .. import _loading
-from .._plugins import Closure
+from .._plugins import Closure, Varies, axes_named, varying
 from .._reading import Data, ReadOptions
 from .._results.tuning import FLAGGED, verdict
 from .._support import terminal as _terminal
@@ -37,6 +37,7 @@ def tune(
     lower_bound: float | None = None,
     upper_bound: float | None = None,
     closure: Closure | str | None = None,
+    vary: Varies | None = None,
     physics: Mapping[str, Any] | None = None,
     reading: ReadOptions | None = None,
     optimiser: Literal["l-bfgs-b", "newton-cg"] = "l-bfgs-b",
@@ -58,6 +59,7 @@ def tune(
         lower_bound: On κ, in m²/s.
         upper_bound: The same. κ also stays within what the run's time step can bear.
         closure: A formula for κ, as for ``invert``. By default ln κ is a smooth field.
+        vary: How its controls vary, as for ``invert``.
         physics: Settings of the run that its files lack, as in ``{"viscosity": 1e3}``.
         reading: What the runs' files do not say for themselves.
         optimiser: For each step.
@@ -71,6 +73,8 @@ def tune(
     """
     _check_loop(run, rounds, work)
     formula = Exponential() if closure is None else _loading.closure(closure)
+    if vary is not None and isinstance(formula, Closure):
+        formula = varying(formula, axes_named(vary))
     options, given = Options(coefficient, formula, lower_bound, upper_bound, optimiser), check_names(physics)
     made = GivenRuns.read(runs, reading)
     check_output(output, made.finished, target)

@@ -14,6 +14,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--closure", action="append", required=True, help=f"repeatable: {fit_options.CLOSURE_HELP}"
     )
     fit_options.add(parser)
+    parser.add_argument(
+        "--uncertainty",
+        action=argparse.BooleanOptionalAction,
+        help="give every closure error bars; or none, and no test on unseen time (default: the test, and "
+        "error bars on constants)",
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -24,7 +30,13 @@ def run(arguments: argparse.Namespace) -> int:
         from .._results.ranking import as_text
 
         closures = [_loading.closure(name) for name in arguments.closure]
-        ranking = compare(arguments.data, closures, executor=executor, **fit_options.keywords(arguments))
+        ranking = compare(
+            arguments.data,
+            closures,
+            uncertainty=arguments.uncertainty,
+            executor=executor,
+            **fit_options.keywords(arguments),
+        )
     print(as_text(ranking))
     print(printable(f"\nWrote the results, ranking.csv and report.html in {arguments.output}"))
     return 0 if ranking["converged"].all() else 3

@@ -16,11 +16,22 @@ def configure(parser: argparse.ArgumentParser) -> None:
         type=str.lower,
         help="what the model is to use κ for (default: gm, or whichever was tuned)",
     )
-    parser.add_argument("--force", action="store_true", help="export a level that did not converge")
+    parser.add_argument(
+        "--force", action="store_true", help="export a level that did not converge, or a tracer's κ as GM's"
+    )
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from .._api.export import export
+    from .._api.export import export_to
 
-    options = {name: getattr(arguments, name) for name in ("grid", "coefficient", "force")}
-    export(arguments.result, arguments.to, arguments.output, **options)
+    given = arguments.coefficient
+    export_to(
+        arguments.result,
+        arguments.to,
+        arguments.output,
+        arguments.grid,
+        given,
+        given or "gm",
+        arguments.force,
+        None,
+    )

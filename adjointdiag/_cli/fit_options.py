@@ -13,8 +13,8 @@ from .._support.errors import InputError
 from . import input_options
 
 CLOSURE_HELP = (
-    f"{', '.join(_loading.CLOSURES)}, MODULE:CLASS or FILE.py:CLASS; or gm-geometric, "
-    "gm-geometric-field, or gm- before any other, as in gm-pos"
+    f"{', '.join(_loading.CLOSURES)}, MODULE:CLASS or FILE.py:CLASS; gm- before any of these, as in gm-pos; "
+    f"or a model's scheme: {', '.join(f'gm-{name}' for name in _loading.SCHEMES)}"
 )
 _MOST_LEVELS = 10_000
 
@@ -96,8 +96,17 @@ def add_expert_group(parser: argparse.ArgumentParser, optimiser: str) -> Any:
     return expert
 
 
-def add(parser: argparse.ArgumentParser) -> Any:
-    """Returns the section for experts."""
+def add_vary(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--vary",
+        metavar="xyz|xy|z|none",
+        help="fit a field on each level, one map, a number for each level, or one number (default: as the "
+        "closure has it)",
+    )
+
+
+def add(parser: argparse.ArgumentParser) -> None:
+    add_vary(parser)
     parser.add_argument(
         "--norm", default="l2", help="l2, h1, h-1, MODULE:CLASS or FILE.py:CLASS (default: l2)"
     )
@@ -131,7 +140,16 @@ def add(parser: argparse.ArgumentParser) -> Any:
         metavar="R|auto",
         help="the paper's measure, in place of --resolution (default with dirichlet: 7500)",
     )
-    return expert
+    expert.add_argument(
+        "--epsilon", type=float, metavar="E", help="ε itself, in SI units, in place of --resolution"
+    )
+    parser.add_argument("--lower-bound", type=float, metavar="B", help="keep ξ at or above B")
+    expert.add_argument(
+        "--max-iterations", type=int, default=200, metavar="N", help="in one solve (default: 200)"
+    )
+    expert.add_argument(
+        "--tape", choices=["fast", "stock"], default="fast", help="stock is the slow reference"
+    )
 
 
 def roughness(text: str) -> float | str:
@@ -139,7 +157,17 @@ def roughness(text: str) -> float | str:
 
 
 def keywords(arguments: argparse.Namespace) -> dict[str, Any]:
-    shared = "resolution", "roughness", "test", "coarsen", "optimiser", "jobs", "resume", "output"
+    shared: tuple[str, ...] = (
+        "resolution",
+        "roughness",
+        "test",
+        "coarsen",
+        "optimiser",
+        "jobs",
+        "resume",
+        "output",
+    )
+    shared += "vary", "epsilon", "lower_bound", "max_iterations", "tape"
     return (
         {name: getattr(arguments, name) for name in shared}
         | target(arguments)

@@ -16,21 +16,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
     input_options.add(parser)
     parser.add_argument("-o", "--output", required=True, metavar="RESULT.nc")
     parser.add_argument("--closure", default="gen", help=f"{fit_options.CLOSURE_HELP} (default: gen)")
-    expert = fit_options.add(parser)
-    expert.add_argument(
-        "--epsilon", type=float, metavar="E", help="ε itself, in SI units, in place of --resolution"
-    )
-    parser.add_argument("--lower-bound", type=float, metavar="B", help="keep ξ at or above B")
+    fit_options.add(parser)
     parser.add_argument(
         "--no-uncertainty",
         action="store_true",
         help="skip the resolution map and the resampling of time blocks",
-    )
-    expert.add_argument(
-        "--max-iterations", type=int, default=200, metavar="N", help="in one solve (default: 200)"
-    )
-    expert.add_argument(
-        "--tape", choices=["fast", "stock"], default="fast", help="stock is the slow reference"
     )
 
 
@@ -43,11 +33,7 @@ def run(arguments: argparse.Namespace) -> int:
         result = invert(
             arguments.data,
             closure=_loading.closure(arguments.closure),
-            epsilon=arguments.epsilon,
-            lower_bound=arguments.lower_bound,
             uncertainty=not arguments.no_uncertainty,
-            max_iterations=arguments.max_iterations,
-            tape=arguments.tape,
             executor=executor,
             **fit_options.keywords(arguments),
         )

@@ -14,6 +14,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--lower-bound", type=float, metavar="K", help="on κ, in m²/s")
     parser.add_argument("--upper-bound", type=float, metavar="K", help="on κ, in m²/s")
     parser.add_argument("--closure", help="a formula for κ, as for invert (default: ln κ is a smooth field)")
+    fit_options.add_vary(parser)
     run_options.add_physics(parser)
 
     loop = parser.add_argument_group(
@@ -40,6 +41,7 @@ def run(arguments: argparse.Namespace) -> int:
         arguments.runs,
         arguments.target,
         run=arguments.command,
+        vary=arguments.vary,
         physics=run_options.physics(arguments),
         reading=input_options.reading(arguments),
         **{name: getattr(arguments, name) for name in plain},

@@ -39,7 +39,7 @@ def statistics(
     if not series or any(values.ndim > 1 for values in series.values()):
         raise InputError(f"no result has a statistic {name!r}. Name one with a value for each level.")
     ax, palette, names = axes(ax), colours.series(len(results)), result_names(results)
-    depths = {i: _depths(values) for i, values in series.items()}
+    depths = {i: order_from_top(values) for i, values in series.items()}
     places = sorted(set().union(*depths.values()))
     groups = {place: [i for i in series if place in depths[i]] for place in places}
     width = 0.8 / max(map(len, groups.values()))
@@ -54,8 +54,8 @@ def statistics(
             color=palette[i],
             error_kw={"elinewidth": 1.0, "ecolor": colours.INK},
         )
-        for bar, converged in zip(bars, _converged(results[i], values), strict=True):
-            if not converged:
+        for bar, sound in zip(bars, converged(results[i], values), strict=True):
+            if not sound:
                 bar.set(hatch="////", facecolor="white", edgecolor=palette[i])
     every = -(-len(places) // (MOST_LABELS + 2))
     kinds = sorted({level_dimension(values) for values in series.values()}, reverse=True)
@@ -78,8 +78,11 @@ def history(result: xr.Dataset, name: str = "roughness", *, ax: Axes | None = No
     if name not in HISTORIES:
         raise InputError(f"there is no history of {name!r}. Choose from {', '.join(HISTORIES)}.")
     record, nodes, ax = variable(result, f"history_{name}"), variable(result, "history_nodes"), axes(ax)
-    shared = level_dimension(record) == "interface" and "taper" not in result
-    numbers = levels(record)[:1] if shared else levels(record)
+    layered = level_dimension(record) == "interface" and "taper" not in result
+    shared = layered or bool({"xy", "none"} & set(str(result.attrs.get("varies")).split()))
+    numbers = levels(record)
+    if shared:
+        numbers = [level for level in numbers if select(record, level).notnull().any()][:1]
     lines, names = [], []
     for level, colour in zip(numbers, colours.series(len(numbers)), strict=True):
         values, size = select(record, level), select(nodes, level).fillna(0).values
@@ -88,7 +91,9 @@ def history(result: xr.Dataset, name: str = "roughness", *, ax: Axes | None = No
             solves, coarse = np.arange(1, shown.size + 1), size < size.max()
             lines += ax.plot(solves, shown, "o-", color=colour, markersize=4, linewidth=1.2)
             ax.plot(solves[coarse], shown[coarse], "o", color=colour, markerfacecolor="white", markersize=4)
-            names.append("all interfaces" if shared else f"{level_dimension(record)} {level:g}")
+            names.append(
+                f"all {level_dimension(record)}s" if shared else f"{level_dimension(record)} {level:g}"
+            )
     frame(ax, "solve", HISTORIES[name])
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     if not lines:
@@ -168,12 +173,12 @@ def _sweep(result: xr.Dataset, level: float | None) -> tuple[xr.Dataset, int | N
     return sweep.isel(trial=order), chosen
 
 
-def _depths(values: xr.DataArray) -> list[float]:
+def order_from_top(values: xr.DataArray) -> list[float]:
     """The order of the levels from the top: interface k lies between layers k and k + 1."""
     return [level + 0.5 * (level_dimension(values) == "interface") for level in levels(values)]
 
 
-def _converged(result: xr.Dataset, values: xr.DataArray) -> list[bool]:
+def converged(result: xr.Dataset, values: xr.DataArray) -> list[bool]:
     flags = result.get("converged", xr.DataArray(True))
     if flags.dims != values.dims:  # GM's layers take the flag that its interfaces share
         flags = flags.all()

@@ -11,20 +11,27 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from .._results.shown import overall
+from .._support.types import Array
 from . import charts, maps, sections, tensors
 from .canvas import set_title
 from .figures import CHART_INCHES, MAP_INCHES
-from .labels import level_dimension, level_name, levels, select
+from .labels import level_name, levels, select
 from .markup import Markup, gallery, image
 from .plane import Plane
 
 MAP_MARGINS = (0.66, 0.5, 1.02, 0.3)
 SECTION_MARGINS = (0.7, 0.5, 0.95, 0.3)
+MOST_LEVELS = 8
+"""That a gallery shows, so that the page can be mailed."""
+_ONE_SCALE = "All the levels have one scale of colours, saturated at 2 % of the points."
+
 Draw = Callable[..., object]
 
 
 class Galleries:
-    def __init__(self, result: xr.Dataset) -> None:
+    def __init__(self, result: xr.Dataset, *, with_data: bool = True) -> None:
+        """The pictures of the data are left out if an earlier result has shown them."""
+        self._with_data = with_data
         self._result, self._whole, self._kappa = result, overall(result), result["kappa"]
         left, bottom, right, top = MAP_MARGINS
         height = MAP_INCHES * max(
@@ -41,14 +48,13 @@ class Galleries:
 
     def _answer(self) -> Iterator[Markup]:
         result, kappa, stipple = self._result, self._kappa, "kappa_standard_error" in self._result
-        caption = (
-            "Each map has its own colours, saturated at 2 % of the points. Grey is land, or was not solved."
-        )
+        caption = "Grey is land, or was not solved."
         if "jet" in result:
             caption += " The black line follows the jet."
         if stipple:
             caption += " Dots mark where the sign of κ is not significant at 95 %."
-        yield self._maps("Diffusivity", caption, kappa, partial(maps.kappa, result, stipple=stipple))
+        draw = partial(maps.kappa, result, stipple=stipple, **_one_scale(kappa))
+        yield self._distinct_maps("Diffusivity", f"{_ONE_SCALE} {caption}", kappa, draw)
         if "kappa_major" in result:
             caption = (
                 "The axes are the principal diffusivities. An ellipse is dashed where the lesser is negative."
@@ -64,11 +70,8 @@ class Galleries:
         if not controls and "xi" in result and not np.array_equal(result["xi"], kappa, equal_nan=True):
             controls = ["xi"]
         for name in controls:
-            if (
-                result[name].max(kappa.dims[-2:]) > result[name].min(kappa.dims[-2:])
-            ).any():  # not one number
-                symbol = "ξ" if name == "xi" else name.removeprefix("xi_")
-                yield self._other(name, symbol, f"Control {symbol}", "The field that was fitted.")
+            symbol = "ξ" if name == "xi" else name.removeprefix("xi_")
+            yield self._other(name, symbol, f"Control {symbol}", "The field that was fitted.")
 
     def _sections(self) -> Iterator[Markup]:
         result = self._whole
@@ -80,22 +83,25 @@ class Galleries:
 
             draws: dict[str, Draw] = {"Section of κ": partial(sections.section, result)}
             draws |= {f"The {kind} overturning": partial(overturning, kind) for kind in ("eddy", "fitted")}
-            caption = (
-                "κ against depth; then the eddies' overturning beside the closure's, where GM is defined."
-            )
-            yield gallery(
-                "Sections",
-                caption,
-                (image(draw, name, CHART_INCHES, SECTION_MARGINS) for name, draw in draws.items()),
-            )
-            caption = (
-                "The data count in full at 1. They do not count at 0: unstratified, steep or in the mixed "
-                "layer."
-            )
-            yield self._other(
-                "taper", "weight", "Where GM is defined", caption, vmin=0, vmax=1, cmap="viridis"
-            )
-        elif "eddy_transport_y" in result or "eddy_transport_x" in result:
+            yield _sections("κ against depth; then the eddies' overturning beside the closure's.", draws)
+            taper = result["taper"]
+            tapered = taper[(taper.values < 1).any(axis=(1, 2))]
+            if self._with_data and len(tapered):
+                caption = (
+                    "The taper is 0 where the water is unstratified, steep or in the mixed layer. On any "
+                    "interface that is not shown, it is 1 everywhere."
+                )
+
+                def draw(level: float, ax: Axes) -> None:
+                    own = select(taper, level).assign_attrs(long_name="taper")
+                    maps.field(own, ax=ax, vmin=0, vmax=1, cmap="viridis")
+
+                yield self._maps("Where GM is defined", caption, tapered, draw)
+            return
+        if "layer" in self._kappa.dims and len(levels(self._kappa)) > 2 and not _is_uniform(self._kappa):
+            caption = "κ against depth, with the contours of the mean tracer."
+            yield _sections(caption + self._first, {"Section of κ": partial(sections.section, result)})
+        if "eddy_transport_y" in result or "eddy_transport_x" in result:
             caption = (
                 "Across each row, for each metre of the level's mean thickness. The two lines should agree."
             )
@@ -125,18 +131,24 @@ class Galleries:
 
     def _fit(self) -> Iterator[Markup]:
         result = self._whole
-        if "mean_tracer" in result:
-            values = result["mean_tracer"].assign_attrs(long_name="mean")
+        name = "mean_temperature" if "mean_temperature" in result else "mean_tracer"
+        if name in result and self._with_data:
+            values = result[name].assign_attrs(long_name="mean")
 
             def mean(level: float, ax: Axes) -> None:
                 own = select(values, level)
                 maps.field(own, ax=ax, cmap="cividis", vmin=float(own.min()), vmax=float(own.max()) + 1e-300)
 
             title = "Mean tracer" if "interface" not in result.dims else "Mean buoyancy, as a stream function"
+            title = "Mean temperature" if name == "mean_temperature" else title
             yield self._maps(
                 title, "What κ mixes. Where it is flat, the data say little of κ." + self._first, values, mean
             )
         if "force_function_fit" not in result:
+            return
+        mismatch = partial(maps.mismatch, result, **_one_scale(maps.mismatch_of(result)))
+        if not self._with_data:
+            yield self._maps("Mismatch", "Its rms is the error.", result["force_function_fit"], mismatch)
             return
 
         def force_function(name: str, symbol: str, level: float, ax: Axes) -> None:
@@ -156,7 +168,7 @@ class Galleries:
             caption + self._first,
             result["force_function_fit"],
             *draws,
-            partial(maps.mismatch, result),
+            mismatch,
         )
 
     def _trust(self) -> Iterator[Markup]:
@@ -166,14 +178,12 @@ class Galleries:
             yield self._other("kappa_standard_error", "standard error of κ", "Standard error", caption)
         if "resolution_length" in result:
             caption = "The data determine κ on scales above this length. On smaller ones, the smoothing does."
-            yield self._maps(
-                "Resolution", caption, result["resolution_length"], partial(maps.resolution, result)
-            )
+            lengths = result["resolution_length"]
+            draw = partial(maps.resolution, result, **_one_scale(lengths / 1e3, log=True))
+            yield self._distinct_maps("Resolution", caption, lengths, draw)
         if "sweep_epsilon" in result:
             tried = result["sweep_epsilon"]
-            if level_dimension(result["relative_error"]) != level_dimension(
-                tried
-            ):  # the interfaces share one search
+            if _is_shared(tried):  # the levels had one search
                 tried = tried[:1]
             caption = (
                 "Both errors at each smoothing that was tried, and the L-curve. The nearest to the choice "
@@ -191,18 +201,57 @@ class Galleries:
 
     def _other(self, name: str, symbol: str, title: str, caption: str, **style: Any) -> Markup:
         values, jet = self._whole[name].assign_attrs(long_name=symbol), self._whole.get("jet")
-        return self._maps(
+        style = style or _one_scale(values)
+        return self._distinct_maps(
             title,
             caption,
             values,
             lambda level, ax: maps.field(select(values, level), ax=ax, jet=jet, **style),
         )
 
+    def _distinct_maps(self, title: str, caption: str, values: xr.DataArray, draw: Draw) -> Markup:
+        """None if each level has one value, which the table gives; and one if all the levels are the same."""
+        if _is_uniform(values):
+            return Markup()
+        if _is_shared(values):
+            widest = int(np.isfinite(values.values).sum(axis=(1, 2)).argmax())
+            caption, values = (
+                f"It is the same on every level. {caption.removeprefix(_ONE_SCALE)}",
+                values[[widest]],
+            )
+        return self._maps(title, caption, values, draw)
+
     def _maps(self, title: str, caption: str, values: xr.DataArray, *draws: Draw) -> Markup:
         return _each_level(title, caption, values, draws, self._inches, MAP_MARGINS)
 
     def _charts(self, title: str, caption: str, values: xr.DataArray, *draws: Draw) -> Markup:
         return _each_level(title, caption, values, draws, CHART_INCHES, None)
+
+
+def _sections(caption: str, draws: dict[str, Draw]) -> Markup:
+    panels = (image(draw, name, CHART_INCHES, SECTION_MARGINS) for name, draw in draws.items())
+    return gallery("Sections", caption, panels)
+
+
+def _one_scale(values: xr.DataArray, *, log: bool = False) -> dict[str, Any]:
+    everywhere = values.values
+    norm = maps.colour_scale(everywhere[np.isfinite(everywhere)], log=log)[1]
+    return {"vmin": norm.vmin, "vmax": norm.vmax}
+
+
+def _is_uniform(values: xr.DataArray) -> bool:
+    """Whether each level has one value."""
+    return _is_constant(values.values.reshape(len(values), -1), axis=1)
+
+
+def _is_shared(values: xr.DataArray) -> bool:
+    """Whether there are several levels, and all have the same values where they have any."""
+    return len(values) > 1 and _is_constant(values.values, axis=0)
+
+
+def _is_constant(values: Array, axis: int) -> bool:
+    high, low = np.fmax.reduce(values, axis), np.fmin.reduce(values, axis)
+    return not (high - low > 1e-9 * np.fmax(abs(high), abs(low))).any()
 
 
 def _each_level(
@@ -214,6 +263,9 @@ def _each_level(
     margins: tuple[float, float, float, float] | None,
 ) -> Markup:
     solved = [level for level in levels(values) if select(values, level).notnull().any()]
+    if len(solved) > MOST_LEVELS:
+        caption += f" These are {MOST_LEVELS} of the {len(solved)} levels; adjointdiag.plots draws any other."
+        solved = [solved[round(k)] for k in np.linspace(0, len(solved) - 1, MOST_LEVELS)]
     panels = (
         image(partial(draw, level), f"{title}, {level_name(select(values, level))}", inches, margins)
         for level in solved

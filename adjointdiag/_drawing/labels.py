@@ -8,7 +8,9 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
+from .._results.schema import PARAMETER
 from .._results.shown import STATISTICS, Statistic
+from .._support import units
 from .._support.errors import InputError
 from .._support.terminal import printable
 
@@ -33,7 +35,7 @@ def with_units(title: str, units: object, pattern: str = "{} ({})") -> str:
 
 def describe(statistic: xr.DataArray) -> tuple[str, float]:
     """A statistic's heading, and the factor that takes its values to the units in that heading."""
-    known = STATISTICS.get(str(statistic.name), Statistic(str(statistic.name)))
+    known = STATISTICS.get(str(statistic.name), Statistic(str(statistic.name).removeprefix(PARAMETER)))
     return with_units(known.title, "%" if known.percentage else statistic.attrs.get("units")), known.factor
 
 
@@ -73,7 +75,9 @@ def level_name(level: xr.DataArray) -> str:
     for own in level.coords.values():
         measured = own.ndim == 0 and own.dtype.kind in "fiu" and own.attrs.get("units", "1") != "1"
         if measured and own.name not in ("layer", "interface"):
-            return f"{name}, {with_units(f'{float(own):.4g}', own.attrs['units'], '{} {}')}"
+            is_height = units.of(own).measures(units.METRE)  # which is shown as a depth, like every other
+            value = abs(float(own)) if is_height else float(own)
+            return f"{name}, {with_units(f'{value:.4g}', own.attrs['units'], '{} {}')}"
     return name
 
 

@@ -8,11 +8,12 @@ from importlib.resources import files
 
 import xarray as xr
 
+from .._results.shown import overall, parameters, shown
 from .._support.errors import InputError
 from .._support.files import check_writable, write_text
 from .._support.types import PathLike
 from .._version import __version__
-from . import charts, tables, verdicts
+from . import charts, sections, tables, verdicts
 from .figures import CHART_INCHES, comparable_statistics
 from .galleries import Galleries
 from .labels import result_names, variable
@@ -33,14 +34,19 @@ def write_report(
             variable(result, required)
     check_writable(output)
     names = result_names(results)
-    body = [tag("h1", TITLE), verdicts.convergence(results, names), verdicts.noise_warning(results, names)]
+    body = [
+        tag("h1", TITLE),
+        verdicts.convergence(results, names, ranked=ranking is not None),
+        verdicts.noise_warning(results, names),
+    ]
     if ranking is not None:
         body.append(tag("section", tag("h2", "Ranking"), tables.ranking(ranking), id="ranking"))
     if len(results) > 1:
         links = (tag("a", name, href=f"#result-{i}") for i, name in enumerate(names, 1))
-        body += [tag("nav", *links), tag("section", tag("h2", "Side by side"), _bars(results))]
+        body += [tag("nav", *links), tag("section", tag("h2", "Side by side"), _against_depth(results))]
     for i, (result, name) in enumerate(zip(results, names, strict=True), 1):
-        parts = _parts(result, alone=len(results) == 1)
+        new = not any(_same(result, earlier, "force_function") for earlier in results[: i - 1])
+        parts = _parts(result, alone=len(results) == 1, with_data=new)
         body.append(tag("section", tag("h2", name), *parts, id=f"result-{i}"))
     write_page(f"{TITLE}: {'; '.join(names)}", body, output)
 
@@ -59,7 +65,7 @@ def write_page(title: str, body: Sequence[Markup], output: PathLike) -> None:
     write_text(f"<!doctype html>\n{page}\n", output)
 
 
-def _parts(result: xr.Dataset, *, alone: bool) -> Iterator[Markup]:
+def _parts(result: xr.Dataset, *, alone: bool, with_data: bool) -> Iterator[Markup]:
     facts = (
         ("input", "Input: {}."),
         ("boundary", "Boundary: {}."),
@@ -74,30 +80,42 @@ def _parts(result: xr.Dataset, *, alone: bool) -> Iterator[Markup]:
                 tag("ul", *(tag("li", line) for line in assumptions)),
             ]
         )
+    yield join(tag("p", parameter.in_words()) for parameter in parameters(result))
     yield tables.statistics(result)
-    yield from Galleries(result)
-    if alone and result["layer"].size > 1:  # one bar says no more than the table
-        yield _bars([result])
+    if alone:
+        yield _against_depth([result])
+    yield from Galleries(result, with_data=with_data)
     names = [name for name in ("roughness", "epsilon", "decrement") if f"history_{name}" in result]
-    yield gallery(
-        "The solves",
-        "The search for ε. Hollow marks are on coarser meshes, and the dotted line is the target.",
-        (
+    if "target_resolution" in result.attrs:
+        names = [name for name in names if name != "roughness"]
+    if result.sizes.get("solve", 0) > 1:
+        panels = (
             image(partial(charts.history, result, name), f"{name} of each solve", CHART_INCHES)
             for name in names
-        ),
-    )
+        )
+        caption = "The search for ε. Hollow marks are on coarser meshes, and any dotted line is the target."
+        yield gallery("The solves", caption, panels)
     yield tables.solver(result)
     yield tables.provenance(result)
 
 
-def _bars(results: Sequence[xr.Dataset]) -> Markup:
-    inches = (CHART_INCHES[0], CHART_INCHES[1] + 0.12 * (len(results) - 1))  # room for the legend
+def _same(one: xr.Dataset, other: xr.Dataset, name: str) -> bool:
+    return name in one and name in other and one[name].equals(other[name])
+
+
+def _against_depth(results: Sequence[xr.Dataset]) -> Markup:
+    """Profiles; or bars, if each result has one level. One bar would say no more than the table."""
+    deep = any(result["status"].size > 1 for result in results)
+    if not deep and len(results) == 1:
+        return Markup()
+    draw, mark = (sections.profile, "hollow mark") if deep else (charts.statistics, "hatched bar")
+    telling = {name for result in results for name in shown(overall(result))}
+    names = [name for name in comparable_statistics(results) if name in telling]
+    if len(results) > 1 and all(_same(results[0], other, "force_function") for other in results):
+        names = [name for name in names if name not in ("bulk_kappa", "sampling_noise")]  # of the data alone
+    inches = (CHART_INCHES[0], CHART_INCHES[1] + 0.14 * (len(results) - 1))  # room for the legend
     return gallery(
-        "Statistics",
-        "Whiskers, if any, are one standard error. A hatched bar is a level that did not converge.",
-        (
-            image(partial(charts.statistics, results, name), f"{name} of each level", inches)
-            for name in comparable_statistics(results)
-        ),
+        "Against depth" if deep else "Statistics",
+        f"Whiskers, if any, are one standard error. A {mark} is a level that did not converge.",
+        (image(partial(draw, results, name), f"{name} of each level", inches) for name in names),
     )

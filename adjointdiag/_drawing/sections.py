@@ -1,22 +1,38 @@
-"""Across the rows and down the levels: transports, sections of κ, and the overturning."""
+"""Across the rows and down the levels: transports, profiles, sections of κ, and the overturning."""
 
 from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.colors import Colormap
+from matplotlib.ticker import MaxNLocator
 
 from .._grid.vertical import VerticalAxis
 from .._results.shown import overall
 from .._support.errors import InputError
 from .._support.types import Array
 from . import colours
-from .canvas import axes, frame, set_title
-from .labels import level_dimension, level_name, levels, plain, select, variable, with_units
+from .canvas import axes, frame, legend_above, set_title
+from .charts import converged, order_from_top
+from .labels import (
+    describe,
+    level_dimension,
+    level_name,
+    levels,
+    plain,
+    result_names,
+    select,
+    variable,
+    with_units,
+)
 from .maps import add_colorbar, colour_scale
 from .plane import Plane
 
+_DEPTH = "depth (m)"
 _NEEDS_ROWS = "It is there when x or y is periodic."
 
 
@@ -38,6 +54,42 @@ def transport(result: xr.Dataset, level: float | None = None, *, ax: Axes | None
     return ax
 
 
+def profile(
+    results: xr.Dataset | Sequence[xr.Dataset], name: str = "kappa_mean", *, ax: Axes | None = None
+) -> Axes:
+    """A statistic against depth, for one result or several.
+
+    Whiskers are one standard error, where the result has them. A level that did not converge is hollow.
+    """
+    results = [overall(result) for result in ([results] if isinstance(results, xr.Dataset) else results)]
+    having = [i for i, result in enumerate(results) if name in result and result[name].ndim == 1]
+    if not having:
+        raise InputError(f"no result has a statistic {name!r}. Name one with a value for each level.")
+    ax, palette, lines = axes(ax), colours.series(len(results)), []
+    heading, factor = describe(results[having[0]][name])
+    places = {i: _down(results[i][name]) for i in having}
+    if len({label for _, label in places.values()}) > 1:
+        places = {i: (np.array(order_from_top(results[i][name])), "layer") for i in having}
+    for i, (down, _) in places.items():
+        result = results[i]
+        style: dict[str, Any] = {"color": palette[i], "markersize": 4 if len(down) < 30 else 2}
+        values, error = factor * result[name].values, result.get(f"{name}_standard_error")
+        lines += ax.plot(values, down, "o-", linewidth=1.2, **style)
+        if error is not None:
+            ax.errorbar(values, down, xerr=factor * error.values, fmt="none", elinewidth=1, color=palette[i])
+        short = ~np.array(converged(result, result[name]))
+        ax.plot(values[short], down[short], "o", markerfacecolor="white", **style)
+    vertical = places[having[0]][1]
+    ax.axvline(0, color=colours.INK, linewidth=0.8)
+    frame(ax, heading, vertical)
+    ax.set_ylim(max(ax.get_ylim()), 0 if vertical == _DEPTH else min(ax.get_ylim()))
+    if vertical != _DEPTH:
+        ax.yaxis.set_major_locator(MaxNLocator(integer=True))
+    if len(results) > 1:
+        legend_above(ax, lines, [result_names(results)[i] for i in having])
+    return ax
+
+
 def section(
     result: xr.Dataset,
     name: str = "kappa",
@@ -49,13 +101,13 @@ def section(
 ) -> Axes:
     """A variable against y and depth. A map is averaged along x.
 
+    The thin lines are isotherms or, for a tracer, its own contours.
     For GM, ``"eddy_transport_y"`` is the eddies' overturning, and ``"fitted_transport_y"`` the closure's.
     """
     result, ax = overall(result), axes(ax)
     values = variable(result, name)
     if values.ndim == 3:
-        area = result.get("cell_area", xr.ones_like(values[0])).fillna(0.0)
-        values = values.weighted(area).mean(values.dims[-1:], keep_attrs=True)
+        values = _zonal_mean(result, values)
     if values.ndim != 2 or values.dims[1] != result["kappa"].dims[1]:
         raise InputError(f"{name} does not vary along the levels and y, so it has no section.")
     values = values.where(result["kappa"].notnull().any(result["kappa"].dims[-1:]))
@@ -76,7 +128,26 @@ def section(
         ylim=sorted(ax.get_ylim(), reverse=True),
     )
     add_colorbar(ax, mesh, values)
+    mean = result.get("mean_temperature" if "interface" in result.dims else "mean_tracer")
+    if mean is not None and min(mean.shape) > 1:
+        isotherms(ax, along, down, _zonal_mean(result, mean).values)
     return ax
+
+
+def isotherms(ax: Axes, along: Array, down: Array, values: Array) -> None:
+    if np.isfinite(values).any() and np.nanmax(values) > np.nanmin(values):
+        style: dict[str, Any] = {
+            "colors": colours.INK,
+            "linewidths": 0.5,
+            "linestyles": "solid",
+            "alpha": 0.7,
+        }
+        ax.clabel(ax.contour(along, down, np.ma.masked_invalid(values), 8, **style), fontsize=6, fmt="%g")
+
+
+def _zonal_mean(result: xr.Dataset, values: xr.DataArray) -> xr.DataArray:
+    area = result.get("cell_area", xr.ones_like(values[0])).fillna(0.0)
+    return values.weighted(area).mean(values.dims[-1:], keep_attrs=True)
 
 
 def _along(result: xr.Dataset, direction: str) -> tuple[Array, str]:
@@ -91,7 +162,7 @@ def _along(result: xr.Dataset, direction: str) -> tuple[Array, str]:
 def _down(values: xr.DataArray) -> tuple[Array, str]:
     dimension = level_dimension(values)
     if (depths := VerticalAxis.of_result(values, dimension).nominal_depths) is not None:
-        return depths, "depth (m)"
+        return depths, _DEPTH
     return np.array(levels(values), float), dimension
 
 

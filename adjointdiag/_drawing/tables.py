@@ -10,10 +10,12 @@ from collections.abc import Iterator
 import xarray as xr
 
 from .._results import ranking as ranks_in_words
+from .._results.findings import flagged
 from .._results.shown import STATISTICS, estimate, overall, shown
 from .labels import describe, level_dimension, level_name, levels, select
 from .markup import Markup, join, table, tag
 
+_MOST_COLUMNS = 12
 SOLVER = {
     "status": "status",
     "roughness": "roughness",
@@ -32,15 +34,21 @@ SOLVER = {
 def ranking(ranks: xr.Dataset) -> Markup:
     measures = [name for name in ranks_in_words.MEASURES if name in ranks]
     measure = str(ranks.attrs.get("ranked_by", measures[-1]))
-    headings = ["closure", "rank", "score (%)", "converged"]
-    headings += [
-        f"layer {layer:g}: {describe(ranks[name])[0]}" for name in measures for layer in levels(ranks[name])
-    ]
+    measures = [measure] if measure in ranks and ranks["layer"].size <= _MOST_COLUMNS else []
+    has_freedom = "free_parameters" in ranks
+    has_constants = "constants" in ranks and any(ranks["constants"].values)
+    headings = ["closure", "rank", "score (%)"]
+    headings += ["free parameters"] * has_freedom + ["constants"] * has_constants + ["converged"]
+    headings += [f"level {layer:g} (%)" for name in measures for layer in levels(ranks[name])]
     rows = []
     for index in range(ranks.sizes["closure"]):
         row = ranks.isel(closure=index)
         errors = [number(100 * error) for name in measures for error in row[name].values]
         standing = [ranks_in_words.standing(row), _typeset(ranks_in_words.score(row))]
+        if has_freedom:
+            standing.append(_typeset(ranks_in_words.freedom(row)))
+        if has_constants:
+            standing.append(str(row["constants"].item()))
         rows.append(
             [row["closure"].item(), *standing, "yes" if row["converged"] else tag("strong", "no"), *errors]
         )
@@ -72,7 +80,8 @@ def statistics(result: xr.Dataset) -> Markup:
 
 
 def solver(result: xr.Dataset) -> Markup:
-    names = [name for name in SOLVER if name in result]
+    """Folded away, unless some level fell short."""
+    names = [name for name in SOLVER if name in result and not (result[name] == 0).all()]
     rows = (
         [
             level_name(select(result["status"], level)),
@@ -80,7 +89,8 @@ def solver(result: xr.Dataset) -> Markup:
         ]
         for level in levels(result["status"])
     )
-    return table(["level", *(SOLVER[name] for name in names)], rows)
+    whole, shown_at_once = table(["level", *(SOLVER[name] for name in names)], rows), flagged(result).any()
+    return whole if shown_at_once else tag("details", tag("summary", "What the optimiser did"), whole)
 
 
 def provenance(result: xr.Dataset) -> Markup:

@@ -14,6 +14,8 @@ from .labels import level_name, select
 from .markup import Markup, tag
 from .tables import number
 
+_MOST_ITEMS = 6
+
 
 class _Found(NamedTuple):
     """A finding, with the result that it is of."""
@@ -26,26 +28,47 @@ class _Found(NamedTuple):
         return f"{self.name}, {level_name(select(self.result[variable], self.finding.level))}"
 
 
-def convergence(results: Sequence[xr.Dataset], names: Sequence[str]) -> Markup:
-    """Whether every level that has water converged, which did not, and any message."""
+def convergence(results: Sequence[xr.Dataset], names: Sequence[str], *, ranked: bool = False) -> Markup:
+    """Whether every level that has water converged, which did not, and any message.
+
+    Of ``ranked`` results, the merits are those of the first, and the others' misses are no cause for caution.
+    """
     found = _found(results, names, Severity.REMARK, Severity.WARNING, Severity.FAULT)
-    severities = [each.finding.severity for each in found]
+    faults = [each.finding for each in found if each.finding.severity is Severity.FAULT]
     solved = sum(int((result["status"] != "dry").sum()) for result in results)
-    if failed := severities.count(Severity.FAULT):
-        kind = "bad"
-        verdict = (
-            f"Not converged: {failed} of {solved} {'level is' if solved == 1 else 'levels are'} flagged."
-        )
+    if faults:
+        kind, count = "bad", f"{len(faults)} of {solved} {'level is' if solved == 1 else 'levels are'}"
+        stopped = any(fault.status in ("not converged", "failed") for fault in faults)
+        verdict = f"{'Not converged' if stopped else 'Smoothing not as asked'}: {count} flagged."
     elif solved:
-        kind, joint = ("caution", ", but") if Severity.WARNING in severities else ("good", ";")
+        judged = results[:1] if ranked else results
+        reservations = _reservations(judged)
         subject = "the one level" if solved == 1 else f"all {solved} levels"
-        verdict = f"Converged: {subject} reached a minimum{joint} {_merits(results)}."
+        merits = f"for {names[0]}, which ranks first, {_merits(judged)}" if ranked else _merits(judged)
+        kind = "caution" if reservations else "good"
+        verdict = f"Converged: {subject} reached a minimum; {merits}."
+        if reservations:
+            verdict += f" But on some levels {', and '.join(reservations)}."
     else:
         kind, verdict = "bad", "Nothing was solved: every level is dry."
     hints = " ".join(dict.fromkeys(line for result in results for line in caveats(result)))
-    return notice(
-        kind, verdict, tag("ul", *map(_item, found)), tag("p", hints, class_="note"), id="convergence"
+    items = tag("ul", *map(_item, found))
+    if len(found) > _MOST_ITEMS and not faults:
+        items = tag("details", tag("summary", f"{len(found)} remarks on single levels"), items)
+    return notice(kind, verdict, items, tag("p", hints, class_="note"), id="convergence")
+
+
+def _reservations(results: Sequence[xr.Dataset]) -> list[str]:
+    severities = {finding.severity for result in results for finding in findings(result)}
+    errors = (
+        result.get("test_error", result["relative_error"]) for result in results if "relative_error" in result
     )
+    doubts = {
+        "κ misses that transport": Severity.WARNING in severities,
+        "κ does no better than zero": any((error >= 1).any() for error in errors),
+        "the fit is closer than the sampling noise": Severity.NOISE in severities,
+    }
+    return [doubt for doubt, holds in doubts.items() if holds]
 
 
 def noise_warning(results: Sequence[xr.Dataset], names: Sequence[str]) -> Markup:

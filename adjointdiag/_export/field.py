@@ -1,5 +1,7 @@
 """The field to write, and what the user must be told of how it was made."""
 
+import warnings
+
 import numpy as np
 import xarray as xr
 
@@ -8,7 +10,7 @@ from .._models.coefficient import Coefficient
 from .._reading import Source
 from .._results.findings import Severity, findings, in_words
 from .._results.opening import recorded
-from .._support.errors import InputError
+from .._support.errors import InputError, InputWarning
 from .._support.types import Array
 from .levels import Stack
 from .regrid import upright, weights
@@ -40,6 +42,38 @@ def prepare(result: xr.Dataset, grid: Source | None, *, force: bool) -> tuple[Co
         downward = slice(None, None, -1 if vertical.bottom_first else 1)
         values, wet, thickness = values[downward], wet[downward], np.ones(len(values))
     return Coefficient(np.maximum(values, 0.0), wet, thickness, wraps, flat), notes
+
+
+def for_scheme(result: xr.Dataset, scheme: str | None, *, force: bool) -> list[str]:
+    """What must be said if κ was fitted as one thing and is to be used as another.
+
+    With no ``scheme``, temperature's κ goes to GM with a warning, as programs for past releases expect.
+    """
+    if "interface" in result.dims:
+        return [] if scheme != "redi" else ["This is GM's κ. Nothing here shows that Redi's is the same."]
+    if scheme != "redi":
+        of_temperature = "mean_tracer" in result and result["mean_tracer"].attrs.get("units") == "K"
+        if not force and scheme is None and of_temperature:
+            message = (
+                "this κ mixes temperature along the levels, and is not GM's. Fit that with closure='gm'."
+            )
+            warnings.warn(message, InputWarning, stacklevel=4)
+        elif not force:
+            raise InputError(
+                "this κ mixes a tracer along the levels, and is not GM's. Fit that with --closure gm, or add "
+                "--coefficient redi. If the tracer alone sets the density, --force exports it as GM's."
+            )
+        return [
+            "This κ mixes a tracer along the levels. It serves for GM only if that tracer sets the density."
+        ]
+    if VerticalAxis.of_result(result).kind != "isopycnal":
+        warnings.warn(
+            "this κ was fitted along the levels, so it is not isoneutral. Where isopycnals slope it includes "
+            "GM's flux, which Redi's scheme will not reproduce.",
+            InputWarning,
+            stacklevel=4,
+        )
+    return []
 
 
 def _on_own_levels(stack: Stack, count: int, notes: list[str]) -> tuple[Array, Array, Array | None]:

@@ -1,21 +1,27 @@
 """The kinds of job: fit a task to all of its data, and fit it again to a part of them."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from .._fluxes import ENERGY, TAPER
+from .._fluxes import ENERGY, TAPER, TEMPERATURE, NothingToSolveError
 from .._inverse import coarse_to_fine, resolution
 from .._mesh.observations import Observations
 from .._optimise.solver import Log, Solve
+from .._plugins import is_field
 from .._results import pointwise, statistics, tensors, transport
-from .._results.dataset import LevelResult
+from .._results.dataset import LevelResult, stack
+from .._results.schema import PARAMETER
+from .._support.errors import InputError
 from .._tape.problem import TapedProblem
-from .smoothing import minimise
+from .smoothing import Minimum, minimise
 from .task import Task
-from .verdict import check_blocks, verdict
+from .verdict import check_blocks, verdict, without_kappa
 
 Say = Callable[[str], None]
+LEFT_OUT = "not_fitted_"
+"""Begins the names of the rows for levels that a shared fit went without."""
 _RESAMPLED = (
     "kappa",
     "relative_error",
@@ -29,7 +35,7 @@ _RESAMPLED = (
 
 def fit(task: Task, say: Say) -> LevelResult:
     """Every variable of the result that needs no resampling."""
-    observations = task.observe()
+    task, observations, unsolved = _solvable(task)
     test = task.observe_test(observations)
     if task.resamples:
         check_blocks(task, observations)
@@ -39,6 +45,7 @@ def fit(task: Task, say: Say) -> LevelResult:
 
     level_result = _measured(task, problem, solve) | _inputs(observations) | _record(solve, log, count)
     level_result["resolution"] = np.full(count, minimum.resolution / 1e3)
+    level_result["free_parameters"] = np.full(count, _freedom(task, minimum) / count)
     if minimum.sweep is not None:
         level_result |= {
             f"sweep_{name}": np.tile(row, (count, 1)) for name, row in minimum.sweep.rows.items()
@@ -70,7 +77,35 @@ def fit(task: Task, say: Say) -> LevelResult:
         level_result["resolution_length"] = observations.level_maps(
             resolution.lengths(minimum.solver, solve.epsilon, solve.x)
         )
-    return level_result
+    return level_result | unsolved
+
+
+def _solvable(task: Task) -> tuple[Task, Observations, LevelResult]:
+    """Levels that share a control go on without one that cannot be fitted. It is reported on its own."""
+    try:
+        return task, task.observe(), {}
+    except InputError:
+        if len(task.indices) == 1:
+            raise
+    errors = {}
+    for index in task.indices:
+        try:
+            replace(task, indices=(index,)).observe()
+        except InputError as error:
+            errors[index] = error
+    if len(errors) == len(task.indices):
+        raise min(errors.values(), key=lambda error: isinstance(error, NothingToSolveError))
+    rest = task.without(errors)
+    rows = stack([without_kappa(error) | {"index": np.array([index])} for index, error in errors.items()])
+    return rest, rest.observe(), {LEFT_OUT + name: values for name, values in rows.items()}
+
+
+def _freedom(task: Task, minimum: Minimum) -> float:
+    """How many numbers the data fix. Smoothing leaves a field fewer than it has points."""
+    problem = minimum.solver.problem
+    if not task.plugins.regularised:
+        return problem.layout.size - len(task.plugins.signature.normalised)
+    return sum(task.plugins.field_areas(problem.observations)) / minimum.resolution**2
 
 
 def refit(
@@ -88,9 +123,8 @@ def refit(
         error, *each = (test.errors(test.fit(kappa_at_quadrature)) for test in map(task.observe, parts))
         level_result = {"test_error": error} | ({"fold_error": np.transpose(each)} if each else {})
     else:
-        level_result = {
-            name: values for name, values in _measured(task, problem, solve).items() if name in _RESAMPLED
-        }
+        measured = _measured(task, problem, solve).items()
+        level_result = {name: u for name, u in measured if name in _RESAMPLED or name.startswith(PARAMETER)}
     pairs = zip(observations.targets, np.nan_to_num(whole["force_function"]), strict=True)
     level_result["deviation"] = np.array(
         [
@@ -113,7 +147,7 @@ def leave_out(task: Task, say: Say, tracer: int, whole: LevelResult) -> LevelRes
             {
                 "left_out_error": unseen.errors(fits),
                 "left_out_flux_error": unseen.flux_errors(fits),
-                "pointwise": pointwise.errors(fitted, unseen)[None],
+                "pointwise": pointwise.errors(fitted, unseen),
             }
         )
     return {name: np.mean([row[name] for row in rows], axis=0) for name in rows[0]} | {
@@ -148,6 +182,9 @@ def _measured(task: Task, problem: TapedProblem, solve: Solve) -> LevelResult:
         "relative_error": observations.errors(fits),
         "roughness": np.full(len(rows), solve.roughness),
     }
+    for c, control in enumerate(problem.layout.controls):
+        if not is_field(control):
+            level_result[PARAMETER + control.name] = np.nanmax(level_result["controls"][:, c], axis=(1, 2))
     if task.plugins.signature.tensor:
         components = np.swapaxes(problem.nodal_components(solve.x), 0, 1)
         level_result |= dict(zip(tensors.COMPONENTS, map(observations.level_maps, components), strict=True))
@@ -167,7 +204,7 @@ def _inputs(observations: Observations) -> LevelResult:
         ),
         "unsolved_nodes": np.array([np.count_nonzero(level.wet & ~level.mesh.active) for level in levels]),
     }
-    for name in {ENERGY, TAPER} & levels[0].fields.keys():
+    for name in {ENERGY, TAPER, TEMPERATURE} & levels[0].fields.keys():
         level_result[name] = observations.level_maps([level.fields[name] for level in levels])
     if observations.tracers > 1:
         level_result["gradient_spread"] = observations.level_maps(

@@ -8,9 +8,9 @@ from typing import TypeAlias
 import numpy as np
 
 from .._results import pointwise
-from .._results.dataset import LevelResult
+from .._results.dataset import LevelResult, split, stack
 from .._results.statistics import jackknife, spread
-from .fit import Say, fit, leave_out, refit
+from .fit import LEFT_OUT, Say, fit, leave_out, refit
 from .task import Task
 
 
@@ -28,6 +28,12 @@ Plan: TypeAlias = Generator[list[Job], list[LevelResult], LevelResult]
 
 def plan(task: Task) -> Plan:
     (level_result,) = yield [Job(task.label, task, fit)]
+    unsolved = {
+        name.removeprefix(LEFT_OUT): level_result.pop(name)
+        for name in [*level_result]
+        if name.startswith(LEFT_OUT)
+    }
+    every, task = task.indices, task.without(unsolved.pop("index", ()))
     if level_result["status"][0] != "not converged":
         whole = {name: level_result[name] for name in ("controls", "epsilon", "force_function")}
         groups = _halves(task, whole), _less_one_block(task, whole), _less_one_tracer(task, whole)
@@ -42,7 +48,16 @@ def plan(task: Task) -> Plan:
             level_result |= _out_of_sample(halves) | _error_bars(task, blocks) | _left_out(tracers)
     if "sampling_noise" in level_result:
         level_result["below_noise"] = level_result["relative_error"] < level_result["sampling_noise"]
-    return level_result
+    return _on_all_levels(level_result, unsolved, [index in task.indices for index in every])
+
+
+def _on_all_levels(level_result: LevelResult, unsolved: LevelResult, solved: list[bool]) -> LevelResult:
+    """With a row for each level that a shared fit went without."""
+    if all(solved):
+        return level_result
+    shared = {name: level_result.pop(name) for name in ("cell_area", "assumptions")}
+    rows, others = iter(split(level_result, sum(solved))), iter(split(unsolved, solved.count(False)))
+    return stack([next(rows if is_solved else others) for is_solved in solved]) | shared
 
 
 def _halves(task: Task, whole: LevelResult) -> list[Job]:
@@ -91,9 +106,9 @@ def _out_of_sample(answers: list[LevelResult]) -> LevelResult:
 def _left_out(answers: list[LevelResult]) -> LevelResult:
     if not answers:
         return {}
-    level_result = {name: np.concatenate([answer[name] for answer in answers]) for name in answers[0]}
-    baseline = pointwise.summary(level_result.pop("pointwise"))
-    return level_result | baseline
+    by_level = {name: np.stack([answer[name] for answer in answers], axis=1) for name in answers[0]}
+    baseline = stack([pointwise.summary(errors) for errors in by_level.pop("pointwise")])
+    return {name: values.ravel() for name, values in by_level.items()} | baseline
 
 
 def _error_bars(task: Task, answers: list[LevelResult]) -> LevelResult:

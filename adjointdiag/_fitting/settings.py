@@ -11,7 +11,7 @@ import xarray as xr
 
 from .._mesh.observations import Observations
 from .._optimise.solver import OPTIMISERS, Method
-from .._plugins import Closure, Norm
+from .._plugins import Closure, Norm, axes_named, is_shared, varying
 from .._reading import ReadOptions
 from .._support.errors import InputError
 from .._support.files import located
@@ -22,7 +22,7 @@ DEFAULT_ROUGHNESS = 7500.0
 DEFAULT_RESOLUTION = "6cells"
 """On an eddying channel, the error in unseen years is least, and nearly flat, from 4 to 8 cells."""
 _LENGTH = re.compile(r"\s*((?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*(km|m|cells?)\s*", re.IGNORECASE)
-_LATER = "resolution", "boundary", "onto", "tracer"
+_LATER = "resolution", "boundary", "onto", "tracer", "vary"
 
 
 @dataclass(frozen=True)
@@ -45,6 +45,8 @@ class Settings:
     boundary: str | None = None
     onto: Any = None
     tracer: tuple[str, ...] = ()
+    vary: str | None = None
+    """In place of what the closure's own controls say."""
     by_fold: bool = False
     """Whether to give the error on each unseen time block too, from which a ranking takes its error bars."""
     assumed: bool = False
@@ -94,6 +96,9 @@ class Settings:
         ]
         if faults := [complaint for passed, complaint in checks if not passed]:
             raise InputError("; ".join(faults) + ".")
+        if self.vary is not None:
+            object.__setattr__(self, "vary", vary := axes_named(self.vary))
+            object.__setattr__(self, "closure", varying(self.closure, vary))
 
     def completed(self, boundary: str, can_test: bool) -> "Settings":
         """With the smoothing that is the default for that boundary, if none was given."""
@@ -119,6 +124,10 @@ class Settings:
         return isinstance(self.closure, GM)
 
     @property
+    def shares_controls(self) -> bool:
+        return any(map(is_shared, self.closure.controls))
+
+    @property
     def method(self) -> Method:
         return Method(self.optimiser, self.lower_bound, self.max_iterations)
 
@@ -133,6 +142,8 @@ class Settings:
         settings = {
             name: value for name, value in self.as_json().items() if name not in ("by_fold", "assumed")
         }
+        if any(control.varies for control in self.closure.controls):
+            settings["vary"] = [control.varies for control in self.closure.controls]
         return {name: value for name, value in settings.items() if name not in _LATER or value not in idle}
 
 

@@ -45,10 +45,9 @@ class _Search:
     def __init__(self, task: Task, observations: Observations, test: Observations | None, log: Log) -> None:
         self._task, self._observations, self._test, self._log = task, observations, test, log
         self._arguments = observations, task.plugins, task.settings.method, log
-        self._area = observations.area * task.plugins.fields
-        """Each field counts with its own."""
-        self._fewest = task.plugins.fields * len(observations.levels)
-        """Degrees of freedom: the mean of each field, on which the smoothing does not act."""
+        areas = task.plugins.field_areas(observations)
+        self._area, self._fewest = sum(areas), len(areas)
+        """Of all the fields, and their fewest degrees of freedom: the smoothing does not act on a mean."""
 
     def at_epsilon(self, epsilon: float) -> tuple[PoissonSolver, Solve]:
         return coarse_to_fine.at_epsilon(*self._arguments, epsilon)
@@ -61,11 +60,10 @@ class _Search:
         """At the one that was asked for. With `auto`, that is only where the trials start."""
         observations, settings = self._observations, self._task.settings
         trials = self.trials() if settings.automatic else None
-        length, equations = (
-            settings.length(observations),
-            min(self._task.plugins.fields, observations.tracers),
+        length = settings.length(observations)
+        most = (
+            _FULLEST * min(self._area, observations.area * observations.tracers) / observations.cell_size**2
         )
-        most = _FULLEST * observations.area / observations.cell_size**2 * equations
         wanted = max(min(self._area / length**2, most), _FEWEST * self._fewest)
         solver, x, freedom = coarse_to_fine.at_freedom(*self._arguments, wanted)
         found = (self._area / freedom.count) ** 0.5

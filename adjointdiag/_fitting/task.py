@@ -1,57 +1,73 @@
-"""One independent problem: a level, or all of a layered GM's interfaces. It is what a worker is sent."""
+"""One independent problem: a level, or all those that are coupled. It is what a worker is sent."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._compat import LOCK
-from .._fluxes import EddyFlux, eddy_flux
+from .._fluxes import EddyFlux, Needs, eddy_flux
+from .._fluxes.derived import is_derived
 from .._mesh.observations import Observations
+from .._plugins import is_shared
 from .._reading import Source, limits
 from .._support.errors import InputError, InputWarning
 from .._tape.problem import Plugins
-from .._tape.signature import Signature
+from .._tape.signature import Signature, check_controls
 from .pairing import same_layers
 from .settings import Settings
+
+_POISSON_ALONE = 0.4  # the memory of a level with no field of its own, beside that of one with one
 
 
 @dataclass(frozen=True)
 class Task:
     source: Source
     test: Source | None
-    index: int | None
-    """Of the level or the interface, from 0; None for all the interfaces."""
+    indices: tuple[int | None, ...]
+    """Of the levels or the interfaces, from 0. None stands for all those of a layered GM."""
     settings: Settings
     plugins: Plugins
     flux: EddyFlux
 
     @property
     def label(self) -> str:
-        return "interfaces" if self.index is None else f"{self.flux.kappa_dimension} {self.index + 1}"
+        first, *others = self.indices
+        return f"{self.flux.kappa_dimension}s" if others or first is None else self.level_label(0)
+
+    def level_label(self, position: int) -> str:
+        index = position if self.flux.couples_levels else self.indices[position]
+        assert index is not None
+        return f"{self.flux.kappa_dimension} {index + 1}"
+
+    def without(self, indices: Collection[int | None]) -> "Task":
+        return replace(self, indices=tuple(index for index in self.indices if index not in indices))
+
+    @property
+    def needs(self) -> Needs:
+        return Needs(self.plugins.signature.closure_fields, self.plugins.signature.norm_fields)
 
     def packed(self) -> "Task":
         """Without the other levels, if the data are in memory and it needs none of them."""
-        if self.index is None or not self.flux.reads_one_level or self.settings.onto is not None:
+        (index, *others), names = self.indices, self.needs.every
+        if index is None or others or not self.flux.reads_one_level or self.settings.onto is not None:
             return self
-        names = self.plugins.signature.closure_fields + self.plugins.signature.norm_fields
-        test = self.test and self.test.only(self.index)
-        return replace(self, source=self.source.only(self.index, names), test=test)
+        if any(is_derived(self.source, name) for name in names):
+            return self
+        test = self.test and self.test.only(index)
+        return replace(self, source=self.source.only(index, map(str, names)), test=test)
 
     def observe(self, blocks: Sequence[int] | None = None) -> Observations:
         """The whole record, or those time blocks, on the mesh that κ is solved on."""
-        source, signature = (
-            self.source if blocks is None else self.source.select(blocks=blocks),
-            self.plugins.signature,
-        )
-        return self.flux.observe(source, self.index, signature.closure_fields, signature.norm_fields)
+        source = self.source if blocks is None else self.source.select(blocks=blocks)
+        return self.flux.observe(source, *self.indices, needs=self.needs)
 
     def observe_test(self, like: Observations) -> Observations | None:
         """The second data set, which needs none of the closure's fields: it is scored with a finished κ."""
         if self.test is None:
             return None
-        test = self.flux.observe(self.test, self.index)
+        test = self.flux.observe(self.test, *self.indices)
         pairs = zip(like.meshes, test.meshes, strict=True)
         if not all(all(map(np.array_equal, ours.links, theirs.links)) for ours, theirs in pairs):
             raise InputError(
@@ -108,18 +124,23 @@ def tasks(
             "several time means, a second data set with --test, or the time blocks that 'adjointdiag "
             "average --blocks 8' makes."
         )
-    fields = len(settings.closure.controls) * flux.levels_in_a_problem(source)
+    check_controls(settings.closure)
+    groups = [tuple(indices)] if settings.shares_controls else [(index,) for index in indices]
+    levels_at_once = len(groups[0]) * flux.levels_in_a_problem(source)
+    own = sum(not is_shared(control) for control in settings.closure.controls)
+    shared = len(settings.closure.controls) - own
+    fields = shared + levels_at_once * (own or _POISSON_ALONE)
     limits.check_memory(flux.grid.shape(source), settings.coarsen, fields + max(len(settings.tracer) - 1, 0))
     with LOCK:
         signature = Signature.of(
-            settings.closure, settings.norm, lambda name: flux.has(source, name), flux.grid.probe()
+            settings.closure, settings.norm, lambda name: flux.lacks(source, name), flux.grid.probe()
         )
     # Last, since a fingerprint reads the whole input.
     if test is not None and test.fingerprint() == source.fingerprint():
         message = f"{test.name} is the input itself, so its error is not out of sample."
         warnings.warn(message, InputWarning, stacklevel=3)
     plugins = Plugins(settings.closure, settings.norm, signature, settings.tape == "stock")
-    return [Task(source, test, index, settings, plugins, flux) for index in indices]
+    return [Task(source, test, group, settings, plugins, flux) for group in groups]
 
 
 def _eddy_flux(source: Source, settings: Settings) -> EddyFlux:

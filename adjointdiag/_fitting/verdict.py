@@ -1,17 +1,18 @@
 """What a user must be told about a level, in words."""
 
 import warnings
+from concurrent.futures import BrokenExecutor
 
 import numpy as np
 
-from .._fluxes import ENERGY
+from .._fluxes import ENERGY, NothingToSolveError
 from .._inverse.poisson import PoissonSolver
 from .._mesh.observations import Observations
 from .._optimise.solver import Solve
 from .._results.dataset import LevelResult
 from .._results.tensors import ALIKE
 from .._results.transport import is_aimed_at, missed
-from .._support.errors import InputWarning
+from .._support.errors import InputError, InputWarning, StackError
 from .smoothing import Minimum
 from .task import Task
 
@@ -20,14 +21,15 @@ def verdict(task: Task, minimum: Minimum, level_result: LevelResult) -> LevelRes
     """``status``, ``converged`` and ``message`` for each level of the task."""
     solver, solve, messages = minimum.solver, minimum.solve, []
     status, headline = _outcome(task, minimum)
+    doubted: dict[str, list[str]] = {}
     for k in range(count := len(solver.problem.observations.levels)):
         doubts = (
             [*_on_the_transport(task, level_result, k), *_on_the_tracers(task, level_result, k)]
             if solve.converged
             else []
         )
-        for doubt in doubts:
-            warnings.warn(f"in {task.label}, {doubt}", InputWarning, stacklevel=2)
+        if doubts:
+            doubted[task.level_label(k)] = doubts
         remarks = [
             headline,
             *(f"WARNING: {doubt}" for doubt in doubts),
@@ -36,6 +38,12 @@ def verdict(task: Task, minimum: Minimum, level_result: LevelResult) -> LevelRes
         messages.append(
             " ".join(filter(None, [*remarks, *_on_the_answer(solver, solve, k), *_on_the_data(solver, k)]))
         )
+    if doubted:
+        first, *others = doubted
+        rest = f" The result has a like warning for {', '.join(others)}." if others else ""
+        for doubt in doubted[first]:
+            message = f"for {task.plugins.closure.name} in {first}, {doubt}{rest}"
+            warnings.warn(message, InputWarning, stacklevel=2)
     return {
         "status": np.full(count, status),
         "converged": np.full(count, status == "converged"),
@@ -73,7 +81,7 @@ def _on_the_transport(task: Task, level_result: LevelResult, level: int) -> list
     parts = " and ".join(f"{shares[k]:.0%}{whose[k]}" for k in np.flatnonzero(failing))
     return [
         f"κ does not carry the eddies' transport down the mean gradient: its share is {parts}. "
-        "Try a finer --resolution, or a closure with more freedom."
+        f"Try {'a finer --resolution, or ' if task.plugins.regularised else ''}a closure with more freedom."
     ]
 
 
@@ -105,10 +113,15 @@ def _on_the_answer(solver: PoissonSolver, solve: Solve, level: int) -> list[str]
     loads = [load * (k == level) for k, load in enumerate(problem.load_values(solve.x))]
     if observations.relative_size(observations.response(loads)) < 1e-5:
         remarks.append("κ is zero here: no small change that the closure allows improves the fit.")
-    elif (unseen := solver.metric.blocks[level].offsets.unseen).any():
-        controls = np.unique(layout.control_indices[layout.of_level(level)][unseen])
+    elif (unseen := solver.metric.unseen & layout.on_level(level)).any():
+        controls = np.unique(layout.control_indices[unseen])
         names = " or ".join(layout.controls[c].name for c in controls)
         remarks.append(f"The data cannot see a constant added to {names}, so its mean is arbitrary.")
+    for control in (layout.controls[c] for c in problem.plugins.signature.normalised):
+        remarks.append(
+            f"Another control can make up for the size of {control.name}, so its mean over the levels is "
+            f"held at {control.initial or 1:g}."
+        )
     return remarks
 
 
@@ -136,3 +149,21 @@ def check_blocks(task: Task, whole: Observations) -> None:
             InputWarning,
             stacklevel=2,
         )
+
+
+def explained(error: BaseException | None) -> str:
+    if isinstance(error, BrokenExecutor | MemoryError):
+        return (
+            "a worker died or memory ran out. Use fewer jobs or --coarsen; --resume keeps what is finished."
+        )
+    return str(error) if isinstance(error, InputError | StackError) else f"{type(error).__name__}: {error}"
+
+
+def without_kappa(error: BaseException | None) -> LevelResult:
+    """The row of a level that was dry, or that failed."""
+    dry = isinstance(error, NothingToSolveError)
+    return {
+        "status": np.array(["dry" if dry else "failed"]),
+        "message": np.array([str(error) if dry else f"FAILED: {explained(error)}"]),
+        "unsolved_nodes": np.array([error.wet_nodes if isinstance(error, NothingToSolveError) else 0]),
+    }

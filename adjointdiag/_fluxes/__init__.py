@@ -4,8 +4,8 @@
 `StreamfunctionAtDepth` and `StreamfunctionOnIsopycnals`.
 """
 
-from .base import EddyFlux, chosen_levels
-from .checks import ENERGY, TAPER, NothingToSolveError
+from .base import EddyFlux, Needs, chosen_levels
+from .checks import ENERGY, TAPER, TEMPERATURE, NothingToSolveError
 from .choice import eddy_flux, flux_for_gm, opened
 from .discretisation import discretise
 from .quasi_geostrophic import QuasiGeostrophicStress
@@ -14,7 +14,9 @@ from .tracers import TracerFlux
 __all__ = [
     "ENERGY",
     "TAPER",
+    "TEMPERATURE",
     "EddyFlux",
+    "Needs",
     "NothingToSolveError",
     "QuasiGeostrophicStress",
     "TracerFlux",

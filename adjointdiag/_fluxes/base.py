@@ -5,16 +5,33 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
+import numpy as np
 import xarray as xr
 
 from .._mesh.coarsening import Coarsening
 from .._mesh.observations import Observations
+from .._plugins import FieldName
 from .._reading import Obstacle, Source
 from .._support.errors import InputError
 from .checks import NothingToSolveError
+from .derived import DerivedFields, is_derived
 from .discretisation import Discretisation
+
+
+class Needs(NamedTuple):
+    """The fields that the plugins read."""
+
+    closure: tuple[FieldName, ...] = ()
+    norm: tuple[FieldName, ...] = ()
+
+    @property
+    def every(self) -> tuple[FieldName, ...]:
+        return self.closure + self.norm
+
+
+NOTHING = Needs()
 
 
 @dataclass(frozen=True)
@@ -26,8 +43,8 @@ class EddyFlux(ABC):
     """"layer" or "interface": where κ lies."""
     target_dimension: ClassVar[str]
     """The same for the force functions."""
-    derived_fields: ClassVar[tuple[str, ...]] = ()
-    """Those that a plugin may read although the input lacks them."""
+    own_fields: ClassVar[tuple[str, ...]] = ()
+    """Those that it gives to plugins itself, whatever the input has."""
     needs_c_grid: ClassVar[bool] = False
     has_overturning: ClassVar[bool] = False
     """Whether its sum along each row is of interest, even where x does not wrap round."""
@@ -46,21 +63,19 @@ class EddyFlux(ABC):
         """Of the force function, "psi", and of the mean field, "q"."""
 
     @abstractmethod
-    def _observe(
-        self, source: Source, index: Any, closure_needs: Sequence[str], norm_needs: Sequence[str]
-    ) -> Observations:
+    def _observe(self, source: Source, index: Any, needs: Needs) -> Observations:
         """On ``grid``, before it is coarsened."""
 
-    def observe(
-        self,
-        source: Source,
-        index: int | None,
-        closure_needs: Sequence[str] = (),
-        norm_needs: Sequence[str] = (),
-    ) -> Observations:
-        """One of the :meth:`problems`, with the fields that the plugins need."""
-        self.grid.turn_to(index)
-        fine = self._observe(source, index, closure_needs, norm_needs)
+    def observe(self, source: Source, *indices: int | None, needs: Needs = NOTHING) -> Observations:
+        """One of the :meth:`problems` or several as one, with the fields that the plugins need."""
+        self.grid.turn_to(indices)
+        source.keep_levels(self.levels_in_use(source, len(indices), needs))
+        parts = [self._coarsened(self._observe(source, index, needs)) for index in indices]
+        if len(parts) == 1:
+            return parts[0]
+        return Observations.joined(parts, [self._thickness(source, index) for index in indices])
+
+    def _coarsened(self, fine: Observations) -> Observations:
         if self.coarsen == 1:
             return fine
         coarse = Coarsening.of(fine.targets[0].mesh, self.coarsen).observations(fine)
@@ -87,9 +102,26 @@ class EddyFlux(ABC):
         """Whether a problem needs no more of the input than one tracer on its own level."""
         return False
 
-    def has(self, source: Source, name: str) -> bool:
-        """Whether a plugin can read that field."""
-        return name in self.derived_fields or source.has(name)
+    def levels_in_use(self, source: Source, problems: int, needs: Needs) -> int:
+        """How many levels each resampling reads: at most the two beside an interface, and the top one."""
+        if problems > 1 or self.couples_levels or any(is_derived(source, name) for name in needs.every):
+            return source.vertical.count
+        return 3 if self.kappa_dimension == "interface" else 2
+
+    def derived(self, source: Source) -> DerivedFields:
+        """Those of the latest source are kept, since all the levels of a problem share them."""
+        if source not in self.grid.derived:
+            self.grid.derived = {source: DerivedFields(source, self.grid)}
+        return self.grid.derived[source]
+
+    def lacks(self, source: Source, name: FieldName) -> str:
+        """Why a plugin cannot read that field, with the remedy; empty if it can."""
+        return "" if name in self.own_fields else self.derived(source).lacks(name)
+
+    def _thickness(self, source: Source, index: Any) -> float:
+        """Of the water that one problem stands for."""
+        sides = (index, index + 1) if self.kappa_dimension == "interface" else (index,)
+        return float(np.mean([self.derived(source).mean_thickness(k) for k in sides]))
 
     def tracer_names(self, source: Source) -> list[str]:
         """Empty unless several tracers are fitted."""

@@ -5,11 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._mesh.mesh import Mesh
+from .._plugins import FieldName
 from .._reading import Source
 from .._support.errors import InputError
 from .._support.types import Array
 
-ENERGY, TAPER = "eddy_energy", "taper"
+ENERGY, TAPER, TEMPERATURE = "eddy_energy", "taper", "mean_temperature"
+"""The fields that a result repeats."""
 
 
 class NothingToSolveError(InputError):
@@ -38,12 +40,14 @@ def sloping(mesh: Mesh, mean: Array, complaint: str) -> Array:
     return np.bincount(one[steps], minlength=mesh.size) > 0
 
 
-def with_energy(needs: Sequence[str], source: Source) -> set[str]:
+def with_energy(needs: Sequence[FieldName], source: Source) -> set[FieldName]:
     """The fields that a plugin needs and, for the statistics, the eddy energy if there is any."""
     return {*needs, ENERGY} if source.has(ENERGY) else set(needs)
 
 
-def complete(fields: dict[str, Array], mesh: Mesh, needs: Sequence[str], where: str) -> dict[str, Array]:
+def complete(
+    fields: dict[FieldName, Array], mesh: Mesh, needs: Sequence[FieldName], where: str
+) -> dict[FieldName, Array]:
     """The fields on the mesh, once those that a plugin ``needs`` are known to have no gaps."""
     fields = {name: mesh.as_field(values) for name, values in fields.items()}
     for name in needs:

@@ -1,18 +1,16 @@
 """GM between levels at fixed depths, where the eddy streamfunction is the eddies' buoyancy flux over N²."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from .._grid import CellLevel
+from .._grid import CellGrid, CellLevel
 from .._reading import Obstacle, Source
 from .._support.errors import InputError
 from .._support.types import Array
-from .seawater import DENSITY, GRAVITY, Seawater
-from .streamfunction import UNSTRATIFIED, EddyStreamfunction, Interface, downward
-
-MIXED = 0.03
-"""kg m⁻³. An interface is in the mixed layer if the level below it is no denser than the top one by this."""
+from .seawater import UNSTRATIFIED, Seawater, in_celsius, in_mixed_layer
+from .streamfunction import EddyStreamfunction, Interface, downward
 
 
 class StreamfunctionAtDepth(EddyStreamfunction):
@@ -49,40 +47,72 @@ class StreamfunctionAtDepth(EddyStreamfunction):
         above, below = (
             [self.grid.read(each, index, flux=has_eddies) for each in tracers] for index in indices
         )
-        top = [self.grid.read(each, int(source.vertical.depths.argmin()), flux=False) for each in tracers]
+        top = [self.grid.mean(each, int(source.vertical.depths.argmin())) for each in tracers]
 
         def buoyancy(levels: list[CellLevel], depth: float) -> Array:
             return water.buoyancy([level.mean for level in levels], depth)
 
         distance, midway = float(depths[1] - depths[0]), depths.mean()
         stratification = (buoyancy(above, midway) - buoyancy(below, midway)) / distance
-        streamfunction = self._parameterised(source, k)
-        if has_eddies:
-            flux_above = self._buoyancy_flux(source, water, above, depths[0])
-            flux_below = self._buoyancy_flux(source, water, below, depths[1])
-            on_faces = self._on_faces(source, np.maximum(stratification, UNSTRATIFIED))
-            streamfunction = streamfunction + (flux_above + flux_below) / 2 / on_faces
-        return Interface(
-            _where_all_are_known(above),
-            _where_all_are_known(below),
-            (buoyancy(above, depths[0]) + buoyancy(below, depths[1])) / 2,
+        levels = _where_all_are_known(above), _where_all_are_known(below)
+        on_levels = buoyancy(above, depths[0]), buoyancy(below, depths[1])
+        interface = Interface(
+            *levels,
+            (on_levels[0] + on_levels[1]) / 2,
             stratification,
             distance,
-            buoyancy(top, 0.0) - buoyancy(below, 0.0) < GRAVITY * MIXED / DENSITY,
-            streamfunction,
+            in_mixed_layer(water, top, [level.mean for level in below]),
+            None,
         )
+        if "temperature" in water.tracers:
+            interface = replace(interface, temperature=in_celsius((above[0].mean + below[0].mean) / 2))
+        if has_eddies:
+            fluxes = [
+                pair
+                for own, depth in ((above, depths[0]), (below, depths[1]))
+                for pair in zip(
+                    own, water.buoyancy_derivatives([each.mean for each in own], depth), strict=True
+                )
+            ]
+            interface = replace(interface, fluxes=fluxes)
+        if not source.has_stream_transport:
+            return interface
 
-    def _buoyancy_flux(self, source: Source, water: Seawater, levels: list[CellLevel], depth: float) -> Array:
-        """Of the eddies, through each face, for each metre of depth. ``levels`` has one for each tracer."""
-        derivatives = water.buoyancy_derivatives([level.mean for level in levels], depth)
-        fluxes = [
-            self._on_faces(source, derivative) * level.eddy / level.face_thickness
-            for derivative, level in zip(derivatives, levels, strict=True)
-        ]
-        return np.sum(fluxes, axis=0)
+        rule, grid = source.model.slope, self.grid.cell_grid(source)
+        pressure = depths[1] if rule.at_lower_pressure else midway
+        jump = buoyancy(above, pressure) - buoyancy(below, pressure)
+        if rule.by_thickness:
+            slope = _slope_by_thickness(grid, levels, [buoyancy(own, midway) for own in (above, below)], jump)
+        else:
+            vertical = np.maximum(jump / distance, UNSTRATIFIED)
+            slope = _gradient(grid, interface.buoyancy) / ((vertical + _beyond(grid, vertical)) / 2)
+        return replace(interface, streamfunction=self._parameterised(source, k), slope=slope)
 
-    def _on_faces(self, source: Source, values: Array) -> Array:
-        return (values + values.ravel()[self.grid.grid(source).beyond()]) / 2
+
+def _slope_by_thickness(
+    grid: CellGrid, levels: Sequence[CellLevel], buoyancy: list[Array], jump: Array
+) -> Array:
+    """Each gradient counts with the harmonic mean of the thicknesses of the two cells that it joins."""
+    above, below = (level.cell_thickness for level in levels)
+    upper, lower = (_harmonic(h, _beyond(grid, h)) for h in (above, below))
+    along = (upper * _gradient(grid, buoyancy[0]) + lower * _gradient(grid, buoyancy[1])) / (upper + lower)
+    weight = _harmonic(above, below)
+    weighted = weight * np.maximum(2 * jump / (above + below), UNSTRATIFIED)
+    return along * (weight + _beyond(grid, weight)) / (weighted + _beyond(grid, weighted))
+
+
+def _harmonic(one: Array, other: Array) -> Array:
+    return 2 * one * other / (one + other)
+
+
+def _beyond(grid: CellGrid, values: Array) -> Array:
+    """Those on the far side of each cell's two faces."""
+    return values.ravel()[grid.beyond()]
+
+
+def _gradient(grid: CellGrid, values: Array) -> Array:
+    with np.errstate(divide="ignore", invalid="ignore"):  # at walls
+        return (_beyond(grid, values) - values) / grid.distance
 
 
 def _where_all_are_known(levels: list[CellLevel]) -> CellLevel:

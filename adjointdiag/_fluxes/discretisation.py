@@ -49,9 +49,10 @@ class Discretisation(ABC):
     def __init__(self) -> None:
         self._meshes: dict[bytes, Mesh] = {}
         self._owner: object = None
+        self.derived: dict[Source, Any] = {}
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_meshes": {}}
+        return self.__dict__ | {"_meshes": {}, "derived": {}}
 
     def turn_to(self, owner: object) -> None:
         """Meshes, with their factors, are kept for all the tracers and time blocks of one problem."""
@@ -84,6 +85,16 @@ class Discretisation(ABC):
 
     def shape(self, source: Source) -> tuple[int, int]:
         return source.shape
+
+    def cell_grid(self, source: Source) -> CellGrid:
+        return source.cell_grid if source.on_c_grid else round_nodes(source.grid)
+
+    def mean(self, source: Source, index: int) -> Array:
+        """The tracer, with NaN on land."""
+        return source.level(index).water()[0]
+
+    def cell_thickness(self, source: Source, index: int) -> Array:
+        return source.level(index).water()[1]
 
 
 class Nodal(Discretisation):
@@ -203,8 +214,11 @@ class RoundNodes(_OnCells, Nodal):
 class Volumes(_OnCells):
     """A C-grid's own cells and faces."""
 
-    def grid(self, source: Source) -> CellGrid:
-        return source.cell_grid
+    def mean(self, source: Source, index: int) -> Array:
+        return self.read(source, index, flux=False).mean
+
+    def cell_thickness(self, source: Source, index: int) -> Array:
+        return self.read(source, index, flux=False, tracer=False).cell_thickness
 
     def read(self, source: Source, index: int, *, flux: bool = True, tracer: bool = True) -> CellLevel:
         return self.gather(source, index, lambda part: part.level(index).cells(flux=flux, tracer=tracer))
@@ -215,24 +229,21 @@ class Volumes(_OnCells):
 
     def mesh(self, source: Source, wet: Array, open_boundary: Array, passable: Array, where: str) -> Cells:
         return self._kept(
-            lambda: Cells.of(self.grid(source), wet, open_boundary, passable),
+            lambda: Cells.of(self.cell_grid(source), wet, open_boundary, passable),
             wet,
             open_boundary,
             passable,
             where=where,
         )
 
+    def level_mesh(self, source: Source, level: CellLevel, where: str) -> Cells:
+        return self.mesh(source, level.wet, level.open_boundary, level.face_thickness > 0, where)
+
     def sample(self, source: Source, index: int, *, tracer: bool = True) -> Sample:
         level = self.read(source, index, tracer=tracer)
-        mesh = self.mesh(
-            source,
-            level.wet,
-            level.open_boundary,
-            level.face_thickness > 0,
-            f"level {index + 1} of {source.name}",
-        )
+        mesh = self.level_mesh(source, level, f"level {index + 1} of {source.name}")
         assert level.eddy is not None
-        load, nominal, eddy = self.load(mesh, level), _nominal(level), level.eddy[mesh.opened]
+        load, nominal, eddy = self.load(mesh, level), mean_thickness(level), level.eddy[mesh.opened]
         speed = eddy / (mesh.width * level.face_thickness[mesh.opened])
         return Sample(
             mesh,
@@ -251,7 +262,7 @@ class Volumes(_OnCells):
         """For each metre of the level's mean thickness."""
         assert level.eddy is not None
         unrouted = mesh.as_field(level.unrouted) if hasattr(level, "unrouted") else 0.0
-        return (mesh.outflow(level.eddy[mesh.opened]) + unrouted) / _nominal(level)
+        return (mesh.outflow(level.eddy[mesh.opened]) + unrouted) / mean_thickness(level)
 
 
 def discretise(boundary: str | None, *, staggered: bool) -> Any:
@@ -270,5 +281,5 @@ def on_edge(inside: Array, periodic: tuple[bool, bool]) -> Array:
     return ~binary_erosion(inside)[1:-1, 1:-1]
 
 
-def _nominal(level: CellLevel) -> float:
+def mean_thickness(level: CellLevel) -> float:
     return float(level.cell_thickness[level.wet].mean())

@@ -10,8 +10,10 @@ import numpy as np
 
 from .._grid import CellLevel
 from .._reading import Obstacle, Source
-from .seawater import DENSITY, GRAVITY
+from .columns import reduced_gravity
 from .streamfunction import EddyStreamfunction, Interface, downward
+
+_USUAL_JUMP = 0.01  # m s⁻², if the densities are unknown. Only a closure that reads the coupling can tell.
 
 
 class StreamfunctionOnIsopycnals(EddyStreamfunction):
@@ -37,7 +39,7 @@ class StreamfunctionOnIsopycnals(EddyStreamfunction):
             heights[side] += np.nan_to_num(layer.mean)
             if layer.eddy is not None:
                 boluses[side] += np.nan_to_num(layer.eddy)
-        depth, beyond = heights[0], self.grid.grid(source).beyond()
+        depth, beyond = heights[0], self.grid.cell_grid(source).beyond()
         upper, whole = (values + values.ravel()[beyond] for values in (depth, heights.sum(axis=0)))
         with np.errstate(invalid="ignore"):
             resolved = boluses[0] - upper / whole * boluses.sum(axis=0)
@@ -47,7 +49,7 @@ class StreamfunctionOnIsopycnals(EddyStreamfunction):
         # Buoyancy rises by the reduced gravity across the layers' mean thickness, wherever the interface is.
         stratification = 1.0
         if np.isfinite(thickness).any():
-            stratification = _reduced_gravity(source, k) / np.nanmean(thickness)
+            stratification = (reduced_gravity(source, k) or _USUAL_JUMP) / np.nanmean(thickness)
         return Interface(
             above,
             below,
@@ -55,7 +57,7 @@ class StreamfunctionOnIsopycnals(EddyStreamfunction):
             np.full(shape, stratification),
             thickness,
             np.zeros(shape, bool),
-            resolved + self._parameterised(source, k),
+            resolved + self._parameterised(source, k) if source.has_stream_transport else resolved,
         )
 
 
@@ -73,11 +75,3 @@ def _thickness_as_tracer(source: Source, index: int) -> CellLevel:
     transport, bolus = source.level(index).layer_transports()
     carried = (level.cell_thickness + level.cell_thickness.ravel()[source.cell_grid.beyond()]) / 2
     return replace(flat, eddy=bolus, flow=(transport - bolus) / carried)
-
-
-def _reduced_gravity(source: Source, k: int) -> float:
-    """From the layers' densities, if they are known. Only a closure that reads the coupling can tell."""
-    coordinate = source.vertical.coordinate
-    if coordinate is not None and coordinate.dtype.kind == "f" and coordinate[k + 1] != coordinate[k]:
-        return GRAVITY * abs(float(coordinate[k + 1] - coordinate[k])) / DENSITY
-    return 0.01

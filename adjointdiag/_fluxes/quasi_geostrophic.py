@@ -7,11 +7,13 @@ import numpy as np
 import xarray as xr
 
 from .._mesh.observations import Level, Observations, Target
+from .._plugins import FieldName
 from .._reading import Obstacle, Source
 from .._support.errors import InputError
 from .._support.types import Array
-from .base import EddyFlux
+from .base import EddyFlux, Needs
 from .checks import complete, sloping, with_energy
+from .derived import is_derived
 from .discretisation import Nodal
 from .tracers import level_field
 
@@ -48,21 +50,24 @@ class QuasiGeostrophicStress(EddyFlux):
     def vertical_coordinates(self, source: Source, indices: Sequence[int]) -> dict[str, xr.Variable]:
         return source.vertical.coordinates(indices) | source.vertical.interface_coordinates(indices[:-1])
 
-    def _observe(
-        self, source: Source, index: None, closure_needs: Sequence[str], norm_needs: Sequence[str]
-    ) -> Observations:
+    def _observe(self, source: Source, index: None, needs: Needs) -> Observations:
         shears = [_shear(source, k) for k in range(source.vertical.count - 1)]
         loads, levels = _stress_loads(self.grid, source), []
         for k, shear in enumerate(shears):
             wet, where = np.isfinite(shear), _below(source, k)
             mesh = self.grid.mesh(source, wet, where)
             mesh = mesh.basins_with(sloping(mesh, shear, f"the mean flow has no shear across {where}"))
-            read = {name: _interface_field(source, name, k) for name in with_energy(closure_needs, source)}
-            fields = complete(read, mesh, closure_needs, where)
+            read = {
+                name: _interface_field(self, source, name, k) for name in with_energy(needs.closure, source)
+            }
+            fields = complete(read, mesh, needs.closure, where)
             eddies = mesh.as_field(loads[k]) / source.coupling[k] if loads else np.full(mesh.size, np.nan)
             weight = source.thickness[k : k + 2].mean()
             levels.append(Level(mesh, wet.ravel(), mesh.as_field(shear)[None], eddies[None], fields, weight))
-        targets = buoyancy_targets(self.grid, source, norm_needs, loads)
+        targets = buoyancy_targets(self.grid, source, loads)
+        for i, target in enumerate(targets):
+            read = {name: level_field(self, source, name, i) for name in needs.norm}
+            target.fields.update(complete(read, target.mesh, needs.norm, f"layer {i + 1} of {source.name}"))
         if not any(target.force_function.any() for target in targets):
             raise InputError(
                 f"the eddy stress in {source.name} is zero or has no divergence, so there is nothing to fit."
@@ -80,9 +85,7 @@ def _shear(source: Source, k: int) -> Array:
     return jump
 
 
-def buoyancy_targets(
-    grid: Nodal, source: Source, needs: Sequence[str] = (), loads: list[Array] | None = None
-) -> list[Target]:
+def buoyancy_targets(grid: Nodal, source: Source, loads: list[Array] | None = None) -> list[Target]:
     """For each layer, the force function of its flux (S above − S below) / H."""
     coupling, targets = source.coupling, []
     loads = _stress_loads(grid, source) if loads is None else loads
@@ -102,8 +105,7 @@ def buoyancy_targets(
             psi = mesh.grounded(mesh.as_field(given))
         if not np.isfinite(psi).all():
             raise InputError(f"the eddy stress or its force function is missing at wet nodes of {where}.")
-        fields = complete({name: level_field(grid, source, name, i) for name in needs}, mesh, needs, where)
-        targets.append(Target(mesh, psi, fields, {k: sign * coupling[k] for k, sign in signs.items()}, depth))
+        targets.append(Target(mesh, psi, {}, {k: sign * coupling[k] for k, sign in signs.items()}, depth))
     return targets
 
 
@@ -122,7 +124,10 @@ def _below(source: Source, k: int) -> str:
     return f"the interface below layer {k + 1} of {source.name}"
 
 
-def _interface_field(source: Source, name: str, k: int) -> Array:
+def _interface_field(flux: EddyFlux, source: Source, name: FieldName, k: int) -> Array:
+    if is_derived(source, name):
+        return flux.derived(source).on_interface(name, k)
+    assert isinstance(name, str)
     above, below = source.thickness[k : k + 2]
     if name == "thickness":
         return np.full(source.shape, (above + below) / 2)

@@ -11,6 +11,11 @@ from .._support.errors import InputError
 from .._support.types import Array
 
 GRAVITY, DENSITY = 9.81, 1035.0  # both cancel from a slope
+STEEPEST = 0.01
+"""The slope of an isopycnal beyond which GM is not defined."""
+UNSTRATIFIED = 1e-9
+"""N² in s⁻², below which it is not either."""
+_MIXED = 0.03  # kg m⁻³
 _STEP = 0.01  # K or g/kg
 _LINEAR = "--var thermal_expansion=2e-4 --var haline_contraction=7.4e-4"
 
@@ -106,6 +111,11 @@ class Seawater:
         return salinity, celsius if self.kinds.get("temperature") == "conservative" else gsw.CT_from_pt(
             salinity, celsius
         )
+
+
+def in_mixed_layer(water: Seawater, top: list[Array], means: list[Array]) -> Array:
+    """Where water with these means is hardly denser than that of the top level."""
+    return water.buoyancy(top, 0.0) - water.buoyancy(means, 0.0) < GRAVITY * _MIXED / DENSITY
 
 
 def in_celsius(temperature: Array) -> Array:

@@ -14,11 +14,10 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
-from scipy.sparse.csgraph import dijkstra
 
 from .._grid import CellGrid, CellLevel
 from .._mesh.blocks import CellBlocks, block_grid, without_fold
+from .._mesh.cells import hosts
 from .._reading import Data, Source, open_grid
 from .._support.errors import InputError
 from .._support.types import Array
@@ -62,7 +61,7 @@ class Subgrid(Volumes):
             width, area = width + part[0], area + part[1]
         return cls(blocks, block_grid(width, area, source.periodic), None)
 
-    def grid(self, source: Source) -> CellGrid:
+    def cell_grid(self, source: Source) -> CellGrid:
         return self._grid
 
     def shape(self, source: Source) -> tuple[int, int]:
@@ -94,7 +93,7 @@ class Subgrid(Volumes):
         beyond = grid.beyond()
         joined = (opening > 0) & (beyond >= 0)
         ends = np.array([np.flatnonzero(joined) % wet.size, beyond[joined]])
-        host = _hosts(ends, wet.ravel())
+        host = hosts(ends, wet.ravel())
         before, after = host[ends]
 
         standing = carried[joined] - flow[joined] * (mean.ravel()[before] + mean.ravel()[after]) / 2
@@ -178,14 +177,3 @@ def _sum_into(cells: Array, values: Array, shape: tuple[int, ...]) -> Array:
     """A map of the sum of the values in each cell. Those whose cell is −1 are dropped."""
     known = cells >= 0
     return np.bincount(cells[known], values[known], math.prod(shape)).reshape(shape)
-
-
-def _hosts(ends: Array, wet: Array) -> Array:
-    """For each cell, the nearest wet one by way of the faces with these ends; −1 if there is none."""
-    if not wet.any() or wet[ends].all():
-        return np.where(wet, np.arange(wet.size), -1)
-    graph = sp.csr_array((np.ones(ends.shape[1]), tuple(ends.astype(np.int32))), shape=(wet.size, wet.size))
-    found = dijkstra(
-        graph, directed=False, indices=np.flatnonzero(wet), min_only=True, return_predecessors=True
-    )
-    return np.maximum(found[2], -1)

@@ -7,12 +7,14 @@ import numpy as np
 import xarray as xr
 
 from .._mesh.observations import Level, Observations, Target
+from .._plugins import FieldName
 from .._reading import Obstacle, Source
 from .._support.errors import InputError
 from .._support.types import Array
-from .base import EddyFlux
+from .base import EddyFlux, Needs
 from .checks import complete, sloping, with_energy
-from .discretisation import Discretisation, Sample
+from .derived import is_derived
+from .discretisation import Sample
 
 
 @dataclass(frozen=True)
@@ -59,15 +61,13 @@ class TracerFlux(EddyFlux):
     def _sources(self, source: Source) -> list[Source]:
         return [source, *(source.select(tracer=name) for name in self.tracers[1:])]
 
-    def _observe(
-        self, source: Source, index: int, closure_needs: Sequence[str], norm_needs: Sequence[str]
-    ) -> Observations:
+    def _observe(self, source: Source, index: int, needs: Needs) -> Observations:
         samples = [self.grid.sample(each, index) for each in self._sources(source)]
-        first, where, needs = samples[0], f"level {index + 1} of {source.name}", [*closure_needs, *norm_needs]
+        first, where = samples[0], f"level {index + 1} of {source.name}"
         names = self.tracer_names(source) or ["the tracer"]
         mesh = first.mesh.basins_with(_informative(samples, names, where))
-        read = {name: level_field(self.grid, source, name, index) for name in with_energy(needs, source)}
-        fields = complete(read, mesh, needs, where)
+        read = {name: level_field(self, source, name, index) for name in with_energy(needs.every, source)}
+        fields = complete(read, mesh, needs.every, where)
         several = len(samples) > 1
         level = Level(
             mesh,
@@ -106,7 +106,10 @@ def _informative(samples: list[Sample], names: list[str], where: str) -> Array:
     return np.any(points, axis=0)
 
 
-def level_field(grid: Discretisation, source: Source, name: str, index: int) -> Array:
+def level_field(flux: EddyFlux, source: Source, name: FieldName, index: int) -> Array:
+    if is_derived(source, name):
+        return flux.derived(source).on_level(name, index)
+    assert isinstance(name, str)
     if source.field_dimension(name) == "interface":
         raise InputError(f"{name} lies on the interfaces, so only a closure inside GM(...) can read it.")
-    return grid.field(source, name, index)
+    return flux.grid.field(source, name, index)

@@ -31,7 +31,7 @@ def capabilities(source: Source, unreadable: list[Obstacle]) -> list[Capability]
     work = {
         "force-function": flux,
         "gen, pos": diffusion,
-        "mixing-length, time-scale": diffusion + source.obstacles("energy"),
+        "sqrt-e, e": diffusion + source.obstacles("energy"),
         "gm, gm-pos": gm,
         "tensor": [*unreadable, too_few] if len(usable) < 2 else unreadable,
     }

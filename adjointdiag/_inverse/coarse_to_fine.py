@@ -53,7 +53,7 @@ def at_freedom(
 
     The solve there is left to the caller, with a ξ to start from.
     """
-    carried, epsilon, each = None, None, count / (len(observations.levels) * plugins.fields)
+    carried, epsilon, each = None, None, count / len(plugins.field_areas(observations))
     for stage in _stages(observations, max(_FEWEST_NODES, 6 * each)):
         solver, x = _begin(stage, plugins, method, log, carried)
         if epsilon is None:

@@ -10,6 +10,7 @@ one. A poor match slows the optimiser, but cannot change the minimum.
 
 from collections.abc import Callable, Iterator
 from functools import cached_property
+from itertools import combinations
 
 import numpy as np
 import scipy.sparse as sp
@@ -28,6 +29,7 @@ class NormModel:
     def __init__(self, problem: TapedProblem, level: int) -> None:
         targets, self._tracers = problem.observations.targets, problem.observations.tracers
         forced = [i for i, target in enumerate(targets) if level in target.couplings]
+        self._forced = forced
         self._index = max(forced, key=lambda i: targets[i].mesh.area)
         self._problem, self._target = problem, targets[self._index]
         self._distance = problem.distances[self._index]
@@ -52,12 +54,12 @@ class NormModel:
             self._local = self._local_weights()
 
     def weights(self, x: Array) -> Array:
-        """With these on the rows of B, the Gauss–Newton Hessian of J's first term is close to BᵀC⁻¹B."""
+        """With these on each tracer's rows of B, the misfit's Gauss–Newton Hessian is close to BᵀC⁻¹B."""
         if not self.quadratic:  # its curvature then depends on the size of the mismatch
             mismatch = self._problem.fits(x)[self._index] - self._target.force_function
             self._amplitude = self._target.weight * np.abs(mismatch).max() or self._amplitude
         scales = 2 * self._couplings * np.exp(np.log(self._ratios(self.order)).mean())
-        return np.repeat(np.sqrt(scales), len(self.mesh.poisson.unknowns))
+        return np.sqrt(scales)
 
     @cached_property
     def root(self) -> sp.csr_array:
@@ -82,16 +84,21 @@ class NormModel:
             root = root @ mesh.gradient.T.tocsr()[inside]
         return sp.block_diag([root] * self._tracers, format="csr") if self._tracers > 1 else root.tocsr()
 
-    @cached_property
-    def root_transposed(self) -> sp.csc_array:
-        return self.root.T
-
     def energy(self, load: Array) -> Array:
         """Each point's share of bᵀC⁻¹b."""
         poisson = self.mesh.poisson
         return np.sum(
             [self.density(poisson(poisson.completed(b))) for b in np.split(load, self._tracers)], axis=0
         )
+
+    def gram(self, loads: Array) -> Array:
+        """bᵀC⁻¹b′ for each pair of these loads, from the energies of their sums."""
+        sizes = np.sqrt([self.energy(load).sum() for load in loads])
+        units = loads / np.where(sizes > 0, sizes, 1.0)[:, None]
+        cosines = np.eye(len(loads))
+        for i, j in combinations(range(len(loads)), 2):
+            cosines[i, j] = cosines[j, i] = self.energy(units[i] + units[j]).sum() / 2 - 1
+        return cosines * np.outer(sizes, sizes)
 
     def on_mesh(self, values: Array) -> Array:
         """From the unknowns to a field for each tracer."""
@@ -106,7 +113,7 @@ class NormModel:
         reordering or scaling the tracers, does not change what they measure.
         """
         targets, points = self._problem.observations.targets, self.mesh.poisson.unknowns
-        own = targets if self._tracers > 1 else [self._target]
+        own = [targets[i] for i in self._forced] if self._tracers > 1 else [self._target]
         ranks = [np.argsort(np.argsort(target.force_function[self.mesh.active])) for target in own]
         places = np.concatenate([rank[np.cumsum(self.mesh.active)[points] - 1] for rank in ranks])
         signs, generator = self.root.sign().T, np.random.default_rng(0)

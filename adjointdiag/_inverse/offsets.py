@@ -9,32 +9,32 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._support.types import Array
-from .norm_model import NormModel
+from .data_term import DataTerm
 
 
 class Offsets:
-    """Those of one level."""
+    """Those of one block of levels."""
 
-    def __init__(self, groups: Array, controls: Array, nodes: Array, norm: NormModel) -> None:
-        """Each entry of ξ has a group (its control in its basin), a control, and a node or −1."""
+    def __init__(self, groups: Array, controls: Array, term: DataTerm) -> None:
+        """Each entry of ξ has a control, and a group: that control in one basin."""
         self._groups = np.unique(groups, return_inverse=True)[1]
-        self._controls, self._nodes, self._norm = controls, nodes, norm
+        self._controls, self._nodes, self._term = controls, term.nodes, term
         self._curvature = np.zeros(self._groups.max() + 1)
-        self._none = sp.csc_array((len(nodes), 0))
-        self.unseen: Array = np.zeros(len(nodes), bool)
+        self._none = sp.csc_array((len(groups), 0))
+        self.unseen: Array = np.zeros(len(groups), bool)
         """The entries whose offset changes no force function at all."""
 
-    def measure(self, coupling: sp.csr_array) -> None:
+    def measure(self, couplings: list[sp.csr_array]) -> None:
         """The data's curvature along each. Basins are independent, so one solve serves all of a control's."""
-        norm, fields = self._norm, self._nodes >= 0
+        fields = self._nodes >= 0
         curvature, net, gross = np.zeros((3, len(self._nodes)))
-        for control in np.unique(self._controls[fields]):
-            own = self._controls == control
-            load, nodes = coupling @ own, self._nodes[own]
-            curvature[own] = norm.energy(load)[nodes]
-            net[own], gross[own] = (
-                norm.on_mesh(u).sum(axis=0)[nodes] for u in (abs(load), abs(coupling) @ own)
-            )
+        for norm, touched, coupling in zip(self._term.norms, self._term.touched, couplings, strict=True):
+            for control in np.unique(self._controls[fields]):
+                own = touched & (self._controls == control)
+                load, nodes = coupling @ own, self._nodes[own]
+                curvature[own] += norm.energy(load)[nodes]
+                net[own] += norm.on_mesh(abs(load)).sum(axis=0)[nodes]
+                gross[own] += norm.on_mesh(abs(coupling) @ own).sum(axis=0)[nodes]
         seen = self._totals(net) > 1e-10 * self._totals(gross)
         self._curvature = np.where(seen, self._totals(curvature), 0.0)
         self.unseen = ~seen[self._groups] & fields

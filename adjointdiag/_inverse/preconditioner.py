@@ -21,18 +21,22 @@ from .._optimise.objective import Reduced
 from .._sparse import Bordered, Dissection, Factor, NotQuasiDefiniteError, saddle_pattern
 from .._support.types import Array
 from .._tape.problem import TapedProblem
-from .norm_model import NormModel
+from .data_term import DataTerm
 from .offsets import Offsets
 
 _TRACE = 1e-3  # of ∫ξ²/area beside ∫|∇ξ|², which makes R definite; K's least other eigenvalue is about 10
+_OF_A_NUMBER = 1e-9
 
 
 class Preconditioner:
-    """A :class:`Metric` with one block for each level. GM's levels are coupled only weakly."""
+    """A :class:`Metric` with one block for each level, unless they share controls.
+
+    Layered GM's levels are also coupled through the force functions, but only weakly.
+    """
 
     def __init__(self, problem: TapedProblem, counts: Counter[str]) -> None:
         self._problem, self._counts = problem, counts
-        self.blocks = [LevelMetric(problem, level) for level in range(len(problem.loads))]
+        self.blocks = [BlockMetric(problem, levels, entries) for levels, entries in problem.layout.blocks]
         self.epsilon = np.nan
         """At which the present factors were made."""
 
@@ -83,44 +87,41 @@ class Preconditioner:
     def noise(self, generator: np.random.Generator) -> Array:
         return np.concatenate([block.noise(generator) for block in self.blocks])
 
+    @property
+    def unseen(self) -> Array:
+        """Flags the entries to which a constant can be added without changing any force function."""
+        return np.concatenate([block.offsets.unseen for block in self.blocks])
 
-class LevelMetric:
-    """One level's part of P."""
 
-    def __init__(self, problem: TapedProblem, level: int) -> None:
-        self._problem, self._load = problem, problem.loads[level]
-        self.entries = problem.layout.of_level(level)
-        self._spread, self._stiffness = problem.layout.spread[level], problem.penalty.matrix
-        if len(problem.loads) > 1:
-            self._spread = self._spread[:, self.entries]
-            self._stiffness = self._stiffness[self.entries, self.entries]
-        self._nodes = problem.layout.nodes[self.entries]
-        self.norm = NormModel(problem, level)
-        layout = problem.layout
-        self.offsets = Offsets(
-            layout.groups[self.entries], layout.control_indices[self.entries], self._nodes, self.norm
-        )
-        self._diagonals = self._stiffness.diagonal(), self.norm.matrix.diagonal()
-        self._compact = self.norm.order < 3
+class BlockMetric:
+    """The part of P for one level, or for several that share controls."""
+
+    def __init__(self, problem: TapedProblem, levels: list[int], entries: slice) -> None:
+        self._problem, self.entries, layout = problem, entries, problem.layout
+        self._stiffness = problem.penalty.matrix
+        if len(layout.blocks) > 1:
+            self._stiffness = self._stiffness[entries, entries]
+        self._term, self._nodes = DataTerm(problem, levels, entries), layout.nodes[entries]
+        self.offsets = Offsets(layout.groups[entries], layout.control_indices[entries], self._term)
+        self._diagonals = self._stiffness.diagonal(), self._term.matrix.diagonal()
+        self._root_transposed = self._term.root.T
+        self._compact = all(norm.order < 3 for norm in self._term.norms) and problem.plugins.regularised
         self._analysed = False
-        self._constant = self._load.load.linear and self.norm.quadratic
 
     def refresh(self, x: Array, diagonal: Array | None) -> None:
-        problem, load = self._problem, self._load.load
-        if not (self._analysed and self._constant):
-            self._coupling = self._on_entries(load.jacobian(self._spread @ x[self.entries]))
-            self._coupling.data *= np.repeat(self.norm.weights(x), np.diff(self._coupling.indptr))
+        term = self._term
+        if not (self._analysed and term.constant):
+            self._coupling, by_level = term.linearise(x)
             self._transposed = self._coupling.T.tocsr()
-            self.offsets.measure(self._coupling)
+            self.offsets.measure(by_level)
             # Nothing smooths a scalar, so its trace is a fraction of what the data say of it.
             scalars = self._transposed[self._nodes < 0]
-            self._scalar_trace = 1e-6 * (scalars.power(2) @ (1 / self._diagonals[1]))
+            self._scalar_trace = _OF_A_NUMBER * (scalars.power(2) @ (1 / self._diagonals[1]))
         if not self._analysed:
             self._factor, self._analysed = Factor(self._dissection(x), compact=self._compact), True
-        self._weight = 2 * problem.epsilon
-        self._added = np.zeros(len(self._nodes)) if diagonal is None else diagonal
-        if not (load.linear or diagonal is None):
-            self._added = self._added + self._curvature()
+
+        self._weight = 2 * self._problem.epsilon
+        self._added = np.zeros(len(self._nodes)) if diagonal is None else diagonal + self._curvature()
         self._factorise()
 
     def hold(self, held: Array) -> bool:
@@ -132,7 +133,7 @@ class LevelMetric:
 
     def _factorise(self) -> None:
         trace = _TRACE * self._weight * self._problem.control_mass[self.entries]
-        trace[self._nodes < 0] = self._scalar_trace + np.finfo(float).tiny
+        trace[self._nodes < 0] = self._scalar_trace + self._term.lost[self._nodes < 0] + np.finfo(float).tiny
         upper, lower = self._weight * self._diagonals[0], self._diagonals[1]
         for boost in (1.0, 1e3, 1e6, 1e9):  # round-off can spoil a pivot when ε is very small
             self._trace = boost * trace
@@ -141,7 +142,7 @@ class LevelMetric:
                 self._factor.update(
                     self._stiffness,
                     self._coupling,
-                    self.norm.matrix,
+                    self._term.matrix,
                     weight=self._weight,
                     diagonal=np.append(upper + self._added + self._trace, lower),
                     transposed=self._transposed,
@@ -165,7 +166,7 @@ class LevelMetric:
         return self.offsets.root(self._trace, self._added)
 
     def solve(self, first: Array, second: Array | None = None) -> list[Array]:
-        second = np.zeros(len(self.norm.unknowns)) if second is None else second
+        second = np.zeros(len(self._diagonals[1])) if second is None else second
         solution = self._bordered.solve(np.concatenate([first, second]))
         return [solution[: len(first)], solution[len(first) :]]
 
@@ -190,30 +191,30 @@ class LevelMetric:
 
     @property
     def white_size(self) -> int:
-        return self._root.shape[0] + len(self._nodes) + self.norm.root.shape[1]
+        return self._root.shape[0] + len(self._nodes) + self._term.root.shape[1]
 
     def to_white(self, gradient: Array) -> Array:
         x, y = self.apply(gradient)
         parts = (
             self._weight**0.5 * (self._root @ x),
             self._diagonal**0.5 * x,
-            self.norm.root_transposed @ y,
+            self._root_transposed @ y,
         )
         return np.concatenate(parts)
 
     def from_white(self, z: Array) -> Array:
         prior, data = np.split(z, [self._root.shape[0] + len(self._nodes)])
-        return self.solve(self._prior_root(prior), self.norm.root @ data)[0]
+        return self.solve(self._prior_root(prior), self._term.root @ data)[0]
 
     def noise(self, generator: np.random.Generator) -> Array:
         return self._prior_root(generator.standard_normal(self._root.shape[0] + len(self._nodes)))
 
     def responses_to_noise(self) -> Iterator[tuple[Array, Array]]:
         """How ξ would move for errors in the data that are white in the norm, and each point's share of the
-        data's term in δξᵀPδξ."""
-        for white in self.norm.probes():
-            step = self.solve(np.zeros(len(self._nodes)), self.norm.root @ white)[0]
-            yield step, self.norm.energy(self._coupling @ step)
+        data's term in δξᵀPδξ on each level."""
+        for noise in self._term.noise():
+            step = self.solve(np.zeros(len(self._nodes)), noise)[0]
+            yield step, self._term.energies(self._coupling @ step)
 
     def _prior_root(self, z: Array) -> Array:
         """Sᵀz."""
@@ -230,35 +231,34 @@ class LevelMetric:
 
     def _curvature(self) -> Array:
         """The closure's second-derivative term, lumped: for a field its positive part, else its size."""
-        curvature = self._load.curvature()
-        diagonal = self._spread.T @ curvature.diagonal()
-        for scalar in np.flatnonzero(self._nodes < 0):
-            everywhere = self._spread[:, [scalar]].toarray().ravel()
-            diagonal[scalar] = everywhere @ (curvature @ everywhere)
-        return np.where(self._nodes < 0, np.abs(diagonal), self.norm.mesh.lumping * np.maximum(diagonal, 0))
-
-    def _on_entries(self, jacobian: sp.csr_array) -> sp.csr_array:
-        """A new matrix, from this level's entries of ξ to the unknowns of its force functions."""
-        rows = jacobian[self.norm.unknowns]
-        return (
-            rows
-            if self._spread.shape[0] == self._spread.shape[1] == self._spread.nnz
-            else rows @ self._spread
-        )
+        diagonal, numbers = np.zeros(len(self._nodes)), self._nodes < 0
+        for block, spread, touched in zip(
+            self._term.loads, self._term.spreads, self._term.touched, strict=True
+        ):
+            if block.load.linear:
+                continue
+            curvature = block.curvature()
+            diagonal += np.where(numbers, 0.0, spread.T @ curvature.diagonal())
+            for number in np.flatnonzero(numbers & touched):
+                everywhere = spread[:, [number]].toarray().ravel()
+                diagonal[number] += everywhere @ (curvature @ everywhere)
+        return np.where(numbers, np.abs(diagonal), self._term.norms[0].mesh.lumping * np.maximum(diagonal, 0))
 
     def _dissection(self, x: Array) -> Dissection:
         """Of every entry that can be non-zero at any ξ. Resamplings have the same pattern, and share it."""
-        load, mesh, coupling, transposed = self._load.load, self.norm.mesh, self._coupling, self._transposed
-        if not load.linear:
-            coupling = self._on_entries(load.pattern(self._spread @ x[self.entries]))
+        term, coupling, transposed = self._term, self._coupling, self._transposed
+        if not term.constant:
+            coupling = term.pattern(x)
             transposed = coupling.T.tocsr()
-        pattern = saddle_pattern(self._stiffness, coupling, transposed, self.norm.matrix)
-        points = np.concatenate([self._nodes, self.norm.unknowns % mesh.size])
+        pattern, positions = (
+            saddle_pattern(self._stiffness, coupling, transposed, term.matrix),
+            term.positions(),
+        )
         digest = hashlib.sha256()
-        for part in (pattern.indptr, pattern.indices, points):
+        for part in (pattern.indptr, pattern.indices, *positions):
             digest.update(part.data)
-        return mesh.kept(
+        return term.norms[0].mesh.kept(
             "dissection",
             (digest.digest(), len(self._nodes)),
-            lambda: Dissection.of(pattern, *mesh.position(points), len(self._nodes)),
+            lambda: Dissection.of(pattern, *positions, len(self._nodes)),
         )

@@ -56,11 +56,16 @@ def lengths(solver: PoissonSolver, epsilon: float, x: Array) -> list[Array]:
     solver.linearise(epsilon, x, within=1.5)  # the length goes as ε to the power 1/4
     problem = solver.problem
     density = sum(np.sum(sample, axis=1) for sample in islice(_samples(solver), _MAP_PROBES)) / _MAP_PROBES
+    layout, density = problem.layout, np.atleast_2d(density)
+    areas = [level.mesh.lumped_mass * problem.plugins.fields for level in layout.levels]
+    if len(layout.blocks) < len(layout.levels):  # whole columns determine what the levels share
+        fields = [unknown.nodes for unknown in layout.unknowns if unknown.nodes[0] >= 0]
+        count = np.bincount(np.concatenate(fields), minlength=density.shape[1])
+        areas = [level.mesh.lumped_mass * count for level in layout.levels]
+        density = np.broadcast_to(density.sum(axis=0), density.shape)
     with np.errstate(divide="ignore", invalid="ignore"):
-        return [
-            np.sqrt(np.fmin(level.mesh.lumped_mass * problem.plugins.fields / own, level.mesh.area))
-            for level, own in zip(problem.layout.levels, np.atleast_2d(density), strict=True)
-        ]
+        parts = zip(layout.levels, areas, density, strict=True)
+        return [np.sqrt(np.fmin(area / own, level.mesh.area)) for level, area, own in parts]
 
 
 def find(
@@ -94,7 +99,8 @@ def _samples(solver: PoissonSolver) -> Iterator[list[tuple[Array, Array]]]:
     for responses in zip(*(block.responses_to_noise() for block in blocks), strict=True):
         fields = layout.fields(np.concatenate([step for step, _ in responses]))
         sample = []
-        for level, own, (_, fitted) in zip(layout.levels, fields, responses, strict=True):
+        energies = np.concatenate([energy for _, energy in responses])
+        for level, own, fitted in zip(layout.levels, fields, energies, strict=True):
             terms = (
                 c.weight * level.mesh.dirichlet_density(u) for c, u in zip(layout.controls, own, strict=True)
             )

@@ -12,9 +12,11 @@ def first_xi(problem: TapedProblem) -> Array:
     controls = problem.layout.controls
     linear = all(block.load.linear for block in problem.loads)
     values = np.array([float(not linear) if c.initial is None else c.initial for c in controls])
+    normalised = problem.plugins.signature.normalised
+    values[list(normalised)] = [controls[k].initial or 1.0 for k in normalised]
     with np.errstate(all="ignore"):
         for k, control in enumerate(controls):
-            if control.initial is None and not linear:
+            if control.initial is None and not linear and k not in normalised:
                 values[k] = _sized(problem, values, k)
         x = problem.layout.vector(values[:, None])
         if not np.isfinite(problem.misfit(x)):

@@ -11,15 +11,18 @@ import xarray as xr
 
 from .._fitting.plan import plan
 from .._fitting.task import Task
+from .._fitting.verdict import explained, without_kappa
 from .._fluxes import EddyFlux, NothingToSolveError
 from .._fluxes.discretisation import on_edge
 from .._fluxes.subgrid import Subgrid
+from .._plugins import axes, is_shared
 from .._reading import Source
 from .._results import dataset, opening
 from .._results.dataset import LevelResult
 from .._results.findings import findings, flagged, in_words
+from .._results.schema import PARAMETER
 from .._results.tensors import COMPONENTS
-from .._support.errors import ConvergenceWarning, InputError, StackError
+from .._support.errors import ConvergenceWarning, InputError
 from .._support.files import check_writable
 from .._support.netcdf import Streamed, write_netcdf
 from .._support.types import Array, PathLike
@@ -32,7 +35,7 @@ class Inversion:
     def __init__(self, tasks: list[Task], output: PathLike | None, *, resume: bool) -> None:
         self._tasks, self._task, self._output = tasks, tasks[0], output
         self._source, self._test, self._settings = tasks[0].source, tasks[0].test, tasks[0].settings
-        self._indices = [task.index for task in tasks if task.index is not None] or list(
+        self._indices = [index for task in tasks for index in task.indices if index is not None] or list(
             range(self._source.vertical.count)
         )
         self.on_interfaces, self._checkpoint = self._settings.on_interfaces, None
@@ -65,10 +68,10 @@ class Inversion:
         if len(errors) == len(self.runs):
             error = (failures or errors)[0]
             if isinstance(error, BrokenExecutor | MemoryError):
-                raise InputError(_explained(error)) from error
+                raise InputError(explained(error)) from error
             raise error
         level_results = [
-            run.outcome if isinstance(run.outcome, dict) else _unsolved(run.outcome) for run in self.runs
+            run.outcome if isinstance(run.outcome, dict) else without_kappa(run.outcome) for run in self.runs
         ]
         gathered = self._gathering
         backdrop = _jet(self._source, self._task.flux, gathered.wet)
@@ -103,14 +106,24 @@ class Inversion:
         source, settings = self._source, self._settings
         flux, controls = self._task.flux, settings.closure.controls
         assumed, units = "\n".join(values.pop("assumptions", ())), {"xi": controls[0].units}
+        units |= {f"xi_{control.name}": control.units for control in controls}
+        for name in (PARAMETER + control.name for control in controls if is_shared(control)):
+            for each in values.keys() & {name, f"{name}_standard_error"}:
+                values[each] = np.array(np.fmax.reduce(values[each]))
         if (fields := values.pop("controls", None)) is not None:
             values["xi"] = fields[:, 0]
             for c, control in enumerate(controls if len(controls) > 1 else ()):
-                values[f"xi_{control.name}"], units[f"xi_{control.name}"] = fields[:, c], control.units
+                values[f"xi_{control.name}"] = fields[:, c]
 
         result = dataset.build("result", dataset.in_order(values), source, flux, indices, units=units)
         if "kappa" in result:
             result["kappa"].attrs |= {"boundary": flux.grid.boundary, "coarsen": int(settings.coarsen)}
+        for control in controls:
+            if (parameter := result.get(PARAMETER + control.name)) is not None:
+                if control.published is not None:
+                    parameter.attrs["published"] = float(control.published)
+                if control.setting and self.on_interfaces and is_shared(control):
+                    parameter.attrs["setting"] = control.setting
         if "kappa_xx" in result:
             result["kappa"].attrs["ancillary_variables"] = " ".join(COMPONENTS)
         if source.block_durations is not None:
@@ -120,6 +133,7 @@ class Inversion:
             "title": f"Eddy diffusivity of {source.name}",
             "assumptions": "\n".join(sorted(set(filter(None, assumed.splitlines())))),
             "closure": settings.closure.name,
+            "varies": " ".join(map(axes, controls)),
             "norm": settings.norm.name,
             "optimiser": settings.optimiser,
             "settings": self._json(settings.as_json()),
@@ -144,23 +158,6 @@ def _plain(value: object) -> object:
 
 def _hash(value: object) -> str:
     return hashlib.sha256(repr(value).encode()).hexdigest()
-
-
-def _explained(error: BaseException | None) -> str:
-    if isinstance(error, BrokenExecutor | MemoryError):
-        return (
-            "a worker died or memory ran out. Use fewer jobs or --coarsen; --resume keeps what is finished."
-        )
-    return str(error) if isinstance(error, InputError | StackError) else f"{type(error).__name__}: {error}"
-
-
-def _unsolved(error: BaseException | None) -> LevelResult:
-    dry = isinstance(error, NothingToSolveError)
-    return {
-        "status": np.array(["dry" if dry else "failed"]),
-        "message": np.array([str(error) if dry else f"FAILED: {_explained(error)}"]),
-        "unsolved_nodes": np.array([error.wet_nodes if isinstance(error, NothingToSolveError) else 0]),
-    }
 
 
 def _jet(source: Source, flux: EddyFlux, wet: Array) -> dict[str, Array]:

@@ -10,6 +10,7 @@ from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.sparse.csgraph import dijkstra
 
 from .._grid import CellGrid, Grid
 from .._support.types import Array
@@ -136,14 +137,24 @@ class Cells(Mesh):
         )
         return along / 2
 
-    def drives(self, mean: Array, conductance: Array | None, components: int) -> list[Array]:
-        """Minus the transport through each face, for a unit of each component of κ."""
+    def drives(
+        self, mean: Array, conductance: Array | None, components: int, slope: Array | None = None
+    ) -> list[Array]:
+        """Minus the transport through each face, for a unit of each component of κ.
+
+        ``slope`` takes the place of the mean's own derivative across the faces.
+        """
         opening = self.width if conductance is None else self.width * conductance
-        normal = opening * self.slope(mean)
+        normal = opening * (self.slope(mean) if slope is None else slope)
         if components == 1:
             return [normal]
         along, north = opening * self.tangent(mean), self.northward
         return [normal * ~north, along * ~north, along * north, normal * north]
+
+    def diffusion_matrices(self, drives: list[Array]) -> list[sp.csr_array]:
+        """From each component of κ in the cells to the load."""
+        to_faces = self.across(0.5, 0.5)
+        return [self.across(-drive, drive).T.tocsr() @ to_faces for drive in drives]
 
     def at_quadrature(self, kappa: Array) -> Array:
         """Its values in the cells. On a face it is the mean of two."""
@@ -174,3 +185,14 @@ def round_nodes(grid: Grid) -> CellGrid:
     across, up = (dx + np.roll(dx, 1, axis=1)) / 2, (dy + np.roll(dy, 1, axis=0)) / 2
     width = np.stack([up + np.roll(up, -1, axis=1), across + np.roll(across, -1, axis=0)]) / 2
     return CellGrid(np.stack([dx, dy]), width, across * up, grid.periodic)
+
+
+def hosts(ends: Array, wet: Array) -> Array:
+    """For each cell, the nearest wet one by way of the faces with these ends; −1 if there is none."""
+    if not wet.any() or wet[ends].all():
+        return np.where(wet, np.arange(wet.size), -1)
+    graph = sp.csr_array((np.ones(ends.shape[1]), tuple(ends.astype(np.int32))), shape=(wet.size, wet.size))
+    found = dijkstra(
+        graph, directed=False, indices=np.flatnonzero(wet), min_only=True, return_predecessors=True
+    )
+    return np.maximum(found[2], -1)

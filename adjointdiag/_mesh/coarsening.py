@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -32,7 +34,7 @@ class Coarsening(ABC):
         if any(coarse.area <= keeping * mesh.area for mesh, coarse in meshes.items()):
             return None
 
-        def fields(of: Any) -> dict[str, Array]:
+        def fields(of: Any) -> dict[Any, Array]:
             return {name: self._field(u, of.mesh, meshes[of.mesh]) for name, u in of.fields.items()}
 
         levels = (replace(self._level(lv, meshes[lv.mesh]), fields=fields(lv)) for lv in fine.levels)
@@ -159,7 +161,18 @@ class Merging(Coarsening):
             thickness=None if fine.thickness is None else self._field(fine.thickness, cells, mesh),
             conductance=self._blocks.faces(without_fold(cells.grid, opening)[0])[mesh.opened] / mesh.width,
             scale_for_plugins=fine.scale_for_plugins,
+            operator=fine.operator and partial(self._operator, fine.operator, mesh),
+            stratification=fine.stratification,
         )
+
+    def _operator(
+        self, fine: Callable[[int], list[sp.csr_array]], mesh: Cells, count: int
+    ) -> list[sp.csr_array]:
+        """The cells of a block share its κ, and it has the sum of their loads."""
+        block = np.add.outer(self._blocks.rows * mesh.shape[1], self._blocks.columns).ravel()
+        places = block, np.arange(len(block))
+        sums = sp.csr_array((mesh.active[block] * 1.0, places), shape=(mesh.size, len(block)))
+        return [sums @ matrix @ sums.T for matrix in fine(count)]
 
     def _field(self, values: Array, fine: Mesh, coarse: Mesh) -> Array:
         return self._mean(values, fine.lumped_mass, fine, coarse)

@@ -9,12 +9,14 @@ forces the layers on both sides of it:
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
+import scipy.sparse as sp
 
+from .._plugins import FieldName
 from .._support.types import Array
 from .mesh import Mesh
 
@@ -28,7 +30,7 @@ class Level:
     """A row for each tracer: q̄, or on an interface b̄ or the jump in the mean stream function."""
     eddies: Array
     """A row for each tracer: the load of its eddy flux, on the coast too; NaN if that is not known."""
-    fields: dict[str, Array] = field(default_factory=dict)
+    fields: dict[FieldName, Array] = field(default_factory=dict)
     weight: float = 1.0
     """Of its term in the regularisation and in the roughness."""
     thickness: Array | None = None
@@ -39,6 +41,10 @@ class Level:
     """(tracer, x or y, point): the eddy fluxes of several tracers, rotational part and all."""
     scale_for_plugins: float = 1.0
     """The factor on ``means`` in a plugin's ``fields.mean`` and in the result. No load depends on it."""
+    operator: Callable[[int], list[sp.csr_array]] | None = None
+    """In place of the conductance: from each of so many components of κ in the cells, to the load."""
+    stratification: float | None = None
+    """The one N² by which the loads have been divided, if they are those of a flux of buoyancy."""
 
     def of_tracers(self, rows: list[int]) -> Level:
         fluxes = None if self.fluxes is None else self.fluxes[rows]
@@ -46,6 +52,9 @@ class Level:
 
     def loads(self, kappa_at_quadrature: Array) -> Array:
         """Those of a κ on each tracer, end to end."""
+        if self.operator is not None:
+            parts = zip(self.operator(len(kappa_at_quadrature)), kappa_at_quadrature, strict=True)
+            return np.sum([matrix @ kappa for matrix, kappa in parts], axis=0)
         return np.concatenate(
             [self.mesh.diffusion(kappa_at_quadrature, mean, self.conductance) for mean in self.means]
         )
@@ -55,7 +64,7 @@ class Level:
 class Target:
     mesh: Mesh
     force_function: Array
-    fields: dict[str, Array]
+    fields: dict[FieldName, Array]
     couplings: dict[int, float]
     """The levels that force it, and the factor on each one's load."""
     weight: float = 1.0
@@ -78,6 +87,18 @@ class Observations:
     levels: tuple[Level, ...]
     targets: tuple[Target, ...]
 
+    @classmethod
+    def joined(cls, parts: Sequence[Observations], thicknesses: Sequence[float]) -> Observations:
+        """Problems of one level each as one, whose cost is the sum of theirs, weighted by thickness."""
+        levels: list[Level] = []
+        targets: list[Target] = []
+        for k, (part, weight) in enumerate(
+            zip(parts, np.divide(thicknesses, np.mean(thicknesses)), strict=True)
+        ):
+            levels.append(replace(part.levels[0], weight=weight))
+            targets += [replace(t, couplings={k: t.couplings[0]}).scaled(weight**0.5) for t in part.targets]
+        return cls(tuple(levels), tuple(targets))
+
     @property
     def nodes(self) -> int:
         """The size of the largest level."""
@@ -87,6 +108,11 @@ class Observations:
     def area(self) -> float:
         """Of all the levels together."""
         return sum(level.mesh.area for level in self.levels)
+
+    @property
+    def footprint(self) -> Array:
+        """The area of each point that is wet on any level."""
+        return np.max([level.mesh.lumped_mass for level in self.levels], axis=0)
 
     @property
     def cell_size(self) -> float:

@@ -34,6 +34,15 @@ class Tracer(NamedTuple):
     """Its total fluxes as ``X,Y``, the best first. ``{}`` stands for the digits in its name."""
 
 
+class Slope(NamedTuple):
+    """How a model's GM scheme takes the slope on an interface. By default it uses plain means."""
+
+    at_lower_pressure: bool = False
+    """Whether N² is that at the pressure of the level below, and not at the interface's."""
+    by_thickness: bool = False
+    """Whether each gradient is weighted by the harmonic mean of the thicknesses of its two cells."""
+
+
 class Model:
     """Names match in any letter case, and those marked *pattern* are regular expressions."""
 
@@ -66,6 +75,7 @@ class Model:
     """Whether its outermost cells only hold boundary conditions."""
     includes_gm: ClassVar[str] = ""
     """Pattern: flows to which the parameterised one has been added."""
+    slope: ClassVar[Slope] = Slope()
     setup: ClassVar[type[Setup]] = Setup
     """Reads the settings of a run, for `predict` and `tune`."""
 

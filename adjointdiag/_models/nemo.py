@@ -31,6 +31,7 @@ class NEMO(Model):
         "spacing_x,spacing_y": "e1u,e2v",
         "face_width_x,face_width_y": "e2u,e1v",
         "cell_area": "e1e2t",
+        "coriolis": "ff_t",
         "cell_thickness": "e3t e3t_0",
         "face_thickness_x,face_thickness_y": "e3u,e3v e3u_0,e3v_0",
         "face_mask_x,face_mask_y": "umask,vmask",

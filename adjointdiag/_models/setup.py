@@ -69,6 +69,10 @@ class Setup:
         """By the names of `Physics`. Whatever is left out must be given, or is assumed."""
         return {}
 
+    def rotation(self, spherical: bool) -> dict[str, Setting]:
+        """Those of the settings that give the Coriolis parameter."""
+        return {}
+
     def obstacles(self) -> Iterator[str]:
         """Why this run's equations cannot be linearised."""
         return iter(())

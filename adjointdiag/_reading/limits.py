@@ -44,7 +44,7 @@ def check_levels(name: str, count: int) -> None:
         )
 
 
-def check_memory(shape: tuple[int, int], coarsen: int, fields: int, per_node: float | None = None) -> None:
+def check_memory(shape: tuple[int, int], coarsen: int, fields: float, per_node: float | None = None) -> None:
     nodes, available = math.prod(shape), available_memory()
     reading, solving = nodes * BYTES_PER_READ_NODE, nodes * fields * (per_node or BYTES_PER_SOLVED_NODE)
     needed = reading + solving / coarsen**2

@@ -44,6 +44,7 @@ class Readers:
         self._cut = self._whole
         """The same, for the chosen rows or level."""
         self._fingerprints: dict[str | None, str] = {}
+        self.levels_kept = 2
         try:
             for tracer in tracers:
                 self.of(tracer)
@@ -57,6 +58,7 @@ class Readers:
                 self._whole[tracer] = self._open(tracer)
             whole = self._whole[tracer]
             self._cut[tracer] = whole if self._rows is None else whole.strip(self._rows)
+        self._cut[tracer].levels_kept = self.levels_kept
         return self._cut[tracer]
 
     def _open(self, tracer: str | None) -> Reader:

@@ -17,6 +17,7 @@ from .._models.setup import Setup
 from .._support.errors import InputError
 from .._support.types import Array
 from . import limits, needs
+from .conventions import names_for
 from .fields.reader import Reader
 from .identify.user_coordinates import SAME_NODE, UserCoordinates
 from .levels.merged import check_blocks, last_record, level_view
@@ -104,6 +105,10 @@ class Source:
         """One level, to send to a worker, with the fields ``names`` and the tracers selected so far."""
         self._readers.of(self._tracer)
         return replace(self, _readers=self._readers.only(index, list(names)))
+
+    def keep_levels(self, count: int) -> None:
+        """Remember the time blocks of so many levels, if they will be asked for again."""
+        self._readers.levels_kept = count
 
     def _with_tracer(self, tracer: str) -> Source:
         if not isinstance(tracer, str):
@@ -221,6 +226,10 @@ class Source:
         return self.reader.provenance.model_name
 
     @property
+    def model(self) -> _models.Model:
+        return _models.named(self.model_name)
+
+    @property
     def spherical(self) -> bool:
         return self.reader.domain.geometry.spherical
 
@@ -271,12 +280,16 @@ class Source:
         roles = flow_roles(self.reader)
         return self.reader.field(roles[0]).name if self.reader.lies_on_faces(roles) else None
 
+    def usual_names(self, *roles: str) -> list[str]:
+        """What the model that wrote the input calls these, where it has a name."""
+        return [name for role in roles for name in names_for(self.model, role)[:1]]
+
     @property
     def setup(self) -> Setup:
         assert self.reader.planner is not None
         flows = (self.reader.assigned.names.get(role, "") for role in (*FLOW, *TRANSPORT))
         state = [*flows, *self.seawater.values()]
-        return _models.named(self.model_name).setup(self.reader.planner.catalogue, state)
+        return self.model.setup(self.reader.planner.catalogue, state)
 
     @property
     def times(self) -> tuple[Array | None, Array | None]:

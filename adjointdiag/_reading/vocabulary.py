@@ -63,6 +63,9 @@ ROLES = {
     "heat_capacity": Role("heat capacity of sea water", "m2 s-2 K-1", None),
     "thermal_expansion": Role("thermal expansion of a linear equation of state", "K-1", None),
     "haline_contraction": Role("haline contraction of the same, for each psu or g/kg", None, None),
+    "coriolis": Role("Coriolis parameter", "s-1", None, metric=True),
+    "coriolis_f0": Role("its value on a plane, where y is 0", "s-1", None),
+    "coriolis_beta": Role("its gradient along y", "m-1 s-1", None),
     "block_duration": Role("length of each time block", vertical=None),
 }
 
@@ -77,9 +80,9 @@ ROLES |= {
     for name in BLOCKED
 }
 
-COEFFICIENTS = ("thermal_expansion", "haline_contraction")
+COEFFICIENTS = ("thermal_expansion", "haline_contraction", "coriolis_f0", "coriolis_beta")
 CONSTANTS = ("reference_density", "heat_capacity", *COEFFICIENTS)
-"""Roles that may be given as a number, in SI units. The coefficients may be zero."""
+"""Roles that may be given as a number, in SI units. The coefficients may have any sign."""
 SCORED = "kappa"
 """Not a role in the data: it names the variable in the file that ``score`` is given."""
 SEAWATER = ("temperature", "salinity")

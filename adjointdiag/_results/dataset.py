@@ -57,6 +57,12 @@ def stack(level_results: Sequence[LevelResult]) -> LevelResult:
     return joined
 
 
+def split(level_result: LevelResult, count: int) -> list[LevelResult]:
+    """The inverse of :func:`stack`, for so many levels."""
+    parts = {name: np.split(values, count) for name, values in level_result.items()}
+    return [{name: rows[k] for name, rows in parts.items()} for k in range(count)]
+
+
 def in_order(values: LevelResult) -> LevelResult:
     """As the schema lists them, with any others after."""
     return {name: values[name] for name in VARIABLES if name in values} | values
@@ -81,6 +87,8 @@ def build(
         dims, unit, long_name = describe(name)
         if "tracer" in dims and tracers:
             array = array.reshape(-1, len(tracers), *array.shape[1:])
+        if array.ndim == 0:  # a parameter that all the levels share
+            dims = ()
         variable = _placed(
             frame, array, tuple(names.get(dim, dim) for dim in dims if tracers or dim != "tracer")
         )
@@ -111,7 +119,7 @@ def _placed(frame: Any, array: Array, dims: tuple[str, ...]) -> xr.DataArray:
     """Maps, and profiles along y or x, go onto the user's own coordinates."""
     if dims[-2:] == MAP:
         return frame.wrap(array, dims[:-2])
-    if dims[-1] not in MAP:
+    if not dims or dims[-1] not in MAP:
         return xr.DataArray(array, dims=dims)
     axis = MAP.index(dims[-1])
     return xr.DataArray(array[..., frame.nodes[axis]], dims=(*dims[:-1], frame.dims[axis]))

@@ -32,11 +32,13 @@ def pseudo_inverse(level: Level, damping: float = 0.0, width: float = 0.0, local
 
 
 def errors(fitted: Observations, unseen: Observations) -> Array:
-    """In Ψ and in the divergent flux of one tracer, for each of the ``SETTINGS``."""
-    (level,), found = fitted.levels, np.full((len(SETTINGS), 2), np.nan)
-    for k, setting in enumerate(SETTINGS if level.fluxes is not None else ()):
-        fits = unseen.fit([unseen.levels[0].mesh.at_quadrature(pseudo_inverse(level, *setting))])
-        found[k] = *unseen.errors(fits), *unseen.flux_errors(fits)
+    """For each level and each of the ``SETTINGS``: in Ψ and in the divergent flux of one tracer."""
+    found = np.full((len(fitted.levels), len(SETTINGS), 2), np.nan)
+    for k, setting in enumerate(SETTINGS if fitted.levels[0].fluxes is not None else ()):
+        fits = unseen.fit(
+            [level.mesh.at_quadrature(pseudo_inverse(level, *setting)) for level in fitted.levels]
+        )
+        found[:, k] = np.column_stack([unseen.errors(fits), unseen.flux_errors(fits)])
     return found
 
 

@@ -11,7 +11,7 @@ from scipy.special import stdtrit
 from .._support.terminal import printable
 from .._support.types import Array
 from .findings import SCALE, flagged
-from .shown import estimate, overall
+from .shown import Parameter, estimate, overall, parameters
 from .table import columns
 
 MEASURES = {
@@ -35,16 +35,22 @@ def rank(results: Mapping[str, xr.Dataset], failures: Mapping[str, bool]) -> xr.
         errors = whole["relative_error"].reset_coords(drop=True)
         row = xr.Dataset({"relative_error": errors, measure: whole.get(measure, errors * np.nan).variable})
         row["score"] = row[measure].mean()
+        row["free_parameters"] = result.get("free_parameters", row["score"] * np.nan).sum(min_count=1)
+        row["constants"] = np.array("; ".join(map(Parameter.brief, parameters(result))), object)
         row["converged"] = not flagged(result).any()
         row["target"] = _TARGETS["interface" in result.dims]
         row = row.rename(interface="layer") if "interface" in row.dims else row
         rows.append(row.expand_dims(closure=np.array([name], object)))
     for name, on_interfaces in failures.items():
-        blank = (rows[0][[*dict.fromkeys(["relative_error", measure]), "score"]] * np.nan).assign_coords(
-            closure=np.array([name], object)
-        )
+        blank = (
+            rows[0][[*dict.fromkeys(["relative_error", measure]), "score", "free_parameters"]] * np.nan
+        ).assign_coords(closure=np.array([name], object))
         rows.append(
-            blank.assign(converged=("closure", [False]), target=("closure", [_TARGETS[on_interfaces]]))
+            blank.assign(
+                constants=("closure", np.array([""], object)),
+                converged=("closure", [False]),
+                target=("closure", [_TARGETS[on_interfaces]]),
+            )
         )
     table = xr.concat(rows, "closure", join="outer")
     gm = table["target"].values == _TARGETS[True]
@@ -108,6 +114,12 @@ def score(row: xr.Dataset) -> str:
     return estimate(100 * float(row["score"]), 100 * float(row.get("score_standard_error", np.nan)))
 
 
+def freedom(row: xr.Dataset) -> str:
+    """How many free parameters it has."""
+    count = float(row.get("free_parameters", np.nan))
+    return f"{count:.0f}" if np.isfinite(count) else "-"
+
+
 def explanation(ranking: xr.Dataset) -> str:
     if ranking.attrs.get("ranked_by") == "relative_error":
         return f"{SCALE} Ranked in sample, which favours whatever fits noise. Give --test, or time blocks."
@@ -120,14 +132,24 @@ def as_text(ranking: xr.Dataset) -> str:
     measure = ranking.attrs["ranked_by"]
     tested = measure != "relative_error"
     errors = ["in sample, %", f"{MEASURES[measure]}, %"] if tested else ["in sample, %"]
-    rows = [["rank", "closure", "fits the", *errors, "converged"]]
+    rows = [["rank", "closure", "fits the", "parameters", *errors, "converged", "constants"]]
     for k in range(ranking.sizes["closure"]):
         row = ranking.isel(closure=k)
         errors = [estimate(100 * float(row["relative_error"].mean()))]
         if tested:
             errors.append(score(row))
         name, converged = printable(row["closure"].item()), "yes" if row["converged"] else "NO"
-        rows.append([standing(row), name, row["target"].item(), *errors, converged])
+        rows.append(
+            [
+                standing(row),
+                name,
+                row["target"].item(),
+                freedom(row),
+                *errors,
+                converged,
+                printable(row["constants"].item()),
+            ]
+        )
     return f"{columns(rows)}\n\n{explanation(ranking)}"
 
 
@@ -135,7 +157,7 @@ def as_csv(ranking: xr.Dataset) -> str:
     """One row for each closure. Errors are fractions."""
     measures, bars = (
         [name for name in MEASURES if name in ranking],
-        ["score_standard_error", "rank_best", "rank_worst"],
+        ["score_standard_error", "rank_best", "rank_worst", "free_parameters"],
     )
     text = io.StringIO()
     writer = csv.writer(text)

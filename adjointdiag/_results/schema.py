@@ -12,6 +12,8 @@ LEVEL = ("level",)
 TRACERS = ("level", "tracer")
 LAYER = ("target", "tracer")
 """Along which force functions lie. It is ``interface`` only for GM on a primitive-equation model."""
+PARAMETER = "parameter_"
+"""Begins the name of each control that is a number."""
 KAPPA, XI, PSI = "m2 s-1", "{xi}", "{psi}"
 
 
@@ -39,6 +41,7 @@ VARIABLES = {
     ),
     "kappa_antisymmetric": Variable(LEVEL + MAP, KAPPA, "antisymmetric part of the tensor"),
     "gradient_spread": Variable(LEVEL + MAP, "1", "how far the gradients of the tracers are from parallel"),
+    "mean_temperature": Variable(LEVEL + MAP, "degC", "mean temperature"),
     "taper": Variable(LEVEL + MAP, "1", "weight of the data, which is 0 where GM is not defined"),
     **{
         f"{kind}_transport_{direction}": Variable(
@@ -62,6 +65,7 @@ VARIABLES = {
     "energy_correlation": Variable(LEVEL, "1", "L2 correlation of kappa with the eddy energy"),
     "xi_rms": Variable(LEVEL, XI, "root mean square of the control"),
     "resolution": Variable(LEVEL, "km", "side of the square that holds one degree of freedom, on average"),
+    "free_parameters": Variable(LEVEL, "1", "this level's share of the numbers that the data fix"),
     "transport_share": Variable(
         TRACERS, "1", "share of the eddy flux down the mean gradient that kappa carries"
     ),
@@ -106,11 +110,14 @@ VARIABLES = {
 
 
 def describe(name: str) -> Variable:
-    """Also knows the families ``xi_NAME`` and ``NAME_standard_error``."""
+    """Also knows the families ``xi_NAME``, ``parameter_NAME`` and ``NAME_standard_error``."""
     if name in VARIABLES:
         return VARIABLES[name]
-    if (base := name.removesuffix("_standard_error")) in VARIABLES:
-        return VARIABLES[base]._replace(long_name=f"standard error of the {VARIABLES[base].long_name}")
+    if (base := name.removesuffix("_standard_error")) != name:
+        return describe(base)._replace(long_name=f"standard error of the {describe(base).long_name}")
+    if name.startswith(PARAMETER):
+        control = name.removeprefix(PARAMETER)
+        return Variable(LEVEL, f"{{xi_{control}}}", f"parameter {control} of the closure")
     return Variable(LEVEL + MAP, f"{{{name}}}", f"control {name.removeprefix('xi_')} of the closure")
 
 

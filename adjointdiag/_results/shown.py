@@ -3,7 +3,10 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
 import xarray as xr
+
+from .schema import PARAMETER
 
 
 class Statistic(NamedTuple):
@@ -61,13 +64,64 @@ STATISTICS = {
 
 
 def shown(result: xr.Dataset) -> dict[str, Statistic]:
-    """Those for which the result has a number, and which suit the way in which it was smoothed."""
-    by_resolution = "target_resolution" in result.attrs
-    return {
-        name: statistic
-        for name, statistic in STATISTICS.items()
-        if name in result and result[name].notnull().any() and not (statistic.of_the_paper and by_resolution)
+    """Those that say something of this result, followed by any parameter that has a value on each level."""
+    profiles = {
+        name: Statistic(control := name.removeprefix(PARAMETER), (control, own.attrs.get("units", "")))
+        for name, own in ((str(name), own) for name, own in result.items())
+        if name.startswith(PARAMETER) and own.ndim and not name.endswith("_standard_error")
     }
+    return {name: each for name, each in (STATISTICS | profiles).items() if _tells(result, name, each)}
+
+
+def _tells(result: xr.Dataset, name: str, statistic: Statistic) -> bool:
+    if name not in result or result[name].isnull().all():
+        return False
+    values, has_fields = result[name], not set(str(result.attrs.get("varies")).split()) <= {"z", "none"}
+    if statistic.of_the_paper and ("target_resolution" in result.attrs or not has_fields):
+        return False
+    if name in ("positivity", "energy_positivity"):
+        return bool((values < 1 - 1e-9).any())
+    if name == "kappa_roughness":
+        return has_fields and "target_resolution" not in result.attrs
+    if name == "xi_rms":  # which would otherwise repeat κ, or a parameter
+        return has_fields and values.attrs.get("units") not in ("m2 s-1", "m s-0.5")
+    return not (name.startswith(PARAMETER) and np.allclose(values, result["kappa_mean"], equal_nan=True))
+
+
+class Parameter(NamedTuple):
+    """A number that was fitted to all the levels at once."""
+
+    name: str
+    value: str
+    units: str
+    published: float | None
+    setting: str
+
+    def brief(self) -> str:
+        return f"{self.name} = {self.value} {self.units}".strip()
+
+    def in_words(self) -> str:
+        usual = "" if self.published is None else f" The usual value is {self.published:g}."
+        return f"{self.brief()}, on all the levels.{usual}" + (
+            f" It is {self.setting}." if self.setting else ""
+        )
+
+
+def parameters(result: xr.Dataset) -> list[Parameter]:
+    found = []
+    for name in map(str, result):
+        own = result[name]
+        if name.startswith(PARAMETER) and own.ndim == 0 and not name.endswith("_standard_error"):
+            value = estimate(float(own), float(result.get(f"{name}_standard_error", math.nan)))
+            units = {"1": "", "m2 s-1": "m²/s"}.get(units := own.attrs.get("units", ""), units)
+            notes = own.attrs.get("published"), own.attrs.get("setting", "")
+            label = name.removeprefix(PARAMETER)
+            found.append(
+                Parameter(
+                    "κ" if label in ("xi", "kappa") and units == "m²/s" else label, value, units, *notes
+                )
+            )
+    return found
 
 
 def estimate(value: float, error: float = math.nan, digits: int = 3) -> str:

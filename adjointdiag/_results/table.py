@@ -8,7 +8,7 @@ import xarray as xr
 
 from .._support.terminal import printable
 from .findings import caveats, findings, in_words
-from .shown import STATISTICS, estimate, overall, shown
+from .shown import STATISTICS, Parameter, estimate, overall, parameters, shown
 
 
 def summary(result: xr.Dataset) -> str:
@@ -25,7 +25,11 @@ def summary(result: xr.Dataset) -> str:
         tables.append(_table(each, "row", ["layer", "tracer"], [each["layer"].values, each["tracer"].values]))
     remarks = [
         textwrap.fill(remark, 100, subsequent_indent="  ")
-        for remark in [*in_words(findings(result)), *caveats(result)]
+        for remark in [
+            *map(Parameter.in_words, parameters(result)),
+            *in_words(findings(result)),
+            *caveats(result),
+        ]
     ]
     return printable("\n\n".join([*filter(None, tables), "\n".join(remarks)]))
 
@@ -44,8 +48,6 @@ def _table(result: xr.Dataset, dim: str, titles: list[str], labels: list[np.ndar
         (heading, unit), factor, style = statistic.heading, statistic.factor, statistic.style
         if name == "xi_rms":
             unit = result[name].attrs.get("units", "")
-            if unit in ("m2 s-1", "m s-0.5"):  # it would only repeat κ
-                continue
         values = factor * result[name].values
         errors = factor * result.get(f"{name}_standard_error", result[name] * np.nan).values
         cells = [

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._mesh.observations import Observations
+from .._mesh.observations import Level, Observations
 from .._support.types import Array
 
 
@@ -42,8 +42,20 @@ def check(observations: Observations, loads: Sequence[Array], *, every_row: bool
                 if mesh.periodic[axis] or (every_row and direction == "y"):
                     for name, load in (("eddy", eddy), ("fitted", fit)):
                         passing = np.cumsum(load.reshape(mesh.shape).sum(axis))
+                        if level.stratification is not None:
+                            passing *= level.stratification / _between_lines(level, axis)
                         # Round a torus, no divergence tells of a uniform transport.
                         found[f"{name}_transport_{direction}"].append(
                             passing - passing.mean() * mesh.periodic[1 - axis]
                         )
     return {name: np.array(values) for name, values in found.items()}
+
+
+def _between_lines(level: Level, axis: int) -> Array:
+    """The mean N² beside each line of faces. The transport of buoyancy over it is the overturning."""
+    area = level.mesh.lumped_mass
+    total, size = (
+        u.reshape(level.mesh.shape).sum(axis) for u in (area * level.fields["stratification"], area)
+    )
+    total, size = total + np.roll(total, -1), size + np.roll(size, -1)
+    return np.divide(total, size, out=np.full(len(size), np.inf), where=size > 0)

@@ -193,6 +193,23 @@ class Penalty:
         return LinearOperator(self.matrix.shape, self.gradient, dtype=float)
 
 
+class Squares:
+    """``weight`` ‖Gx − centre‖²."""
+
+    def __init__(self, root: sp.csr_array, centre: Array | float = 0.0) -> None:
+        self.root, self.centre, self.weight = root, centre, 1.0
+        self.matrix = sp.csr_array(root.T @ root)
+
+    def value(self, x: Array) -> float:
+        return self.weight * float(np.sum((self.root @ x - self.centre) ** 2))
+
+    def gradient(self, x: Array) -> Array:
+        return 2 * self.weight * (self.root.T @ (self.root @ x - self.centre))
+
+    def hessian(self, x: Array) -> sp.csr_array:
+        return 2 * self.weight * self.matrix
+
+
 class JoinBlock(pyadjoint.Block):
     """Several vectors, end to end."""
 

@@ -73,7 +73,7 @@ def record(
     spreads: Sequence[sp.csr_array],
     loads: Sequence[LoadBlock],
     misfits: Sequence[Misfit],
-    penalty: Differentiable,
+    *penalties: Differentiable,
 ) -> Any:
     """Evaluate J once on a tape of its own, and return the ``ReducedFunctional``.
 
@@ -83,7 +83,8 @@ def record(
     with recording(tape):
         control = pyadjoint.Control(xi)
         forces = [load(MatrixBlock(spread)(xi)) for load, spread in zip(loads, spreads, strict=True)]
-        cost = FunctionalBlock(penalty)(xi)
+        cost, *others = (FunctionalBlock(penalty)(xi) for penalty in penalties)
+        cost = sum(others, cost)
         for misfit in misfits:
             force = JoinBlock()([forces[k] for k in misfit.loads])
             if misfit.forcing is not None:

@@ -1,15 +1,17 @@
 """Call a closure or a norm on a mesh, and check what it returns. This is the only caller of plugin code."""
 
+import math
 import re
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 from .._compat import ufl
 from .._mesh.observations import Level
-from .._plugins import Closure, Expression, Norm
+from .._plugins import Closure, DepthIntegral, Expression, FieldName, Norm
 from .._support.errors import InputError
 from .._support.types import Array
 from .expressions import lowered, with_constants
@@ -24,7 +26,7 @@ class Variables:
     """What a plugin may ask for: the names that the input has, and how to get the values of one."""
 
     has: Callable[[str], bool]
-    values: Callable[[str], Array]
+    values: Callable[[FieldName], Array]
 
 
 class _Fields:
@@ -32,16 +34,22 @@ class _Fields:
 
     def __init__(self, space: Functions, variables: Variables, mean: Expression = None) -> None:
         self._space, self._variables, self._mean = space, variables, mean
-        self.read: dict[str, Expression] = {}
+        self.read: dict[FieldName, Expression] = {}
         self.potentials: list[tuple[Expression, Expression]] = []
 
-    def __getitem__(self, name: str) -> Expression:
+    def __getitem__(self, name: FieldName) -> Expression:
         if name not in self.read:
             self.read[name] = self._space.function(self._variables.values(name))
         return self.read[name]
 
     def __contains__(self, name: str) -> bool:
         return self._variables.has(name)
+
+    def depth_integral(self, name: str, above: float | None = None) -> Expression:
+        return self[_over_depth(name, above, mean=False)]
+
+    def depth_mean(self, name: str, above: float | None = None) -> Expression:
+        return self[_over_depth(name, above, mean=True)]
 
     @property
     def mean(self) -> Expression:
@@ -54,6 +62,16 @@ class _Fields:
             raise InputError("fields.inverse_laplacian is for norms; a closure is a local formula.")
         self.potentials.append((_prepared(source, self._space), self._space.function()))
         return self.potentials[-1][1]
+
+
+def _over_depth(name: object, above: object, *, mean: bool) -> DepthIntegral:
+    if not isinstance(name, str):
+        raise InputError(
+            "a depth integral takes the name of a field, as in fields.depth_mean('eddy_energy')."
+        )
+    if above is not None and not (isinstance(above, Real) and float(above) > 0):
+        raise InputError(f"above is a depth in metres, so it must be positive, and not {above!r}.")
+    return DepthIntegral(name, math.inf if above is None else float(above), mean)
 
 
 def call_closure(

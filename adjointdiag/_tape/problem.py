@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
-from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -10,11 +9,11 @@ import scipy.sparse as sp
 
 from .._mesh.mesh import Mesh
 from .._mesh.observations import Observations, Target
-from .._plugins import Closure, Norm
+from .._plugins import Closure, FieldName, Norm, is_field, is_shared
 from .._support.errors import InputError
 from .._support.types import Array
 from . import fast
-from .blocks import LoadBlock, Penalty
+from .blocks import LoadBlock, Penalty, Squares
 from .fast import Distance, Misfit
 from .forms import ClosureForm, NormForm, Variables
 from .layout import Layout
@@ -32,18 +31,24 @@ class Plugins:
 
     @property
     def fields(self) -> int:
-        return sum(not control.scalar for control in self.closure.controls)
+        return sum(map(is_field, self.closure.controls))
+
+    def field_areas(self, observations: Observations) -> list[float]:
+        """That of each smooth field. A shared map counts once."""
+        own, shared = (
+            [level.mesh.area for level in observations.levels],
+            [float(observations.footprint.sum())],
+        )
+        fields = filter(is_field, self.closure.controls)
+        return [area for control in fields for area in (shared if is_shared(control) else own)]
 
     @property
     def regularised(self) -> bool:
-        """False if every control is a scalar: ε then has nothing to act on."""
+        """False if every control is a number: ε then has nothing to act on."""
         return self.fields > 0
 
 
-def _unit(target: Target, distance: Distance) -> Target:
-    """Weighted so that κ = 0 scores 1, whatever the tracer's units and amplitude."""
-    size = distance.value(-target.weight * target.force_function)
-    return target.scaled(size**-0.5) if 0 < size < np.inf else target
+_FIRMLY = 100  # times the whole misfit, for a normalised number that is off by its own size
 
 
 class TapedProblem:
@@ -77,24 +82,43 @@ class TapedProblem:
         ]
         if observations.tracers > 1:
             self.observations = replace(
-                observations, targets=tuple(map(_unit, observations.targets, self.distances))
+                observations, targets=tuple(map(self._unit, observations.targets, self.distances))
             )
+        self.gauge = self._gauge()
         self.fast_functional: Any = None
         self.functional: Any = None
         """The ``ReducedFunctional``, once :meth:`record` has been called."""
 
-    def _variables(self, fields: dict[str, Array]) -> Variables:
+    def _unit(self, target: Target, distance: Distance) -> Target:
+        """Weighted so that κ = 0 scores its level's weight, whatever the tracer's units and amplitude."""
+        (level,) = target.couplings
+        size = distance.value(-target.weight * target.force_function) / self.observations.levels[level].weight
+        return target.scaled(size**-0.5) if 0 < size < np.inf else target
+
+    def _gauge(self) -> Squares | None:
+        """Holds the mean of each normalised number at its initial value, which leaves κ free."""
+        normalised = self.plugins.signature.normalised
+        if not normalised:
+            return None
+        means = np.array([self.layout.controls[c].initial or 1.0 for c in normalised])
+        scale = (_FIRMLY * self.no_fit) ** 0.5
+        return Squares(sp.csr_array(sp.diags_array(scale / means) @ self.layout.means_of(normalised)), scale)
+
+    def _variables(self, fields: dict[FieldName, Array]) -> Variables:
         return Variables(self.plugins.signature.available.__contains__, fields.__getitem__)
 
     def record(self, start: Array) -> None:
         """Tape J where it is finite. The preconditioner reads the fast tape, so there always is one."""
         misfits = list(map(self._misfit, self.observations.targets, self.distances))
-        self.fast_functional = fast.record(start, self.layout.spread, self.loads, misfits, self.penalty)
+        penalties = (self.penalty,) if self.gauge is None else (self.penalty, self.gauge)
+        self.fast_functional = fast.record(start, self.layout.spread, self.loads, misfits, *penalties)
         self.functional = self.fast_functional
         if self.plugins.stock_tape:
             from .elements import stock
 
             plugins = self.plugins
+            if self.gauge is not None:
+                raise InputError("the stock tape cannot normalise a profile. Use the fast tape.")
             self.functional, self._set_stock_epsilon = stock.record(
                 start, self.layout, self.observations, plugins.closure, plugins.norm, self._variables
             )
@@ -184,7 +208,10 @@ class TapedProblem:
     def error_on(self, other: Observations, x: Array) -> float:
         """That of this κ on other data with the same coast, in the fitted norm. Tracers count alike."""
         fits = other.mismatches(other.fit(self.kappa_at_quadrature(x)))
-        parts = zip(other.targets, cycle(self.distances), fits, strict=False)
+        norms = {
+            tuple(t.couplings): d for t, d in zip(self.observations.targets, self.distances, strict=True)
+        }
+        parts = ((t, norms[tuple(t.couplings)], miss) for t, miss in zip(other.targets, fits, strict=True))
         sizes = np.array([[d.value(t.weight * u) for u in (miss, -t.force_function)] for t, d, miss in parts])
         ratios = np.divide(*sizes.T) if other.tracers > 1 else np.divide(*sizes.sum(axis=0))
         return float(np.sqrt(np.mean(ratios)))
@@ -201,7 +228,7 @@ class TapedProblem:
                 (level.mesh, level.weight * control.weight, field)
                 for level, fields in zip(levels, self.layout.fields(x), strict=True)
                 for control, field in zip(controls, fields, strict=True)
-                if not control.scalar
+                if is_field(control)
             ]
         slope = sum(weight * mesh.area * mesh.dirichlet_energy(u) for mesh, weight, u in terms)
         size = sum(weight * mesh.inner(u, u) for mesh, weight, u in terms)

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import permutations
 
 import numpy as np
 
@@ -10,8 +11,9 @@ from .._compat import ufl
 from .._mesh.cells import Cells
 from .._mesh.mesh import Mesh
 from .._mesh.observations import Level
-from .._plugins import Closure, Control, Norm
+from .._plugins import VARIES, Closure, Control, FieldName, Norm, axes, is_field, is_shared
 from .._support.errors import InputError
+from .._support.types import Array
 from .expressions import degrees
 from .forms import ClosureForm, NormForm, Variables, blaming
 from .space import Space
@@ -30,8 +32,8 @@ def space_on(mesh: Mesh) -> Space:
 
 @dataclass(frozen=True)
 class Signature:
-    closure_fields: tuple[str, ...]
-    norm_fields: tuple[str, ...]
+    closure_fields: tuple[FieldName, ...]
+    norm_fields: tuple[FieldName, ...]
     available: frozenset[str]
     """The names that they asked after and the input has."""
     linear: bool
@@ -42,19 +44,25 @@ class Signature:
     nodal: bool
     """Whether κ is a scalar that its values at the nodes describe exactly."""
     tensor: bool
+    normalised: tuple[int, ...]
+    """The numbers whose size another control could make up for, as in a map times a profile."""
     digest: str
     """Changes when either formula does, or a number in it."""
 
     @classmethod
-    def of(cls, closure: Closure, norm: Norm, has: Callable[[str], bool], mesh: Mesh) -> "Signature":
-        """Every fault in a plugin, and every variable that it lacks, is reported from here."""
+    def of(cls, closure: Closure, norm: Norm, lacks: Callable[[FieldName], str], mesh: Mesh) -> "Signature":
+        """Every fault in a plugin, and every variable that it lacks, is reported from here.
+
+        ``lacks`` gives the remedy for a field that cannot be read, and is empty for one that can.
+        """
         check_controls(closure)
         space, ones = space_on(mesh), np.ones(mesh.size)
 
         available = set()
 
         def ask(name: str) -> bool:
-            available.update([name] if has(name) else [])
+            if not lacks(name):
+                available.add(name)
             return name in available
 
         kappa = ClosureForm(
@@ -68,11 +76,10 @@ class Signature:
             ("closure", closure, kappa.fields.read),
             ("norm", norm, distance.fields.read),
         ):
-            if missing := [name for name in read if not ask(name)]:
-                raise InputError(
-                    f"the {kind} {plugin.name} needs {', '.join(map(repr, missing))}, which the input lacks. "
-                    f"Add it, or say which variable it is with --var {missing[0]}=NAME."
-                )
+            if missing := list(filter(lacks, read)):
+                what = ", ".join(repr(name) if isinstance(name, str) else str(name) for name in missing)
+                remedies = " ".join(dict.fromkeys(map(lacks, missing)))
+                raise InputError(f"the {kind} {plugin.name} needs {what}, which the input lacks. {remedies}")
         for control, function in zip(closure.controls, kappa.controls, strict=True):
             if degrees(kappa.kappa, [function]) <= {0}:
                 raise InputError(
@@ -97,8 +104,48 @@ class Signature:
             roughness_of_kappa=alone if closure.roughness_of is None else closure.roughness_of == "kappa",
             nodal=alone and not kappa.kappa.ufl_shape and degrees(kappa.kappa, kappa.controls) <= {0, 1},
             tensor=bool(kappa.kappa.ufl_shape),
+            normalised=_normalised(closure, space, ask),
             digest=_digest(closure, kappa, norm, distance),
         )
+
+
+def _normalised(closure: Closure, space: Space, has: Callable[[str], bool]) -> tuple[int, ...]:
+    """Smoothing would shrink a map for ever while a profile that multiplies it grew.
+
+    A number p can stand in for a control m if (∂κ/∂p)/(∂κ/∂m) is f(p) g(m), whatever the fields are.
+    """
+    controls, mesh, generator = closure.controls, space.mesh, np.random.default_rng(0)
+    pairs = [
+        (p, m)
+        for p, m in permutations(range(len(controls)), 2)
+        if not is_field(controls[p]) and (is_shared(controls[p]) or is_shared(controls[m]))
+    ]
+    if not pairs:
+        return ()
+    level = Level(mesh, mesh.active, *generator.uniform(1, 2, (2, 1, mesh.size)))
+    form = ClosureForm(closure, space, level, Variables(has, lambda name: generator.uniform(1, 2, mesh.size)))
+    usual, units = np.array([control.initial or 1.0 for control in controls]), np.eye(len(controls))
+
+    def kappa(factors: Array) -> Array:
+        for function, value in zip(form.controls, usual * factors, strict=True):
+            space.assign(function, np.full(mesh.size, value))
+        return form.nodal_kappa()
+
+    def ratio(p: int, m: int, factors: Array) -> Array:
+        by_p, by_m = (kappa(factors + 1e-4 * units[k]) - kappa(factors - 1e-4 * units[k]) for k in (p, m))
+        return by_p / by_m
+
+    found: list[int] = []
+    for p, m in sorted(pairs, key=lambda pair: axes(controls[pair[0]]) != "z"):
+        with np.errstate(all="ignore"):
+            corners = np.array(
+                [ratio(p, m, 1 + a * units[p] + b * units[m]) for a in (0, 0.5) for b in (0, 0.5)]
+            )
+            uniform = np.allclose(corners / corners[:, :1], 1.0, rtol=1e-4)
+            separable = np.allclose(corners[0] * corners[3] / (corners[1] * corners[2]), 1.0, rtol=1e-4)
+        if uniform and separable and not {p, m} & {*found}:
+            found.append(p)
+    return tuple(found)
 
 
 def _digest(closure: Closure, kappa: ClosureForm, norm: Norm, distance: NormForm) -> str:
@@ -122,6 +169,12 @@ def check_controls(closure: Closure) -> None:
         raise InputError(f"the controls of {closure.name} need distinct names, each one word: {names}.")
     if any(name == "rms" or name.endswith("standard_error") for name in names):
         raise InputError(f"a control of {closure.name} has the name of a statistic. Rename it: {names}.")
+    for control in controls:
+        if control.varies not in (None, *VARIES) or (control.scalar and is_field(control)):
+            raise InputError(
+                f"{control.name} in {closure.name} must vary in one of {', '.join(map(repr, VARIES))}, and "
+                f"a scalar only in 'z' or 'none'; not in {control.varies!r}."
+            )
     if not all(0 < control.weight < np.inf for control in controls):
         raise InputError(f"the weights of the controls of {closure.name} must be positive.")
     if closure.roughness_of not in ("kappa", "xi", None):

@@ -7,14 +7,16 @@ import scipy.optimize
 import scipy.sparse as sp
 
 from .._compat import ufl
-from .._plugins import Closure, Control, Expression, Fields
+from .._fluxes import discretise
+from .._fluxes.derived import DerivedFields, is_derived
+from .._plugins import Closure, Control, Expression, FieldName, Fields, is_field, is_shared
 from .._support.errors import InputError
 from .._support.types import Array
 from .._tape.forms import Variables, call_closure
 from .._tape.signature import check_controls
 from .._tape.volumes.centres import CentreSpace
 from .._tape.volumes.operators import values_at_centres
-from .run import Run
+from .run import Run, downward
 
 _SHOULDER = 0.07  # of the range between the limits, in ln κ, over which κ levels off towards each
 
@@ -60,7 +62,7 @@ class Controls:
         shared = [_sharing(control, run, as_map) for control in closure.controls]
         self.parts = [sp.csr_array((np.ones(grid.size), (np.arange(grid.size), own))) for own in shared]
         """For each control, from its variables to the cells."""
-        self.smoothed = [not control.scalar for control in closure.controls]
+        self.smoothed = [is_field(control) for control in closure.controls]
         xi = self._nearest(closure, sp.block_diag(self.parts, format="csr"))
         scales = self._scales(closure, sp.block_diag(self.parts, format="csr") @ xi)
         self.spread = sp.block_diag(
@@ -129,19 +131,27 @@ def _limited(kappa: Expression, window: Window, space: CentreSpace) -> Expressio
 def _sharing(control: Control, run: Run, as_map: bool) -> Array:
     """For each cell, the number of the variable that it takes."""
     grid = run.grid
-    labels = (0 if as_map else grid.level) * grid.plane.area.size + (0 if control.scalar else grid.column)
+    level = 0 if as_map or is_shared(control) else grid.level
+    labels = level * grid.plane.area.size + (grid.column if is_field(control) else 0)
     return np.unique(grid.in_cells(0) + labels, return_inverse=True)[1]
 
 
 def _variables(run: Run) -> Variables:
     own = {"depth": run.grid.depth[run.grid.level], **run.tracers}
 
-    def has(name: str) -> bool:
-        return name in own or run.source.has(name)
+    derived = DerivedFields(run.source, discretise(None, staggered=True))
 
-    def values(name: str) -> Array:
-        if not has(name):
-            raise InputError(f"it needs {name!r}, which {run.name} lacks. Save its time mean.")
-        return own[name] if name in own else run.field(name)
+    def has(name: str) -> bool:
+        return name in own or not derived.lacks(name)
+
+    def values(name: FieldName) -> Array:
+        if name in own:
+            return own[str(name)]
+        if remedy := derived.lacks(name):
+            what = repr(name) if isinstance(name, str) else name
+            raise InputError(f"it needs {what}, which {run.name} lacks. {remedy}")
+        if is_derived(run.source, name):
+            return run.grid.in_cells(np.array([derived.on_level(name, k) for k in downward(run.source)]))
+        return run.field(str(name))
 
     return Variables(has, values)

@@ -56,7 +56,8 @@ class Tuning:
         numbers = [*self.start.run.tracers.values(), *self.target.samples.values(), *vars(physics).values()]
         sizes = [value if isinstance(value, str) else _outline(np.asarray(value, float)) for value in numbers]
         asked = options.coefficient, options.closure.name, options.lower_bound, options.upper_bound
-        return hashlib.sha256(repr((sizes, [str(each) for each in asked])).encode()).hexdigest()
+        varies = [control.varies for control in options.closure.controls if control.varies]
+        return hashlib.sha256(repr((sizes, [str(each) for each in (*asked, *varies)])).encode()).hexdigest()
 
 
 def _outline(values: np.ndarray) -> str:

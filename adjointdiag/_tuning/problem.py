@@ -13,29 +13,12 @@ from .._dynamics import OceanGrid
 from .._sparse import Dissection, Factor
 from .._support.types import Array
 from .._tape import fast
-from .._tape.blocks import FunctionalBlock, LoadBlock
+from .._tape.blocks import FunctionalBlock, LoadBlock, Squares
 from .coarse_model import CoarseModel
 from .controls import Controls
 from .cost import Cost, smoothing_cells
 
 _ACROSS_LEVELS = 0.7  # the weight of a difference between levels, beside one along them
-
-
-class Squares:
-    """``weight`` ‖Gx − centre‖²."""
-
-    def __init__(self, root: sp.csr_array, centre: Array | float = 0.0) -> None:
-        self.root, self.centre, self.weight = root, centre, 1.0
-        self.matrix = sp.csr_array(root.T @ root)
-
-    def value(self, x: Array) -> float:
-        return self.weight * float(np.sum((self.root @ x - self.centre) ** 2))
-
-    def gradient(self, x: Array) -> Array:
-        return 2 * self.weight * (self.root.T @ (self.root @ x - self.centre))
-
-    def hessian(self, x: Array) -> sp.csr_array:
-        return 2 * self.weight * self.matrix
 
 
 class TuningProblem:

@@ -73,19 +73,25 @@ def test_compare_puts_the_true_closure_first_and_writes_it_all(tmp_path):
     energy = twin(24)["eddy_energy"].values
     first, second = twin(24, lambda s, t: 1e5 * energy), twin(24, lambda s, t: 1.01e5 * energy)
     ranking = ad.compare(first, [ad.Constant(), Formula(), ad.Constant()], test=second, output=tmp_path)
-    assert ranking["closure"].values.tolist() == ["=1+1", "Constant", "Constant #2"]
+    assert ranking["closure"].values.tolist() == ["=1+1", "Constant", "Constant #2", "one constant"]
     assert ranking.attrs["ranked_by"] == "test_error"
     assert ranking["score"][0] == pytest.approx(0.01, rel=0.2)
     with (tmp_path / "ranking.csv").open() as file:
-        assert [row["closure"] for row in csv.DictReader(file)] == ["'=1+1", "Constant", "Constant #2"]
-    assert len(list(tmp_path.glob("*.nc"))) == 3 and (tmp_path / "report.html").exists()
+        assert [row["closure"] for row in csv.DictReader(file)][:3] == ["'=1+1", "Constant", "Constant #2"]
+    assert len(list(tmp_path.glob("*.nc"))) == 4 and (tmp_path / "report.html").exists()
 
 
 def test_gm_closures_rank_among_themselves_and_a_flagged_one_comes_last(gyre):
     with pytest.warns(ad.ConvergenceWarning):
         ranking = ad.compare(gyre, [ad.GM(ad.Constant()), ad.GEN(), ad.Constant()], coarsen=4)
-    assert ranking["closure"].values.tolist() == ["Constant", "GEN", "GM(Constant)"]
-    assert ranking["rank"].values.tolist() == [1, 2, 1]
+    assert ranking["closure"].values.tolist() == [
+        "Constant",
+        "one constant",
+        "GEN",
+        "GM(Constant)",
+        "GM(one constant)",
+    ]
+    assert ranking["rank"].values.tolist() == [1, 2, 3, 1, 2]
     assert ranking.attrs["ranked_by"] == "relative_error"
 
 
@@ -112,6 +118,6 @@ def test_a_closure_that_cannot_be_fitted_comes_last_and_loses_no_other(gyre, tmp
     gyre["eddy_energy"][:, 5, 5] = np.nan
     with pytest.warns(ad.InputWarning, match="TimeScale could not be fitted: eddy_energy is missing"):
         ranking = ad.compare(gyre, [ad.TimeScale(), ad.Constant()], layers=2, output=tmp_path)
-    assert ranking["closure"].values.tolist() == ["Constant", "TimeScale"]
-    assert ranking["converged"].values.tolist() == [True, False]
+    assert ranking["closure"].values.tolist() == ["Constant", "one constant", "TimeScale"]
+    assert ranking["converged"].values.tolist() == [True, True, False]
     assert "TimeScale" in (tmp_path / "report.html").read_text()

@@ -1,9 +1,11 @@
 """The cases that start from the eddying channel."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 
-from cases import _common, channel, coarse_model, tracers
+from cases import _common, channel, coarse_model, schemes, tracers
 
 pytestmark = pytest.mark.filterwarnings("ignore::adjointdiag.InputWarning")
 
@@ -33,3 +35,17 @@ def test_the_tensor_predicts_an_unseen_tracers_flux_better_than_the_pseudo_inver
     assert np.log(
         result["left_out_flux_error"] / result["plain_pointwise_flux_error"]
     ).values.mean() < np.log(0.85)
+
+
+def test_a_constant_for_each_depth_beats_every_scheme(tmp_path, monkeypatch):
+    monkeypatch.setattr(schemes.ad, "compare", partial(_without_files, schemes.ad.compare))
+    ranking = schemes.run(tmp_path)
+    assert ranking["converged"].all() and ranking["free_parameters"].round(6).values.tolist() == [7] + [1] * 6
+    assert ranking["rank_worst"][0] == 1
+    assert ranking["rank_best"].sel(closure="GM(Decay)") > ranking["rank_worst"].sel(
+        closure="GM(one constant)"
+    )
+
+
+def _without_files(compare, *given, output, **options):
+    return compare(*given, **options)

@@ -7,7 +7,7 @@ import xarray as xr
 import adjointdiag as ad
 from adjointdiag._cli import main
 from adjointdiag.data import CHANNEL
-from tests.volumes import SHARED, STEP, channel, error, needs_shared, part, smooth, south, walled, west
+from tests.volumes import SHARED, STEP, channel, curl, error, needs_shared, part, smooth, south, walled, west
 
 LINEAR = {"thermal_expansion": 2e-4, "haline_contraction": 7.4e-4}
 PROFILE = np.array([1.0, 0.9, 0.8, 0.7, 0.6, 0.55, 0.5, 0.45])[:, None, None]
@@ -15,10 +15,9 @@ PROFILE = np.array([1.0, 0.9, 0.8, 0.7, 0.6, 0.55, 0.5, 0.45])[:, None, None]
 
 @needs_shared
 @pytest.mark.parametrize(
-    ("twin", "fitted", "exported"), [("twin_linear", 0.02, 0.03), ("twin_jmd95", 0.07, 0.09)]
+    ("twin", "fitted", "exported"), [("twin_linear", 0.02, 0.03), ("twin_jmd95", 0.02, 0.04)]
 )
 def test_the_kappa_that_mitgcm_was_given_comes_back_and_goes_back_in(twin, fitted, exported, tmp_path):
-    # MITgcm takes N² at the pressure of the lower level, and we at the interface's. Under JMD95 that shows.
     folder, constants = (
         SHARED / "channel" / twin,
         [f"--var={k}={v}" for k, v in LINEAR.items() if "linear" in twin],
@@ -68,7 +67,9 @@ def stratified(*, salty=True, profile=PROFILE):
 )
 def test_a_planted_coefficient_comes_back_from_the_fluxes_of_temperature_and_salinity(constants, salty, flip):
     # Where the gradient of buoyancy turns with depth, only a κ that doesn't is the mean of two levels'.
-    data, truth, wet = stratified(salty=salty, profile=PROFILE if constants else PROFILE**0)
+    # The same goes for two levels that the ridge narrows unequally, as it does the last three.
+    profile = np.maximum(PROFILE, PROFILE[5]) if constants else PROFILE**0
+    data, truth, wet = stratified(salty=salty, profile=profile)
     order = slice(None, None, -1 if flip else 1)
     result = ad.invert(
         data.isel(Z=order), closure="gm", resolution="2cells", reading=ad.ReadOptions(variables=constants)
@@ -78,6 +79,45 @@ def test_a_planted_coefficient_comes_back_from_the_fluxes_of_temperature_and_sal
     np.testing.assert_allclose(result["interface_depth"][order][:2], [110, 255])
     scored = ad.score(data, result, reading=ad.ReadOptions(variables=constants))
     np.testing.assert_allclose(scored["relative_error"], result["relative_error"][order], rtol=1e-6)
+
+
+def test_over_a_ridge_the_coefficient_stays_near_those_of_the_two_levels():
+    data, truth, wet = stratified(salty=False)
+    reading = ad.ReadOptions(variables={"thermal_expansion": 2e-4})
+    result = ad.invert(data, closure="gm", layers=[6, 7], resolution="2cells", reading=reading)
+    assert (error(result["kappa"], truth[5:], wet[5:]) < [0.01, 0.02]).all()
+
+
+@pytest.mark.parametrize("constants", [LINEAR, {}], ids=["linear", "TEOS-10"])
+@pytest.mark.parametrize("options", [{}, {"onto": 2}, {"coarsen": 2}], ids=str)
+def test_a_rotational_flux_does_not_move_the_coefficient(constants, options):
+    data, _, _ = stratified()
+    data.THETA[4, 20:24, 30:34] = data.THETA[3, 20:24, 30:34] + 0.1  # a patch where GM is not defined
+    swirled, openings = data.copy(deep=True), (data.hFacW.values, data.hFacS.values)
+    for seed, suffix in enumerate(["TH", "SLT"]):
+        for letter, extra, opening in zip("UV", curl(*openings, 0.03, seed), openings, strict=True):
+            swirled[f"{letter}VEL{suffix}"] += extra / np.where(opening > 0, opening, 1)
+    options = options | {
+        "layers": [1, 4, 7],
+        "uncertainty": False,
+        "reading": ad.ReadOptions(variables=constants),
+    }
+    plain, moved = (ad.invert(each, closure="gm", **options)["kappa"] for each in (data, swirled))
+    xr.testing.assert_allclose(plain, moved, rtol=1e-5)
+
+
+@needs_shared
+def test_the_kappa_that_mom6_was_given_comes_back():
+    folder = SHARED / "mom6/coarse"
+    means = xr.load_dataset(folder / "ocean_mean.nc", decode_times=False)
+    static = xr.load_dataset(folder / "ocean_static.nc", decode_times=False)
+    data = means.drop_vars(["T_adx", "T_ady", "S_adx", "S_ady"]).merge(
+        static.drop_vars("time", errors="ignore")
+    )
+    linear = {"thermal_expansion": 0.2 / 1035, "haline_contraction": 0.8 / 1035}
+    reading = ad.ReadOptions(periodic="x", variables=linear)
+    result = ad.invert(data, closure="gm", layers=[1, 2, 3, 4], reading=reading)
+    np.testing.assert_allclose(result["kappa_mean"], 800, rtol=0.03)
 
 
 def test_unstratified_water_the_mixed_layer_and_steep_slopes_are_masked_and_do_not_reach_kappa():

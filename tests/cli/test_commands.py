@@ -94,9 +94,10 @@ def test_force_function_score_and_compare_write_what_they_print(means, tmp_path,
         )
         == 0
     )
-    assert [line.split()[1] for line in capsys.readouterr().out.splitlines()[1:4]] == [
+    assert [line.split()[1] for line in capsys.readouterr().out.splitlines()[1:5]] == [
         "Mine",
         "Constant",
+        "one",
         "GM(Mine)",
     ]
 

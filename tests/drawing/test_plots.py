@@ -197,3 +197,12 @@ def test_plot_without_axes_makes_a_pyplot_figure(make_result):
     assert ax.figure is plt.gcf()
     assert ax.collections[0].get_clim() == pytest.approx((50, 500))
     plt.close(ax.figure)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_profile_goes_down_with_its_error_bars_whatever_the_sign_of_the_inputs_depth(make_result, sign):
+    depths = ("layer", sign * np.array([10.0, 100.0, 1000.0]), {"units": "m"})
+    ax = plots.profile(make_result(trust=True).assign_coords(depth=depths))
+    np.testing.assert_allclose(ax.lines[0].get_xydata(), [[-50, 10], [50, 100], [150, 1000]])
+    np.testing.assert_allclose(ax.collections[0].get_segments()[0], [[-62, 10], [-38, 10]])
+    assert ax.yaxis_inverted()

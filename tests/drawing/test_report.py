@@ -12,6 +12,7 @@ import pytest
 import xarray as xr
 
 from adjointdiag import InputError
+from adjointdiag._drawing import maps
 from adjointdiag._drawing.report import write_report
 
 # Run by a page that frames the report at a given width, since the report itself allows no script.
@@ -68,8 +69,12 @@ def test_fit_below_the_noise_is_stated_with_all_that_bears_on_trust(make_result,
     assert "GEN, layer 1: error 10.0 %, noise 12.0 %." in text
     assert "GEN, layer 2: error" not in text
     assert "layer 1 −50 ± 12 50.0 10.0 17.0 12.0 " in text
-    for figure, panels in {"Standard error": 1, "Resolution": 1, "The choice of smoothing": 2}.items():
-        assert source.count(f'alt="{figure}, layer 2"') == panels
+    # The standard error is uniform, and the other two are the same on both levels.
+    for figure, panels in {"Standard error": 0, "Resolution": 1, "The choice of smoothing": 2}.items():
+        assert source.count(f'alt="{figure}, layer') == panels
+    varied = make_result(2, trust=True)
+    varied["kappa_standard_error"] += abs(varied["kappa"])
+    assert page(varied).count('alt="Standard error, layer') == 2
 
 
 def test_ranking_comes_before_the_results_and_names_stay_text(make_result, page):
@@ -123,3 +128,15 @@ def test_browser_shows_every_figure_with_no_network_wide_and_narrow(make_result,
         assert view["verdict"] < 150
         assert len(view["images"]) == source.count("<img") > 10
         assert all(image["colours"] > 20 and image["width"] > 280 for image in view["images"])
+
+
+def test_all_the_levels_of_kappa_have_one_scale_of_colours(make_result, page, monkeypatch):
+    limits, draw = [], maps.kappa
+
+    def noting(result, level, ax, **style):
+        limits.append((style["vmin"], style["vmax"]))
+        return draw(result, level, ax=ax, **style)
+
+    monkeypatch.setattr(maps, "kappa", noting)
+    page(make_result())
+    assert len(limits) == 3 and len(set(limits)) == 1 and 2500 < limits[0][1] <= 3000

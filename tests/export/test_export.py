@@ -17,6 +17,7 @@ from tests.models.test_conformance import on_disk
 from tests.volumes import channel, error, part, planted_channel, smooth, walled
 
 PROFILE = np.linspace(1, 0.3, 8)[:, None, None]
+pytestmark = pytest.mark.filterwarnings("ignore:this κ (mixes temperature|was fitted along)")
 QUICK = {"resolution": "1.5cells", "uncertainty": False}
 
 
@@ -38,7 +39,10 @@ def binary(path, shape=(8, 24, 30)):
 
 def test_mitgcm_gets_its_tracer_points_in_big_endian_with_land_filled(planted, result, tmp_path, capsys):
     result.to_netcdf(tmp_path / "r.nc")
-    assert main(["export", str(tmp_path / "r.nc"), "--to", "MITgcm", "-o", str(tmp_path / "new")]) == 0
+    assert (
+        main(["export", str(tmp_path / "r.nc"), "--to", "MITgcm", "-o", str(tmp_path / "new"), "--force"])
+        == 0
+    )
     values, wet = binary(tmp_path / "new/kappa.bin"), planted.hFacC.values > 0
     assert (error(values, (PROFILE * smooth())[:, :24, :30], wet) < 0.01).all()
     assert values[~wet].min() >= values[wet].min()
@@ -99,7 +103,7 @@ def test_the_file_is_in_the_models_order_whatever_the_inputs_was(planted, result
 def test_nemo_gets_its_u_and_v_points(coefficient, layers, name, variables, group, switch, tmp_path, capsys):
     written = nemo.write(tmp_path)
     result = ad.invert(on_disk(written, tmp_path)[0], resolution="1.5cells", layers=layers)
-    assert ad.export(result, "nemo", tmp_path, coefficient=coefficient) == tmp_path / name
+    assert ad.export(result, "nemo", tmp_path, coefficient=coefficient, force=True) == tmp_path / name
     said = capsys.readouterr().out
     assert switch.items() <= dict(f90nml.reads(said[said.index("&") : said.index("\n/") + 2])[group]).items()
     j, i = np.indices((NY, NX))
@@ -199,3 +203,19 @@ def test_the_spelling_of_a_depth_does_not_change_the_mean_over_a_column(unit, tm
     maps = [xr.load_dataset(ad.export(each, "mom6", tmp_path, force=True))["khth"] for each in (fit, spelt)]
     assert maps[0].notnull().all()
     np.testing.assert_allclose(*maps, rtol=1e-6)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_tracers_kappa_is_not_taken_for_gms_or_for_an_isoneutral_one(result, tmp_path, capsys):
+    result.to_netcdf(path := str(tmp_path / "r.nc"))
+    assert main(["export", path, "--to", "mitgcm", "-o", str(tmp_path / "out")]) == 2
+    assert "--force" in capsys.readouterr().err and not (tmp_path / "out").exists()
+    dye = result.assign(mean_tracer=result["mean_tracer"].assign_attrs(units="1"))
+    for fitted, options in ((result, {"coefficient": "gm"}), (dye, {})):
+        with pytest.raises(ad.InputError, match="is not GM's"):
+            ad.export(fitted, "mitgcm", tmp_path, **options)
+    with pytest.warns(ad.InputWarning, match="is not GM's"):
+        ad.export(result, "mitgcm", tmp_path)
+    with pytest.warns(ad.InputWarning, match="not isoneutral"):
+        ad.export(result, "mitgcm", tmp_path, coefficient="redi")
+    assert ad.export(dye, "mitgcm", tmp_path, force=True).is_file()

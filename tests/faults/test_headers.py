@@ -85,7 +85,7 @@ def test_a_sound_result_that_does_not_fit_is_refused_but_its_kappa_is_still_read
     monkeypatch.setattr(limits, "available_memory", lambda: size - 1)
     with pytest.raises(ad.InputError, match="memory is available"):
         ad.open_result(path)
-    assert ad.export(path, "mom6", tmp_path).is_file()
+    assert ad.export(path, "mom6", tmp_path, force=True).is_file()
 
 
 @pytest.mark.parametrize(

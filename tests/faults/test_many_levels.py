@@ -169,10 +169,10 @@ def test_workers_are_given_only_the_levels_that_they_can_soon_finish(monkeypatch
     begun, most, plan = set(), [], inversion.plan
 
     def watched(task):
-        begun.add(task.index)
+        begun.add(task.indices)
         most.append(len(begun))
         piece = yield from plan(task)
-        begun.remove(task.index)
+        begun.remove(task.indices)
         return piece
 
     monkeypatch.setattr(inversion, "plan", watched)

@@ -110,7 +110,7 @@ def test_a_name_cannot_put_escapes_or_formulae_into_the_csv(tmp_path):
             return xi
 
     ad.compare(MEANS, [Named()], boundary="no-flux", resolution="3cells", layers=2, output=tmp_path)
-    _, row = (tmp_path / "ranking.csv").read_text().splitlines()
+    _, row, _ = (tmp_path / "ranking.csv").read_text().splitlines()
     assert row.isprintable() and row.startswith(r"1,'=1+1\x1b[2J")
 
 

@@ -132,7 +132,7 @@ def test_inspect_says_what_it_found_assumed_and_lacks():
         r"level 1 +79 nodes wet",
         r"level 2 +73 nodes wet",
         r"gen, pos +yes",
-        r"mixing-length, time-scale +no",
+        r"sqrt-e, e +no",
         r"there is no eddy_energy",
         r"does not wrap",
     ):

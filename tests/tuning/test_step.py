@@ -208,3 +208,18 @@ def test_runs_keep_their_own_kappa_and_unlike_ones_draw_a_warning(first, target,
     with pytest.warns(ad.InputWarning, match="ran for different times"):
         result = ad.tune([first, better], target, physics={"kappa_gm": 1000})
     np.testing.assert_allclose(result.kappa_before, tuned.kappa, rtol=1e-6)
+
+
+@pytest.mark.parametrize(("vary", "same_along"), [("xy", (0,)), ("z", (1, 2)), ("none", (0, 1, 2))])
+def test_kappa_varies_only_as_asked_and_lowers_the_predicted_bias(first, target, vary, same_along):
+    result = ad.tune(first, target, vary=vary)
+    kappa = np.where(WET, result["kappa"], np.nan)
+    spread = np.fmax.reduce(kappa, same_along) - np.fmin.reduce(kappa, same_along)
+    assert np.nanmax(spread) < 1e-6 * np.nanmax(kappa)
+    assert (np.nanstd(kappa) > 1) == (vary != "none")
+    assert result["bias_rms_after"][0] < result["bias_rms"][0]
+
+
+def test_a_schemes_constant_can_be_tuned(first, target):
+    kappa = np.where(WET, ad.tune(first, target, closure="ebt")["kappa"], np.nan)
+    assert (np.nan_to_num(np.diff(kappa, axis=0)) <= 0).all() and np.nanmean(kappa[0]) > np.nanmean(kappa[-1])

@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from ..._support.notes import Notes
-from ..base import Model, Tracer
+from ..base import Model, Slope, Tracer
 from ..catalogue import Catalogue
 from ..coefficient import Coefficient
 from .mds import open_runs
@@ -27,6 +27,7 @@ class MITgcm(Model):
         "uu,vv": "UVELSQ,VVELSQ",
         "stream_x,stream_y": "GM_PsiX,GM_PsiY",  # κ times the slope: pkg/gmredi/gmredi_calc_psi_bolus.F
         "mask": "maskC",
+        "coriolis": "fCori",  # model/src/write_grid.F
         "spacing_x,spacing_y": "dxC,dyC",
         "face_width_x,face_width_y": "dyG,dxG",
         "cell_area": "rA",
@@ -56,6 +57,7 @@ class MITgcm(Model):
     times_fraction = r"[UV]((VEL|TH|SLT)MASS|TRAC\w\w|[TS]tave)|h[UV]tave"
     integrated = r"ADV[xy](_TH|_SLT|Tr\w\w)"  # pkg/generic_advdiff/gad_advection.F
     on_upper_interfaces = "GM_Psi[XY]"
+    slope = Slope(at_lower_pressure=True)  # model/src/do_oceanic_phys.F and grad_sigma.F
     setup = MITgcmSetup
 
     def owns(self, path: Path) -> bool:

@@ -182,16 +182,18 @@ class MITgcmSetup(Setup):
             if share := self._number("data", f"{key}Grid").value:
                 found[name] = Setting(fixed.value + share * most, f"{key} and {key}Grid in data")
 
-        kind = self._number("data", "selectCoriMap", default=2 if geometry.spherical else 1).value
-        if kind < 2:  # model/src/ini_cori.F
-            found["f0"] = self._number("data", "f0", default=1e-4)
-            found["beta"] = (
-                self._number("data", "beta", default=1e-11) if kind else Setting(0.0, "an f-plane")
-            )
-        else:
-            period = self._number("data", "rotationPeriod", default=86164.0).value
-            found["rotation_rate"] = self._number("data", "omega", default=2 * math.pi / (period or math.inf))
-        return found
+        return found | self.rotation(geometry.spherical)
+
+    def rotation(self, spherical: bool) -> dict[str, Setting]:
+        """model/src/ini_cori.F."""
+        if not self._namelists:
+            return {}
+        kind = self._number("data", "selectCoriMap", default=2 if spherical else 1).value
+        if kind < 2:
+            beta = self._number("data", "beta", default=1e-11) if kind else Setting(0.0, "an f-plane")
+            return {"f0": self._number("data", "f0", default=1e-4), "beta": beta}
+        period = self._number("data", "rotationPeriod", default=86164.0).value
+        return {"rotation_rate": self._number("data", "omega", default=2 * math.pi / (period or math.inf))}
 
     def _mixing(self, geometry: Geometry) -> dict[str, Setting]:
         found = {

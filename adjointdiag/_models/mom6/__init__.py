@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from ..._support.errors import InputError
-from ..base import Model, Tracer
+from ..base import Model, Slope, Tracer
 from ..catalogue import Catalogue
 from ..coefficient import Coefficient
 from ..lazy import formula
@@ -27,6 +27,7 @@ class MOM6(Model):
     names: ClassVar = {  # MOM_diagnostics.F90 and MOM_shared_initialization.F90
         "x,y": "geolon,geolat",
         "u,v": "uo,vo umo,vmo uh,vh",
+        "uu,vv": "usq,vsq",
         "transport_x,transport_y": "uh,vh",
         "stream_x,stream_y": "minus_GM_sfn_x,minus_GM_sfn_y",
         "mask": "wet",
@@ -49,6 +50,7 @@ class MOM6(Model):
     placed = "d[xy]C[uv]o?|wet_[uv]"
     integrated = r"\w+_ad[xy]|[uv]mo|[uv]h"
     includes_gm = "[uv]mo"  # they come from uhtr, to which src/parameterizations/lateral adds its transports
+    slope = Slope(by_thickness=True)  # src/parameterizations/lateral/MOM_thickness_diffuse.F90
     setup = MOM6Setup
 
     def mean_files(self, folder: Path) -> list[Path]:

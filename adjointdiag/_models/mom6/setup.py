@@ -115,15 +115,19 @@ class MOM6Setup(Setup):
         )
         found["quadratic_drag"] = Setting(0.0 if given.flag("LINEAR_DRAG") else drag, "CDRAG in MOM_input")
 
-        rotation = given.text("ROTATION", "2omegasinlat")  # src/initialization/MOM_shared_initialization.F90
-        if rotation == "2omegasinlat":
-            found["rotation_rate"] = self._number("OMEGA", 7.2921e-5)
-        elif rotation in ("beta", "betaplane"):
-            metres = {"k": 1e3, "m": 1.0}.get(given.text("AXIS_UNITS", "degrees")[:1], 111.2e3)
-            origin = given.number("BETA") * given.number("BETA_LAT_REF") * metres
-            found["f0"] = Setting(given.number("F_0") - origin, "F_0 in MOM_input")
-            found["beta"] = self._number("BETA")
-        return found
+        return found | self.rotation(geometry.spherical)
+
+    def rotation(self, spherical: bool) -> dict[str, Setting]:
+        """src/initialization/MOM_shared_initialization.F90."""
+        given = self._parameters
+        kind = given.text("ROTATION", "2omegasinlat")
+        if given and kind == "2omegasinlat":
+            return {"rotation_rate": self._number("OMEGA", 7.2921e-5)}
+        if kind not in ("beta", "betaplane"):
+            return {}
+        metres = {"k": 1e3, "m": 1.0}.get(given.text("AXIS_UNITS", "degrees")[:1], 111.2e3)
+        origin = given.number("BETA") * given.number("BETA_LAT_REF") * metres
+        return {"f0": Setting(given.number("F_0") - origin, "F_0 in MOM_input"), "beta": self._number("BETA")}
 
     def _restoring(self, geometry: Geometry) -> dict[str, Setting]:
         """FLUXCONST is in m/day: config_src/drivers/solo_driver/MOM_surface_forcing.F90."""

@@ -93,7 +93,7 @@ class Reader:
         self._plans: dict[str, Field | InputError] = {}
         self._memory: dict[int, dict[str, Any]] = {}
         self._plan_every_role()
-        self.levels_kept = 8 if self.has("coupling") else 2  # layered GM needs its layers together
+        self.levels_kept = 2
 
         self.provenance = find_provenance(conventions, assigned, options)
         self.land_indicator = "q" if self.has_tracer else self._find_land_indicator(planner)

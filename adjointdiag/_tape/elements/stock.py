@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from ..._compat import pyadjoint, recording, ufl
 from ..._compat.elements import compiling, dolfin, dolfin_adjoint
 from ..._mesh.observations import Observations
-from ..._plugins import Closure, Expression, Norm
+from ..._plugins import Closure, Expression, FieldName, Norm, is_field
 from ..._support.errors import InputError
 from ..._support.types import Array
 from ..forms import ClosureForm, NormForm, Variables
@@ -24,7 +24,7 @@ def record(
     observations: Observations,
     closure: Closure,
     norm: Norm,
-    variables: Callable[[dict[str, Array]], Variables],
+    variables: Callable[[dict[FieldName, Array]], Variables],
 ) -> tuple[Any, Callable[[float], None]]:
     """The ``ReducedFunctional``, and a function that sets its ε."""
     mesh, *others = set(observations.meshes)
@@ -50,7 +50,7 @@ def record(
             loads.append(space.diffusion_densities(form.kappa, form.fields.mean, level))
             for c, (declared, function) in enumerate(zip(closure.controls, form.controls, strict=True)):
                 _FunctionBlock(space, spread[c * space.mesh.size : (c + 1) * space.mesh.size])(xi, function)
-                if not declared.scalar:
+                if is_field(declared):
                     weight = epsilon * stock.Constant(level.weight * declared.weight)
                     cost += stock.assemble(space.integral(weight * ufl.grad(function) ** 2))
 

@@ -25,14 +25,13 @@ class CellSpace(CentreSpace):
         self, kappa: Expression, mean: Expression, level: Level, controls: Sequence[Expression]
     ) -> PointLoad:
         mesh, components = self.mesh, 4 if kappa.ufl_shape else 1
-        to_faces = mesh.across(0.5, 0.5)[:, self._wet]
-        weights = [
-            [
-                mesh.across(-drive, drive).T.tocsr() @ to_faces
-                for drive in mesh.drives(q, level.conductance, components)
+        if level.operator is None:
+            rows = [
+                mesh.diffusion_matrices(mesh.drives(q, level.conductance, components)) for q in level.means
             ]
-            for q in level.means
-        ]
+        else:
+            rows = [level.operator(components)]
+        weights = rows if mesh.active.all() else [[matrix[:, self._wet] for matrix in row] for row in rows]
         whole = weights[0][0] if len(weights) == components == 1 else sp.block_array(weights, format="csr")
         return PointLoad(self, self.centres, kappa, controls, whole)
 

@@ -1,0 +1,192 @@
+"""The layering of the water: thicknesses, N² and slopes, for each kind of vertical coordinate.
+
+Levels count from the top here, and interface j lies below level j. Each is read when it is first needed.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from .._grid.vertical import level_thickness
+from .._mesh.cells import Cells
+from .._reading import Source
+from .._support.errors import InputError
+from .._support.types import Array
+from .discretisation import Discretisation
+from .seawater import DENSITY, GRAVITY, Seawater, in_mixed_layer
+
+EARTH = 7.2921e-5
+"""Its rate of rotation, in s⁻¹."""
+_DEGREE = 111.2e3  # metres
+
+
+class Layering(NamedTuple):
+    """On one interface, with NaN on land."""
+
+    stratification: Array
+    """N²."""
+    gradient: Array
+    """M² = |∇b̄|."""
+    in_mixed_layer: Array | bool = False
+
+
+class Columns(ABC):
+    def __init__(self, source: Source, grid: Discretisation) -> None:
+        self.source, self.grid, self.count = source, grid, source.vertical.count
+        self._thicknesses: dict[int, Array] = {}
+        self._layerings: dict[int, Layering] = {}
+
+    @staticmethod
+    def of(source: Source, grid: Discretisation) -> Columns:
+        if source.has("coupling"):
+            return _QuasiGeostrophic(source, grid)
+        return (_Isopycnal if source.vertical.kind == "isopycnal" else _AtDepths)(source, grid)
+
+    @abstractmethod
+    def check_layering(self) -> None:
+        """Fail if the input cannot give it."""
+
+    @abstractmethod
+    def _layering(self, j: int) -> Layering: ...
+
+    def layering(self, j: int) -> Layering:
+        if j not in self._layerings:
+            self._layerings[j] = self._layering(j)
+        return self._layerings[j]
+
+    def stored(self, j: int) -> int:
+        """The index in the input of the level that is j from the top, and the reverse."""
+        return self.count - 1 - j if self.source.vertical.bottom_first else j
+
+    def check_thickness(self) -> None:
+        if not self.source.has("cell_thickness") and self.source.vertical.depths is None:
+            raise InputError(
+                "the thickness of the levels is unknown. Save it, or name it with --var cell_thickness=NAME."
+            )
+
+    def thickness(self, j: int) -> Array:
+        """Metres; 0 on land."""
+        if j not in self._thicknesses:
+            self._thicknesses[j] = np.nan_to_num(self._thickness(j))
+        return self._thicknesses[j]
+
+    def _thickness(self, j: int) -> Array:
+        thickness, depths = self.grid.cell_thickness(self.source, self.stored(j)), self.source.vertical.depths
+        if self.source.has("cell_thickness") or depths is None:
+            return thickness
+        return thickness * level_thickness(np.sort(depths))[j]
+
+    def check_coriolis(self) -> None:
+        if not (self.source.has("coriolis") or self._rotation):
+            raise InputError(
+                "the grid is a plane, and its Coriolis parameter is unknown. Add --var coriolis_f0=NUMBER "
+                "--var coriolis_beta=NUMBER, or name it with --var coriolis=NAME."
+            )
+
+    @cached_property
+    def coriolis(self) -> Array:
+        if self.source.has("coriolis") and "coriolis_f0" not in self.source.reader.assigned:
+            return self.grid.field(self.source, "coriolis", self.stored(0))
+        y, rotation = self.grid.field(self.source, "y", self.stored(0)), self._rotation
+        latitude, northing = (np.radians(y), _DEGREE * y) if self.source.spherical else (0.0, y)
+        on_a_plane = rotation.get("f0", 0.0) + rotation.get("beta", 0.0) * northing
+        return on_a_plane + 2 * rotation.get("rotation_rate", 0.0) * np.sin(latitude)
+
+    @cached_property
+    def _rotation(self) -> dict[str, float]:
+        """As the user gives it, or the run's settings, or else the Earth's."""
+        source = self.source
+        if (f0 := source.constant("coriolis_f0")) is not None:
+            return {"f0": f0, "beta": source.constant("coriolis_beta") or 0.0}
+        if settings := source.setup.rotation(source.spherical):
+            return {name: setting.value for name, setting in settings.items()}
+        return {"rotation_rate": EARTH} if source.spherical else {}
+
+    def steepness(self, values: Array) -> Array:
+        """The size of the gradient, from the faces that have a value on both sides."""
+        grid, known = self.grid.cell_grid(self.source), np.isfinite(values)
+        beyond = grid.beyond()
+        opened = known & (beyond >= 0) & known.ravel()[beyond] & (grid.distance > 0)
+        gradient = Cells(grid, opened, ~known).nodal_gradient(values.ravel())
+        return np.where(known, np.hypot(*gradient).reshape(values.shape), np.nan)
+
+
+class _AtDepths(Columns):
+    def check_layering(self) -> None:
+        depths = self.source.vertical.depths
+        if depths is None or self.count < 2 or self.source.vertical.shuffled:
+            raise InputError("N² needs two or more levels, in order, with their depths in metres.")
+        Seawater.of(self.source)
+
+    def _layering(self, j: int) -> Layering:
+        assert self.source.vertical.depths is not None
+        water, depths = Seawater.of(self.source), np.sort(self.source.vertical.depths)[j : j + 2]
+        above, below = (self._means(water, level) for level in (j, j + 1))
+        midway = depths.mean()
+        on_levels = water.buoyancy(above, depths[0]), water.buoyancy(below, depths[1])
+        return Layering(
+            (water.buoyancy(above, midway) - water.buoyancy(below, midway)) / (depths[1] - depths[0]),
+            self.steepness((on_levels[0] + on_levels[1]) / 2),
+            in_mixed_layer(water, self._top, below),
+        )
+
+    @cached_property
+    def _top(self) -> list[Array]:
+        return self._means(Seawater.of(self.source), 0)
+
+    def _means(self, water: Seawater, j: int) -> list[Array]:
+        return [self.grid.mean(tracer, self.stored(j)) for tracer in water.tracers.values()]
+
+
+class _Isopycnal(Columns):
+    def check_layering(self) -> None:
+        self.check_thickness()
+        if reduced_gravity(self.source, 0) is None:
+            raise InputError(
+                "N² between layers needs their densities, in kg m⁻³, as the vertical coordinate."
+            )
+
+    def _layering(self, j: int) -> Layering:
+        above, below = self.thickness(j), self.thickness(j + 1)
+        wet = np.where((above > 0) & (below > 0), 1.0, np.nan)
+        jump = reduced_gravity(self.source, min(self.stored(j), self.stored(j + 1)))
+        stratification = 2 * (jump or 0.0) / (wet * (above + below))
+        depth = wet * np.sum([self.thickness(level) for level in range(j + 1)], axis=0)
+        return Layering(stratification, stratification * self.steepness(depth))
+
+
+class _QuasiGeostrophic(Columns):
+    """With the coupling c = f₀²/g′ across a distance w, N² = f₀²/(cw) and M² = |f₀ ∇Δψ| / w."""
+
+    def check_thickness(self) -> None:
+        self.source.require("stress")
+
+    def check_layering(self) -> None:
+        self.check_thickness()
+        self.check_coriolis()
+
+    def _thickness(self, j: int) -> Array:
+        return self.source.thickness[self.stored(j)] * np.isfinite(self._psi(j))
+
+    def _layering(self, j: int) -> Layering:
+        sides, jump = [self.stored(j), self.stored(j + 1)], self._psi(j) - self._psi(j + 1)
+        f0, distance = abs(np.nanmean(self.coriolis)), self.source.thickness[sides].mean()
+        stratification = f0**2 / (self.source.coupling[min(sides)] * distance)
+        return Layering(
+            np.where(np.isfinite(jump), stratification, np.nan), f0 * self.steepness(jump) / distance
+        )
+
+    def _psi(self, j: int) -> Array:
+        return self.source.level(self.stored(j)).stream_function()
+
+
+def reduced_gravity(source: Source, k: int) -> float | None:
+    """Between the layers k and k + 1, if the vertical coordinate gives their densities."""
+    coordinate = source.vertical.coordinate
+    if coordinate is None or coordinate.dtype.kind != "f" or coordinate.size < 2:
+        return None
+    return GRAVITY * abs(float(coordinate[k + 1] - coordinate[k])) / DENSITY or None
