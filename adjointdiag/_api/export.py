@@ -1,4 +1,5 @@
 from contextlib import nullcontext
+from dataclasses import replace
 from pathlib import Path
 from typing import Literal
 
@@ -7,8 +8,9 @@ import xarray as xr
 from .. import _models
 from .._export.field import for_scheme, prepare
 from .._export.tuned import tuned_fields
-from .._reading import Data, ReadOptions, open_grid
-from .._results.opening import as_any_result, is_of_tuning
+from .._models.catalogue import Catalogue
+from .._reading import Data, ReadOptions, Source, open_grid
+from .._results.opening import as_any_result, is_of_tuning, recorded
 from .._support.errors import InputError
 from .._support.files import located
 from .._support.terminal import printable
@@ -76,9 +78,19 @@ def export_to(
         fields, notes = tuned_fields(result, model, if_tuned, force=force)
     else:
         with nullcontext() if grid is None else open_grid(grid, reading) as source:
-            field, notes = prepare(result, source, force=force)
+            field, notes = prepare(result, source, force=force, as_map=model.setup.reads_a_map)
+            field = replace(field, bits=_bits(model, result, source, located(output)))
         fields, notes = {if_fitted or "gm": field}, notes + for_scheme(result, if_fitted, force=force)
     written = [model.write_kappa(field, scheme, located(output)) for scheme, field in fields.items()]
     for path, settings in written:
         print(printable("\n\n".join([f"Wrote {path}", "\n".join(notes), settings])))
     return written[0][0]
+
+
+def _bits(model: _models.Model, result: xr.Dataset, grid: Source | None, output: Path) -> int:
+    """As the model's set-up reads them: that beside the grid, in the output, or that κ was fitted onto."""
+    onto = recorded(result).get("onto")
+    paths = [*(grid.paths if grid else ()), output, *map(Path, onto if isinstance(onto, list) else ())]
+    folders = dict.fromkeys(path.parent if path.is_file() else path for path in paths)
+    setups = (model.setup(Catalogue([], []), ()).moved_to(folder) for folder in folders)
+    return next((setup.bits for setup in setups if setup.has_settings_files), 32)

@@ -46,6 +46,11 @@ def force_function(
         if fluxes:
             source.require("flux")
         grid = discretise(boundary, staggered=fluxes and source.on_c_grid)
+        if fluxes and source.on_c_grid and grid.boundary == "dirichlet":
+            source.assume(
+                "Ψ is 0 on the coast, as in the paper. On a C-grid that differs from invert's default, which "
+                "is --boundary no-flux."
+            )
         values = (_of_fluxes(grid, source, indices) if fluxes else {}) | values
         result = dataset.build("force_function", values, source, TracerFlux(grid), indices)
     if output is not None:

@@ -4,6 +4,7 @@ from typing import Literal
 
 import xarray as xr
 
+from .._export.reading import is_exported, read_exported
 from .._fitting.given import GivenKappa, read_kappa
 from .._fitting.settings import tracer_list
 from .._fluxes import NothingToSolveError, opened
@@ -31,7 +32,8 @@ def score(
 
     Args:
         data: Time means, as for ``invert``.
-        kappa: A number in m² s⁻¹, a field on the data's grid, or a result or file that holds ``kappa``.
+        kappa: A number in m² s⁻¹, a field on the data's grid, a result or file that holds ``kappa``, or a
+            file that ``export`` wrote.
             A coarsened result is scored on its own coarse grid.
         gm: Take κ as a GM coefficient. That is assumed if it has the dimension ``interface``.
         layers: Counted from 1; by default those that κ has.
@@ -44,7 +46,8 @@ def score(
         ``relative_error``, ``flux_error`` and the transport check for each level, with ``force_function`` and
         ``force_function_fit``.
     """
-    stored, reading = read_kappa(kappa, reading)
+    exported = is_exported(kappa)
+    stored, reading = read_kappa(0.0 if exported else kappa, reading)
     settings, tracers = recorded(stored), tracer_list(tracer)
     boundary, onto = boundary or settings.get("boundary"), settings.get("onto") if onto is None else onto
     with opened(data, reading, onto=onto, tracer=tracers) as source:
@@ -53,6 +56,10 @@ def score(
                 output, [*source.paths, *([kappa] if isinstance(kappa, str | os.PathLike) else [])]
             )
         given = GivenKappa(stored, source, gm, boundary=boundary, onto=onto, tracer=tracers)
+        if exported:
+            assert isinstance(kappa, str | os.PathLike)
+            stored = read_exported(kappa, source, given.flux)
+            given = GivenKappa(stored, source, gm, boundary=boundary, onto=onto, tracer=tracers)
         flux = given.flux
         problems = flux.problems(source, given.levels() if layers is None else layers)
         level_results: list[dataset.LevelResult] = []

@@ -96,6 +96,11 @@ def _run(arguments: argparse.Namespace) -> int:
         except (InputError, StackError) as error:
             _say("error", error)
             return 2
+        except BrokenPipeError:
+            raise
+        except OSError as error:
+            _say("error", f"{error.filename}: {error.strerror}." if error.filename else error)
+            return 2
         except KeyboardInterrupt as interrupt:
             _say("interrupted", " ".join(getattr(interrupt, "__notes__", ["stopped by Ctrl-C."])))
             return 130

@@ -15,6 +15,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from .._api.force_function import force_function
+    from .._results.table import assumed
 
     reading = input_options.reading(arguments)
     result = force_function(
@@ -26,4 +27,6 @@ def run(arguments: argparse.Namespace) -> None:
     )
     if "unsolved_nodes" in result and (count := int(result["unsolved_nodes"].sum())):
         print(f"{count} wet nodes are NaN: their water is too narrow to solve on.")
+    if assumptions := assumed(result):
+        print(printable(assumptions))
     print(printable(f"Wrote {arguments.output}"))

@@ -12,7 +12,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--kappa",
         required=True,
         metavar="FILE|NUMBER",
-        help="a result, any file that holds kappa (see --var kappa=NAME and --units kappa=UNITS), or m²/s",
+        help="a result, what export wrote, any file that holds kappa (see --var kappa=NAME), or m²/s",
     )
     parser.add_argument("-o", "--output", metavar="OUT.nc")
     parser.add_argument("--gm", action="store_true", help="take κ as a GM coefficient on the interfaces")

@@ -38,8 +38,9 @@ def convergence(results: Sequence[xr.Dataset], names: Sequence[str], *, ranked: 
     solved = sum(int((result["status"] != "dry").sum()) for result in results)
     if faults:
         kind, count = "bad", f"{len(faults)} of {solved} {'level is' if solved == 1 else 'levels are'}"
-        stopped = any(fault.status in ("not converged", "failed") for fault in faults)
-        verdict = f"{'Not converged' if stopped else 'Smoothing not as asked'}: {count} flagged."
+        statuses = {fault.status for fault in faults}
+        cause = "Implausible" if "implausible" in statuses else "Smoothing not as asked"
+        verdict = f"{'Not converged' if statuses & {'not converged', 'failed'} else cause}: {count} flagged."
     elif solved:
         judged = results[:1] if ranked else results
         reservations = _reservations(judged)

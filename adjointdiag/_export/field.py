@@ -19,14 +19,22 @@ _MUCH = 0.05  # of the mean κ, added by clipping
 _FAR = 0.1  # of an interface's κ
 
 
-def prepare(result: xr.Dataset, grid: Source | None, *, force: bool) -> tuple[Coefficient, list[str]]:
+def prepare(
+    result: xr.Dataset, grid: Source | None, *, force: bool, as_map: bool = False
+) -> tuple[Coefficient, list[str]]:
+    """``as_map`` is for a model that applies one map on all its interfaces."""
     notes = [*_on_the_fit(result, force), *_on_clipping(result)]
     if "kappa_xx" in result:
         notes.append("The model reads one number at each point, so this is half the trace of the tensor.")
     if grid is None:
         notes += _on_the_grid(result)
     result = upright(result)
-    stack, count = Stack.of(result), int(result.attrs.get("input_levels", result["layer"].max()))
+    if as_map and result.sizes.get("interface", 0) > 1:
+        notes.append("The model applies one map on all its interfaces, so this is the mean of κ over them.")
+    stack, count = (
+        Stack.of(result, as_map=as_map),
+        int(result.attrs.get("input_levels", result["layer"].max())),
+    )
     flat, vertical = len(stack.values) == 1, VerticalAxis.of_result(result)
     notes += _on_the_levels(stack, vertical)
     if grid is None:
@@ -79,7 +87,7 @@ def for_scheme(result: xr.Dataset, scheme: str | None, *, force: bool) -> list[s
 def _on_own_levels(stack: Stack, count: int, notes: list[str]) -> tuple[Array, Array, Array | None]:
     numbers = np.arange(1, count + 1)
     whole = stack.at(stack.numbers, numbers)
-    if len(stack.values) < count:
+    if len(stack.values) < count and not stack.is_mean:
         notes.append(
             f"Only {len(stack.values)} of the {count} levels have a κ. The others take it from the nearest "
             "that do."
@@ -139,7 +147,7 @@ def _on_the_levels(stack: Stack, vertical: VerticalAxis) -> list[str]:
             "The model takes an interface's κ from the two levels beside it, and no smooth profile gives the "
             f"fitted values. It will be off by {', '.join(far)} (rms)."
         )
-    if stack.depths is None and len(stack.values) > 1 and vertical.kind in ("terrain", "isopycnal"):
+    if stack.depths is None and len(stack.values) > 1 and vertical.moves:
         notes.append(
             "These levels lie at no fixed depth, so the file suits only a model with the same levels. They "
             "are written from the surface down."

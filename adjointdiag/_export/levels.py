@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import xarray as xr
 
-from .._grid.vertical import VerticalAxis
+from .._grid.vertical import VerticalAxis, level_thickness
 from .._mesh.blocks import filled
 from .._support.errors import InputError
 from .._support.types import Array
@@ -26,10 +26,12 @@ class Stack:
     """Metres."""
     misses: dict[int, float] = field(default_factory=dict)
     """For each interface, how far the mean of the levels beside it is from its κ: relative, in rms."""
+    is_mean: bool = False
+    """Whether its one map stands for the whole column."""
 
     @classmethod
-    def of(cls, result: xr.Dataset) -> Stack:
-        """The levels that have a κ. GM's interfaces become the levels beside them."""
+    def of(cls, result: xr.Dataset, *, as_map: bool = False) -> Stack:
+        """The levels that have a κ. GM's interfaces become the levels beside them, or else their mean."""
         kappa = result["kappa"]
         dimension = str(kappa.dims[0])
         kappa = kappa.isel({dimension: kappa.notnull().any(kappa.dims[1:]).values}).sortby(dimension)
@@ -40,9 +42,22 @@ class Stack:
             [filled(np.maximum(level, 0.0), known) for level, known in zip(kappa.values, wet, strict=True)]
         )
         stack = cls(values, wet, kappa[dimension].values.astype(int), None)
+        if dimension == "interface" and as_map:
+            return stack._mean_over_interfaces(VerticalAxis.of_result(result).nominal_depths)
         if dimension == "interface":
             stack = stack._beside_interfaces()
         return replace(stack, depths=VerticalAxis.of_result(result.sel(layer=stack.numbers)).nominal_depths)
+
+    def _mean_over_interfaces(self, depths: Array | None) -> Stack:
+        """Each stands for the water between two levels' centres; the outer ones for all that is beyond."""
+        heights = np.ones(len(self.values))
+        if depths is not None and len(depths) > self.numbers[-1]:
+            order = np.argsort(depths)
+            edges = np.r_[0.0, depths[order][1:-1], level_thickness(depths[order]).sum()]
+            heights = np.diff(edges)[:: 1 if order[0] == 0 else -1][self.numbers - 1]
+        wet = self.wet.any(axis=0)
+        mean = np.average(self.values, axis=0, weights=heights[:, None, None] * (self.wet | ~wet))
+        return Stack(mean[None], wet[None], self.numbers[:1], None, is_mean=True)
 
     def _beside_interfaces(self) -> Stack:
         """A model takes the mean of two levels on an interface. So undo that mean, as far as is smooth."""

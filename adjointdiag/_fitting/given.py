@@ -20,6 +20,7 @@ from .._results.tensors import COMPONENTS
 from .._support.errors import InputError, InputWarning
 from .._support.types import Array, PathLike
 from .pairing import places
+from .verdict import LARGEST_KAPPA
 
 _FILL_VALUES = (-999.0, -9999.0, -99999.0)  # too near real diffusivities to stand out from them
 
@@ -35,8 +36,8 @@ def read_kappa(
         units = labels.pop("kappa", None) or labels.pop(name, None)
         reading = replace(reading, variables=variables, units=labels)
     if isinstance(kappa, Real):
-        if not np.isfinite(float(kappa)):
-            raise InputError(f"κ must be finite, not {kappa}.")
+        if not abs(float(kappa)) <= LARGEST_KAPPA:
+            raise InputError(f"κ must be finite, and of a size that an ocean can have; not {kappa}.")
         label = xr.DataArray(1.0, name="κ", attrs={"units": units or "m2 s-1"})
         return float(in_si(label, np.ones(1), "m2 s-1")[0]) * float(kappa), reading
     data = _as_dataset(kappa, name)
@@ -120,6 +121,10 @@ class GivenKappa:
             raise InputError(
                 f"κ is missing at {missing} wet nodes of {name}. Is it for the same coast, and the same "
                 "--boundary?"
+            )
+        if (size := np.median(abs(values[mesh.active]))) > LARGEST_KAPPA:
+            raise InputError(
+                f"κ is typically {size:.1e} m²/s in {name}, which no ocean has. Check its units."
             )
         return values
 

@@ -78,6 +78,10 @@ class Settings:
                 f"auto; not {self.resolution!r}",
             ),
             (
+                length is None or not _positive(float(length[1])) or 1e-9 <= float(length[1]) <= 1e9,
+                f"no ocean has a resolution of {self.resolution}",
+            ),
+            (
                 self.resolution is None or (rough is None and epsilon is None),
                 "the resolution takes the place of roughness and epsilon, so give only one of them",
             ),

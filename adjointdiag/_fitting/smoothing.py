@@ -1,6 +1,6 @@
 """Minimise J at the ε of the settings: given, or for a roughness, a resolution or the least error."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,11 +9,14 @@ from .._inverse.poisson import PoissonSolver
 from .._inverse.validation import Sweep, Trials, least_error, nearest_good
 from .._mesh.observations import Observations
 from .._optimise.solver import Log, Solve
+from .._results.transport import check, is_aimed_at, missed
 from .task import Task
 
 _BAND = 0.03  # a resolution counts as reached within this fraction
 _FULLEST = 0.9  # of the unknowns or of the data, whichever are fewer: ε would vanish before all were fixed
 _FEWEST = 1.2  # degrees of freedom for each field, of which its mean is one
+_FINEST, _MOST_DECADES = 2.0, 12  # cells, and steps in ε, in the search for a κ that carries the transport
+_FINER = "At {:.0f} km, κ would predict as well but miss the eddies' transport, so a finer one was taken."
 
 
 @dataclass(frozen=True)
@@ -73,8 +76,32 @@ class _Search:
         sweep = nearest_good(trials, freedom.epsilon, self._margin(), self._area, self._fewest)
         solve = solver.solve(sweep.epsilon, x, trials.solution(sweep.epsilon, solver.problem))
         if sweep.epsilon == freedom.epsilon:
-            return Minimum(solver, solve, found, sweep=sweep)
-        return self.measured(solver, solve, sweep=sweep)
+            return self._carrying(Minimum(solver, solve, found, sweep=sweep))
+        return self._carrying(self.measured(solver, solve, sweep=sweep))
+
+    def _carrying(self, chosen: Minimum) -> Minimum:
+        """If that κ fails the transport check, the smoothest finer one that passes, should there be any."""
+        solver, solve, sweep = chosen.solver, chosen.solve, chosen.sweep
+        if sweep is None or not is_aimed_at(self._task.settings.boundary) or self._carries(solver, solve):
+            return chosen
+        length = chosen.resolution
+        for _ in range(_MOST_DECADES):
+            if not (solve.converged and length > _FINEST * self._observations.cell_size):
+                break
+            solve = solver.solve(solve.epsilon / 10, solve.x)
+            if solve.converged and self._carries(solver, solve):
+                between = solver.solve(solve.epsilon * 10**0.5, solve.x)
+                solve = between if between.converged and self._carries(solver, between) else solve
+                remark = f"{_FINER.format(chosen.resolution / 1e3)} {sweep.remark}".strip()
+                return self.measured(
+                    solver, solve, sweep=replace(sweep, epsilon=solve.epsilon, remark=remark)
+                )
+            length = self.measured(solver, solve).resolution
+        return chosen
+
+    def _carries(self, solver: PoissonSolver, solve: Solve) -> bool:
+        problem = solver.problem
+        return not missed(check(problem.observations, problem.load_values(solve.x))["transport_share"]).any()
 
     def measured(
         self, solver: PoissonSolver, solve: Solve, *, reached: bool = True, sweep: Sweep | None = None

@@ -124,6 +124,11 @@ def tasks(
             "several time means, a second data set with --test, or the time blocks that 'adjointdiag "
             "average --blocks 8' makes."
         )
+    ny, nx = flux.grid.shape(source)
+    if -(-ny // settings.coarsen) * -(-nx // settings.coarsen) < 4:
+        raise InputError(
+            f"--coarsen {settings.coarsen} leaves too little of {nx} × {ny} cells. Use a smaller one."
+        )
     check_controls(settings.closure)
     groups = [tuple(indices)] if settings.shares_controls else [(index,) for index in indices]
     levels_at_once = len(groups[0]) * flux.levels_in_a_problem(source)

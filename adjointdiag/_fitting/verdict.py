@@ -16,11 +16,17 @@ from .._support.errors import InputError, InputWarning, StackError
 from .smoothing import Minimum
 from .task import Task
 
+LARGEST_KAPPA = 1e8
+"""m²/s: a thousand times the largest that has been measured."""
+
 
 def verdict(task: Task, minimum: Minimum, level_result: LevelResult) -> LevelResult:
     """``status``, ``converged`` and ``message`` for each level of the task."""
     solver, solve, messages = minimum.solver, minimum.solve, []
     status, headline = _outcome(task, minimum)
+    if solve.converged and (size := np.nanmedian(abs(level_result["kappa"]))) > LARGEST_KAPPA:
+        status = "implausible"
+        headline = f"IMPLAUSIBLE: κ is typically {size:.1e} m²/s. Check the data and their units."
     doubted: dict[str, list[str]] = {}
     for k in range(count := len(solver.problem.observations.levels)):
         doubts = (
@@ -156,6 +162,8 @@ def explained(error: BaseException | None) -> str:
         return (
             "a worker died or memory ran out. Use fewer jobs or --coarsen; --resume keeps what is finished."
         )
+    if isinstance(error, ArithmeticError):
+        return f"the numbers went out of range ({error}). Check the data's units, and any extreme flag."
     return str(error) if isinstance(error, InputError | StackError) else f"{type(error).__name__}: {error}"
 
 

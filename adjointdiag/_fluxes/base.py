@@ -73,6 +73,8 @@ class EddyFlux(ABC):
         parts = [self._coarsened(self._observe(source, index, needs)) for index in indices]
         if len(parts) == 1:
             return parts[0]
+        if not source.has("cell_thickness") and source.vertical.depths is None:
+            source.assume("The levels' thicknesses are unknown, so they count alike in what they share.")
         return Observations.joined(parts, [self._thickness(source, index) for index in indices])
 
     def _coarsened(self, fine: Observations) -> Observations:

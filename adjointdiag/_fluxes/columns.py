@@ -104,7 +104,10 @@ class Columns(ABC):
             return {"f0": f0, "beta": source.constant("coriolis_beta") or 0.0}
         if settings := source.setup.rotation(source.spherical):
             return {name: setting.value for name, setting in settings.items()}
-        return {"rotation_rate": EARTH} if source.spherical else {}
+        if not source.spherical:
+            return {}
+        source.assume("The Coriolis parameter is the Earth's, from the latitude.")
+        return {"rotation_rate": EARTH}
 
     def steepness(self, values: Array) -> Array:
         """The size of the gradient, from the faces that have a value on both sides."""

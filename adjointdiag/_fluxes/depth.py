@@ -16,6 +16,13 @@ from .streamfunction import EddyStreamfunction, Interface, downward
 class StreamfunctionAtDepth(EddyStreamfunction):
     @classmethod
     def _obstacles_on_interfaces(cls, source: Source) -> list[Obstacle]:
+        if source.vertical.kind == "hybrid":
+            return [
+                Obstacle(
+                    "the layers are hybrid: neither at fixed depths nor of constant density, so GM cannot be "
+                    "fitted between them. Save the diagnostics on z-levels or on density, as the model can."
+                )
+            ]
         if source.vertical.depths is None:
             return [
                 Obstacle(

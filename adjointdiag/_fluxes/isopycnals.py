@@ -44,6 +44,9 @@ class StreamfunctionOnIsopycnals(EddyStreamfunction):
         with np.errstate(invalid="ignore"):
             resolved = boluses[0] - upper / whole * boluses.sum(axis=0)
 
+        if source.has_stream_transport and not (source.has_bolus and source.flow_includes_gm):
+            resolved = resolved + self._parameterised(source, k)
+
         above, below = (self.grid.read(source, i, flux=False, tracer=False) for i in downward(source, k))
         thickness = (above.cell_thickness + below.cell_thickness) / 2
         # Buoyancy rises by the reduced gravity across the layers' mean thickness, wherever the interface is.
@@ -57,7 +60,7 @@ class StreamfunctionOnIsopycnals(EddyStreamfunction):
             np.full(shape, stratification),
             thickness,
             np.zeros(shape, bool),
-            resolved + self._parameterised(source, k) if source.has_stream_transport else resolved,
+            resolved,
         )
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -41,6 +42,7 @@ class Seawater:
                     f"{source.name} has no {role}, which the density of sea water needs. Name it with "
                     f"--var {role}=NAME, or give the model's linear equation of state, as in {_LINEAR}."
                 )
+            _state_teos10(source)
             return cls(
                 {role: source.select(tracer=names[role]) for role in ("temperature", "salinity")},
                 None,
@@ -60,11 +62,18 @@ class Seawater:
                 linear[role] = value if role == "temperature" else -value
             elif value and role == "temperature":
                 raise InputError(f"{source.name} has no temperature. Name it with --var temperature=NAME.")
+            elif value:
+                source.doubt(
+                    f"{source.name} has no salinity, but its haline_contraction is {value:g}. Density is "
+                    "taken from temperature alone, which is wrong unless salinity is uniform. Save it, or "
+                    "add --var haline_contraction=0."
+                )
         if not linear:
             raise InputError(
                 f"with that equation of state, the density in {source.name} is constant. Correct it, as in "
                 f"{_LINEAR}."
             )
+        source.assume(f"Density is linear in {' and '.join(linear)}, in place of TEOS-10.")
         return cls({role: source.select(tracer=names[role]) for role in linear}, linear, {})
 
     def buoyancy(self, means: list[Array], depth: float) -> Array:
@@ -111,6 +120,17 @@ class Seawater:
         return salinity, celsius if self.kinds.get("temperature") == "conservative" else gsw.CT_from_pt(
             salinity, celsius
         )
+
+
+def _state_teos10(source: Source) -> None:
+    kinds = " and ".join(f"{kind} {role}" for role, kind in source.seawater_kinds.items())
+    used, own = f"Density comes from TEOS-10, with {kinds}", source.equation_of_state
+    if not own:
+        source.assume(f"{used}. For a linear equation of state, add {_LINEAR}, with the run's values.")
+    elif re.match("JMD95|MDJWF|UNESCO|TEOS|EOS80|WRIGHT|NEMO|ROQUET|JACKETT", own):
+        source.assume(f"{used}, for the run's {own}.")
+    else:
+        source.doubt(f"{used}, but the run's equation of state is {own}, which may differ much from it.")
 
 
 def in_mixed_layer(water: Seawater, top: list[Array], means: list[Array]) -> Array:

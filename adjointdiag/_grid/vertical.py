@@ -62,8 +62,13 @@ class VerticalAxis:
 
     @property
     def kind(self) -> str:
-        """One of "depth", "isopycnal", "terrain" and "unknown"."""
+        """One of "depth", "isopycnal", "terrain", "hybrid" and "unknown"."""
         return self.stated_kind or self._apparent_kind
+
+    @property
+    def moves(self) -> bool:
+        """Whether the levels are known not to be flat."""
+        return self.kind in ("isopycnal", "terrain", "hybrid")
 
     @property
     def bottom_first(self) -> bool:

@@ -10,7 +10,7 @@ import numpy as np
 from .. import _models
 from .._grid.geometry import Curvilinear
 from .._grid.stencils import AXES, X, Y, ends
-from .._reading import Obstacle, needs
+from .._reading import Obstacle, Source, needs, open_source
 from .._reading.fields.field import Field
 from .._reading.identify.domain import TooSmall
 from .._reading.identify.roles import assign
@@ -19,7 +19,6 @@ from .._reading.levels.review import review_level
 from .._reading.levels.view import LevelView, RecordView
 from .._reading.limits import ANY_SIZE
 from .._reading.options import ReadOptions
-from .._reading.source import Source, open_source
 from .._reading.storage.archive import Archive
 from .._reading.storage.files import Data
 from .._reading.vocabulary import CONSTANTS, ROLES
@@ -115,7 +114,12 @@ def _grid(source: Source, wet: Array | None) -> Iterator[str]:
         extent = f"{coordinate.name} from {low:g} to {high:g} {coordinate.units}"
         yield f"{direction}: {', '.join([extent, *remarks])}"
     vertical = domain.vertical
-    kinds = {"depth": ", at fixed depths", "isopycnal": ", isopycnal", "terrain": ", following the terrain"}
+    kinds = {
+        "depth": ", at fixed depths",
+        "isopycnal": ", isopycnal",
+        "terrain": ", following the terrain",
+        "hybrid": ", hybrid",
+    }
     levels = "one level"
     if vertical.count > 1:
         levels = f"{vertical.count} levels along {vertical.dim}{kinds.get(vertical.kind, '')}"

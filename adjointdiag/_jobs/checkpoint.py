@@ -8,6 +8,7 @@ share them, and the last to finish removes them.
 
 import fcntl
 import re
+import warnings
 from contextlib import suppress
 from pathlib import Path
 from typing import IO
@@ -15,7 +16,7 @@ from typing import IO
 import numpy as np
 
 from .._results.dataset import LevelResult
-from .._support.errors import InputError
+from .._support.errors import InputError, InputWarning
 from .._support.files import atomic, located, locked
 from .._support.types import PathLike
 
@@ -24,12 +25,26 @@ _LOCK = "in-use"
 
 
 class Checkpoint:
-    def __init__(self, output: PathLike, data_hash: str, settings_hash: str, *, resume: bool) -> None:
+    def __init__(
+        self,
+        output: PathLike,
+        data_hash: str,
+        settings_hash: str,
+        *,
+        resume: bool,
+        earlier: tuple[str, str] | None = None,
+        outdated: bool = False,
+    ) -> None:
+        """``earlier`` are this run's hashes in past releases, whose jobs are redone if ``outdated``."""
         self._root = located(f"{output}.partial")
         self._folder = self._root / f"{data_hash[:16]}-{settings_hash[:16]}"
-        self.resume = resume
+        self.resume, self._warned = resume, False
         self._claim: IO[bytes] | None = None
-        if resume and (runs := self._runs()) and self._folder not in runs:
+        runs = self._runs() if resume else []
+        past = earlier and self._root / f"{earlier[0][:16]}-{earlier[1][:16]}"
+        if self._folder not in runs and past in runs:
+            self._folder = self._folder if outdated or past is None else past
+        elif runs and self._folder not in runs:
             same_data = any(run.name.startswith(data_hash[:16]) for run in runs)
             raise InputError(
                 f"cannot resume: the {'settings have' if same_data else 'input has'} changed since "
@@ -49,10 +64,22 @@ class Checkpoint:
             return None
 
     def save(self, job: str, level_result: LevelResult) -> None:
-        with atomic(self._path(job)) as draft:
-            self._hold()
-            # The version comes last, so that it is missed if damage cuts short the archive's index.
-            np.savez(draft, **level_result, format_version=FORMAT_VERSION)  # type: ignore[arg-type]
+        """A failure only warns: the work in hand is worth more than the chance to resume it."""
+        try:
+            with atomic(self._path(job)) as draft, draft.open("wb") as file:
+                self._hold()
+                # The version comes last, so that it is missed if damage cuts short the archive's index.
+                np.savez(file, **level_result, format_version=FORMAT_VERSION)  # type: ignore[arg-type]
+        except InputError as error:
+            if not self._warned:
+                cause = getattr(error.__cause__, "strerror", None) or error
+                message = (
+                    f"cannot keep finished levels in {self._root} ({cause}), so --resume will do them again."
+                )
+                warnings.warn(
+                    f"{message} Free some space before the result is written.", InputWarning, stacklevel=2
+                )
+            self._warned = True
 
     def release(self) -> None:
         """Leave the jobs for a later run."""

@@ -13,6 +13,7 @@ from .._fitting.plan import plan
 from .._fitting.task import Task
 from .._fitting.verdict import explained, without_kappa
 from .._fluxes import EddyFlux, NothingToSolveError
+from .._fluxes.depth import StreamfunctionAtDepth
 from .._fluxes.discretisation import on_edge
 from .._fluxes.subgrid import Subgrid
 from .._plugins import axes, is_shared
@@ -40,21 +41,32 @@ class Inversion:
         )
         self.on_interfaces, self._checkpoint = self._settings.on_interfaces, None
         if output is not None:
-            grid = self._task.flux.grid
-            coarse = [grid.model] if isinstance(grid, Subgrid) and grid.model else []
-            inputs = [self._source, self._test, *coarse]
-            check_writable(output, [path for each in inputs if each for path in each.paths])
-            data = tuple(each and each.fingerprint() for each in inputs)
-            recipe = (
-                self._json(self._settings.as_recipe()),
-                tasks[0].plugins.signature.digest,
-                repr(self._settings.closure.controls),
-            )
-            self._checkpoint = Checkpoint(output, _hash(data), _hash(recipe), resume=resume)
+            self._checkpoint = self._checkpoint_beside(output, resume)
         elif resume:
             raise InputError("resume needs the output of the run that was stopped.")
         self._gathering = Gathering(len(tasks), checkpoints=output is not None)
         self.runs = [RunningPlan(plan(task), self._checkpoint, self._gathering.keep) for task in tasks]
+
+    def _checkpoint_beside(self, output: PathLike, resume: bool) -> Checkpoint:
+        task = self._task
+        coarse = (
+            [task.flux.grid.model] if isinstance(task.flux.grid, Subgrid) and task.flux.grid.model else []
+        )
+        inputs = [self._source, self._test, *coarse]
+        check_writable(output, [path for each in inputs if each for path in each.paths])
+        data = tuple(each and each.fingerprint() for each in inputs)
+        names = [name if isinstance(name, str) else name.name for name in task.needs.every]
+        rest = [digest for each in inputs if each and (digest := each.fingerprint_of_the_rest(names))]
+        settings = self._settings
+        recipe = (
+            self._json(settings.as_recipe()),
+            task.plugins.signature.digest,
+            repr(settings.closure.controls),
+        )
+        # Past releases did not hash the rest of the input, and their GM at depth saw rotational fluxes.
+        changed = ("gauge-invariant",) if isinstance(task.flux, StreamfunctionAtDepth) else ()
+        hashes, earlier = (_hash((*data, *rest)), _hash((*recipe, *changed))), (_hash(data), _hash(recipe))
+        return Checkpoint(output, *hashes, resume=resume, earlier=earlier, outdated=bool(changed))
 
     def close(self) -> None:
         """However the work has ended. Checkpoints that are still there are left for ``resume``."""
@@ -67,7 +79,7 @@ class Inversion:
         failures = [error for error in errors if not isinstance(error, NothingToSolveError)]
         if len(errors) == len(self.runs):
             error = (failures or errors)[0]
-            if isinstance(error, BrokenExecutor | MemoryError):
+            if isinstance(error, BrokenExecutor | MemoryError | ArithmeticError):
                 raise InputError(explained(error)) from error
             raise error
         level_results = [

@@ -9,7 +9,9 @@ from typing import ClassVar, NamedTuple
 
 import xarray as xr
 
+from .._grid.vertical import VerticalAxis
 from .._support.notes import Notes
+from .._support.types import Array
 from .catalogue import Catalogue, Entry
 from .coefficient import Coefficient
 from .setup import Setup
@@ -107,6 +109,21 @@ class Model:
         """One of "depth", "isopycnal" and "terrain", if the model knows better than its coordinate."""
         return None
 
+    def kind_of_levels(self, files: Catalogue, levels: VerticalAxis) -> str | None:
+        """The same for one vertical axis, which may also be "hybrid"."""
+        return self.vertical_kind(files)
+
+    def settings_files(self, files: Catalogue) -> list[Path]:
+        """Those that are read beside the data, and that change what they mean."""
+        return []
+
+    def check(self, files: Catalogue) -> None:
+        """Refuse a run whose settings give its output a meaning that is not understood."""
+
+    def equation_of_state(self, files: Catalogue) -> str:
+        """The run's own name for it, if that is known."""
+        return ""
+
     def wraps(self, files: Catalogue) -> dict[str, int]:
         """The directions that the files declare periodic, and how many points each repeats."""
         return {}
@@ -133,6 +150,14 @@ class Model:
 
     def write_kappa(self, field: Coefficient, scheme: str, folder: Path) -> tuple[Path, str]:
         """Write the file that it reads for "gm" or "redi". Return that, and the settings that it needs."""
+        raise NotImplementedError
+
+    def wrote_kappa(self, path: Path) -> bool:
+        """Whether this is such a file."""
+        return False
+
+    def read_exported(self, path: Path, shape: tuple[int, ...]) -> Array:
+        """The κ in it at the tracer points: on levels from the top, or as one map."""
         raise NotImplementedError
 
     @property

@@ -9,13 +9,13 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from .._support.errors import InputError
-from .._support.notes import listing
+from .._support.notes import listing, suggestion
+from .._support.terminal import printable
 from .._support.types import Array
 from .._support.units import attribute
 
@@ -76,7 +76,7 @@ class Catalogue:
             for name in dataset.variables
             if isinstance(name, str)
         ]
-        self.name = listing([path.name for path in paths] or ["xarray.Dataset"], limit=6)
+        self.name = listing([printable(path.name) for path in paths] or ["xarray.Dataset"], limit=6)
         self._first = {entry.name: entry for entry in reversed(self.entries)}
         self.names = list(dict.fromkeys(entry.name for entry in self.entries))
         self._folded: dict[str, list[str]] = {}
@@ -92,7 +92,7 @@ class Catalogue:
 
     def __getitem__(self, name: str) -> Entry:
         if name not in self:
-            raise InputError(f"{self.name} has no variable {name!r}. It has {listing(self.names)}.")
+            raise InputError(f"{self.name} has no variable {name!r}. {suggestion(name, self.names)}")
         return self._first[self.spellings(name)[0]]
 
     def first(self, *names: str) -> xr.Variable | None:
@@ -108,13 +108,10 @@ class Catalogue:
         except ValueError:
             return None
 
-    def namelist(self, file: str) -> dict[str, Any] | None:
-        """The settings in one of a run folder's files, in lower case; None if there is no run folder.
-
-        The file ``data`` counts as empty if it is absent, and any other as None.
-        """
-        folders = [data.encoding["namelists"] for _, data in self.files if "namelists" in data.encoding]
-        return folders[0].get(file, {} if file == "data" else None) if folders else None
+    @property
+    def run_folders(self) -> list[Path]:
+        """Those that were opened as a model's own, and so hold its whole domain."""
+        return next((data.encoding["folders"] for _, data in self.files if "folders" in data.encoding), [])
 
     def attribute(self, key: str) -> str:
         """A global attribute of any of the files."""

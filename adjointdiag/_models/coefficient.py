@@ -1,10 +1,14 @@
 """A κ that is ready for a model to read."""
 
 from dataclasses import dataclass
+from pathlib import Path
 
+import netCDF4
 import numpy as np
 import xarray as xr
 
+from .._support.errors import InputError
+from .._support.files import in_utf8
 from .._support.types import Array
 
 
@@ -44,3 +48,21 @@ def for_fortran(variables: dict[str, xr.Variable], record: str | None = None) ->
     dataset = xr.Dataset(variables)
     dataset.encoding["unlimited_dims"] = {record} - {None}
     return dataset
+
+
+def netcdf_names(path: Path) -> set[str]:
+    """Those of its variables; none if it is not NetCDF."""
+    try:
+        with netCDF4.Dataset(in_utf8(path)) as file:
+            return file.variables.keys() - file.dimensions.keys()
+    except (OSError, RuntimeError):
+        return set()
+
+
+def read_netcdf(path: Path, shape: tuple[int, ...]) -> list[Array]:
+    """Its variables in the order of their names, each on the levels or as one map."""
+    with netCDF4.Dataset(in_utf8(path)) as file:
+        names = sorted(netcdf_names(path))
+        if (own := tuple(size for size in file[names[0]].shape if size > 1)) not in (shape, shape[1:]):
+            raise InputError(f"{names[0]} in {path} has the shape {own}, and the grid has {shape}.")
+        return [np.ma.filled(file[name][:].astype(float), np.nan).reshape(own) for name in names]

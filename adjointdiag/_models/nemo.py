@@ -13,8 +13,15 @@ from .._support.netcdf import write_netcdf
 from .._support.types import Array
 from .base import Model, Tracer
 from .catalogue import Catalogue
-from .coefficient import Coefficient, for_fortran
+from .coefficient import Coefficient, for_fortran, netcdf_names, read_netcdf
 from .lazy import formula
+from .namelists import Namelists
+
+_CFG, _NOT_LINEAR, _DENSITY = "namelist_cfg", ("lambda1", "lambda2", "mu1", "mu2", "nu"), 1026.0
+
+
+def _namelists(files: Catalogue) -> Namelists:
+    return Namelists([] if files.folder is None else [files.folder], [_CFG])
 
 
 def _between(top: Array, level: Array, bottom: Array) -> Array:
@@ -66,6 +73,30 @@ class NEMO(Model):
     def vertical_kind(self, files: Catalogue) -> str:
         return "terrain" if files.attribute("vertcoord") == "sco" or files.number("ln_sco") else "depth"
 
+    def settings_files(self, files: Catalogue) -> list[Path]:
+        return list(_namelists(files).paths.values())
+
+    def equation_of_state(self, files: Catalogue) -> str:
+        """&nameos in cfgs/SHARED/namelist_ref."""
+        given = _namelists(files)
+        return next((name for name in ("TEOS10", "EOS80", "SEOS") if given.flag(_CFG, f"ln_{name}")), "")
+
+    def constants(self, files: Catalogue) -> dict[str, float]:
+        """The simplified equation is linear if all its other terms are switched off. Only α/β matters."""
+        given = _namelists(files)
+        others = (given.number(_CFG, f"rn_{name}", default=1).value for name in _NOT_LINEAR)
+        if self.equation_of_state(files) != "SEOS" or any(others):
+            return {}
+        return {
+            "thermal_expansion": given.number(_CFG, "rn_a0", default=0.1655).value / _DENSITY,
+            "haline_contraction": given.number(_CFG, "rn_b0", default=0.76554).value / _DENSITY,
+        }
+
+    def quantity(self, files: Catalogue, usual: str) -> str:
+        if self.equation_of_state(files) == "TEOS10":
+            return usual.replace("potential", "conservative").replace("practical", "absolute")
+        return usual
+
     def wraps(self, files: Catalogue) -> dict[str, int]:
         """Until 4.0, one number told the topology and files kept a halo: src/OCE/DOM/domain.F90."""
         if files.attribute("iperio"):
@@ -88,9 +119,19 @@ class NEMO(Model):
             stem, names = "eddy_induced_velocity", ("aeiu", "aeiv")
             settings = ["&namtra_eiv", "ln_ldfeiv = .true.", f"nn_aei_ijk_t = -{rank}0"]
             needs = ["It needs ln_traldf_lap, and ln_traldf_iso or ln_traldf_triad, under &namtra_ldf."]
+            needs.append("Slopes are limited to rn_slpmax, 0.01 by default.")
         else:
             stem, names = "eddy_diffusivity", (f"ahtu_{rank}D", f"ahtv_{rank}D")
-            settings, needs = ["&namtra_ldf", "ln_traldf_lap = .true.", f"nn_aht_ijk_t = -{rank}0"], []
+            settings = [
+                "&namtra_ldf",
+                "ln_traldf_lap = .true.",
+                "ln_traldf_iso = .true.",
+                f"nn_aht_ijk_t = -{rank}0",
+            ]
+            needs = [
+                "That direction is Redi's, with slopes limited to rn_slpmax. To mix along the levels, as a "
+                "tracer's κ was fitted, set ln_traldf_lev in its place."
+            ]
         dims = ("time_counter", *("z", "y", "x")[-rank:])
         variables = {
             name: xr.Variable(dims, values[:1] if field.flat else values[None], {"units": "m2 s-1"})
@@ -104,3 +145,13 @@ class NEMO(Model):
             *needs,
         ]
         return path, "\n".join(lines)
+
+    def wrote_kappa(self, path: Path) -> bool:
+        return netcdf_names(path) in ({"aeiu", "aeiv"}, {"ahtu_3D", "ahtv_3D"}, {"ahtu_2D", "ahtv_2D"})
+
+    def read_exported(self, path: Path, shape: tuple[int, ...]) -> Array:
+        """A cell has the mean of its four faces."""
+        east, north = read_netcdf(path, shape)
+        west = np.concatenate([east[..., :1], east[..., :-1]], axis=-1)
+        south = np.concatenate([north[..., :1, :], north[..., :-1, :]], axis=-2)
+        return (west + east + south + north) / 4

@@ -7,8 +7,9 @@ from .identify.scales import in_si
 from .identify.user_coordinates import UserCoordinates
 from .level import Divergence, Flux, ForceFunction, Forcing, NodeLevel, Outflow
 from .needs import Obstacle
+from .opening import open_grid, open_source, without_roles
 from .options import ReadOptions
-from .source import Source, open_grid, open_source, without_roles
+from .source import Source
 from .storage.files import Data
 
 __all__ = [

@@ -3,6 +3,7 @@
 import itertools
 import re
 
+import numpy as np
 import xarray as xr
 from cf_xarray.criteria import coordinate_criteria
 
@@ -71,6 +72,24 @@ def is_vertical(name: str, scalar: xr.Variable) -> bool:
     return (
         declared == "layer" if declared else bool(re.fullmatch(r"z|lev(el)?|layer|depth[tuv]?", name.lower()))
     )
+
+
+def across_the_seam(dataset: xr.Dataset) -> xr.Dataset:
+    """A region that crosses the seam of its longitudes has a hole in them once it is sorted. Close that."""
+    shifts = {}
+    for name, line in dataset.coords.items():
+        entry = Entry(str(name), dataset, "")
+        in_degrees = "deg" in entry.units.lower() or (not entry.units and "lon" in entry.name.lower())
+        if line.ndim != 1 or line.size < 4 or line.dtype.kind not in "iuf" or not in_degrees:
+            continue
+        if kind_of(entry, entry.name) == "x":
+            values = line.to_numpy().astype(float)
+            steps = np.diff(values) * np.sign(values[-1] - values[0])
+            hole, usual = int(steps.argmax()), np.median(steps)
+            alone = steps[hole] > 2.5 * np.delete(steps, hole).max()  # a stretched grid has no one such step
+            if (steps > 0).all() and alone and 0 < 360 - steps.sum() < 2 * usual:
+                shifts[line.dims[0]] = np.roll(np.arange(line.size), -hole - 1)
+    return dataset.isel(shifts) if shifts else dataset
 
 
 def name_anonymous(dataset: xr.Dataset, options: ReadOptions, notes: Notes) -> xr.Dataset:

@@ -99,6 +99,12 @@ def _check_times(reader: Reader, field: Field) -> None:
     if reader.has("block_duration") or reader.blocks is None:
         if field.varies:
             raise InputError(field.too_many_times)
+        tracer = reader.planned("q")
+        timed = tracer and all(
+            len(f.series) == 1 and f.series.times.spans is not None for f in (field, tracer)
+        )
+        if tracer and timed and reader.role(field.name) in (*reader.assigned.flux_roles, *STREAM):
+            field.series.check_simultaneous(tracer.series)
     elif field.is_map and (field.varies or reader.role(field.name) in reader.assigned.flux_roles):
         field.series.check_simultaneous(reader.blocks.series)
 

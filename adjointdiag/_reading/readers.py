@@ -98,6 +98,17 @@ class Readers:
                 self._fingerprints[tracer] = files.hash_files(self._archive.paths(names))
         return self._fingerprints[tracer]
 
+    def fingerprint_of_the_rest(self, tracer: str | None, names: Iterable[str]) -> str:
+        if not self.paths:
+            return ""
+        assert self._archive is not None
+        archive, roles = self._archive, (reader.assigned.names.values() for reader in self._whole.values())
+        wanted = [own for name in names for own in archive.catalogue.spellings(name)]
+        read = archive.paths([*wanted, *(name for each in roles for name in each)])
+        known = archive.paths(list(self.of(tracer).assigned.names.values()))
+        rest = {*read, *archive.conventions.author.settings_files(archive.catalogue)} - {*known}
+        return files.hash_files(sorted(rest)) if rest else ""
+
     def close(self) -> None:
         """Whatever is read afterwards opens its file again."""
         if self._archive:

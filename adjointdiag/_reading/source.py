@@ -17,51 +17,14 @@ from .._models.setup import Setup
 from .._support.errors import InputError
 from .._support.types import Array
 from . import limits, needs
-from .conventions import names_for
+from .conventions import matches, names_for
 from .fields.reader import Reader
 from .identify.user_coordinates import SAME_NODE, UserCoordinates
 from .levels.merged import check_blocks, last_record, level_view
 from .levels.view import LevelView
-from .limits import ANY_SIZE
-from .options import ReadOptions
-from .readers import Readers, Request
+from .readers import Readers
 from .source_level import SourceLevel, flow_roles
-from .storage import files
-from .storage.files import Data
-from .vocabulary import FLOW, OF_TRACER, SCORED, STREAM, TRANSPORT, VELOCITY
-
-
-def open_source(
-    data: Data,
-    reading: ReadOptions | None = None,
-    *,
-    coarsen: int = 1,
-    tracer: str | None = None,
-    any_records: bool = False,
-) -> Source:
-    """Read the headers and coordinates of ``data``: a path, several paths or a Dataset."""
-    reading = _checked(reading)
-    if SCORED in reading.variables:
-        raise InputError(f"only score reads a κ. Leave out --var {SCORED}={reading.variables[SCORED]}.")
-    request = Request(files.local_paths(data) or data, reading, coarsen, any_records)
-    return Source(Readers(request, [tracer]), tracer)
-
-
-def open_grid(data: Data, reading: ReadOptions | None = None) -> Source:
-    """A model's grid alone, whatever else its files hold."""
-    return open_source(data, without_roles(reading, [*OF_TRACER, *FLOW, *STREAM, "psi"]), coarsen=ANY_SIZE)
-
-
-def without_roles(reading: ReadOptions | None, roles: Iterable[str]) -> ReadOptions:
-    """The same options, with these roles left empty whatever the files hold."""
-    reading = _checked(reading)
-    return replace(reading, variables={**reading.variables, **dict.fromkeys(roles, "none")})
-
-
-def _checked(reading: ReadOptions | None) -> ReadOptions:
-    if not isinstance(reading, ReadOptions | None):
-        raise InputError(f"reading must be a ReadOptions, not a {type(reading).__name__}.")
-    return reading or ReadOptions()
+from .vocabulary import FLOW, STREAM, TRANSPORT, VELOCITY
 
 
 @dataclass(frozen=True, eq=False)
@@ -164,6 +127,10 @@ class Source:
         """Text that changes whenever the content of the input does."""
         return self._readers.fingerprint(self._tracer)
 
+    def fingerprint_of_the_rest(self, names: Iterable[str]) -> str:
+        """The same for the settings, the other tracers and these variables; empty if it adds no file."""
+        return self._readers.fingerprint_of_the_rest(self._tracer, names)
+
     @property
     def block_durations(self) -> Array | None:
         """Seconds, for each time block; None if there are none."""
@@ -207,6 +174,18 @@ class Source:
 
     def assume(self, text: str) -> None:
         self.reader.notes.assume(text)
+
+    def doubt(self, text: str) -> None:
+        self.reader.notes.doubt(text)
+
+    @property
+    def equation_of_state(self) -> str:
+        """The run's own name for it, if its settings give one."""
+        return self.reader.provenance.equation_of_state
+
+    @property
+    def flow_includes_gm(self) -> bool:
+        return matches(self.model.includes_gm, self.flow_name or "")
 
     @property
     def tracer_units(self) -> str:

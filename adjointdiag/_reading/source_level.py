@@ -13,10 +13,12 @@ from . import needs
 from .fields.reader import Reader
 from .level import Flux, NodeLevel
 from .levels.cells import read_cells
+from .levels.faces import thickness_roles
 from .levels.nodes import read_nodes
+from .levels.records import check_records
 from .levels.review import review_fill
 from .levels.view import LevelView
-from .vocabulary import FLOW, STRESS, TRANSPORT
+from .vocabulary import FLOW, SQUARES, STREAM, STRESS, TRANSPORT
 
 
 def flow_roles(reader: Reader) -> tuple[str, ...]:
@@ -38,6 +40,7 @@ class SourceLevel:
         if "eddy_energy" in (name, reader.role(name)) and reader.has(name):
             if reader.has_own(name):
                 review_fill(view, "eddy_energy", view.wet)
+            check_records(view, ["eddy_energy"] if reader.has_own(name) else SQUARES)
             return np.array(view.energy())
         field = reader.field(name)
         if "block" in field.dims:
@@ -49,7 +52,7 @@ class SourceLevel:
     def nodes(self, *, tracer: bool = True) -> NodeLevel:
         """The mean tracer and the eddy flux. Without ``tracer`` the mean is zero."""
         self._require(flux=True, tracer=tracer)
-        return read_nodes(self._view(), tracer)
+        return read_nodes(self._checked(flux=True), tracer)
 
     def cells(self, *, flux: bool = True, tracer: bool = True) -> CellLevel:
         """A C-grid's finite volumes. Without ``tracer``, or if there is none, the mean is zero.
@@ -58,22 +61,24 @@ class SourceLevel:
         """
         tracer = tracer and (flux or "q" in self._reader.assigned)
         self._require(flux=flux, tracer=tracer, cells=True)
-        return read_cells(self._view(), flux, tracer)
+        return read_cells(self._checked(flux=flux), flux, tracer)
 
     def water(self) -> tuple[Array, Array]:
         """The tracer and the thickness of each cell, on any grid."""
         self._require(tracer=True)
-        view = self._view()
+        view = self._checked(flux=False)
         return view.masked("q"), np.where(view.wet, view.faces.cell_thickness, np.nan)
 
     def flow(self) -> Array:
         """The mean transport of volume through each cell's two faces."""
-        return ahead(*self._view().vector(flow_roles(self._reader)))
+        check_records(view := self._view(), FLOW)
+        return ahead(*view.vector(flow_roles(self._reader)))
 
     def stream_transport(self) -> Array:
         """The model's own κ times slope times width, on the interface, on each cell's two faces."""
         self._require(stream=True)
         above, below = self._view(), self._view(step=1)
+        check_records(above, STREAM, above.wet & below.wet)
         parts = zip(above.stream(), (X, Y), strict=True)
         return ahead(*(above.between_wet(below.between_wet(part, axis), axis) for part, axis in parts))
 
@@ -107,6 +112,12 @@ class SourceLevel:
         ):
             raise InputError("time blocks need block_stress_x and block_stress_y to be of use to GM.")
         return self._reviewed("buoyancy_force_function")
+
+    def _checked(self, *, flux: bool) -> LevelView:
+        reader, view = self._reader, self._view()
+        roles = ["q", *thickness_roles(reader), *(reader.assigned.flux_roles if flux else ())]
+        check_records(view, roles)
+        return view
 
     def _reviewed(self, role: str) -> Array:
         view = self._view()

@@ -31,7 +31,13 @@ def summary(result: xr.Dataset) -> str:
             *caveats(result),
         ]
     ]
-    return printable("\n\n".join([*filter(None, tables), "\n".join(remarks)]))
+    return printable("\n\n".join(filter(None, [*tables, "\n".join(remarks), assumed(result)])))
+
+
+def assumed(result: xr.Dataset) -> str:
+    lines = str(result.attrs.get("assumptions", "")).splitlines()
+    filled = (textwrap.fill(line, 100, initial_indent="  ", subsequent_indent="    ") for line in lines)
+    return "\n".join(["Assumed:", *filled]) if lines else ""
 
 
 def columns(rows: Sequence[Sequence[str]]) -> str:

@@ -8,6 +8,8 @@ import tempfile
 import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from functools import cache
+from io import BufferedReader
 from pathlib import Path
 from typing import IO
 
@@ -22,20 +24,51 @@ def located(path: PathLike) -> Path:
 
 def check_writable(output: PathLike, inputs: Iterable[PathLike] = ()) -> None:
     """Fail now, not after the work, if ``output`` cannot be written or would replace an input."""
-    path = located(output).resolve()
-    for source in map(located, inputs):
-        if source.exists() and (
-            source.resolve() in path.parents or (path.exists() and path.samefile(source))
-        ):
-            raise InputError(f"the output {output} would overwrite the input {source}. Choose another name.")
-    if path.exists() and not path.is_file():
-        raise InputError(f"the output {output} exists and is not a regular file. Give the name of a file.")
     try:
+        path = located(output).resolve()
+        for source in filter(Path.exists, map(located, inputs)):
+            if source.resolve() in path.parents or (path.exists() and path.samefile(source)):
+                raise InputError(
+                    f"the output {output} would overwrite the input {source}. Choose another name."
+                )
+        if path.exists() and not path.is_file():
+            raise InputError(
+                f"the output {output} exists and is not a regular file. Give the name of a file."
+            )
         path.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryFile(dir=path.parent, buffering=0) as probe:
             probe.write(b"\0")
+    except (OSError, RuntimeError) as error:  # a loop of links is a RuntimeError
+        cause = getattr(error, "strerror", error)
+        raise InputError(f"cannot write {output}: {cause}. Choose another name or folder.") from error
+
+
+@contextmanager
+def readable(path: Path) -> Iterator[BufferedReader]:
+    try:
+        with path.open("rb") as stream:
+            yield stream
     except OSError as error:
-        raise InputError(f"cannot write {output}: {error.strerror}. Choose another folder.") from error
+        raise InputError(f"cannot read {path}: {error.strerror}.") from error
+
+
+def read_text(path: Path) -> str:
+    with readable(path) as stream:
+        return stream.read().decode(errors="replace").replace("\r\n", "\n")
+
+
+def in_utf8(path: Path) -> Path:
+    """A name by which the NetCDF library can open a file. If its own is not UTF-8, that is a link to it."""
+    if str(path).encode(errors="replace").decode() == str(path):
+        return path
+    link = Path(_links().name, uuid.uuid4().hex + path.suffix.encode(errors="replace").decode())
+    link.symlink_to(path.absolute())
+    return link
+
+
+@cache
+def _links() -> tempfile.TemporaryDirectory[str]:
+    return tempfile.TemporaryDirectory()
 
 
 @contextmanager

@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from .files import atomic
+from .files import atomic, in_utf8
 from .types import PathLike
 
 if TYPE_CHECKING:
@@ -40,6 +40,7 @@ def write_netcdf(dataset: xr.Dataset, output: PathLike, streamed: Streamed | Non
         count += len(streamed.like.variables)
     with atomic(output) as draft:
         _check_space(draft, size, count)
+        draft = in_utf8(draft)
         if streamed is not None:
             _write_levels(draft, streamed, dataset.sizes[streamed.dimension])
         dataset.to_netcdf(draft, mode="w" if streamed is None else "a", engine="netcdf4")

@@ -1,11 +1,13 @@
 """What the reader had to assume, and what it doubts."""
 
+import difflib
 import shlex
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 
 from .errors import InputWarning
+from .terminal import printable
 
 
 class Notes:
@@ -26,6 +28,7 @@ class Notes:
             self._muted = before
 
     def assume(self, text: str) -> None:
+        text = printable(text)
         if text not in self.assumptions and not self._muted:
             self.assumptions.append(text)
 
@@ -47,3 +50,17 @@ def listing(names: Iterable[object], limit: int = 40) -> str:
     words = [str(name) for name in names]
     rest = f" and {len(words) - limit} more" if len(words) > limit else ""
     return ", ".join(words[:limit]) + rest if words else "nothing"
+
+
+def suggestion(name: str, names: Collection[str]) -> str:
+    """For a name that is not among ``names``: the nearest few, or all of them if they are few."""
+    spellings = {own.casefold(): own for own in names}
+    nearest = difflib.get_close_matches(name.casefold(), spellings, 4, 0.5)
+    nearest += [own for own in spellings if len(name) > 2 and name.casefold() in own and own not in nearest][
+        :2
+    ]
+    if len(names) <= 15:
+        return f"It has {listing(names)}."
+    if not nearest:
+        return f"It has {listing(names, 15)}; adjointdiag inspect shows those that play a role."
+    return f"The nearest are {listing(spellings[own] for own in nearest)}."

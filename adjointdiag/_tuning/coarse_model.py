@@ -10,10 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from .. import _models
 from .._dynamics import LinearModel, MeanState, Physics, transports
 from .._fluxes.seawater import Seawater
-from .._reading.conventions import matches
 from .._support.errors import InputError, InputWarning
 from .._support.types import Array
 from .cost import rms
@@ -132,7 +130,7 @@ def _resolved_transport(run: Run, buoyancy_by: Mapping[str, Array], physics: Phy
         raise InputError(
             f"the mean velocity of {run.name} is at most {fastest:g} m/s. Check its units and its files."
         )
-    if matches(_models.named(source.model_name).includes_gm, str(source.flow_name)):
+    if source.flow_includes_gm:
         transport = transport - transports.eddy_transport(
             grid, run.tracers, buoyancy_by, physics.kappa_gm, physics
         )

@@ -10,6 +10,7 @@ import xarray as xr
 
 from .._export.field import prepare
 from .._export.regrid import upright
+from .._fitting.verdict import LARGEST_KAPPA
 from .._grid.vertical import only_counts
 from .._mesh.blocks import filled
 from .._reading import in_si
@@ -38,6 +39,10 @@ def read_field(given: object, run: Run, unit: str, *names: str, label: str = "th
         raise InputError(
             f"a field is a number, an array, a result or a file, and not a {type(given).__name__}."
         )
+    if unit == "m2 s-1" and (values > LARGEST_KAPPA).any():
+        raise InputError(
+            f"{label} reaches {values.max():.3g} m²/s, which no ocean has. Check the file and its units."
+        )
     if bad := np.count_nonzero(~((values >= 0) & (values < np.inf))):
         raise InputError(
             f"{label} is negative or missing in {bad} of the {len(values)} wet cells of {run.name}."
@@ -60,7 +65,7 @@ def from_file(name: PathLike, run: Run) -> xr.Dataset | Array:
 
 def _from_result(result: xr.Dataset, run: Run) -> Array:
     """What `invert` fitted, just as `export` would write it for this grid."""
-    field, _ = prepare(as_result(result), run.source, force=False)
+    field, _ = prepare(as_result(result), run.source, force=False, as_map=run.setup.reads_a_map)
     nodes = upright(run.labelled(np.arange(run.grid.plane.area.size).reshape(run.grid.plane.shape))).values
     values = np.empty((len(field.values), run.grid.plane.area.size))
     values[:, nodes.ravel()] = field.values.reshape(len(values), -1)

@@ -55,10 +55,10 @@ def opened(
     """A source for each of temperature and salinity that the data hold. Eddy fluxes play no part."""
     reading = without_roles(reading, (role for roles in FORCINGS for role in roles))
     with open_source(files_of(data), reading, coarsen=ANY_SIZE, any_records=any_records) as source:
-        if source.vertical.kind in ("isopycnal", "terrain"):
+        if source.vertical.moves:
             raise InputError(
-                f"the levels of {source.name} are not at fixed depths. Remap it to such levels, as the "
-                "model's own diagnostics can."
+                f"the levels of {source.name} are not at fixed depths, but {source.vertical.kind}. Remap it "
+                "to such levels, as the model's own diagnostics can."
             )
         if not source.seawater:
             raise InputError(

@@ -21,7 +21,8 @@ def test_invert_prints_a_table_with_units_and_nothing_else(command, means, tmp_p
     assert (run.returncode, run.stderr) == (0, "")
     result = ad.open_result(tmp_path / "out.nc")
     assert result["layer"].values.tolist() == [2, 3]
-    heading, table, caveat, written = run.stdout.split("\n\n")
+    heading, table, caveat, assumed, written = run.stdout.split("\n\n")
+    assert assumed.split() == ["Assumed:", *result.attrs["assumptions"].split()]
     assert heading.startswith("POS with the L2 norm") and written == "Wrote out.nc\n"
     assert len(table.splitlines()) == 4 and "m²/s" in table and "flatters" in caveat
     assert float(table.splitlines()[2].split()[1]) == float(f"{result['kappa_mean'][0].item():.3g}")

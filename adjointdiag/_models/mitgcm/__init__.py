@@ -10,12 +10,15 @@ from typing import ClassVar
 import numpy as np
 import xarray as xr
 
+from ..._support.errors import InputError
 from ..._support.notes import Notes
+from ..._support.types import Array
 from ..base import Model, Slope, Tracer
 from ..catalogue import Catalogue
 from ..coefficient import Coefficient
-from .mds import open_runs
-from .setup import KAPPA_FILES, MITgcmSetup, write_binary
+from .mds import LOG, open_runs
+from .settings import RunSettings
+from .setup import KAPPA_FILES, MITgcmSetup, read_binary, write_binary
 
 
 class MITgcm(Model):
@@ -61,13 +64,13 @@ class MITgcm(Model):
     setup = MITgcmSetup
 
     def owns(self, path: Path) -> bool:
-        return path.suffix in (".data", ".meta") or (path.is_dir() and any(path.glob("*.meta")))
+        return path.suffix in (".data", ".meta") or (path.is_dir() and any(path.glob("[!.]*.meta")))
 
     def open(self, paths: list[Path], notes: Notes) -> list[tuple[str, xr.Dataset]]:
         return open_runs(paths, notes)
 
     def mean_files(self, folder: Path) -> list[Path]:
-        return [folder] if any(folder.glob("*.meta")) else []
+        return [folder] if any(folder.glob("[!.]*.meta")) else []
 
     def derive(self, data: xr.Dataset, files: Catalogue) -> dict[str, xr.Variable]:
         """MNC numbers the levels that were saved in diag_levels: pkg/diagnostics/diagnostics_mnc_out.F."""
@@ -82,7 +85,21 @@ class MITgcm(Model):
         return {str(levels.dims[0]): xr.Variable(levels.dims, heights.to_numpy()[chosen], attributes)}
 
     def vertical_kind(self, files: Catalogue) -> str:
-        return "depth"
+        return "terrain" if RunSettings.of(files).number("data", "selectSigmaCoord").value else "depth"
+
+    def settings_files(self, files: Catalogue) -> list[Path]:
+        logs = [log for folder in files.run_folders if (log := folder / LOG).is_file()]
+        return [*RunSettings.of(files).paths.values(), *logs[:1]]
+
+    def check(self, files: Catalogue) -> None:
+        settings = RunSettings.of(files)
+        settings.check()
+        for name in (path.name for path in files.paths if path.suffix == ".nc"):
+            if (flags := settings.flags(name.partition(".")[0]))[1:3].strip():
+                raise InputError(
+                    f"by its fileFlags, {flags!r}, {name} is weighted by hFac or has lost its levels. Save "
+                    "it without those flags."
+                )
 
     def wraps(self, files: Catalogue) -> dict[str, int]:
         """Every domain wraps both ways unless land closes it, or pkg/obcs makes its edges open."""
@@ -102,41 +119,39 @@ class MITgcm(Model):
 
     def edges(self, files: Catalogue) -> str | None:
         """Only a run folder is sure to hold the whole domain."""
-        if files.namelist("data") is None:
+        if not files.run_folders:
             return None
-        packages = files.namelist("data.pkg")
-        return "open" if (packages.get("useobcs") if packages else files.namelist("data.obcs")) else "closed"
+        return "open" if RunSettings.of(files).uses("obcs") else "closed"
 
-    def _equation_of_state(self, files: Catalogue) -> str | None:
-        data = files.namelist("data")
-        return (
-            str(data.get("eostype", "LINEAR")).strip().upper() if data else None
-        )  # model/src/set_defaults.F
+    def equation_of_state(self, files: Catalogue) -> str:
+        """The default is in model/src/set_defaults.F."""
+        settings = RunSettings.of(files)
+        return (settings.text("data", "eosType").upper() or "LINEAR") if settings.files.get("data") else ""
 
     def constants(self, files: Catalogue) -> dict[str, float]:
-        if self._equation_of_state(files) != "LINEAR":
+        """The defaults are in model/src/ini_eos.F."""
+        if self.equation_of_state(files) != "LINEAR":
             return {}
-        data = files.namelist("data") or {}
-        return {  # the defaults are in model/src/ini_eos.F
-            "thermal_expansion": float(data.get("talpha", 2e-4)),
-            "haline_contraction": float(data.get("sbeta", 7.4e-4)),
+        settings = RunSettings.of(files)
+        return {
+            "thermal_expansion": settings.number("data", "tAlpha", default=2e-4).value,
+            "haline_contraction": settings.number("data", "sBeta", default=7.4e-4).value,
         }
 
     def quantity(self, files: Catalogue, usual: str) -> str:
         """THETA and SALT keep their names under TEOS-10: pkg/diagnostics/diagnostics_main_init.F."""
         titles = " ".join(files[name].attribute("long_name") for name in ("THETA", "SALT") if name in files)
-        if self._equation_of_state(files) == "TEOS10" or re.search("Conservative|Absolute", titles):
+        if self.equation_of_state(files) == "TEOS10" or re.search("Conservative|Absolute", titles):
             return usual.replace("potential", "conservative").replace("practical", "absolute")
         return usual
 
     def cautions(self, files: Catalogue, roles: Mapping[str, str]) -> Iterator[tuple[str, str]]:
         """GM's flow is added to the one that advects the tracers: pkg/gmredi/gmredi_residual_flow.F."""
-        total, scheme = roles.get("uq", ""), files.namelist("data.gmredi")
-        if scheme is None:
-            advective = "GM_PsiX" in files
-        else:
-            used = (files.namelist("data.pkg") or {"usegmredi": True}).get("usegmredi")
-            advective = bool(used and scheme.get("gm_advform") and not scheme.get("gm_advseparate"))
+        total, settings = roles.get("uq", ""), RunSettings.of(files)
+        advective = "GM_PsiX" in files
+        if "data.gmredi" in settings:
+            advective = settings.uses("gmredi") and settings.flag("data.gmredi", "GM_AdvForm")
+            advective &= not settings.flag("data.gmredi", "GM_AdvSeparate")
         if re.fullmatch(self.integrated, total, re.IGNORECASE) and advective:
             yield (
                 "u",
@@ -159,6 +174,7 @@ class MITgcm(Model):
             "That size must be the model's Nx × Ny × Nr. If it is not, export with --grid.",
             "Put it in the run folder. Build with gmredi in packages.conf and, in GMREDI_OPTIONS.h:",
             f"#define GM_READ_K3D_{scheme.upper()}",
+            "#define GM_EXTRA_DIAGONAL",  # the run stops without it once GM's κ is not Redi's: gmredi_check.F
             "In data.pkg:",
             " useGMRedi=.TRUE.,",
             "In data.gmredi, under &GM_PARM01:",
@@ -166,4 +182,16 @@ class MITgcm(Model):
         ]
         if scheme == "gm":  # pkg/gmredi/gmredi_readparms.F
             lines.append("Tracers are still mixed by GM_isopycK, which defaults to GM_background_K.")
+        lines += [
+            "Set GM_taper_scheme too, such as 'gkw91'. Unset, it clips slopes at GM_maxSlope, 0.01 by "
+            "default.",
+            "Either cuts the flux where isopycnals are steep. Any κ from GM_Visbeck_alpha, GM_useGEOM or "
+            "GM_useBatesK3d is still added.",
+        ]
         return path, "\n".join(lines)
+
+    def wrote_kappa(self, path: Path) -> bool:
+        return path.suffix in (".bin", ".data")
+
+    def read_exported(self, path: Path, shape: tuple[int, ...]) -> Array:
+        return read_binary(path, shape)

@@ -7,10 +7,8 @@ different times, and pays Dask's overhead on every read.
 from __future__ import annotations
 
 import io
-import math
 import re
 import warnings
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -20,14 +18,15 @@ import xarray as xr
 from ..._support.errors import InputError
 from ..._support.notes import Notes, listing
 from ..._support.types import Array
-from .namelists import read_namelist
-from .tiles import Records, Tile
+from ..lazy import formula
+from .grid import DIMS, in_words, members, points, read_grid
+from .settings import RunSettings, is_weighted
+from .tiles import Records, Tile, file_name
 
+_Records = dict[tuple[int, tuple[float, ...]], list[Tile]]
+"""The tiles of each record, by its time step and the interval that it covers."""
 _NAME = re.compile(r"(?P<set>.+?)(?:\.(?P<step>\d{10}))?(?:\.\d{3}\.\d{3})?\.meta")
-_DIMS = {"i": "XC", "i_g": "XG", "j": "YC", "j_g": "YG", "k": "Z", "k_l": "Zl", "k_u": "Zu"}
-_GRID = {"DXC": "dxC", "DYC": "dyC", "DXG": "dxG", "DYG": "dyG", "RAC": "rA", "DRF": "drF"}
-_GRID |= {name: name for name in ("Depth", "hFacC", "hFacW", "hFacS")}
-_NAMELISTS = ("data", "data.pkg", "data.diagnostics", "data.gmredi", "data.obcs")
+LOG = "available_diagnostics.log"
 
 
 def open_runs(paths: list[Path], notes: Notes) -> list[tuple[str, xr.Dataset]]:
@@ -39,169 +38,142 @@ def open_runs(paths: list[Path], notes: Notes) -> list[tuple[str, xr.Dataset]]:
             f"{folders[0].name} holds MITgcm's MDS files, but not those of its grid (XC, YC, hFacC and so "
             "on). Name the folder that holds them as well, or build a Dataset with xmitgcm and pass that."
         )
-    grid = _grid(home, folders)
+    settings = RunSettings(folders)
+    settings.check()
+    grid = read_grid(home, folders)
     metas = [
-        meta for p in paths for meta in (sorted(p.glob("*.meta")) if p.is_dir() else [p.with_suffix(".meta")])
+        meta
+        for p in paths
+        for meta in (sorted(p.glob("[!.]*.meta")) if p.is_dir() else [p.with_suffix(".meta")])
     ]
-    sets = _sets(metas, notes)
-    known, held, opened = _descriptions(folders), set[str](), [(home.name, grid)]
+    for folder in filter(Path.is_dir, paths):
+        if lost := [
+            data.name for data in folder.glob("[!.]*.data") if not data.with_suffix(".meta").exists()
+        ]:
+            notes.doubt(f"{listing(sorted(lost), 4)} in {folder.name} has no .meta, and is passed over.")
+    sets, table = _sets(metas, settings, notes), _table(folders)
+    _check_sets(sets, grid)
+    known, held, opened = _descriptions(table), set[str](), [(home.name, grid)]
     for name, records in sets.items():
         every = next(iter(records.values()))[0].fields
         fields = [field for field in every if field not in held]
         if repeated := sorted(held & {*every}):
             notes.assume(f"{listing(repeated)} in {name}.* is passed over, as a fuller set has it too.")
         held.update(fields)
-        opened.append((f"{name}.*", data := _dataset(name, records, fields, known, grid)))
+        data = _dataset(name, records, fields, known, grid, settings)
+        if settings.flags(name)[2] == "h":
+            data = _unweighted(
+                name, data, [each for each in fields if is_weighted(table, each)], grid, settings
+            )
+            notes.assume(f"The fields in {name}.* are divided by hFac, since its fileFlags has an h.")
+        opened.append((f"{name}.*", data))
         if unplaced := [field for field in fields if field not in data]:
             notes.assume(f"{listing(unplaced)} in {name}.* is on unknown levels, and is passed over.")
     return opened
 
 
-def _sets(metas: list[Path], notes: Notes) -> dict[str, dict[int, list[Tile]]]:
-    """The time means or, failing those, the snapshots: by set, then by time step. The fullest is first."""
-    found: dict[str, dict[int, list[Path]]] = {}
+def _sets(metas: list[Path], settings: RunSettings, notes: Notes) -> dict[str, _Records]:
+    """The time means or, failing those, the snapshots. The fullest set is first."""
+    found: dict[str, list[tuple[int, Path]]] = {}
     for meta in dict.fromkeys(metas):
         parts = _NAME.fullmatch(meta.name)
-        if parts and parts["step"] and not meta.name.startswith("pickup"):
-            found.setdefault(parts["set"], {}).setdefault(int(parts["step"]), []).append(meta)
-    samples = {name: Tile.read(steps[max(steps)][0], name) for name, steps in found.items()}
+        if parts and parts["step"] and not meta.name.startswith(("pickup", "._")):
+            found.setdefault(parts["set"], []).append((int(parts["step"]), meta))
+    for name in [*filter(settings.reduction, found)]:
+        notes.assume(f"{name}.* is passed over, since by its fileFlags it is {settings.reduction(name)}.")
+        del found[name]
+    samples = {name: Tile.read(max(files)[1], name) for name, files in found.items()}
     means = [name for name, tile in samples.items() if _is_mean(name, tile)]
     if means and (snapshots := found.keys() - means):
         notes.assume(f"The snapshots {listing(f'{name}.*' for name in sorted(snapshots))} are passed over.")
-    order = sorted(means or found, key=lambda name: (-samples[name].shape[0], -len(samples[name].fields)))
-    return {
-        name: {step: [Tile.read(meta, name) for meta in found[name][step]] for step in sorted(found[name])}
-        for name in order
-    }
+
+    def fullness(name: str) -> tuple[int, ...]:
+        return -samples[name].shape[0], samples[name].phases, -len(samples[name].fields)
+
+    sets: dict[str, _Records] = {}
+    for name in sorted(means or found, key=fullness):
+        for step, meta in sorted(found[name]):
+            tile = Tile.read(meta, name)
+            sets.setdefault(name, {}).setdefault((step, tile.interval), []).append(tile)
+    return sets
+
+
+def _check_sets(sets: dict[str, _Records], grid: xr.Dataset) -> None:
+    """Some packages write on points of their own, but not all the output can be so."""
+    tiles = [next(iter(records.values()))[0] for records in sets.values()]
+    if tiles and not any(tile.shape[1:] == grid.hFacC.shape[1:] for tile in tiles):
+        raise InputError(
+            f"{tiles[0].path.name} has {in_words(tiles[0].shape[1:])} points, and the grid beside it has "
+            f"{in_words(grid.hFacC.shape[1:])}. Copy the grid's files from the same run."
+        )
+
+
+def _unweighted(
+    name: str, data: xr.Dataset, fields: list[str], grid: xr.Dataset, settings: RunSettings
+) -> xr.Dataset:
+    if settings.number("data", "nonlinFreeSurf").value:
+        raise InputError(
+            f"by its fileFlags, {name}.* is multiplied by hFac, which changes with time under "
+            "nonlinFreeSurf. Save it without the h, or name only the other files."
+        )
+    for field in filter(data.__contains__, fields):
+        own = data[field].variable
+        fraction = grid["hFacW" if "XG" in own.dims else "hFacS" if "YG" in own.dims else "hFacC"]
+        plain = formula(field, "", _per_fraction, own, fraction.sel(Z=data["Z"]).variable)[field]
+        plain.attrs, plain.encoding = own.attrs, own.encoding
+        data[field] = plain
+    return data
+
+
+def _per_fraction(values: Array, fraction: Array) -> Array:
+    return np.where(fraction > 0, values / fraction, 0.0)
 
 
 def _is_mean(name: str, tile: Tile) -> bool:
     return len(set(tile.interval)) == 2 or "tave" in name or name.endswith("-T")
 
 
-def _descriptions(folders: list[Path]) -> dict[str, dict[str, Any]]:
+def _table(folders: list[Path]) -> str:
+    """The run's own list of diagnostics, followed by xmitgcm's."""
+    from xmitgcm import default_diagnostics
+
+    logs = [log for folder in folders if (log := folder / LOG).is_file()]
+    try:
+        return (
+            "".join(log.read_text(errors="replace") + "\n" for log in logs[:1])
+            + default_diagnostics.diagnostics
+        )
+    except OSError as error:
+        raise InputError(f"cannot read {logs[0]}: {error.strerror}.") from error
+
+
+def _descriptions(table: str) -> dict[str, dict[str, Any]]:
     """The dimensions and attributes of every variable that the run could have written."""
-    from xmitgcm import default_diagnostics, utils, variables
+    from xmitgcm import utils, variables
 
-    logs = [log for folder in folders if (log := folder / "available_diagnostics.log").is_file()]
-    text = logs[0].read_text(errors="replace") if logs else ""
-    known = {**variables.state_variables, **variables.package_state_variables}
-    for table in (default_diagnostics.diagnostics, text):
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            try:
-                known |= utils.parse_available_diagnostics(io.StringIO(table))
-            except (KeyError, ValueError, IndexError) as error:
-                raise InputError(f"cannot read {logs[0]}. Copy it again, or remove it.") from error
-    return known
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        try:  # of two lines for one name, the later counts
+            listed = utils.parse_available_diagnostics(io.StringIO("\n".join(reversed(table.splitlines()))))
+        except (KeyError, ValueError, IndexError, TypeError) as error:
+            raise InputError(f"cannot read {LOG}. Copy it again, or remove it.") from error
+    return {**variables.state_variables, **variables.package_state_variables, **listed}
 
 
-def _namelists(folders: list[Path]) -> Iterator[tuple[Path, dict[str, Any]]]:
-    for name in _NAMELISTS:
-        for path in [folder / name for folder in folders if (folder / name).is_file()][:1]:
-            yield path, read_namelist(path)
-
-
-def _static(folder: Path, name: str) -> list[Tile]:
-    metas = [*folder.glob(f"{name}.meta")] or sorted(
-        folder.glob(f"{name}.[0-9][0-9][0-9].[0-9][0-9][0-9].meta")
-    )
-    return [Tile.read(meta, name) for meta in metas]
-
-
-def _grid(folder: Path, folders: list[Path]) -> xr.Dataset:
-    from xmitgcm import variables
-
-    namelists = dict(_namelists(folders))
-    tiles = {name: _static(folder, name) for name in ("XC", "YC", "RC", *_GRID)}
-    if missing := [name for name in ("YC", "RC", "DRF", "DXC", "hFacC") if not tiles[name]]:
-        raise InputError(f"{folder.name} lacks {listing(missing)} of MITgcm's grid. Copy them from the run.")
-    for each in filter(None, tiles.values()):
-        if math.prod(each[0].shape[1:]) > 1000 * _points(each):  # tiles of land may have been left out
-            raise InputError(
-                f"{each[0].path.name} and its like hold {_points(each):,} points, but its header gives the "
-                f"grid {each[0].shape[2]:,} × {each[0].shape[1]:,}. Copy the files of every tile again."
-            )
-    known = (
-        variables.horizontal_grid_variables
-        | variables.vertical_grid_variables
-        | variables.volume_grid_variables
-    )
-
-    def variable(file: str, dims: tuple[str, ...], **attributes: str) -> xr.Variable:
-        return Records([tiles[file]], file).variable(dims, attributes)
-
-    grid = xr.Dataset(
-        {
-            name: variable(file, tuple(_DIMS[dim] for dim in known[name]["dims"]), **known[name]["attrs"])
-            for file, name in _GRID.items()
-            if tiles[file]
-        },
-        {"Z": variable("RC", ("Z",), units="m", positive="up", long_name="height of the cell's centre")},
-        {"source": "MITgcm"},
-    )
-    x, y = (variable(name, ("YC", "XC")) for name in ("XC", "YC"))
-    grid = grid.assign_coords(_coordinates(x, y, grid.dxC.variable))
-    grid.encoding = {
-        "files": [*namelists, *_members([tile for each in tiles.values() for tile in each])],
-        "points": _points(tiles["XC"]),
-        "namelists": {path.name: values for path, values in namelists.items()},
-    }
-    return grid
-
-
-def _coordinates(x: xr.Variable, y: xr.Variable, spacing: xr.Variable) -> dict[str, xr.Variable]:
-    """The files do not say whether XC is in metres or degrees, but the model's own distances do."""
-    ny, nx = x.shape
-    distances, steps = (
-        spacing[ny // 2].to_numpy()[1:],
-        np.hypot(*(np.diff(each[ny // 2].to_numpy()) for each in (x, y))),
-    )
-    known = (distances > 0) & (steps > 0)  # a tile that is all land may have been left out
-    angular = known.any() and np.median(distances[known] / steps[known]) > 100
-    rows, columns = np.s_[:: max(1, ny // 8)], np.s_[:: max(1, nx // 8)]
-    straight = not (
-        np.ptp(x[rows].to_numpy(), axis=0).any() or np.ptp(y[:, columns].to_numpy(), axis=1).any()
-    )
-    if not straight and (nx == 6 * ny or ny in (6 * nx, 13 * nx)):
-        raise InputError(
-            "the grid is a cubed sphere or an LLC grid, and only one face can be read. Open it with "
-            "xmitgcm.open_mdsdataset, choose a face with isel, and pass that Dataset."
-        )
-    found = {}
-    for letter, values, line, degrees in (("X", x, x[0], "degrees_east"), ("Y", y, y[:, 0], "degrees_north")):
-        attributes = {"units": degrees if angular else "m", "axis": letter}
-        name, points = (f"{letter}C", line) if straight else (letter.lower(), values)
-        found[name] = xr.Variable(points.dims, points.to_numpy(), attributes)
-        found[f"{letter}G"] = xr.Variable(
-            f"{letter}G", np.arange(line.size), {"axis": letter, "c_grid_axis_shift": -0.5}
-        )
-    return found
-
-
-def _points(tiles: list[Tile]) -> int:
-    return sum(len(tile.rows) * len(tile.columns) for tile in tiles)
-
-
-def _members(tiles: list[Tile]) -> list[Path]:
-    return [tile.path.with_suffix(suffix) for tile in tiles for suffix in (".data", ".meta")]
-
-
-def _levels(name: str, count: int, grid: xr.Dataset) -> Array | None:
-    """Which of the model's levels a set holds: all, or those that data.diagnostics chooses for it."""
-    diagnostics = grid.encoding["namelists"].get("data.diagnostics", {})
-    names = [str(each).strip().rpartition("/")[2] for each in np.atleast_1d(diagnostics.get("filename", []))]
-    lists = diagnostics.get("levels", [])
-    lists = lists if isinstance(lists, list) and lists and isinstance(lists[0], list) else [lists]
-    for own, levels in zip(names, lists, strict=False):
-        chosen = [int(level) - 1 for level in np.atleast_1d(levels) if level is not None]
-        if own == name and len(chosen) == count and max(chosen) < grid.sizes["Z"]:
-            return np.array(chosen)
+def _levels(chosen: list[int], count: int, grid: xr.Dataset) -> Array | None:
+    """Which of the model's levels a set holds: all, or those that data.diagnostics has ``chosen`` for it."""
+    if len(chosen) == count and max(chosen) < grid.sizes["Z"]:
+        return np.array(chosen)
     return np.arange(count) if count == grid.sizes["Z"] else None
 
 
 def _dataset(
-    name: str, records: dict[int, list[Tile]], fields: list[str], known: dict[str, Any], grid: xr.Dataset
+    name: str,
+    records: _Records,
+    fields: list[str],
+    known: dict[str, Any],
+    grid: xr.Dataset,
+    settings: RunSettings,
 ) -> xr.Dataset:
     tiles = list(records.values())
     first, mean = tiles[0][0], _is_mean(name, tiles[-1][0])
@@ -209,23 +181,29 @@ def _dataset(
         if (tile.shape, tile.fields) != (first.shape, first.fields):
             raise InputError(
                 f"{tile.path.name} holds other fields or levels than {first.path.name}. Name only the files "
-                f"that belong together, as in {first.path.parent.name}/{name}.{min(records):010d}.data."
+                f"that belong together, as in {first.path.parent.name}/{file_name(tiles[0])}."
             )
     for each in tiles:
         places = [(tile.rows.start, tile.columns.start) for tile in each]
         if twins := [tile.path for tile, place in zip(each, places, strict=True) if places.count(place) > 1]:
             raise InputError(f"{twins[0]} and {twins[1]} hold the same time. Give one run at a time.")
+    for each in tiles:
+        if len(each[0].interval) != len(tiles[-1][0].interval):
+            raise InputError(
+                f"{file_name(each)} and {file_name(tiles[-1])} are not both time means: one of their headers "
+                "has no timeInterval. Copy them again."
+            )
     on_the_grid = first.shape[1:] == grid.hFacC.shape[1:]
     for each in tiles:
-        if on_the_grid and _points(each) < grid.encoding["points"]:
+        if on_the_grid and points(each) < grid.encoding["points"]:
             raise InputError(f"some of the tiles beside {each[0].path.name} are missing. Copy them all.")
-    levels = _levels(name, first.shape[0], grid)
+    levels = _levels(settings.levels(name), first.shape[0], grid)
     data = xr.Dataset(coords={key: grid[key].variable for key in grid.coords if key != "Z"})
     if levels is not None:
         data.coords["Z"] = grid.Z.variable[levels]
     for field in fields:
         description = known.get(field.removesuffix("-T"), {"dims": ["k", "j", "i"], "attrs": {}})
-        dims = [_DIMS.get(dim) for dim in description["dims"]]
+        dims = [DIMS.get(dim) for dim in description["dims"]]
         if not on_the_grid or None in dims or (levels is None and first.shape[0] > 1):
             continue  # on points that cannot be placed, such as those of the layers package
         attributes = description["attrs"] | {"cell_methods": f"time: {'mean' if mean else 'point'}"}
@@ -237,7 +215,11 @@ def _dataset(
         if mean:
             data["time_bounds"] = ("time", "ends"), intervals
     else:
-        step = grid.encoding["namelists"].get("data", {}).get("deltat", 1.0)
-        data.coords["time"] = "time", step * np.array([*records], dtype=float), {"units": "s"}
-    data.encoding = {"files": _members([tile for each in tiles for tile in each])}
+        step = settings.number("data", "deltaT", default=1.0).value
+        data.coords["time"] = (
+            "time",
+            step * np.array([number for number, _ in records], dtype=float),
+            {"units": "s"},
+        )
+    data.encoding = {"files": members([tile for each in tiles for tile in each])}
     return data

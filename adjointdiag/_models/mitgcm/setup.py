@@ -7,7 +7,6 @@ import re
 from collections.abc import Iterator, Mapping
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -15,8 +14,10 @@ from ..._support.errors import InputError
 from ..._support.files import atomic
 from ..._support.types import Array
 from ..coefficient import Coefficient
+from ..namelists import with_file_name
 from ..setup import Geometry, Setting, Setup, copy_inputs, replaceable
-from .namelists import read_namelist, with_file_name
+from .settings import RunSettings
+from .tiles import check_byte_order
 
 KAPPA_FILES = {"gm": ("GM_K3dGMFile", "kappa.bin"), "redi": ("GM_K3dRediFile", "kappa_redi.bin")}
 _ADVECTION = {1: "upwind", 2: "centred", 4: "centred", 20: "centred"}  # pkg/generic_advdiff/GAD.h
@@ -37,95 +38,72 @@ _LOG = re.compile(r"STD(OUT|ERR)\.\d+|scratch\d.*|mnc_.*")
 
 class MITgcmSetup(Setup):
     @cached_property
-    def _namelists(self) -> dict[str, dict[str, Any]]:
-        if self.folder is None or not (self.folder / "data").is_file():
-            return {}
-        paths = (self.folder / name for name in ("data", "data.pkg", "data.gmredi", "data.rbcs"))
-        return {path.name: read_namelist(path) for path in paths if path.is_file()}
+    def _given(self) -> RunSettings:
+        given = RunSettings([] if self.folder is None else [self.folder])
+        return given if "data" in given else RunSettings([])
 
     @property
     def has_settings_files(self) -> bool:
-        return bool(self._namelists)
-
-    def _get(self, file: str, key: str, default: Any = None) -> Any:
-        value = self._namelists.get(file, {}).get(key.lower())
-        return default if value is None else value
-
-    def _text(self, file: str, key: str) -> str:
-        return str(self._get(file, key, "")).strip()
-
-    def _number(self, file: str, *keys: str, default: float = 0.0) -> Setting:
-        """The first of these that is set. A list has a value for each level."""
-        for key in keys:
-            if (value := self._get(file, key)) is not None:
-                try:
-                    numbers = np.array(value, dtype=float)
-                except (TypeError, ValueError):
-                    raise InputError(f"{key} in {file} is {value!r}, which is not a number.") from None
-                return Setting(numbers[:, None, None] if numbers.ndim else float(numbers), f"{key} in {file}")
-        return Setting(default, f"the default of {keys[0]}")
-
-    def _uses(self, package: str) -> bool:
-        """Without data.pkg, a package's own namelist shows that it was used."""
-        if "data.pkg" in self._namelists:
-            return bool(self._get("data.pkg", f"use{package}"))
-        return f"data.{package}" in self._namelists
+        return bool(self._given)
 
     @property
     def bits(self) -> int:
-        return int(self._number("data", "readBinaryPrec", default=32).value)
+        bits = self._given.number("data", "readBinaryPrec", default=32).value
+        if bits not in (32, 64):
+            raise InputError(f"readBinaryPrec in {self._given.paths['data']} must be 32 or 64, not {bits:g}.")
+        return int(bits)
 
     @property
     def start_time(self) -> float | None:
-        if not self._namelists:
+        if not self._given:
             return None
-        step = self._number("data", "deltaTClock", "deltaT", "deltaTtracer", "deltaTmom").value
-        counted = self._number("data", "baseTime").value + step * self._number("data", "nIter0").value
-        return self._number("data", "startTime", default=counted).value
+        step = self._given.number("data", "deltaTClock", "deltaT", "deltaTtracer", "deltaTmom").value
+        counted = (
+            self._given.number("data", "baseTime").value + step * self._given.number("data", "nIter0").value
+        )
+        return self._given.number("data", "startTime", default=counted).value
 
     def obstacles(self) -> Iterator[str]:
-        if self._uses("obcs"):
+        if self._given.uses("obcs"):
             yield "it has open boundaries (useOBCS)"
-        if self._text("data", "buoyancyRelation").upper() not in ("", "OCEANIC"):
-            yield "its levels are at fixed pressures (buoyancyRelation)"
-        if self._get("data", "selectSigmaCoord"):
+        if self._given.get("data", "selectSigmaCoord"):
             yield "its levels follow the terrain (selectSigmaCoord)"
-        if not self._get("data", "momStepping", True):
+        if not self._given.get("data", "momStepping", True):
             yield "its flow is prescribed (momStepping)"
 
     def varying_kappa(self) -> Iterator[str]:
         keys = "GM_Visbeck_alpha", "GM_useGEOM", "GM_useBatesK3d", "GM_useLeithQG"
-        return (key for key in keys if self._uses("gmredi") and self._get("data.gmredi", key))
+        return (key for key in keys if self._given.uses("gmredi") and self._given.get("data.gmredi", key))
 
     def left_out(self) -> Iterator[str]:
-        return (key for file, keys in _LEFT_OUT.items() for key in keys.split() if self._get(file, key))
+        return (key for file, keys in _LEFT_OUT.items() for key in keys.split() if self._given.get(file, key))
 
     def settings(self, geometry: Geometry) -> dict[str, Setting]:
-        if not self._namelists:
+        if not self._given:
             return {}
-        scheme = self._number("data", "tempAdvScheme", default=2)
+        scheme = self._given.number("data", "tempAdvScheme", default=2)
         found = {
-            "time_step": self._number("data", "deltaTtracer", "deltaT", "deltaTClock", "deltaTmom"),
+            "time_step": self._given.number("data", "deltaTtracer", "deltaT", "deltaTClock", "deltaTmom"),
             "advection": Setting(_ADVECTION.get(scheme.value, "third-order"), scheme.source),
         }
         return found | self._eddies(geometry) | self._momentum(geometry) | self._mixing(geometry)
 
     def _eddies(self, geometry: Geometry) -> dict[str, Setting]:
         """pkg/gmredi/gmredi_readparms.F."""
-        if not self._uses("gmredi"):
+        if not self._given.uses("gmredi"):
             off = Setting(0.0, "useGMRedi in data.pkg")
-            return dict.fromkeys(("kappa_gm", "kappa_redi"), off) if "data.pkg" in self._namelists else {}
-        if "data.gmredi" not in self._namelists:
+            return dict.fromkeys(("kappa_gm", "kappa_redi"), off) if "data.pkg" in self._given else {}
+        if "data.gmredi" not in self._given:
             return {}
-        name = self._text("data.gmredi", "GM_taper_scheme").lower()
+        name = self._given.text("data.gmredi", "GM_taper_scheme").lower()
         taper = _TAPERS.get(name, "gkw91")
         found = {
             "taper": Setting(taper, "GM_taper_scheme in data.gmredi"),
-            "max_slope": self._number("data.gmredi", "GM_maxSlope", default=1e-2),
+            "max_slope": self._given.number("data.gmredi", "GM_maxSlope", default=1e-2),
         }
         if taper == "dm95":
-            found["max_slope"] = self._number("data.gmredi", "GM_Scrit", default=4e-3)
-            found["taper_width"] = self._number("data.gmredi", "GM_Sd", default=1e-3)
+            found["max_slope"] = self._given.number("data.gmredi", "GM_Scrit", default=4e-3)
+            found["taper_width"] = self._given.number("data.gmredi", "GM_Sd", default=1e-3)
         kappas = {
             "kappa_gm": self._kappa(geometry, "gm", "bol", "GM_background_K"),
             "kappa_redi": self._kappa(geometry, "redi", "iso", "GM_isopycK", "GM_background_K"),
@@ -135,11 +113,11 @@ class MITgcmSetup(Setup):
     def _kappa(self, geometry: Geometry, scheme: str, factors: str, *constants: str) -> Setting | None:
         """A file takes the place of the constant and its factors: pkg/gmredi/gmredi_init_fixed.F."""
         key = KAPPA_FILES[scheme][0]
-        if self._text("data.gmredi", key):
+        if self._given.text("data.gmredi", key):
             return self._as_run(scheme, key, geometry) or self._field("data.gmredi", key, geometry.shape)
-        kappa = self._number("data.gmredi", *constants)
+        kappa = self._given.number("data.gmredi", *constants)
         for rank, shape in (("1d", geometry.thickness.shape), ("2d", geometry.y.shape)):
-            if self._text("data.gmredi", key := f"GM_{factors}{rank}File"):
+            if self._given.text("data.gmredi", key := f"GM_{factors}{rank}File"):
                 factor = self._field("data.gmredi", key, shape)
                 kappa = Setting(kappa.value * factor.value, f"{kappa.source} and {factor.source}")
         return kappa
@@ -147,7 +125,7 @@ class MITgcmSetup(Setup):
     def _as_run(self, scheme: str, key: str, geometry: Geometry) -> Setting | None:
         """The model's own copy of its κ, if the file has been replaced since the run."""
         assert self.folder is not None
-        given = self.folder / self._text("data.gmredi", key)
+        given = self.folder / self._given.text("data.gmredi", key)
         copy = self.folder / ("KapGM.data" if scheme == "gm" else "KapRedi.data")
         if not (given.is_file() and copy.is_file()):
             return None
@@ -162,61 +140,65 @@ class MITgcmSetup(Setup):
     def _momentum(self, geometry: Geometry) -> dict[str, Setting]:
         found = {
             "no_slip": Setting(
-                bool(self._get("data", "no_slip_sides", True)),
+                bool(self._given.get("data", "no_slip_sides", True)),
                 "no_slip_sides, which is true unless data unsets it",
             ),
-            "vertical_viscosity": self._number("data", "viscAr", "viscAz", "viscArNr"),
-            "bottom_drag": self._number("data", "bottomDragLinear"),
-            "quadratic_drag": self._number("data", "bottomDragQuadratic"),
+            "vertical_viscosity": self._given.number("data", "viscAr", "viscAz", "viscArNr"),
+            "bottom_drag": self._given.number("data", "bottomDragLinear"),
+            "quadratic_drag": self._given.number("data", "bottomDragQuadratic"),
         }
-        if self._get("data", "no_slip_bottom", True):  # pkg/mom_common/mom_u_botdrag_coeff.F
+        if self._given.get("data", "no_slip_bottom", True):  # pkg/mom_common/mom_u_botdrag_coeff.F
             drag = found["bottom_drag"].value + 2 * found["vertical_viscosity"].value / geometry.thickness
             found["bottom_drag"] = Setting(drag, "bottomDragLinear and no_slip_bottom in data")
 
-        step = self._number("data", "deltaTmom", "deltaT", "deltaTClock", "deltaTtracer", default=1).value
+        step = self._given.number(
+            "data", "deltaTmom", "deltaT", "deltaTClock", "deltaTtracer", default=1
+        ).value
         for name, key, most in (  # pkg/mom_common/mom_calc_visc.F and mom_init_fixed.F
             ("viscosity", "viscAh", geometry.spacing**2 / (4 * step)),
             ("biharmonic_viscosity", "viscA4", geometry.spacing**4 / (32 * step)),
         ):
-            found[name] = fixed = self._number("data", key, f"{key}Z")
-            if share := self._number("data", f"{key}Grid").value:
+            found[name] = fixed = self._given.number("data", key, f"{key}Z")
+            if share := self._given.number("data", f"{key}Grid").value:
                 found[name] = Setting(fixed.value + share * most, f"{key} and {key}Grid in data")
 
         return found | self.rotation(geometry.spherical)
 
     def rotation(self, spherical: bool) -> dict[str, Setting]:
         """model/src/ini_cori.F."""
-        if not self._namelists:
+        if not self._given:
             return {}
-        kind = self._number("data", "selectCoriMap", default=2 if spherical else 1).value
+        kind = self._given.number("data", "selectCoriMap", default=2 if spherical else 1).value
         if kind < 2:
-            beta = self._number("data", "beta", default=1e-11) if kind else Setting(0.0, "an f-plane")
-            return {"f0": self._number("data", "f0", default=1e-4), "beta": beta}
-        period = self._number("data", "rotationPeriod", default=86164.0).value
-        return {"rotation_rate": self._number("data", "omega", default=2 * math.pi / (period or math.inf))}
+            beta = self._given.number("data", "beta", default=1e-11) if kind else Setting(0.0, "an f-plane")
+            return {"f0": self._given.number("data", "f0", default=1e-4), "beta": beta}
+        period = self._given.number("data", "rotationPeriod", default=86164.0).value
+        return {
+            "rotation_rate": self._given.number("data", "omega", default=2 * math.pi / (period or math.inf))
+        }
 
     def _mixing(self, geometry: Geometry) -> dict[str, Setting]:
         found = {
-            "horizontal_diffusivity": self._number("data", "diffKhT"),
-            "vertical_diffusivity": self._number("data", "diffKrT", "diffKzT", "diffKrNrT"),
+            "horizontal_diffusivity": self._given.number("data", "diffKhT"),
+            "vertical_diffusivity": self._given.number("data", "diffKrT", "diffKzT", "diffKrNrT"),
         }
-        if self._text("data", "diffKrFile"):
+        if self._given.text("data", "diffKrFile"):
             found["vertical_diffusivity"] = self._field("data", "diffKrFile", geometry.shape)
-        if self._get("data", "ivdc_kappa"):
-            found["convective_diffusivity"] = self._number("data", "ivdc_kappa")
+        if self._given.get("data", "ivdc_kappa"):
+            found["convective_diffusivity"] = self._given.number("data", "ivdc_kappa")
         for tracer, surface, word, letter, number in (
             ("temperature", "sst_restoring", "Theta", "T", 1),
             ("salinity", "sss_restoring", "Salt", "S", 2),
         ):
-            time, rates = self._number("data", f"tau{word}ClimRelax"), []
-            if self._text("data", key := f"lambda{word}File"):  # model/src/ini_forcing.F
+            time, rates = self._given.number("data", f"tau{word}ClimRelax"), []
+            if self._given.text("data", key := f"lambda{word}File"):  # model/src/ini_forcing.F
                 rates.append(_at_surface(self._field("data", key, geometry.y.shape), geometry))
                 time = Setting(0.0, rates[0].source)
-            elif time.value and (band := self._get("data", "latBandClimRelax")) is not None:
+            elif time.value and (band := self._given.get("data", "latBandClimRelax")) is not None:
                 within = Setting((abs(geometry.y) <= band) / time.value, "latBandClimRelax in data")
                 rates.append(_at_surface(within, geometry))
                 time = Setting(0.0, within.source)
-            if time.value or rates or not (self._uses("exf") or self._uses("bulkforce")):
+            if time.value or rates or not (self._given.uses("exf") or self._given.uses("bulkforce")):
                 found[surface] = time
             rates += self._sponge(geometry, letter, number)
             sources = " and ".join(rate.source for rate in rates) or "no relaxation in data.rbcs"
@@ -225,17 +207,19 @@ class MITgcmSetup(Setup):
 
     def _sponge(self, geometry: Geometry, letter: str, number: int) -> list[Setting]:
         """The mask over the time scale: pkg/rbcs/rbcs_add_tendency.F."""
-        names = np.atleast_1d(self._get("data.rbcs", "relaxMaskFile", [])).tolist()
+        names = self._given.entries("data.rbcs", "relaxMaskFile")
         name = str(names[number - 1] or "").strip() if len(names) >= number else ""
-        used = self._uses("rbcs") and self._get("data.rbcs", "useRBCtemp" if letter == "T" else "useRBCsalt")
-        time = self._number("data.rbcs", f"tauRelax{letter}")
+        used = self._given.uses("rbcs") and self._given.get(
+            "data.rbcs", "useRBCtemp" if letter == "T" else "useRBCsalt"
+        )
+        time = self._given.number("data.rbcs", f"tauRelax{letter}")
         if not (used and name and time.value):
             return []
         mask = self._input(name, f"relaxMaskFile({number}) in data.rbcs", geometry.shape)
         return [Setting(mask / time.value, f"{name} and {time.source}")]
 
     def _field(self, file: str, key: str, shape: tuple[int, ...]) -> Setting:
-        name = self._text(file, key)
+        name = self._given.text(file, key)
         return Setting(self._input(name, f"{key} in {file}", shape), f"{name}, which is {key} in {file}")
 
     def _input(self, name: str, setting: str, shape: tuple[int, ...]) -> Array:
@@ -243,18 +227,16 @@ class MITgcmSetup(Setup):
         assert self.folder is not None
         for path in (self.folder / name, self.folder / f"{name}.data"):
             if path.is_file():
-                return _read_binary(path, shape, self.bits)
+                return read_binary(path, shape, self.bits)
         raise InputError(
             f"{setting} names {name}, which is not in {self.folder}. Copy it there from the run."
         )
 
     def read_kappa(self, path: Path, geometry: Geometry) -> Array:
-        """The size of the file tells its precision."""
-        double = path.stat().st_size == 8 * math.prod(geometry.shape)
-        return _read_binary(path, geometry.shape, 64 if double else 32)
+        return read_binary(path, geometry.shape)
 
     def prepare(self, folder: Path, kappa: Mapping[str, Coefficient]) -> None:
-        if self.folder is None or not (self._uses("gmredi") and "data.gmredi" in self._namelists):
+        if self.folder is None or not (self._given.uses("gmredi") and "data.gmredi" in self._given):
             raise InputError(
                 "to start a new run, MITgcm's folder must have data, and data.gmredi with useGMRedi on."
             )
@@ -270,17 +252,18 @@ class MITgcmSetup(Setup):
 
     def _named(self, except_by: str = "") -> set[str]:
         """Every text in the namelists, any of which may name a file."""
-        settings = (item for namelist in self._namelists.values() for item in namelist.items())
+        settings = (item for namelist in self._given.files.values() for item in namelist.items())
         values = (np.ravel(np.array(value, object)) for key, value in settings if key != except_by.lower())
         return {text.strip() for value in values for text in value if isinstance(text, str)}
 
     def is_output(self, path: Path) -> bool:
-        first = f"{int(self._number('data', 'nIter0').value):010d}"
-        if self._get("data", "nIter0") is None and (
-            step := self._number("data", "deltaTClock", "deltaT").value
+        first = f"{int(self._given.number('data', 'nIter0').value):010d}"
+        if self._given.get("data", "nIter0") is None and (
+            step := self._given.number("data", "deltaTClock", "deltaT").value
         ):
-            first = f"{round(((self.start_time or 0) - self._number('data', 'baseTime').value) / step):010d}"
-        if path.name.startswith("pickup") and (self._text("data", "pickupSuff") or first) in path.name:
+            base = self._given.number("data", "baseTime").value
+            first = f"{round(((self.start_time or 0) - base) / step):010d}"
+        if path.name.startswith("pickup") and (self._given.text("data", "pickupSuff") or first) in path.name:
             return False
         if {path.name, path.stem} & self._named():
             return False
@@ -292,13 +275,17 @@ def _at_surface(rate: Setting, geometry: Geometry) -> Setting:
     return Setting(top * rate.value, rate.source)
 
 
-def _read_binary(path: Path, shape: tuple[int, ...], bits: int) -> Array:
-    expected, size = math.prod(shape) * bits // 8, path.stat().st_size
+def read_binary(path: Path, shape: tuple[int, ...], bits: int | None = None) -> Array:
+    """Unless it is given, the size of the file tells its precision."""
+    size = path.stat().st_size
+    bits = bits or (64 if size == 8 * math.prod(shape) else 32)
+    expected = math.prod(shape) * bits // 8
     if size != expected:
         raise InputError(
             f"{path} has {size:,} bytes, and {' × '.join(map(str, shape[::-1]))} values of {bits} bits take "
             f"{expected:,}. Check that it is for this grid, and check readBinaryPrec."
         )
+    check_byte_order(path, np.dtype(f">f{bits // 8}"))
     return np.fromfile(path, f">f{bits // 8}").reshape(shape).astype(float)
 
 

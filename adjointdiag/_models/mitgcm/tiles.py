@@ -1,8 +1,10 @@
-"""One field of MITgcm's MDS files as a lazy array. xmitgcm parses the headers and maps the bytes."""
+"""One field of MITgcm's MDS files as a lazy array."""
 
 from __future__ import annotations
 
 import math
+import os
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,6 +16,8 @@ from xarray.core import indexing
 
 from ..._support.errors import InputError
 from ..._support.types import Array
+
+_SAMPLE = 256  # values, at each of a few places in a file
 
 
 @dataclass(frozen=True)
@@ -28,45 +32,92 @@ class Tile:
     columns: range
     fields: tuple[str, ...]
     interval: tuple[float, ...]
+    phases: int = 1
+    """Under repeatCycle, how many means of equal length it holds. Together they are the whole period's."""
 
     @classmethod
     def read(cls, meta: Path, name: str) -> Tile:
-        from xmitgcm.utils import parse_meta_file
-
         try:
-            header = parse_meta_file(str(meta))
-            (nx, west, east), (ny, south, north), (nz, *_) = [*header["dimList"], [1, 1, 1], [1, 1, 1]][:3]
-            interval = tuple(map(float, header.get("timeInterval", "").split()))
-            size = meta.with_suffix(".data").stat().st_size
-        except (OSError, ValueError, TypeError, AssertionError, AttributeError) as error:
-            cause = getattr(error, "strerror", None) or "it is damaged, or older than xmitgcm reads"
-            raise InputError(
-                f"cannot read {meta.name} and its data: {cause}. Copy both again, or remove them."
-            ) from error
-        tile = cls(
-            meta.with_suffix(".data"),
-            header["dataprec"].newbyteorder(">"),
-            (nz, ny, nx),
-            range(south - 1, north),
-            range(west - 1, east),
-            tuple(header.get("fldList", [name] if header["nrecords"] == 1 else [])),
-            interval,
-        )
-        if size < (promised := math.prod(tile.stored) * tile.dtype.itemsize):
-            raise InputError(
-                f"{tile.path.name} is truncated: it has {size} of its {promised} bytes. Copy it again."
-            )
+            tile = cls._described(meta, meta.read_text(errors="replace"), name)
+            size = tile.path.stat().st_size
+            if size != (promised := math.prod(tile.stored) * tile.dtype.itemsize):
+                fault = "truncated" if size < promised else f"longer than {meta.name} says"
+                raise InputError(
+                    f"{tile.path.name} is {fault}: it has {size:,} bytes, and its header gives {promised:,}. "
+                    "Copy both again."
+                )
+            check_byte_order(tile.path, tile.dtype)
+        except OSError as error:
+            raise InputError(f"cannot read {error.filename or meta}: {error.strerror}.") from error
         return tile
 
+    @classmethod
+    def _described(cls, meta: Path, text: str, name: str) -> Tile:
+        """pkg/mdsio/mdsio_write_meta.F."""
+        header = dict(re.findall(r"(\w+)\s*=\s*[\[{]([^\]}]*)[\]}]", text))
+        try:
+            numbers = [int(word) for word in header["dimList"].replace(",", " ").split()]
+            (nx, west, east), (ny, south, north), (nz, *_) = np.reshape(
+                [*numbers, *[1] * 9][:9], (3, 3)
+            ).tolist()
+            precision = {"float32": ">f4", "float64": ">f8"}[
+                header.get("dataprec", header.get("format", "")).strip(" '")
+            ]
+            interval = tuple(map(float, header.get("timeInterval", "").replace(",", " ").split()))
+            fields = tuple(field.strip() for field in re.findall(r"'([^']*)'", header.get("fldList", "")))
+            phases, odd = divmod(int(header["nrecords"]), len(fields) or 1)
+            sound = (
+                len(numbers) in (3, 6, 9) and 0 < west <= east <= nx and 0 < south <= north <= ny and nz > 0
+            )
+            if not (sound and phases > 0 and not odd and np.isfinite(interval).all()):
+                raise ValueError
+        except (KeyError, ValueError, OverflowError) as error:
+            raise InputError(
+                f"cannot read {meta.name}: it is damaged. Copy it and its data again, or remove them."
+            ) from error
+        rows, columns = range(south - 1, north), range(west - 1, east)
+        if not fields and phases == 1:
+            fields = (name,)
+        return cls(
+            meta.with_suffix(".data"),
+            np.dtype(precision),
+            (nz, ny, nx),
+            rows,
+            columns,
+            fields,
+            interval,
+            phases,
+        )
+
     @property
-    def stored(self) -> tuple[int, int, int, int]:
-        return len(self.fields), self.shape[0], len(self.rows), len(self.columns)
+    def stored(self) -> tuple[int, ...]:
+        return self.phases, len(self.fields) or 1, self.shape[0], len(self.rows), len(self.columns)
 
-    def values(self, name: str) -> Array:
-        from xmitgcm.utils import read_raw_data
+    def values(self, name: str, *place: int | slice) -> Array:
+        mapped = np.memmap(self.path, self.dtype, "r", shape=self.stored)
+        phases = mapped[(slice(None), self.fields.index(name), *place)]
+        return phases[0] if self.phases == 1 else phases.mean(axis=0, dtype=float)
 
-        mapped = read_raw_data(self.path, self.dtype, self.stored, use_mmap=True, partial_read=True)
-        return mapped[self.fields.index(name)]
+
+def check_byte_order(path: Path, dtype: np.dtype) -> None:
+    """Nothing in MITgcm's files says it. Numbers with their bytes swapped have wild exponents."""
+    count = path.stat().st_size // dtype.itemsize
+    with path.open("rb") as stream:
+        starts = np.unique(np.linspace(0, max(count - _SAMPLE, 0), 9).astype(int)) * dtype.itemsize
+        sample = b"".join(
+            os.pread(stream.fileno(), min(count, _SAMPLE) * dtype.itemsize, at) for at in starts
+        )
+
+    def usual(kind: np.dtype) -> float:
+        with np.errstate(invalid="ignore"):
+            sizes = abs(np.frombuffer(sample, kind))
+            return float(np.mean((sizes > 1e-20) & (sizes < 1e20), where=sizes != 0)) if sizes.any() else 1.0
+
+    if usual(dtype) < 0.9 and usual(dtype.newbyteorder()) > 0.98:
+        raise InputError(
+            f"{path.name} is little-endian, and MITgcm's files are big-endian. If the model was built "
+            "without swapping bytes, swap those of all its binary files, as NumPy's byteswap does."
+        )
 
 
 class Records(BackendArray):
@@ -87,7 +138,7 @@ class Records(BackendArray):
             for tile in self._records[time]:
                 (j, own_j), (i, own_i) = _overlap(rows, tile.rows), _overlap(columns, tile.columns)
                 for level, k in zip(record, levels, strict=True):
-                    level[j, i] = tile.values(self._name)[k, own_j, own_i]
+                    level[j, i] = tile.values(self._name, k, own_j, own_i)
         return values.reshape([len(span) for span in spans if isinstance(span, range)])
 
     def variable(self, dims: tuple[str, ...], attributes: dict[str, str]) -> xr.Variable:
@@ -96,7 +147,14 @@ class Records(BackendArray):
         if dims[0] == "time" and len(dims) == 3:
             every = ("time", "Z", *dims[1:])
         whole = xr.Variable(every, indexing.LazilyIndexedArray(self), attributes)
+        whole.encoding["record_files"] = [file_name(tiles) for tiles in self._records]
         return whole.isel({dim: 0 for dim in every if dim not in dims})
+
+
+def file_name(tiles: list[Tile]) -> str:
+    """Of one record, with a * in place of the numbers of its tiles."""
+    name = tiles[0].path.name
+    return name if len(tiles) == 1 else re.sub(r"\.\d{3}\.\d{3}\.data$", ".*.data", name)
 
 
 def _overlap(wanted: Array, held: range) -> tuple[slice, slice]:

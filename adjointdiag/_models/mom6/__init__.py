@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import ClassVar
@@ -9,16 +10,20 @@ from typing import ClassVar
 import numpy as np
 import xarray as xr
 
+from ..._grid.vertical import VerticalAxis
 from ..._support.errors import InputError
+from ..._support.types import Array
 from ..base import Model, Slope, Tracer
 from ..catalogue import Catalogue
-from ..coefficient import Coefficient
+from ..coefficient import Coefficient, netcdf_names, read_netcdf
 from ..lazy import formula
-from .parameters import Parameters
+from .parameters import Parameters, parameter_files
 from .setup import READ_KHTH, MOM6Setup, mean_files, write_khth
 
 _ADVECTED = {"t_adx": ("contemp", "bigthetao"), "s_adx": ("abssalt", "absso")}
 """What the totals carry in a run with USE_CONTEMP_ABSSAL, whatever their units say: src/core/MOM.F90."""
+_TITLES = {"SIGMA": "Layer sigma"} | dict.fromkeys(("HYCOM1", "HYBGEN", "ADAPTIVE"), "Layer hybrid")
+"""That of the layers, for each REGRIDDING_COORDINATE_MODE that is not flat or isopycnal."""
 
 
 class MOM6(Model):
@@ -66,6 +71,22 @@ class MOM6(Model):
             units = own[name].attrs.get("units", "m3 s-1")
             found |= formula(f"minus_{name}", units, np.negative, own[name], times_of=str(name))
         return found
+
+    def kind_of_levels(self, files: Catalogue, levels: VerticalAxis) -> str | None:
+        """Its own layers have nominal depths, however they move: src/ALE/MOM_regridding.F90."""
+        title = "" if levels.coordinate is None else str(levels.coordinate.attrs.get("long_name", ""))
+        mode = Parameters(files.folder).text("REGRIDDING_COORDINATE_MODE").upper()
+        if not title and levels.name == "zl":
+            title = _TITLES.get(mode, "")
+        if re.fullmatch("Layer sigma", title):
+            return "terrain"
+        return "hybrid" if re.fullmatch(r"Layer (z-rho|hybrid|adaptive|.*/sigma)", title) else None
+
+    def settings_files(self, files: Catalogue) -> list[Path]:
+        return parameter_files(files.folder)
+
+    def equation_of_state(self, files: Catalogue) -> str:
+        return Parameters(files.folder).text("EQN_OF_STATE").upper()
 
     def wraps(self, files: Catalogue) -> dict[str, int]:
         """Unless the files have been cut from the model's grid: src/framework/MOM_domains.F90."""
@@ -119,6 +140,18 @@ class MOM6(Model):
             content,
             "Put it in INPUTDIR. No build option is needed. In MOM_override:",
             *(f"#override {name} = {value}" for name, value in READ_KHTH.items()),
-            "Any term from KHTH_SLOPE_CFF or MEKE is still added, and any resolution function applied.",
+            "These still change κ, so check them in MOM_parameter_doc.all:",
+            " KHTH_SLOPE_CFF, MEKE_KHTH_FAC, KH_ETA_CONST and KH_ETA_VEL_SCALE add to it;",
+            " RESOLN_SCALED_KHTH and DEPTH_SCALED_KHTH scale it, and KHTH_SLOPE_MAX tapers it;",
+            " KHTH_MIN, KHTH_MAX and KHTH_MAX_CFL bound it;",
+            " KHTH_USE_EBT_STRUCT and KHTH_USE_SQG_STRUCT make it the value at the surface, which falls with "
+            "depth;",
+            " KHTH_USE_FGNV_STREAMFUNCTION smooths its streamfunction in the vertical.",
         ]
         return path, "\n".join(lines)
+
+    def wrote_kappa(self, path: Path) -> bool:
+        return netcdf_names(path) == {"khth"}
+
+    def read_exported(self, path: Path, shape: tuple[int, ...]) -> Array:
+        return read_netcdf(path, shape)[0]

@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 from ..._support.errors import InputError
+from ..._support.files import read_text
 
 _LINE = re.compile(
     r"\s*(?P<override>#override\s+)?(?:#(?P<word>define|undef)\s+)?(?P<name>\w+)\s*=?(?P<value>.*)"
@@ -15,7 +16,7 @@ def parameter_files(folder: Path | None) -> list[Path]:
     if folder is None:
         return []
     names, namelist = ["MOM_input", "MOM_override"], folder / "input.nml"
-    text = re.sub(r"!.*", "", namelist.read_text(errors="replace")) if namelist.is_file() else ""
+    text = re.sub(r"!.*", "", read_text(namelist)) if namelist.is_file() else ""
     if listed := re.search(r"parameter_filename\s*=((?:\s*['\"][^'\"]*['\"]\s*,?)+)", text, re.IGNORECASE):
         names = re.findall(r"['\"]([^'\"]*)['\"]", listed[1])
     paths = [folder / name for name in names]
@@ -29,7 +30,7 @@ class Parameters:
         plain: dict[str, str] = {}
         overrides: dict[str, str] = {}
         for path in parameter_files(folder):
-            text = re.sub(r"/\*.*?\*/", "", path.read_text(errors="replace"), flags=re.DOTALL)
+            text = re.sub(r"/\*.*?\*/", "", read_text(path), flags=re.DOTALL)
             text = re.sub(r"(\"[^\"\n]*\"|'[^'\n]*')|!.*", lambda found: found[1] or "", text)
             for found in filter(None, map(_LINE.fullmatch, text.splitlines())):
                 value = found["value"].strip() or str(found["word"] != "undef")

@@ -13,6 +13,7 @@ import numpy as np
 import xarray as xr
 
 from ..._support.errors import InputError
+from ..._support.files import read_text
 from ..._support.netcdf import write_netcdf
 from ..._support.types import Array
 from ..coefficient import Coefficient, for_fortran
@@ -205,7 +206,7 @@ def mean_files(folder: Path) -> list[Path]:
 def _diagnostics(folder: Path) -> dict[str, list[tuple[str, bool]]]:
     """For each file of FMS's diag_table, its fields on the model's own layers, and which are time means."""
     table = folder / "diag_table"
-    lines = table.read_text(errors="replace").splitlines() if table.is_file() else []
+    lines = read_text(table).splitlines() if table.is_file() else []
     files: dict[str, list[tuple[str, bool]]] = {}
     for row in csv.reader(
         (line.strip() for line in lines if not line.lstrip().startswith("#")), skipinitialspace=True

@@ -16,7 +16,7 @@ from typing import Any
 from ..._grid.stencils import AXES
 from ..._models.catalogue import Catalogue
 from ..._support.errors import InputError, SharedCauseError
-from ..._support.notes import Notes, listing
+from ..._support.notes import Notes, listing, suggestion
 from ..._support.types import Array
 from ..identify import tracers
 from ..identify.domain import Domain, find_domain
@@ -64,7 +64,7 @@ class Reader:
     ) -> None:
         """``like`` is a reader of another tracer in the same input, whose grid need not be found again."""
         catalogue, conventions = archive.catalogue, archive.conventions
-        options = options if tracer is None else tracers.for_tracer(options, tracer, catalogue)
+        options = options if tracer is None else tracers.for_tracer(options, tracer, conventions)
         if catalogue.attribute("adjointdiag_file") == "means":
             for line in catalogue.attribute("assumptions").splitlines():
                 notes.assume(line)
@@ -170,7 +170,7 @@ class Reader:
         key = self._key(name)
         if key is None:
             remedy = f" If one of these is {name}, add --var {name}=NAME." if name in ROLES else ""
-            raise InputError(f"{self.name} has no {name!r}. It has {listing(self.names)}.{remedy}")
+            raise InputError(f"{self.name} has no {name!r}. {suggestion(name, self.names)}{remedy}")
         if key not in self._plans:
             self._plans[key] = self._plan(key)
         plan = self._plans[key]

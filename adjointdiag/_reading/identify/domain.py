@@ -165,6 +165,11 @@ def _find_anchor(catalogue: Catalogue, assigned: RoleAssignment) -> tuple[Entry,
         other = catalogue[assigned.names[partner]]
         sizes = {dim: size for dim, size in sizes.items() if kind_of(anchor, dim) != "x"}
         sizes |= {dim: size for dim, size in other.sizes.items() if kind_of(other, dim) == "x"}
+    if any(size == 0 and kind_of(anchor, dim) == "time" for dim, size in sizes.items()):
+        raise TooSmall(
+            f"{anchor.file} has no records of {anchor.name} yet. If the model is still running, wait for its "
+            "first mean, or leave that file out."
+        )
     if (
         0 in sizes.values()
         or len(anchor.long_dims) < 2

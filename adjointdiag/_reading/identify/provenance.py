@@ -22,9 +22,12 @@ class Provenance:
     """As `Model.edges` gives them."""
     walls: str
     """The directions in which the whole domain is known to end in walls."""
+    has_own_grid: bool
+    """Whether the grid is that which the model wrote into its run folder."""
     ghost_cells: bool
     mask_marks_land: bool
     constants: dict[str, float]
+    equation_of_state: str
     seawater: dict[str, tuple[str, str]]
 
 
@@ -40,9 +43,11 @@ def find_provenance(conventions: Conventions, assigned: RoleAssignment, options:
         # The first format holds no faces on the rims, and does not say which of them were walls.
         "open" if averaged and "open_edge" not in assigned else author.edges(files),
         author.walls(files),
+        bool(files.run_folders),
         author.ghost_cells,
         "mask" in assigned and conventions.marks_land(files[assigned.names["mask"]]),
         author.constants(files),
+        author.equation_of_state(files),
         tracers.seawater(files, conventions, options),
     )
 
@@ -51,7 +56,7 @@ def stated_vertical(conventions: Conventions, assigned: RoleAssignment, axis: Ve
     """With what the model, or the file of means, says that the levels are."""
     files = conventions.files
     averaged = files.attribute("adjointdiag_file") == "means"
-    kind = files.attribute("vertical_kind") if averaged else conventions.author.vertical_kind(files)
+    kind = files.attribute("vertical_kind") if averaged else conventions.author.kind_of_levels(files, axis)
     if not kind or axis.kind == "isopycnal":  # any model's output may have been binned by density
         kind = "isopycnal" if "coupling" in assigned else axis.kind
     return replace(axis, stated_kind=kind)

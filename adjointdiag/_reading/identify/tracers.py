@@ -5,6 +5,7 @@ from dataclasses import replace
 from ..._models.catalogue import Catalogue, Entry
 from ..._models.cf import ANALYSED
 from ..._support.errors import InputError
+from ..._support.notes import flag, listing
 from ..conventions import Conventions
 from ..dimensions import kind_of
 from ..options import ReadOptions
@@ -75,10 +76,29 @@ def _split(spec: str, catalogue: Catalogue) -> tuple[str, str]:
     return name.strip(), rest
 
 
-def for_tracer(options: ReadOptions, spec: str, catalogue: Catalogue) -> ReadOptions:
+def _owner_of_the_flux(options: ReadOptions, conventions: Conventions) -> str:
+    """The tracer that goes with a flux that the user has named, as it would be chosen for that flux."""
+    named = {
+        role: str(name) for role, name in options.variables.items() if role in OF_TRACER and name != "none"
+    }
+    if not named or "q" in options.variables:
+        return str(options.variables.get("q", "none"))
+    catalogue = conventions.files
+    owners = candidates(catalogue, conventions, {find_variable(catalogue, name) for name in named.values()})
+    if len(owners) > 1:
+        role, name = next(iter(named.items()))
+        raise InputError(
+            f"{flag('var', role, name)} does not say whose flux that is. Add --var q=NAME, with one of "
+            f"{listing(owners)}."
+        )
+    return next(iter(owners), "none")
+
+
+def for_tracer(options: ReadOptions, spec: str, conventions: Conventions) -> ReadOptions:
     """The options for "NAME", "NAME:X,Y" or "NAME:ROLE=X,ROLE=Y", less what was said of another tracer."""
     if not isinstance(spec, str):
         raise InputError(f"a tracer is given by its name, as in 'THETA', and not as {spec!r}.")
+    catalogue = conventions.files
     name, rest = _split(spec, catalogue)
     parts = [[word.strip() for word in part.split("=")] for part in rest.split(",")] if rest else []
     if [len(part) for part in parts] == [1, 1]:
@@ -92,7 +112,7 @@ def for_tracer(options: ReadOptions, spec: str, catalogue: Catalogue) -> ReadOpt
         variable = find_variable(catalogue, name)
     except InputError as error:
         raise InputError(f"--tracer {spec}: {error}") from None
-    earlier = str(options.variables.get("q", "none"))
+    earlier = _owner_of_the_flux(options, conventions)
     same = earlier != "none" and find_variable(catalogue, earlier) == variable
     unwanted = all(options.variables.get(role) == "none" for roles in FORCINGS for role in roles)
     keep = not parts and (same or unwanted)

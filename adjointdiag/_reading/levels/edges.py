@@ -4,11 +4,15 @@ To take an open edge for a wall gives a wrong κ. The reverse only loses what th
 edge is open unless the input shows it to be closed.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..._grid.seams import around
 from ..._grid.stencils import AXES, Y
+from ..._support.errors import InputError
 from ..._support.types import Array
+from ..fields.reader import Reader
 from ..vocabulary import FLOW
 from .view import LevelView
 
@@ -23,6 +27,38 @@ def _moving(view: LevelView, direction: str, flux: bool) -> list[str]:
 
 def _crosses(view: LevelView, roles: list[str], face: int, axis: int) -> Array:
     return np.logical_or.reduce([abs(view.raw(role).take(face, axis)) > 0 for role in roles])
+
+
+def check_seams(reader: Reader) -> None:
+    """Refuse --periodic across a wall: one that the model declares, or that closes the whole top level."""
+    domain = reader.domain
+    top = domain.vertical.count - 1 if domain.vertical.bottom_first else 0
+
+    def line(role: str, axis: int, position: int) -> Array:
+        field = reader.field(role)
+        indices = [own[[position]] if k == axis % 2 else own for k, own in enumerate(field.indices)]
+        first = replace(field, indices=(indices[0], indices[1]), record=0)
+        return first.read(top if field.vertical == "layer" else 0).ravel()
+
+    for direction, axis in AXES.items():
+        if direction not in (reader.options.periodic or "") or not domain.seams.periodic[axis]:
+            continue
+        is_open = np.full(domain.shape[::-1][axis], direction not in reader.provenance.walls)
+        for role in filter(reader.planned, ("cell_fraction", reader.land_indicator or "")):
+            sides = np.array([line(role, axis, end) for end in (0, -1)])
+            is_open &= (sides > 0 if role == "cell_fraction" else np.isfinite(sides)).all(axis=0)
+        for role in filter(
+            reader.planned, (f"face_{kind}_{direction}" for kind in ("fraction", "mask", "width"))
+        ):
+            if reader.field(role).on_faces[axis]:
+                is_open &= line(role, axis, -1) > 0
+        if reader.has_face_flow and (abs(line(flow := FLOW[direction == "y"], axis, -2)) > 0).any():
+            is_open &= abs(line(flow, axis, -1)) > 0
+        if not is_open.any():
+            raise InputError(
+                f"--periodic {reader.options.periodic}: {reader.name} has a wall at the ends of {direction}, "
+                f"so it does not wrap that way. Leave {direction} out of --periodic."
+            )
 
 
 def without_ghosts(view: LevelView, wet: Array, flux: bool) -> Array:

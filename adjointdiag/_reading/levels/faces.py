@@ -56,7 +56,13 @@ def check_faces(reader: Reader, roles: tuple[str, ...]) -> None:
         )
     if reader.domain.vertical.kind == "terrain":
         notes.assume("The levels follow the terrain, so κ acts along them, and not horizontally.")
-    if reader.domain.vertical.kind in ("terrain", "isopycnal") and not reader.has("cell_thickness"):
+    if reader.domain.vertical.kind == "hybrid":
+        notes.assume("The layers are hybrid, so κ acts along them: neither horizontally nor on isopycnals.")
+    if not (sizes or reader.domain.vertical.moves):
+        notes.assume(
+            "The cells' thickness is unknown, so each level is uniformly thick, with no partial cells."
+        )
+    if reader.domain.vertical.moves and not reader.has("cell_thickness"):
         notes.doubt(
             "The levels are not flat and their thickness is unknown, so it is taken to be uniform. Add the "
             "file that holds it or what it follows from, or name it with --var cell_thickness=NAME."

@@ -1,6 +1,6 @@
 """One level over several records or time blocks, as if it were one mean."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property, partial
 from typing import TypeAlias
 
@@ -14,6 +14,7 @@ from ..vocabulary import EDDY_FLUX, FLOW, ROLES, STRESS
 from .faces import Faces, thickness_roles
 from .moments import (
     Arrays,
+    Extremes,
     Moments,
     Products,
     interfacial_stress,
@@ -73,6 +74,7 @@ class MergedView(LevelView):
         assert reader.blocks is not None
         self._level, self._blocks, self._chosen = level, reader.blocks, chosen
         self._psi = "block_psi" if reader.has("block_duration") else "psi"
+        self._extremes: dict[str, Extremes] = {}
 
     @property
     def whole(self) -> LevelView:
@@ -114,8 +116,20 @@ class MergedView(LevelView):
         for k, weight in enumerate(self._blocks.weights):
             record = self.record(k)
             whole.add(Moments(weight, {each: record.raw(each) for each in names}), no_products)
+            for each in names:
+                if k:
+                    self._extremes[each].add(record.raw(each))
+                else:
+                    self._extremes[each] = Extremes(record.raw(each))
         self._values.update(whole.means)
         return self._values[name]
+
+    def records(self) -> Iterator[LevelView]:
+        return map(self.record, range(self._blocks.weights.size))
+
+    def extremes(self, role: str) -> Extremes:
+        values = self.raw(role)
+        return self._extremes.get(role) or Extremes(values)
 
     def _own(self, name: str, record: int) -> Field | None:
         """The field that holds one record of ``name``, if it changes with time."""

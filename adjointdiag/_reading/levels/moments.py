@@ -12,6 +12,8 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
+import numpy as np
+
 from ..._grid.stencils import first_finite
 from ..._support.types import Array
 from ..vocabulary import EDDY_FLUX, FLOW, STRESS
@@ -43,6 +45,26 @@ class Moments:
             self.covariances[name] = earlier + share * part.covariances.get(name, 0.0)
         for name, mean in part.means.items():
             self.means[name] = self.means.get(name, mean) + share * departures.pop(name)
+
+
+class Extremes:
+    """Of one variable at each point, over the records that have been added."""
+
+    def __init__(self, values: Array) -> None:
+        self.low, self.high, self.missing, self.zero = values, values, np.isnan(values), values == 0
+
+    def add(self, values: Array) -> None:
+        self.low, self.high = np.fmin(self.low, values), np.fmax(self.high, values)
+        self.missing, self.zero = self.missing | np.isnan(values), self.zero | (values == 0)
+
+    @property
+    def present(self) -> Array:
+        """Where any record has a value."""
+        return ~np.isnan(self.high)
+
+    @property
+    def nonzero(self) -> Array:
+        return (self.low < 0) | (self.high > 0)
 
 
 def merged(parts: Iterable[Moments], products: Products = no_products) -> Moments:

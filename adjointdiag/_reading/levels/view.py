@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property
 
 import numpy as np
@@ -17,6 +17,7 @@ from ..fields.reader import Reader
 from ..vocabulary import FACE_AREA, FLOW, SQUARES, STREAM, TOTAL_FLUX, TRANSPORT, VECTORS, VELOCITY
 from . import pairing
 from .faces import Faces
+from .moments import Extremes
 
 
 class LevelView:
@@ -76,15 +77,26 @@ class LevelView:
     def between_wet(self, values: Array, axis: int) -> Array:
         return np.where(self.seams.between(self.wet, axis), values, np.nan)
 
+    def records(self) -> Iterator[LevelView]:
+        """A view of each, which reads it again."""
+        yield self
+
+    def extremes(self, role: str) -> Extremes:
+        return Extremes(self.raw(role))
+
     @cached_property
-    def water(self) -> Array:
-        """Where the mask, the grid and the tracer all say that there is water."""
+    def grid_water(self) -> Array:
+        """Where the mask and the grid say that there is water."""
         water = np.ones(self.reader.domain.shape, dtype=bool)
         if self.reader.has("cell_fraction"):
             water = water & (self.raw("cell_fraction") > 0)
-        if self.reader.land_indicator:
-            water = water & np.isfinite(self.raw(self.reader.land_indicator))
         return water & self._mask() if self.reader.has("mask") else water
+
+    @cached_property
+    def water(self) -> Array:
+        """Where the tracer says so too."""
+        indicator = self.reader.land_indicator
+        return self.grid_water & np.isfinite(self.raw(indicator)) if indicator else self.grid_water
 
     @cached_property
     def wet(self) -> Array:

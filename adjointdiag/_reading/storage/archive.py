@@ -18,7 +18,7 @@ from ..._support.errors import InputError
 from ..._support.notes import Notes
 from ..._support.types import Array
 from ..conventions import Conventions
-from ..dimensions import name_anonymous
+from ..dimensions import across_the_seam, name_anonymous
 from ..options import ReadOptions
 from . import files, times
 from .files import Data
@@ -57,6 +57,8 @@ class Series:
 
     def locate(self, record: int) -> str:
         """Where the user will find a record."""
+        if self.files.count(self.files[record]) == 1:
+            return self.files[record]
         return f"record {self.indices[record] + 1} (counting from 1) of {self.files[record]}"
 
     def timed_by(self, others: Iterable[Series]) -> Times:
@@ -87,15 +89,19 @@ class Series:
         same = len(self) == len(other)
         if same and ours is not None and theirs is not None:
             lag = times.lag(self.times, other.times, self.files[0])
-            slack, spans = 0.1 * np.diff(theirs).min(initial=np.inf), self.timed_by([other]).spans
+            spans = self.timed_by([other]).spans
+            slack = 0.1 * np.diff(theirs).min(initial=np.inf if spans is None else spans.min())
             # Without bounds, a mean may be stamped at the end of the period whose middle stamps the other.
             late = int(self.times.spans is None) - int(other.times.spans is None)
             shifts = [0.0] if spans is None else [0.0, late * spans / 2]
             same = any((abs(ours + lag - theirs - shift) < slack).all() for shift in shifts)
+            if self.times.spans is not None and other.times.spans is not None:
+                same &= np.allclose(self.times.spans, other.times.spans, rtol=0.01)
         if not same:
             raise InputError(
-                f"{self.name} and {other.name} are not at the same times (they have {len(self)} and "
-                f"{len(other)}). Give the same stretch of the run for every variable."
+                f"{self.name} and {other.name} are not at the same times: they have {len(self)} and "
+                f"{len(other)}, from {self.files[0]} and {other.files[0]} on. Give the same stretch of the "
+                "run for every variable."
             )
 
 
@@ -128,6 +134,7 @@ class Archive:
             self._as_written = self._catalogue()
             self.conventions = Conventions(self._as_written)
             self._author = self.conventions.author
+            self._author.check(self._as_written)
             for kept in (self._templates, self._headers):
                 kept.update({number: self._completed(dataset) for number, dataset in kept.items()})
             self.catalogue = self.conventions.files = self._catalogue()
@@ -179,7 +186,9 @@ class Archive:
                 store = files.open_file(store)
                 # Dataset.close would forget how to close a file that has been opened again.
                 self._closers[number] = store._close
-            dataset = self._headers[number] = self._completed(name_anonymous(store, self._options, notes))
+            dataset = self._headers[number] = self._completed(
+                across_the_seam(name_anonymous(store, self._options, notes))
+            )
         if number not in self._recent:
             self._recent.append(number)
         if len(self._recent) > _OPEN_AT_ONCE:
@@ -226,6 +235,10 @@ class Archive:
         indices = np.concatenate([np.arange(part.count) for part in parts.values()])
         order, joined = times.join([(self._stores[number][0], part) for number, part in parts.items()])
         names = tuple(self._stores[number][0] for number in stores[order])
+        if len(parts) == 1 and len(own_files := entry.variable.encoding.get("record_files", ())) == len(
+            names
+        ):
+            names = tuple(own_files[index] for index in indices[order])
         return Series(
             name,
             names,

@@ -13,7 +13,7 @@ import numpy as np
 import xarray as xr
 
 from ..._support.errors import InputError
-from ..._support.files import located
+from ..._support.files import in_utf8, located, readable
 from ..._support.types import PathLike
 from . import netcdf3
 from .header import check_header
@@ -55,7 +55,7 @@ def open_file(path: Path) -> xr.Dataset:
             warnings.simplefilter("ignore")  # about variables that may never be read
             engine = _engine(path)
             check_header(path)
-            dataset = xr.open_dataset(path, cache=False, **engine, **_DECODING)
+            dataset = xr.open_dataset(in_utf8(path), cache=False, **engine, **_DECODING)
     except (InputError, MemoryError):
         raise
     except PermissionError as error:
@@ -158,10 +158,9 @@ def hash_files(paths: Sequence[Path]) -> str:
     for path in paths:
         digest = hashlib.sha256()
         for member in sorted(filter(Path.is_file, path.rglob("*"))) if path.is_dir() else [path]:
-            with member.open("rb") as stream:
-                digest.update(
-                    bytes(member.relative_to(path)) + hashlib.file_digest(stream, "sha256").digest()
-                )
+            with readable(member) as stream:
+                content = hashlib.file_digest(stream, "sha256")
+            digest.update(bytes(member.relative_to(path)) + content.digest())
         digests.append(digest.digest())
     return hashlib.sha256(b"".join(sorted(digests))).hexdigest()
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import netCDF4
 
 from ..._support.errors import InputError
-from ..._support.files import located
+from ..._support.files import in_utf8, located
 from ..._support.types import PathLike
 
 _HORIZONTAL = re.compile(
@@ -70,7 +70,7 @@ def _maps(sizes: dict[str, int]) -> int:
 
 def _netcdf_shapes(path: Path) -> Iterator[tuple[str, dict[str, int]]]:
     if path.is_file():
-        with netCDF4.Dataset(path) as file:
+        with netCDF4.Dataset(in_utf8(path)) as file:
             for name, variable in file.variables.items():
                 yield name, dict(zip(variable.dimensions, variable.shape, strict=True))
 

@@ -1,0 +1,34 @@
+"""Read back what `export` wrote, as the κ that the model will use."""
+
+import os
+
+import numpy as np
+import xarray as xr
+
+from .. import _models
+from .._fluxes import EddyFlux
+from .._reading import Source
+from .._support.files import located, readable
+from .regrid import upright
+
+
+def is_exported(kappa: object) -> bool:
+    """Whether it names a model's input: raw numbers, or a NetCDF file with the model's own variables."""
+    if not (isinstance(kappa, str | os.PathLike) and (path := located(kappa)).is_file()):
+        return False
+    return any(model.wrote_kappa(path) for model in _models.every())
+
+
+def read_exported(name: str | os.PathLike[str], source: Source, flux: EddyFlux) -> xr.Dataset:
+    """On the points of ``flux``. On an interface, a model takes the mean of the two levels."""
+    path, frame, vertical = located(name), flux.frame(source), source.vertical
+    like = upright(frame.wrap(np.zeros(flux.grid.shape(source))))
+    model = next(model for model in _models.every() if model.wrote_kappa(path))
+    with readable(path):
+        values = model.read_exported(path, (vertical.count, *like.shape))
+    if values.ndim == 2:
+        return like.copy(data=values).to_dataset(name="kappa")
+    values = values[::-1] if vertical.bottom_first else values
+    if flux.kappa_dimension == "interface":
+        values = (values[1:] + values[:-1]) / 2
+    return xr.DataArray(values, like.coords, ("level", *like.dims)).to_dataset(name="kappa")
