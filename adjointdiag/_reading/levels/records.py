@@ -160,19 +160,17 @@ class _Level:
         view = self._view
         for total, flow, axis in zip(TOTAL_FLUX, FLOW, (X, Y), strict=True):
             faces = view.seams.between(view.wet, axis) & view.extremes(flow).nonzero & self._inner(axis)
-            extremes = view.extremes(total)
-            if not (
-                faces & (extremes.zero | extremes.missing | view.seams.between(view.extremes("q").zero, axis))
-            ).any():
+            extremes, may_vanish = view.extremes(total), self._substance not in ("temperature", "salinity")
+            no_tracer = view.seams.between(view.extremes("q").zero, axis) & (not may_vanish)
+            if not (faces & (_in_runs(faces & extremes.zero) | extremes.missing | no_tracer)).any():
                 continue
             worst, count, empty = None, max(3, 1e-4 * faces.sum()), False
             for record in view.records():
                 carried, given = record.raw(flow) * view.seams.mean(record.raw("q"), axis), record.raw(total)
                 known = abs(carried[faces & np.isfinite(carried)])
-                large = abs(carried) > 1e-3 * (known.mean() if known.size else 0.0)
-                zero = faces & (
-                    ((given == 0) & large) | ((carried == 0) & (record.raw(flow) != 0) & (abs(given) > 0))
-                )
+                large = abs(carried) > _SOME * (known.mean() if known.size else 0.0)
+                zero = _in_runs(faces & (given == 0)) & large
+                zero |= faces & no_tracer & (carried == 0) & (record.raw(flow) != 0) & (abs(given) > 0)
                 missing = faces & np.isnan(given) & large
                 if (zero | missing).sum() > count:
                     worst, count, empty = record, int((zero | missing).sum()), zero.sum() > missing.sum()
