@@ -17,6 +17,7 @@ import xarray as xr
 
 import adjointdiag as ad
 from adjointdiag._results.statistics import jackknife
+from adjointdiag._support.types import Array
 from adjointdiag.data import CHANNEL, COARSE_CHANNEL
 
 from ._common import show
@@ -28,7 +29,7 @@ FITS: dict[str, dict[str, Any]] = {
 }
 
 
-def simulate(command: str, folder: Path, kappa: float | xr.Dataset) -> Path:
+def simulate(command: str, folder: Path, kappa: float | Array | xr.Dataset) -> Path:
     """The coarse channel, with another κ."""
     if not (folder / "finished").exists():
         shutil.copytree(COARSE_CHANNEL, folder, ignore=shutil.ignore_patterns("state.*"), dirs_exist_ok=True)
@@ -36,7 +37,9 @@ def simulate(command: str, folder: Path, kappa: float | xr.Dataset) -> Path:
             with contextlib.redirect_stdout(io.StringIO()):
                 ad.export(kappa, "mitgcm", folder)
         else:
-            np.full_like(np.fromfile(folder / "kappa.bin", ">f4"), kappa).tofile(folder / "kappa.bin")
+            np.full_like(np.fromfile(folder / "kappa.bin", ">f4"), np.ravel(kappa)).tofile(
+                folder / "kappa.bin"
+            )
         said = subprocess.run(command, shell=True, cwd=folder, capture_output=True, text=True, check=False)
         if "Execution ended Normally" not in said.stdout:
             raise SystemExit(f"The model stopped early:\n{said.stdout[-2000:]}{said.stderr[-2000:]}")

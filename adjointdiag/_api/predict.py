@@ -24,6 +24,7 @@ def predict(
     *,
     coefficient: Literal["gm", "redi"] | None = None,
     physics: Mapping[str, Any] | None = None,
+    lump: int | None = None,
     reading: ReadOptions | None = None,
     output: PathLike | None = None,
 ) -> xr.Dataset:
@@ -36,6 +37,7 @@ def predict(
         target: As for ``bias``, to give the bias before and after.
         coefficient: Which of the run's coefficients κ replaces. By default GM's, or whatever was tuned.
         physics: Settings of the run that its files lack, as in ``{"viscosity": 1e3}``.
+        lump: As for ``tune``.
         reading: What the run's files do not say for themselves.
         output: A NetCDF file to write.
 
@@ -45,7 +47,7 @@ def predict(
     """
     given, coarse = check_names(physics), Run.read(run, reading)
     check_output(output, [coarse], target, kappa if isinstance(kappa, str | os.PathLike) else None)
-    model = CoarseModel.of(coarse, given)
+    model = CoarseModel.of(coarse, given, lump=lump)
     fields = given_kappa(kappa, coarse, coefficient)
     goal = None if target is None else Target.read(target, coarse)
     mean = model.predict(fields)

@@ -39,6 +39,7 @@ def tune(
     closure: Closure | str | None = None,
     vary: Varies | None = None,
     physics: Mapping[str, Any] | None = None,
+    lump: int | None = None,
     reading: ReadOptions | None = None,
     optimiser: Literal["l-bfgs-b", "newton-cg"] = "l-bfgs-b",
     output: PathLike | None = None,
@@ -61,6 +62,8 @@ def tune(
         closure: A formula for κ, as for ``invert``. By default ln κ is a smooth field.
         vary: How its controls vary, as for ``invert``.
         physics: Settings of the run that its files lack, as in ``{"viscosity": 1e3}``.
+        lump: Solve the linear model on lumps of so many columns each way. By default, the fewest that are
+            quick to solve: 1, unless the grid is large.
         reading: What the runs' files do not say for themselves.
         optimiser: For each step.
         output: A NetCDF file to write.
@@ -84,7 +87,7 @@ def tune(
     first = made.finished[0]
     goal = Target.read(target, first)
     judge = Judge(first.grid, first.tracers, goal)
-    tuning = Tuning(*made.best_and_others(judge, options, given), goal, judge, options, reading)
+    tuning = Tuning(*made.best_and_others(judge, options, given, lump), goal, judge, options, reading)
 
     if run is None or work is None:
         with _terminal.progress(1, show=progress) as update:

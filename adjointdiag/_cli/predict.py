@@ -20,7 +20,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         type=str.lower,
         help="the one that κ replaces (default: gm, or whichever was tuned)",
     )
-    run_options.add_physics(parser)
+    run_options.add_linear_model(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -32,6 +32,7 @@ def run(arguments: argparse.Namespace) -> int:
         arguments.target,
         coefficient=arguments.coefficient,
         physics=run_options.physics(arguments),
+        lump=arguments.lump,
         reading=input_options.reading(arguments),
         output=arguments.output,
     )

@@ -23,13 +23,19 @@ def add(parser: argparse.ArgumentParser, runs: str, *, needs_target: bool = True
     input_options.add_reading(parser, "reading the run")
 
 
-def add_physics(parser: argparse.ArgumentParser) -> None:
+def add_linear_model(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--physics",
         action="append",
         default=[],
         metavar="NAME=VALUE",
         help="a setting of the run that its files lack, as in viscosity=1e3 or kappa_gm=FILE; repeatable",
+    )
+    parser.add_argument(
+        "--lump",
+        type=int,
+        metavar="N",
+        help="solve the linear model on lumps of N × N columns (default: 1, unless the grid is large)",
     )
 
 

@@ -15,7 +15,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--upper-bound", type=float, metavar="K", help="on κ, in m²/s")
     parser.add_argument("--closure", help="a formula for κ, as for invert (default: ln κ is a smooth field)")
     fit_options.add_vary(parser)
-    run_options.add_physics(parser)
+    run_options.add_linear_model(parser)
 
     loop = parser.add_argument_group(
         "running the model", "Without these, tune takes one step for you to run."
@@ -43,6 +43,7 @@ def run(arguments: argparse.Namespace) -> int:
         run=arguments.command,
         vary=arguments.vary,
         physics=run_options.physics(arguments),
+        lump=arguments.lump,
         reading=input_options.reading(arguments),
         **{name: getattr(arguments, name) for name in plain},
     )

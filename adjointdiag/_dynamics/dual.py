@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -65,10 +65,14 @@ class Dual:
 Operand: TypeAlias = Dual | Array | float
 
 
-def unknowns(values: Mapping[str, Array]) -> dict[str, Dual]:
-    """The independent variables. The columns of every Jacobian follow their order."""
-    total, start, duals = sum(map(len, values.values())), 0, {}
+def unknowns(values: Mapping[str, Array], free: Collection[str] | None = None) -> dict[str, Dual]:
+    """The columns of every Jacobian follow the order of the ``free`` ones: by default all."""
+    sizes = {name: len(value) for name, value in values.items() if free is None or name in free}
+    total, start, duals = sum(sizes.values()), 0, {}
     for name, value in values.items():
-        duals[name] = Dual(value, sp.eye_array(len(value), total, k=start, format="csr"))
-        start += len(value)
+        shape = len(value), total
+        duals[name] = Dual(
+            value, sp.eye_array(*shape, k=start, format="csr") if name in sizes else sp.csr_array(shape)
+        )
+        start += sizes.get(name, 0)
     return duals

@@ -39,7 +39,7 @@ class Links:
     def weighted(self, start: Array | float, end: Array | float) -> sp.csr_array:
         """From the points to the links, with these weights on the two ends."""
         weights = np.concatenate([np.broadcast_to(side, len(self)) for side in (start, end)])
-        places = np.tile(np.arange(len(self)), 2), np.append(self.start, self.end)
+        places = np.tile(np.arange(len(self), dtype=np.int32), 2), np.append(self.start, self.end)
         return sp.csr_array((weights, places), shape=(len(self), self.points))
 
     @cached_property
@@ -69,6 +69,8 @@ class OceanGrid:
     """(level, y, x), and zero on land."""
     face_thickness: Array
     """(level, east or north, y, x), and zero where the face is closed."""
+    porous: bool = False
+    """Whether its cells are lumps, any of which may be mostly land."""
 
     @cached_property
     def wet(self) -> Array:
@@ -126,7 +128,7 @@ class OceanGrid:
     @cached_property
     def faces(self) -> Links:
         """From west to east, or from south to north."""
-        number = _numbered(self.wet)
+        number = numbered(self.wet)
         beyond = number.reshape(len(number), -1)[:, self.plane.beyond()]
         distance = self.on_faces(self.plane.distance)
         return Links(self.on_faces(number[:, None]), self.on_faces(beyond), self.size, distance)
@@ -142,7 +144,7 @@ class OceanGrid:
         return self._stacked(self.open)
 
     def _stacked(self, present: Array) -> Links:
-        number, both = _numbered(present), present[1:] & present[:-1]
+        number, both = numbered(present), present[1:] & present[:-1]
         distance = np.diff(self.depth)[np.nonzero(both)[0]]
         return Links(number[1:][both], number[:-1][both], int(present.sum()), distance)
 
@@ -165,12 +167,15 @@ class OceanGrid:
 
     @cached_property
     def lids_to_edges(self) -> sp.csr_array:
-        """The mean of the two lids beside each edge."""
-        floors = np.empty(self.size, int)
+        return self.lids_beside_edges.mean
+
+    @cached_property
+    def lids_beside_edges(self) -> Links:
+        floors = np.empty(self.size, np.int32)
         floors[self.lids.end] = np.arange(len(self.lids))
         upper = self.edges.end
         beside = floors[self.faces.start[upper]], floors[self.faces.end[upper]]
-        return Links(*beside, len(self.lids), self.faces.distance[upper]).mean
+        return Links(*beside, len(self.lids), self.faces.distance[upper])
 
     @cached_property
     def edge_volume(self) -> Array:
@@ -254,5 +259,6 @@ class OceanGrid:
         return Links(corner[right], corner[left], count, self.face_width)
 
 
-def _numbered(present: Array) -> Array:
-    return np.cumsum(present).reshape(present.shape) - 1
+def numbered(present: Array) -> Array:
+    """The index of each point among those that are present."""
+    return np.cumsum(present, dtype=np.int32).reshape(present.shape) - 1

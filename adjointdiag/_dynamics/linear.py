@@ -1,6 +1,6 @@
 """The steady equations R(state, κ) = 0, and their linearisation A δstate = B δκ."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 
 import numpy as np
@@ -25,19 +25,8 @@ def equations(grid: OceanGrid, mean: MeanState, physics: Physics, x: Mapping[str
     had stands in for its tendency. Restoring leaves out its target, which is constant.
     """
     velocity, fields = x["velocity"], {name: x[name] for name in mean.tracers}
-    isopycnals = tracers.Isopycnals.of(grid, fields, mean.buoyancy_by, physics)
     resolved = grid.face_area * velocity
-    residual = resolved + tracers.eddy_transport(grid, x["gm"], isopycnals)
-
-    tendencies = []
-    for name, tracer in fields.items():
-        gain = (
-            tracers.advection(grid, tracer, residual, physics.advection)
-            + tracers.redi(grid, tracer, x["redi"], isopycnals)
-            + tracers.diffusion(grid, tracer, mean.convecting, isopycnals, physics)
-        )
-        damping = tracers.restoring_rate(grid, name, physics) + 1 / physics.adjustment_time
-        tendencies.append(gain / grid.volume - damping * tracer)
+    flow = tracers.Flow(resolved, grid.upwelling @ resolved)
 
     buoyancy = Dual.sum(mean.buoyancy_by[name] * tracer for name, tracer in fields.items())
     acceleration = (
@@ -48,7 +37,37 @@ def equations(grid: OceanGrid, mean: MeanState, physics: Physics, x: Mapping[str
         - velocity / physics.adjustment_time
     )
     rigid_lid = grid.columns.T @ (grid.faces.inflow @ resolved)
-    return [*tendencies, acceleration, rigid_lid]
+    return [*tendencies(grid, mean, physics, x, flow), acceleration, rigid_lid]
+
+
+def tendencies(
+    grid: OceanGrid, mean: MeanState, physics: Physics, x: Mapping[str, Dual], resolved: tracers.Flow | None
+) -> Iterator[Dual]:
+    """Of each tracer. Their derivatives by κ need no ``resolved`` flow."""
+    fields = {name: x[name] for name in mean.tracers}
+    isopycnals = tracers.Isopycnals.of(grid, fields, mean.buoyancy_by, physics)
+    flow = tracers.eddy_flow(grid, x["gm"], isopycnals)
+    if resolved is not None:
+        flow += resolved
+    for name, tracer in fields.items():
+        gain = (
+            tracers.advection(grid, tracer, flow, physics.advection)
+            + tracers.redi(grid, tracer, x["redi"], isopycnals)
+            + tracers.diffusion(grid, tracer, mean.convecting, isopycnals, physics)
+        )
+        damping = tracers.restoring_rate(grid, name, physics) + 1 / physics.adjustment_time
+        yield gain / grid.volume - damping * tracer
+
+
+def _anomalies(mean: MeanState) -> dict[str, Array]:
+    """A tracer's constant part is carried by any flow, and would only add round-off."""
+    return {name: tracer - tracer.mean() for name, tracer in mean.tracers.items()}
+
+
+def tracer_forcing(grid: OceanGrid, mean: MeanState, physics: Physics, name: str) -> list[sp.csr_array]:
+    """Each tracer's rows of B, for "gm" or "redi"."""
+    x = unknowns(_anomalies(mean) | {each: physics.kappa(each) for each in COEFFICIENTS}, free=[name])
+    return [-tendency.jacobian for tendency in tendencies(grid, mean, physics, x, None)]
 
 
 class LinearModel:
@@ -56,21 +75,25 @@ class LinearModel:
 
     def __init__(self, grid: OceanGrid, mean: MeanState, physics: Physics) -> None:
         self.grid, self.tracers = grid, tuple(mean.tracers)
-        # A tracer's constant part is carried by any flow, and would only add round-off.
-        state = {name: tracer - tracer.mean() for name, tracer in mean.tracers.items()}
+        self._mean, self._physics = mean, physics
+        state = _anomalies(mean)
         state |= {"velocity": mean.transport / grid.face_area, "pressure": np.zeros(len(grid.free_columns))}
-        x = unknowns(state | {name: physics.kappa(name) for name in COEFFICIENTS})
-        jacobian = sp.vstack([each.jacobian for each in equations(grid, mean, physics, x)], format="csr")
-        jacobian.eliminate_zeros()
-
-        self.size = jacobian.shape[0]
-        self.matrix = jacobian[:, : self.size]
+        x = unknowns(state | {name: physics.kappa(name) for name in COEFFICIENTS}, free=state)
+        self.matrix = sp.vstack([each.jacobian for each in equations(grid, mean, physics, x)], format="csr")
         """A."""
-        self.forcing = {
-            name: -jacobian[:, self.size + k * grid.size :][:, : grid.size]
-            for k, name in enumerate(COEFFICIENTS)
-        }
-        """B, for each coefficient."""
+        self.matrix.eliminate_zeros()
+        self.size = self.matrix.shape[0]
+        self._forcing: dict[str, sp.csr_array] = {}
+
+    def forcing(self, name: str) -> sp.csr_array:
+        """B, for "gm" or "redi"."""
+        if name not in self._forcing:
+            self._forcing[name] = matrix = self._tracer_forcing(name)
+            matrix.resize(self.size, matrix.shape[1])
+        return self._forcing[name]
+
+    def _tracer_forcing(self, name: str) -> sp.csr_array:
+        return sp.vstack(tracer_forcing(self.grid, self._mean, self._physics, name), format="csr")
 
     @cached_property
     def _factors(self) -> LU:
@@ -97,15 +120,21 @@ class LinearModel:
         return float(np.linalg.norm(correction[:count]) / np.linalg.norm(solution[:count]))
 
     def solve(self, load: Array) -> Array:
-        return self._factors.solve(load)
+        """The change in the tracers, end to end."""
+        return self._tracers_of(self._factors.solve(load))
 
     def solve_adjoint(self, load: Array) -> Array:
-        return self._factors.solve_transposed(load)
+        return self._factors.solve_transposed(np.pad(load, (0, self.size - len(load))))
 
     def response(self, changes: Mapping[str, Array]) -> tuple[dict[str, Array], Array]:
         """The change in each tracer and in the resolved transport, for these changes in "gm" and "redi"."""
-        state = self.solve(np.sum([self.forcing[name] @ change for name, change in changes.items()], axis=0))
-        *fields, rest = np.split(state, self.grid.size * (1 + np.arange(len(self.tracers))))
-        return dict(zip(self.tracers, fields, strict=True)), self.grid.face_area * rest[
-            : len(self.grid.faces)
-        ]
+        load = np.sum([self.forcing(name) @ change for name, change in changes.items()], axis=0)
+        state = self._factors.solve(load)
+        fields = np.split(self._tracers_of(state), len(self.tracers))
+        return dict(zip(self.tracers, fields, strict=True)), self._transport_of(state)
+
+    def _tracers_of(self, state: Array) -> Array:
+        return state[: len(self.tracers) * self.grid.size]
+
+    def _transport_of(self, state: Array) -> Array:
+        return self.grid.face_area * state[len(self.tracers) * self.grid.size :][: len(self.grid.faces)]

@@ -12,6 +12,8 @@ from .physics import Physics
 def coriolis(grid: OceanGrid, f: Array | float, velocity: Dual) -> Dual:
     """−f ẑ × u, with f in the cells."""
     x, y = grid.components
+    if grid.porous:  # with plain means it would do work, where a thin face lies beside a thick one
+        f, velocity = f / grid.volume, grid.face_area * grid.faces.distance * velocity
     return x @ (f * (y.T @ velocity)) - y @ (f * (x.T @ velocity))
 
 

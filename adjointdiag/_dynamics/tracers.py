@@ -56,21 +56,31 @@ class Isopycnals:
         return cls(vertical.value, slope, taper(mean), slope.chain(mean * taper(mean), np.maximum(rise, 0.0)))
 
 
-def eddy_transport(grid: OceanGrid, kappa: Dual, isopycnals: Isopycnals) -> Dual:
-    """Gent and McWilliams' flow through the faces: u* = −∂Ψ/∂z, where Ψ is κ times the slope."""
-    streamfunction = grid.at_edges(kappa) * isopycnals.tapered_slope
-    return grid.face_width * (grid.edges.inflow @ streamfunction)
+@dataclass(frozen=True)
+class Flow:
+    """Transports of volume, which leave none in any cell."""
+
+    across: Dual
+    """Through the faces."""
+    up: Dual
+    """Through the lids."""
+
+    def __add__(self, other: Flow) -> Flow:
+        return Flow(self.across + other.across, self.up + other.up)
 
 
-def advection(grid: OceanGrid, tracer: Dual, transport: Dual, scheme: str) -> Dual:
-    """By a flow through the faces, and the vertical one that continuity adds.
+def eddy_flow(grid: OceanGrid, kappa: Dual, isopycnals: Isopycnals) -> Flow:
+    """Gent and McWilliams': u* = −∂Ψ/∂z and w* = ∇·Ψ, where Ψ is κ times the slope."""
+    streamfunction = grid.at_edges(kappa) * isopycnals.tapered_slope * grid.face_width[grid.edges.end]
+    return Flow(grid.edges.inflow @ streamfunction, -(grid.lids_beside_edges.inflow @ streamfunction))
 
-    The model's flux limiter is left out: with its branches frozen, the equations are nearly singular.
-    """
+
+def advection(grid: OceanGrid, tracer: Dual, transport: Flow, scheme: str) -> Dual:
+    """The model's flux limiter is left out: with its branches frozen, the equations are nearly singular."""
     directions = (
-        (grid.faces, transport * ~grid.northward, ~grid.northward),
-        (grid.faces, transport * grid.northward, grid.northward),
-        (grid.lids, grid.upwelling @ transport, 1.0),
+        (grid.faces, transport.across * ~grid.northward, ~grid.northward),
+        (grid.faces, transport.across * grid.northward, grid.northward),
+        (grid.lids, transport.up, 1.0),
     )
     gains = []
     for links, flow, along in directions:

@@ -39,9 +39,9 @@ def eddy_transport(
     physics: Physics,
 ) -> Array:
     """GM's flow through the faces."""
-    x = unknowns({**fields, "kappa": kappa})
+    x = unknowns({**fields, "kappa": kappa}, free=())
     isopycnals = tracers.Isopycnals.of(grid, {name: x[name] for name in fields}, buoyancy_by, physics)
-    return tracers.eddy_transport(grid, x["kappa"], isopycnals).value
+    return tracers.eddy_flow(grid, x["kappa"], isopycnals).across.value
 
 
 def main_transports(grid: OceanGrid, transport: Array, temperature: Array) -> dict[str, float]:

@@ -1,40 +1,28 @@
-"""The kinds of job: fit a task to all of its data, and fit it again to a part of them."""
+"""Fit a task to all of its data."""
 
-from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from .._fluxes import ENERGY, TAPER, TEMPERATURE, NothingToSolveError
-from .._inverse import coarse_to_fine, resolution
+from .._inverse import resolution
 from .._mesh.observations import Observations
 from .._optimise.solver import Log, Solve
-from .._plugins import is_field
-from .._results import pointwise, statistics, tensors, transport
+from .._results import tensors
 from .._results.dataset import LevelResult, stack
-from .._results.schema import PARAMETER
 from .._support.errors import InputError
-from .._tape.problem import TapedProblem
+from .measures import measured
+from .resampling import Say, with_the_factor
 from .smoothing import Minimum, minimise
 from .task import Task
 from .verdict import check_blocks, verdict, without_kappa
 
-Say = Callable[[str], None]
 LEFT_OUT = "not_fitted_"
 """Begins the names of the rows for levels that a shared fit went without."""
-_RESAMPLED = (
-    "kappa",
-    "relative_error",
-    "roughness",
-    "transport_share",
-    "bulk_kappa",
-    *statistics.NAMES,
-    *tensors.COMPONENTS,
-)
 
 
 def fit(task: Task, say: Say) -> LevelResult:
-    """Every variable of the result that needs no resampling."""
+    """Every variable of the result that needs no further factor."""
     task, observations, unsolved = _solvable(task)
     test = task.observe_test(observations)
     if task.resamples:
@@ -43,7 +31,7 @@ def fit(task: Task, say: Say) -> LevelResult:
     minimum = minimise(task, observations, test, log)
     solve, problem, count = minimum.solve, minimum.solver.problem, len(observations.levels)
 
-    level_result = _measured(task, problem, solve) | _inputs(observations) | _record(solve, log, count)
+    level_result = measured(task, problem, solve) | _inputs(observations) | _record(solve, log, count)
     level_result["resolution"] = np.full(count, minimum.resolution / 1e3)
     level_result["free_parameters"] = np.full(count, _freedom(task, minimum) / count)
     if minimum.sweep is not None:
@@ -77,6 +65,11 @@ def fit(task: Task, say: Say) -> LevelResult:
         level_result["resolution_length"] = observations.level_maps(
             resolution.lengths(minimum.solver, solve.epsilon, solve.x)
         )
+    if task.resamples and solve.converged:
+        say("leaving out each part of the record")
+        if task.plugins.regularised:
+            minimum.solver.linearise(solve.epsilon, solve.x, within=1.5)
+        level_result |= with_the_factor(task, minimum, level_result)
     return level_result | unsolved
 
 
@@ -106,89 +99,6 @@ def _freedom(task: Task, minimum: Minimum) -> float:
     if not task.plugins.regularised:
         return problem.layout.size - len(task.plugins.signature.normalised)
     return sum(task.plugins.field_areas(problem.observations)) / minimum.resolution**2
-
-
-def refit(
-    task: Task, say: Say, blocks: Sequence[int], whole: LevelResult, test_on: Sequence[int] = ()
-) -> LevelResult:
-    """Fit these time blocks at the ε, and from the ξ, that the ``whole`` record gave."""
-    say("fitting again")
-    observations = task.observe(blocks)
-    problem, solve = _resumed(task, observations, whole)
-    if test_on:
-        kappa_at_quadrature, parts = (
-            problem.kappa_at_quadrature(solve.x),
-            [test_on, *([block] for block in test_on if task.settings.by_fold)],
-        )
-        error, *each = (test.errors(test.fit(kappa_at_quadrature)) for test in map(task.observe, parts))
-        level_result = {"test_error": error} | ({"fold_error": np.transpose(each)} if each else {})
-    else:
-        measured = _measured(task, problem, solve).items()
-        level_result = {name: u for name, u in measured if name in _RESAMPLED or name.startswith(PARAMETER)}
-    pairs = zip(observations.targets, np.nan_to_num(whole["force_function"]), strict=True)
-    level_result["deviation"] = np.array(
-        [
-            t.mesh.norm(t.force_function - psi.ravel()) / np.float64(t.mesh.norm(psi.ravel()))
-            for t, psi in pairs
-        ]
-    )
-    return level_result | {"converged": np.array(solve.converged)}
-
-
-def leave_out(task: Task, say: Say, tracer: int, whole: LevelResult) -> LevelResult:
-    """The errors on one tracer of a κ fitted to the others, in other time if there is any."""
-    say("fitting without one tracer")
-    observations, rows, converged = task.observe(), [], True
-    for fitted, unseen in task.pairs(observations, task.observe_test(observations)):
-        fitted, unseen = fitted.without_tracer(tracer), unseen.of_tracers([tracer])
-        problem, solve = _resumed(task, fitted, whole)
-        fits, converged = unseen.fit(problem.kappa_at_quadrature(solve.x)), converged and solve.converged
-        rows.append(
-            {
-                "left_out_error": unseen.errors(fits),
-                "left_out_flux_error": unseen.flux_errors(fits),
-                "pointwise": pointwise.errors(fitted, unseen),
-            }
-        )
-    return {name: np.mean([row[name] for row in rows], axis=0) for name in rows[0]} | {
-        "converged": np.array(converged)
-    }
-
-
-def _resumed(task: Task, observations: Observations, whole: LevelResult) -> tuple[TapedProblem, Solve]:
-    start = np.nan_to_num(whole["controls"]).reshape(*whole["controls"].shape[:2], -1)
-    solver, solve = coarse_to_fine.resumed(
-        observations, task.plugins, task.settings.method, float(whole["epsilon"][0]), start
-    )
-    return solver.problem, solve
-
-
-def _measured(task: Task, problem: TapedProblem, solve: Solve) -> LevelResult:
-    """The maps of the answer, and their statistics."""
-    observations, loads = problem.observations, problem.load_values(solve.x)
-    kappas, controls, fits = (
-        problem.nodal_kappa(solve.x),
-        problem.layout.fields(solve.x),
-        observations.response(loads),
-    )
-    rows = [
-        statistics.statistics(level.mesh, kappa, fields[0], level.fields.get(ENERGY))
-        for level, kappa, fields in zip(observations.levels, kappas, controls, strict=True)
-    ]
-    level_result = {name: np.array([row[name] for row in rows]) for name in statistics.NAMES} | {
-        "kappa": observations.level_maps(kappas),
-        "controls": np.stack([observations.level_maps(fields) for fields in controls.swapaxes(0, 1)], axis=1),
-        "force_function_fit": observations.target_maps(fits),
-        "relative_error": observations.errors(fits),
-        "roughness": np.full(len(rows), solve.roughness),
-    }
-    for c, control in enumerate(problem.layout.controls):
-        if not is_field(control):
-            level_result[PARAMETER + control.name] = np.nanmax(level_result["controls"][:, c], axis=(1, 2))
-    if task.plugins.signature.tensor:
-        components = np.swapaxes(problem.nodal_components(solve.x), 0, 1)
-        level_result |= dict(zip(tensors.COMPONENTS, map(observations.level_maps, components), strict=True))
-    return level_result | transport.check(observations, loads, every_row=task.flux.has_overturning)
 
 
 def _inputs(observations: Observations) -> LevelResult:

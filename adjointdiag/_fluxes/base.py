@@ -105,10 +105,10 @@ class EddyFlux(ABC):
         return False
 
     def levels_in_use(self, source: Source, problems: int, needs: Needs) -> int:
-        """How many levels each resampling reads: at most the two beside an interface, and the top one."""
+        """How many levels each resampling reads: its own and the two beside it, or the top one."""
         if problems > 1 or self.couples_levels or any(is_derived(source, name) for name in needs.every):
             return source.vertical.count
-        return 3 if self.kappa_dimension == "interface" else 2
+        return 3
 
     def derived(self, source: Source) -> DerivedFields:
         """Those of the latest source are kept, since all the levels of a problem share them."""

@@ -21,8 +21,8 @@ import cloudpickle
 from threadpoolctl import ThreadpoolController
 
 from .._compat import LOCK, on_compile
-from .._fitting.fit import Say
 from .._fitting.plan import Job
+from .._fitting.resampling import Say
 from .._fitting.settings import is_count
 from .._results.dataset import LevelResult
 from .._support.errors import InputError, InputWarning

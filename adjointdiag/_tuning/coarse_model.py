@@ -10,17 +10,29 @@ from typing import Any
 
 import numpy as np
 
-from .._dynamics import LinearModel, MeanState, Physics, transports
+from .._dynamics import (
+    LinearModel,
+    LumpedModel,
+    Lumping,
+    MeanState,
+    Physics,
+    factor_entries,
+    lumping_for,
+    transports,
+)
 from .._fluxes.seawater import Seawater
+from .._reading import limits
 from .._support.errors import InputError, InputWarning
 from .._support.types import Array
-from .cost import rms
+from .cost import rms, smoothing_cells
 from .run import Run
 from .seawater import downward
 from .settings import Settings, settings_of
 
 _UNBALANCED = 0.1, 0.3  # the divergent share of the mean flow that is worth a warning, and that is refused
 _LEAK = 0.03  # the share that is refused if the files do not show that the edges are walls
+_FEWEST_LUMPS = 4  # along each axis
+_BYTES_PER_CELL, _BYTES_PER_ENTRY = 2500, 12  # at the peak of a step; the entries are those of the factors
 _UNEVEN = 0.3  # by how much a cell above the floor may differ from its level's thickness
 
 
@@ -29,24 +41,31 @@ class CoarseModel:
     run: Run
     settings: Settings
     mean: MeanState
+    lumping: Lumping | None
+    """On which the linear model is solved, if the run's own cells are too many."""
 
     @classmethod
-    def of(cls, run: Run, given: Mapping[str, Any], *, among_others: bool = False) -> CoarseModel:
+    def of(
+        cls, run: Run, given: Mapping[str, Any], *, among_others: bool = False, lump: int | None = None
+    ) -> CoarseModel:
         """``given`` overrules the run's own settings."""
         _check_flow(run)
         if obstacles := [*run.setup.obstacles(), *_obstacles(run)]:
             raise InputError(f"the grid of {run.name} cannot be linearised: {'; '.join(obstacles)}.")
-        return cls.with_settings(run, settings_of(run, given, among_others=among_others))
+        lumping = _lumping(run, lump)
+        return cls.with_settings(run, settings_of(run, given, among_others=among_others), lumping)
 
     @classmethod
-    def with_settings(cls, run: Run, settings: Settings) -> CoarseModel:
+    def with_settings(cls, run: Run, settings: Settings, lumping: Lumping | None) -> CoarseModel:
         _check_flow(run)
         physics, y, buoyancy_by = settings.physics, run.field("y"), _buoyancy_by(run)
         latitude, northing = (np.radians(y), 111.2e3 * y) if run.source.spherical else (0.0, y)
         coriolis = physics.f0 + physics.beta * northing + 2 * physics.rotation_rate * np.sin(latitude)
         convecting = np.nan_to_num(run.field("convecting")) if run.source.has("convecting") else 0 * y
         transport = _resolved_transport(run, buoyancy_by, physics)
-        return cls(run, settings, MeanState(run.tracers, buoyancy_by, transport, coriolis, convecting))
+        return cls(
+            run, settings, MeanState(run.tracers, buoyancy_by, transport, coriolis, convecting), lumping
+        )
 
     @property
     def physics(self) -> Physics:
@@ -58,7 +77,17 @@ class CoarseModel:
 
     @cached_property
     def linear(self) -> LinearModel:
-        return LinearModel(self.run.grid, self.mean, self.physics)
+        if self.lumping is None:
+            return LinearModel(self.run.grid, self.mean, self.physics)
+        return LumpedModel(self.lumping, self.mean, self.physics)
+
+    @cached_property
+    def lumping_of_kappa(self) -> Lumping | None:
+        """On which a step is free to vary. Two of its lumps fit into the length of the smoothing."""
+        if self.lumping is None:
+            return None
+        across = min(self.lumping.across, int(smoothing_cells(self.run.grid) / 2))
+        return None if across == self.lumping.down == 1 else replace(self.lumping, across=across)
 
     def forget_factors(self) -> None:
         """They are by far the largest thing that it holds."""
@@ -79,6 +108,28 @@ class CoarseModel:
         mean, grid, gm = mean or self.mean, self.run.grid, (kappa or {}).get("gm", self.physics.kappa_gm)
         eddies = transports.eddy_transport(grid, mean.tracers, mean.buoyancy_by, gm, self.physics)
         return transports.main_transports(grid, mean.transport + eddies, mean.tracers["temperature"])
+
+
+def _lumping(run: Run, lump: int | None) -> Lumping | None:
+    """A problem that the memory cannot hold is refused here, before any of it is built."""
+    grid, tracers, most = run.grid, len(run.tracers), max(min(run.grid.plane.shape) // _FEWEST_LUMPS, 1)
+    if lump is not None and (isinstance(lump, bool) or lump not in range(1, most + 1)):
+        raise InputError(f"--lump must be a whole number from 1 to {most} on this grid, not {lump!r}.")
+    lumping = lumping_for(grid, tracers, lump and int(lump))
+    sizes = (1, 1) if lumping is None else (lumping.across, lumping.down)
+    for_cells, available = _BYTES_PER_CELL * grid.size, limits.available_memory()
+    if (needed := for_cells + _BYTES_PER_ENTRY * factor_entries(grid, tracers, *sizes)) > available:
+        remedy = "Add a larger --lump, or use" if for_cells < available else "Use"
+        raise InputError(
+            f"the {grid.size:,} wet cells of {run.name} need about {needed / 1e9:.2g} GB of memory with "
+            f"--lump {sizes[0]}, and {available / 1e9:.2g} GB is available. {remedy} a larger machine."
+        )
+    if lumping is not None:
+        run.source.assume(
+            f"The response to κ is solved on lumps of {lumping} cells, and has no finer detail (--lump "
+            "overrules this)."
+        )
+    return lumping
 
 
 def _check_flow(run: Run) -> None:

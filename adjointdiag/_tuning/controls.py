@@ -7,6 +7,7 @@ import scipy.optimize
 import scipy.sparse as sp
 
 from .._compat import ufl
+from .._dynamics import Lumping, OceanGrid
 from .._fluxes import discretise
 from .._fluxes.derived import DerivedFields, is_derived
 from .._plugins import Closure, Control, Expression, FieldName, Fields, is_field, is_shared
@@ -48,7 +49,10 @@ class Window:
 class Controls:
     """The variables x are the closure's controls, scaled so that a change of 1 changes κ about e times."""
 
-    def __init__(self, closure: Closure, run: Run, window: Window, as_map: bool) -> None:
+    def __init__(
+        self, closure: Closure, run: Run, window: Window, as_map: bool, lumping: Lumping | None = None
+    ) -> None:
+        """With a ``lumping`` the variables lie on its lumps, and are interpolated."""
         check_controls(closure)
         grid, space = run.grid, CentreSpace(run.grid, np.ones(run.grid.size, bool), run.grid.volume)
         controls, _, kappa = call_closure(closure, space, _variables(run), run.tracers["temperature"])
@@ -59,14 +63,20 @@ class Controls:
         self.load = values_at_centres(space, _limited(kappa, window, space), controls)
         """κ in each cell, from the values of the controls there."""
 
-        shared = [_sharing(control, run, as_map) for control in closure.controls]
-        self.parts = [sp.csr_array((np.ones(grid.size), (np.arange(grid.size), own))) for own in shared]
-        """For each control, from its variables to the cells."""
+        self.parts = [
+            _sharing(control, grid if lumping is None else lumping.grid, as_map)
+            for control in closure.controls
+        ]
+        """For each control, from its variables to the cells or the lumps."""
+        to_cells = self.parts
+        if lumping is not None:
+            interpolation = lumping.interpolation(below_the_floor=True)
+            to_cells = [interpolation @ part for part in self.parts]
         self.smoothed = [is_field(control) for control in closure.controls]
-        xi = self._nearest(closure, sp.block_diag(self.parts, format="csr"))
-        scales = self._scales(closure, sp.block_diag(self.parts, format="csr") @ xi)
+        xi = self._nearest(closure, unscaled := sp.block_diag(to_cells, format="csr"))
+        scales = self._scales(closure, unscaled @ xi)
         self.spread = sp.block_diag(
-            [s * part for s, part in zip(scales, self.parts, strict=True)], format="csr"
+            [s * part for s, part in zip(scales, to_cells, strict=True)], format="csr"
         )
         self.start = xi / np.repeat(scales, [part.shape[1] for part in self.parts])
         """The x whose κ is nearest to the run's."""
@@ -128,12 +138,12 @@ def _limited(kappa: Expression, window: Window, space: CentreSpace) -> Expressio
     return ufl.conditional(ufl.lt(kappa, low), below, ufl.conditional(ufl.gt(kappa, high), above, kappa))
 
 
-def _sharing(control: Control, run: Run, as_map: bool) -> Array:
-    """For each cell, the number of the variable that it takes."""
-    grid = run.grid
+def _sharing(control: Control, grid: OceanGrid, as_map: bool) -> sp.csr_array:
+    """Gives each cell the variable that it takes."""
     level = 0 if as_map or is_shared(control) else grid.level
     labels = level * grid.plane.area.size + (grid.column if is_field(control) else 0)
-    return np.unique(grid.in_cells(0) + labels, return_inverse=True)[1]
+    variables = np.unique(grid.in_cells(0) + labels, return_inverse=True)[1]
+    return sp.csr_array((np.ones(grid.size), np.array([np.arange(grid.size), variables], np.int32)))
 
 
 def _variables(run: Run) -> Variables:

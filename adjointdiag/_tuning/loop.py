@@ -57,7 +57,10 @@ class Tuning:
         sizes = [value if isinstance(value, str) else _outline(np.asarray(value, float)) for value in numbers]
         asked = options.coefficient, options.closure.name, options.lower_bound, options.upper_bound
         varies = [control.varies for control in options.closure.controls if control.varies]
-        return hashlib.sha256(repr((sizes, [str(each) for each in (*asked, *varies)])).encode()).hexdigest()
+        lumps = [] if self.start.lumping is None else [self.start.lumping]
+        return hashlib.sha256(
+            repr((sizes, [str(each) for each in (*asked, *varies, *lumps)])).encode()
+        ).hexdigest()
 
 
 def _outline(values: np.ndarray) -> str:
@@ -207,7 +210,7 @@ class Loop:
                     raise _Failed("the model stopped before its last mean")
                 known: dict[str, Any] = {f"kappa_{name}": values for name, values in kappa.items()}
                 return CoarseModel.with_settings(
-                    run, replace(start.settings, physics=replace(start.physics, **known))
+                    run, replace(start.settings, physics=replace(start.physics, **known)), start.lumping
                 )
         except InputError as error:
             raise _Failed(f"its output cannot be used ({str(error).rstrip('.')})") from error

@@ -29,6 +29,8 @@ class TuningProblem:
 
     def __init__(self, model: CoarseModel, controls: Mapping[str, Controls], cost: Cost) -> None:
         self._model, self._controls, self._cost = model, controls, cost
+        self._grid = model.run.grid if model.lumping_of_kappa is None else model.lumping_of_kappa.grid
+        """On which the variables lie."""
         self.start = np.concatenate([own.start for own in controls.values()])
         self.nodes, self.no_fit = len(self.start), cost(model.mean.tracers)
         ends = np.cumsum([len(own.start) for own in controls.values()])
@@ -36,20 +38,20 @@ class TuningProblem:
             sp.eye_array(len(own.start), self.nodes, k=end - len(own.start), format="csr")
             for own, end in zip(controls.values(), ends, strict=True)
         ]
-        self._slopes, values = _slopes_and_values(model.run.grid, controls)
+        self._slopes, values = _slopes_and_values(self._grid, _lengths(model), controls)
         centre = np.append(np.zeros(self._slopes.shape[0]), values @ self.start)
         self.penalty = Squares(sp.vstack([self._slopes, values], format="csr"), centre)
         self.functional: Any = None
 
     def record(self, start: Array) -> None:
         linear, physics, cost = self._model.linear, self._model.physics, self._cost
-        forcing = sp.hstack([linear.forcing[name] for name in self._controls], format="csr")
+        forcing, *more = map(linear.forcing, self._controls)
+        if more:
+            forcing = sp.hstack([forcing, *more], format=forcing.format)
         # The state is A⁻¹Bκ less that for the run's own κ, which therefore joins the target.
         target = linear.solve(forcing @ np.concatenate([physics.kappa(name) for name in self._controls]))
-        target[: len(cost.goal)] += cost.goal - np.concatenate(list(self._model.mean.tracers.values()))
-        distance = Squares(
-            sp.diags_array(cost.weights**0.5, shape=(len(cost.goal), linear.size), format="csr")
-        )
+        target += cost.goal - np.concatenate(list(self._model.mean.tracers.values()))
+        distance = Squares(sp.diags_array(cost.weights**0.5, format="csr"))
         misfit = fast.Misfit(range(len(self._controls)), forcing, linear, target, FunctionalBlock(distance))
         spreads = [own.spread @ pick for own, pick in zip(self._controls.values(), self._picks, strict=True)]
         loads = [LoadBlock(own.load) for own in self._controls.values()]
@@ -83,7 +85,7 @@ class TuningProblem:
 
     def places(self) -> tuple[Array, Array]:
         """The row and column of each variable; a row of −1 if it has no one place."""
-        grid, rows, columns = self._model.run.grid, [], []
+        grid, rows, columns = self._grid, [], []
         for own in self._controls.values():
             for part, smoothed in zip(own.parts, own.smoothed, strict=True):
                 row, column = np.divmod(grid.column[part.argmax(axis=0).ravel()], grid.plane.shape[1])
@@ -92,12 +94,17 @@ class TuningProblem:
         return np.concatenate(rows), np.concatenate(columns)
 
 
+def _lengths(model: CoarseModel) -> tuple[float, float]:
+    """Of the smoothing, along the levels and across them: in cells, or in lumps."""
+    length, lumping = smoothing_cells(model.run.grid), model.lumping_of_kappa
+    across, down = (1, 1) if lumping is None else (lumping.across, lumping.down)
+    return length / across, _ACROSS_LEVELS * length / down
+
+
 def _slopes_and_values(
-    grid: OceanGrid, controls: Mapping[str, Controls]
+    grid: OceanGrid, lengths: tuple[float, float], controls: Mapping[str, Controls]
 ) -> tuple[sp.csr_array, sp.csr_array]:
-    differences = smoothing_cells(grid) * sp.vstack(
-        [grid.faces.difference, _ACROSS_LEVELS * grid.lids.difference]
-    )
+    differences = sp.vstack([lengths[0] * grid.faces.difference, lengths[1] * grid.lids.difference])
     parts = [pair for own in controls.values() for pair in zip(own.parts, own.smoothed, strict=True)]
     slopes = [
         differences @ part if smoothed else sp.csr_array((0, part.shape[1])) for part, smoothed in parts

@@ -46,11 +46,11 @@ class GivenRuns:
         return cls(finished, blown_up)
 
     def best_and_others(
-        self, judge: Judge, options: Options, physics: Mapping[str, Any]
+        self, judge: Judge, options: Options, physics: Mapping[str, Any], lump: int | None
     ) -> tuple[CoarseModel, list[Kappa]]:
         """The run nearest the target, and the κ of each of the rest. Runs within the bounds come first."""
         several = len(self.finished) + len(self.blown_up) > 1
-        models = [CoarseModel.of(run, physics, among_others=several) for run in self.finished]
+        models = [CoarseModel.of(run, physics, among_others=several, lump=lump) for run in self.finished]
         best, *others = sorted(
             models, key=lambda model: (not options.admits(model), judge.cost(model.run.tracers))
         )

@@ -89,7 +89,13 @@ def _step(
 ) -> Step:
     run = model.run
     controls = {
-        name: Controls(options.closure, run, options.window(model, name, limit), run.setup.reads_a_map)
+        name: Controls(
+            options.closure,
+            run,
+            options.window(model, name, limit),
+            run.setup.reads_a_map,
+            model.lumping_of_kappa,
+        )
         for name in options.coefficients
     }
 

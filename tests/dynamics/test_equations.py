@@ -8,6 +8,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import spsolve
 
 from adjointdiag._dynamics import LinearModel, MeanState, OceanGrid, Physics, momentum, transports
+from adjointdiag._dynamics import tracers as mixing
 from adjointdiag._dynamics.dual import unknowns
 from adjointdiag._grid import CellGrid
 
@@ -97,10 +98,14 @@ def test_the_seam_is_like_any_other_meridian():
 
 def test_the_solves_agree_with_superlu():
     model = LinearModel(*rough_ocean(1, True))
-    load = model.forcing["gm"] @ np.ones(model.grid.size)
-    for solve, matrix in ((model.solve, model.matrix), (model.solve_adjoint, model.matrix.T)):
-        expected = spsolve(sp.csc_array(matrix), load)
-        np.testing.assert_allclose(solve(load), expected, atol=1e-6 * abs(expected).max())
+    load = model.forcing("gm") @ np.ones(model.grid.size)
+    count = 2 * model.grid.size
+    pairs = (
+        (model.solve(load), spsolve(sp.csc_array(model.matrix), load)[:count]),
+        (model.solve_adjoint(load[:count]), spsolve(sp.csc_array(model.matrix.T), load)),
+    )
+    for found, expected in pairs:
+        np.testing.assert_allclose(found, expected, atol=1e-6 * abs(expected).max())
 
 
 def test_across_the_fold_a_gradient_has_no_curl_and_rotation_does_no_work():
@@ -127,7 +132,7 @@ def test_gm_acts_as_a_diffusion_of_the_interior_at_second_order():
         model = LinearModel(grid, mean, physics_of(grid))
         # The flow is held still, so that only GM acts.
         tracer_only = sp.csc_array(model.matrix[: grid.size, : grid.size])
-        change = spsolve(tracer_only, (model.forcing["gm"] @ (100 * np.sin(np.pi * y) ** 4))[: grid.size])
+        change = spsolve(tracer_only, (model.forcing("gm") @ (100 * np.sin(np.pi * y) ** 4))[: grid.size])
         exact = TIME * 5e-6 * 100 * np.pi / 1e6 * 4 * np.sin(np.pi * y) ** 3 * np.cos(np.pi * y)
         errors.append(abs(change - exact)[grid.level == 2].max() / abs(exact).max())
     assert errors[1] < 0.02 and np.log2(errors[0] / errors[1]) > 1.8
@@ -165,7 +170,7 @@ def test_redi_leaves_the_density_alone_and_mixes_spice():
     mean = MeanState(
         {"temperature": density + spice, "salinity": spice}, by, np.zeros(len(grid.faces)), nothing, nothing
     )
-    forcing = LinearModel(grid, mean, replace(physics_of(grid), taper="clipping")).forcing["redi"] @ (
+    forcing = LinearModel(grid, mean, replace(physics_of(grid), taper="clipping")).forcing("redi") @ (
         nothing + 1
     )
     heat, salt = -forcing[: 2 * grid.size].reshape(2, -1)
@@ -173,3 +178,14 @@ def test_redi_leaves_the_density_alone_and_mixes_spice():
     np.testing.assert_allclose(
         salt[grid.level == 3], -((np.pi / 1e6) ** 2) * spice[grid.level == 3], rtol=0.02
     )
+
+
+def test_gms_flow_leaves_no_water_in_any_cell():
+    grid, mean, physics = rough_ocean(0, True)
+    x = unknowns(mean.tracers | {"gm": physics.kappa_gm}, free=())
+    isopycnals = mixing.Isopycnals.of(
+        grid, {name: x[name] for name in mean.tracers}, mean.buoyancy_by, physics
+    )
+    flow = mixing.eddy_flow(grid, x["gm"], isopycnals)
+    gains = grid.faces.inflow @ flow.across.value + grid.lids.inflow @ flow.up.value
+    assert abs(gains).max() < 1e-12 * abs(flow.up.value).max()

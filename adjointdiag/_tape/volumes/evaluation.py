@@ -100,7 +100,9 @@ def evaluate(expression: Expression, lookup: Lookup) -> list[Any]:
         return _coefficient(node, component, lookup)
 
     with np.errstate(all="ignore"):  # the optimisers step back from a J that is not finite
-        return [value(expression, component, {}) for component in np.ndindex(expression.ufl_shape)]
+        components = [value(expression, component, {}) for component in np.ndindex(expression.ufl_shape)]
+    known.clear()  # the two functions refer to each other, so it would wait for the garbage collector
+    return components
 
 
 def _shape(node: Any) -> tuple[int, ...]:
