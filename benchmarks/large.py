@@ -35,7 +35,7 @@ def step(
     start = time.perf_counter()
     with subprocess.Popen(line, stdout=subprocess.DEVNULL) as process:
         _, status, usage = os.wait4(process.pid, 0)
-    if status:
+    if status:  # as it is if the step did not converge
         sys.exit(f"The step on {size} ended with status {os.waitstatus_to_exitcode(status)}.")
     minutes, result = (time.perf_counter() - start) / 60, ad.open_result(output)
     lumps = result.attrs["assumptions"].partition("lumps of ")[2].partition(" cells")[0]

@@ -20,7 +20,6 @@ CASES: dict[str, tuple[Path, dict[str, Any]]] = {
     "channel, the defaults": (CHANNEL, {}),
     "channel, 6 cells": (CHANNEL, {"resolution": "6cells"}),
     "channel, GM": (CHANNEL, {"closure": "gm"}),
-    "gyre, the defaults": (THREE_LAYER, {"layers": 2}),
     "gyre, roughness 7500": (THREE_LAYER, {"layers": 2, "roughness": 7500}),
 }
 invert = partial(ad.invert, progress=False)

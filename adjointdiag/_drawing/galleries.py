@@ -21,8 +21,8 @@ from .plane import Plane
 
 MAP_MARGINS = (0.66, 0.5, 1.02, 0.3)
 SECTION_MARGINS = (0.7, 0.5, 0.95, 0.3)
-MOST_LEVELS = 8
-"""That a gallery shows, so that the page can be mailed."""
+MOST_LEVELS, _SOME_LEVELS = 8, 6
+"""Of more than the first, a gallery shows the second, so that the page can be mailed."""
 _ONE_SCALE = "All the levels have one scale of colours, saturated at 2 % of the points."
 
 Draw = Callable[..., object]
@@ -264,8 +264,10 @@ def _each_level(
 ) -> Markup:
     solved = [level for level in levels(values) if select(values, level).notnull().any()]
     if len(solved) > MOST_LEVELS:
-        caption += f" These are {MOST_LEVELS} of the {len(solved)} levels; adjointdiag.plots draws any other."
-        solved = [solved[round(k)] for k in np.linspace(0, len(solved) - 1, MOST_LEVELS)]
+        caption += (
+            f" These are {_SOME_LEVELS} of the {len(solved)} levels; adjointdiag.plots draws any other."
+        )
+        solved = [solved[round(k)] for k in np.linspace(0, len(solved) - 1, _SOME_LEVELS)]
     panels = (
         image(partial(draw, level), f"{title}, {level_name(select(values, level))}", inches, margins)
         for level in solved

@@ -13,6 +13,7 @@ from operator import itemgetter
 import numpy as np
 import scipy.sparse as sp
 
+from .._support.errors import InputError
 from .._support.types import Array
 from .grid import OceanGrid
 from .linear import LinearModel, tracer_forcing
@@ -23,7 +24,9 @@ from .transports import divergent_part
 Change = Callable[[Array], Array]
 """Of the cells on which a field lies."""
 _SLAB, _HALO = 8, 3  # levels; κ acts on the next one, through gradients that reach two further
-_VISCOSITY = 1e-12  # m⁻¹ s⁻¹, times the cube of the spacing: about a twentieth of β
+_LEAST_VISCOSITY = 1e-12  # m⁻¹ s⁻¹, times the cube of the width: about a twentieth of β
+_RESONANT = 15.0  # an amplification; sound lumps of the globe have 5 to 9, and those that resonate over 70
+_STIFFER = 3.0 ** np.arange(6)
 _FILL = 2.2
 _MOST_ENTRIES = 5e8  # which take 4 GB, and half a second for each solve
 _FEWEST_LEVELS = 12
@@ -32,10 +35,42 @@ _FEWEST_LEVELS = 12
 class LumpedModel(LinearModel):
     """Its ``grid`` and its equations are those of the lumps. κ and the answers lie on the model's own."""
 
-    def __init__(self, lumping: Lumping, mean: MeanState, physics: Physics) -> None:
-        super().__init__(lumping.grid, _lumped_mean(lumping, mean), _lumped_physics(lumping, physics))
+    def __init__(self, lumping: Lumping, mean: MeanState, physics: Physics, stiffer: float = 1.0) -> None:
+        """``stiffer`` multiplies the viscosity."""
+        super().__init__(
+            lumping.grid, _lumped_mean(lumping, mean), _lumped_physics(lumping, physics, stiffer)
+        )
         self._lumping, self._fine = lumping, (lumping.fine, mean, physics)
         self._to_cells = lumping.interpolation()
+
+    @classmethod
+    def damped(cls, lumping: Lumping, mean: MeanState, physics: Physics) -> "LumpedModel":
+        """With the least viscosity at which no ripples of the flow and the density resonate.
+
+        Lumps are too wide for the run's own, but any more than they need spoils the response.
+        """
+        for stiffer in _STIFFER:
+            if (model := cls(lumping, mean, physics, stiffer)).amplification() < _RESONANT:
+                return model
+            del model  # before the next is factored
+        raise InputError(
+            f"on lumps of {lumping} cells, the run's linearised equations resonate at any viscosity. Check "
+            "its mean flow, or try another --lump."
+        )
+
+    def amplification(self) -> float:
+        """The most that a steady source changes the tracers, over what it adds while the run adjusts.
+
+        It is at most 1 for passive tracers. This is the power method, in the norm of their buoyancy.
+        """
+        weights = [abs(self._mean.buoyancy_by[name]).mean() for name in self.tracers]
+        norm = np.outer(np.maximum(weights, 0.1 * max(weights)), self.grid.volume**0.5).ravel()
+        source = np.random.default_rng(0).standard_normal(len(norm))
+        for _ in range(6):
+            load = np.pad(source / (np.linalg.norm(source) * norm), (0, self.size - len(norm)))
+            change = norm * self._factors.solve(load)[: len(norm)]
+            source = super().solve_adjoint(norm * change)[: len(norm)] / norm
+        return float(np.linalg.norm(change)) / self._physics.adjustment_time
 
     def _tracer_forcing(self, name: str) -> sp.csc_array:
         """The transpose of the interpolation conserves the tracer, and keeps dipoles within a lump."""
@@ -103,16 +138,15 @@ def _lumped_mean(lumping: Lumping, mean: MeanState) -> MeanState:
     )
 
 
-def _lumped_physics(lumping: Lumping, physics: Physics) -> Physics:
+def _lumped_physics(lumping: Lumping, physics: Physics, stiffer: float) -> Physics:
     lumped = _physics_by(physics, lumping.mean.dot)
     thicker = lumping.grid.level_thickness[0] / lumping.fine.level_thickness[0]
-    # A boundary current much narrower than a lump would leave ripples.
-    least = _VISCOSITY * lumping.across**3 * (lumping.mean @ lumping.fine.in_cells(lumping.fine.spacing) ** 3)
+    width = lumping.across * (lumping.mean @ lumping.fine.in_cells(lumping.fine.spacing))
     return replace(
         lumped,
         sst_restoring=thicker * physics.sst_restoring,
         sss_restoring=thicker * physics.sss_restoring,
-        viscosity=np.maximum(lumped.viscosity, least),
+        viscosity=stiffer * np.maximum(lumped.viscosity, _LEAST_VISCOSITY * width**3),
         biharmonic_viscosity=0 * lumped.biharmonic_viscosity,
     )
 

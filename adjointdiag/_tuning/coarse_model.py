@@ -79,7 +79,7 @@ class CoarseModel:
     def linear(self) -> LinearModel:
         if self.lumping is None:
             return LinearModel(self.run.grid, self.mean, self.physics)
-        return LumpedModel(self.lumping, self.mean, self.physics)
+        return LumpedModel.damped(self.lumping, self.mean, self.physics)
 
     @cached_property
     def lumping_of_kappa(self) -> Lumping | None:

@@ -12,6 +12,7 @@ from adjointdiag._dynamics import (
     lumping_for,
     transports,
 )
+from adjointdiag._support.errors import InputError
 from tests.dynamics.test_equations import grid_of, physics_of, rough_ocean
 
 
@@ -120,3 +121,16 @@ def test_only_a_large_grid_is_lumped_and_its_factors_do_not_grow():
     assert lumping_for(grid_of(np.full((15, 30, 80), 100.0), 1e5, 1e5), 2) is None
     lumping = lumping_for(grid_of(np.full((50, 200, 360), 100.0), 1e5, 1e5), 2)
     assert lumping.across in (4, 5) and lumping.down == 4
+
+
+def test_viscosity_is_raised_only_as_far_as_it_must_be(monkeypatch):
+    grid, mean, physics = rough_ocean(0, False)
+    lumping = Lumping(grid, 2, 1)
+    plain = LumpedModel(lumping, mean, physics).amplification()
+    monkeypatch.setattr(lumped, "_RESONANT", 1.01 * plain)
+    assert LumpedModel.damped(lumping, mean, physics).amplification() == plain
+    monkeypatch.setattr(lumped, "_RESONANT", 0.99 * plain)
+    assert LumpedModel.damped(lumping, mean, physics).amplification() < 0.99 * plain
+    monkeypatch.setattr(lumped, "_RESONANT", 1e-3)
+    with pytest.raises(InputError, match="resonate at any viscosity"):
+        LumpedModel.damped(lumping, mean, physics)

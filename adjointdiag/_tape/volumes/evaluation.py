@@ -1,10 +1,13 @@
 """Evaluate a lowered UFL expression on NumPy arrays, one scalar component at a time."""
 
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 from typing import Any
 
 import numpy as np
 import scipy.special
+from threadpoolctl import ThreadpoolController
 
 from ..._compat import ufl
 from ..._plugins import Expression
@@ -14,6 +17,7 @@ from ..._support.types import Array
 Lookup = Callable[[Expression, tuple[int, ...]], Array | float | None]
 """The values of a coefficient, differentiated along each of these axes in turn; None if it is a stranger."""
 
+_CHUNK = 50_000  # points
 _c = ufl.classes
 _SCALAR: dict[str, Callable[..., Any]] = {
     "product": np.multiply,
@@ -63,6 +67,39 @@ _FUNCTIONS = _SCALAR | _COMPONENTWISE
 
 def evaluate(expression: Expression, lookup: Lookup) -> list[Any]:
     """Each component in row-major order: an array, or a number where it does not vary."""
+    found: dict[tuple[int, tuple[int, ...]], Any] = {}
+
+    def at(points: slice) -> list[Any]:
+        def part(function: Expression, axes: tuple[int, ...]) -> Any:
+            if (key := (id(function), axes)) not in found:
+                found[key] = lookup(function, axes)
+            return found[key][points] if np.ndim(found[key]) else found[key]
+
+        return _evaluate(expression, part)
+
+    first = at(slice(_CHUNK))
+    size = max(map(np.size, found.values()), default=1)
+    components = first if size <= _CHUNK else _with_the_rest(first, at, size)
+    found.clear()  # as in _evaluate
+    return components
+
+
+def _with_the_rest(first: list[Any], at: Callable[[slice], list[Any]], size: int) -> list[Any]:
+    """A whole ocean is taken in pieces that fit the cache, on as many threads as BLAS may use."""
+    with ThreadPoolExecutor(max((pool["num_threads"] for pool in _libraries().info()), default=1)) as threads:
+        rest = threads.map(at, (slice(start, start + _CHUNK) for start in range(_CHUNK, size, _CHUNK)))
+        return [
+            np.concatenate(parts) if np.ndim(parts[0]) else parts[0]
+            for parts in zip(first, *rest, strict=True)
+        ]
+
+
+@cache
+def _libraries() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def _evaluate(expression: Expression, lookup: Lookup) -> list[Any]:
     known: dict[tuple[Any, ...], Any] = {}
 
     def value(node: Any, component: tuple[int, ...], indices: dict[int, int]) -> Any:
