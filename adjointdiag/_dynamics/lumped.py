@@ -27,7 +27,7 @@ _SLAB, _HALO = 8, 3  # levels; κ acts on the next one, through gradients that r
 _LEAST_VISCOSITY = 1e-12  # m⁻¹ s⁻¹, times the cube of the width: about a twentieth of β
 _RESONANT = 15.0  # an amplification; sound lumps of the globe have 5 to 9, and those that resonate over 70
 _STIFFER = 3.0 ** np.arange(6)
-_FILL = 2.2
+_FILL = 2.2  # a little over that of the 4° globe's factors
 _MOST_ENTRIES = 5e8  # which take 4 GB, and half a second for each solve
 _FEWEST_LEVELS = 12
 

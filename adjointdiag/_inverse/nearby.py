@@ -20,6 +20,7 @@ from .poisson import PoissonSolver
 
 _FIRST, _SETTLED = 0.5, 3e-4  # the Newton decrement over twice the fall in J: after one step, and at the end
 _STEPS = 5
+_BASIN = 0.05  # of its own change, which another step may still make
 
 
 def solve_nearby(
@@ -47,4 +48,8 @@ def solve_nearby(
         return None
     if decrement > _SETTLED:
         x, _ = newton_cg(objective, metric, x, _SETTLED / decrement / 2, _STEPS)
-    return (problem, replace(solve, x=x, roughness=problem.roughness(x))) if left(x) <= _SETTLED else None
+    # A small separate basin does not show in the decrement.
+    step = metric.solve(objective.gradient(x))
+    if not left(x) <= _SETTLED or problem.unsettled(x - solve.x, step, _BASIN).any():
+        return None
+    return problem, replace(solve, x=x, roughness=problem.roughness(x))
