@@ -79,10 +79,10 @@ class Globe:
             stirred = (weights * field).sum(axis=0) / np.maximum(weights.sum(axis=0), 1)
             variables[name] = cells, np.where(mixed, stirred, field) * grid.wet, {"units": units}
 
-        velocity = model.mean.transport / model.run.grid.face_area
+        given = model.mean.transport / model.run.grid.face_area
         parts = zip(grid.components, model.run.grid.components, strict=True)
         velocity = sum(
-            own @ grid.in_cells(self._refined(model.run, coarse.T @ velocity)) for own, coarse in parts
+            own @ grid.in_cells(self._refined(model.run, coarse.T @ given)) for own, coarse in parts
         )
         flow = np.zeros(grid.open.shape)
         flow[grid.open] = velocity - divergent_part(grid, velocity * grid.face_area) / grid.face_area

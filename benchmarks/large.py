@@ -33,7 +33,7 @@ def step(
     line = [sys.executable, "-m", "adjointdiag", "tune", data, "--target", given.climatology, "-o", output]
     line += [f"--physics={name}={value}" for name, value in physics(size[0]).items()]
     start = time.perf_counter()
-    with subprocess.Popen(line, stdout=subprocess.DEVNULL) as process:
+    with subprocess.Popen([*map(str, line)], stdout=subprocess.DEVNULL) as process:
         _, status, usage = os.wait4(process.pid, 0)
     if status:  # as it is if the step did not converge
         sys.exit(f"The step on {size} ended with status {os.waitstatus_to_exitcode(status)}.")
