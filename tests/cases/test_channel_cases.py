@@ -37,7 +37,9 @@ def test_the_tensor_predicts_an_unseen_tracers_flux_better_than_the_pseudo_inver
     ).values.mean() < np.log(0.85)
 
 
-def test_a_constant_for_each_depth_beats_every_scheme(tmp_path, monkeypatch):
+def test_a_constant_for_each_depth_beats_every_scheme_and_a_decay_ranks_below_one_constant(
+    tmp_path, monkeypatch
+):
     monkeypatch.setattr(schemes.ad, "compare", partial(_without_files, schemes.ad.compare))
     ranking = schemes.run(tmp_path)
     assert ranking["converged"].all() and ranking["free_parameters"].round(6).values.tolist() == [7] + [1] * 6

@@ -114,13 +114,6 @@ def test_the_error_bar_of_a_shared_constant_is_the_jackknife_of_fits_without_eac
     assert result["parameter_alpha"].attrs["published"] == 0.015
 
 
-def test_on_the_channel_a_decay_over_300_m_ranks_clearly_below_one_constant():
-    ranking = ad.compare(CHANNEL, [ad.GM(Decay())], onto=3, progress=False)
-    print(ranking)
-    assert list(ranking["closure"].values) == ["GM(one constant)", "GM(Decay)"]
-    assert list(ranking["rank_best"].values) == list(ranking["rank_worst"].values) == [1, 2]
-
-
 def test_levels_that_cannot_be_fitted_are_reported_and_the_rest_go_on():
     data = basin(800.0).copy(deep=True)
     data["hFacC"][15] = 0

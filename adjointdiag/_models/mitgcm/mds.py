@@ -46,11 +46,6 @@ def open_runs(paths: list[Path], notes: Notes) -> list[tuple[str, xr.Dataset]]:
         for p in paths
         for meta in (sorted(p.glob("[!.]*.meta")) if p.is_dir() else [p.with_suffix(".meta")])
     ]
-    for folder in filter(Path.is_dir, paths):
-        if lost := [
-            data.name for data in folder.glob("[!.]*.data") if not data.with_suffix(".meta").exists()
-        ]:
-            notes.doubt(f"{listing(sorted(lost), 4)} in {folder.name} has no .meta, and is passed over.")
     sets, table = _sets(metas, settings, notes), _table(folders)
     _check_sets(sets, grid)
     known, held, opened = _descriptions(table), set[str](), [(home.name, grid)]
@@ -69,6 +64,11 @@ def open_runs(paths: list[Path], notes: Notes) -> list[tuple[str, xr.Dataset]]:
         opened.append((f"{name}.*", data))
         if unplaced := [field for field in fields if field not in data]:
             notes.assume(f"{listing(unplaced)} in {name}.* is on unknown levels, and is passed over.")
+    for folder in filter(Path.is_dir, paths):
+        if lost := [
+            data.name for data in folder.glob("[!.]*.data") if not data.with_suffix(".meta").exists()
+        ]:
+            notes.doubt(f"{listing(sorted(lost), 4)} in {folder.name} has no .meta, and is passed over.")
     return opened
 
 
