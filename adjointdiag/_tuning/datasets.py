@@ -82,6 +82,10 @@ def step_dataset(model: CoarseModel, target: Target, step: Step) -> xr.Dataset:
     status, remarks = "predicted" if step.worthwhile else "within noise", []
     if not step.converged:
         status, remarks = "not converged", [f"It stopped because {step.reason}."]
+    if model.lumping is not None:
+        remarks.append(
+            f"The step was found on lumps of {model.lumping} cells, so expect less than is predicted."
+        )
     if step.at_limits > 0.25:
         remarks.append(
             f"A bound, or the limit on one step, holds κ back in {step.at_limits:.0%} of the water."

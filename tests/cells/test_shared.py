@@ -22,13 +22,6 @@ class Separable(ad.Closure):
         return xi[0] * xi[1]
 
 
-class Decay(ad.Closure):
-    controls = (ad.Control("kappa", units="m2 s-1", varies="none"),)
-
-    def diffusivity(self, xi, fields):
-        return xi * ad.ufl.exp(-fields["level_depth"] / 300)
-
-
 class MapWithScale(ad.Closure):
     controls = (ad.Control("map", varies="xy"), ad.Control("scale", units="m", varies="none", initial=800.0))
 
