@@ -65,9 +65,8 @@ def open_runs(paths: list[Path], notes: Notes) -> list[tuple[str, xr.Dataset]]:
         if unplaced := [field for field in fields if field not in data]:
             notes.assume(f"{listing(unplaced)} in {name}.* is on unknown levels, and is passed over.")
     for folder in filter(Path.is_dir, paths):
-        if lost := [
-            data.name for data in folder.glob("[!.]*.data") if not data.with_suffix(".meta").exists()
-        ]:
+        output = (data for data in folder.glob("[!.]*.data") if not data.name.startswith("pickup"))
+        if lost := [data.name for data in output if not data.with_suffix(".meta").exists()]:
             notes.doubt(f"{listing(sorted(lost), 4)} in {folder.name} has no .meta, and is passed over.")
     return opened
 
