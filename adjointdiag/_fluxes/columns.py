@@ -24,6 +24,14 @@ EARTH = 7.2921e-5
 _DEGREE = 111.2e3  # metres
 
 
+def coriolis_parameter(
+    y: Array, spherical: bool, f0: float = 0.0, beta: float = 0.0, rotation_rate: float = 0.0
+) -> Array:
+    """f0 + βy + 2Ω sin(latitude). On the sphere, y is in degrees."""
+    latitude, northing = (np.radians(y), _DEGREE * y) if spherical else (0.0, y)
+    return f0 + beta * northing + 2 * rotation_rate * np.sin(latitude)
+
+
 class Layering(NamedTuple):
     """On one interface, with NaN on land."""
 
@@ -91,10 +99,8 @@ class Columns(ABC):
     def coriolis(self) -> Array:
         if self.source.has("coriolis") and "coriolis_f0" not in self.source.reader.assigned:
             return self.grid.field(self.source, "coriolis", self.stored(0))
-        y, rotation = self.grid.field(self.source, "y", self.stored(0)), self._rotation
-        latitude, northing = (np.radians(y), _DEGREE * y) if self.source.spherical else (0.0, y)
-        on_a_plane = rotation.get("f0", 0.0) + rotation.get("beta", 0.0) * northing
-        return on_a_plane + 2 * rotation.get("rotation_rate", 0.0) * np.sin(latitude)
+        y = self.grid.field(self.source, "y", self.stored(0))
+        return coriolis_parameter(y, self.source.spherical, **self._rotation)
 
     @cached_property
     def _rotation(self) -> dict[str, float]:

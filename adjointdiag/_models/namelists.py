@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from .._support.errors import InputError
+from .._support.files import read_text
 from .setup import Setting
 
 _ELEMENT = re.compile(r"(?<=\w)\s*\(\s*(\d+)\s*((?:,\s*\d+\s*)*)\)\s*=")
@@ -74,10 +75,9 @@ class Namelists:
 
 def read_namelist(path: Path) -> dict[str, Any]:
     """The settings of all its groups, by their names in lower case. An empty value sets nothing."""
+    text = read_text(path)
     try:
-        return _parsed(path.read_text(errors="replace"))
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}.") from error
+        return _parsed(text)
     except Exception as error:  # f90nml raises whatever its parser runs into
         raise InputError(f"cannot read the namelist {path}. Mend it, or move it away.") from error
 

@@ -20,6 +20,7 @@ from .._dynamics import (
     lumping_for,
     transports,
 )
+from .._fluxes.columns import coriolis_parameter
 from .._fluxes.seawater import Seawater
 from .._reading import limits
 from .._support.errors import InputError, InputWarning
@@ -59,8 +60,9 @@ class CoarseModel:
     def with_settings(cls, run: Run, settings: Settings, lumping: Lumping | None) -> CoarseModel:
         _check_flow(run)
         physics, y, buoyancy_by = settings.physics, run.field("y"), _buoyancy_by(run)
-        latitude, northing = (np.radians(y), 111.2e3 * y) if run.source.spherical else (0.0, y)
-        coriolis = physics.f0 + physics.beta * northing + 2 * physics.rotation_rate * np.sin(latitude)
+        coriolis = coriolis_parameter(
+            y, run.source.spherical, physics.f0, physics.beta, physics.rotation_rate
+        )
         convecting = np.nan_to_num(run.field("convecting")) if run.source.has("convecting") else 0 * y
         transport = _resolved_transport(run, buoyancy_by, physics)
         return cls(
@@ -155,12 +157,6 @@ def _obstacles(run: Run) -> Iterator[str]:
 
 def _buoyancy_by(run: Run) -> dict[str, Array]:
     seawater, grid = Seawater.of(run.source), run.grid
-    if seawater.linear is None:
-        run.source.assume(
-            "The equation of state is TEOS-10 (--var thermal_expansion=NUMBER makes it linear)."
-        )
-    elif "salinity" not in run.tracers and run.source.constant("haline_contraction"):
-        run.source.assume("No salinity was saved, so it is taken to be uniform.")
     fields = np.array([grid.as_field(run.tracers[name]) for name in seawater.tracers])
     slopes = np.array(
         [seawater.buoyancy_derivatives(list(fields[:, k]), depth) for k, depth in enumerate(grid.depth)]

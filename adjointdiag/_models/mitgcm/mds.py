@@ -16,6 +16,7 @@ import numpy as np
 import xarray as xr
 
 from ..._support.errors import InputError
+from ..._support.files import read_text
 from ..._support.notes import Notes, listing
 from ..._support.types import Array
 from ..lazy import formula
@@ -137,13 +138,7 @@ def _table(folders: list[Path]) -> str:
     from xmitgcm import default_diagnostics
 
     logs = [log for folder in folders if (log := folder / LOG).is_file()]
-    try:
-        return (
-            "".join(log.read_text(errors="replace") + "\n" for log in logs[:1])
-            + default_diagnostics.diagnostics
-        )
-    except OSError as error:
-        raise InputError(f"cannot read {logs[0]}: {error.strerror}.") from error
+    return "".join(read_text(log) + "\n" for log in logs[:1]) + default_diagnostics.diagnostics
 
 
 def _descriptions(table: str) -> dict[str, dict[str, Any]]:
