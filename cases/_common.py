@@ -86,7 +86,7 @@ def main(run: Callable[..., object]) -> None:
     options = vars(parser.parse_args())
     output = options.pop("output")
     try:
-        check_writable(output / "report.html")
+        check_writable(output / "report.html", "report")
         results = run(output, **options)
     except InputError as error:
         parser.exit(2, f"error: {error}\n")

@@ -10,6 +10,8 @@ from adjointdiag._compat import has_dolfin
 from adjointdiag.data import THREE_LAYER
 
 ROOT = Path(__file__).parents[1]
+EARLIER = ROOT / "tests" / "samples" / "result_v2.nc"
+"""A result that an output may replace."""
 NO_DOLFIN = "the paper's finite elements need DOLFIN, which is not installed"
 
 

@@ -27,7 +27,7 @@ def name(page):
 @pytest.mark.filterwarnings("error::adjointdiag.ConvergenceWarning")
 def test_the_examples_run(page, gyre_with_blocks, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    gyre_with_blocks.isel(block=[0, 1, 2]).to_netcdf("means.nc")
+    gyre_with_blocks.to_netcdf("means.nc")
     namespace = {"__name__": "example"}
     for language, code in EXAMPLE.findall(page.read_text()):
         if language == "python":

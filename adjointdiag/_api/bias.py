@@ -1,30 +1,45 @@
 import xarray as xr
 
 from .._reading import Data, ReadOptions
+from .._results.tuning import flags
 from .._support.netcdf import write_netcdf
+from .._support.notes import announce
 from .._support.types import PathLike
 from .._tuning.datasets import bias_dataset
+from .._tuning.period import duration
 from .._tuning.run import Run, check_output
 from .._tuning.target import Target
 
 
 def bias(
-    run: Data, target: Data, *, reading: ReadOptions | None = None, output: PathLike | None = None
+    run: Data,
+    target: Data,
+    *,
+    last: str | None = None,
+    target_last: str | None = None,
+    reading: ReadOptions | None = None,
+    output: PathLike | None = None,
 ) -> xr.Dataset:
-    """How far the last time mean of a run is from a target, in temperature and salinity.
+    """How far the mean state of a run is from a target, in temperature and salinity.
 
     Args:
         run: A coarse run's folder or files.
         target: An eddying run, or a climatology. It may have its own grid, its own depths, and gaps.
+        last: The time at the end of the run that is averaged, as ``"10years"``. By default it is the last
+            whole year, or the last mean if that is longer.
+        target_last: The same for the target. By default all its whole years are, unless it drifts.
         reading: What the run's files do not say for themselves.
         output: A NetCDF file to write.
 
     Returns:
         ``bias_rms`` along ``tracer``, beside the target's ``noise_rms``; both by level too; and the maps.
+        The attribute ``averaged`` says which times were compared.
     """
-    coarse = Run.read(run, reading)
-    check_output(output, [coarse], target)
-    result = bias_dataset(coarse, Target.read(target, coarse))
+    of_run, of_target = duration(last, "--last"), duration(target_last, "--target-last")
+    coarse = Run.read(run, reading, of_run)
+    check_output(output, "bias", [coarse], target)
+    result = bias_dataset(coarse, Target.read(target, coarse, of_target))
     if output is not None:
         write_netcdf(result, output)
+    announce(flags(result))
     return result

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from concurrent.futures import Executor
 from contextlib import ExitStack, closing
 from dataclasses import replace
-from pathlib import Path
 from typing import Literal
 
 import xarray as xr
@@ -19,7 +18,7 @@ from .._plugins import Closure, Norm, Varies, axes, is_field
 from .._reading import Data, ReadOptions
 from .._results.ranking import as_csv, rank
 from .._support.errors import InputError, InputWarning
-from .._support.files import write_text
+from .._support.files import check_writable, located, write_text
 from .._support.terminal import printable
 from .._support.types import PathLike
 from .._tape.signature import check_controls
@@ -89,7 +88,7 @@ def compare(
         by_fold=True,
     )
     asked = [replace(shared, closure=_loading.closure(closure), vary=vary) for closure in closures]
-    folder = None if output is None else Path(output)
+    folder = None if output is None else located(output)
 
     with sources(data, test, shared) as (source, second), ExitStack() as stack:
         planned = [tasks(source, second, _with_error_bars(each, uncertainty), layers) for each in asked]
@@ -99,8 +98,11 @@ def compare(
                 planned.append(tasks(source, second, _with_error_bars(settings, uncertainty), layers))
                 names.append(name)
             except InputError as error:  # all the levels at once may not fit in memory
-                warnings.warn(f"{name} is left out: {error}", InputWarning, stacklevel=2)
+                source.warn(f"{name} is left out: {error}")
         names = _distinct(names)
+        if folder is not None:
+            check_writable(folder / "ranking.csv", "ranking")
+            check_writable(folder / "report.html", "report")
         inversions = [
             stack.enter_context(closing(Inversion(todo, folder and folder / f"{stem}.nc", resume=resume)))
             for todo, stem in zip(planned, _distinct([_stem(name) for name in names], "-"), strict=True)

@@ -1,22 +1,27 @@
+import filecmp
 from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
+from shutil import copyfile
+from tempfile import TemporaryDirectory
 from typing import Literal
 
 import xarray as xr
 
 from .. import _models
-from .._export.field import for_scheme, prepare
+from .._export.field import Remarks, prepare, review_scheme
 from .._export.tuned import tuned_fields
 from .._models.catalogue import Catalogue
 from .._reading import Data, ReadOptions, Source, open_grid
 from .._results.opening import as_any_result, is_of_tuning, recorded
 from .._support.errors import InputError
-from .._support.files import located
+from .._support.files import atomic, located
 from .._support.terminal import printable
 from .._support.types import PathLike
 
 MODELS = tuple(model.name for model in _models.every() if model.reads_kappa)
+
+_FORCE = "--force overrules all of this."
 
 
 def export(
@@ -40,51 +45,50 @@ def export(
         grid: The model's grid files, to interpolate onto. By default κ stays on the result's own grid.
         coefficient: Whether the model is to use κ for Gent and McWilliams' scheme, or to mix tracers.
             By default it is the first, or whatever was tuned.
-        force: Export a level that did not converge, or a tracer's κ as GM's. Temperature's needs no
-            force while ``coefficient`` is left out, but draws a warning.
+        force: Write a κ that is flagged or unfit for its use, and replace a file that holds another κ.
         reading: What the files of ``grid`` do not say for themselves.
 
     Returns:
         The file. If both coefficients were tuned, two are written, and this is GM's.
     """
-    return export_to(result, to, output, grid, coefficient, coefficient, force, reading)
-
-
-def export_to(
-    result: xr.Dataset | PathLike,
-    to: str,
-    output: PathLike,
-    grid: Data | None,
-    if_tuned: str | None,
-    if_fitted: str | None,
-    force: bool,
-    reading: ReadOptions | None,
-) -> Path:
-    """With the coefficient for each kind of result, since their defaults differ."""
+    folder = located(output)
     if str(to).lower() not in MODELS:
         raise InputError(f"κ can be exported to {', '.join(MODELS)}, not to {to!r}.")
-    if if_tuned not in ("gm", "redi", None):
-        raise InputError(f"coefficient must be gm or redi, not {if_tuned!r}.")
-    if not located(output).is_dir() and (
-        located(output).exists() or located(output).suffix in (".bin", ".nc")
-    ):
+    if coefficient not in ("gm", "redi", None):
+        raise InputError(f"coefficient must be gm or redi, not {coefficient!r}.")
+    if not folder.is_dir() and (folder.exists() or folder.suffix in (".bin", ".nc")):
         raise InputError(
             f"the output {output} is a file. Give a folder, in which the model's file is written."
         )
-    result, model = as_any_result(result, kappa_only=True), _models.named(to.lower())
+    result, model, remarks = as_any_result(result, kappa_only=True), _models.named(to.lower()), Remarks()
     if is_of_tuning(result):
         if grid is not None:
             raise InputError("a tuned κ belongs to the grid on which it was tuned. Leave out --grid.")
-        fields, notes = tuned_fields(result, model, if_tuned, force=force)
+        fields = tuned_fields(result, model, coefficient, remarks)
     else:
         with nullcontext() if grid is None else open_grid(grid, reading) as source:
-            field, notes = prepare(result, source, force=force, as_map=model.setup.reads_a_map)
-            field = replace(field, bits=_bits(model, result, source, located(output)))
-        fields, notes = {if_fitted or "gm": field}, notes + for_scheme(result, if_fitted, force=force)
-    written = [model.write_kappa(field, scheme, located(output)) for scheme, field in fields.items()]
-    for path, settings in written:
-        print(printable("\n\n".join([f"Wrote {path}", "\n".join(notes), settings])))
-    return written[0][0]
+            field = prepare(result, source, remarks, as_map=model.setup.reads_a_map)
+            fields = {coefficient or "gm": replace(field, bits=_bits(model, result, source, folder))}
+        review_scheme(result, coefficient or "gm", remarks)
+
+    with TemporaryDirectory() as drafts:
+        written = dict(model.write_kappa(field, scheme, Path(drafts)) for scheme, field in fields.items())
+        new = [draft for draft in written if not _holds(folder / draft.name, draft)]
+        for path in filter(Path.exists, (folder / draft.name for draft in new)):
+            remarks.objections.append(f"{path} holds another κ, which a run may have used.")
+        if remarks.objections and not force:
+            raise InputError("\n".join(["nothing was written.", *remarks.objections, _FORCE]))
+        for draft in new:
+            with atomic(folder / draft.name) as copy:
+                copyfile(draft, copy)
+    notes = [*(f"Overruled by --force: {line}" for line in remarks.objections), *remarks.notes]
+    for draft, settings in written.items():
+        print(printable("\n\n".join([f"Wrote {folder / draft.name}", "\n".join(notes), settings])))
+    return folder / next(iter(written)).name
+
+
+def _holds(path: Path, draft: Path) -> bool:
+    return path.is_file() and filecmp.cmp(path, draft, shallow=False)
 
 
 def _bits(model: _models.Model, result: xr.Dataset, grid: Source | None, output: Path) -> int:

@@ -12,6 +12,7 @@ from .._results import dataset
 from .._support.errors import InputError
 from .._support.files import check_writable
 from .._support.netcdf import write_netcdf
+from .._support.notes import announce, doubts_of
 from .._support.terminal import progress
 from .._support.types import PathLike
 
@@ -34,7 +35,7 @@ def force_function(
     with open_source(data, reading) as source:
         indices = chosen_levels(source, layers)
         if output is not None:
-            check_writable(output, source.paths)
+            check_writable(output, "force_function", source.paths)
         source.check_memory(1, 0)
         values = {}
         if source.has("stress_x") and not QuasiGeostrophicStress.obstacles(source):
@@ -55,6 +56,7 @@ def force_function(
         result = dataset.build("force_function", values, source, TracerFlux(grid), indices)
     if output is not None:
         write_netcdf(result, output)
+    announce(doubts_of(result))
     return result
 
 

@@ -1,4 +1,3 @@
-import os
 import warnings
 from collections.abc import Mapping
 from typing import Any, Literal
@@ -6,11 +5,14 @@ from typing import Any, Literal
 import xarray as xr
 
 from .._reading import Data, ReadOptions
-from .._support.errors import InputWarning
+from .._results.tuning import flags
+from .._support.errors import InputError, InputWarning
 from .._support.netcdf import write_netcdf
+from .._support.notes import announce
 from .._support.types import Array, PathLike
 from .._tuning.coarse_model import CoarseModel
 from .._tuning.datasets import Outcome, prediction_dataset
+from .._tuning.period import duration
 from .._tuning.prediction import doubts, given_kappa
 from .._tuning.run import Run, check_output
 from .._tuning.settings import check_names
@@ -25,6 +27,8 @@ def predict(
     coefficient: Literal["gm", "redi"] | None = None,
     physics: Mapping[str, Any] | None = None,
     lump: int | None = None,
+    last: str | None = None,
+    target_last: str | None = None,
     reading: ReadOptions | None = None,
     output: PathLike | None = None,
 ) -> xr.Dataset:
@@ -38,26 +42,32 @@ def predict(
         coefficient: Which of the run's coefficients κ replaces. By default GM's, or whatever was tuned.
         physics: Settings of the run that its files lack, as in ``{"viscosity": 1e3}``.
         lump: As for ``tune``.
+        last: As for ``bias``.
+        target_last: As for ``bias``.
         reading: What the run's files do not say for themselves.
         output: A NetCDF file to write.
 
     Returns:
         The predicted ``temperature`` and ``salinity``. If κ is too far from the run's for the prediction to
-        hold, ``in_range`` is false, and there is an ``InputWarning``.
+        hold, ``in_range`` is false, and there is a ``ConvergenceWarning``.
     """
-    given, coarse = check_names(physics), Run.read(run, reading)
-    check_output(output, [coarse], target, kappa if isinstance(kappa, str | os.PathLike) else None)
+    of_run, of_target = duration(last, "--last"), duration(target_last, "--target-last")
+    if target is None and of_target is not None:
+        raise InputError("--target-last goes with --target.")
+    given, coarse = check_names(physics), Run.read(run, reading, of_run)
+    check_output(output, "prediction", [coarse], target, kappa, *given.values())
     model = CoarseModel.of(coarse, given, lump=lump)
     fields = given_kappa(kappa, coarse, coefficient)
-    goal = None if target is None else Target.read(target, coarse)
+    goal = None if target is None else Target.read(target, coarse, of_target)
     mean = model.predict(fields)
     result = prediction_dataset(model, goal, Outcome(fields, mean.tracers, model.transports(mean, fields)))
 
     too_far, unstable = doubts(model, fields)
     result["in_range"] = (), not too_far, {"long_name": "whether kappa is near enough to the run's to judge"}
     result.attrs["remarks"] = "\n".join(too_far + unstable)
-    for doubt in too_far + unstable:
-        warnings.warn(doubt, InputWarning, stacklevel=2)
+    for remark in unstable:
+        warnings.warn(remark, InputWarning, stacklevel=2)
     if output is not None:
         write_netcdf(result, output)
+    announce(flags(result))
     return result

@@ -17,7 +17,7 @@ def report(results: xr.Dataset | PathLike | Sequence[xr.Dataset | PathLike], out
     A result of ``bias``, ``predict`` or ``tune`` has a page to itself.
     """
     every = [results] if isinstance(results, str) or not isinstance(results, Sequence) else results
-    check_writable(output, [each for each in every if isinstance(each, str | os.PathLike)])
+    check_writable(output, "report", [each for each in every if isinstance(each, str | os.PathLike)])
     opened = [as_any_result(each) for each in every]
     if not any(map(is_of_tuning, opened)):
         write_report(opened, output)

@@ -13,6 +13,7 @@ from .._results import dataset, transport
 from .._results.opening import recorded
 from .._support.files import check_writable
 from .._support.netcdf import write_netcdf
+from .._support.notes import announce, doubts_of
 from .._support.types import PathLike
 
 
@@ -53,7 +54,7 @@ def score(
     with opened(data, reading, onto=onto, tracer=tracers) as source:
         if output is not None:
             check_writable(
-                output, [*source.paths, *([kappa] if isinstance(kappa, str | os.PathLike) else [])]
+                output, "score", [*source.paths, *([kappa] if isinstance(kappa, str | os.PathLike) else [])]
             )
         given = GivenKappa(stored, source, gm, boundary=boundary, onto=onto, tracer=tracers)
         if exported:
@@ -91,4 +92,5 @@ def score(
         result = result.drop_vars("interface")
     if output is not None:
         write_netcdf(result, output)
+    announce(doubts_of(result))
     return result

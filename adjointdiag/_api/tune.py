@@ -10,15 +10,18 @@ import xarray as xr
 from .. import _loading
 from .._plugins import Closure, Varies, axes_named, varying
 from .._reading import Data, ReadOptions
-from .._results.tuning import FLAGGED, verdict
+from .._results.tuning import flags, verdict
 from .._support import terminal as _terminal
-from .._support.errors import ConvergenceWarning, InputError, InputWarning
+from .._support.errors import InputError, InputWarning
 from .._support.netcdf import write_netcdf
+from .._support.notes import announce
 from .._support.types import PathLike
 from .._tuning.controls import Exponential
 from .._tuning.cost import Judge
 from .._tuning.loop import Loop, Tuning
 from .._tuning.options import Options
+from .._tuning.period import duration
+from .._tuning.repeat import Experiment
 from .._tuning.run import check_output, check_outside
 from .._tuning.settings import check_names
 from .._tuning.start import GivenRuns
@@ -40,6 +43,8 @@ def tune(
     vary: Varies | None = None,
     physics: Mapping[str, Any] | None = None,
     lump: int | None = None,
+    last: str | None = None,
+    target_last: str | None = None,
     reading: ReadOptions | None = None,
     optimiser: Literal["l-bfgs-b", "newton-cg"] = "l-bfgs-b",
     output: PathLike | None = None,
@@ -64,6 +69,8 @@ def tune(
         physics: Settings of the run that its files lack, as in ``{"viscosity": 1e3}``.
         lump: Solve the linear model on lumps of so many columns each way. By default, the fewest that are
             quick to solve: 1, unless the grid is large.
+        last: As for ``bias``. Every run is averaged over the same time.
+        target_last: As for ``bias``.
         reading: What the runs' files do not say for themselves.
         optimiser: For each step.
         output: A NetCDF file to write.
@@ -79,13 +86,14 @@ def tune(
     if vary is not None and isinstance(formula, Closure):
         formula = varying(formula, axes_named(vary))
     options, given = Options(coefficient, formula, lower_bound, upper_bound, optimiser), check_names(physics)
-    made = GivenRuns.read(runs, reading)
-    check_output(output, made.finished, target)
+    of_run, of_target = duration(last, "--last"), duration(target_last, "--target-last")
+    made = GivenRuns.read(runs, reading, of_run)
+    check_output(output, "tuning", made.finished, target, *given.values())
     if work is not None:
         check_outside(work, made.finished)
         check_output_is_apart(output, work)
     first = made.finished[0]
-    goal = Target.read(target, first)
+    goal = Target.read(target, first, of_target)
     judge = Judge(first.grid, first.tracers, goal)
     tuning = Tuning(*made.best_and_others(judge, options, given, lump), goal, judge, options, reading)
 
@@ -96,9 +104,8 @@ def tune(
         result = _loop(tuning, run, rounds or 3, work, progress)
     if output is not None:
         write_netcdf(result, output)
-    if result["status"] in FLAGGED:
-        warnings.warn(verdict(result), ConvergenceWarning, stacklevel=2)
-    elif result["status"] == "within noise":
+    announce(flags(result))
+    if result["status"] == "within noise":
         warnings.warn(verdict(result), InputWarning, stacklevel=2)
     return result
 
@@ -120,10 +127,14 @@ def _loop(tuning: Tuning, command: Command, rounds: int, work: PathLike, progres
         if progress:
             print(_terminal.printable(line), file=sys.stderr, flush=True)
 
-    for line in tuning.start.settings.assumptions:  # before hours are spent on them
+    for line in [
+        *tuning.start.settings.assumptions,
+        *tuning.start.settings.doubts,
+    ]:  # before hours are spent on them
         tell(line)
+    experiment = Experiment.of(tuning.start, tuning.options.coefficients, command)
     with (
-        workspace(work, tuning.start.run, tuning.identity()) as folders,
+        workspace(work, experiment, tuning.identity(), tuning.made) as folders,
         _terminal.progress(rounds, show=progress) as update,
     ):
 

@@ -43,12 +43,13 @@ class Gaps:
             lost = self._ever[role] & ~self._always[role]
             if lost.any():
                 levels = np.flatnonzero(lost.any(axis=(-2, -1))) + self._slab.start + 1
-                reader.notes.doubt(
+                reader.notes.warn(
                     f"{reader.field(role).name} is missing in only some records at {lost.sum()} points of "
                     f"level {listing(levels)}, which have no mean and count as land. Most are missing in "
                     f"{self._locate(role, int(np.argmin(counts)))}. Unless they fall dry, remove such "
                     "records.",
                     topic=f"gaps from level {self._slab.start}",
+                    doubt=not reader.domain.vertical.moves,
                 )
                 return
         if any(self._zero) and not all(self._zero):

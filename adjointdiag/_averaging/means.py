@@ -20,7 +20,7 @@ from .._reading.storage.archive import Archive
 from .._support.errors import InputError
 from .._support.files import check_writable, located
 from .._support.netcdf import write_netcdf
-from .._support.notes import Notes
+from .._support.notes import Notes, announce, as_attributes
 from .._support.terminal import progress
 from .._support.types import Array, PathLike
 from .output import means_dataset
@@ -65,7 +65,7 @@ def average(
         readers = _readers(archive, options, notes, [tracer] if isinstance(tracer, str) else tracer)
         reader = readers[0]
         if output is not None:
-            check_writable(output, archive.paths())
+            check_writable(output, "means", archive.paths())
         recipes = list(map(find_recipe, readers))
         recipe = recipes[0]
         for other in recipes[1:]:
@@ -83,12 +83,14 @@ def average(
         if dask.config.get("scheduler", None) is None:
             stack.enter_context(dask.config.set(scheduler="synchronous"))
         if output is None:
-            return means.compute().assign_attrs(assumptions=_assumptions(reader))
-        write_netcdf(means, output)
-        if _assumptions(reader) != means.assumptions:  # the records themselves raised doubts
-            with netCDF4.Dataset(located(output), "a") as file:
-                file.setncattr("assumptions", _assumptions(reader))
-    return xr.open_dataset(located(output), engine="netcdf4", decode_timedelta=False)
+            means = means.compute().assign_attrs(as_attributes(notes.assumptions, notes.doubts))
+        else:
+            write_netcdf(means, output)
+            with netCDF4.Dataset(located(output), "a") as file:  # reading the records has added notes
+                file.setncatts(as_attributes(notes.assumptions, notes.doubts))
+            means = xr.open_dataset(located(output), engine="netcdf4", decode_timedelta=False)
+    announce(notes.doubts)
+    return means
 
 
 def _readers(
@@ -121,10 +123,6 @@ def _frugal_cache(archive: Archive, reader: Reader, recipe: Recipe) -> Iterator[
         yield
     finally:
         netCDF4.set_chunk_cache(*usual)
-
-
-def _assumptions(reader: Reader) -> str:
-    return "\n".join(reader.notes.assumptions)
 
 
 def _blocks(blocks: int | None, records: int) -> list[Array]:

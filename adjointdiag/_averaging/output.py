@@ -14,6 +14,7 @@ from .._reading.identify.user_coordinates import portable_name
 from .._reading.levels.faces import thickness_roles
 from .._reading.vocabulary import BLOCKED, COEFFICIENTS, EDDY_FLUX, FACE_AREA, FLOW, ROLES, STRESS, VELOCITY
 from .._support import units
+from .._support.notes import as_attributes
 from .._support.types import Array
 from .._version import __version__
 from .recipe import Recipe
@@ -74,7 +75,7 @@ def means_dataset(
         periodic=reader.domain.seams.summary,
         model=reader.provenance.model_name,
         vertical_kind=reader.domain.vertical.kind,
-        assumptions="\n".join(reader.notes.assumptions),
+        **as_attributes(reader.notes.assumptions, reader.notes.doubts),
     )
 
 

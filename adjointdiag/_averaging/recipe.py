@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from .._reading import needs
 from .._reading.fields.reader import Reader
 from .._reading.levels.faces import thickness_roles
@@ -10,6 +12,9 @@ from .._reading.storage.archive import Series
 from .._reading.vocabulary import FLOW, SQUARES, STRESS, VELOCITY
 from .._support.errors import InputError
 from .._support.types import Array
+
+_LONGEST_MEAN = 10 * 86400.0
+"""Mesoscale eddies last for weeks, so means of over ten days hide much of their flux."""
 
 
 @dataclass(frozen=True)
@@ -83,10 +88,15 @@ def find_recipe(reader: Reader) -> Recipe:
 
     means = tracer.is_mean
     worked_out = reader.field(essential[0]).variable.attrs.get("online_operation") == "instant"
+    presumed = bool(flux) if means is None and (flux or not worked_out) else means
+    weights = times.weights(tracer.timed_by(series.values()), presumed, notes)
     if flux:
         notes.assume(f"Each record is a time mean, with its own flux in {reader.field(flux[0]).name}.")
     elif means:
-        notes.doubt("The records are time means and hold no flux, so eddies faster than one record are lost.")
+        notes.warn(
+            "The records are time means and hold no flux, so eddies faster than one record are lost.",
+            doubt=bool(np.median(weights) > _LONGEST_MEAN),
+        )
     elif worked_out:
         notes.assume(
             f"{tracer.name} is marked as instant, as NEMO also marks its thickness-weighted means. If it is "
@@ -95,7 +105,4 @@ def find_recipe(reader: Reader) -> Recipe:
     if flow != FLOW:
         notes.assume("The velocity is taken from psi, by centred differences.")
     stratified = reader.domain.vertical.count > 1 and reader.has("thickness") and reader.has("coupling")
-    if means is None and (flux or not worked_out):
-        means = bool(flux)
-    weights = times.weights(tracer.timed_by(series.values()), means, notes)
     return Recipe(reader, series, weights, on_faces, flux, stratified and "psi" in series)

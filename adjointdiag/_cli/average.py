@@ -2,6 +2,7 @@
 
 import argparse
 
+from .._support.notes import doubts_of
 from .._support.terminal import printable
 from . import input_options
 
@@ -20,7 +21,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def run(arguments: argparse.Namespace) -> None:
+def run(arguments: argparse.Namespace) -> int:
     from .._averaging import average
 
     reading = input_options.reading(arguments)
@@ -32,3 +33,4 @@ def run(arguments: argparse.Namespace) -> None:
         output=arguments.output,
     ) as means:
         print(printable(f"Wrote {arguments.output}. {means.title}."))
+        return 3 if doubts_of(means) else 0

@@ -2,7 +2,7 @@
 
 import argparse
 
-from . import input_options, run_options
+from . import run_options
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -13,7 +13,5 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from .._api.bias import bias
 
-    result = bias(
-        arguments.runs, arguments.target, reading=input_options.reading(arguments), output=arguments.output
-    )
+    result = bias(arguments.runs, arguments.target, **run_options.keywords(arguments))
     return run_options.conclude(result, arguments.output)

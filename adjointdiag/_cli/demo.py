@@ -1,8 +1,9 @@
 """Measure the eddies of a channel and of the paper's gyre, tune a coarse channel, and draw the results."""
 
 import argparse
-from pathlib import Path
 
+from .._support.errors import InputError
+from .._support.files import located
 from . import run_options
 from .invert import conclude
 
@@ -25,16 +26,18 @@ def run(arguments: argparse.Namespace) -> int:
     runs = {CHANNEL: ("channel.nc", "channel.png", "channel.html")}
     if has_dolfin():
         runs[THREE_LAYER] = "result.nc", "kappa.png", "report.html"
-    status = 0
+    status, folder = 0, located(arguments.output)
     for data, names in runs.items():
-        output, picture, report = (Path(arguments.output, name) for name in names)
+        output, picture, report = (folder / name for name in names)
+        if picture.exists() and not output.exists():
+            raise InputError(f"the demo would overwrite {picture}, which it did not draw. Choose another -o.")
         result = invert(data, coarsen=arguments.coarsen, jobs=min(cpu_count(), 3), output=output)
         save_kappa(result, picture)
         draw(result, report)
         status |= conclude(result, [output, picture, report])
         print()
 
-    output, report = Path(arguments.output, "tuned.nc"), Path(arguments.output, "tuned.html")
+    output, report = folder / "tuned.nc", folder / "tuned.html"
     tuned = tune(COARSE_CHANNEL, CHANNEL, output=output)
     draw(tuned, report)
     print("One step of tuning for the same channel at 60 km\n")

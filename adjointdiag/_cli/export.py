@@ -17,21 +17,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="what the model is to use κ for (default: gm, or whichever was tuned)",
     )
     parser.add_argument(
-        "--force", action="store_true", help="export a level that did not converge, or a tracer's κ as GM's"
+        "--force",
+        action="store_true",
+        help="write a κ that is flagged or unfit for its use, and replace a file that holds another κ",
     )
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from .._api.export import export_to
+    from .._api.export import export
 
-    given = arguments.coefficient
-    export_to(
-        arguments.result,
-        arguments.to,
-        arguments.output,
-        arguments.grid,
-        given,
-        given or "gm",
-        arguments.force,
-        None,
-    )
+    options = {name: getattr(arguments, name) for name in ("grid", "coefficient", "force")}
+    export(arguments.result, arguments.to, arguments.output, **options)

@@ -2,6 +2,7 @@
 
 import argparse
 
+from .._support.notes import doubts_of
 from .._support.terminal import printable
 from . import fit_options, input_options
 
@@ -13,7 +14,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     fit_options.add_boundary(parser, "dirichlet")
 
 
-def run(arguments: argparse.Namespace) -> None:
+def run(arguments: argparse.Namespace) -> int:
     from .._api.force_function import force_function
     from .._results.table import assumed
 
@@ -30,3 +31,4 @@ def run(arguments: argparse.Namespace) -> None:
     if assumptions := assumed(result):
         print(printable(assumptions))
     print(printable(f"Wrote {arguments.output}"))
+    return 3 if doubts_of(result) else 0

@@ -2,7 +2,7 @@
 
 import argparse
 
-from . import input_options, run_options
+from . import run_options
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -33,7 +33,6 @@ def run(arguments: argparse.Namespace) -> int:
         coefficient=arguments.coefficient,
         physics=run_options.physics(arguments),
         lump=arguments.lump,
-        reading=input_options.reading(arguments),
-        output=arguments.output,
+        **run_options.keywords(arguments),
     )
     return run_options.conclude(result, arguments.output)

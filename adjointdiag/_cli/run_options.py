@@ -1,7 +1,7 @@
 """What ``bias``, ``predict`` and ``tune`` share."""
 
 import argparse
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from .._support.terminal import printable
 from . import input_options
@@ -20,7 +20,22 @@ def add(parser: argparse.ArgumentParser, runs: str, *, needs_target: bool = True
         metavar="DATA",
         help="an eddying run or a climatology, on any grid and depths",
     )
+    parser.add_argument(
+        "--last",
+        metavar="TIME",
+        help="the time to average, as in 10years (default: the run's last year, or its last mean if longer)",
+    )
+    parser.add_argument(
+        "--target-last",
+        metavar="TIME",
+        help="the same for the target (default: all its whole years, or its last span if it drifts)",
+    )
     input_options.add_reading(parser, "reading the run")
+
+
+def keywords(arguments: argparse.Namespace) -> dict[str, Any]:
+    plain = {name: getattr(arguments, name) for name in ("last", "target_last", "output")}
+    return plain | {"reading": input_options.reading(arguments)}
 
 
 def add_linear_model(parser: argparse.ArgumentParser) -> None:
@@ -45,9 +60,9 @@ def physics(arguments: argparse.Namespace) -> dict[str, str]:
 
 def conclude(result: "xr.Dataset", *written: object) -> int:
     """Print the closing tables, and return the exit status."""
-    from .._results.tuning import FLAGGED, summary
+    from .._results.tuning import flags, summary
 
     print(summary(result))
     if names := [str(name) for name in written if name is not None]:
         print(printable(f"\nWrote {', '.join(names)}"))
-    return 3 if "status" in result and result["status"] in FLAGGED else 0
+    return 3 if flags(result) else 0

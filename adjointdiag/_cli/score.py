@@ -2,6 +2,7 @@
 
 import argparse
 
+from .._support.notes import doubts_of
 from .._support.terminal import printable
 from . import fit_options, input_options
 
@@ -21,7 +22,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     fit_options.add_target(parser)
 
 
-def run(arguments: argparse.Namespace) -> None:
+def run(arguments: argparse.Namespace) -> int:
     from .._api.score import score
     from .._results.table import summary
 
@@ -42,3 +43,4 @@ def run(arguments: argparse.Namespace) -> None:
     print(summary(result))
     if arguments.output:
         print(printable(f"\nWrote {arguments.output}"))
+    return 3 if doubts_of(result) else 0

@@ -2,7 +2,7 @@
 
 import argparse
 
-from . import fit_options, input_options, run_options
+from . import fit_options, run_options
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -36,7 +36,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from .._api.tune import tune
 
-    plain = "rounds", "work", "coefficient", "lower_bound", "upper_bound", "closure", "optimiser", "output"
+    plain = "rounds", "work", "coefficient", "lower_bound", "upper_bound", "closure", "optimiser"
     result = tune(
         arguments.runs,
         arguments.target,
@@ -44,7 +44,7 @@ def run(arguments: argparse.Namespace) -> int:
         vary=arguments.vary,
         physics=run_options.physics(arguments),
         lump=arguments.lump,
-        reading=input_options.reading(arguments),
+        **run_options.keywords(arguments),
         **{name: getattr(arguments, name) for name in plain},
     )
     return run_options.conclude(result, arguments.output)

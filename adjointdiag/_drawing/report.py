@@ -10,7 +10,8 @@ import xarray as xr
 
 from .._results.shown import overall, parameters, shown
 from .._support.errors import InputError
-from .._support.files import check_writable, write_text
+from .._support.files import write_text
+from .._support.notes import assumptions_of
 from .._support.types import PathLike
 from .._version import __version__
 from . import charts, sections, tables, verdicts
@@ -32,7 +33,6 @@ def write_report(
     for result in results:
         for required in ("kappa", "status", "converged"):
             variable(result, required)
-    check_writable(output)
     names = result_names(results)
     body = [
         tag("h1", TITLE),
@@ -73,7 +73,7 @@ def _parts(result: xr.Dataset, *, alone: bool, with_data: bool) -> Iterator[Mark
         ("optimiser", "Optimiser: {}."),
     )
     yield tag("p", " ".join(text.format(result.attrs[key]) for key, text in facts if key in result.attrs))
-    if assumptions := str(result.attrs.get("assumptions", "")).splitlines():
+    if assumptions := assumptions_of(result):
         yield join(
             [
                 tag("p", "What was assumed of the input:"),

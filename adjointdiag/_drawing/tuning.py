@@ -33,17 +33,15 @@ def write_tuning_report(result: xr.Dataset, output: PathLike) -> None:
     body += _pictures(result)
     for each in tuning.tables(result):
         body += [tag("h3", each.title), table(each.headings, each.rows)]
-    for heading, key in (("What was assumed", "assumptions"), ("The run's settings", "physics")):
-        if lines := str(result.attrs.get(key, "")).splitlines():
-            body += [tag("h3", heading), tag("ul", *(tag("li", line) for line in lines))]
+    for heading, lines in reversed(tuning.background(result).items()):
+        body += [tag("h3", heading), tag("ul", *(tag("li", line) for line in lines))]
     write_page(title, body, output)
 
 
 def _colour(result: xr.Dataset) -> str:
-    status = result["status"].item() if "status" in result else ""
-    if status in tuning.FLAGGED or not result.get("in_range", True):
+    if tuning.flags(result):
         return "bad"
-    return "good" if status == "improved" else "caution"
+    return "good" if "status" in result and result["status"] == "improved" else "caution"
 
 
 def _pictures(result: xr.Dataset) -> Iterator[Markup]:

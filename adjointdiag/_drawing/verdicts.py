@@ -10,11 +10,19 @@ import xarray as xr
 
 from .._results.findings import Finding, Severity, caveats, findings
 from .._results.shown import overall
+from .._support.notes import doubts_of
 from .labels import level_name, select
 from .markup import Markup, tag
 from .tables import number
 
 _MOST_ITEMS = 6
+_CAUSES = {
+    "not converged": "Not converged",
+    "failed": "Not converged",
+    "implausible": "Implausible",
+    "doubtful": "Input in doubt",
+    "undetermined": "Not determined by the data",
+}
 
 
 class _Found(NamedTuple):
@@ -39,8 +47,8 @@ def convergence(results: Sequence[xr.Dataset], names: Sequence[str], *, ranked: 
     if faults:
         kind, count = "bad", f"{len(faults)} of {solved} {'level is' if solved == 1 else 'levels are'}"
         statuses = {fault.status for fault in faults}
-        cause = "Implausible" if "implausible" in statuses else "Smoothing not as asked"
-        verdict = f"{'Not converged' if statuses & {'not converged', 'failed'} else cause}: {count} flagged."
+        cause = next((_CAUSES[status] for status in _CAUSES if status in statuses), "Smoothing not as asked")
+        verdict = f"{cause}: {count} flagged."
     elif solved:
         judged = results[:1] if ranked else results
         reservations = _reservations(judged)
@@ -56,7 +64,15 @@ def convergence(results: Sequence[xr.Dataset], names: Sequence[str], *, ranked: 
     items = tag("ul", *map(_item, found))
     if len(found) > _MOST_ITEMS and not faults:
         items = tag("details", tag("summary", f"{len(found)} remarks on single levels"), items)
-    return notice(kind, verdict, items, tag("p", hints, class_="note"), id="convergence")
+    doubts = dict.fromkeys(line for result in results for line in doubts_of(result))
+    return notice(
+        kind,
+        verdict,
+        *(tag("p", line) for line in doubts),
+        items,
+        tag("p", hints, class_="note"),
+        id="convergence",
+    )
 
 
 def _reservations(results: Sequence[xr.Dataset]) -> list[str]:

@@ -61,7 +61,7 @@ class Physics:
     time_step: float = field(metadata=_about("that of the tracers, which limits κ", "s"))
     kappa_cap: float = field(metadata=_about("the model's own limit on GM's κ; 0 for none", "m2 s-1"))
     adjustment_time: float = field(
-        metadata=_about("from the start of the run to the middle of its last mean", "s")
+        metadata=_about("from the start of the run to the middle of the time that is averaged", "s")
     )
 
     def kappa(self, coefficient: str) -> Array:

@@ -1,6 +1,6 @@
 """The field to write, and what the user must be told of how it was made."""
 
-import warnings
+from dataclasses import dataclass, field
 
 import numpy as np
 import xarray as xr
@@ -10,7 +10,8 @@ from .._models.coefficient import Coefficient
 from .._reading import Source
 from .._results.findings import Severity, findings, in_words
 from .._results.opening import recorded
-from .._support.errors import InputError, InputWarning
+from .._support.errors import InputError
+from .._support.notes import doubts_of
 from .._support.types import Array
 from .levels import Stack
 from .regrid import upright, weights
@@ -19,11 +20,24 @@ _MUCH = 0.05  # of the mean κ, added by clipping
 _FAR = 0.1  # of an interface's κ
 
 
+@dataclass
+class Remarks:
+    notes: list[str] = field(default_factory=list)
+    """How the field was made."""
+    objections: list[str] = field(default_factory=list)
+    """Why it should not be used. Only --force overrules these."""
+
+
 def prepare(
-    result: xr.Dataset, grid: Source | None, *, force: bool, as_map: bool = False
-) -> tuple[Coefficient, list[str]]:
+    result: xr.Dataset, grid: Source | None, remarks: Remarks, *, as_map: bool = False
+) -> Coefficient:
     """``as_map`` is for a model that applies one map on all its interfaces."""
-    notes = [*_on_the_fit(result, force), *_on_clipping(result)]
+    notes = remarks.notes
+    remarks.objections += faults(result)
+    notes += in_words(each for each in findings(result) if each.severity > Severity.REMARK)
+    _review_clipping(result, remarks)
+    if grid is not None:
+        remarks.objections += grid.doubts
     if "kappa_xx" in result:
         notes.append("The model reads one number at each point, so this is half the trace of the tensor.")
     if grid is None:
@@ -49,39 +63,24 @@ def prepare(
     else:
         downward = slice(None, None, -1 if vertical.bottom_first else 1)
         values, wet, thickness = values[downward], wet[downward], np.ones(len(values))
-    return Coefficient(np.maximum(values, 0.0), wet, thickness, wraps, flat), notes
+    return Coefficient(np.maximum(values, 0.0), wet, thickness, wraps, flat)
 
 
-def for_scheme(result: xr.Dataset, scheme: str | None, *, force: bool) -> list[str]:
-    """What must be said if κ was fitted as one thing and is to be used as another.
-
-    With no ``scheme``, temperature's κ goes to GM with a warning, as programs for past releases expect.
-    """
+def review_scheme(result: xr.Dataset, scheme: str, remarks: Remarks) -> None:
+    """Object if κ was fitted as one thing and is to be used as another."""
     if "interface" in result.dims:
-        return [] if scheme != "redi" else ["This is GM's κ. Nothing here shows that Redi's is the same."]
-    if scheme != "redi":
-        of_temperature = "mean_tracer" in result and result["mean_tracer"].attrs.get("units") == "K"
-        if not force and scheme is None and of_temperature:
-            message = (
-                "this κ mixes temperature along the levels, and is not GM's. Fit that with closure='gm'."
-            )
-            warnings.warn(message, InputWarning, stacklevel=4)
-        elif not force:
-            raise InputError(
-                "this κ mixes a tracer along the levels, and is not GM's. Fit that with --closure gm, or add "
-                "--coefficient redi. If the tracer alone sets the density, --force exports it as GM's."
-            )
-        return [
-            "This κ mixes a tracer along the levels. It serves for GM only if that tracer sets the density."
-        ]
-    if VerticalAxis.of_result(result).kind != "isopycnal":
-        warnings.warn(
-            "this κ was fitted along the levels, so it is not isoneutral. Where isopycnals slope it includes "
-            "GM's flux, which Redi's scheme will not reproduce.",
-            InputWarning,
-            stacklevel=4,
+        if scheme == "redi":
+            remarks.notes.append("This is GM's κ. Nothing here shows that Redi's is the same.")
+    elif scheme == "gm":
+        remarks.objections.append(
+            "This κ mixes a tracer along the levels, and is not GM's unless that tracer alone sets the "
+            "density. Fit GM's with --closure gm."
         )
-    return []
+    elif VerticalAxis.of_result(result).kind != "isopycnal":
+        remarks.objections.append(
+            "This κ was fitted along the levels, so it is not isoneutral. Where isopycnals slope it includes "
+            "GM's flux, which Redi's scheme will not reproduce."
+        )
 
 
 def _on_own_levels(stack: Stack, count: int, notes: list[str]) -> tuple[Array, Array, Array | None]:
@@ -155,29 +154,23 @@ def _on_the_levels(stack: Stack, vertical: VerticalAxis) -> list[str]:
     return notes
 
 
-def _on_the_fit(result: xr.Dataset, force: bool) -> list[str]:
-    found = findings(result)
-    faults = [finding for finding in found if finding.severity is Severity.FAULT]
-    listed = "; ".join(f"{fault.dimension} {fault.level}: {fault.status}" for fault in faults)
-    if faults and not force:
-        raise InputError(
-            f"part of this κ fell short ({listed}). Fit it again, or add --force to export it as it is."
-        )
-    notes = [f"Exported although part of it fell short ({listed})."] if faults else []
-    return notes + in_words(finding for finding in found if finding.severity > Severity.REMARK)
+def faults(result: xr.Dataset) -> list[str]:
+    """Why a result of `invert` is flagged, if it is."""
+    found = (finding for finding in findings(result) if finding.severity is Severity.FAULT)
+    listed = "; ".join(f"{fault.dimension} {fault.level}: {fault.status}" for fault in found)
+    return [f"Part of this κ fell short ({listed}). Fit it again.", *doubts_of(result)] if listed else []
 
 
-def _on_clipping(result: xr.Dataset) -> list[str]:
+def _review_clipping(result: xr.Dataset, remarks: Remarks) -> None:
     kappa = result["kappa"]
     area = result.get("cell_area", xr.ones_like(kappa[0])).fillna(0.0) * kappa.notnull()
+    if not (area * (kappa < 0)).any():
+        remarks.notes.append("κ is nowhere negative, so nothing was clipped.")
+        return
     share = float((area * (kappa < 0)).sum() / area.sum())
-    if not share:
-        return ["κ is nowhere negative, so nothing was clipped."]
     added = float((area * -kappa.clip(max=0)).sum() / (area * kappa.clip(min=0)).sum().clip(min=1e-300))
-    note = (
-        f"κ was negative over {share:.1%} of the water, and is zero there now. That is {min(added, 1):.1%} "
-        "of the mean that is written."
-    )
+    text = f"κ is negative over {share:.1%} of the water, and is clipped by {min(added, 1):.1%} of its mean."
     if added > _MUCH:
-        note += " This κ no longer fits the data: invert again with --lower-bound 0."
-    return [note]
+        remarks.objections.append(f"{text} It then no longer fits the data: invert with --lower-bound 0.")
+    else:
+        remarks.notes.append(text)

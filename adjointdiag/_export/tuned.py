@@ -4,15 +4,16 @@ import xarray as xr
 
 from .._models import Model
 from .._models.coefficient import Coefficient
-from .._results.tuning import NOT_A_MEASUREMENT, tuned_coefficients, verdict
+from .._results.tuning import NOT_A_MEASUREMENT, flags, tuned_coefficients, verdict
 from .._support.errors import InputError
+from .field import Remarks
 from .regrid import upright
 
 
 def tuned_fields(
-    tuned: xr.Dataset, model: Model, coefficient: str | None, *, force: bool
-) -> tuple[dict[str, Coefficient], list[str]]:
-    """The field of each coefficient that is asked for, and what the user must be told."""
+    tuned: xr.Dataset, model: Model, coefficient: str | None, remarks: Remarks
+) -> dict[str, Coefficient]:
+    """The field of each coefficient that is asked for."""
     if tuned.attrs["adjointdiag_file"] != "tuning":
         raise InputError("only a result of invert or of tune can be exported.")
     fields = coefficients_of(tuned)
@@ -20,14 +21,15 @@ def tuned_fields(
         if coefficient not in fields:
             raise InputError(f"this κ was tuned as {' and '.join(fields)}, not as {coefficient}.")
         fields = {coefficient: fields[coefficient]}
-    if not (tuned["converged"] or force):
-        raise InputError("the step that gave this κ did not converge. Add --force to export it as it is.")
     if unread := fields.keys() - model.setup.coefficients:
         raise InputError(f"{model.name} reads no {unread.pop()} κ from a file. Add --coefficient gm.")
-    notes = [verdict(tuned), NOT_A_MEASUREMENT]
+    remarks.objections += (flagged := flags(tuned))
+    remarks.notes += [NOT_A_MEASUREMENT] if flagged else [verdict(tuned), NOT_A_MEASUREMENT]
     if model.setup.reads_a_map and not all(field.flat for field in fields.values()):
-        notes.append("WARNING: it was tuned with depth, so its column mean will not do what was predicted.")
-    return fields, notes
+        remarks.objections.append(
+            f"This κ varies with depth and {model.name} reads one map, which will not do what was predicted."
+        )
+    return fields
 
 
 def coefficients_of(tuned: xr.Dataset) -> dict[str, Coefficient]:

@@ -11,6 +11,7 @@ from .._optimise.solver import Log, Solve
 from .._results import tensors
 from .._results.dataset import LevelResult, stack
 from .._support.errors import InputError
+from .._support.notes import as_attributes
 from .measures import measured
 from .resampling import Say, with_the_factor
 from .smoothing import Minimum, minimise
@@ -57,9 +58,6 @@ def fit(task: Task, say: Say) -> LevelResult:
         # Two samples differ by √2 times the noise of each.
         level_result["sampling_noise"] = observations.errors(test.force_functions) / 2**0.5
     level_result |= verdict(task, minimum, level_result)
-    level_result["assumptions"] = np.array(
-        ["\n".join(task.source.assumptions)]
-    )  # some are made as a level is read
     if task.settings.error_bars and task.plugins.regularised and solve.converged:
         say("mapping the resolution")
         level_result["resolution_length"] = observations.level_maps(
@@ -70,7 +68,9 @@ def fit(task: Task, say: Say) -> LevelResult:
         if task.plugins.regularised:
             minimum.solver.linearise(solve.epsilon, solve.x, within=1.5)
         level_result |= with_the_factor(task, minimum, level_result)
-    return level_result | unsolved
+    sources = [task.source] if task.test is None else [task.source, task.test]
+    notes = as_attributes(task.source.assumptions, (line for each in sources for line in each.doubts))
+    return level_result | unsolved | {name: np.array([lines]) for name, lines in notes.items()}
 
 
 def _solvable(task: Task) -> tuple[Task, Observations, LevelResult]:

@@ -1,7 +1,6 @@
 """A κ that a user already has, in any of the forms that ``score`` takes, put on the data's mesh."""
 
 import os
-import warnings
 from dataclasses import replace
 from numbers import Real
 from typing import Any
@@ -17,7 +16,7 @@ from .._mesh.mesh import Mesh
 from .._reading import ReadOptions, Source, in_si, is_vertical
 from .._results import opening
 from .._results.tensors import COMPONENTS
-from .._support.errors import InputError, InputWarning
+from .._support.errors import InputError
 from .._support.types import Array, PathLike
 from .pairing import places
 from .verdict import LARGEST_KAPPA
@@ -67,8 +66,9 @@ class GivenKappa:
         if levels:
             self._dimension, self._places = levels[0], places(kappa, levels[0], source, gm)
         if "kappa_xx" in kappa["kappa"].attrs.get("ancillary_variables", "") and "kappa_xx" not in kappa:
-            message = "this κ is only half the trace of a tensor. To score the tensor, give the whole result."
-            warnings.warn(message, InputWarning, stacklevel=3)
+            source.warn(
+                "This κ is only half the trace of a tensor. To score the tensor, give the whole result."
+            )
 
     def levels(self) -> list[int] | None:
         """Those of the data that κ has values for, counted from 1; None for all."""
@@ -90,9 +90,7 @@ class GivenKappa:
                 raise InputError(f"κ has no {name} of {self._source.name}.")
             level = level.isel({self._dimension: self._places[index]})
         if "status" in level and level["status"].item() == "not converged":
-            warnings.warn(
-                f"the κ of {name} is from a solve that did not converge.", InputWarning, stacklevel=3
-            )
+            self._source.warn(f"The κ of {name} is from a solve that did not converge.")
 
         values = self._values(level, "kappa", mesh, name)
         # A result may keep more of κ than its values at the points. An edit of those outdates the rest.
@@ -105,10 +103,8 @@ class GivenKappa:
             tensor = np.array([self._values(level, part, mesh, name) for part in COMPONENTS])
             if np.abs((tensor[0] + tensor[3]) / 2 - values).sum() <= 1e6 * slack:
                 return mesh.at_quadrature(tensor)
-            warnings.warn(
-                f"kappa is no longer half the trace of the tensor in {name}, so it is scored alone.",
-                InputWarning,
-                stacklevel=3,
+            self._source.warn(
+                f"kappa is no longer half the trace of the tensor in {name}, so it is scored alone."
             )
         return mesh.at_quadrature(values[None])
 

@@ -1,7 +1,6 @@
 """Which level of one data set is which level of another. A wrong pair gives an error that looks real."""
 
 import math
-import warnings
 from itertools import pairwise
 from typing import Any
 
@@ -9,7 +8,7 @@ import xarray as xr
 
 from .._grid.vertical import VerticalAxis, is_numbering
 from .._reading import Source
-from .._support.errors import InputError, InputWarning
+from .._support.errors import InputError
 
 
 def same_layers(one: VerticalAxis, other: VerticalAxis) -> bool:
@@ -25,7 +24,7 @@ def places(kappa: xr.Dataset, dimension: str, source: Source, gm: bool) -> list[
         return [None for _ in range(count)]
     own = VerticalAxis.each_along(kappa, "layer" if numbered else dimension)
     if wanted and own and not gm:
-        return _layers(own, wanted)
+        return _layers(own, source)
     if wanted and own and numbered:
         return _beside(own[0], wanted, kappa[dimension].values.tolist())
     if wanted and gm and (depths := VerticalAxis.each_along(kappa, dimension)):
@@ -48,11 +47,13 @@ def places(kappa: xr.Dataset, dimension: str, source: Source, gm: bool) -> list[
     return [numbers.index(number) if number in numbers else None for number in range(1, count + 1)]
 
 
-def _layers(own: list[VerticalAxis], wanted: list[Any]) -> list[int | None]:
+def _layers(own: list[VerticalAxis], source: Source) -> list[int | None]:
+    wanted = source.vertical.labels
     found = min(([_find(axis, label) for label in wanted] for axis in own), key=_missing)
     if 0 < (paired := len(found) - _missing(found)) < min(len(found), own[0].count):
-        message = f"κ and the data have only {paired} of their depths in common, and only those are scored."
-        warnings.warn(message, InputWarning, stacklevel=4)
+        source.warn(
+            f"κ and the data have only {paired} of their depths in common, and only those are scored."
+        )
     return found
 
 

@@ -61,7 +61,7 @@ def _on_all_levels(level_result: LevelResult, unsolved: LevelResult, solved: lis
     """With a row for each level that a shared fit went without."""
     if all(solved):
         return level_result
-    shared = {name: level_result.pop(name) for name in ("cell_area", "assumptions")}
+    shared = {name: level_result.pop(name) for name in ("cell_area", "assumptions", "doubts")}
     rows, others = iter(split(level_result, sum(solved))), iter(split(unsolved, solved.count(False)))
     return stack([next(rows if is_solved else others) for is_solved in solved]) | shared
 

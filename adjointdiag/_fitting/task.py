@@ -1,6 +1,5 @@
 """One independent problem: a level, or all those that are coupled. It is what a worker is sent."""
 
-import warnings
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
@@ -12,7 +11,7 @@ from .._fluxes.derived import is_derived
 from .._mesh.observations import Observations
 from .._plugins import is_shared
 from .._reading import Source, limits
-from .._support.errors import InputError, InputWarning
+from .._support.errors import InputError
 from .._tape.problem import Plugins
 from .._tape.signature import Signature, check_controls
 from .pairing import same_layers
@@ -142,8 +141,7 @@ def tasks(
         )
     # Last, since a fingerprint reads the whole input.
     if test is not None and test.fingerprint() == source.fingerprint():
-        message = f"{test.name} is the input itself, so its error is not out of sample."
-        warnings.warn(message, InputWarning, stacklevel=3)
+        raise InputError(f"{test.name} is the input itself, so it is no test. Give another sample.")
     plugins = Plugins(settings.closure, settings.norm, signature, settings.tape == "stock")
     return [Task(source, test, group, settings, plugins, flux) for group in groups]
 
@@ -159,10 +157,8 @@ def _eddy_flux(source: Source, settings: Settings) -> EddyFlux:
         tracer=settings.tracer,
     )
     if boundary != settings.boundary and flux.lies_on_faces(source):
-        warnings.warn(
-            "the stock tape has only the Dirichlet boundary, which misses what a C-grid says of its coasts. "
-            "Leave out --tape stock.",
-            InputWarning,
-            stacklevel=4,
+        source.warn(
+            "The stock tape has only the Dirichlet boundary, which misses what a C-grid says of its coasts. "
+            "Leave out --tape stock."
         )
     return flux

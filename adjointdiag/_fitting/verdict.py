@@ -27,32 +27,30 @@ def verdict(task: Task, minimum: Minimum, level_result: LevelResult) -> LevelRes
     if solve.converged and (size := np.nanmedian(abs(level_result["kappa"]))) > LARGEST_KAPPA:
         status = "implausible"
         headline = f"IMPLAUSIBLE: κ is typically {size:.1e} m²/s. Check the data and their units."
-    doubted: dict[str, list[str]] = {}
-    for k in range(count := len(solver.problem.observations.levels)):
-        doubts = (
-            [*_on_the_transport(task, level_result, k), *_on_the_tracers(task, level_result, k)]
-            if solve.converged
-            else []
-        )
-        if doubts:
-            doubted[task.level_label(k)] = doubts
+    statuses, warned = [], {}
+    for k in range(len(solver.problem.observations.levels)):
+        missed_transport = _on_the_transport(task, level_result, k) if solve.converged else []
+        undetermined = _on_the_tracers(task, level_result, k) if solve.converged else []
+        statuses.append("undetermined" if undetermined and status == "converged" else status)
+        if cautions := [*missed_transport, *undetermined]:
+            warned[task.level_label(k)] = cautions
         remarks = [
             headline,
-            *(f"WARNING: {doubt}" for doubt in doubts),
+            *(f"WARNING: {caution}" for caution in cautions),
             minimum.sweep.remark if minimum.sweep else "",
         ]
         messages.append(
             " ".join(filter(None, [*remarks, *_on_the_answer(solver, solve, k), *_on_the_data(solver, k)]))
         )
-    if doubted:
-        first, *others = doubted
+    if warned:
+        first, *others = warned
         rest = f" The result has a like warning for {', '.join(others)}." if others else ""
-        for doubt in doubted[first]:
-            message = f"for {task.plugins.closure.name} in {first}, {doubt}{rest}"
+        for caution in warned[first]:
+            message = f"for {task.plugins.closure.name} in {first}, {caution}{rest}"
             warnings.warn(message, InputWarning, stacklevel=2)
     return {
-        "status": np.full(count, status),
-        "converged": np.full(count, status == "converged"),
+        "status": np.array(statuses),
+        "converged": np.array(statuses) == "converged",
         "message": np.array(messages),
     }
 
@@ -149,12 +147,21 @@ def check_blocks(task: Task, whole: Observations) -> None:
     early, late = task.halves
     merged = task.observe(early + late)
     if (apart := whole.relative_size(whole.mismatches(merged.force_functions))) > 0.02:
-        warnings.warn(
-            f"in {task.label}, the force function of all the time blocks together differs from that of the "
+        task.source.warn(
+            f"In {task.label}, the force function of all the time blocks together differs from that of the "
             f"means by {apart:.0%}. If you changed the means, change or drop the blocks too.",
-            InputWarning,
-            stacklevel=2,
+            doubt=apart > 0.2,  # an error bar from ten blocks is no more exact than that in any case
         )
+
+
+def doubtful(values: LevelResult) -> LevelResult:
+    """The verdicts of a result whose input is in doubt. A true minimum for such data is flagged too."""
+    headline = np.where(values["converged"], "DOUBTFUL: the input may have been misread. ", "")
+    return {
+        "status": np.where(values["converged"], "doubtful", values["status"]),
+        "converged": np.zeros_like(values["converged"]),
+        "message": np.char.strip(np.char.add(headline, values["message"])),
+    }
 
 
 def explained(error: BaseException | None) -> str:

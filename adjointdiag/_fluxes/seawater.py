@@ -62,11 +62,12 @@ class Seawater:
                 linear[role] = value if role == "temperature" else -value
             elif value and role == "temperature":
                 raise InputError(f"{source.name} has no temperature. Name it with --var temperature=NAME.")
+            elif value and source.reader.provenance.has_uniform_salinity:
+                source.assume("By the run's settings its salinity is uniform, so it is not needed.")
             elif value:
-                source.doubt(
-                    f"{source.name} has no salinity, but its haline_contraction is {value:g}. Density is "
-                    "taken from temperature alone, which is wrong unless salinity is uniform. Save it, or "
-                    "add --var haline_contraction=0."
+                raise InputError(
+                    f"{source.name} has no salinity, which sets its density: its haline_contraction is "
+                    f"{value:g}. Save it or, if it is uniform, add --var haline_contraction=0."
                 )
         if not linear:
             raise InputError(

@@ -47,7 +47,8 @@ def simulate(
         raise InputError(f"--checkpoint-minutes cannot be {checkpoint_minutes:g}. Give 0 or more.")
     temporary = located(f"{output}.checkpoint") if output is not None and checkpoint is None else None
     checkpoint = located(checkpoint) if checkpoint else temporary
-    _check_outputs([path for path in (output, checkpoint, snapshots) if path is not None], start_from)
+    outputs = {"means": output, "checkpoint": checkpoint, "snapshots": snapshots}
+    _check_outputs({kind: path for kind, path in outputs.items() if path is not None}, start_from)
     state = _initial_state(gyre, schedule, start_from, checkpoint, resume)
     spin_up, stride, samples = schedule.in_steps(gyre.time_step)
     history = "\n".join([*state.ancestry, _command(state, output, compact)])
@@ -111,11 +112,11 @@ def _blow_up_advice(state: State, checkpoint: PathLike | None) -> str:
     return advice
 
 
-def _check_outputs(outputs: list[PathLike], start_from: PathLike | None) -> None:
-    if len({located(path).resolve() for path in outputs}) < len(outputs):
+def _check_outputs(outputs: dict[str, PathLike], start_from: PathLike | None) -> None:
+    if len({located(path).resolve() for path in outputs.values()}) < len(outputs):
         raise InputError("the means, the checkpoint and the snapshots share a file. Give each its own name.")
-    for path in outputs:
-        check_writable(path, [] if start_from is None else [start_from])
+    for kind, path in outputs.items():
+        check_writable(path, kind, [] if start_from is None else [start_from])
 
 
 def _initial_state(

@@ -27,7 +27,7 @@ class Snapshots:
     """A draft beside ``path`` that takes its place when the run ends, and that a resumed run continues."""
 
     def __init__(self, path: PathLike, state: State) -> None:
-        self._path, self._state = located(path).resolve(), state
+        self._path, self._state = located(path).absolute(), state
         self._draft = self._path.with_name(f"{self._path.name}.partial")
         taken = state.averages.counts.sum()
         if not taken:

@@ -50,7 +50,10 @@ def describe(data: Data, reading: ReadOptions | None = None) -> str:
                         "Variables": list(_variables(source)),
                         "Land": land,
                         **_closures(source, unreadable),
-                        "Assumed": _wrapped(source.assumptions),
+                        "Assumed": _wrapped(
+                            [line for line in source.assumptions if line not in source.doubts]
+                        ),
+                        "In doubt, so that a result would be flagged": _wrapped(source.doubts),
                     },
                 )
         except TooSmall as error:

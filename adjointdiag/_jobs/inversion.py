@@ -11,7 +11,7 @@ import xarray as xr
 
 from .._fitting.plan import plan
 from .._fitting.task import Task
-from .._fitting.verdict import explained, without_kappa
+from .._fitting.verdict import doubtful, explained, without_kappa
 from .._fluxes import EddyFlux, NothingToSolveError
 from .._fluxes.depth import StreamfunctionAtDepth
 from .._fluxes.discretisation import on_edge
@@ -26,6 +26,7 @@ from .._results.tensors import COMPONENTS
 from .._support.errors import ConvergenceWarning, InputError
 from .._support.files import check_writable
 from .._support.netcdf import Streamed, write_netcdf
+from .._support.notes import as_attributes, doubts_of
 from .._support.types import Array, PathLike
 from .checkpoint import Checkpoint
 from .gathering import Gathering, maps
@@ -53,7 +54,7 @@ class Inversion:
             [task.flux.grid.model] if isinstance(task.flux.grid, Subgrid) and task.flux.grid.model else []
         )
         inputs = [self._source, self._test, *coarse]
-        check_writable(output, [path for each in inputs if each for path in each.paths])
+        check_writable(output, "result", [path for each in inputs if each for path in each.paths])
         data = tuple(each and each.fingerprint() for each in inputs)
         names = [name if isinstance(name, str) else name.name for name in task.needs.every]
         rest = [digest for each in inputs if each and (digest := each.fingerprint_of_the_rest(names))]
@@ -87,7 +88,10 @@ class Inversion:
         ]
         gathered = self._gathering
         backdrop = _jet(self._source, self._task.flux, gathered.wet)
-        result = self._dataset(dataset.stack(level_results) | gathered.shared | backdrop, self._indices)
+        values = dataset.stack(level_results) | gathered.shared | backdrop
+        notes = self._notes(values)
+        result = self._dataset(values | (doubtful(values) if notes["doubts"] else {}), self._indices)
+        result.attrs |= notes
         if self._output is not None and self._checkpoint is not None:
             if gathered.left_out:
                 blank = {name: np.broadcast_to(np.nan, shape) for name, shape in gathered.left_out.items()}
@@ -100,8 +104,23 @@ class Inversion:
             if not failures:
                 self._checkpoint.discard()
         if flagged(result).any():
-            warnings.warn(" ".join(in_words(findings(result))), ConvergenceWarning, stacklevel=3)
+            reasons = [*in_words(findings(result)), *doubts_of(result)]
+            warnings.warn(" ".join(reasons), ConvergenceWarning, stacklevel=3)
         return result
+
+    def _notes(self, values: LevelResult) -> dict[str, str]:
+        """Take from ``values`` the notes that were made as each level was read, perhaps by a worker."""
+        assumptions, doubts = (
+            "\n".join(values.pop(name, ())).splitlines() for name in ("assumptions", "doubts")
+        )
+        doubts += [line for source in self._inputs for line in source.doubts]
+        return as_attributes(sorted(assumptions + self._source.assumptions), doubts)
+
+    @property
+    def _inputs(self) -> list[Source]:
+        grid = self._task.flux.grid
+        inputs = self._source, self._test, grid.model if isinstance(grid, Subgrid) else None
+        return [source for source in inputs if source is not None]
 
     def _levels(self, checkpoint: Checkpoint) -> Iterator[tuple[int, xr.Dataset]]:
         """The maps of each level, by resuming it. So a checkpoint that has gone missing costs only time."""
@@ -117,7 +136,7 @@ class Inversion:
         """Of any of the result's variables, on those levels."""
         source, settings = self._source, self._settings
         flux, controls = self._task.flux, settings.closure.controls
-        assumed, units = "\n".join(values.pop("assumptions", ())), {"xi": controls[0].units}
+        units = {"xi": controls[0].units}
         units |= {f"xi_{control.name}": control.units for control in controls}
         for name in (PARAMETER + control.name for control in controls if is_shared(control)):
             for each in values.keys() & {name, f"{name}_standard_error"}:
@@ -143,7 +162,6 @@ class Inversion:
                 result[name].attrs["degrees_of_freedom"] = len(source.block_durations) - 1
         result.attrs |= {
             "title": f"Eddy diffusivity of {source.name}",
-            "assumptions": "\n".join(sorted(set(filter(None, assumed.splitlines())))),
             "closure": settings.closure.name,
             "varies": " ".join(map(axes, controls)),
             "norm": settings.norm.name,

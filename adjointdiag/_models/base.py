@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from enum import Enum
 from pathlib import Path
 from typing import ClassVar, NamedTuple
@@ -85,8 +85,11 @@ class Model:
         """Whether a file or folder is in a format of its own, which :meth:`open` reads."""
         return False
 
-    def open(self, paths: list[Path], notes: Notes) -> list[tuple[str, xr.Dataset]]:
-        """Named, lazy Datasets, each with the paths that it reads in ``encoding["files"]``."""
+    def open(self, paths: list[Path], notes: Notes, longest: float) -> list[tuple[str, xr.Dataset]]:
+        """Named, lazy Datasets, each with the paths that it reads in ``encoding["files"]``.
+
+        Of means of several lengths, those of at most ``longest`` seconds are preferred.
+        """
         raise NotImplementedError
 
     def mean_files(self, folder: Path) -> list[Path]:
@@ -144,9 +147,17 @@ class Model:
         """What a temperature or salinity is in this run, given what its name usually means."""
         return usual
 
-    def cautions(self, files: Catalogue, roles: Mapping[str, str]) -> Iterator[tuple[str, str]]:
-        """Reasons to doubt the variables in these roles, each with the role whose choice settles it."""
+    def mismatch(self, files: Catalogue, roles: Mapping[str, str], named: Collection[str]) -> str:
+        """Why the total flux is not that of this flow and this tracer. The user has ``named`` some roles."""
+        return ""
+
+    def doubts(self, files: Catalogue, roles: Mapping[str, str]) -> Iterator[str]:
+        """Why the variables in these roles may be misread."""
         return iter(())
+
+    def has_uniform_salinity(self, files: Catalogue) -> bool:
+        """Whether the run's settings show that its salinity cannot vary."""
+        return False
 
     def write_kappa(self, field: Coefficient, scheme: str, folder: Path) -> tuple[Path, str]:
         """Write the file that it reads for "gm" or "redi". Return that, and the settings that it needs."""

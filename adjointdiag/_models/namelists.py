@@ -73,17 +73,17 @@ class Namelists:
         )
 
 
-def read_namelist(path: Path) -> dict[str, Any]:
-    """The settings of all its groups, by their names in lower case. An empty value sets nothing."""
+def read_namelist(path: Path, group: str | None = None) -> dict[str, Any]:
+    """The settings of one group or of all, by their names in lower case. An empty value sets nothing."""
     text = read_text(path)
     try:
-        return _parsed(text)
+        return _parsed(text, group and group.lower())
     except Exception as error:  # f90nml raises whatever its parser runs into
         raise InputError(f"cannot read the namelist {path}. Mend it, or move it away.") from error
 
 
 @lru_cache(maxsize=32)
-def _parsed(text: str) -> dict[str, Any]:
+def _parsed(text: str, only: str | None) -> dict[str, Any]:
     import f90nml
 
     parser = f90nml.Parser()
@@ -95,8 +95,9 @@ def _parsed(text: str) -> dict[str, Any]:
     text = _ELEMENT.sub(r"(\1:\2)=", text)  # to Fortran, a(1)=2,3 goes on into a(2)
     with warnings.catch_warnings(), contextlib.redirect_stdout(io.StringIO()):
         warnings.simplefilter("ignore")
-        groups = parser.reads(text).values()
-    settings = ((key, _trimmed(value)) for group in groups for key, value in group.items())
+        groups = dict(reversed(list(parser.reads(text).items())))  # Fortran reads the first of a name
+    chosen = (group for name, group in groups.items() if only in (None, name))
+    settings = ((key, _trimmed(value)) for group in chosen for key, value in group.items())
     return {key: value for key, value in settings if value is not None}
 
 
@@ -109,16 +110,3 @@ def _trimmed(value: Any) -> Any:
     if len(value) == 1 and not isinstance(value[0], list):
         return value[0]
     return value or None
-
-
-def with_file_name(text: str, group: str, key: str, name: str) -> str:
-    """The text of a namelist with ``key`` set to ``name``, and all else as it was."""
-    flags = re.IGNORECASE | re.MULTILINE
-    setting = rf"^(?!\s*#)(.*?\b{key}\s*=\s*)('[^'\n]*'|\"[^\"\n]*\")"
-    changed, count = re.subn(setting, lambda found: f"{found[1]}'{name}'", text, flags=flags)
-    if not count:
-        opening = rf"^[ \t]*&{group}\b"
-        changed, count = re.subn(opening, lambda found: f"{found[0]}\n {key}='{name}',", text, flags=flags)
-    if not count:
-        raise InputError(f"the namelist has no group &{group}, in which {key} belongs. Add one.")
-    return changed

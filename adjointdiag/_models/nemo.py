@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import ClassVar
@@ -9,6 +10,7 @@ from typing import ClassVar
 import numpy as np
 import xarray as xr
 
+from .._support.files import read_text
 from .._support.netcdf import write_netcdf
 from .._support.types import Array
 from .base import Model, Tracer
@@ -16,8 +18,11 @@ from .catalogue import Catalogue
 from .coefficient import Coefficient, for_fortran, netcdf_names, read_netcdf
 from .lazy import formula
 from .namelists import Namelists
+from .quoted import texts
+from .setup import Setup
 
-_CFG, _NOT_LINEAR, _DENSITY = "namelist_cfg", ("lambda1", "lambda2", "mu1", "mu2", "nu"), 1026.0
+_CFG, _REF = "namelist_cfg", "namelist_ref"
+_NOT_LINEAR, _DENSITY = ("lambda1", "lambda2", "mu1", "mu2", "nu"), 1026.0
 
 
 def _namelists(files: Catalogue) -> Namelists:
@@ -26,6 +31,31 @@ def _namelists(files: Catalogue) -> Namelists:
 
 def _between(top: Array, level: Array, bottom: Array) -> Array:
     return (top > 0) & (top <= level) & (level <= bottom)
+
+
+class NEMOSetup(Setup):
+    """The names are those of cfgs/SHARED/namelist_ref, and of XIOS's definitions of files."""
+
+    def varying_kappa(self) -> Iterator[str]:
+        given = Namelists([] if self.folder is None else [self.folder], [_CFG, _REF])
+        for key, schemes in (("nn_aei_ijk_t", (21, 32)), ("nn_aht_ijk_t", (21, 31))):
+            if (choice := given.get(_CFG, key, given.get(_REF, key))) in schemes:
+                yield f"{key} = {choice}"
+
+    def _files_with_paths(self) -> list[str]:
+        paths = [*self.folder.glob("namelist*"), *self.folder.glob("*.xml")] if self.folder else []
+        return [path.name for path in paths if path.is_file()]
+
+    def _output_names(self) -> dict[str, bool]:
+        assert self.folder is not None
+        pairs = (pair for file in self._files_with_paths() for pair in texts(read_text(self.folder / file)))
+        written = ((key, name) for key, name in pairs if re.fullmatch(r"cn_(exp|\w+_out(dir)?)|name", key))
+        return {name: key.endswith("dir") for key, name in written}
+
+    def is_output(self, path: Path) -> bool:
+        return super().is_output(path) or bool(
+            re.fullmatch(r"ocean\.output.*|run\.stat.*|time\.step", path.name)
+        )
 
 
 class NEMO(Model):
@@ -52,6 +82,7 @@ class NEMO(Model):
     placed = r"e[123][uv](_0)?|[uv]mask|depth[uv]|[xy]_grid_[uv]\w*"
     staggered = "[uv]oce|vozocrtx|vomecrty"
     integrated = "[uv]_masstr|[uv]ocetr_eff"  # src/OCE/DIA/diawri.F90
+    setup = NEMOSetup
 
     def derive(self, data: xr.Dataset, files: Catalogue) -> dict[str, xr.Variable]:
         own = data.variables
@@ -104,12 +135,11 @@ class NEMO(Model):
         code = files.number("jperio")
         return {axis: 2 for axis, codes in (("x", (1, 4, 6, 7)), ("y", (2, 7))) if code in codes}
 
-    def cautions(self, files: Catalogue, roles: Mapping[str, str]) -> Iterator[tuple[str, str]]:
+    def doubts(self, files: Catalogue, roles: Mapping[str, str]) -> Iterator[str]:
         if roles.get("u", "").lower() == "uocetr_eff" and roles.get("uq", "").lower() in ("ut", "us"):
             yield (  # src/OCE/TRA/traadv.F90
-                "",
-                f"uocetr_eff includes the parameterised flows, and {roles['uq']} does not. Unless the run "
-                "had none, add --var u=uoce --var v=voce.",
+                f"uocetr_eff includes the parameterised flows, and {roles['uq']} does not. Add --var u=uoce "
+                "--var v=voce."
             )
 
     def write_kappa(self, field: Coefficient, scheme: str, folder: Path) -> tuple[Path, str]:

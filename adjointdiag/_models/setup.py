@@ -2,26 +2,42 @@
 
 from __future__ import annotations
 
-import shutil
-from collections.abc import Callable, Collection, Iterator, Mapping
+import os
+import re
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple, Self
 
 from .._support.errors import InputError
+from .._support.files import edit_text
 from .._support.types import Array
 from .catalogue import Catalogue
 from .coefficient import Coefficient
+from .quoted import with_texts
+from .run_folder import as_input, as_output, copy_inputs, digest, inputs, leaves
 
 KAPPA_FILE = "kappa.nc"
 """What `tune` puts in the folder of every run that it prepares, whatever the model."""
-LOG_FILE = "model.log"
+LOG_FILE, RETURNED_FILE = "model.log", "returned_mean.nc"
+_LOG = re.compile(r".*\.(log|out|err|[oe]\d+)|(output|std(out|err)|log)(\.txt)?", re.IGNORECASE)
+"""What shells and batch systems are usually told to call a model's output."""
 
 
 class Setting(NamedTuple):
     value: Any
     """In SI. An array broadcasts to (level, y, x): from the top down, and otherwise as the files have it."""
     source: str
+
+
+class SavedKappa(NamedTuple):
+    """The κ that a model says that it used."""
+
+    values: Array
+    """As a `Setting` holds them, with NaN where they say nothing."""
+    source: str
+    is_interpolated: bool
+    """Whether they are means of the κ in neighbouring cells, and not that κ itself."""
 
 
 @dataclass(frozen=True)
@@ -87,7 +103,22 @@ class Setup:
 
     @property
     def start_time(self) -> float | None:
-        """When the run began, in seconds on the clock of its output."""
+        """When its settings have the run begin, in seconds on the clock of its output."""
+        return None
+
+    @property
+    def end_time(self) -> float | None:
+        """When they have it end."""
+        return None
+
+    @property
+    def has_seasons(self) -> bool | None:
+        """Whether its forcing changes with time; None if the settings do not say."""
+        return None
+
+    @property
+    def calendar(self) -> str | None:
+        """As CF names it, if the settings have one and the output does not state it."""
         return None
 
     @property
@@ -99,14 +130,85 @@ class Setup:
         """From a file in a format of the model's own, as a `Setting` holds it; None if there is no such."""
         return None
 
+    def saved_kappa(self, geometry: Geometry) -> dict[str, SavedKappa]:
+        """For "gm" and "redi", where the run saved it."""
+        return {}
+
+    def changed_since_the_run(self) -> Iterator[str]:
+        """The settings that differ from the model's own record of those that it ran with."""
+        return iter(())
+
+    def written_at_start(self) -> list[Path]:
+        """Files that the model writes as it starts. A mean that is older is left from another run."""
+        return []
+
+    def experiment(self) -> dict[str, str]:
+        """By name, each setting that shapes the mean state. A file stands for its content.
+
+        Runs that agree in these differ only in κ, in their start and length, and in what they save.
+        """
+        return {}
+
+    def initial_state(self) -> str:
+        """Text that differs between runs which start from different states.
+
+        Raises:
+            InputError: The state from which this run started is lost.
+        """
+        return ""
+
+    def inputs(self) -> dict[str, str]:
+        """All that must stay the same from round to round. Without known settings, that is every file."""
+        if self.has_settings_files or self.folder is None:
+            return self.experiment() | {"the initial state": self.initial_state()}
+        paths = (self.folder / path for path in inputs(self.folder, self.is_output))
+        return {str(path.relative_to(self.folder)): digest([path]) for path in paths if path.is_file()}
+
     def prepare(self, folder: Path, kappa: Mapping[str, Coefficient]) -> None:
-        """Fill an empty folder with the inputs of this run, but with the κ given for "gm" or "redi"."""
-        assert self.folder is not None
-        copy_inputs(self.folder, folder, self.is_output)
+        """Fill an empty folder with the inputs of this run, but with the κ given for "gm" or "redi".
+
+        Paths in the settings are changed, so that the new run reads what this one did and writes only there.
+        """
+        origin, outputs = self.folder, self._output_names()
+        assert origin is not None
+        copy_inputs(origin, folder, self.is_output, self._is_only_read)
+
+        def moved(name: str) -> str:
+            return as_output(name, origin) if name in outputs else as_input(name, origin)
+
+        for file in self._files_with_paths():
+            edit_text(folder / file, lambda text: with_texts(text, moved))
+        self._give_kappa(folder, kappa)
+        for name, is_folder in self.moved_to(folder)._output_names().items():
+            if leaves(name):
+                raise InputError(f"a new run would write to {name}, outside its folder. Use a relative path.")
+            (folder / (name if is_folder else Path(name).parent)).mkdir(parents=True, exist_ok=True)
+
+    def _give_kappa(self, folder: Path, kappa: Mapping[str, Coefficient]) -> None:
+        """Write κ into a copy of the run, and set the model to read it."""
+
+    def _files_with_paths(self) -> list[str]:
+        """The settings files in which a quoted text may be a path from the run's folder."""
+        return []
+
+    def _output_names(self) -> dict[str, bool]:
+        """The paths to which the settings have the model write, and whether each is a folder."""
+        return {}
+
+    def _is_only_read(self, path: Path) -> bool:
+        """Whether the model has no reason to write to this input, which is relative to its folder."""
+        return True
 
     def is_output(self, path: Path) -> bool:
         """Whether the run wrote this file of its folder, or `tune` did."""
-        return path.name in (KAPPA_FILE, LOG_FILE) or any(path == Path(read.name) for read in self.means)
+        assert self.folder is not None
+        file = self.folder / path
+        is_log = (
+            _LOG.fullmatch(path.name)
+            and file.is_file()
+            and not (path.name == "a.out" and os.access(file, os.X_OK))
+        )
+        return bool(is_log) or str(path) in (KAPPA_FILE, RETURNED_FILE, *(read.name for read in self.means))
 
     @property
     def means(self) -> list[Path]:
@@ -114,34 +216,6 @@ class Setup:
         return [path for path in self.files.paths if path.name not in self._grid_files]
 
 
-def copy_inputs(origin: Path, folder: Path, is_output: Callable[[Path], bool]) -> None:
-    """Copies are writable. A link to a file elsewhere stays a link, since shared inputs may be large."""
-    home = origin.resolve()
-
-    def copy(source: Path, copied: Path) -> None:
-        if is_output(source.relative_to(origin)) or not source.exists():
-            return
-        if source.is_dir():
-            if not (source.is_symlink() and source.parent.resolve().is_relative_to(source.resolve())):
-                copied.mkdir()
-                for member in source.iterdir():
-                    copy(member, copied / member.name)
-        elif not source.resolve().is_relative_to(home):
-            copied.symlink_to(source.resolve())
-        elif source.is_file():
-            shutil.copyfile(source, copied)
-            copied.chmod(source.stat().st_mode | 0o200)
-
-    try:
-        for member in origin.iterdir():
-            copy(member, folder / member.name)
-    except OSError as error:
-        raise InputError(
-            f"cannot copy {error.filename or origin} into {folder}: {error.strerror}."
-        ) from error
-
-
-def replaceable(path: Path) -> Path:
-    """Remove a copied input that is about to be written anew, so that no link leads the writing elsewhere."""
-    path.unlink(missing_ok=True)
-    return path
+def differences(one: Mapping[str, str], other: Mapping[str, str]) -> list[str]:
+    """The names of the settings in which two experiments differ."""
+    return sorted(name for name in one.keys() | other.keys() if one.get(name) != other.get(name))

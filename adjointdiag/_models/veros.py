@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, ClassVar
@@ -13,7 +14,7 @@ import xarray as xr
 from .._support.types import Array
 from .base import Model, Tracer
 from .catalogue import Catalogue
-from .setup import Geometry, Setting, Setup
+from .setup import Geometry, SavedKappa, Setting, Setup
 
 _LEFT_OUT = "enable_tke enable_idemix enable_ray_friction enable_biharmonic_mixing enable_TEM_friction"
 
@@ -51,8 +52,8 @@ class VerosSetup(Setup):
         return self._adjustment_time(
             given.get("runlen")
         ) | {  # core/friction.py, core/tke.py and core/isoneutral/isoneutral.py
-            "kappa_gm": self._saved("K_gm") or setting("K_gm_0", "skew_diffusion"),
-            "kappa_redi": self._saved("K_iso") or setting("K_iso_0", "neutral_diffusion"),
+            "kappa_gm": setting("K_gm_0", "skew_diffusion"),
+            "kappa_redi": setting("K_iso_0", "neutral_diffusion"),
             "taper": Setting("dm95", "Veros's own"),
             "max_slope": setting("iso_slopec"),
             "taper_width": setting("iso_dslope"),
@@ -71,6 +72,14 @@ class VerosSetup(Setup):
             "time_step": setting("dt_tracer"),
         }
 
+    def experiment(self) -> dict[str, str]:
+        unlike = r"K_(gm|iso)_0|runlen|identifier|description|restart_\w+|force_overwrite"
+        return {
+            name: str(value)
+            for name, value in _settings(self.files).items()
+            if not re.fullmatch(unlike, name)
+        }
+
     def is_output(self, path: Path) -> bool:
         """It will not overwrite one. By default they are named after the run."""
         named = path.name.startswith(self.files.attribute("setup_identifier") or "/")
@@ -84,13 +93,16 @@ class VerosSetup(Setup):
         span = ends[-1] - ends[-2] if len(ends) > 1 else min(ends[0], length)
         return {"adjustment_time": Setting(min(ends[-1], length) - span / 2, "Veros's runlen")}
 
-    def _saved(self, name: str) -> Setting | None:
+    def saved_kappa(self, geometry: Geometry) -> dict[str, SavedKappa]:
         """Its last mean, moved from the top of each cell to the centre."""
-        if (saved := self.files.first(name)) is None:
-            return None
-        on_top = saved.isel(Time=-1, missing_dims="ignore").to_numpy()[::-1]
-        below = np.concatenate([on_top[1:], on_top[-1:]])
-        return Setting(np.where(np.isnan(below), on_top, (on_top + below) / 2), f"{name} in the averages")
+        found = {}
+        for scheme, name in (("gm", "K_gm"), ("redi", "K_iso")):
+            if (saved := self.files.first(name)) is not None:
+                on_top = saved.isel(Time=-1, missing_dims="ignore").to_numpy()[::-1]
+                below = np.concatenate([on_top[1:], on_top[-1:]])
+                values = np.where(np.isnan(below), on_top, (on_top + below) / 2)
+                found[scheme] = SavedKappa(values, f"{name} in the averages", is_interpolated=True)
+        return found
 
 
 class Veros(Model):

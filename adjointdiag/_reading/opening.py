@@ -22,12 +22,13 @@ def open_source(
     coarsen: int = 1,
     tracer: str | None = None,
     any_records: bool = False,
+    longest_mean: float = float("inf"),
 ) -> Source:
     """Read the headers and coordinates of ``data``: a path, several paths or a Dataset."""
     reading = _checked(reading)
     if SCORED in reading.variables:
         raise InputError(f"only score reads a κ. Leave out --var {SCORED}={reading.variables[SCORED]}.")
-    request = Request(files.local_paths(data) or data, reading, coarsen, any_records)
+    request = Request(files.local_paths(data) or data, reading, coarsen, any_records, longest_mean)
     source = Source(Readers(request, [tracer]), tracer)
     with ExitStack() as unless_refused:
         unless_refused.enter_context(source)

@@ -31,6 +31,8 @@ class Request:
     coarsen: int
     any_records: bool
     """Whether snapshots may be merged as time means are, which is right for all but a flux."""
+    longest_mean: float
+    """Of sets of means of several lengths, one of at most so many seconds is preferred."""
 
 
 class Readers:
@@ -38,11 +40,14 @@ class Readers:
 
     def __init__(self, request: Request, tracers: Iterable[str | None]) -> None:
         self._request, self._notes = request, Notes()
-        self._archive: Archive | None = Archive(request.data, request.options, self._notes)
+        self._archive: Archive | None = Archive(
+            request.data, request.options, self._notes, request.longest_mean
+        )
         self._whole: dict[str | None, Reader] = {}
         self._rows: Array | None = None
+        self._records: range | None = None
         self._cut = self._whole
-        """The same, for the chosen rows or level."""
+        """The same, for the chosen rows, records or level."""
         self._fingerprints: dict[str | None, str] = {}
         self.levels_kept = 2
         try:
@@ -56,7 +61,9 @@ class Readers:
         if tracer not in self._cut:
             if tracer not in self._whole:
                 self._whole[tracer] = self._open(tracer)
-            whole = self._whole[tracer]
+            whole = (
+                self._whole[tracer] if self._records is None else self._whole[tracer].during(self._records)
+            )
             self._cut[tracer] = whole if self._rows is None else whole.strip(self._rows)
         self._cut[tracer].levels_kept = self.levels_kept
         return self._cut[tracer]
@@ -73,6 +80,11 @@ class Readers:
     def strip(self, rows: Array) -> Readers:
         other = copy.copy(self)
         other._rows, other._cut = rows if self._rows is None else self._rows[rows], {}
+        return other
+
+    def during(self, records: range) -> Readers:
+        other = copy.copy(self)
+        other._records, other._cut = records, {}
         return other
 
     def only(self, index: int, names: list[str]) -> Readers:

@@ -20,10 +20,11 @@ from . import limits, needs
 from .conventions import matches, names_for
 from .fields.reader import Reader
 from .identify.user_coordinates import SAME_NODE, UserCoordinates
-from .levels.merged import check_blocks, last_record, level_view
+from .levels.merged import check_blocks, level_view
 from .levels.view import LevelView
 from .readers import Readers
 from .source_level import SourceLevel, flow_roles
+from .storage.archive import Series
 from .vocabulary import FLOW, STREAM, TRANSPORT, VELOCITY
 
 
@@ -34,7 +35,6 @@ class Source:
     _readers: Readers
     _tracer: str | None
     _blocks: Array | None = None
-    _last_only: bool = False
 
     def select(
         self,
@@ -42,7 +42,7 @@ class Source:
         tracer: str | None = None,
         rows: range | None = None,
         blocks: Sequence[int] | Array | None = None,
-        last_mean: bool = False,
+        records: range | None = None,
     ) -> Source:
         """A part of the data, which shares the files and can be sent to a worker.
 
@@ -50,7 +50,7 @@ class Source:
             tracer: "NAME", "NAME:X,Y" or "NAME:flux_x=X,flux_y=Y".
             rows: Of nodes. If y is periodic, they may run past either end.
             blocks: The time blocks whose union gives the means and the eddy terms.
-            last_mean: Take the last record alone.
+            records: The records that are averaged, in order of time.
         """
         part = self
         if tracer is not None:
@@ -59,7 +59,7 @@ class Source:
             part = part._with_rows(rows)
         if blocks is not None:
             part = part._with_blocks(np.asarray(blocks, dtype=int))
-        return replace(part, _last_only=part.reader.blocks is not None) if last_mean else part
+        return part if records is None else replace(part, _readers=part._readers.during(records))
 
     def level(self, index: int) -> SourceLevel:
         return SourceLevel(self.reader, index, self._view)
@@ -175,6 +175,13 @@ class Source:
     def assume(self, text: str) -> None:
         self.reader.notes.assume(text)
 
+    @property
+    def doubts(self) -> list[str]:
+        return list(self.reader.notes.doubts)
+
+    def warn(self, text: str, *, doubt: bool = False) -> None:
+        self.reader.notes.warn(text, doubt=doubt)
+
     def doubt(self, text: str) -> None:
         self.reader.notes.doubt(text)
 
@@ -271,11 +278,14 @@ class Source:
         return self.model.setup(self.reader.planner.catalogue, state)
 
     @property
-    def times(self) -> tuple[Array | None, Array | None]:
-        """Of the tracer's records, in seconds: the middle of each and its length, where they are known."""
-        times = self.reader.field("q").series.times
-        known = self.reader.blocks is not None and times.instants is not None
-        return times.instants, self.reader.blocks.weights if known and self.reader.blocks else times.spans
+    def series(self) -> Series:
+        """The tracer's records."""
+        return self.reader.field("q").series
+
+    @property
+    def record_durations(self) -> Array | None:
+        """What each record or stored time block is weighted by; None if there is only one."""
+        return None if self.reader.blocks is None else self.reader.blocks.weights
 
     @property
     def has_stream_transport(self) -> bool:
@@ -293,8 +303,6 @@ class Source:
             raise InputError(
                 f"there is no layer {index + 1}: {self.name} has layers 1 to {self.vertical.count}."
             )
-        if self._last_only:
-            return last_record(self.reader, int(index))
         return level_view(self.reader, int(index), self._blocks)
 
     @property

@@ -13,6 +13,7 @@ import xarray as xr
 
 from .._fluxes import EddyFlux
 from .._reading import Source
+from .._support.notes import as_attributes
 from .._support.types import Array
 from .._version import __version__
 from .schema import FORMAT_VERSION, MAP, VARIABLES, describe
@@ -109,7 +110,7 @@ def build(
         "input_levels": source.vertical.count,
         "vertical": source.vertical.summary,
         "periodic": source.reader.domain.seams.summary,
-        "assumptions": "\n".join(source.assumptions),
+        **as_attributes(source.assumptions, source.doubts),
         "versions": json.dumps(versions()),
     }
     return xr.Dataset(variables, attrs=attributes).assign_coords(coordinates)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
+from .._support.notes import assumptions_of, doubts_of
 from .._support.terminal import printable
 from .findings import caveats, findings, in_words
 from .shown import STATISTICS, Parameter, estimate, overall, parameters, shown
@@ -35,9 +36,11 @@ def summary(result: xr.Dataset) -> str:
 
 
 def assumed(result: xr.Dataset) -> str:
-    lines = str(result.attrs.get("assumptions", "")).splitlines()
-    filled = (textwrap.fill(line, 100, initial_indent="  ", subsequent_indent="    ") for line in lines)
-    return "\n".join(["Assumed:", *filled]) if lines else ""
+    parts = []
+    for title, lines in (("Assumed:", assumptions_of(result)), ("FLAGGED, since:", doubts_of(result))):
+        filled = [textwrap.fill(line, 100, initial_indent="  ", subsequent_indent="    ") for line in lines]
+        parts += ["\n".join([title, *filled])] if lines else []
+    return "\n\n".join(parts)
 
 
 def columns(rows: Sequence[Sequence[str]]) -> str:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from .._support.notes import assumptions_of, doubts_of
 from .._support.terminal import printable
 from .table import columns
 
@@ -14,7 +15,7 @@ NOT_A_MEASUREMENT = (
     "A tuned κ is not a measurement of the eddies. It also makes up for the model's other errors, so it "
     "holds only for this model on this grid. To measure the eddies, use invert."
 )
-FLAGGED = "not converged", "not improved"
+_FLAGGED = "not converged", "not improved"
 """The values of ``status`` that give exit status 3."""
 
 
@@ -54,6 +55,8 @@ def verdict(result: xr.Dataset) -> str:
         if noise.isnull().all():
             beside = "The target has no independent time means, so its sampling noise is unknown."
         return f"{run} is {_amounts(result['bias_rms'])} from {result.attrs['target']}, in rms. {beside}"
+    if not result.get("in_range", True):
+        return f"This κ is too far from that of {run} for the linear model, so do not use this prediction."
     if "bias_rms" not in result:
         return f"This κ would change the temperature of {run} by {float(result['change_rms']):.3g} K, in rms."
     before, after = _amounts(result["bias_rms"]), _amounts(result["bias_rms_after"])
@@ -68,8 +71,16 @@ def verdict(result: xr.Dataset) -> str:
     }[str(result["status"].item())]
 
 
+def flags(result: xr.Dataset) -> list[str]:
+    """Why a result has exit status 3, and is refused by `export`; nothing if it is sound."""
+    fell_short = not result.get("in_range", True) or ("status" in result and result["status"] in _FLAGGED)
+    return [verdict(result)] * fell_short + doubts_of(result)
+
+
 def remarks(result: xr.Dataset) -> list[str]:
-    found = str(result.attrs.get("remarks", "")).splitlines()
+    found = [f"FLAGGED: {line}" for line in doubts_of(result)] + str(
+        result.attrs.get("remarks", "")
+    ).splitlines()
     for name in tracers_of(result):
         if (share := float(result["coverage"].sel(tracer=name))) < 0.995:
             found.append(
@@ -79,6 +90,8 @@ def remarks(result: xr.Dataset) -> list[str]:
 
 
 def tables(result: xr.Dataset) -> Iterator[Table]:
+    if not result.get("in_range", True):
+        return
     if tracers_of(result):
         yield _by_level(result)
     if result.sizes.get("round"):
@@ -136,11 +149,15 @@ def _transports(result: xr.Dataset) -> Table:
     return Table("The main transports, with GM's flow", ["", *shown.values()], rows)
 
 
+def background(result: xr.Dataset) -> dict[str, list[str]]:
+    """What the result rests on, under headings."""
+    settings, averaged = (str(result.attrs.get(key, "")).splitlines() for key in ("physics", "averaged"))
+    found = {"Settings": settings, "Assumed": assumptions_of(result), "Averaged": averaged}
+    return {title: lines for title, lines in found.items() if lines}
+
+
 def summary(result: xr.Dataset) -> str:
-    parts = []
-    for title, key in (("Settings", "physics"), ("Assumed", "assumptions")):
-        if lines := str(result.attrs.get(key, "")).splitlines():
-            parts.append("\n  ".join([title, *lines]))
+    parts = ["\n  ".join([title, *lines]) for title, lines in background(result).items()]
     parts += [f"{table.title}\n{columns([table.headings, *table.rows])}" for table in tables(result)]
     closing = [verdict(result), *remarks(result)]
     if result.attrs["adjointdiag_file"] == "tuning":

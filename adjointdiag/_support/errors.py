@@ -14,11 +14,11 @@ class SharedCauseError(InputError):
 
 
 class InputWarning(UserWarning):
-    """The data can be used, but may not mean what they seem to."""
+    """Something about the data is worth knowing. It is stored in the result too."""
 
 
 class ConvergenceWarning(UserWarning):
-    """A result was returned with ``converged`` false on some level."""
+    """A result was returned, but it is flagged: it fell short, or its input is in doubt."""
 
 
 class StackError(ImportError):

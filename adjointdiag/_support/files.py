@@ -6,7 +6,7 @@ import fcntl
 import os
 import tempfile
 import uuid
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import cache
 from io import BufferedReader
@@ -16,16 +16,22 @@ from typing import IO
 from .errors import InputError
 from .types import PathLike
 
+_SIGNATURES = {"report": b"<footer>adjointdiag ", "ranking": b"rank,closure,target,"}
+"""The text by which we know our own pages and tables. A NetCDF file states its kind in an attribute."""
+
 
 def located(path: PathLike) -> Path:
     """With ~ expanded, which no shell does in a Python string or in --output=~/result.nc."""
     return Path(os.path.expanduser(path))  # noqa: PTH111  (Path's own fails on a name like ~draft.nc)
 
 
-def check_writable(output: PathLike, inputs: Iterable[PathLike] = ()) -> None:
-    """Fail now, not after the work, if ``output`` cannot be written or would replace an input."""
+def check_writable(output: PathLike, kind: str, inputs: Iterable[PathLike] = ()) -> None:
+    """Fail now, not after the work, if ``output`` cannot be written or if a file would be lost by it.
+
+    An output may replace only an earlier one of its own ``kind``, and never one of the ``inputs``.
+    """
     try:
-        path = located(output).resolve()
+        path = _destination(output)
         for source in filter(Path.exists, map(located, inputs)):
             if source.resolve() in path.parents or (path.exists() and path.samefile(source)):
                 raise InputError(
@@ -35,12 +41,38 @@ def check_writable(output: PathLike, inputs: Iterable[PathLike] = ()) -> None:
             raise InputError(
                 f"the output {output} exists and is not a regular file. Give the name of a file."
             )
+        if path.exists() and path.stat().st_size and not _is_our(kind, path):
+            raise InputError(
+                f"the output {output} would overwrite a file that this command did not write. Choose another "
+                "name, or delete that file."
+            )
         path.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryFile(dir=path.parent, buffering=0) as probe:
             probe.write(b"\0")
     except (OSError, RuntimeError) as error:  # a loop of links is a RuntimeError
         cause = getattr(error, "strerror", error)
         raise InputError(f"cannot write {output}: {cause}. Choose another name or folder.") from error
+
+
+def _destination(output: PathLike) -> Path:
+    """A link is replaced, and never written through: the file that it leads to may be another run's."""
+    path = located(output)
+    return path.parent.resolve() / path.name
+
+
+def _is_our(kind: str, path: Path) -> bool:
+    if kind in _SIGNATURES:
+        with path.open("rb") as stream:
+            head = stream.read(4096)
+            stream.seek(max(path.stat().st_size - 4096, 0))
+            return _SIGNATURES[kind] in head + stream.read()
+    import netCDF4
+
+    try:
+        with netCDF4.Dataset(in_utf8(path)) as file:
+            return str(getattr(file, "adjointdiag_file", "")) == kind
+    except OSError:
+        return False
 
 
 @contextmanager
@@ -74,7 +106,7 @@ def _links() -> tempfile.TemporaryDirectory[str]:
 @contextmanager
 def atomic(output: PathLike) -> Iterator[Path]:
     """Yield a temporary path that takes the place of ``output`` once the block has succeeded."""
-    path = located(output).resolve()
+    path = _destination(output)
     draft = path.with_name(f".{uuid.uuid4().hex}{path.suffix}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -106,3 +138,11 @@ def write_text(text: str, output: PathLike) -> None:
     """Write UTF-8 atomically."""
     with atomic(output) as draft:
         draft.write_text(text, encoding="utf-8")
+
+
+def edit_text(path: Path, change: Callable[[str], str]) -> None:
+    """Change a text file atomically. The bytes that ``change`` leaves alone stay as they are."""
+    old = path.read_bytes().decode(errors="surrogateescape")
+    if (new := change(old)) != old:
+        with atomic(path) as draft:
+            draft.write_bytes(new.encode(errors="surrogateescape"))

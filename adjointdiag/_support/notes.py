@@ -1,21 +1,29 @@
-"""What the reader had to assume, and what it doubts."""
+"""What had to be assumed of the input, and what is in doubt. Both are stored in the result."""
+
+from __future__ import annotations
 
 import difflib
 import shlex
 import warnings
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
+from typing import TYPE_CHECKING
 
-from .errors import InputWarning
+from .errors import ConvergenceWarning, InputWarning
 from .terminal import printable
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 class Notes:
-    """Assumptions go into the result. A doubt is an assumption that is also worth a warning."""
+    """A note is an assumption, a warning beside a right result, or a doubt, which flags the result."""
 
     def __init__(self) -> None:
         self.assumptions: list[str] = []
-        self._topics: set[str] = set()
+        """Every note, of whatever kind."""
+        self.doubts: list[str] = []
+        self._topics: set[tuple[str, bool]] = set()
         self._muted = False
 
     @contextmanager
@@ -32,12 +40,41 @@ class Notes:
         if text not in self.assumptions and not self._muted:
             self.assumptions.append(text)
 
+    def warn(self, text: str, *, topic: str | None = None, doubt: bool = False) -> None:
+        """Warn only once on each ``topic``: what is odd on one level is odd on fifty."""
+        if (topic or text, doubt) in self._topics or self._muted:
+            return
+        self._topics.add((topic or text, doubt))
+        self.assume(text)
+        if doubt:
+            self.doubts.append(printable(text))
+        warnings.warn(text, InputWarning, stacklevel=2)
+
     def doubt(self, text: str, *, topic: str | None = None) -> None:
-        """Warn, but only once on each ``topic``: what is odd on one level is odd on fifty."""
-        if (topic or text) not in self._topics and not self._muted:
-            self._topics.add(topic or text)
-            self.assume(text)
-            warnings.warn(text, InputWarning, stacklevel=2)
+        """The result may be wrong for this reason, so it gets exit status 3 and `export` refuses it."""
+        self.warn(text, topic=topic, doubt=True)
+
+
+def as_attributes(assumptions: Iterable[str], doubts: Iterable[str]) -> dict[str, str]:
+    """The notes as a result stores them, one to a line."""
+    notes = {"assumptions": assumptions, "doubts": doubts}
+    return {name: "\n".join(dict.fromkeys(filter(None, lines))) for name, lines in notes.items()}
+
+
+def doubts_of(result: xr.Dataset) -> list[str]:
+    return str(result.attrs.get("doubts", "")).splitlines()
+
+
+def assumptions_of(result: xr.Dataset) -> list[str]:
+    """The stored notes that are not doubts."""
+    lines = str(result.attrs.get("assumptions", "")).splitlines()
+    return [line for line in lines if line not in doubts_of(result)]
+
+
+def announce(reasons: list[str]) -> None:
+    """Tell a Python caller why its result is flagged, if it is."""
+    if reasons:
+        warnings.warn(" ".join(["This result is flagged.", *reasons]), ConvergenceWarning, stacklevel=3)
 
 
 def flag(option: str, key: str, value: object) -> str:

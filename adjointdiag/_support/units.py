@@ -16,6 +16,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from .errors import InputError
+
 
 @dataclass(frozen=True)
 class Unit:
@@ -131,6 +133,29 @@ def parse(text: str) -> Unit:
     if outer or not 0 < product.factor < math.inf:
         raise ValueError("a bracket is left open" if outer else "its factor is out of range")
     return product
+
+
+def quantity(value: Any, expected: str, name: str) -> Any:
+    """Text such as "1e3" or "60 days" as a number in the ``expected`` units. Anything else is passed on."""
+    found = isinstance(value, str) and re.fullmatch(
+        r"\s*([-+]?[0-9.]+(?:[eEdD][-+]?[0-9]+)?)\s*([^.]*)", value
+    )
+    if not found:
+        return value
+    try:
+        number = float(found[1].lower().replace("d", "e"))
+        ratio = parse(found[2] or expected) / parse(expected)
+    except ValueError:
+        return value
+    words = re.sub(r"^1\s*/", "/", unicodedata.normalize("NFKC", found[2]))
+    if any(token["number"] for token in _TOKEN.finditer(re.sub(r"[({]?[-−]\s*(?=\d)", "-", words))):
+        raise InputError(
+            f"{name} is {value!r}, which holds more than one number. Write it without spaces or powers, as "
+            "in 1500 or 1.5e3."
+        )
+    if ratio.powers:
+        raise InputError(f"{name} must be in {expected} or a multiple of that, and not in {found[2]}.")
+    return number * ratio.factor
 
 
 def of(labelled: Any) -> Unit:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -23,14 +22,14 @@ from .._dynamics import (
 from .._fluxes.columns import coriolis_parameter
 from .._fluxes.seawater import Seawater
 from .._reading import limits
-from .._support.errors import InputError, InputWarning
+from .._support.errors import InputError
 from .._support.types import Array
 from .cost import rms, smoothing_cells
 from .run import Run
 from .seawater import downward
 from .settings import Settings, settings_of
 
-_UNBALANCED = 0.1, 0.3  # the divergent share of the mean flow that is worth a warning, and that is refused
+_UNBALANCED = 0.1, 0.3  # the divergent share of the mean flow that flags the result, and that is refused
 _LEAK = 0.03  # the share that is refused if the files do not show that the edges are walls
 _FEWEST_LUMPS = 4  # along each axis
 _BYTES_PER_CELL, _BYTES_PER_ENTRY = 2500, 12  # at the peak of a step; the entries are those of the factors
@@ -53,6 +52,8 @@ class CoarseModel:
         _check_flow(run)
         if obstacles := [*run.setup.obstacles(), *_obstacles(run)]:
             raise InputError(f"the grid of {run.name} cannot be linearised: {'; '.join(obstacles)}.")
+        for change in run.setup.changed_since_the_run():
+            run.source.doubt(f"The settings of {run.name} have changed since it ran: {change}. Restore them.")
         lumping = _lumping(run, lump)
         return cls.with_settings(run, settings_of(run, given, among_others=among_others), lumping)
 
@@ -72,10 +73,6 @@ class CoarseModel:
     @property
     def physics(self) -> Physics:
         return self.settings.physics
-
-    @property
-    def assumptions(self) -> list[str]:
-        return [*self.run.source.assumptions, *self.settings.assumptions]
 
     @cached_property
     def linear(self) -> LinearModel:
@@ -194,7 +191,5 @@ def _resolved_transport(run: Run, buoyancy_by: Mapping[str, Array], physics: Phy
     if may_be_open:
         source.assume("No water is gained or lost at the edges of the grid, so they are taken to be walls.")
     if share > _UNBALANCED[0]:
-        warnings.warn(
-            f"{doubt} That part is left out. Save transports, not velocities.", InputWarning, stacklevel=2
-        )
+        source.doubt(f"{doubt} That part is left out. Save transports, not velocities.")
     return transport - divergent

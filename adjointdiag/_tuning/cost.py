@@ -10,10 +10,9 @@ import numpy as np
 from .._dynamics import OceanGrid
 from .._results.statistics import jackknife
 from .._support.types import Array
+from .seawater import KELVINS
 from .target import Target
 
-KELVINS = {"temperature": 1.0, "salinity": 3.7}
-"""What a unit of each tracer counts for in the cost: as much as in the density, roughly."""
 _PATCH_GROUPS = 8
 _HELD_OUT = 2  # of those groups
 

@@ -11,6 +11,7 @@ from .._dynamics.transports import TRANSPORTS
 from .._results.dataset import versions
 from .._results.schema import TUNING_VERSION
 from .._results.tuning import UNITS, kappa_names
+from .._support.notes import as_attributes, doubts_of
 from .._support.types import Array
 from .coarse_model import CoarseModel
 from .cost import rms
@@ -43,8 +44,7 @@ class Outcome:
 
 
 def bias_dataset(run: Run, target: Target) -> xr.Dataset:
-    result = _begun("bias", run, run.source.assumptions)
-    return _with_target(result, run, target, None)
+    return _with_target(_begun("bias", run), run, target, None)
 
 
 def prediction_dataset(model: CoarseModel, target: Target | None, outcome: Outcome) -> xr.Dataset:
@@ -55,7 +55,7 @@ def prediction_dataset(model: CoarseModel, target: Target | None, outcome: Outco
         result[f"{name}_change"] = _field(run, change, f"predicted change in {name}", UNITS[name])
     size = rms(outcome.tracers["temperature"] - run.tracers["temperature"], run.grid.volume)
     result["change_rms"] = (), size, {"long_name": "rms of the change in temperature", "units": "K"}
-    return result
+    return noted(result, doubts=model.settings.doubts)
 
 
 def step_dataset(model: CoarseModel, target: Target, step: Step) -> xr.Dataset:
@@ -90,7 +90,9 @@ def step_dataset(model: CoarseModel, target: Target, step: Step) -> xr.Dataset:
         remarks.append(
             f"A bound, or the limit on one step, holds κ back in {step.at_limits:.0%} of the water."
         )
-    return tuning_dataset(model, target, outcome, [rounds], status, remarks)
+    return noted(
+        tuning_dataset(model, target, outcome, [rounds], status, remarks), doubts=model.settings.doubts
+    )
 
 
 def tuning_dataset(
@@ -116,7 +118,13 @@ def biases(run: Run, target: Target, tracers: Tracers) -> Array:
     return np.array([rms(tracers[name] - target.mean(name), run.grid.volume) for name in target.samples])
 
 
-def _begun(kind: str, run: Run, assumptions: Sequence[str]) -> xr.Dataset:
+def noted(result: xr.Dataset, assumptions: Sequence[str] = (), doubts: Sequence[str] = ()) -> xr.Dataset:
+    """With these added to its notes."""
+    old = str(result.attrs.get("assumptions", "")).splitlines()
+    return result.assign_attrs(as_attributes([*old, *assumptions], [*doubts_of(result), *doubts]))
+
+
+def _begun(kind: str, run: Run) -> xr.Dataset:
     attributes = {
         "Conventions": "CF-1.8",
         "adjointdiag_file": kind,
@@ -124,7 +132,8 @@ def _begun(kind: str, run: Run, assumptions: Sequence[str]) -> xr.Dataset:
         "input": run.name,
         "model": run.source.model_name,
         "periodic": run.source.reader.domain.seams.summary,
-        "assumptions": "\n".join(assumptions),
+        "averaged": f"Of {run.name}, {run.period}.",
+        **as_attributes(run.source.assumptions, run.source.doubts),
         "versions": json.dumps(versions()),
     }
     variables = {
@@ -137,7 +146,7 @@ def _begun(kind: str, run: Run, assumptions: Sequence[str]) -> xr.Dataset:
 
 
 def _changed(kind: str, model: CoarseModel, target: Target | None, outcome: Outcome) -> xr.Dataset:
-    run, result = model.run, _begun(kind, model.run, model.assumptions)
+    run, result = model.run, noted(_begun(kind, model.run), model.settings.assumptions)
     result.attrs |= {"coefficient": " ".join(outcome.kappa), "physics": "\n".join(model.settings.lines)}
     for scheme, name in kappa_names(list(outcome.kappa)).items():
         title = {"gm": "GM", "redi": "Redi"}[scheme]
@@ -161,7 +170,8 @@ def _with_target(result: xr.Dataset, run: Run, target: Target, after: Tracers | 
     names, volume = list(target.samples), run.grid.volume
     result.coords["tracer"] = names
     result.attrs["target"] = target.name
-    result.attrs["assumptions"] = "\n".join([*result.attrs["assumptions"].splitlines(), *target.assumptions])
+    result.attrs["averaged"] += f"\nOf the target, {target.averaged}."
+    result = noted(result, target.assumptions, target.doubts)
     result["coverage"] = (
         "tracer",
         [target.coverage(name, run) for name in names],

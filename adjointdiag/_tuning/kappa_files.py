@@ -8,7 +8,7 @@ import h5py
 import numpy as np
 import xarray as xr
 
-from .._export.field import prepare
+from .._export.field import Remarks, faults, prepare
 from .._export.regrid import upright
 from .._fitting.verdict import LARGEST_KAPPA
 from .._grid.vertical import only_counts
@@ -65,7 +65,9 @@ def from_file(name: PathLike, run: Run) -> xr.Dataset | Array:
 
 def _from_result(result: xr.Dataset, run: Run) -> Array:
     """What `invert` fitted, just as `export` would write it for this grid."""
-    field, _ = prepare(as_result(result), run.source, force=False, as_map=run.setup.reads_a_map)
+    if flagged := faults(result := as_result(result)):
+        raise InputError(" ".join(["this result of invert is flagged.", *flagged]))
+    field = prepare(result, run.source, Remarks(), as_map=run.setup.reads_a_map)
     nodes = upright(run.labelled(np.arange(run.grid.plane.area.size).reshape(run.grid.plane.shape))).values
     values = np.empty((len(field.values), run.grid.plane.area.size))
     values[:, nodes.ravel()] = field.values.reshape(len(values), -1)

@@ -16,10 +16,11 @@ from .._results.tuning import UNITS, tuned_coefficients
 from .._support.errors import InputError, InputWarning
 from .coarse_model import CoarseModel
 from .cost import Judge
-from .datasets import Outcome, biases, step_dataset, tuning_dataset
+from .datasets import Outcome, biases, noted, step_dataset, tuning_dataset
 from .kappa_files import read_field
 from .options import Options
-from .run import Run
+from .run import MissingMeans, Run
+from .saved import unlike
 from .step import Kappa, propose, shortened
 from .target import Target
 from .workspace import Command, Workspace
@@ -49,6 +50,22 @@ class Tuning:
 
     def one_step(self, say: Callable[[str], None]) -> xr.Dataset:
         return self.step(self.start, np.inf, self.worse, say)
+
+    def made(self, step: xr.Dataset) -> bool:
+        """Whether a first step was taken from this run towards this target, and lies within the bounds."""
+        run, names = self.start.run, tuned_coefficients(step)
+        if (step.attrs["input"], step.attrs["target"], tuple(names)) != (
+            run.name,
+            self.target.name,
+            self.options.coefficients,
+        ):
+            return False
+        low, high = self.options.lower_bound or 0.0, self.options.upper_bound or np.inf
+        return all(
+            np.allclose(read_field(step[f"{name}_before"], run, "m2 s-1"), self.start.physics.kappa(scheme))
+            and low <= step[name].min() <= step[name].max() <= high
+            for scheme, name in names.items()
+        )
 
     def identity(self) -> str:
         """Rounded, so that another machine's round-off does not make it another tuning."""
@@ -101,7 +118,10 @@ class Loop:
         if not tuning.options.admits(tuning.start):
             self._remarks.append(f"The κ of {tuning.start.run.name} is outside the bounds.")
         outcome = Outcome(tuning.options.kappa_of(best), best.run.tracers, best.transports())
-        return tuning_dataset(tuning.start, tuning.target, outcome, self._rounds, status, self._remarks)
+        result = tuning_dataset(tuning.start, tuning.target, outcome, self._rounds, status, self._remarks)
+        if best is tuning.start:  # so the verdict rests on a prediction
+            return noted(result, doubts=tuning.start.settings.doubts)
+        return noted(result, tuning.start.settings.doubts, best.run.source.doubts)
 
     def _round(self, number: int) -> bool:
         """False if another is not worth making."""
@@ -179,6 +199,12 @@ class Loop:
         if ending := work.ending(number):
             raise _Failed(ending)
         new = self._read(number, kappa)
+        for scheme, saved in new.run.setup.saved_kappa(new.run.geometry).items():
+            if difference := unlike(new.run, saved, new.physics.kappa(scheme)):
+                raise InputError(
+                    f"the run in {work.folder(number)} did not use the κ that it was given: {difference}. "
+                    "Mend that, and tune again with another --work."
+                )
         before, hoped = (
             self._best.run.tracers["temperature"],
             step["temperature_bias_after"] - step["temperature_bias"],
@@ -193,7 +219,7 @@ class Loop:
     def _outlived_us(self, number: int, kappa: Kappa) -> bool:
         """Whether a run that we did not see end has reached its last mean all the same."""
         try:
-            return self._read(number, kappa).run.middle_of_last_mean is not None
+            return self._read(number, kappa).run.source.series.times.instants is not None
         except _Failed:
             return False
 
@@ -203,15 +229,14 @@ class Loop:
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", InputWarning)  # the first run has given the same
-                run = Run.read(self._work.output(number), self._tuning.reading)
+                run = Run.read(self._work.output(number), self._tuning.reading, start.run.period)
                 start.run.check_same_grid(run)
-                ends = run.middle_of_last_mean, start.run.middle_of_last_mean
-                if ends[0] is not None and ends[1] is not None and ends[0] < ends[1] - 1e-6 * abs(ends[1]):
-                    raise _Failed("the model stopped before its last mean")
                 known: dict[str, Any] = {f"kappa_{name}": values for name, values in kappa.items()}
                 return CoarseModel.with_settings(
                     run, replace(start.settings, physics=replace(start.physics, **known)), start.lumping
                 )
+        except MissingMeans as error:
+            raise _Failed("the model stopped before its last mean, or ran over other years") from error
         except InputError as error:
             raise _Failed(f"its output cannot be used ({str(error).rstrip('.')})") from error
 

@@ -7,12 +7,12 @@ import xarray as xr
 
 from .._results.tuning import tuned_coefficients
 from .._support.errors import InputError
+from .._support.units import quantity
 from .coarse_model import CoarseModel
 from .cost import rms
 from .kappa_files import from_file, read_field
 from .options import bearable
 from .run import Run
-from .settings import quantity
 from .step import Kappa
 
 _IN_RANGE = 1.0  # the rms of ln(κ/κ_run); here the prediction's correlation is down to about 0.8
@@ -57,7 +57,7 @@ def doubts(model: CoarseModel, kappa: Kappa) -> tuple[list[str], list[str]]:
         floor = _SMALL * old.mean() + 1.0
         if (distance := rms(np.log((new + floor) / (old + floor)), volume)) > _IN_RANGE:
             too_far.append(
-                f"This κ is too far from the run's to judge: in rms they differ {np.exp(distance):.3g} "
+                f"In rms, this κ and the run's differ {np.exp(distance):.3g} "
                 f"times, and the linear model holds up to {np.exp(_IN_RANGE):.2g}. Predict from a nearer run."
             )
         if beyond := np.count_nonzero(new > 1.001 * bearable(model, name)):

@@ -1,13 +1,14 @@
-"""A coarse run: its grid and its last time mean."""
+"""A coarse run: its grid, and its mean over the last span of time."""
 
 from __future__ import annotations
 
+import fnmatch
 import os
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -17,13 +18,14 @@ from .._grid.vertical import level_thickness
 from .._models.setup import Geometry, Setup
 from .._reading import Data, ReadOptions, Source
 from .._reading.storage.files import local_paths
-from .._support.errors import InputError, InputWarning
+from .._support.errors import InputError
 from .._support.files import check_writable, located
 from .._support.types import Array, PathLike
+from .period import Period, Timeline, longest_mean
 from .seawater import downward, in_usual_units, is_folder, opened
 
-YEAR = 360 * 86400.0
-"""The shortest that any calendar has."""
+_COPYING = 5.0, 10e6
+"""To copy a folder may spread its files' times by so many seconds, and by one more for so many bytes."""
 
 
 def separate(runs: Data | Sequence[Data]) -> list[Data]:
@@ -47,7 +49,8 @@ def separate(runs: Data | Sequence[Data]) -> list[Data]:
 @dataclass(frozen=True)
 class Run:
     source: Source
-    """For its last mean. It opens its files again when it needs them."""
+    """For the means of ``period``. It opens its files again when it needs them."""
+    period: Period
     grid: OceanGrid
     tracers: dict[str, Array]
     """In °C and g/kg, in the wet cells."""
@@ -55,18 +58,24 @@ class Run:
     """Whether it was given as one, and not as files or in memory."""
 
     @classmethod
-    def read(cls, data: Data, reading: ReadOptions | None) -> Run:
-        with opened(data, reading) as sources:
+    def read(cls, data: Data, reading: ReadOptions | None, last: float | Period | None = None) -> Run:
+        """Averaged over its ``last`` seconds, over the period of another run, or else over its last span."""
+        length = last.length if isinstance(last, Period) else last
+        with opened(data, reading, longest_mean(length)) as sources:
             if "temperature" not in sources:
                 raise InputError(
                     f"{sources['salinity'].name} has no temperature. Name it with --var temperature=NAME."
                 )
-            source = sources["temperature"].select(last_mean=True)
+            period = _period(sources["temperature"], last)
+            source = sources["temperature"].select(records=period.records)
             grid, tracers = _grid(source), {}
-            for name, own in sources.items():
-                values = grid.in_cells(
-                    np.array([own.select(last_mean=True).level(k).water()[0] for k in downward(source)])
-                )
+            for name, whole in sources.items():
+                if (own := Timeline.of(whole).during(period)) is None:
+                    raise InputError(
+                        f"{source.name} has no {name} for the time of its temperature, {period}."
+                    )
+                mean = whole.select(records=own.records)
+                values = grid.in_cells(np.array([mean.level(k).water()[0] for k in downward(source)]))
                 if missing := np.count_nonzero(np.isnan(values)):
                     raise InputError(f"the last mean of {source.name} has no {name} in {missing} wet cells.")
                 if (zeros := np.count_nonzero(values == 0)) > 1 and values.any():
@@ -75,14 +84,9 @@ class Run:
                         "If they are land, add the file with the mask, or --var mask=NAME."
                     )
                 tracers[name] = in_usual_units(name, values, source)
-        run = cls(source, grid, tracers, any(map(is_folder, local_paths(data))))
-        if source.spherical and run.durations is not None and run.durations[-1] < 0.999 * YEAR:
-            warnings.warn(
-                f"The last mean of {run.name} covers {run.durations[-1] / 86400:.3g} days. If the run has "
-                "seasons, they will pass for bias: save means over whole years.",
-                InputWarning,
-                stacklevel=2,
-            )
+        run = cls(source, period, grid, tracers, any(map(is_folder, local_paths(data))))
+        if not isinstance(last, Period):  # a round begins with no means, and any other run was read before
+            _check_not_stale(run)
         return run
 
     @property
@@ -99,14 +103,12 @@ class Run:
         return self.source.setup
 
     @property
-    def durations(self) -> Array | None:
-        """Of each of its means."""
-        return self.source.times[1]
-
-    @property
-    def middle_of_last_mean(self) -> float | None:
-        instants = self.source.times[0]
-        return None if instants is None else float(instants[-1])
+    def has_finished(self) -> bool | None:
+        """False if its settings call for another mean after its last; None if they do not say."""
+        timeline, end = self.period.timeline, self.setup.end_time
+        if end is None or not timeline.is_placed:
+            return None
+        return bool(end - timeline.ends[-1] < 0.999 * (timeline.ends[-1] - timeline.starts[-1]))
 
     @cached_property
     def geometry(self) -> Geometry:
@@ -150,20 +152,65 @@ def check_outside(path: PathLike, runs: Sequence[Run]) -> None:
             )
 
 
-def check_output(output: PathLike | None, runs: Sequence[Run], *inputs: Data | None) -> None:
-    """Fail now if the result could not be written, or would replace something that is read."""
+def check_output(output: PathLike | None, kind: str, runs: Sequence[Run], *inputs: object) -> None:
+    """Fail now if the result could not be written, or would replace a file that one of ``inputs`` names."""
     if output is not None:
         check_outside(output, runs)
-        others = (path for data in inputs if data is not None for path in _existing(data))
-        check_writable(output, [*others, *(path for run in runs for path in run.setup.files.paths)])
+        others = (path for data in inputs for path in _existing(data))
+        check_writable(output, kind, [*others, *(path for run in runs for path in run.setup.files.paths)])
 
 
-def _existing(data: Data) -> tuple[Path, ...]:
-    """Whoever reads the data will say what is wrong with the others."""
+def _existing(data: Any) -> tuple[Path, ...]:
+    """None if it is no path. Whoever reads the data will say what is wrong with it."""
     try:
         return local_paths(data)
     except InputError:
         return ()
+
+
+def _period(source: Source, last: float | Period | None) -> Period:
+    if source.series.is_mean is False:
+        raise InputError(
+            f"{source.name} holds snapshots of temperature, and no time mean. Check that it has one."
+        )
+    timeline = Timeline.of(source)
+    if not isinstance(last, Period):
+        period = timeline.default_span("--last") if last is None else timeline.asked_for(last, "--last")
+    elif (same := timeline.during(last)) is not None:
+        period = same
+    else:
+        raise MissingMeans(f"{source.name} has no means for the time that is compared")
+    if period.has_gap:
+        raise InputError(f"a mean is missing from {source.name}, among {period}. Restore it, or add --last.")
+    return period
+
+
+class MissingMeans(InputError):
+    """A run does not cover the period of another."""
+
+
+def _check_not_stale(run: Run) -> None:
+    """A mean that was written before the run began, or before an earlier mean, is left from another run."""
+    paths, setup, timeline = run.source.paths, run.setup, run.period.timeline
+    if len(names := run.source.series.files) != len(timeline) or not paths or setup.start_time is None:
+        return
+    written = {path.name: path.stat() for path in paths}
+    margin = _COPYING[0] + sum(each.st_size for each in written.values()) / _COPYING[1]
+    newest = max(
+        ((path.stat().st_mtime, path.name) for path in setup.written_at_start()), default=(-np.inf, "")
+    )
+    for name, end in zip(names, timeline.ends, strict=True):
+        if end <= setup.start_time:  # an earlier leg of the run wrote it
+            continue
+        time = max(
+            written[each].st_mtime for each in ([name] if name in written else fnmatch.filter(written, name))
+        )
+        if time < newest[0] - margin:
+            raise InputError(
+                f"{name} in {run.name} is older than {newest[1]}, which the model writes before it. So it is "
+                "left from another run, as in a copied folder: delete it. If it is this run's, touch it."
+            )
+        newest = max(newest, (time, name))
 
 
 def _grid(source: Source) -> OceanGrid:

@@ -20,6 +20,8 @@ from .._support.types import Array
 
 _PLAUSIBLE = {"temperature": (-5.0, 60.0), "salinity": (0.0, 70.0)}
 _USUAL_SALINITY = 35.0
+KELVINS = {"temperature": 1.0, "salinity": 3.7}
+"""What a unit of each tracer counts for in the cost: as much as in the density, roughly."""
 
 
 def files_of(data: Data) -> Data:
@@ -49,12 +51,12 @@ def _contents(path: Path) -> list[Path]:
 
 
 @contextmanager
-def opened(
-    data: Data, reading: ReadOptions | None, *, any_records: bool = False
-) -> Iterator[dict[str, Source]]:
+def opened(data: Data, reading: ReadOptions | None, longest_mean: float) -> Iterator[dict[str, Source]]:
     """A source for each of temperature and salinity that the data hold. Eddy fluxes play no part."""
     reading = without_roles(reading, (role for roles in FORCINGS for role in roles))
-    with open_source(files_of(data), reading, coarsen=ANY_SIZE, any_records=any_records) as source:
+    with open_source(
+        files_of(data), reading, coarsen=ANY_SIZE, any_records=True, longest_mean=longest_mean
+    ) as source:
         if source.vertical.moves:
             raise InputError(
                 f"the levels of {source.name} are not at fixed depths, but {source.vertical.kind}. Remap it "

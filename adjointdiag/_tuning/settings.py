@@ -1,8 +1,6 @@
 """A run's physics: what the user gives, else what the run's own settings say, else what must be assumed."""
 
 import difflib
-import re
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any
@@ -14,10 +12,12 @@ from .._models.setup import KAPPA_FILE, Setting, Setup
 from .._results.opening import load
 from .._results.tuning import tuned_coefficients
 from .._support import units
-from .._support.errors import InputError, InputWarning
+from .._support.errors import InputError
 from .._support.types import Array
 from .kappa_files import read_field
-from .run import YEAR, Run
+from .period import YEAR
+from .run import Run
+from .saved import kappa_as_run
 
 SETTINGS = {setting.name: setting for setting in fields(Physics)}
 _KAPPAS = "kappa_gm", "kappa_redi"
@@ -32,6 +32,8 @@ class Settings:
     lines: list[str]
     """Each value that was given or read, with its source."""
     assumptions: list[str]
+    doubts: list[str]
+    """What a prediction cannot do without, and is unknown. Runs of the real model do not depend on it."""
 
 
 def check_names(given: Mapping[str, Any] | None) -> dict[str, Any]:
@@ -48,6 +50,9 @@ def check_names(given: Mapping[str, Any] | None) -> dict[str, Any]:
 def settings_of(run: Run, given: Mapping[str, Any], *, among_others: bool = False) -> Settings:
     options = {name: Setting(value, "--physics") for name, value in given.items()}
     found = _from_the_run(run, given) | from_kappa_file(run.setup, run.is_folder)
+    found |= kappa_as_run(
+        run, {name: found[name] for name in _KAPPAS if name in found and (among_others or name not in given)}
+    )
     if among_others:  # one κ cannot be that of them all
         options = {
             name: option for name, option in options.items() if not (name in _KAPPAS and name in found)
@@ -65,7 +70,12 @@ def settings_of(run: Run, given: Mapping[str, Any], *, among_others: bool = Fals
             "--physics beta=VALUE."
         )
 
-    values, lines, assumptions, defaults = {}, [], [], _defaults(run)
+    values, lines, assumptions, doubts, defaults = {}, [], [], [], _defaults(run)
+    if not found.keys() & {"sst_restoring", "temperature_sponge"}:
+        doubts.append(
+            f"How {run.name} restores its temperature is unknown, and its response to κ depends on that. Add "
+            "--physics sst_restoring=TIME, which may be 0, or --physics temperature_sponge=FILE."
+        )
     for name, setting in SETTINGS.items():
         value, source = found.get(name, Setting(None, ""))
         values[name] = _checked(name, defaults[name] if value is None else value, run, source)
@@ -79,7 +89,7 @@ def settings_of(run: Run, given: Mapping[str, Any], *, among_others: bool = Fals
         elif _matters(name, values, run):
             assumptions.append(f"{described} is assumed (--physics {name}=VALUE overrules this).")
             if source:
-                warnings.warn(f"{source}, so {assumptions[-1]}", InputWarning, stacklevel=2)
+                doubts.append(f"{source}, so {name} is unknown. Add --physics {name}=FILE.")
 
     if not (values["viscosity"].any() or values["biharmonic_viscosity"].any()):
         values["viscosity"] = run.from_files(defaults["viscosity"])
@@ -88,18 +98,31 @@ def settings_of(run: Run, given: Mapping[str, Any], *, among_others: bool = Fals
         )
     if left_out := list(run.setup.left_out()):
         assumptions.append(f"The linear model leaves out the run's {', '.join(left_out)}.")
-    return Settings(Physics(**values), lines, assumptions)
+    return Settings(Physics(**values), lines, assumptions, doubts)
+
+
+def check_static_kappa(run: Run) -> None:
+    if varying := list(run.setup.varying_kappa()):
+        raise InputError(
+            f"the model of {run.name} works out κ for itself ({', '.join(varying)}), and would apply that to "
+            "any κ that it is given. Only a run with a fixed κ can be tuned: make one with that turned off."
+        )
 
 
 def _from_the_run(run: Run, given: Mapping[str, Any]) -> dict[str, Setting]:
-    if (varying := list(run.setup.varying_kappa())) and "kappa_gm" not in given:
-        raise InputError(
-            f"the κ of {run.name} is unknown, since the model works it out itself ({', '.join(varying)}). "
-            "Run it with a fixed κ, or give its mean with --physics kappa_gm=FILE."
+    if "kappa_gm" not in given:
+        check_static_kappa(run)
+    elif varying := list(run.setup.varying_kappa()):
+        run.source.assume(
+            f"The prediction is for a run with {', '.join(varying)} off, and the new κ in its place."
         )
-    found, start = run.setup.settings(run.geometry), run.setup.start_time
-    if start is not None and run.middle_of_last_mean is not None and run.middle_of_last_mean > start:
-        found["adjustment_time"] = Setting(run.middle_of_last_mean - start, "the times of the run")
+    found, start, period = run.setup.settings(run.geometry), run.setup.start_time, run.period
+    if (
+        start is not None
+        and period.timeline.has_lengths
+        and (middle := (period.start + period.end) / 2) > start
+    ):
+        found["adjustment_time"] = Setting(middle - start, "the times of the run")
     return found
 
 
@@ -121,7 +144,8 @@ def from_kappa_file(setup: Setup, is_folder: bool) -> dict[str, Setting]:
 
 def _defaults(run: Run) -> dict[str, Any]:
     """Those of a typical coarse model. The viscosity resolves a western boundary current."""
-    spacing, durations = run.geometry.spacing, run.durations
+    spacing, period = run.geometry.spacing, run.period
+    elapsed = (period.start + period.end) / 2 - period.timeline.starts[0]
     return dict.fromkeys(SETTINGS, 0.0) | {
         "taper": "gkw91",
         "max_slope": 1e-2,
@@ -136,7 +160,7 @@ def _defaults(run: Run) -> dict[str, Any]:
         "no_slip": False,
         "bottom_drag": 1e-3,
         "time_step": 86400.0,
-        "adjustment_time": 20 * YEAR if durations is None else durations.sum() - durations[-1] / 2,
+        "adjustment_time": elapsed if period.timeline.has_lengths else 20 * YEAR,
     }
 
 
@@ -159,7 +183,7 @@ def _checked(name: str, value: Any, run: Run, source: str) -> Any:
         if (word := str(value).lower().strip(".")) not in ("true", "false", "yes", "no", "1", "0"):
             raise InputError(f"{name} must be true or false, not {value!r}.")
         return word in ("true", "yes", "1")
-    value = quantity(value, setting.metadata["units"], name)
+    value = units.quantity(value, setting.metadata["units"], name)
     try:
         if setting.type is Array:
             is_the_models = isinstance(value, np.ndarray) and source != "--physics"
@@ -173,23 +197,6 @@ def _checked(name: str, value: Any, run: Run, source: str) -> Any:
     if not (np.isfinite(number) and number >= least) or (name in _POSITIVE and number == 0):
         raise InputError(f"{name} cannot be {number:g}, as {source} has it.")
     return number
-
-
-def quantity(value: Any, expected: str, name: str) -> Any:
-    """Text such as "1e3" or "60 days" as a number in the ``expected`` units. Anything else is passed on."""
-    found = isinstance(value, str) and re.fullmatch(r"\s*([-+]?[\d.]+(?:[eEdD][-+]?\d+)?)\s*([^.]*)", value)
-    if not found:
-        return value
-    try:
-        number, ratio = (
-            float(found[1].lower().replace("d", "e")),
-            units.parse(found[2] or expected) / units.parse(expected),
-        )
-    except ValueError:
-        return value
-    if ratio.powers:
-        raise InputError(f"{name} must be in {expected} or a multiple of that, and not in {found[2]}.")
-    return number * ratio.factor
 
 
 def _described(value: Any) -> str:

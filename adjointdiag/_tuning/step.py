@@ -21,6 +21,7 @@ _TOLERANCE, _ROUGH = 1e-4, 1e-2  # on the Newton decrement over J, for the step 
 _TRIALS = 0.5 * 4.0 ** -np.arange(6)  # ε, over the cost that there is to remove
 _ENOUGH = 0.95  # of the best gain on unseen data; the linear model is too rough to trust with the rest
 _HELD_BACK = 0.2  # of the water; with more at its limits, those and not ε would shape the step
+_ROUND_OFF = 1e-10  # K²: the cost of a target that is the run's own mean in single precision
 _SHORTER = 2 / 3
 _SAME_WAY = 0.7  # the cosine between two steps
 
@@ -115,10 +116,10 @@ def _step(
     # Later steps have seen the time means that are left out, so those can no longer tell if a step helps.
     room = judge.cost(model.mean.tracers) ** 0.5 - judge.floor
     worthwhile = (min(gain, room) > noise and (judge.by_time or helps)) or not options.admits(model)
+    is_perfect = judge.cost(model.mean.tracers) < _ROUND_OFF and options.admits(model)
+    worthwhile, converged = worthwhile and not is_perfect, solve.converged or is_perfect
     at_limits = solver.problem.at_limits(kappa)
-    return Step(
-        kappa, predicted, limit, epsilon, gain, noise, worthwhile, at_limits, solve.converged, solve.reason
-    )
+    return Step(kappa, predicted, limit, epsilon, gain, noise, worthwhile, at_limits, converged, solve.reason)
 
 
 def _choose_smoothing(

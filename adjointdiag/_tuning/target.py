@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import scipy.sparse as sp
 
-from .._reading import Data, ReadOptions, Source
+from .._reading import Data, Source
 from .._results.statistics import jackknife
 from .._support.errors import InputError
 from .._support.types import Array
+from .period import Timeline, longest_mean
 from .remap import horizontal_weights, vertical_weights
-from .run import YEAR, Run
+from .run import Run
+from .samples import Samples
 from .seawater import converted, downward, in_usual_units, opened
 
 _COVERED = 0.02, 2 / 3  # the least share of a cell's area, and of its height, that the target must cover
@@ -28,31 +31,37 @@ class Target:
     """Of those means. There is only one, unless they are independent samples of one climate."""
     throughflow: float
     """In Sv, round a periodic domain; NaN if it is not known."""
+    averaged: str
+    """Which of its means, in words."""
     assumptions: list[str]
+    doubts: list[str]
 
     @classmethod
-    def read(cls, data: Data, run: Run, reading: ReadOptions | None = None) -> Target:
-        with opened(data, reading, any_records=True) as sources:
+    def read(cls, data: Data, run: Run, last: float | None = None) -> Target:
+        """Averaged over its ``last`` seconds. By default that is all its whole years, unless it drifts."""
+        with opened(data, None, longest_mean(last)) as sources:
             first = next(iter(sources.values()))
             sources = {name: source for name, source in sources.items() if name in run.tracers}
             if not sources:
                 raise InputError(f"the target {first.name} has only a salinity, and {run.name} has none.")
-            durations, across = _independent_durations(first), horizontal_weights(run.source, first)
+            remap = partial(_remapped, run=run, across=horizontal_weights(run.source, first))
+            one, *others = map(Timeline.of, sources.values())
+            if all(np.array_equal(one.ends, other.ends) for other in others):
+                parts = [Samples.of(sources, run, remap, last)]
+            else:  # as a monthly atlas of temperature beside an annual one of salinity
+                parts = [Samples.of({name: own}, run, remap, last).merged() for name, own in sources.items()]
+            fields = {name: values for part in parts for name, values in part.fields.items()}
+            averaged = "; and of its salinity, ".join(part.averaged for part in parts)
             kinds, wanted = first.seawater_kinds, run.source.seawater_kinds
-            means = []
-            for block in range(len(durations)):
-                chosen = {
-                    name: own.select(blocks=[block]) if len(durations) > 1 else own
-                    for name, own in sources.items()
-                }
-                fields = {name: _remapped(name, own, run, across) for name, own in chosen.items()}
-                means.append(converted(fields, kinds, wanted, run.grid.depth[run.grid.level]))
             for name in sources:
                 if kinds[name] != wanted[name]:
                     first.assume(f"Its {kinds[name]} {name} is converted to the run's kind, {wanted[name]}.")
-            samples = {name: np.array([mean[name] for mean in means]) for name in sources}
-            assumptions = [f"Of the target: {line}" for line in first.assumptions]
-            target = cls(first.name, samples, durations, _throughflow(first), assumptions)
+            samples = converted(fields, kinds, wanted, run.grid.depth[run.grid.level])
+            throughflow = _throughflow(next(iter(sources.values())).select(records=parts[0].period.records))
+            notes = (
+                [f"Of the target: {line}" for line in lines] for lines in (first.assumptions, first.doubts)
+            )
+            target = cls(first.name, samples, parts[0].durations, throughflow, averaged, *notes)
         for name in samples:
             if (share := target.coverage(name, run)) < _TOO_LITTLE:
                 raise InputError(
@@ -76,16 +85,6 @@ class Target:
         if len(every) == 1:
             return np.full(self.samples[name].shape[1], np.nan)
         return jackknife(np.array([self.mean(name, every != block) for block in every]), self.durations)
-
-
-def _independent_durations(source: Source) -> Array:
-    durations = source.block_durations
-    if durations is None:
-        return np.ones(1)
-    if source.spherical and durations.min() < 0.999 * YEAR:
-        source.assume("Means of under a year may differ by their seasons, so they do not measure the noise.")
-        return np.ones(1)
-    return durations
 
 
 def _remapped(name: str, source: Source, run: Run, across: sp.csr_array) -> Array:

@@ -1,6 +1,6 @@
 """The folder in which `tune` runs the model, and the journal by which it resumes.
 
-journal.json    which tuning this is, and how each run that was started ended
+journal.json    which tuning this is, the first run's inputs, and how each run that was started ended
 round_1.nc      the step of that round, as `tune` without --run would write it
 round_1/        the run of that step
 """
@@ -22,51 +22,82 @@ import xarray as xr
 
 from .. import _models
 from .._export.tuned import coefficients_of
-from .._models.setup import KAPPA_FILE, LOG_FILE, replaceable
+from .._models.setup import KAPPA_FILE, LOG_FILE, RETURNED_FILE, differences
 from .._reading import Data
 from .._results.opening import load
-from .._results.schema import TUNING_VERSION
 from .._support.errors import InputError
 from .._support.files import check_writable, located, locked, write_text
 from .._support.netcdf import write_netcdf
+from .._support.notes import listing
 from .._support.types import PathLike
-from .run import Run
+from .repeat import Experiment
 
 Command: TypeAlias = str | Callable[[Path], xr.Dataset | None]
-_JOURNAL, _RETURNED = "journal.json", "returned_mean.nc"
+_JOURNAL, _VERSION = "journal.json", 2
 _CANNOT_START = 126, 127  # as the shell reports it
 _SLIPS = NameError, AttributeError, TypeError, ImportError  # in a function, which no other κ would mend
 _STOPPED = signal.SIGINT, signal.SIGTERM, signal.SIGKILL, signal.SIGHUP
 
 
 @contextmanager
-def workspace(path: PathLike, start: Run, identity: str) -> Iterator[Workspace]:
-    """``identity`` changes with anything that would change the steps."""
+def workspace(
+    path: PathLike, experiment: Experiment, identity: str, made: Callable[[xr.Dataset], bool]
+) -> Iterator[Workspace]:
+    """``identity`` changes with anything that would change the steps.
+
+    ``made`` tells this tuning's first step.
+    """
     root = located(path).absolute()
     if root.exists() and not root.is_dir():
         raise InputError(f"--work {path} is a file. Give a folder.")
-    check_writable(root / _JOURNAL)
+    check_writable(root / ".lock", "lock")
     with (root / ".lock").open("a+b") as lock:
         if not locked(lock, fcntl.LOCK_EX):
             raise InputError(f"another tune is at work in {path}. Wait for it, or choose another --work.")
-        yield Workspace(root, start, identity)
+        yield Workspace(root, experiment, identity, made)
 
 
 class Workspace:
-    def __init__(self, root: Path, start: Run, identity: str) -> None:
-        self._root, self._start = root, start
-        self._journal: dict[str, Any] = {"format_version": TUNING_VERSION, "identity": identity, "rounds": {}}
+    def __init__(
+        self, root: Path, experiment: Experiment, identity: str, made: Callable[[xr.Dataset], bool]
+    ) -> None:
+        self._root, self._experiment, self._start = root, experiment, experiment.run
+        self._journal: dict[str, Any] = {"rounds": {}}
         if (root / _JOURNAL).exists():
             self._journal = read_journal(root / _JOURNAL)
-            if self._journal["identity"] != identity and self._journal["rounds"]:
-                raise InputError(
-                    f"{root} holds a tuning of another run, target or options. Repeat those to resume it, or "
-                    "choose another --work."
-                )
-            self._journal["identity"] = identity
+            self._check_same_tuning(identity, made)
         elif any(root.glob("round_*")):
             raise InputError(f"{root} has rounds in it, but no {_JOURNAL}. Choose another --work.")
+        self._journal |= {"format_version": _VERSION, "identity": identity, "inputs": experiment.inputs}
         self._save()
+
+    def _check_same_tuning(self, identity: str, made: Callable[[xr.Dataset], bool]) -> None:
+        journal, setup, now = self._journal, self._start.setup, self._experiment.inputs
+        if not journal["rounds"]:
+            return
+        is_same, before = journal["identity"] == identity, journal.get("inputs", now)
+        if journal["format_version"] == 1:
+            # Its identity is that of other averages, and it lists no inputs. But its rounds show both.
+            is_same = is_same or made(load(self.folder(1).with_suffix(".nc")))
+            if setup.has_settings_files and self.folder(1).is_dir():
+                before = setup.moved_to(self.folder(1)).inputs()
+        if not setup.has_settings_files:  # a file that has been added since may be anything
+            now = {name: now[name] for name in now.keys() & before.keys()}
+        if changed := differences(before, now):
+            if any(
+                each.get("outcome") != "failed" and each.get("ending") == ""
+                for each in journal["rounds"].values()
+            ):
+                raise InputError(
+                    f"the inputs of {self._start.name} have changed since the rounds in {self._root} were "
+                    f"made: {listing(changed, 6)}. Change them back to resume, or choose another --work."
+                )
+            journal["rounds"] = {}  # none of them has worked, and this may be the mend
+        elif not is_same:
+            raise InputError(
+                f"{self._root} holds a tuning of another run, target or options. Repeat those to resume it, "
+                "or choose another --work."
+            )
 
     def _save(self) -> None:
         write_text(json.dumps(self._journal, indent=1), self._root / _JOURNAL)
@@ -106,9 +137,10 @@ class Workspace:
     def launch(self, number: int, step: xr.Dataset, command: Command) -> None:
         """Prepare the round's folder, and run the model in it."""
         folder = self.folder(number)
-        if folder.exists():  # a model that outlived us may still be writing there
+        if folder.exists() or folder.is_symlink():  # a model that outlived us may still be writing there
             names = (folder.with_name(f"{folder.name}_unfinished_{k}") for k in count(1))
             folder.rename(next(name for name in names if not name.exists()))
+        check_writable(folder.with_suffix(".nc"), "tuning")
         write_netcdf(step, folder.with_suffix(".nc"))
         self._prepare(folder, step.assign_attrs(round=number))
         self._journal["rounds"][str(number)] = {"command": _named(command)}
@@ -119,18 +151,18 @@ class Workspace:
         start, fields = self._start, coefficients_of(step)
         folder.mkdir()
         if start.folder is not None:
-            start.setup.prepare(folder, fields)
+            self._experiment.prepare(folder, fields)
         model = _models.named(start.source.model_name)
         if model.reads_kappa and not start.setup.has_settings_files:
             for scheme, field in fields.items():
                 model.write_kappa(field, scheme, folder)
-        write_netcdf(step, replaceable(folder / KAPPA_FILE))
+        write_netcdf(step, folder / KAPPA_FILE)
 
     def output(self, number: int) -> Data:
         """Where the means of that round are: as the first run's were, but in its own folder."""
         folder, setup = self.folder(number), self._start.setup
-        if (folder / _RETURNED).exists():
-            return folder / _RETURNED
+        if (folder / RETURNED_FILE).exists():
+            return folder / RETURNED_FILE
         if self._start.is_folder or not setup.files.paths:
             return folder
         own = [path for path in setup.files.paths if path in setup.means or (folder / path.name).exists()]
@@ -153,7 +185,7 @@ def read_journal(path: Path) -> dict[str, Any]:
         version, _, _ = journal["format_version"], journal["identity"], journal["rounds"].items()
     except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
         raise InputError(f"cannot read {path}: it is damaged. Choose another --work.") from error
-    if version != TUNING_VERSION:
+    if version not in (1, _VERSION):
         raise InputError(f"{path} was written by a later release. Upgrade adjointdiag.")
     return journal
 
@@ -187,5 +219,5 @@ def _call(function: Callable[[Path], xr.Dataset | None], folder: Path) -> str:
         (folder / LOG_FILE).write_text(traceback.format_exc(), "utf-8", "replace")
         return f"{type(error).__name__}: {error}"
     if isinstance(returned, xr.Dataset):
-        write_netcdf(returned, folder / _RETURNED)
+        write_netcdf(returned, folder / RETURNED_FILE)
     return ""

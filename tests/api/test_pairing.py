@@ -63,5 +63,5 @@ def test_depths_that_only_partly_agree_draw_a_warning(deep):
 
 
 def test_the_input_itself_is_no_test(gyre):
-    with pytest.warns(ad.InputWarning, match="not out of sample"):
+    with pytest.raises(ad.InputError, match="the input itself"):
         ad.invert(gyre, test=gyre, roughness=100, layers=2)

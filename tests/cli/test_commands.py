@@ -1,6 +1,7 @@
 import json
 import os
 import pty
+import shutil
 import subprocess
 import sys
 
@@ -11,6 +12,7 @@ import xarray as xr
 import adjointdiag as ad
 from adjointdiag._cli import main
 from adjointdiag._compat import has_dolfin
+from tests.conftest import EARLIER
 
 
 @pytest.mark.dolfin
@@ -158,22 +160,22 @@ def test_bad_input_gets_one_message_and_spares_the_old_output(
     plugin = "import adjointdiag as ad\nclass Raises(ad.Closure):\n"
     plugin += "    def diffusivity(self, xi, fields): raise OSError"
     (tmp_path / "bad.py").write_text(plugin)
-    (tmp_path / "out.nc").write_text("precious")
+    shutil.copyfile(EARLIER, tmp_path / "out.nc")
     assert main(["invert", "in.nc", "-o", "out.nc", *flags]) == 2
     shown = capsys.readouterr()
     assert shown.out == "" and shown.err.count("adjointdiag: error:") == 1 and complaint in shown.err
-    assert (tmp_path / "out.nc").read_text() == "precious"
+    assert (tmp_path / "out.nc").read_bytes() == EARLIER.read_bytes()
     assert {path.name for path in tmp_path.iterdir()} <= {"in.nc", "out.nc", "bad.py"}
 
 
 def test_a_full_disk_loses_nothing(command, means, tmp_path):
     """A limit on the size of files stands in for it: each level fits, and the whole result does not."""
-    (tmp_path / "out.nc").write_text("precious")
+    shutil.copyfile(EARLIER, tmp_path / "out.nc")
     line = "invert", means, "-o", "out.nc", "--roughness", 100
     ad.invert(means, roughness=100)  # so that nothing is left to compile
     run = command(*line, prefix=["bash", "-c", 'ulimit -f 120; PMIX_MCA_gds=hash exec "$@"', "-"])
     assert run.returncode == 2 and "cannot write out.nc" in run.stderr and "Traceback" not in run.stderr
-    assert (tmp_path / "out.nc").read_text() == "precious"
+    assert (tmp_path / "out.nc").read_bytes() == EARLIER.read_bytes()
     assert len(list(tmp_path.glob("out.nc.partial/*/*.npz"))) == 3
     assert command(*line, "--resume").returncode == 0
 

@@ -46,7 +46,7 @@ def test_a_channel_that_is_not_said_to_wrap_draws_a_warning_and_a_box_cut_from_i
         ad.force_function(data.isel(XC=slice(10, 60), XG=slice(10, 60)), layers=2)
 
 
-def test_a_density_that_no_seawater_has_draws_a_warning(tmp_path, capsys):
+def test_a_density_that_no_seawater_has_flags_the_result(tmp_path, capsys):
     files = on_disk(mom6.write(tmp_path), tmp_path)[0]
     line = [
         "force-function",
@@ -56,7 +56,7 @@ def test_a_density_that_no_seawater_has_draws_a_warning(tmp_path, capsys):
         "-o",
         str(tmp_path / "f.nc"),
     ]
-    assert main(line) == 0 and "reference_density is 1.035, but" in capsys.readouterr().err
+    assert main(line) == 3 and "reference_density is 1.035, but" in capsys.readouterr().err
 
 
 @pytest.mark.dolfin

@@ -17,7 +17,6 @@ from tests.models.test_conformance import on_disk
 from tests.volumes import channel, error, part, planted_channel, smooth, walled
 
 PROFILE = np.linspace(1, 0.3, 8)[:, None, None]
-pytestmark = pytest.mark.filterwarnings("ignore:this κ (mixes temperature|was fitted along)")
 QUICK = {"resolution": "1.5cells", "uncertainty": False}
 
 
@@ -29,6 +28,11 @@ def planted():
 @pytest.fixture(scope="module")
 def result(planted):
     return ad.invert(planted, **QUICK)
+
+
+def as_gm(*arguments, **options):
+    """Temperature alone sets the density of these oceans."""
+    return ad.export(*arguments, force=True, **options)
 
 
 def binary(path, shape=(8, 24, 30)):
@@ -50,7 +54,7 @@ def test_mitgcm_gets_its_tracer_points_in_big_endian_with_land_filled(planted, r
     assert (
         "#define GM_READ_K3D_GM\n" in said and " GM_K3dGMFile='kappa.bin'," in said and "30 × 24 × 8" in said
     )
-    ad.export(result, "mitgcm", tmp_path, coefficient="redi")
+    ad.export(result, "mitgcm", tmp_path, coefficient="redi", force=True)
     assert "GM_READ_K3D_REDI" in (said := capsys.readouterr().out) and "GM_K3dRediFile" in said
     assert binary(tmp_path / "kappa_redi.bin").min() > 0 and not (tmp_path / "kappa.bin").exists()
 
@@ -58,7 +62,7 @@ def test_mitgcm_gets_its_tracer_points_in_big_endian_with_land_filled(planted, r
 def test_levels_that_are_stored_from_the_floor_up_are_written_from_the_surface_down(tmp_path, capsys):
     result = ad.invert(on_disk(roms.write(tmp_path), tmp_path)[0], **QUICK)
     result["kappa"] = 0 * result["kappa"] + 100.0 * result["layer"]
-    values = binary(ad.export(result, "mitgcm", tmp_path), result["kappa"].shape)
+    values = binary(as_gm(result, "mitgcm", tmp_path), result["kappa"].shape)
     np.testing.assert_allclose(values[:, 5, 5], [200, 100])
     assert "no fixed depth" in capsys.readouterr().out
 
@@ -69,7 +73,7 @@ def test_the_export_says_where_the_model_will_not_get_the_fitted_kappa_or_its_tr
     assert "off by" not in (said := capsys.readouterr().out) and "WARNING" not in said
     gm["kappa"].loc[{"interface": 3}] *= 5
     gm["transport_share"].loc[{"interface": 4}] = 0.5
-    ad.export(gm, "mitgcm", tmp_path)
+    ad.export(gm, "mitgcm", tmp_path / "changed")
     said = capsys.readouterr().out
     assert re.search(r"off by .*\d+% on interface 4", said)
     assert "Interface 4: WARNING: κ does not carry the eddies' transport" in said
@@ -85,8 +89,8 @@ def test_the_export_says_where_the_model_will_not_get_the_fitted_kappa_or_its_tr
     ids=["transposed", "southward", "upward"],
 )
 def test_the_file_is_in_the_models_order_whatever_the_inputs_was(planted, result, rearranged, tmp_path):
-    expected = binary(ad.export(result, "mitgcm", tmp_path))
-    found = binary(ad.export(ad.invert(rearranged(planted), **QUICK), "mitgcm", tmp_path))
+    expected = binary(as_gm(result, "mitgcm", tmp_path))
+    found = binary(as_gm(ad.invert(rearranged(planted), **QUICK), "mitgcm", tmp_path))
     wet = planted.hFacC.values > 0
     assert (error(found, expected, wet) < 0.005).all()
 
@@ -121,7 +125,7 @@ def test_mom6_gets_the_mean_of_each_water_column(tmp_path, capsys):
     written = mom6.write(tmp_path)
     result, basin = ad.invert(on_disk(written, tmp_path)[0], resolution="1.5cells"), written.basin
     result["kappa"][1] *= 2
-    values = xr.load_dataset(ad.export(result, "mom6", tmp_path))["khth"]
+    values = xr.load_dataset(as_gm(result, "mom6", tmp_path))["khth"]
     assert values.dims == ("y", "x") and np.isfinite(values).all() and "_FillValue" not in values.encoding
     factor = np.where(basin.wet[1], (DZ[0] + 2 * DZ[1]) / DZ.sum(), 1)
     assert error(values, factor * basin.kappa, basin.wet[0]) < 0.005
@@ -146,7 +150,7 @@ def test_another_grid_gets_kappa_at_its_own_points_and_depths(planted, result, s
     )
     whole = channel()
     truth = xr.DataArray(PROFILE * smooth(), [whole.Z, whole.YC, whole.XC]).interp(Z=z, YC=y, XC=x).values
-    found = binary(ad.export(result, "mitgcm", tmp_path, grid=grid), ones.shape)
+    found = binary(as_gm(result, "mitgcm", tmp_path, grid=grid), ones.shape)
     assert (error(found, truth, ones > 0) < 0.005).all()
     with pytest.raises(ad.InputError, match="no wet cell"):
         ad.export(
@@ -157,17 +161,18 @@ def test_another_grid_gets_kappa_at_its_own_points_and_depths(planted, result, s
         )
 
 
-def test_clipping_is_measured_and_much_of_it_draws_advice(result, tmp_path, capsys):
-    changed = result.copy(deep=True)
-    changed["kappa"][0, 10, 10] = -50
-    assert binary(ad.export(changed, "mitgcm", tmp_path))[0, 10, 10] == 0
+def test_a_little_clipping_is_measured_and_much_of_it_is_refused(tmp_path, capsys):
+    gm = ad.invert(CHANNEL, closure="gm-constant", onto=4, layers=[2, 3, 4], uncertainty=False)
+    gm["kappa"][0, 5, 5] = -50
+    assert np.fromfile(ad.export(gm, "mitgcm", tmp_path), ">f4").min() >= 0
     assert "negative over" in (said := capsys.readouterr().out) and "--lower-bound" not in said
-    changed["kappa"][:4] = -abs(changed["kappa"][:4])
-    ad.export(changed, "mitgcm", tmp_path)
-    share = changed["kappa"][:4].count() / changed["kappa"].count()
-    assert (
-        f"negative over {share.item():.1%}" in (said := capsys.readouterr().out) and "--lower-bound 0" in said
-    )
+    gm["kappa"][:1] = -abs(gm["kappa"][:1])
+    share = (gm["kappa"][:1].count() / gm["kappa"].count()).item()
+    with pytest.raises(ad.InputError, match=f"negative over {share:.1%}.*--lower-bound 0"):
+        ad.export(gm, "mitgcm", tmp_path / "clipped")
+    assert not (tmp_path / "clipped").exists()
+    ad.export(gm, "mitgcm", tmp_path / "clipped", force=True)
+    assert "Overruled by --force: κ is negative" in capsys.readouterr().out
 
 
 def test_a_level_that_fell_short_is_refused_unless_the_user_insists(planted, tmp_path, capsys):
@@ -183,7 +188,7 @@ def test_a_level_that_fell_short_is_refused_unless_the_user_insists(planted, tmp
 
 def test_a_result_that_is_not_on_the_models_grid_says_so(planted, tmp_path, capsys):
     for options in ({"coarsen": 2}, {"reading": ad.ReadOptions(region=(1e5, 4e5, 1e5, 4e5))}):
-        ad.export(ad.invert(planted, layers=2, **QUICK, **options), "mitgcm", tmp_path)
+        as_gm(ad.invert(planted, layers=2, **QUICK, **options), "mitgcm", tmp_path)
         assert "--grid" in capsys.readouterr().out
 
 
@@ -210,12 +215,7 @@ def test_a_tracers_kappa_is_not_taken_for_gms_or_for_an_isoneutral_one(result, t
     result.to_netcdf(path := str(tmp_path / "r.nc"))
     assert main(["export", path, "--to", "mitgcm", "-o", str(tmp_path / "out")]) == 2
     assert "--force" in capsys.readouterr().err and not (tmp_path / "out").exists()
-    dye = result.assign(mean_tracer=result["mean_tracer"].assign_attrs(units="1"))
-    for fitted, options in ((result, {"coefficient": "gm"}), (dye, {})):
-        with pytest.raises(ad.InputError, match="is not GM's"):
-            ad.export(fitted, "mitgcm", tmp_path, **options)
-    with pytest.warns(ad.InputWarning, match="is not GM's"):
-        ad.export(result, "mitgcm", tmp_path)
-    with pytest.warns(ad.InputWarning, match="not isoneutral"):
-        ad.export(result, "mitgcm", tmp_path, coefficient="redi")
-    assert ad.export(dye, "mitgcm", tmp_path, force=True).is_file()
+    for coefficient, cause in ((None, "is not GM's"), ("gm", "is not GM's"), ("redi", "not isoneutral")):
+        with pytest.raises(ad.InputError, match=cause):
+            ad.export(result, "mitgcm", tmp_path, coefficient=coefficient)
+    assert as_gm(result, "mitgcm", tmp_path).is_file()

@@ -12,6 +12,7 @@ import xarray as xr
 import adjointdiag as ad
 from adjointdiag._jobs import checkpoint, gathering, inversion, running
 from adjointdiag.data import CHANNEL_TRACERS
+from tests.conftest import EARLIER
 from tests.volumes import channel, part
 
 pytestmark = [
@@ -87,7 +88,7 @@ def test_the_file_is_that_of_a_result_held_in_memory(case, gyre_with_blocks, tmp
 
 def test_a_failure_half_way_through_the_file_loses_nothing(tmp_path, monkeypatch):
     data, options = corner(time=0), QUICK | {"layers": [1, 2], "output": tmp_path / "out.nc"}
-    (tmp_path / "out.nc").write_text("precious")
+    shutil.copyfile(EARLIER, tmp_path / "out.nc")
     write = inversion.write_netcdf
 
     def first_only(levels):
@@ -100,7 +101,7 @@ def test_a_failure_half_way_through_the_file_loses_nothing(tmp_path, monkeypatch
     with monkeypatch.context() as patch, pytest.raises(ad.InputError, match="cannot write"):
         patch.setattr(inversion, "write_netcdf", fail_half_way)
         ad.invert(data, **options)
-    assert (tmp_path / "out.nc").read_text() == "precious"
+    assert (tmp_path / "out.nc").read_bytes() == EARLIER.read_bytes()
     monkeypatch.setattr(running, "perform", None)
     with ad.invert(data, resume=True, **options) as result:
         assert result["kappa"].notnull().any(["XC", "YC"]).all()

@@ -75,9 +75,9 @@ def test_empty_values_in_a_namelist_set_nothing(tmp_path):
     assert is_true(fit(folder, "gm-constant")[0])
 
 
-def test_salinity_that_is_left_out_under_a_beta_draws_a_warning(tmp_path):
+def test_salinity_that_is_left_out_under_a_beta_is_refused(tmp_path):
     result, said = fit(write_run(tmp_path / "run", without("SALT")), "gm-constant")
-    assert "has no salinity" in said and "has no salinity" in result.attrs["assumptions"]
+    assert result is None and "has no salinity" in said
 
 
 def test_teos_10_is_printed_and_stored(tmp_path, capsys):

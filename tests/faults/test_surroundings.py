@@ -42,7 +42,10 @@ def test_a_closed_pipe_ends_a_command_in_silence(line, closed_pipe):
 def test_a_warning_into_a_closed_pipe_does_not_lose_the_fit(closed_pipe, tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "stderr", closed_pipe)
     flags = ["--boundary=no-flux", "--resolution=3cells", "--layer=2", "--no-uncertainty"]
-    assert main(["invert", str(MEANS), "--test", str(MEANS), *flags, "-o", str(tmp_path / "out.nc")]) == 0
+    data = xr.load_dataset(MEANS, decode_timedelta=False)
+    data["eddy_energy"].attrs["units"] = "kg"
+    data.to_netcdf(tmp_path / "in.nc")
+    assert main(["invert", str(tmp_path / "in.nc"), *flags, "-o", str(tmp_path / "out.nc")]) == 0
     assert os.path.samestat(os.fstat(closed_pipe.fileno()), Path(os.devnull).stat())  # so it did warn
 
 

@@ -192,14 +192,14 @@ def test_h_is_a_thickness_unless_it_is_the_sea_floor():
         assert np.nanmax(open_source(data.assign(h=floor)).level(1).cells(flux=False).cell_thickness) == 1
 
 
-def test_mom6s_totals_with_a_flow_or_a_tracer_that_is_not_theirs_draw_a_warning():
+def test_mom6s_totals_with_a_flow_or_a_tracer_that_is_not_theirs_are_refused():
     data = xr.merge(OCEAN.mom6())
     resolved = data.rename(umo="uh", vmo="vh")
-    with pytest.warns(InputWarning, match="--var u=uh --var v=vh"):
-        open_source(resolved)
+    with pytest.raises(InputError, match="--var u=uh --var v=vh"):
+        open_source(resolved).level(0).cells()
     assert_is_the_ocean(resolved, variables={"u": "uh", "v": "vh"})
-    with pytest.warns(InputWarning, match="--var q=contemp"):
-        open_source(data.assign(contemp=data.thetao), ReadOptions(variables={"q": "thetao"}))
+    with pytest.raises(InputError, match="--var q=contemp"):
+        open_source(data.assign(contemp=data.thetao), ReadOptions(variables={"q": "thetao"})).level(0).cells()
 
 
 def test_a_total_of_absolute_salinity_beside_the_practical_draws_a_warning_whose_remedy_works():

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import adjointdiag as ad
-from adjointdiag import InputError, InputWarning, ReadOptions
+from adjointdiag import InputError, ReadOptions
 from adjointdiag._cli import main
 from adjointdiag._reading import Divergence, ForceFunction, open_source
 from tests.reading.samples import MAP, Ocean, plain, read, saved
@@ -67,7 +67,7 @@ def test_the_line_offered_for_two_tracers_works_and_brings_the_matching_flux(tmp
 
 def test_a_total_product_is_never_taken_for_an_eddy_flux_or_the_reverse():
     data = plain()
-    with pytest.warns(InputWarning, match="--var uq=flux_x"):
+    with pytest.raises(InputError, match="--var uq=flux_x"):
         read(data.assign(flux_x=data.flux_x.assign_attrs(long_name="Total PV flux")))
     data = data.rename(flux_x="uq", flux_y="vq")
     with pytest.raises(InputError, match=r"(?s)no u .*--var flux_x=uq --var flux_y=vq"):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import adjointdiag as ad
-from adjointdiag import InputError, InputWarning, ReadOptions
+from adjointdiag import InputError, ReadOptions
 from adjointdiag._reading import open_source
 from tests.models.basin import DEPTHS, Basin, after, before
 from tests.models.layouts.mitgcm import means, write_grid, write_mds
@@ -129,12 +129,16 @@ def test_the_stream_function_lies_on_top_of_each_level(tmp_path):
     np.testing.assert_allclose(source.level(0).stream_transport()[1, :-1], expected)
 
 
-def test_an_advective_flux_that_includes_gms_flow_draws_a_warning(tmp_path):
+def test_an_advective_flux_that_includes_gms_flow_is_refused(tmp_path):
     fields = {name: values for name, values in means(BASIN).items() if "MASS" not in name}
     fields |= {f"ADV{x}_TH": before(BASIN.total(axis), axis) for x, axis in (("x", -1), ("y", -2))}
     assert_is_the_basin(open_source(run(tmp_path, fields, data_gmredi="GM_AdvForm=.FALSE.")), BASIN)
-    with pytest.warns(InputWarning, match="Under GM_AdvForm, ADVx_TH includes"):
-        open_source(run(tmp_path, fields, data_gmredi="GM_AdvForm=.TRUE."))
+    folder = run(tmp_path, fields, data_gmredi="GM_AdvForm=.TRUE.")
+    for named in ({}, {"u": "UVEL", "v": "VVEL", "uq": "ADVx_TH", "vq": "ADVy_TH"}):
+        source = open_source(folder, ReadOptions(variables=named))
+        assert source.level(0).cells(flux=False).wet.any()
+        with pytest.raises(InputError, match="under GM_AdvForm, ADVx_TH includes"):
+            source.level(0).cells()
 
 
 @pytest.mark.parametrize(("name", "cause"), [("state.0000000100.data", "truncated"), ("XC.meta", "damaged")])

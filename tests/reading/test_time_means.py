@@ -95,11 +95,9 @@ def test_mean_squares_give_the_kinetic_energy_of_the_whole_record():
 
 def test_snapshots_overlaps_and_different_periods_are_refused(tmp_path):
     data, grid = records([10, 10, 10])
-    year = data.isel(time=[0]).assign(bounds=(("time", "two"), [[0, 24]]))
-    year = year.assign_coords(time=("time", [12.0], data.time.attrs))
     for parts, cause in (
         ([data[["THETA", "UVEL", "VVEL"]]], "adjointdiag average"),
-        ([data, year], "same time twice"),
+        ([data, data.isel(time=[0])], "same time twice"),
         ([data.drop_vars("UVEL"), data[["UVEL"]].isel(time=[0])], "not at the same times"),
     ):
         with pytest.raises(InputError, match=cause), open_source(saved(tmp_path, *parts, grid)) as source:

@@ -1,5 +1,6 @@
 """Files that a release has written open in every later one. The samples are never edited."""
 
+import json
 import shutil
 import subprocess
 from pathlib import Path
@@ -91,14 +92,36 @@ def test_a_version_1_file_of_tuning_opens_whole_and_draws(kind, tmp_path):
         ad.open_result(tmp_path / "later.nc")
 
 
-def test_a_version_1_journal_resumes(tmp_path):
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_journal_of_each_version_resumes(version, tmp_path):
     """Its one round failed, so there is no run to keep with it."""
-    first, work = ocean.write_run(tmp_path / "first"), shutil.copytree(SAMPLES / "work_v1", tmp_path / "work")
+    first, work = (
+        ocean.write_run(tmp_path / "first"),
+        shutil.copytree(SAMPLES / f"work_v{version}", tmp_path / "work"),
+    )
     wanted = ocean.climatology(*ocean.state(lat=ocean.LAT + 1))
     with pytest.warns(ad.ConvergenceWarning):
         result = ad.tune(first, wanted, run="exit 1", rounds=2, work=work)
     assert result.round_outcome.values.tolist() == ["failed", "failed"]
     assert (work / "round_2").exists() and not (work / "round_1").exists()
+
+
+def test_a_version_1_work_folder_keeps_its_runs_although_the_target_is_now_averaged_otherwise(tmp_path):
+    first, work = ocean.write_run(tmp_path / "first"), tmp_path / "work"
+    wanted = ad.predict(first, 1500.0)[["temperature", "salinity"]]
+    options = {"closure": "constant", "rounds": 1, "work": work}
+    made = ad.tune(first, wanted, run=lambda folder: ocean.simulate(first, folder), **options)
+    rounds = json.loads((work / "journal.json").read_text())["rounds"]
+    old = json.dumps({"format_version": 1, "identity": "of other averages", "rounds": rounds})
+
+    (work / "journal.json").write_text(old)
+    with pytest.raises(ad.InputError, match="another run, target or options"):
+        ad.tune(first, wanted, run="exit 1", upper_bound=1100, **options)
+    xr.testing.assert_allclose(ad.tune(first, wanted, run="exit 1", **options), made)
+    (work / "journal.json").write_text(old)
+    ocean.edit(first / "data", "viscAh", "cg2dMaxIters=3, viscAh")
+    with pytest.raises(ad.InputError, match="cg2dmaxiters in data"):
+        ad.tune(first, wanted, run="exit 1", **options)
 
 
 def test_a_result_with_a_shared_constant_opens_whole_and_draws(tmp_path):

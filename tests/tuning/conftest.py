@@ -15,7 +15,7 @@ def first(tmp_path_factory):
 
 @pytest.fixture
 def run(first, tmp_path):
-    return shutil.copytree(first, tmp_path / "run")
+    return shutil.copytree(first, tmp_path / "run", copy_function=shutil.copy)
 
 
 @pytest.fixture(scope="session")

@@ -60,14 +60,16 @@ def fractions():
     return cells, np.minimum(cells, np.roll(cells, 1, 2)), np.minimum(cells, np.roll(cells, 1, 1))
 
 
-def write_means(folder, temperature, salinity, count=2, fields=FIELDS):
+def write_means(
+    folder, temperature, salinity, count=2, fields=FIELDS, *, name="state", length=5 * YEAR, first=0
+):
     """The flow is eastward, on the upper levels of the rows that go all the way round."""
     cells, west, _ = fractions()
     u = 0.05 * np.exp(-DEPTH / 700)[:, None, None] * (west == 1).all(axis=2, keepdims=True) * np.ones(SHAPE)
     values = dict(zip(FIELDS, (temperature * (cells > 0), salinity * (cells > 0), u, 0 * u), strict=True))
-    for k in range(count):
-        interval = 5 * k * YEAR, 5 * (k + 1) * YEAR
-        write_mds(folder, f"state.{7200 * (k + 1):010d}", [values[name] for name in fields], fields, interval)
+    for k in range(first, first + count):
+        interval, step = (k * length, (k + 1) * length), round((k + 1) * length / 21600)
+        write_mds(folder, f"{name}.{step:010d}", [values[field] for field in fields], fields, interval)
 
 
 def write_run(folder, fields=FIELDS):

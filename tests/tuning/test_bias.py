@@ -1,4 +1,4 @@
-"""The bias is that of the run's last mean, against a target on any grid."""
+"""The bias is that of the run's mean, against a target on any grid."""
 
 import shutil
 
@@ -91,14 +91,6 @@ def test_an_atlas_has_its_in_situ_temperature_converted_and_its_gaps_left_out(ru
     assert (result.bias_rms < 1e-3).all()
     assert result.temperature_bias[:, :, 2:4].isnull().all() and 0.7 < result.coverage.min() < 0.9
     assert "in-situ temperature is converted" in result.attrs["assumptions"]
-
-
-def test_seasons_are_not_taken_for_sampling_noise(run):
-    months = [ocean.climatology(*(field + np.sin(k) for field in ocean.state())) for k in range(4)]
-    data = xr.concat(months, xr.DataArray(15.0 + 30 * np.arange(4), dims="time", attrs={"units": "days"}))
-    for variable in data.values():
-        variable.attrs["cell_methods"] = "time: mean"
-    assert ad.bias(run, data).noise_rms.isnull().all()
 
 
 def test_veros_averages_are_read_as_they_come_with_the_top_level_first():

@@ -230,7 +230,7 @@ def test_a_new_folder_has_the_inputs_and_none_of_the_output(first, run, target, 
     assert "GM_K3dGMFile='tuned_kappa.bin'" in (folder / "data.gmredi").read_text()
 
 
-@pytest.mark.filterwarnings("ignore:SPONGE is on")
+@pytest.mark.filterwarnings("ignore:.*SPONGE is on")
 @pytest.mark.parametrize("inputs", ["INPUT", "../inputs"])
 def test_mom6_is_given_a_map_that_its_parameters_name(tmp_path, inputs):
     first = shutil.copytree(ocean.DATA / "mom6", tmp_path / "first")
@@ -263,7 +263,7 @@ def test_a_model_in_python_gets_kappa_nc_and_may_return_its_means(tmp_path):
     def model(folder: Path):
         new = means.copy(deep=True)
         new["temp"][-1] = ad.predict(means, folder / "kappa.nc").temperature.values[::-1]
-        return new
+        return new.drop_vars(["K_gm", "K_iso"], errors="ignore")
 
     result = ad.tune(means, wanted, run=model, rounds=1, work=tmp_path)
     assert result.bias_rms_after[0] < 0.5 * result.bias_rms[0]

@@ -1,8 +1,6 @@
 """Predictions agree with runs of the real models, and take their settings from those runs."""
 
-import os
 import shutil
-import time
 
 import numpy as np
 import pytest
@@ -92,8 +90,8 @@ def test_each_form_of_one_kappa_gives_one_prediction(first, tmp_path):
 
 @pytest.mark.parametrize("kappa", [0, 100, 5000])
 def test_a_kappa_far_from_the_runs_is_flagged(first, kappa, tmp_path, capsys):
-    assert main(["predict", str(first), "--kappa", str(kappa), "-o", str(tmp_path / "state.nc")]) == 0
-    assert "too far from the run's to judge" in capsys.readouterr().err
+    assert main(["predict", str(first), "--kappa", str(kappa), "-o", str(tmp_path / "state.nc")]) == 3
+    assert "do not use this prediction" in capsys.readouterr().out
     assert not ad.open_result(tmp_path / "state.nc").in_range
 
 
@@ -126,7 +124,6 @@ def test_mitgcms_settings_are_its_own(run):
     assert (physics.kappa_redi == 300).all() and physics.adjustment_time == 7.5 * ocean.YEAR
 
 
-@pytest.mark.filterwarnings("ignore:SPONGE is on")
 def test_mom6s_own_gm_flow_and_coriolis_parameter_are_reproduced():
     model, folder = model_of(ocean.DATA / "mom6"), ocean.DATA / "mom6"
     grid, mean = model.run.grid, model.mean
@@ -200,5 +197,5 @@ def test_a_kappa_file_that_was_replaced_after_the_run_is_not_taken_for_its_own(r
     edit(run / "data.gmredi", "&GM_PARM01", "&GM_PARM01\n GM_K3dGMFile='kappa.bin',")
     ocean.write_mds(run, "KapGM", np.full(ocean.SHAPE, 700))
     np.full(ocean.SHAPE, 2000, ">f4").tofile(run / "kappa.bin")
-    os.utime(run / "kappa.bin", (time.time() + 10,) * 2)
+    ocean.write_means(run, *ocean.state())
     assert (model_of(run).physics.kappa_gm == 700).all()

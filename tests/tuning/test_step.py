@@ -202,11 +202,9 @@ def test_a_step_towards_a_run_that_blew_up_is_shortened(first, target, tuned, tm
         assert length(ad.tune([first, blown], target).kappa) < 0.7 * length(tuned.kappa)
 
 
-def test_runs_keep_their_own_kappa_and_unlike_ones_draw_a_warning(first, target, tuned, tmp_path):
+def test_of_several_runs_each_keeps_its_own_kappa(first, target, tuned, tmp_path):
     better = rerun(first, tmp_path / "better", tuned.kappa)
-    (better / "state.0000014400.meta").unlink()
-    with pytest.warns(ad.InputWarning, match="ran for different times"):
-        result = ad.tune([first, better], target, physics={"kappa_gm": 1000})
+    result = ad.tune([first, better], target, physics={"kappa_gm": 1000})
     np.testing.assert_allclose(result.kappa_before, tuned.kappa, rtol=1e-6)
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import ClassVar
 
@@ -16,9 +16,11 @@ from ..._support.types import Array
 from ..base import Model, Slope, Tracer
 from ..catalogue import Catalogue
 from ..coefficient import Coefficient
+from .binary import read_binary, write_binary
+from .folder import KAPPA_FILES
 from .mds import LOG, open_runs
 from .settings import RunSettings
-from .setup import KAPPA_FILES, MITgcmSetup, read_binary, write_binary
+from .setup import MITgcmSetup
 
 
 class MITgcm(Model):
@@ -66,8 +68,8 @@ class MITgcm(Model):
     def owns(self, path: Path) -> bool:
         return path.suffix in (".data", ".meta") or (path.is_dir() and any(path.glob("[!.]*.meta")))
 
-    def open(self, paths: list[Path], notes: Notes) -> list[tuple[str, xr.Dataset]]:
-        return open_runs(paths, notes)
+    def open(self, paths: list[Path], notes: Notes, longest: float) -> list[tuple[str, xr.Dataset]]:
+        return open_runs(paths, notes, longest)
 
     def mean_files(self, folder: Path) -> list[Path]:
         return [folder] if any(folder.glob("[!.]*.meta")) else []
@@ -145,28 +147,41 @@ class MITgcm(Model):
             return usual.replace("potential", "conservative").replace("practical", "absolute")
         return usual
 
-    def cautions(self, files: Catalogue, roles: Mapping[str, str]) -> Iterator[tuple[str, str]]:
+    def mismatch(self, files: Catalogue, roles: Mapping[str, str], named: Collection[str]) -> str:
         """GM's flow is added to the one that advects the tracers: pkg/gmredi/gmredi_residual_flow.F."""
-        total, settings = roles.get("uq", ""), RunSettings.of(files)
+        total, flow, settings = roles.get("uq", ""), roles.get("u", ""), RunSettings.of(files)
         advective = "GM_PsiX" in files
         if "data.gmredi" in settings:
-            advective = settings.uses("gmredi") and settings.flag("data.gmredi", "GM_AdvForm")
-            advective &= not settings.flag("data.gmredi", "GM_AdvSeparate")
-        if re.fullmatch(self.integrated, total, re.IGNORECASE) and advective:
-            yield (
-                "u",
-                f"Under GM_AdvForm, {total} includes the parameterised flow and {roles.get('u')} does not, "
-                "so the fit will count that flow as eddies. To leave it out, save UVELTH and VVELTH, or "
-                "their like for this tracer, and add --var uq=UVELTH --var vq=VVELTH.",
+            apart = (settings.flag("data.gmredi", key) for key in ("GM_AdvSeparate", "GM_InMomAsStress"))
+            advective = (
+                settings.uses("gmredi") and settings.flag("data.gmredi", "GM_AdvForm") and not any(apart)
             )
-        if "cell_fraction" not in roles and re.fullmatch(
-            f"{self.integrated}|{self.times_fraction}", total, re.IGNORECASE
-        ):
-            yield "", "There is no hFacC, so no cell is taken to be partly filled. Add the grid if some are."
+        resolved = re.fullmatch(r"UVEL(MASS)?|uVeltave|hUtave", flow, re.IGNORECASE)
+        if not (advective and resolved and re.fullmatch(self.integrated, total, re.IGNORECASE)):
+            return ""
+        return (
+            f"under GM_AdvForm, {total} includes the parameterised flow and {flow} does not, so the fit "
+            "would count that flow as eddies. Save UVELTH and VVELTH, or their like for this tracer, and use "
+            "them with --var uq=UVELTH --var vq=VVELTH."
+        )
+
+    def doubts(self, files: Catalogue, roles: Mapping[str, str]) -> Iterator[str]:
+        weighted = re.fullmatch(
+            f"{self.integrated}|{self.times_fraction}", roles.get("uq", ""), re.IGNORECASE
+        )
+        if weighted and "cell_fraction" not in roles:
+            yield "There is no hFacC, so no cell is taken to be partly filled. Add the grid's files."
+
+    def has_uniform_salinity(self, files: Catalogue) -> bool:
+        """It starts as sRef unless a file gives it: model/src/ini_salt.F."""
+        settings = RunSettings.of(files)
+        given = settings.text("data", "hydrogSaltFile") or settings.text("data", "sRefFile")
+        layered = len({*settings.entries("data", "sRef")}) > 1
+        return not (settings.flag("data", "saltStepping", True) or given or layered)
 
     def write_kappa(self, field: Coefficient, scheme: str, folder: Path) -> tuple[Path, str]:
         """At the tracer points, in place of the constant: pkg/gmredi/gmredi_init_fixed.F."""
-        key, name = KAPPA_FILES[scheme]
+        key, _, name, _ = KAPPA_FILES[scheme]
         write_binary(field.values, path := folder / name, field.bits)
         lines = [
             f"It holds {field.size_in(3)} big-endian {field.bits}-bit values, so readBinaryPrec must be "

@@ -18,7 +18,7 @@ _GRID |= {name: name for name in ("Depth", "hFacC", "hFacW", "hFacS")}
 _SAMPLED = 300  # rows and columns, whose values are checked on opening
 
 
-def _static(folder: Path, name: str) -> list[Tile]:
+def static_tiles(folder: Path, name: str) -> list[Tile]:
     metas = [*folder.glob(f"{name}.meta")] or sorted(
         folder.glob(f"{name}.[0-9][0-9][0-9].[0-9][0-9][0-9].meta")
     )
@@ -30,7 +30,7 @@ def _static(folder: Path, name: str) -> list[Tile]:
 def read_grid(folder: Path, folders: list[Path]) -> xr.Dataset:
     from xmitgcm import variables
 
-    tiles = {name: _static(folder, name) for name in ("XC", "YC", "RC", *_GRID)}
+    tiles = {name: static_tiles(folder, name) for name in ("XC", "YC", "RC", *_GRID)}
     if missing := [name for name in ("YC", "RC", "DRF", "DXC", "hFacC") if not tiles[name]]:
         raise InputError(f"{folder.name} lacks {listing(missing)} of MITgcm's grid. Copy them from the run.")
     for each in filter(None, tiles.values()):
@@ -60,7 +60,9 @@ def read_grid(folder: Path, folders: list[Path]) -> xr.Dataset:
     )
     x, y = (variable(name, ("YC", "XC")) for name in ("XC", "YC"))
     grid = grid.assign_coords(_coordinates(x, y, grid.dxC.variable))
-    namelists = [path for name, path in RunSettings(folders).paths.items() if name != "data.rbcs"]
+    namelists = [
+        path for name, path in RunSettings(folders).paths.items() if name not in ("data.rbcs", "data.exf")
+    ]
     grid.encoding = {
         "files": [*namelists, *members([tile for each in tiles.values() for tile in each])],
         "points": points(tiles["XC"]),

@@ -6,9 +6,11 @@ different times, and pays Dask's overhead on every read.
 
 from __future__ import annotations
 
+import glob
 import io
 import re
 import warnings
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -30,7 +32,7 @@ _NAME = re.compile(r"(?P<set>.+?)(?:\.(?P<step>\d{10}))?(?:\.\d{3}\.\d{3})?\.met
 LOG = "available_diagnostics.log"
 
 
-def open_runs(paths: list[Path], notes: Notes) -> list[tuple[str, xr.Dataset]]:
+def open_runs(paths: list[Path], notes: Notes, longest: float) -> list[tuple[str, xr.Dataset]]:
     """A path is a folder, or one file of it. The grid is that of the first folder to have one."""
     folders = list(dict.fromkeys(path if path.is_dir() else path.parent for path in paths))
     home = next((folder for folder in folders if any(folder.glob("XC.*meta"))), None)
@@ -47,7 +49,10 @@ def open_runs(paths: list[Path], notes: Notes) -> list[tuple[str, xr.Dataset]]:
         for p in paths
         for meta in (sorted(p.glob("[!.]*.meta")) if p.is_dir() else [p.with_suffix(".meta")])
     ]
-    sets, table = _sets(metas, settings, notes), _table(folders)
+    for folder, place in product(filter(Path.is_dir, paths), settings.places_of_sets()):
+        if not any(meta.name.startswith(f"{place.name}.") for meta in metas):
+            metas += sorted((folder / place).parent.glob(f"{glob.escape(place.name)}.*.meta"))
+    sets, table = _sets(metas, settings, notes, longest), _table(folders)
     _check_sets(sets, grid)
     known, held, opened = _descriptions(table), set[str](), [(home.name, grid)]
     for name, records in sets.items():
@@ -68,12 +73,12 @@ def open_runs(paths: list[Path], notes: Notes) -> list[tuple[str, xr.Dataset]]:
     for folder in filter(Path.is_dir, paths):
         output = (data for data in folder.glob("[!.]*.data") if not data.name.startswith("pickup"))
         if lost := [data.name for data in output if not data.with_suffix(".meta").exists()]:
-            notes.doubt(f"{listing(sorted(lost), 4)} in {folder.name} has no .meta, and is passed over.")
+            notes.warn(f"{listing(sorted(lost), 4)} in {folder.name} has no .meta, and is passed over.")
     return opened
 
 
-def _sets(metas: list[Path], settings: RunSettings, notes: Notes) -> dict[str, _Records]:
-    """The time means or, failing those, the snapshots. The fullest set is first."""
+def _sets(metas: list[Path], settings: RunSettings, notes: Notes, longest: float) -> dict[str, _Records]:
+    """The time means or, failing those, the snapshots: the fullest set first, and then the longest means."""
     found: dict[str, list[tuple[int, Path]]] = {}
     for meta in dict.fromkeys(metas):
         parts = _NAME.fullmatch(meta.name)
@@ -87,8 +92,10 @@ def _sets(metas: list[Path], settings: RunSettings, notes: Notes) -> dict[str, _
     if means and (snapshots := found.keys() - means):
         notes.assume(f"The snapshots {listing(f'{name}.*' for name in sorted(snapshots))} are passed over.")
 
-    def fullness(name: str) -> tuple[int, ...]:
-        return -samples[name].shape[0], samples[name].phases, -len(samples[name].fields)
+    def fullness(name: str) -> tuple[float, ...]:
+        tile = samples[name]
+        length = float(np.ptp(settings.interval(name, tile.interval) or 0))
+        return -tile.shape[0], tile.phases, length > longest, -len(tile.fields), -length
 
     sets: dict[str, _Records] = {}
     for name in sorted(means or found, key=fullness):
@@ -204,7 +211,7 @@ def _dataset(
         kept = dims[-2:] if levels is None or (len(dims) == 2 and first.shape[0] == 1) else ["Z", *dims][-3:]
         data[field] = Records(tiles, field).variable(("time", *map(str, kept)), attributes)
     if all(len(each[0].interval) == 1 + mean for each in tiles):
-        intervals = np.array([each[0].interval for each in tiles])
+        intervals = np.array([settings.interval(name, each[0].interval) for each in tiles])
         data.coords["time"] = "time", intervals.mean(axis=1), {"units": "s", "bounds": "time_bounds"}
         if mean:
             data["time_bounds"] = ("time", "ends"), intervals

@@ -4,12 +4,25 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
+import cftime
+
 from ..._support.errors import InputError
 from ..catalogue import Catalogue
 from ..namelists import Namelists
 
-_NAMES = "data", "data.pkg", "data.diagnostics", "data.gmredi", "data.obcs", "data.rbcs"
+_NAMES = (
+    "data",
+    "data.pkg",
+    "data.diagnostics",
+    "data.gmredi",
+    "data.obcs",
+    "data.rbcs",
+    "data.cal",
+    "data.exf",
+)
 _REDUCED = {"I": "integrated over depth", "P": "interpolated to pressure levels"}
+_CALENDARS = {"gregorian": "proleptic_gregorian", "noleapyear": "noleap", "model": "360_day"}  # cal_set.F
+_DAY = 86400.0
 
 
 class RunSettings(Namelists):
@@ -40,6 +53,56 @@ class RunSettings(Namelists):
         for reason in filter(reasons.get, reasons):
             raise InputError(f"in {self.paths['data']}, {reason}. Only a Boussinesq ocean in z can be read.")
 
+    @property
+    def clock_step(self) -> float:
+        return self.number("data", "deltaTClock", "deltaT", "deltaTtracer", "deltaTmom").value
+
+    @property
+    def start_time(self) -> float:
+        """model/src/ini_parms.F."""
+        counted = (
+            self.number("data", "baseTime").value + self.clock_step * self.number("data", "nIter0").value
+        )
+        return self.number("data", "startTime", default=counted).value
+
+    @property
+    def calendar(self) -> str | None:
+        """As CF names it. Some packages turn pkg/cal on by themselves: model/src/packages_boot.F."""
+        used = any(map(self.uses, ("cal", "ecco", "profiles", "obsfit")))
+        return _CALENDARS.get(self.text("data.cal", "TheCalendar").lower()) if used else None
+
+    def interval(self, name: str, stated: tuple[float, ...]) -> tuple[float, ...]:
+        """The time that a mean of this set covers.
+
+        Under calendarDumps it is a month or a year of the calendar (pkg/cal/cal_time2dump.F), and the start
+        in its header is wrong, being a multiple of the frequency (pkg/diagnostics/diagnostics_out.F).
+        """
+        if len(stated) != 2 or not (self.calendar and self.flag("data.cal", "calendarDumps")):
+            return stated
+        frequency, phase = (self._number_of_set(name, key) for key in ("frequency", "timePhase"))
+        is_yearly = 360 <= frequency / _DAY <= 370
+        if not (is_yearly or 30 <= frequency / _DAY <= 31):
+            return stated
+        day, time = (int(self.number("data.cal", f"startDate_{k}").value) for k in (1, 2))
+        origin = re.sub(r"(....)(..)(..) (..)(..)(..)", r"\1-\2-\3 \4:\5:\6", f"{day:08d} {time:06d}")
+        try:
+            last = cftime.num2date(
+                stated[1] - phase - self.clock_step, f"seconds since {origin}", self.calendar
+            )
+        except ValueError as error:
+            raise InputError(
+                f"startDate_1 in {self.paths['data.cal']} is {day}, which is no date."
+            ) from error
+        first = last.replace(month=1 if is_yearly else last.month, day=1, hour=0, minute=0, second=0)
+        start = float(cftime.date2num(first, f"seconds since {origin}", self.calendar)) + phase
+        return max(start, self.start_time) if self.start_time < stated[1] else start, stated[1]
+
+    def places_of_sets(self) -> list[Path]:
+        """Where each set of diagnostics is written, less its suffix: pkg/diagnostics/diagnostics_out.F."""
+        folder = self.text("data.diagnostics", "diagMdsDir")
+        names = (str(name).strip() for name in self.entries("data.diagnostics", "fileName") if name)
+        return [Path(f"{folder}/{name}" if folder else name) for name in names]
+
     def levels(self, name: str) -> list[int]:
         """Those that data.diagnostics chooses for a set of files, from 0; none if it takes them all."""
         lists = self.entries("data.diagnostics", "levels")
@@ -55,6 +118,10 @@ class RunSettings(Namelists):
     def reduction(self, name: str) -> str:
         """What the second of those has done to the levels, if anything."""
         return _REDUCED.get(self.flags(name)[1], "")
+
+    def _number_of_set(self, name: str, key: str) -> float:
+        value = self._of_set(name, self.entries("data.diagnostics", key))
+        return float(value) if isinstance(value, int | float) else 0.0
 
     def _of_set(self, name: str, values: list[object]) -> object:
         names = (

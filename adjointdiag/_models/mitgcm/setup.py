@@ -3,23 +3,19 @@
 from __future__ import annotations
 
 import math
-import re
-from collections.abc import Iterator, Mapping
-from functools import cached_property
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
 from ..._support.errors import InputError
-from ..._support.files import atomic
 from ..._support.types import Array
-from ..coefficient import Coefficient
-from ..namelists import with_file_name
-from ..setup import Geometry, Setting, Setup, copy_inputs, replaceable
-from .settings import RunSettings
-from .tiles import check_byte_order
+from ..setup import Geometry, SavedKappa, Setting
+from .binary import read_binary
+from .folder import KAPPA_FILES, RunFolder
+from .grid import static_tiles
+from .tiles import Records
 
-KAPPA_FILES = {"gm": ("GM_K3dGMFile", "kappa.bin"), "redi": ("GM_K3dRediFile", "kappa_redi.bin")}
 _ADVECTION = {1: "upwind", 2: "centred", 4: "centred", 20: "centred"}  # pkg/generic_advdiff/GAD.h
 _TAPERS = {  # pkg/gmredi/gmredi_slope_psi.F
     **dict.fromkeys(("", "orig", "clipping", "linear", "fm07"), "clipping"),
@@ -32,36 +28,26 @@ _LEFT_OUT = {
     "diffKrBL79deep allowFreezing nonHydrostatic cosPower",
     "data.gmredi": "GM_useBVP GM_useSubMeso GM_Kmin_horiz",
 }
-_OUTPUT = re.compile(r".*\.\d{10}(\.\d{3}\.\d{3})?\.(data|meta|txt)|(pickup|Kap(GM|Redi)).*\.(data|meta)")
-_LOG = re.compile(r"STD(OUT|ERR)\.\d+|scratch\d.*|mnc_.*")
 
 
-class MITgcmSetup(Setup):
-    @cached_property
-    def _given(self) -> RunSettings:
-        given = RunSettings([] if self.folder is None else [self.folder])
-        return given if "data" in given else RunSettings([])
-
+class MITgcmSetup(RunFolder):
     @property
-    def has_settings_files(self) -> bool:
-        return bool(self._given)
-
-    @property
-    def bits(self) -> int:
-        bits = self._given.number("data", "readBinaryPrec", default=32).value
-        if bits not in (32, 64):
-            raise InputError(f"readBinaryPrec in {self._given.paths['data']} must be 32 or 64, not {bits:g}.")
-        return int(bits)
-
-    @property
-    def start_time(self) -> float | None:
-        if not self._given:
+    def has_seasons(self) -> bool | None:
+        """model/src/external_fields_load.F and rbcs_fields_load.F. The other packages read records."""
+        given = self._given
+        if not given:
             return None
-        step = self._given.number("data", "deltaTClock", "deltaT", "deltaTtracer", "deltaTmom").value
-        counted = (
-            self._given.number("data", "baseTime").value + step * self._given.number("data", "nIter0").value
+        return (
+            given.flag("data", "periodicExternalForcing")
+            or any(map(given.uses, ("exf", "bulkforce", "cheapaml", "offline")))
+            or (given.uses("rbcs") and given.number("data.rbcs", "rbcsForcingPeriod").value > 0)
         )
-        return self._given.number("data", "startTime", default=counted).value
+
+    @property
+    def calendar(self) -> str:
+        """Without pkg/cal, the year is the cycle of the forcing."""
+        is_365 = round(self._given.number("data", "externForcingCycle").value / 86400) == 365
+        return self._given.calendar or ("noleap" if is_365 else "360_day")
 
     def obstacles(self) -> Iterator[str]:
         if self._given.uses("obcs"):
@@ -112,9 +98,8 @@ class MITgcmSetup(Setup):
 
     def _kappa(self, geometry: Geometry, scheme: str, factors: str, *constants: str) -> Setting | None:
         """A file takes the place of the constant and its factors: pkg/gmredi/gmredi_init_fixed.F."""
-        key = KAPPA_FILES[scheme][0]
-        if self._given.text("data.gmredi", key):
-            return self._as_run(scheme, key, geometry) or self._field("data.gmredi", key, geometry.shape)
+        if key := self._kappa_key(scheme):
+            return self._field("data.gmredi", key, geometry.shape)
         kappa = self._given.number("data.gmredi", *constants)
         for rank, shape in (("1d", geometry.thickness.shape), ("2d", geometry.y.shape)):
             if self._given.text("data.gmredi", key := f"GM_{factors}{rank}File"):
@@ -122,20 +107,15 @@ class MITgcmSetup(Setup):
                 kappa = Setting(kappa.value * factor.value, f"{kappa.source} and {factor.source}")
         return kappa
 
-    def _as_run(self, scheme: str, key: str, geometry: Geometry) -> Setting | None:
-        """The model's own copy of its κ, if the file has been replaced since the run."""
-        assert self.folder is not None
-        given = self.folder / self._given.text("data.gmredi", key)
-        copy = self.folder / ("KapGM.data" if scheme == "gm" else "KapRedi.data")
-        if not (given.is_file() and copy.is_file()):
-            return None
-        outputs = [path for path in self.folder.glob("*.data") if _OUTPUT.fullmatch(path.name)]
-        if given.stat().st_mtime <= max(path.stat().st_mtime for path in outputs):
-            return None
-        used = self.read_kappa(copy, geometry)
-        if np.allclose(used, self.read_kappa(given, geometry), rtol=1e-5):
-            return None
-        return Setting(used, f"{copy.name}, since {given.name} has changed after the run")
+    def saved_kappa(self, geometry: Geometry) -> dict[str, SavedKappa]:
+        """It writes out each κ file as it reads it: pkg/gmredi/gmredi_init_fixed.F."""
+        found = {}
+        for scheme, file in KAPPA_FILES.items():
+            tiles = static_tiles(self.folder, file.copy) if self.folder and self._kappa_key(scheme) else []
+            if tiles and tiles[0].shape == geometry.shape:
+                values = Records([tiles], file.copy).variable(("Z", "YC", "XC"), {}).to_numpy()
+                found[scheme] = SavedKappa(values.astype(float), file.copy, is_interpolated=False)
+        return found
 
     def _momentum(self, geometry: Geometry) -> dict[str, Setting]:
         found = {
@@ -191,6 +171,8 @@ class MITgcmSetup(Setup):
             ("salinity", "sss_restoring", "Salt", "S", 2),
         ):
             time, rates = self._given.number("data", f"tau{word}ClimRelax"), []
+            if under_exf := self._given.uses("exf") and "data.exf" in self._given:  # exf_readparms.F
+                time = self._given.number("data.exf", f"climss{letter.lower()}TauRelax")
             if self._given.text("data", key := f"lambda{word}File"):  # model/src/ini_forcing.F
                 rates.append(_at_surface(self._field("data", key, geometry.y.shape), geometry))
                 time = Setting(0.0, rates[0].source)
@@ -198,11 +180,18 @@ class MITgcmSetup(Setup):
                 within = Setting((abs(geometry.y) <= band) / time.value, "latBandClimRelax in data")
                 rates.append(_at_surface(within, geometry))
                 time = Setting(0.0, within.source)
-            if time.value or rates or not (self._given.uses("exf") or self._given.uses("bulkforce")):
+            if (
+                time.value
+                or rates
+                or under_exf
+                or not (self._given.uses("exf") or self._given.uses("bulkforce"))
+            ):
                 found[surface] = time
             rates += self._sponge(geometry, letter, number)
             sources = " and ".join(rate.source for rate in rates) or "no relaxation in data.rbcs"
             found[f"{tracer}_sponge"] = Setting(sum(rate.value for rate in rates), sources)
+            if self._given.uses("rbcs") and "data.rbcs" not in self._given:
+                found[f"{tracer}_sponge"] = Setting(None, "useRBCS is on, and data.rbcs is not in the folder")
         return found
 
     def _sponge(self, geometry: Geometry, letter: str, number: int) -> list[Setting]:
@@ -235,60 +224,7 @@ class MITgcmSetup(Setup):
     def read_kappa(self, path: Path, geometry: Geometry) -> Array:
         return read_binary(path, geometry.shape)
 
-    def prepare(self, folder: Path, kappa: Mapping[str, Coefficient]) -> None:
-        if self.folder is None or not (self._given.uses("gmredi") and "data.gmredi" in self._given):
-            raise InputError(
-                "to start a new run, MITgcm's folder must have data, and data.gmredi with useGMRedi on."
-            )
-        copy_inputs(self.folder, folder, self.is_output)
-        text = (self.folder / "data.gmredi").read_text("latin-1")
-        for scheme, field in kappa.items():
-            key, name = KAPPA_FILES[scheme]
-            if name in self._named(except_by=key):
-                name = f"tuned_{name}"
-            write_binary(field.values, replaceable(folder / name), self.bits)
-            text = with_file_name(text, "GM_PARM01", key, name)
-        replaceable(folder / "data.gmredi").write_text(text, "latin-1")
-
-    def _named(self, except_by: str = "") -> set[str]:
-        """Every text in the namelists, any of which may name a file."""
-        settings = (item for namelist in self._given.files.values() for item in namelist.items())
-        values = (np.ravel(np.array(value, object)) for key, value in settings if key != except_by.lower())
-        return {text.strip() for value in values for text in value if isinstance(text, str)}
-
-    def is_output(self, path: Path) -> bool:
-        first = f"{int(self._given.number('data', 'nIter0').value):010d}"
-        if self._given.get("data", "nIter0") is None and (
-            step := self._given.number("data", "deltaTClock", "deltaT").value
-        ):
-            base = self._given.number("data", "baseTime").value
-            first = f"{round(((self.start_time or 0) - base) / step):010d}"
-        if path.name.startswith("pickup") and (self._given.text("data", "pickupSuff") or first) in path.name:
-            return False
-        if {path.name, path.stem} & self._named():
-            return False
-        return super().is_output(path) or bool(_OUTPUT.fullmatch(path.name) or _LOG.fullmatch(path.name))
-
 
 def _at_surface(rate: Setting, geometry: Geometry) -> Setting:
     top = np.arange(len(geometry.thickness))[:, None, None] == 0
     return Setting(top * rate.value, rate.source)
-
-
-def read_binary(path: Path, shape: tuple[int, ...], bits: int | None = None) -> Array:
-    """Unless it is given, the size of the file tells its precision."""
-    size = path.stat().st_size
-    bits = bits or (64 if size == 8 * math.prod(shape) else 32)
-    expected = math.prod(shape) * bits // 8
-    if size != expected:
-        raise InputError(
-            f"{path} has {size:,} bytes, and {' × '.join(map(str, shape[::-1]))} values of {bits} bits take "
-            f"{expected:,}. Check that it is for this grid, and check readBinaryPrec."
-        )
-    check_byte_order(path, np.dtype(f">f{bits // 8}"))
-    return np.fromfile(path, f">f{bits // 8}").reshape(shape).astype(float)
-
-
-def write_binary(values: Array, path: Path, bits: int) -> None:
-    with atomic(path) as draft:
-        values.astype(f">f{bits // 8}").tofile(draft)

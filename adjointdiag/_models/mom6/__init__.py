@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import ClassVar
 
@@ -17,8 +17,9 @@ from ..base import Model, Slope, Tracer
 from ..catalogue import Catalogue
 from ..coefficient import Coefficient, netcdf_names, read_netcdf
 from ..lazy import formula
+from .folder import READ_KHTH, mean_files, write_khth
 from .parameters import Parameters, parameter_files
-from .setup import READ_KHTH, MOM6Setup, mean_files, write_khth
+from .setup import MOM6Setup
 
 _ADVECTED = {"t_adx": ("contemp", "bigthetao"), "s_adx": ("abssalt", "absso")}
 """What the totals carry in a run with USE_CONTEMP_ABSSAL, whatever their units say: src/core/MOM.F90."""
@@ -75,7 +76,7 @@ class MOM6(Model):
     def kind_of_levels(self, files: Catalogue, levels: VerticalAxis) -> str | None:
         """Its own layers have nominal depths, however they move: src/ALE/MOM_regridding.F90."""
         title = "" if levels.coordinate is None else str(levels.coordinate.attrs.get("long_name", ""))
-        mode = Parameters(files.folder).text("REGRIDDING_COORDINATE_MODE").upper()
+        mode = Parameters(self.settings_files(files)).text("REGRIDDING_COORDINATE_MODE").upper()
         if not title and levels.name == "zl":
             title = _TITLES.get(mode, "")
         if re.fullmatch("Layer sigma", title):
@@ -86,11 +87,11 @@ class MOM6(Model):
         return parameter_files(files.folder)
 
     def equation_of_state(self, files: Catalogue) -> str:
-        return Parameters(files.folder).text("EQN_OF_STATE").upper()
+        return Parameters(self.settings_files(files)).text("EQN_OF_STATE").upper()
 
     def wraps(self, files: Catalogue) -> dict[str, int]:
         """Unless the files have been cut from the model's grid: src/framework/MOM_domains.F90."""
-        given, found = Parameters(files.folder), {}
+        given, found = Parameters(self.settings_files(files)), {}
         for axis, size, default in (("x", "NIGLOBAL", True), ("y", "NJGLOBAL", False)):
             line = files.first(f"{axis}h")
             whole = line is not None and line.size == given.number(size)
@@ -100,7 +101,7 @@ class MOM6(Model):
 
     def constants(self, files: Catalogue) -> dict[str, float]:
         """src/equation_of_state/MOM_EOS.F90."""
-        given = Parameters(files.folder)
+        given = Parameters(self.settings_files(files))
         if given.text("EQN_OF_STATE").upper() != "LINEAR":
             return {}
         density = given.number("RHO_0", 1035.0)
@@ -113,20 +114,24 @@ class MOM6(Model):
         """Open boundaries need symmetric memory, which saves every face: src/core/MOM_open_boundary.F90."""
         return "closed" if any(name in files for name in ("xq", "lonq")) else None
 
-    def cautions(self, files: Catalogue, roles: Mapping[str, str]) -> Iterator[tuple[str, str]]:
+    def mismatch(self, files: Catalogue, roles: Mapping[str, str], named: Collection[str]) -> str:
         total, tracer, flow = (roles.get(role, "") for role in ("uq", "q", "u"))
-        if total.lower().endswith("_adx") and flow.lower() == "uh":
-            yield (
-                "u",
+        given = Parameters(self.settings_files(files))
+        has_schemes = (
+            any(map(given.flag, ("THICKNESSDIFFUSE", "MIXEDLAYER_RESTRAT"))) if given else "u" not in named
+        )
+        if total.lower().endswith("_adx") and flow.lower() == "uh" and has_schemes:
+            return (
                 f"{total} includes the transports of GM and of mixed-layer restratification, and {flow} does "
-                "not, so the fit will count them as eddies. Save umo and vmo or, if the run had neither "
-                f"scheme, say so with --var u={flow} --var v={roles.get('v')}.",
+                "not, so the fit would count them as eddies. Save umo and vmo or, if the run had neither "
+                f"scheme, say so with --var u={flow} --var v={roles.get('v')}."
             )
         advected = _ADVECTED.get(total.lower(), ())
         teos10 = any(name in files for names in _ADVECTED.values() for name in names)
         if advected and teos10 and tracer.lower() not in advected:
             name = next((name for name in advected if name in files), advected[0])
-            yield "", f"The run used TEOS-10, so {total} carries {name} and not {tracer}. Add --var q={name}."
+            return f"the run used TEOS-10, so {total} carries {name} and not {tracer}. Add --var q={name}."
+        return ""
 
     def write_kappa(self, field: Coefficient, scheme: str, folder: Path) -> tuple[Path, str]:
         """One map at the h-points: src/parameterizations/lateral/MOM_thickness_diffuse.F90."""

@@ -1,6 +1,7 @@
 """MOM6's parameter files, as src/framework/MOM_file_parser.F90 reads them."""
 
 import re
+from collections.abc import Iterator
 from pathlib import Path
 
 from ..._support.errors import InputError
@@ -24,12 +25,12 @@ def parameter_files(folder: Path | None) -> list[Path]:
 
 
 class Parameters:
-    """Empty, and false, if the folder has no parameter files."""
+    """Empty, and false, if there are no files."""
 
-    def __init__(self, folder: Path | None) -> None:
+    def __init__(self, files: list[Path]) -> None:
         plain: dict[str, str] = {}
         overrides: dict[str, str] = {}
-        for path in parameter_files(folder):
+        for path in files:
             text = re.sub(r"/\*.*?\*/", "", read_text(path), flags=re.DOTALL)
             text = re.sub(r"(\"[^\"\n]*\"|'[^'\n]*')|!.*", lambda found: found[1] or "", text)
             for found in filter(None, map(_LINE.fullmatch, text.splitlines())):
@@ -39,6 +40,9 @@ class Parameters:
 
     def __bool__(self) -> bool:
         return bool(self._values)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._values)
 
     def __contains__(self, name: str) -> bool:
         return name in self._values

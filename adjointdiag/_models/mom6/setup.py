@@ -2,50 +2,40 @@
 
 from __future__ import annotations
 
-import csv
-import os
-import re
-from collections.abc import Iterator, Mapping
-from functools import cached_property
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
 from ..._support.errors import InputError
-from ..._support.files import read_text
-from ..._support.netcdf import write_netcdf
 from ..._support.types import Array
-from ..coefficient import Coefficient, for_fortran
-from ..setup import Geometry, Setting, Setup, copy_inputs, replaceable
-from .parameters import Parameters, overridden, parameter_files
+from ..setup import Geometry, SavedKappa, Setting
+from .folder import RunFolder
 
-READ_KHTH = {
-    "THICKNESSDIFFUSE": "True",
-    "READ_KHTH": "True",
-    "KHTH": "0.0",
-    "KHTH_FILE": '"khth.nc"',
-    "KHTH_VARIABLE": '"khth"',
-}
-"""What makes it read `write_khth`'s file: src/parameterizations/lateral/MOM_thickness_diffuse.F90."""
+_SCALES_KAPPA = "RESOLN_SCALED_KHTH DEPTH_SCALED_KHTH KHTH_USE_EBT_STRUCT KHTH_USE_SQG_STRUCT USE_QG_LEITH_GM"
+"""src/parameterizations/lateral/MOM_thickness_diffuse.F90."""
 _LEFT_OUT = (
     "SMAGORINSKY_KH SMAGORINSKY_AH LEITH_KH LEITH_AH USE_KPP ENERGETICS_SFC_PBL USE_JACKSON_PARAM "
     "MIXEDLAYER_RESTRAT KHTH_USE_FGNV_STREAMFUNCTION INT_TIDE_DISSIPATION"
 )
-_LOG = re.compile(r"ocean\.stats.*|.*\.out|MOM_parameter_doc\..*|available_diags.*|CPU_stats|exitcode")
 
 
-class MOM6Setup(Setup):
+class MOM6Setup(RunFolder):
     reads_a_map = True
     coefficients = ("gm",)
 
-    @cached_property
-    def _parameters(self) -> Parameters:
-        return Parameters(self.folder)
-
     @property
-    def has_settings_files(self) -> bool:
-        return bool(self._parameters)
+    def has_seasons(self) -> bool | None:
+        """Only the solo driver says: config_src/drivers/solo_driver/MOM_surface_forcing.F90."""
+        given = self._parameters
+        switches = {"WIND_CONFIG": "VARIABLE_WINDS", "BUOY_CONFIG": "VARIABLE_BUOYFORCE"}
+        if not any(name in given for name in switches):
+            return None
+        return any(
+            given.text(name) == "data_override" or (given.text(name) == "file" and given.flag(varies, True))
+            for name, varies in switches.items()
+        )
 
     def _number(self, name: str, default: float = 0.0) -> Setting:
         source = f"{name} in MOM_input" if name in self._parameters else f"the default of {name}"
@@ -57,8 +47,8 @@ class MOM6Setup(Setup):
 
     def varying_kappa(self) -> Iterator[str]:
         given = self._parameters
-        yield from filter(given.number, ["KHTH_SLOPE_CFF"])
-        yield from filter(given.flag, ["RESOLN_SCALED_KHTH", "DEPTH_SCALED_KHTH", "KHTH_USE_EBT_STRUCT"])
+        yield from filter(given.number, ["KHTH_SLOPE_CFF", "KH_ETA_CONST", "KH_ETA_VEL_SCALE"])
+        yield from filter(given.flag, _SCALES_KAPPA.split())
         if given.flag("USE_MEKE") and (given.number("MEKE_KHTH_FAC") or given.flag("MEKE_GEOMETRIC")):
             yield "USE_MEKE"
 
@@ -95,6 +85,16 @@ class MOM6Setup(Setup):
             kappa = Setting(_read_map(path, given.text("KHTH_VARIABLE", "khth"), geometry), path.name)
         capped = np.minimum(kappa.value, given.number("KHTH_MAX") or np.inf)
         return Setting(np.maximum(capped, given.number("KHTH_MIN")), kappa.source)
+
+    def saved_kappa(self, geometry: Geometry) -> dict[str, SavedKappa]:
+        """At the surface, where no vertical structure acts. On a face it is the mean of two cells' κ."""
+        ny, nx = geometry.y.shape
+        for name in filter(self.files.__contains__, ("KHTH_u1", "KHTH_u", "KHTH_t1", "KHTH_t")):
+            saved = self.files[name].variable
+            if saved.ndim > 2 and saved.shape[-2] == ny and saved.shape[-1] in (nx, nx + 1):
+                values = saved[(-1, *[0] * (saved.ndim - 3))].to_numpy()[:, -nx:]
+                return {"gm": SavedKappa(np.where(values > 0, values, np.nan), name, is_interpolated=True)}
+        return {}
 
     def _momentum(self, geometry: Geometry) -> dict[str, Setting]:
         given = self._parameters
@@ -151,79 +151,6 @@ class MOM6Setup(Setup):
             sponge = Setting(None, "SPONGE is on in MOM_input, and its rates are not in the folder")
         return found | {"temperature_sponge": sponge, "salinity_sponge": sponge}
 
-    @property
-    def _inputs(self) -> Path:
-        assert self.folder is not None
-        return self.folder / self._parameters.text("INPUTDIR", ".")
-
-    def is_output(self, path: Path) -> bool:
-        assert self.folder is not None
-        if len(path.parts) > 1:
-            return path.parts[0] == "RESTART"
-        written = any(_is_of(path, name) for name in _diagnostics(self.folder))
-        return written or super().is_output(path) or bool(_LOG.fullmatch(path.name))
-
-    def prepare(self, folder: Path, kappa: Mapping[str, Coefficient]) -> None:
-        if self.folder is None or not self._parameters:
-            raise InputError("to start a new run, MOM6's folder must have its MOM_input.")
-        last = parameter_files(self.folder)[-1].relative_to(self.folder)
-        if not (folder / last).resolve().is_relative_to(folder.resolve()):
-            raise InputError(f"the last parameter file, {last}, must be in the run's folder. Copy it there.")
-
-        copy_inputs(self.folder, folder, self.is_output)
-        (folder / "RESTART").mkdir(exist_ok=True)
-        settings, inputs = dict(READ_KHTH), Path(self._parameters.text("INPUTDIR", "."))
-        if inputs.is_absolute() or ".." in inputs.parts:  # which other runs share, so κ stays in this folder
-            shared = (self.folder / inputs).resolve()
-            settings["INPUTDIR"] = _quoted(shared)
-            settings["KHTH_FILE"] = _quoted(os.path.relpath(folder.resolve() / "khth.nc", shared))
-            inputs = Path()
-        (folder / inputs).mkdir(parents=True, exist_ok=True)
-        write_khth(kappa["gm"], replaceable(folder / inputs / "khth.nc"))
-        text = overridden((self.folder / last).read_text("latin-1"), settings)
-        replaceable(folder / last).write_text(text, "latin-1")
-
-
-def write_khth(field: Coefficient, path: Path) -> None:
-    values = field.column_mean()
-    variables = {"khth": xr.Variable(("y", "x"), values, {"units": "m2 s-1"})}
-    for name, size in zip("yx", values.shape, strict=True):
-        variables[name] = xr.Variable(name, np.arange(1.0, size + 1), {"cartesian_axis": name.upper()})
-    write_netcdf(for_fortran(variables), path)
-
-
-def mean_files(folder: Path) -> list[Path]:
-    """The static files of diag_table, and those with the time-mean temperature and flow on its own layers."""
-    wanted = {"thetao", "temp", "contemp", "bigthetao", "uo", "u", "umo", "uh", "so", "salt", "thkcello", "h"}
-    names = [
-        name
-        for name, fields in _diagnostics(folder).items()
-        if any(field == "wet" or (field in wanted and averaged) for field, averaged in fields)
-    ]
-    return [path for path in sorted(folder.glob("*.nc")) if any(_is_of(path, name) for name in names)]
-
-
-def _diagnostics(folder: Path) -> dict[str, list[tuple[str, bool]]]:
-    """For each file of FMS's diag_table, its fields on the model's own layers, and which are time means."""
-    table = folder / "diag_table"
-    lines = read_text(table).splitlines() if table.is_file() else []
-    files: dict[str, list[tuple[str, bool]]] = {}
-    for row in csv.reader(
-        (line.strip() for line in lines if not line.lstrip().startswith("#")), skipinitialspace=True
-    ):
-        if len(row) >= 6 and not re.fullmatch(r"-?\d+", row[1].strip()):
-            fields = files.setdefault(row[3].strip(), [])
-            if row[0].strip() == "ocean_model":
-                fields.append(
-                    (row[1].strip(), row[5].strip().lower() in ("mean", "avg", "average", ".true."))
-                )
-    return files
-
-
-def _is_of(path: Path, name: str) -> bool:
-    """FMS puts a date before the name of a file, or in place of each %4yr and its like."""
-    return bool(re.fullmatch(rf"(\d+\.)?{re.escape(name.partition('%')[0])}[_\d]*\.nc(\.\d+)?", path.name))
-
 
 def _read_map(path: Path, name: str, geometry: Geometry) -> Array:
     try:
@@ -236,9 +163,3 @@ def _read_map(path: Path, name: str, geometry: Geometry) -> Array:
     if values.shape != geometry.y.shape:
         raise InputError(f"{name} in {path} has the shape {values.shape}, and the grid {geometry.y.shape}.")
     return values
-
-
-def _quoted(path: Path | str) -> str:
-    if re.search(r'["\n!]', str(path)):
-        raise InputError(f"MOM6 cannot read the path {path} from a parameter file. Choose a plainer one.")
-    return f'"{path}"'

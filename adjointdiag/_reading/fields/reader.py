@@ -13,6 +13,8 @@ from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
+import numpy as np
+
 from ..._grid.stencils import AXES
 from ..._models.catalogue import Catalogue
 from ..._support.errors import InputError, SharedCauseError
@@ -66,8 +68,9 @@ class Reader:
         catalogue, conventions = archive.catalogue, archive.conventions
         options = options if tracer is None else tracers.for_tracer(options, tracer, conventions)
         if catalogue.attribute("adjointdiag_file") == "means":
-            for line in catalogue.attribute("assumptions").splitlines():
-                notes.assume(line)
+            for name, note in (("assumptions", notes.assume), ("doubts", notes.doubt)):
+                for line in catalogue.attribute(name).splitlines():
+                    note(line)
         assigned = assign(conventions, options, notes, own_flux=tracer is not None)
         if like and catalogue[assigned.names["q"]].sizes == catalogue[like.domain.anchor].sizes:
             domain = replace(like.domain, anchor=assigned.names["q"])
@@ -88,7 +91,7 @@ class Reader:
         self.domain: Domain = domain
         self.assigned, self.notes, self.options = assigned, notes, options
         self.name, self.names = catalogue.name, catalogue.names
-        self._any_records = any_records
+        self.any_records = any_records
         self._rows: Array | None = None
         self._plans: dict[str, Field | InputError] = {}
         self._memory: dict[int, dict[str, Any]] = {}
@@ -111,7 +114,7 @@ class Reader:
             if role in self.options.variables:
                 self.field(role)
             elif role in _OPTIONAL:
-                self.notes.doubt(f"{role} is left out: {self.fault(role)}")
+                self.notes.warn(f"{role} is left out: {self.fault(role)}")
             else:
                 del self._plans[role], self.assigned.names[role]
 
@@ -203,7 +206,7 @@ class Reader:
         anchors = (role for role, name in self.assigned.names.items() if name == self.domain.anchor)
         clock = self.planned(self.land_indicator or next(anchors, ""))
         forcing = [self.planned(role) for role in self.assigned.forcing]
-        return TimeBlocks.of_records(clock, forcing, self._any_records, self.notes)
+        return TimeBlocks.of_records(clock, forcing, self.any_records, self.notes)
 
     def on_faces(self, roles: tuple[str, ...]) -> bool:
         """Whether a vector lies on the faces of a C-grid; if not, it lies on the nodes."""
@@ -321,6 +324,14 @@ class Reader:
         """With a run of rows."""
         other = self._changed(lambda _, field: field.rows(rows))
         other.domain, other._rows = self.domain.strip(rows), rows if self._rows is None else self._rows[rows]
+        return other
+
+    def during(self, records: range) -> Reader:
+        """With these records alone, as one time block."""
+        if self.blocks is None:
+            return self
+        other = self._changed(lambda _, field: field)
+        other.metrics, other.blocks = self.metrics, replace(self.blocks, groups=[np.array(records)])
         return other
 
     def _changed(self, change: Callable[[str, Field], Field]) -> Reader:

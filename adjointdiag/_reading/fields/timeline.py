@@ -39,12 +39,17 @@ class TimeBlocks:
         if False in said or not (True in said or len(forcing) == 2):
             if not any_records:
                 return None
-            notes.assume("Its records are not marked as time means, and are averaged all the same.")
+            notes.assume("The records are not marked as time means, and are averaged all the same.")
         clock.series.check_distinct()
         weights = times.weights(clock.series.timed_by(fluxes), True, notes)
         groups = np.array_split(np.arange(weights.size), min(weights.size, MOST_BLOCKS))
-        notes.assume(f"The {weights.size} time means are merged, and serve as {len(groups)} time blocks.")
+        if not any_records:  # whose caller chooses among them, and says which
+            notes.assume(f"The {weights.size} time means are merged, and serve as {len(groups)} time blocks.")
         return cls(clock.series, weights, groups)
+
+    @property
+    def records(self) -> list[int]:
+        return np.concatenate(self.groups).tolist()
 
     @property
     def durations(self) -> Array:

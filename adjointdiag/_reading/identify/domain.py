@@ -135,9 +135,10 @@ def _review_nominal(
     label = anchor.neighbour(y.name)
     nominal = lacking or (label and "nominal" in label.attribute("long_name"))
     if nominal and isinstance(geometry, Rectilinear) and y.angular and y.values.max() > 66 and not metrics:
-        notes.doubt(
+        notes.warn(
             f"{y.name} is taken to be the true latitude, which it is not in the north of a tripolar grid. If "
-            "the grid is one, add the file that holds it, or keep south of 65°N with --region."
+            "the grid is one, add the file that holds it, or keep south of 65°N with --region.",
+            doubt=y.values.max() > 85,  # a tripolar grid's labels run on to the pole
         )
 
 

@@ -29,6 +29,7 @@ class Provenance:
     constants: dict[str, float]
     equation_of_state: str
     seawater: dict[str, tuple[str, str]]
+    has_uniform_salinity: bool
 
 
 def find_provenance(conventions: Conventions, assigned: RoleAssignment, options: ReadOptions) -> Provenance:
@@ -49,6 +50,7 @@ def find_provenance(conventions: Conventions, assigned: RoleAssignment, options:
         author.constants(files),
         author.equation_of_state(files),
         tracers.seawater(files, conventions, options),
+        author.has_uniform_salinity(files),
     )
 
 

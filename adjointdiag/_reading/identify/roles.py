@@ -60,9 +60,10 @@ def assign(
     }
     if "q" in assigned.doubts:
         return assigned
-    for role, caution in conventions.author.cautions(catalogue, used):
-        if role not in options.variables:
-            notes.doubt(caution)
+    if mismatch := conventions.author.mismatch(catalogue, used, options.variables.keys()):
+        assigned.doubts["uq"] = mismatch
+    for doubt in conventions.author.doubts(catalogue, used):
+        notes.doubt(doubt)
     return assigned
 
 
@@ -173,12 +174,10 @@ def _choose_forcing(
     if "block_duration" in assigned and (passed_over or another_flux) and borrowed:
         del assigned.names["block_duration"]
         notes.assume("The time blocks are left out, since they belong to another tracer or flux.")
-    _check_description(assigned, catalogue, options, notes)
+    _check_description(assigned, catalogue, options)
 
 
-def _check_description(
-    assigned: RoleAssignment, catalogue: Catalogue, options: ReadOptions, notes: Notes
-) -> None:
+def _check_description(assigned: RoleAssignment, catalogue: Catalogue, options: ReadOptions) -> None:
     """Question a flux whose name says eddy and whose description says total, or the reverse."""
     if (
         assigned.forcing == ("flux_x", "flux_y")
@@ -187,9 +186,9 @@ def _check_description(
     ):
         title = catalogue[assigned.names["flux_x"]].attribute("long_name", "description").lower()
         if "total" in title and "eddy" not in title:
-            notes.doubt(
-                "flux_x is read as an eddy flux, but is described as a total. If the mean flow's part must "
-                "come off, add --var uq=flux_x --var vq=flux_y."
+            assigned.doubts["flux_x"] = (
+                "flux_x is named like an eddy flux but described as a total. If the mean flow's part must "
+                "come off, add --var uq=flux_x --var vq=flux_y; if not, --var flux_x=flux_x."
             )
     if assigned.forcing == ("uq", "vq") and "uq" in assigned and "uq" not in options.variables:
         x, y = assigned.names["uq"], assigned.names["vq"]

@@ -72,7 +72,7 @@ def check_faces(reader: Reader, roles: tuple[str, ...]) -> None:
         if not isinstance(reader.domain.surface, Curvilinear):
             notes.assume(f"{note}.")
         elif fields:
-            notes.doubt(f"{note}, so a rotational flux will not cancel exactly. Add the model's grid file.")
+            notes.warn(f"{note}, so a rotational flux will not cancel exactly. Add the model's grid file.")
 
 
 class Faces:

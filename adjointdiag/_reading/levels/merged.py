@@ -39,13 +39,9 @@ def level_view(reader: Reader, level: int, chosen: Array | None = None) -> Level
         return LevelView(reader, level)
     memory = reader.memory(level)
     if "view" not in memory:
-        memory["view"] = (LevelView if reader.has("block_duration") else MergedView)(reader.unowned, level)
+        is_stored = reader.has("block_duration") and len(reader.blocks.records) == reader.blocks.weights.size
+        memory["view"] = (LevelView if is_stored else MergedView)(reader.unowned, level)
     return memory["view"]
-
-
-def last_record(reader: Reader, level: int) -> LevelView:
-    assert reader.blocks is not None
-    return MergedView(reader, level).record(reader.blocks.weights.size - 1)
 
 
 def check_blocks(reader: Reader) -> None:
@@ -113,11 +109,11 @@ class MergedView(LevelView):
         usual = ["q", *thickness_roles(self.reader), *self.reader.assigned.flux_roles, *FLOW]
         names = list(dict.fromkeys([name, *filter(self._is_recorded, usual if name in usual else ())]))
         whole = Moments()
-        for k, weight in enumerate(self._blocks.weights):
-            record = self.record(k)
+        for k in self._blocks.records:
+            record, weight = self.record(k), self._blocks.weights[k]
             whole.add(Moments(weight, {each: record.raw(each) for each in names}), no_products)
             for each in names:
-                if k:
+                if k > self._blocks.records[0]:
                     self._extremes[each].add(record.raw(each))
                 else:
                     self._extremes[each] = Extremes(record.raw(each))
@@ -125,7 +121,7 @@ class MergedView(LevelView):
         return self._values[name]
 
     def records(self) -> Iterator[LevelView]:
-        return map(self.record, range(self._blocks.weights.size))
+        return map(self.record, self._blocks.records)
 
     def extremes(self, role: str) -> Extremes:
         values = self.raw(role)

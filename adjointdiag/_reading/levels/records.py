@@ -182,7 +182,7 @@ class _Level:
                     f"tracer, is {'zero' if empty else 'missing'}. That is damage, as along the edges of "
                     f"processors. {_REMEDY}"
                 )
-                self._report(text, total, refuse=empty)
+                self._report(text, total, refuse=empty, harmless=True)  # such a face counts as open
 
     def check_closed_faces(self) -> None:
         """No water crosses a face that the grid gives no area, or that leads to land."""
@@ -232,14 +232,17 @@ class _Level:
         )
         if not refuse and test is np.isnan and role == "q":
             text += " They count as land."
-        self._report(f"{text} {remedy or _REMEDY}", role, refuse=refuse)
+        # A face without a flux counts as open, and a layer may outcrop. A gap in a target does not count.
+        is_gap = test is np.isnan and (role != "q" or self._moves)
+        harmless = is_gap or (self._reader.any_records and test in (np.isnan, _is_zero))
+        self._report(f"{text} {remedy or _REMEDY}", role, refuse=refuse, harmless=harmless)
 
-    def _report(self, text: str, role: str, *, refuse: bool) -> None:
+    def _report(self, text: str, role: str, *, refuse: bool, harmless: bool = False) -> None:
+        """What is neither refused nor ``harmless`` flags the result."""
         if refuse:
             raise InputError(text)
-        self._reader.notes.doubt(
-            text[0].upper() + text[1:], topic=f"records of {self._reader.field(role).name}"
-        )
+        topic = f"records of {self._reader.field(role).name}"
+        self._reader.notes.warn(text[0].upper() + text[1:], topic=topic, doubt=not harmless)
 
 
 def _is_zero(values: Array) -> Array:

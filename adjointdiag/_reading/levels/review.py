@@ -57,7 +57,7 @@ def review_level(view: LevelView, wet: Array, flux: tuple[str, ...] = (), holes:
     if reader.has_tracer:
         name, tracer = reader.field("q").name, np.where(wet, view.raw("q"), np.nan)
         if holes:
-            notes.doubt(
+            notes.warn(
                 f"In {where}, {holes} nodes have a tracer but no eddy flux, and count as land.", topic="holes"
             )
         if zeros := land.zeros_like_land(tracer):
@@ -87,7 +87,7 @@ def review_open_edges(view: LevelView, wet: Array, open_boundary: Array) -> None
     if reader.options.periodic or reader.metrics.grid.periodic[X] or not reader.has_tracer:
         return
     if open_boundary[:, [0, -1]].mean() > 0.25 and land.would_wrap(np.where(wet, view.raw("q"), np.nan)):
-        reader.notes.doubt(
+        reader.notes.warn(
             f"The western and eastern edges are taken to be open, but {reader.field('q').name} runs smoothly "
             "from one into the other. If this is a channel, add --periodic x; otherwise --periodic none.",
             topic="open seam",

@@ -15,13 +15,14 @@ import xarray as xr
 from ..._models import Model, every
 from ..._models.catalogue import Catalogue, Entry
 from ..._support.errors import InputError
-from ..._support.notes import Notes
+from ..._support.notes import Notes, listing
 from ..._support.types import Array
 from ..conventions import Conventions
 from ..dimensions import across_the_seam, name_anonymous
 from ..options import ReadOptions
 from . import files, times
 from .files import Data
+from .sets import repeated_in_time
 from .times import Times
 
 _OPEN_AT_ONCE = 24
@@ -108,7 +109,8 @@ class Series:
 class Archive:
     """``catalogue`` describes the first file to hold each variable, and the others must be like it."""
 
-    def __init__(self, data: Data, options: ReadOptions, notes: Notes) -> None:
+    def __init__(self, data: Data, options: ReadOptions, notes: Notes, longest: float = np.inf) -> None:
+        """Of means of several lengths, those of at most ``longest`` seconds are preferred."""
         self.given = files.local_paths(data)
         self._options = options
         self._stores: list[tuple[str, Path | xr.Dataset]] = (
@@ -117,15 +119,27 @@ class Archive:
         standard = list(self.given)
         for model in every():
             if own := list(filter(model.owns, standard)):
-                self._stores += model.open(own, notes)
+                self._stores += model.open(own, notes, longest)
                 standard = [path for path in standard if path not in own]
         self._stores += [(path.name, path) for path in standard]
+        self._closers: dict[int, Callable[[], None] | None] = {}
+        self._survey_all(notes)
+        if unused := repeated_in_time(self._contents, longest):
+            names = listing([self._stores[number][0] for number in sorted(unused)], 3)
+            notes.assume(
+                f"The means in {names} are passed over, as others of another length cover their time."
+            )
+            self.close()
+            self._stores = [store for number, store in enumerate(self._stores) if number not in unused]
+            self._survey_all(notes)
+
+    def _survey_all(self, notes: Notes) -> None:
+        self._contents: dict[int, tuple[set[str], Times]] = {}
         self._first: dict[str, int] = {}
         self._later: dict[str, list[tuple[int, int, Times]]] = {}
         self._templates: dict[int, xr.Dataset] = {}
         self._headers: dict[int, xr.Dataset] = {}
         self._recent: deque[int] = deque()
-        self._closers: dict[int, Callable[[], None] | None] = {}
         self._author: Model | None = None
         with ExitStack() as stack:
             stack.callback(self.close)
@@ -167,11 +181,17 @@ class Archive:
         clocks: dict[str | None, Times] = {}
         for name in map(str, dataset.variables):
             entry = Entry(name, dataset, self._stores[number][0])
+            dim, is_map = (
+                times.time_dimension(entry),
+                len(entry.long_dims) > 1 and entry.variable.dtype.kind in "biuf",
+            )
+            if is_map and dim not in clocks:
+                clocks[dim] = times.read_times(entry)
+            if is_map and dim and len(entry.sizes) > 2 and isinstance(self._stores[number][1], Path):
+                self._contents.setdefault(number, (set(), clocks[dim]))[0].add(name)
             if self._first.setdefault(name, number) == number:
                 self._templates[number] = dataset
-            elif len(entry.long_dims) > 1 and entry.variable.dtype.kind in "biuf":
-                if (dim := times.time_dimension(entry)) not in clocks:
-                    clocks[dim] = times.read_times(entry)
+            elif is_map:
                 self._later.setdefault(name, []).append((number, _form(entry), clocks[dim]))
         if number in self._templates:
             self._recent.remove(number)

@@ -15,6 +15,8 @@ from ..dimensions import declared_kind, kind_of
 
 _CALENDARS = {"thirty_day_months": "360_day", "no_leap": "noleap", "no_calendar": "360_day", "": "standard"}
 _DAY = 86400.0
+_LEAP = 0.8 * _DAY  # by which whole years of a calendar with leap days may exceed their mean length
+_YEARS = {"360_day": 360, "noleap": 365, "365_day": 365, "all_leap": 366, "366_day": 366}
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,10 @@ class Times:
     """Seconds that each record covers, if the file says."""
     origin: str = ""
     calendar: str = "standard"
+    starts: Array | None = None
+    """When each record begins, if ``spans`` are known."""
+    in_seconds: bool = False
+    """False if the times have no units, so that only their ratios mean anything."""
 
 
 def time_dimension(entry: Entry) -> str | None:
@@ -61,20 +67,44 @@ def read_times(entry: Entry) -> Times:
     clock = min(clocks, key=lambda other: (other.name != dim, other.name.lower() != "time"))
     step, origin = _split(clock.units)
     calendar = clock.attribute("calendar", "calendar_type").lower()
-    instants, spans = _seconds(clock, step), None
-    bounds = entry.neighbour(clock.attribute("bounds", "edges"))
-    if bounds and bounds.variable.shape == (*clock.variable.shape, 2):
-        edges = _seconds(bounds, _split(bounds.units)[0] or step)
-        spans = None if edges is None else np.ptp(edges, axis=-1).reshape(count)
+    calendar = _CALENDARS.get(calendar, calendar)
+    instants, starts, spans = _seconds(clock, step), None, None
+    bounds = entry.neighbour(clock.attribute("bounds", "edges", "climatology"))
+    fits = bounds and bounds.variable.shape == (*clock.variable.shape, 2)
+    if bounds and fits and (edges := _seconds(bounds, _split(bounds.units)[0] or step)) is not None:
+        starts, spans = edges.min(axis=-1).reshape(count), np.ptp(edges, axis=-1).reshape(count)
+    if spans is not None and (
+        clock.attribute("climatology") or "within years" in entry.attribute("cell_methods")
+    ):
+        # CF, section 7.4: the bounds run from its start in the first year to its end in the last.
+        year = year_length(calendar if "day" in step or "hour" in step else "standard")
+        spans = (spans - _LEAP) % year + _LEAP
+    if spans is None or not (spans > 0).all():
+        starts = spans = None
     if clock.variable.dtype.kind not in "iuf":
         origin = "" if clock.variable.dtype.kind == "m" else "1970-01-01"
     return Times(
         count,
         None if instants is None else instants.reshape(count),
-        spans if spans is not None and (spans > 0).all() else None,
+        spans,
         origin,
-        _CALENDARS.get(calendar, calendar),
+        calendar,
+        starts,
+        clock.variable.dtype.kind not in "iuf" or _unit(step) is not None,
     )
+
+
+def year_length(calendar: str) -> float:
+    return _DAY * _YEARS.get(calendar, 365.25)
+
+
+def _unit(step: str) -> float | None:
+    """The seconds in it, if it is a unit of time."""
+    try:
+        unit = units.parse(step)
+    except ValueError:
+        return None
+    return unit.factor if unit.measures(units.SECOND) else None
 
 
 def _split(text: str) -> tuple[str, str]:
@@ -91,11 +121,7 @@ def _seconds(clock: Entry, step: str) -> Array | None:
     if kind not in "iufm":
         return None
     values = clock.values(*clock.sizes)
-    try:
-        unit = units.parse(step)
-    except ValueError:
-        return values  # only the ratios of the intervals matter
-    return values * unit.factor if kind != "m" and unit.measures(units.SECOND) else values
+    return values if kind == "m" else values * (_unit(step) or 1.0)
 
 
 def lag(times: Times, reference: Times, file: str) -> float:
@@ -123,9 +149,13 @@ def join(parts: list[tuple[str, Times]]) -> tuple[Array, Times]:
         return np.arange(count), Times(count, None)
     instants = np.concatenate(timed)
     order = np.argsort(instants, kind="stable")
-    spans = [part.spans for _, part in parts if part.spans is not None]
-    known = np.concatenate(spans)[order] if len(spans) == len(parts) else None
-    return order, replace(clock, count=count, instants=instants[order], spans=known)
+    bounds = [
+        np.array([part.starts + lag(part, clock, file), part.spans])
+        for file, part in parts
+        if part.starts is not None
+    ]
+    starts, spans = np.hstack(bounds)[:, order] if len(bounds) == len(parts) else (None, None)
+    return order, replace(clock, count=count, instants=instants[order], spans=spans, starts=starts)
 
 
 def weights(times: Times, means: bool | None, notes: Notes) -> Array:
@@ -141,7 +171,7 @@ def weights(times: Times, means: bool | None, notes: Notes) -> Array:
     if means and np.ptp(steps) > 1e-3 * steps.min():
         return _uneven_means(times, steps, notes)
     if steps.max() > 5 * np.median(steps):
-        notes.doubt(
+        notes.warn(
             f"The longest step between snapshots is {steps.max() / np.median(steps):.3g} times the usual "
             "one, and those beside it are weighted to fill it. Check that no file is missing."
         )
@@ -153,7 +183,7 @@ def _uneven_means(times: Times, steps: Array, notes: Notes) -> Array:
     """The lengths of means that have no bounds, from their stamps alone."""
     remedy = "If that is wrong, give the time a bounds variable."
     if (dates := _monthly_dates(times, steps)) is None:
-        notes.doubt(
+        notes.warn(
             "The records are unevenly spaced and have no bounds. As time means, they are weighted alike, as "
             f"if some were missing. {remedy}"
         )
@@ -166,7 +196,7 @@ def _uneven_means(times: Times, steps: Array, notes: Notes) -> Array:
         notes.assume("Each time mean covers the calendar month that its stamp begins.")
         return np.append(steps, _DAY * dates[-1].daysinmonth)
     first = _DAY * _date(times, times.instants[0] - _DAY).daysinmonth
-    say = notes.assume if times.instants[0] == first else notes.doubt
+    say = notes.assume if times.instants[0] == first else notes.warn
     say(f"The monthly means have no bounds, and each is taken to end at its stamp. {remedy}")
     return np.append(first, steps)
 

@@ -1,0 +1,235 @@
+"""The files of a run of MITgcm: which it reads, which it writes, and how to lay out another like it."""
+
+from __future__ import annotations
+
+import glob
+import re
+from collections.abc import Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._support.errors import InputError
+from ..._support.files import edit_text, read_text, readable
+from ..coefficient import Coefficient
+from ..namelists import read_namelist
+from ..quoted import texts, with_new_text, with_texts
+from ..run_folder import digest
+from ..setup import Setup
+from .binary import write_binary
+from .settings import RunSettings
+
+
+class KappaFile(NamedTuple):
+    key: str
+    older_key: str
+    """As pkg/gmredi/gmredi_readparms.F says that it was called."""
+    name: str
+    """What we call the file."""
+    copy: str
+    """What the model calls the copy that it writes."""
+
+
+KAPPA_FILES = {
+    "gm": KappaFile("GM_K3dGMFile", "GM_background_K3dFile", "kappa.bin", "KapGM"),
+    "redi": KappaFile("GM_K3dRediFile", "GM_isopycK3dFile", "kappa_redi.bin", "KapRedi"),
+}
+_OUTPUT_STEMS = "filename", "stat_fname", "mnc_outdir_str"
+_OUTPUT_FOLDERS = "diagmdsdir", "mdsiolocaldir", "adtapedir", "ctrldir", "profilesdir"
+_OUTPUT = re.compile(
+    r".*\.\d{10}(\.\d{3}\.\d{3})?\.(data|meta|txt)|(pickup|Kap(GM|Redi)).*\.(data|meta)"
+    r"|STD(OUT|ERR)\.\d+|scratch\d.*|mnc_.*"
+)
+_SETS_KAPPA = (
+    r"gm_(background_k|isopyck|k3dgmfile|k3dredifile|(background_k|isopyck)3dfile|(bol|iso)[12]dfile)"
+)
+_SETS_TIMES = r"niter0|ntimesteps|nenditer|starttime|endtime|pickup\w*"
+_SETS_OUTPUT = (
+    r"\w*(dump|tave|monitor|chkpt|diag|write|debug|mnc|mdsio)\w*|printresidualfreq|plotlevel|globalfiles"
+    r"|usesinglecpui\w+|outputtypesinclusive|the_run_name|rwsuffixtype|adtapedir"
+)
+_ABOUT_OUTPUT = "data.diagnostics", "data.mnc", "data.layers"
+_LONGEST_LINE = 200  # MAX_LEN_PREC in eesupp/inc/EEPARAMS.h
+
+
+class RunFolder(Setup):
+    @cached_property
+    def _given(self) -> RunSettings:
+        given = RunSettings([] if self.folder is None else [self.folder])
+        return given if "data" in given else RunSettings([])
+
+    @property
+    def has_settings_files(self) -> bool:
+        return bool(self._given)
+
+    @property
+    def bits(self) -> int:
+        bits = self._given.number("data", "readBinaryPrec", default=32).value
+        if bits not in (32, 64):
+            raise InputError(f"readBinaryPrec in {self._given.paths['data']} must be 32 or 64, not {bits:g}.")
+        return int(bits)
+
+    @property
+    def start_time(self) -> float | None:
+        return self._given.start_time if self._given else None
+
+    @property
+    def end_time(self) -> float | None:
+        """model/src/ini_parms.F."""
+        given = self._given
+        if steps := given.number("data", "nTimeSteps").value:
+            return given.start_time + steps * given.clock_step
+        if last := given.number("data", "nEndIter").value:
+            return given.number("data", "baseTime").value + last * given.clock_step
+        return given.number("data", "endTime").value or None
+
+    def _kappa_key(self, scheme: str) -> str:
+        """The setting that names the file of this κ; empty if the run reads none."""
+        keys = KAPPA_FILES[scheme][:2] if self._given.uses("gmredi") else ()
+        return next((key for key in keys if self._given.text("data.gmredi", key)), "")
+
+    def written_at_start(self) -> list[Path]:
+        patterns = "KapGM*.data", "KapRedi*.data", "available_diagnostics.log"
+        return [path for pattern in patterns for path in self.folder.glob(pattern)] if self.folder else []
+
+    def experiment(self) -> dict[str, str]:
+        found = {}
+        for file in self._files_with_paths():
+            assert self.folder is not None
+            if file in _ABOUT_OUTPUT or not self._may_be_read(file):
+                continue
+            for key, value in read_namelist(self.folder / file).items():
+                if not re.fullmatch(f"{_SETS_KAPPA}|{_SETS_TIMES}|{_SETS_OUTPUT}", key):
+                    found[f"{key} in {file}"] = self._content(value)
+        return found
+
+    def _may_be_read(self, file: str) -> bool:
+        """A package's namelist is not always named after it, but a spare copy is easy to tell."""
+        package = file.partition(".")[2]
+        is_spare = re.fullmatch(r"bak|old|orig|new|save|tmp|\d+", package)
+        return not is_spare and self._given.get("data.pkg", f"use{package}") is not False
+
+    def _content(self, value: object) -> str:
+        if isinstance(value, list):
+            return " ".join(map(self._content, value))
+        if isinstance(value, str):
+            return digest(files) if (files := self._files_called(value.strip())) else Path(value.strip()).name
+        return str(float(value) if type(value) is int else value)
+
+    def _files_called(self, name: str) -> list[Path]:
+        """A name may be a stem, for tiles or years: mdsio_read_field.F and exf_getyearlyfieldname.F."""
+        assert self.folder is not None
+        if not name or (path := self.folder / name).is_file():
+            return [path] if name else []
+        found = path.parent.glob(f"{glob.escape(path.name)}[._]*")
+        suffix = r"(\.\d{3}\.\d{3})?\.data|_\d{4}(\.data)?|\.face\d{3}\.bin"
+        return [file for file in found if re.fullmatch(suffix, file.name.removeprefix(path.name))]
+
+    @cached_property
+    def _first_step(self) -> int:
+        given = self._given
+        since = given.start_time - given.number("data", "baseTime").value
+        return int(given.number("data", "nIter0", default=round(since / (given.clock_step or np.inf))).value)
+
+    @cached_property
+    def _pickup_suffix(self) -> str:
+        """Empty if the run starts from its initial files: model/src/ini_fields.F and read_pickup.F."""
+        return self._given.text("data", "pickupSuff") or (
+            f"{self._first_step:010d}" if self._first_step else ""
+        )
+
+    def _is_its_pickup(self, name: str) -> bool:
+        return name.startswith("pickup") and self._pickup_suffix in name.split(".")[1:]
+
+    def initial_state(self) -> str:
+        """A rolling checkpoint is written again as the run goes and ends: model/src/do_write_pickup.F."""
+        if not (self.folder and self._given and self._pickup_suffix):
+            return ""
+        files = [path for path in self.folder.glob("pickup*") if self._is_its_pickup(path.name)]
+        name, remedy = f"pickup.{self._pickup_suffix}", "Restore the pickup from which the run began"
+        if not files:
+            raise InputError(f"the run in {self.folder} starts from {name}, which is not there. {remedy}.")
+        for meta in (path for path in files if path.suffix == ".meta" and "ckpt" in path.name):
+            step = re.search(r"timeStepNumber = \[ *(\d+)", read_text(meta))
+            if step and int(step[1]) > self._first_step:
+                raise InputError(
+                    f"the run in {self.folder} began at step {self._first_step} from {name}, and has "
+                    f"overwritten it with step {step[1]}. {remedy}, under a name that it does not write."
+                )
+        return digest(path for path in files if path.suffix != ".meta")
+
+    def _files_with_paths(self) -> list[str]:
+        paths = sorted(self.folder.glob("data*")) if self.folder and self._given else []
+        named = (path for path in paths if re.fullmatch(r"data(\.\w+)?", path.name) and path.is_file())
+        return [path.name for path in named if path.stat().st_size < 1e6 and "&" in read_text(path)]
+
+    @cached_property
+    def _texts(self) -> list[tuple[str, str]]:
+        files = self._files_with_paths()
+        return [pair for file in files if self.folder for pair in texts(read_text(self.folder / file))]
+
+    def _output_names(self) -> dict[str, bool]:
+        named = ((key, name) for key, name in self._texts if key in (*_OUTPUT_STEMS, *_OUTPUT_FOLDERS))
+        return {name: key in _OUTPUT_FOLDERS for key, name in named}
+
+    @cached_property
+    def _named_inputs(self) -> dict[Path, set[str]]:
+        """Each file that the settings have the model read, with the settings that name it."""
+        found: dict[Path, set[str]] = {}
+        for key, name in self._texts:
+            for file in self._files_called(name) if "file" in key and key not in _OUTPUT_STEMS else ():
+                for path in (file, file.with_suffix(".meta")) if file.suffix == ".data" else (file,):
+                    found.setdefault(path, set()).add(key)
+        return found
+
+    def _is_only_read(self, path: Path) -> bool:
+        assert self.folder is not None
+        if self._is_its_pickup(path.name):
+            return "ckpt" not in path.name
+        written = {
+            Path(name) if is_folder else Path(name).parent for name, is_folder in self._output_names().items()
+        }
+        return self.folder / path in self._named_inputs or path.parent not in {Path(), *written}
+
+    def is_output(self, path: Path) -> bool:
+        assert self.folder is not None
+        file = self.folder / path
+        if self._is_its_pickup(path.name) or file in self._named_inputs:
+            return False
+        return super().is_output(path) or bool(_OUTPUT.fullmatch(path.name)) or _is_log(file)
+
+    def _give_kappa(self, folder: Path, kappa: Mapping[str, Coefficient]) -> None:
+        if self.folder is None or not (self._given.uses("gmredi") and "data.gmredi" in self._given):
+            raise InputError(
+                "to start a new run, MITgcm's folder must have data, and data.gmredi with useGMRedi on."
+            )
+        for scheme, field in kappa.items():
+            key, name = self._kappa_key(scheme) or KAPPA_FILES[scheme].key, KAPPA_FILES[scheme].name
+            while self._named_inputs.get(self.folder / name, set()) - {key.lower()}:
+                name = f"tuned_{name}"
+            write_binary(field.values, folder / name, self.bits)
+            _set_file_name(folder / "data.gmredi", key, name)
+        for file in self._files_with_paths():
+            before = read_text(self.folder / file).splitlines()
+            for line in read_text(folder / file).splitlines():
+                if len(line.encode()) > _LONGEST_LINE and line not in before:
+                    raise InputError(
+                        f"in a new run, {file} would have a line that is too long for MITgcm: {line.strip()} "
+                        "Link that file into the run's folder, and name the link."
+                    )
+
+
+def _set_file_name(namelist: Path, key: str, name: str) -> None:
+    edit_text(namelist, lambda text: with_texts(text, lambda _: name, key))
+    if read_namelist(namelist, "GM_PARM01").get(key.lower()) != name:
+        edit_text(namelist, lambda text: with_new_text(text, "GM_PARM01", key, name))
+
+
+def _is_log(path: Path) -> bool:
+    """Whatever it is called, MITgcm's standard output starts so: eesupp/src/print.F."""
+    if not path.is_file():
+        return False
+    with readable(path) as stream:
+        return stream.read(9) == b"(PID.TID "

@@ -1,0 +1,44 @@
+"""Find and change the quoted texts in a model's settings file, and leave its comments and layout alone."""
+
+import re
+from collections.abc import Callable, Iterator
+
+from .._support.errors import InputError
+
+_TOKEN = re.compile(
+    r"""^[ \t]*\#(?!override|define).* | !.*
+      | (?P<quote>['"]) (?P<text>(?:(?!(?P=quote)).|(?P=quote){2})*) (?P=quote)
+      | (?P<key>\w+) \s* (?:\([^()]*\))? \s* =
+      | [&$] (?P<group>\w+)""",
+    re.MULTILINE | re.VERBOSE,
+)
+
+
+def texts(text: str) -> Iterator[tuple[str, str]]:
+    """Each quoted text that is not blank, after the name of its setting in lower case."""
+    return ((key, value) for key, value, _ in _scan(text) if value)
+
+
+def with_texts(text: str, change: Callable[[str], str], key: str | None = None) -> str:
+    """With ``change`` applied to every quoted text, or to those of one setting."""
+    for own, value, found in reversed(list(_scan(text))):
+        if (key is None or own == key.lower()) and (new := change(value)) != value:
+            quote = found["quote"]
+            text = f"{text[: found.start('text')]}{new.replace(quote, 2 * quote)}{text[found.end('text') :]}"
+    return text
+
+
+def with_new_text(text: str, group: str, key: str, value: str) -> str:
+    """With a setting added at the head of a namelist's group."""
+    for found in _TOKEN.finditer(text):
+        if (found["group"] or "").lower() == group.lower():
+            return f"{text[: found.end()]}\n {key}='{value}',{text[found.end() :]}"
+    raise InputError(f"the namelist has no group &{group}, in which {key} belongs. Add one.")
+
+
+def _scan(text: str) -> Iterator[tuple[str, str, re.Match[str]]]:
+    key = ""
+    for found in _TOKEN.finditer(text):
+        key = (found["key"] or key).lower()
+        if quote := found["quote"]:
+            yield key, found["text"].replace(2 * quote, quote).strip(), found

@@ -1,0 +1,94 @@
+"""What makes a round the first run over again with another κ, and the checks that it is."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from .._models.coefficient import Coefficient
+from .._models.setup import differences
+from .._support.errors import InputError
+from .._support.files import located, read_text
+from .._support.notes import listing
+from .coarse_model import CoarseModel
+from .period import DAY
+from .run import Run
+
+_CHANGES_FOLDER = re.compile(
+    r"""(?:\b(?:cd|pushd)|--chdir|--workdir|-wdir|\s-[dD])[ \t=]+["']?([^\s"';&|]+)"""
+)
+
+
+@dataclass(frozen=True)
+class Experiment:
+    run: Run
+    inputs: dict[str, str]
+    """As they were when the tuning began."""
+
+    @classmethod
+    def of(cls, start: CoarseModel, tuned: Sequence[str], command: object) -> Experiment:
+        """Refuse a run that cannot be repeated."""
+        run, setup, period = start.run, start.run.setup, start.run.period
+        if changes := list(setup.changed_since_the_run()):
+            raise InputError(f"the settings of {run.name} have changed since it ran: {listing(changes, 4)}.")
+        for scheme, saved in setup.saved_kappa(run.geometry).items():
+            if scheme in tuned or saved.is_interpolated:
+                continue
+            if not np.allclose(
+                setup.settings(run.geometry)[f"kappa_{scheme}"].value, saved.values, rtol=1e-5
+            ):
+                raise InputError(
+                    f"a κ file of {run.name} has changed since it ran. Restore it from {saved.source}."
+                )
+        if period.timeline.is_placed and (first := setup.start_time) is not None:
+            last, slack = setup.end_time or np.inf, 0.01 * period.length
+            if period.start < first - slack or period.end > last + slack:
+                until = f" to day {last / DAY:.6g}" if last < np.inf else ""
+                raise InputError(
+                    f"the settings of {run.name} are for a run from day {first / DAY:.6g}{until}, and it is "
+                    f"judged by {period}. Set them to cover that time, as they did when it ran."
+                )
+        if isinstance(command, str) and run.folder is not None:
+            _check_command(command, run.folder)
+        return cls(run, {} if run.folder is None else setup.inputs())
+
+    def prepare(self, folder: Path, kappa: Mapping[str, Coefficient]) -> None:
+        """Fill the folder of a round, and check that nothing but κ differs from the first run."""
+        setup = self.run.setup
+        setup.prepare(folder, kappa)
+        if not setup.has_settings_files:
+            return
+        copy = setup.moved_to(folder)
+        if changed := differences(self.inputs, copy.inputs()):
+            raise InputError(
+                f"the run in {folder} would differ from {self.run.name} in more than κ: in "
+                f"{listing(changed, 6)}. If you have changed that since the tuning began, change it back."
+            )
+        settings = copy.settings(self.run.geometry)
+        for scheme, field in kappa.items():
+            ours = field.column_mean() if setup.reads_a_map else field.values
+            if not np.allclose(settings[f"kappa_{scheme}"].value, ours, rtol=1e-5):
+                raise InputError(
+                    f"by its settings, the run in {folder} would not use the new κ as it is. Take out "
+                    "whatever limits it, or give tune the same --lower-bound and --upper-bound."
+                )
+
+
+def _check_command(command: str, origin: Path) -> None:
+    """A job script that changes to the first run's folder would run the model there."""
+    scripts = [origin / word.strip("'\"") for word in command.split() if len(word) < 255]
+    texts = {"the command": command} | {
+        path.name: read_text(path) for path in scripts if path.is_file() and path.stat().st_size < 1e6
+    }
+    for name, text in texts.items():
+        for place in (located(os.path.expandvars(place)) for place in _CHANGES_FOLDER.findall(text)):
+            if place.is_absolute() and place.resolve() == origin.resolve():
+                raise InputError(
+                    f"{name} changes to the folder {place}, so it would overwrite the first run. Have it run "
+                    "the model in the folder in which it is started."
+                )
