@@ -52,7 +52,7 @@ class Fields(Protocol):
 
     @property
     def mean(self) -> Expression:
-        """For closures: what κ mixes. That is q̄, or ψ̄ above an interface less ψ̄ below it."""
+        """For closures: what κ mixes. That is q̄; for GM it is b̄, or the jump in ψ̄ between QG layers."""
 
     def inverse_laplacian(self, source: Expression) -> Expression:
         """For norms: the z with −∇²z = ``source`` that vanishes on the boundary."""

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, field
 
-from ._compat import ufl
 from ._plugins import Closure, Control, Expression, Fields
+from ._solve.compat import ufl
 from ._support.errors import InputError
 
 __all__ = [
@@ -134,20 +134,25 @@ class Tensor(Closure):
 class GEOMETRIC(Closure):
     """κ = α E N/M² (Marshall, Maddison and Berloff 2012), for use as ``GM(GEOMETRIC())``.
 
-    Between layers a distance w apart, with coupling c = f₀²/g′, N/M² = √(w/c) / |∇(ψ̄ₖ − ψ̄ₖ₊₁)|.
-    α is one number for each interface, or a field if ``constant`` is false. ``min_shear`` (m s⁻¹) keeps
-    κ finite where the two layers move together.
+    M² is |∇b̄|. Between quasi-geostrophic layers a distance w apart, with coupling c = f₀²/g′,
+    N/M² = √(w/c) / |∇(ψ̄ₖ − ψ̄ₖ₊₁)|. α is one number for each interface, or a field if ``constant`` is false.
+    ``min_gradient`` (s⁻²), or between such layers ``min_shear`` (m s⁻¹), keeps κ finite where M² vanishes.
     """
 
     constant: bool = True
     min_shear: float = 1e-4
+    min_gradient: float = 1e-10
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "controls", (Control("alpha", units="1", scalar=self.constant),))
 
     def diffusivity(self, xi: Expression, fields: Fields) -> Expression:
-        shear_squared = ufl.dot(ufl.grad(fields.mean), ufl.grad(fields.mean)) + self.min_shear**2
-        return xi * fields["eddy_energy"] * ufl.sqrt(fields["thickness"] / fields["coupling"] / shear_squared)
+        gradient_squared = ufl.dot(ufl.grad(fields.mean), ufl.grad(fields.mean))
+        if "coupling" in fields:
+            ratio = fields["thickness"] / fields["coupling"] / (gradient_squared + self.min_shear**2)
+        else:
+            ratio = fields["stratification"] / (gradient_squared + self.min_gradient**2)
+        return xi * fields["eddy_energy"] * ufl.sqrt(ratio)
 
     @property
     def name(self) -> str:

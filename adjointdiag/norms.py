@@ -1,7 +1,7 @@
 """The built-in norms of the mismatch d = Ψp − Ψe between two force functions."""
 
-from ._compat import ufl
 from ._plugins import Expression, Fields, Norm
+from ._solve.compat import ufl
 
 __all__ = ["H10", "L2", "Hminus1"]
 

@@ -1,9 +1,9 @@
 """Maps and charts of a result. Each draws on ``ax``, or on a new pyplot figure, and returns the axes."""
 
-from ._drawing.charts import errors, history, l_curve, statistics
-from ._drawing.maps import field, kappa, mismatch, resolution
-from ._drawing.sections import profile, section, transport
-from ._drawing.tensors import ellipses
+from ._results.drawing.charts import errors, history, l_curve, statistics
+from ._results.drawing.maps import field, kappa, mismatch, resolution
+from ._results.drawing.sections import profile, section, transport
+from ._results.drawing.tensors import ellipses
 
 __all__ = [
     "ellipses",

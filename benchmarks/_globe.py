@@ -7,12 +7,13 @@ import xarray as xr
 from scipy import ndimage
 from scipy.interpolate import RegularGridInterpolator
 
-from adjointdiag._dynamics import OceanGrid
-from adjointdiag._dynamics.transports import divergent_part
 from adjointdiag._grid import CellGrid
+from adjointdiag._input.level import field_of
 from adjointdiag._support.types import Array
-from adjointdiag._tuning.coarse_model import CoarseModel
-from adjointdiag._tuning.run import Run
+from adjointdiag._tune.coarse_model import CoarseModel
+from adjointdiag._tune.dynamics import OceanGrid
+from adjointdiag._tune.dynamics.transports import divergent_part
+from adjointdiag._tune.run import Run
 
 RADIUS, EDGE, DEEPEST = 6.371e6, 76.0, 5200.0
 """The sphere in m, the latitude of the walls, and the floor in m."""
@@ -60,7 +61,7 @@ class Globe:
         field = run.grid.as_field(values)
         for level in field:
             level[:] = level[tuple(ndimage.distance_transform_edt(np.isnan(level), return_indices=True)[1])]
-        lon, lat = run.source.level(0).field("x")[0], run.source.level(0).field("y")[:, 0]
+        lon, lat = field_of(run.ocean, "x", 0)[0], field_of(run.ocean, "y", 0)[:, 0]
         places = (
             np.interp(self.grid.depth, run.grid.depth, np.arange(len(field))),
             np.interp(self.lat, lat, np.arange(len(lat))),

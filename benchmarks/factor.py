@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from adjointdiag._compat.elements import PETSc
-from adjointdiag._mesh.triangulation import Triangulation
-from adjointdiag._reading import open_source
-from adjointdiag._sparse import Dissection, Factor
+from adjointdiag._input.level import maps_of
+from adjointdiag._input.ocean import open_ocean
+from adjointdiag._solve.compat.elements import PETSc
+from adjointdiag._solve.mesh.triangulation import Triangulation
+from adjointdiag._solve.sparse import Dissection, Factor
 from adjointdiag._support.types import Array
 
 from ._common import options, race, show, spread
@@ -44,9 +45,9 @@ class Mumps:
 
 def main() -> None:
     given = options(__doc__)
-    source = open_source(gyre(given.cells))
-    mesh = Triangulation.of_nodes(source.grid, np.ones(source.grid.shape, bool))
-    inside, slope = mesh.interior, mesh.gradient @ source.level(1).nodes().mean.ravel()
+    source = open_ocean(gyre(given.cells))
+    mesh = Triangulation.of_nodes(source.plane.grid, np.ones(source.plane.grid.shape, bool))
+    inside, slope = mesh.interior, mesh.gradient @ maps_of(source, 1)["q"].ravel()
     coupling = (mesh.gradient.T @ sp.diags_array(slope) @ sp.vstack([mesh.average] * 2)).tocsr()[inside]
     laplacian = mesh.stiffness[inside][:, inside]
     upper = 1e-5 * (mesh.stiffness + sp.diags_array(1e-3 * mesh.lumped_mass / mesh.area))

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from adjointdiag._compat import ufl
-from adjointdiag._compat.elements import dolfin
+from adjointdiag._solve.compat import ufl
+from adjointdiag._solve.compat.elements import dolfin
 from adjointdiag._support.types import Array
 
 

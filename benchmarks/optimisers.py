@@ -11,8 +11,8 @@ import numpy as np
 import xarray as xr
 
 import adjointdiag as ad
-from adjointdiag._compat import moola, pyadjoint, recording, ufl
-from adjointdiag._compat.elements import dolfin, dolfin_adjoint
+from adjointdiag._solve.compat import moola, pyadjoint, recording, ufl
+from adjointdiag._solve.compat.elements import dolfin, dolfin_adjoint
 from adjointdiag._support.types import Array
 
 from ._common import options, race, show, spread

@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 
 import adjointdiag as ad
-from adjointdiag._mesh.triangulation import Triangulation
-from adjointdiag._reading import open_source
+from adjointdiag._input.ocean import open_ocean
+from adjointdiag._solve.mesh.triangulation import Triangulation
 
 from ._common import options, race, show, spread
 from ._data import gyre
@@ -78,7 +78,7 @@ def replay(
 
 def poisson_solves(data: xr.Dataset, result: xr.Dataset) -> Callable[[], object]:
     """The limit: two for each value of J with its gradient and for each Hessian action, all at full size."""
-    grid = open_source(data).grid
+    grid = open_ocean(data).grid
     mesh = Triangulation.of_nodes(grid, np.ones(grid.shape, bool))
     count = 2 * (result["evaluations"] + result["hessian_actions"]).item()
     return lambda: [mesh.poisson(mesh.lumped_mass)[0] for _ in range(count)]

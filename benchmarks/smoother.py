@@ -17,11 +17,11 @@ from iterative_ensemble_smoother import LocalizedESMDA
 from scipy.ndimage import gaussian_filter
 
 from adjointdiag._support.types import Array
-from adjointdiag._tuning.coarse_model import CoarseModel
-from adjointdiag._tuning.cost import rms
-from adjointdiag._tuning.options import bearable
-from adjointdiag._tuning.run import Run
-from adjointdiag._tuning.target import Target
+from adjointdiag._tune.coarse_model import CoarseModel
+from adjointdiag._tune.cost import rms
+from adjointdiag._tune.options import bearable
+from adjointdiag._tune.run import Run
+from adjointdiag._tune.target import Target
 from adjointdiag.data import CHANNEL, COARSE_CHANNEL
 
 from ._common import show

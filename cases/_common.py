@@ -13,9 +13,9 @@ import xarray as xr
 
 import adjointdiag as ad
 from adjointdiag import InputError
-from adjointdiag._drawing import figures
-from adjointdiag._drawing.figures import panels
-from adjointdiag._drawing.report import write_report
+from adjointdiag._results.drawing import figures
+from adjointdiag._results.drawing.figures import panels
+from adjointdiag._results.drawing.report import write_report
 from adjointdiag._support.files import check_writable, write_text
 from adjointdiag._support.netcdf import write_netcdf
 from adjointdiag.data import THREE_LAYER

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 import xarray as xr
 
-from adjointdiag._compat import has_dolfin
+from adjointdiag._solve.compat import has_dolfin
 from adjointdiag.data import THREE_LAYER
 
 ROOT = Path(__file__).parents[1]
@@ -20,7 +20,7 @@ class _SkipAtDolfin:
 
     @staticmethod
     def find_spec(name, *_):
-        if name == "adjointdiag._compat.elements":
+        if name == "adjointdiag._solve.compat.elements":
             pytest.skip(NO_DOLFIN, allow_module_level=True)
 
 

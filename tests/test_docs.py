@@ -12,7 +12,7 @@ import pytest
 import adjointdiag as ad
 from adjointdiag._cli import main
 from adjointdiag._results.schema import TUNING_FILES, VARIABLES
-from adjointdiag._tuning.settings import SETTINGS
+from adjointdiag._tune.settings import SETTINGS
 
 ROOT = Path(__file__).parents[1]
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md")])

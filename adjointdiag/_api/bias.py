@@ -1,14 +1,15 @@
 import xarray as xr
 
-from .._reading import Data, ReadOptions
+from .._input.files import Data
+from .._input.options import ReadOptions
 from .._results.tuning import flags
 from .._support.netcdf import write_netcdf
 from .._support.notes import announce
 from .._support.types import PathLike
-from .._tuning.datasets import bias_dataset
-from .._tuning.period import duration
-from .._tuning.run import Run, check_output
-from .._tuning.target import Target
+from .._tune.datasets import bias_dataset
+from .._tune.period import duration
+from .._tune.run import Run, check_output
+from .._tune.target import Target
 
 
 def bias(

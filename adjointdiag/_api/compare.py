@@ -11,19 +11,20 @@ from typing import Literal
 import xarray as xr
 
 from .. import _loading
-from .._fitting.settings import Settings, tracer_list
-from .._fitting.task import tasks
-from .._jobs.inversion import Inversion
+from .._input.files import Data
+from .._input.options import ReadOptions, tracer_list
+from .._measure.fitting.settings import Settings
+from .._measure.fitting.task import tasks
+from .._measure.jobs.inversion import Inversion
 from .._plugins import Closure, Norm, Varies, axes, is_field
-from .._reading import Data, ReadOptions
 from .._results.ranking import as_csv, rank
+from .._solve.tape.signature import check_controls
 from .._support.errors import InputError, InputWarning
 from .._support.files import check_writable, located, write_text
 from .._support.terminal import printable
 from .._support.types import PathLike
-from .._tape.signature import check_controls
 from ..closures import GEN, GM, Constant
-from .invert import solve, sources
+from .invert import oceans, solve
 
 
 def compare(
@@ -90,15 +91,15 @@ def compare(
     asked = [replace(shared, closure=_loading.closure(closure), vary=vary) for closure in closures]
     folder = None if output is None else located(output)
 
-    with sources(data, test, shared) as (source, second), ExitStack() as stack:
-        planned = [tasks(source, second, _with_error_bars(each, uncertainty), layers) for each in asked]
+    with oceans(data, test, shared) as (ocean, second), ExitStack() as stack:
+        planned = [tasks(ocean, second, _with_error_bars(each, uncertainty), layers) for each in asked]
         names = [settings.closure.name for settings in asked]
         for name, settings in _single_constants(shared, asked).items():
             try:
-                planned.append(tasks(source, second, _with_error_bars(settings, uncertainty), layers))
+                planned.append(tasks(ocean, second, _with_error_bars(settings, uncertainty), layers))
                 names.append(name)
             except InputError as error:  # all the levels at once may not fit in memory
-                source.warn(f"{name} is left out: {error}")
+                ocean.notes.warn(f"{name} is left out: {error}")
         names = _distinct(names)
         if folder is not None:
             check_writable(folder / "ranking.csv", "ranking")
@@ -114,7 +115,7 @@ def compare(
 
     ranking = rank(results, failures)
     if folder is not None:
-        from .._drawing.report import write_report
+        from .._results.drawing.report import write_report
 
         write_text(as_csv(ranking), folder / "ranking.csv")
         ordered = [

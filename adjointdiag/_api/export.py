@@ -9,10 +9,11 @@ from typing import Literal
 import xarray as xr
 
 from .. import _models
-from .._export.field import Remarks, prepare, review_scheme
-from .._export.tuned import tuned_fields
-from .._models.catalogue import Catalogue
-from .._reading import Data, ReadOptions, Source, open_grid
+from .._input.files import Data
+from .._input.ocean import open_grid
+from .._input.options import ReadOptions
+from .._results.export.field import Remarks, prepare, review_scheme
+from .._results.export.tuned import tuned_fields
 from .._results.opening import as_any_result, is_of_tuning, recorded
 from .._support.errors import InputError
 from .._support.files import atomic, located
@@ -66,9 +67,9 @@ def export(
             raise InputError("a tuned κ belongs to the grid on which it was tuned. Leave out --grid.")
         fields = tuned_fields(result, model, coefficient, remarks)
     else:
-        with nullcontext() if grid is None else open_grid(grid, reading) as source:
-            field = prepare(result, source, remarks, as_map=model.setup.reads_a_map)
-            fields = {coefficient or "gm": replace(field, bits=_bits(model, result, source, folder))}
+        with nullcontext() if grid is None else open_grid(grid, reading) as ocean:
+            field = prepare(result, ocean, remarks, as_map=model.setup.reads_a_map)
+            fields = {coefficient or "gm": replace(field, bits=_bits(model, result, ocean, folder))}
         review_scheme(result, coefficient or "gm", remarks)
 
     with TemporaryDirectory() as drafts:
@@ -91,10 +92,14 @@ def _holds(path: Path, draft: Path) -> bool:
     return path.is_file() and filecmp.cmp(path, draft, shallow=False)
 
 
-def _bits(model: _models.Model, result: xr.Dataset, grid: Source | None, output: Path) -> int:
+def _bits(model: _models.Model, result: xr.Dataset, grid: xr.Dataset | None, output: Path) -> int:
     """As the model's set-up reads them: that beside the grid, in the output, or that κ was fitted onto."""
     onto = recorded(result).get("onto")
-    paths = [*(grid.paths if grid else ()), output, *map(Path, onto if isinstance(onto, list) else ())]
+    paths = [
+        *(() if grid is None else grid.encoding["output"].encoding["paths"]),
+        output,
+        *map(Path, onto if isinstance(onto, list) else ()),
+    ]
     folders = dict.fromkeys(path.parent if path.is_file() else path for path in paths)
-    setups = (model.setup(Catalogue([], []), ()).moved_to(folder) for folder in folders)
+    setups = (model.setup(xr.Dataset(), ()).moved_to(folder) for folder in folders)
     return next((setup.bits for setup in setups if setup.has_settings_files), 32)

@@ -4,11 +4,22 @@ from typing import Literal
 import numpy as np
 import xarray as xr
 
-from .._fluxes import NothingToSolveError, QuasiGeostrophicStress, TracerFlux, chosen_levels, discretise
-from .._fluxes.discretisation import Discretisation
-from .._fluxes.quasi_geostrophic import buoyancy_targets
-from .._reading import Data, ReadOptions, Source, open_source
-from .._results import dataset
+from .._input import limits
+from .._input.files import Data
+from .._input.means import time_mean
+from .._input.needs import obstacles, require
+from .._input.ocean import has, open_ocean, paths
+from .._input.options import ReadOptions
+from .._measure import dataset
+from .._measure.fluxes import (
+    NothingToSolveError,
+    QuasiGeostrophicStress,
+    TracerFlux,
+    chosen_levels,
+    discretise,
+)
+from .._measure.fluxes.discretisation import Discretisation
+from .._measure.fluxes.quasi_geostrophic import buoyancy_targets
 from .._support.errors import InputError
 from .._support.files import check_writable
 from .._support.netcdf import write_netcdf
@@ -32,47 +43,47 @@ def force_function(
     Returns:
         ``force_function``, and ``buoyancy_force_function`` if the data have interfacial stresses.
     """
-    with open_source(data, reading) as source:
-        indices = chosen_levels(source, layers)
+    with open_ocean(data, reading) as ocean:
+        indices = chosen_levels(ocean, layers)
         if output is not None:
-            check_writable(output, "force_function", source.paths)
-        source.check_memory(1, 0)
+            check_writable(output, "force_function", paths(ocean))
+        limits.check_memory(ocean.plane.shape, 1, 0)
         values = {}
-        if source.has("stress_x") and not QuasiGeostrophicStress.obstacles(source):
-            targets = buoyancy_targets(discretise(boundary, staggered=False), source)
+        if has(ocean, "stress_x") and not QuasiGeostrophicStress.obstacles(ocean):
+            targets = buoyancy_targets(discretise(boundary, staggered=False), time_mean(ocean))
             values["buoyancy_force_function"] = np.array(
                 [targets[i].mesh.as_map(targets[i].force_function) for i in indices]
             )
-        fluxes = not values or not source.obstacles("flux")
+        fluxes = not values or not obstacles(ocean, "flux")
         if fluxes:
-            source.require("flux")
-        grid = discretise(boundary, staggered=fluxes and source.on_c_grid)
-        if fluxes and source.on_c_grid and grid.boundary == "dirichlet":
-            source.assume(
+            require(ocean, "flux")
+        grid = discretise(boundary, staggered=fluxes and ocean.on_c_grid)
+        if fluxes and ocean.on_c_grid and grid.boundary == "dirichlet":
+            ocean.notes.assume(
                 "Ψ is 0 on the coast, as in the paper. On a C-grid that differs from invert's default, which "
                 "is --boundary no-flux."
             )
-        values = (_of_fluxes(grid, source, indices) if fluxes else {}) | values
-        result = dataset.build("force_function", values, source, TracerFlux(grid), indices)
+        values = (_of_fluxes(grid, ocean, indices) if fluxes else {}) | values
+        result = dataset.build("force_function", values, ocean, TracerFlux(grid), indices)
     if output is not None:
         write_netcdf(result, output)
     announce(doubts_of(result))
     return result
 
 
-def _of_fluxes(grid: Discretisation, source: Source, indices: Sequence[int]) -> dataset.LevelResult:
-    maps, unsolved = np.full((len(indices), *source.shape), np.nan), []
+def _of_fluxes(grid: Discretisation, ocean: xr.Dataset, indices: Sequence[int]) -> dataset.LevelResult:
+    maps, unsolved = np.full((len(indices), *ocean.plane.shape), np.nan), []
     with progress(len(indices)) as update:
         for k, index in enumerate(indices):
-            update(k, f"level {index + 1}")
+            update(k, f"level {ocean.vertical.number(index)}")
             grid.turn_to(index)
             try:
-                sample = grid.sample(source, index, tracer=source.has("q"))
+                sample = grid.sample(ocean, index, tracer=has(ocean, "q"))
             except NothingToSolveError as dry:
                 unsolved.append(dry.wet_nodes)
                 continue
             maps[k] = sample.mesh.as_map(sample.force_function)
             unsolved.append(sample.wet.sum() - sample.mesh.active.sum())
     if np.isnan(maps).all():
-        raise InputError(f"{source.name} is all land, or has no water three nodes wide.")
+        raise InputError(f"{ocean.name} is all land, or has no water three nodes wide.")
     return {"force_function": maps, "unsolved_nodes": np.array(unsolved)}

@@ -8,14 +8,15 @@ from typing import Literal
 import xarray as xr
 
 from .. import _loading
-from .._fitting.settings import Settings, tracer_list
-from .._fitting.task import tasks
-from .._fluxes import opened
-from .._jobs.inversion import Inversion
-from .._jobs.running import run_all
-from .._jobs.workers import workers
+from .._input.files import Data
+from .._input.options import ReadOptions, tracer_list
+from .._measure.fitting.settings import Settings
+from .._measure.fitting.task import tasks
+from .._measure.fluxes import opened
+from .._measure.jobs.inversion import Inversion
+from .._measure.jobs.running import run_all
+from .._measure.jobs.workers import workers
 from .._plugins import Closure, Norm, Varies
-from .._reading import Data, ReadOptions, Source
 from .._support.terminal import progress as progress_bar
 from .._support.types import PathLike
 
@@ -108,19 +109,21 @@ def invert(
         tracer=tracer_list(tracer),
         vary=vary,
     )
-    with sources(data, test, settings) as (source, second):
-        planned = tasks(source, second, settings, layers)
+    with oceans(data, test, settings) as (ocean, second):
+        planned = tasks(ocean, second, settings, layers)
         with closing(Inversion(planned, output, resume=resume)) as inversion:
             solve([inversion], jobs, executor, show=progress, kept=output is not None)
             return inversion.finish()
 
 
 @contextmanager
-def sources(data: Data, test: Data | None, settings: Settings) -> Iterator[tuple[Source, Source | None]]:
+def oceans(
+    data: Data, test: Data | None, settings: Settings
+) -> Iterator[tuple[xr.Dataset, xr.Dataset | None]]:
     how = settings.reading, settings.coarsen, settings.onto, settings.tracer
     with ExitStack() as stack:
-        source = stack.enter_context(opened(data, *how))
-        yield source, None if test is None else stack.enter_context(opened(test, *how))
+        ocean = stack.enter_context(opened(data, *how))
+        yield ocean, None if test is None else stack.enter_context(opened(test, *how))
 
 
 def solve(

@@ -4,19 +4,20 @@ from typing import Any, Literal
 
 import xarray as xr
 
-from .._reading import Data, ReadOptions
+from .._input.files import Data
+from .._input.options import ReadOptions
 from .._results.tuning import flags
 from .._support.errors import InputError, InputWarning
 from .._support.netcdf import write_netcdf
 from .._support.notes import announce
 from .._support.types import Array, PathLike
-from .._tuning.coarse_model import CoarseModel
-from .._tuning.datasets import Outcome, prediction_dataset
-from .._tuning.period import duration
-from .._tuning.prediction import doubts, given_kappa
-from .._tuning.run import Run, check_output
-from .._tuning.settings import check_names
-from .._tuning.target import Target
+from .._tune.coarse_model import CoarseModel
+from .._tune.datasets import Outcome, prediction_dataset
+from .._tune.period import duration
+from .._tune.prediction import doubts, given_kappa
+from .._tune.run import Run, check_output
+from .._tune.settings import check_names
+from .._tune.target import Target
 
 
 def predict(

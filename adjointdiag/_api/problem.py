@@ -5,15 +5,16 @@ import numpy as np
 import xarray as xr
 
 from .. import _loading
-from .._fitting.settings import Settings, tracer_list
-from .._fitting.task import tasks
-from .._fluxes import opened
-from .._inverse.start import first_xi
+from .._input.files import Data
+from .._input.options import ReadOptions, tracer_list
+from .._measure.fitting.settings import Settings
+from .._measure.fitting.task import tasks
+from .._measure.fluxes import opened
+from .._measure.inverse.start import first_xi
 from .._plugins import Closure, Norm
-from .._reading import Data, ReadOptions
+from .._solve.tape.problem import TapedProblem
+from .._solve.tape.vector import Vector
 from .._support.errors import InputError
-from .._tape.problem import TapedProblem
-from .._tape.vector import Vector
 
 
 class Problem:
@@ -53,12 +54,12 @@ class Problem:
             onto=onto,
             tracer=tracer_list(tracer),
         )
-        with opened(data, reading, coarsen, onto, settings.tracer) as source:
-            task, *others = tasks(source, None, settings, layer)
+        with opened(data, reading, coarsen, onto, settings.tracer) as ocean:
+            task, *others = tasks(ocean, None, settings, layer)
             if others:
-                raise InputError(f"{source.name} has {source.vertical.count} layers; say which with layer=.")
-            self._problem = TapedProblem(task.observe(), task.plugins)
-            self._frame, self._dimension = task.flux.frame(source), task.flux.kappa_dimension
+                raise InputError(f"{ocean.name} has {ocean.vertical.count} layers; say which with layer=.")
+            self._problem = TapedProblem(task.loaded().observe(), task.plugins)
+            self._frame, self._dimension = task.flux.frame(ocean), task.flux.kappa_dimension
         self._start = first_xi(self._problem)
         self._problem.record(self._start)
         self._problem.set_epsilon(epsilon)

@@ -3,8 +3,8 @@ from collections.abc import Sequence
 
 import xarray as xr
 
-from .._drawing.report import write_report
-from .._drawing.tuning import write_tuning_report
+from .._results.drawing.report import write_report
+from .._results.drawing.tuning import write_tuning_report
 from .._results.opening import as_any_result, is_of_tuning
 from .._support.errors import InputError
 from .._support.files import check_writable

@@ -4,12 +4,14 @@ from typing import Literal
 
 import xarray as xr
 
-from .._export.reading import is_exported, read_exported
-from .._fitting.given import GivenKappa, read_kappa
-from .._fitting.settings import tracer_list
-from .._fluxes import NothingToSolveError, opened
-from .._reading import Data, ReadOptions
-from .._results import dataset, transport
+from .._input.files import Data
+from .._input.ocean import paths
+from .._input.options import ReadOptions, tracer_list
+from .._measure import dataset
+from .._measure.exported import is_exported, read_exported
+from .._measure.fitting.given import GivenKappa, read_kappa
+from .._measure.fluxes import NothingToSolveError, opened
+from .._results import transport
 from .._results.opening import recorded
 from .._support.files import check_writable
 from .._support.netcdf import write_netcdf
@@ -51,23 +53,23 @@ def score(
     stored, reading = read_kappa(0.0 if exported else kappa, reading)
     settings, tracers = recorded(stored), tracer_list(tracer)
     boundary, onto = boundary or settings.get("boundary"), settings.get("onto") if onto is None else onto
-    with opened(data, reading, onto=onto, tracer=tracers) as source:
+    with opened(data, reading, onto=onto, tracer=tracers) as ocean:
         if output is not None:
             check_writable(
-                output, "score", [*source.paths, *([kappa] if isinstance(kappa, str | os.PathLike) else [])]
+                output, "score", [*paths(ocean), *([kappa] if isinstance(kappa, str | os.PathLike) else [])]
             )
-        given = GivenKappa(stored, source, gm, boundary=boundary, onto=onto, tracer=tracers)
+        given = GivenKappa(stored, ocean, gm, boundary=boundary, onto=onto, tracer=tracers)
         if exported:
             assert isinstance(kappa, str | os.PathLike)
-            stored = read_exported(kappa, source, given.flux)
-            given = GivenKappa(stored, source, gm, boundary=boundary, onto=onto, tracer=tracers)
+            stored = read_exported(kappa, ocean, given.flux)
+            given = GivenKappa(stored, ocean, gm, boundary=boundary, onto=onto, tracer=tracers)
         flux = given.flux
-        problems = flux.problems(source, given.levels() if layers is None else layers)
+        problems = flux.problems(ocean, given.levels() if layers is None else layers)
         level_results: list[dataset.LevelResult] = []
         dry = None
         for index in problems:
             try:
-                observations = flux.observe(source, index)
+                observations = flux.observe(ocean, index)
             except NothingToSolveError as error:
                 level_results.append({})
                 dry = error
@@ -86,8 +88,8 @@ def score(
             )
         if dry is not None and not any(level_results):
             raise dry
-        indices = [index for index in problems if index is not None] or range(source.vertical.count)
-        result = dataset.build("score", dataset.stack(level_results), source, flux, indices)
+        indices = [index for index in problems if index is not None] or range(ocean.vertical.count)
+        result = dataset.build("score", dataset.stack(level_results), ocean, flux, indices)
     if flux.couples_levels:
         result = result.drop_vars("interface")
     if output is not None:

@@ -8,25 +8,26 @@ from typing import Any, Literal
 import xarray as xr
 
 from .. import _loading
+from .._input.files import Data
+from .._input.options import ReadOptions
 from .._plugins import Closure, Varies, axes_named, varying
-from .._reading import Data, ReadOptions
 from .._results.tuning import flags, verdict
 from .._support import terminal as _terminal
 from .._support.errors import InputError, InputWarning
 from .._support.netcdf import write_netcdf
 from .._support.notes import announce
 from .._support.types import PathLike
-from .._tuning.controls import Exponential
-from .._tuning.cost import Judge
-from .._tuning.loop import Loop, Tuning
-from .._tuning.options import Options
-from .._tuning.period import duration
-from .._tuning.repeat import Experiment
-from .._tuning.run import check_output, check_outside
-from .._tuning.settings import check_names
-from .._tuning.start import GivenRuns
-from .._tuning.target import Target
-from .._tuning.workspace import Command, check_output_is_apart, workspace
+from .._tune.controls import Exponential
+from .._tune.cost import Judge
+from .._tune.loop import Loop, Tuning
+from .._tune.options import Options
+from .._tune.period import duration
+from .._tune.repeat import Experiment
+from .._tune.run import check_output, check_outside
+from .._tune.settings import check_names
+from .._tune.start import GivenRuns
+from .._tune.target import Target
+from .._tune.workspace import Command, check_output_is_apart, workspace
 
 
 def tune(

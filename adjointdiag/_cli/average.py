@@ -22,7 +22,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from .._averaging import average
+    from .._api.average import average
 
     reading = input_options.reading(arguments)
     with average(

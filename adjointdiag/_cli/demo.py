@@ -19,8 +19,8 @@ def run(arguments: argparse.Namespace) -> int:
     from .._api.invert import invert
     from .._api.report import report as draw
     from .._api.tune import tune
-    from .._compat import has_dolfin
-    from .._drawing.figures import save_kappa
+    from .._results.drawing.figures import save_kappa
+    from .._solve.compat import has_dolfin
     from ..data import CHANNEL, COARSE_CHANNEL, THREE_LAYER
 
     runs = {CHANNEL: ("channel.nc", "channel.png", "channel.html")}

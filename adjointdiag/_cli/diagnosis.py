@@ -56,7 +56,7 @@ def _libraries() -> str:
 
 
 def _tape() -> str:
-    from .._compat import ufl
+    from .._solve.compat import ufl
 
     pyadjoint = metadata.version(metadata.packages_distributions()["pyadjoint"][0])  # its own is out of date
     return f"UFL {ufl.__version__}, pyadjoint {pyadjoint}, moola {metadata.version('moola')}"
@@ -70,20 +70,20 @@ def _compiler() -> str:
 
 
 def _dolfin() -> str:
-    from .._compat import INSTALL_DOLFIN, has_dolfin
+    from .._solve.compat import INSTALL_DOLFIN, has_dolfin
 
     if not has_dolfin():
         raise _AbsentError(
             "everything on cells works without it. Only --boundary dirichlet, the default for data on nodes, "
             f"and --tape stock need it.\n{INSTALL_DOLFIN}"
         )
-    from .._compat.elements import dolfin
+    from .._solve.compat.elements import dolfin
 
     return dolfin.__version__
 
 
 def _annotation() -> str:
-    from .._compat.elements import dolfin_adjoint
+    from .._solve.compat.elements import dolfin_adjoint
 
     dolfin_adjoint()
     return metadata.version("dolfin-adjoint")

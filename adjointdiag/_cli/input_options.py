@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from .._support.errors import InputError
 
 if TYPE_CHECKING:
-    from .._reading import ReadOptions
+    from .._input.options import ReadOptions
 
 
 def add(parser: argparse.ArgumentParser) -> None:
@@ -23,6 +23,11 @@ def add(parser: argparse.ArgumentParser) -> None:
 
 def add_reading(parser: argparse.ArgumentParser, title: str) -> None:
     group = parser.add_argument_group(title, "adjointdiag inspect shows what is found without these.")
+    group.add_argument(
+        "--model",
+        metavar="NAME",
+        help="the model that wrote the files, as in nemo, or cf for none (default: recognise it)",
+    )
     group.add_argument(
         "--var",
         action="append",
@@ -58,7 +63,7 @@ def add_reading(parser: argparse.ArgumentParser, title: str) -> None:
 
 
 def reading(arguments: argparse.Namespace) -> ReadOptions:
-    from .._reading import ReadOptions
+    from .._input.options import ReadOptions
 
     return ReadOptions(
         variables=pairs(arguments.var, "--var", "q=theta"),
@@ -67,6 +72,7 @@ def reading(arguments: argparse.Namespace) -> ReadOptions:
         periodic=arguments.periodic,
         staggering=arguments.staggering,
         components=arguments.components,
+        model=arguments.model,
     )
 
 

@@ -1,4 +1,4 @@
-"""Say what the data hold, what is assumed of them, and which closures can run."""
+"""Say what the data hold, what is assumed of them, and what each command would use."""
 
 import argparse
 
@@ -7,9 +7,10 @@ from . import input_options
 
 def configure(parser: argparse.ArgumentParser) -> None:
     input_options.add(parser)
+    parser.add_argument("--tracer", action="append", metavar="NAME", help="the tracer to show, as for invert")
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from .._inspection import describe
+    from .._api.inspect import inspect
 
-    print(describe(arguments.data, input_options.reading(arguments)))
+    print(inspect(arguments.data, tracer=arguments.tracer, reading=input_options.reading(arguments)))

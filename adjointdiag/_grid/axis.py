@@ -11,7 +11,11 @@ from .._support.types import Array
 
 def as_slice(indices: Array) -> Array | slice:
     """A slice if they are consecutive, so that indexing makes no copy."""
-    return slice(indices[0], indices[-1] + 1) if indices.size and (np.diff(indices) == 1).all() else indices
+    return (
+        slice(int(indices[0]), int(indices[-1]) + 1)
+        if indices.size and (np.diff(indices) == 1).all()
+        else indices
+    )
 
 
 @dataclass(frozen=True)

@@ -33,6 +33,23 @@ class Coordinate:
     angular: bool
 
 
+def places(x: Array, y: Array, spherical: bool) -> Array:
+    """Return points in space, with their three components last: in metres on a plane, or on the unit sphere."""
+    if not spherical:
+        return np.stack([x, y, np.zeros_like(x)], axis=-1)
+    east, north = np.radians(x), np.radians(y)
+    return np.stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)], axis=-1)
+
+
+def filled(values: Array, known: Array) -> Array:
+    """Return a map with the nearest known value wherever it has none."""
+    if known.all() or not known.any():
+        return values
+    from scipy.ndimage import distance_transform_edt
+
+    return values[tuple(distance_transform_edt(~known, return_distances=False, return_indices=True))]
+
+
 class Rectilinear:
     """Grid lines that follow the coordinates. As everywhere here, pairs are (y, x) and indexed by X and Y."""
 
@@ -130,11 +147,7 @@ class Curvilinear:
 
     def _embed(self, y: Array, x: Array) -> Array:
         """Positions in space, with the three components first."""
-        if not self.spherical:
-            return np.stack([x, y, np.zeros_like(x)])
-        north, east = np.radians(y), np.radians(x)
-        ring = np.cos(north)
-        return EARTH_RADIUS * np.stack([ring * np.cos(east), ring * np.sin(east), np.sin(north)])
+        return np.moveaxis(places(x, y, self.spherical), -1, 0) * (EARTH_RADIUS if self.spherical else 1.0)
 
     def closure(self, axis: int) -> int | None:
         """If the coordinates show that the grid closes on itself, the number of points that it repeats."""
@@ -164,8 +177,8 @@ class Curvilinear:
         return self._y[rows][:, columns], self._x[rows][:, columns]
 
     def grid(self, axes: tuple[Axis, Axis]) -> Grid:
-        places = self._embed(*self.points(axes))
-        edges = [self._edges(places, axis, axes[axis]) for axis in (Y, X)]
+        points = self._embed(*self.points(axes))
+        edges = [self._edges(points, axis, axes[axis]) for axis in (Y, X)]
         up = np.add(*ends(edges[Y], X, axes[X].periodic))
         across = np.add(*ends(edges[X], Y, axes[Y].periodic))
         with np.errstate(invalid="ignore"):
@@ -173,8 +186,8 @@ class Curvilinear:
         # Below this, the angle is the rounding of single-precision coordinates.
         return Grid(_length(edges[X]), _length(edges[Y]), shear if abs(shear).max() > 1e-3 else None)
 
-    def _edges(self, places: Array, axis: int, along: Axis) -> Array:
-        start, stop = ends(places, axis, along.periodic)
+    def _edges(self, points: Array, axis: int, along: Axis) -> Array:
+        start, stop = ends(points, axis, along.periodic)
         edges = np.moveaxis(stop - start, axis, 0)
         if along.repeats is not None and self.closure(axis) is None:  # a channel's ends lie far apart
             for seam in np.flatnonzero(along.gaps == along.repeats // 2 + along.period - 1):
@@ -191,7 +204,9 @@ class Curvilinear:
         grid, widths = self.grid(axes), []
         for gaps, along, across in ((grid.dx, X, Y), (grid.dy, Y, X)):
             before, after = sides(
-                to_gaps(_filled(gaps), across, grid.periodic[across]), along, grid.periodic[along]
+                to_gaps(filled(gaps, np.isfinite(gaps)), across, grid.periodic[across]),
+                along,
+                grid.periodic[along],
             )
             widths.append(first_finite((before + after) / 2, before, after))
         return widths
@@ -207,15 +222,6 @@ class Curvilinear:
             north = np.cos(np.radians(y)) * tangent[2] - np.sin(np.radians(y)) * outward
         angle = first_finite(np.arctan2(north, east), 0.0)[np.ix_(axes[Y].nodes, axes[X].nodes)]
         return angle if abs(angle).max() > 1e-3 else None
-
-
-def _filled(gaps: Array) -> Array:
-    """With the nearest known distance wherever a point of land has no position."""
-    if np.isfinite(gaps).all() or np.isnan(gaps).all():
-        return gaps
-    from scipy.ndimage import distance_transform_edt
-
-    return gaps[tuple(distance_transform_edt(np.isnan(gaps), return_distances=False, return_indices=True))]
 
 
 def _length(vectors: Array) -> Array:

@@ -1,7 +1,7 @@
 """Move between cells and their faces.
 
-Along its own axis an array on faces has one more entry than there are cells. Its first and last are the
-*rims*: the edges of the grid or, in a periodic direction, both the seam.
+An array on faces has the shape of one on cells: each cell holds its east face, or its north face. In a
+periodic direction the last of them is the seam, and otherwise it is the edge of the grid.
 """
 
 from dataclasses import dataclass
@@ -9,12 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._support.types import Array
-from .stencils import AXES, Y, ends, first_finite
+from .stencils import AXES, Y, ends, first_finite, to_nodes
 
 
 @dataclass(frozen=True)
 class Seams:
-    """What lies beyond the rims."""
+    """What lies beyond the edges of the grid."""
 
     periodic: tuple[bool, bool]
     mirror: Array | None = None
@@ -25,46 +25,54 @@ class Seams:
         """The directions that wrap round, as --periodic and our files' attribute spell them."""
         return "".join(name for name, axis in AXES.items() if self.periodic[axis]) or "none"
 
-    def beside(self, cells: Array, axis: int, outside: float = np.nan) -> tuple[Array, Array]:
-        """The values in the cells before and after each face."""
-        before, after = cells.take([-1], axis), cells.take([0], axis)
+    def beyond(self, cells: Array, axis: int, outside: float = np.nan) -> Array:
+        """Return the value in the cell across each face."""
+        shifted = np.roll(cells, -1, axis)
         if not self.periodic[axis]:
-            last, before = before, np.full_like(before, outside)
-            after = last[..., self.mirror] if axis == Y and self.mirror is not None else before
-        return ends(np.concatenate([before, cells, after], axis), axis, False)
+            is_folded = axis == Y and self.mirror is not None
+            edge(shifted, axis, -1)[...] = cells[..., -1, self.mirror] if is_folded else outside
+        return shifted
+
+    def behind(self, faces: Array, axis: int, outside: Array | float = np.nan) -> Array:
+        """Return the value on each cell's west face, or on its south face."""
+        shifted = np.roll(faces, 1, axis)
+        if not self.periodic[axis]:
+            edge(shifted, axis, 0)[...] = outside
+        return shifted
 
     def mean(self, cells: Array, axis: int) -> Array:
-        return np.add(*self.beside(cells, axis)) / 2
+        return (cells + self.beyond(cells, axis)) / 2
+
+    def least(self, cells: Array, axis: int) -> Array:
+        return np.minimum(cells, self.beyond(cells, axis))
 
     def between(self, chosen: Array, axis: int) -> Array:
-        """Whether both cells of each face are ``chosen``."""
-        return np.logical_and(*self.beside(chosen, axis, False))
+        """Tell whether both cells of each face are ``chosen``."""
+        return chosen & self.beyond(chosen, axis, False)
 
-    def with_rims(self, gaps: Array, axis: int) -> Array:
-        """Faces, from the gaps between nodes that `Grid` counts."""
-        if self.periodic[axis]:
-            return np.concatenate([gaps.take([-1], axis), gaps], axis)
-        return np.pad(
-            gaps, [(int(k == gaps.ndim + axis),) * 2 for k in range(gaps.ndim)], constant_values=np.nan
-        )
+    def to_cells(self, faces: Array, axis: int) -> Array:
+        """Return the mean of each cell's two faces, or the one of them that has a value."""
+        before = self.behind(faces, axis)
+        return first_finite((before + faces) / 2, before, faces)
+
+    def to_nodes(self, values: Array, on_faces: tuple[bool, bool]) -> Array:
+        """Interpolate from faces or corners, without those on the edge of the grid."""
+        for axis in AXES.values():
+            if on_faces[axis]:
+                values = to_nodes(self.gaps(values, axis), axis, self.periodic[axis])
+        return values
 
     def gaps(self, faces: Array, axis: int) -> Array:
-        """The inverse of `with_rims`."""
-        ahead = around(faces, axis)[1]
-        return ahead if self.periodic[axis] else ends(ahead, axis, False)[0]
+        """Return only the faces that lie between two nodes, as `Grid` counts them."""
+        return faces if self.periodic[axis] else ends(faces, axis, False)[0]
+
+    def from_gaps(self, gaps: Array, axis: int) -> Array:
+        if self.periodic[axis]:
+            return gaps.copy()
+        widths = [(0, int(k == axis % gaps.ndim)) for k in range(gaps.ndim)]
+        return np.pad(gaps, widths, constant_values=np.nan)
 
 
-def around(faces: Array, axis: int) -> tuple[Array, Array]:
-    """The values on the faces before and after each cell."""
-    return ends(faces, axis, False)
-
-
-def to_cells(faces: Array, axis: int) -> Array:
-    """The mean of each cell's two faces, or the one of them that has a value."""
-    before, after = around(faces, axis)
-    return first_finite((before + after) / 2, before, after)
-
-
-def ahead(across: Array, up: Array) -> Array:
-    """The east and the north face of each cell, as `CellGrid` holds them."""
-    return np.stack([across[..., 1:], up[..., 1:, :]])
+def edge(values: Array, axis: int, index: int) -> Array:
+    """Return a view of one row or column."""
+    return values[..., index, :] if axis == Y else values[..., index]

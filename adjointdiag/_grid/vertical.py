@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,28 @@ class VerticalAxis:
     stated_kind: str = ""
     """What the model or the file says that the levels are. It overrules the look of the coordinate."""
     stated_bottom_first: bool | None = None
+    stored: Array | None = None
+    """The index of each level in the files, if the levels have been put in another order."""
+
+    @property
+    def downward(self) -> Array:
+        """The indices of the levels, from the top."""
+        if self.depths is not None:
+            return np.argsort(self.depths, kind="stable")
+        return np.arange(self.count)[:: -1 if self.bottom_first else 1]
+
+    def from_the_top(self) -> VerticalAxis:
+        coordinate = None if self.coordinate is None else self.coordinate[self.downward]
+        return replace(self, coordinate=coordinate, stated_bottom_first=False, stored=self.downward)
+
+    @property
+    def numbers(self) -> Array:
+        """What the user calls each level: its position in the files, from 1."""
+        return 1 + (np.arange(self.count) if self.stored is None else self.stored)
+
+    def number(self, index: int, dimension: str = "layer") -> int:
+        """Return the user's number for a level, or for the interface that follows it."""
+        return int(self.numbers[index : index + 1 + (dimension == "interface")].min())
 
     @classmethod
     def each_along(cls, data: xr.Dataset | xr.DataArray, dim: str) -> list[VerticalAxis]:
@@ -58,9 +81,11 @@ class VerticalAxis:
     @property
     def summary(self) -> str:
         """For a result's attribute "vertical"."""
-        return self.kind + _FLOOR_FIRST if self.bottom_first else self.kind
+        return (
+            self.kind + _FLOOR_FIRST if self.bottom_first or self.numbers[0] > self.numbers[-1] else self.kind
+        )
 
-    @property
+    @cached_property
     def kind(self) -> str:
         """One of "depth", "isopycnal", "terrain", "hybrid" and "unknown"."""
         return self.stated_kind or self._apparent_kind
@@ -70,7 +95,7 @@ class VerticalAxis:
         """Whether the levels are known not to be flat."""
         return self.kind in ("isopycnal", "terrain", "hybrid")
 
-    @property
+    @cached_property
     def bottom_first(self) -> bool:
         """Whether the levels are stored from the floor up."""
         if self.stated_bottom_first is not None:
@@ -78,7 +103,7 @@ class VerticalAxis:
         first, last = self.values[[0, -1]]
         return bool(last > first if self._upward else last < first)
 
-    @property
+    @cached_property
     def values(self) -> Array:
         """The coordinate in SI; NaN if there is none."""
         if self.coordinate is None or self.coordinate.dtype.kind not in "iuf":
@@ -90,7 +115,7 @@ class VerticalAxis:
         """In metres, if the coordinate is a length. The levels need not be flat."""
         return abs(self.values) if self._unit.measures(units.METRE) else None
 
-    @property
+    @cached_property
     def depths(self) -> Array | None:
         """Metres from the surface down to the centre of each level, if the levels are flat."""
         flat = self.kind == self._apparent_kind == "depth"
@@ -116,7 +141,7 @@ class VerticalAxis:
     @property
     def shuffled(self) -> bool:
         """Whether the coordinate both rises and falls, so that levels stored side by side need not touch."""
-        steps = np.diff(self.values)
+        steps = np.diff(self.values[np.argsort(self.numbers)])
         return bool((steps > 0).any() and (steps < 0).any())
 
     def among(self, other: VerticalAxis) -> Array | None:
@@ -125,10 +150,10 @@ class VerticalAxis:
         same = np.isclose(ours[:, None], theirs, rtol=1e-4, atol=0)
         return same.argmax(axis=1) if (same.sum(axis=1) == 1).all() and not only_counts(theirs) else None
 
-    def coordinates(self, indices: Sequence[int]) -> dict[str, xr.Variable]:
+    def coordinates(self, indices: Sequence[int] | Array) -> dict[str, xr.Variable]:
         """Those of some layers, for a file that we write."""
         chosen = np.asarray(indices, dtype=int)
-        found = {"layer": _numbering("layer", chosen)}
+        found = {"layer": _numbering("layer", self.numbers[chosen])}
         if self.coordinate is not None:
             found[f"input_{self.name}" if self.name in _TAKEN else self.name] = self.coordinate[chosen]
         return found
@@ -136,7 +161,9 @@ class VerticalAxis:
     def interface_coordinates(self, indices: Sequence[int]) -> dict[str, xr.Variable]:
         """The same, for the interfaces that follow those layers."""
         chosen = np.asarray(indices, dtype=int)
-        found = {"interface": _numbering("interface", chosen)}
+        found = {
+            "interface": _numbering("interface", np.minimum(self.numbers[chosen], self.numbers[chosen + 1]))
+        }
         if (depths := self.depths) is not None:
             meaning = {"long_name": "depth midway between the two levels", "units": "m", "positive": "down"}
             found["interface_depth"] = xr.Variable(
@@ -144,17 +171,17 @@ class VerticalAxis:
             )
         return found
 
-    @property
+    @cached_property
     def _title(self) -> str:
         attributes = {} if self.coordinate is None else self.coordinate.attrs
         names = self.name, attributes.get("standard_name", ""), attributes.get("long_name", "")
         return " ".join(map(str, names)).lower()
 
-    @property
+    @cached_property
     def _unit(self) -> units.Unit:
         return units.Unit() if self.coordinate is None else units.of(self.coordinate)
 
-    @property
+    @cached_property
     def _apparent_kind(self) -> str:
         if re.search(r"ocean_(s|sigma|double_sigma)_|s-coordinate", self._title):
             return "terrain"
@@ -175,8 +202,8 @@ class VerticalAxis:
         return said and not re.search("depth|pressure", self._title)
 
 
-def _numbering(dim: str, indices: Array) -> xr.Variable:
-    return xr.Variable(dim, indices + 1, {"long_name": _NUMBERINGS[dim]})
+def _numbering(dim: str, numbers: Array) -> xr.Variable:
+    return xr.Variable(dim, numbers, {"long_name": _NUMBERINGS[dim]})
 
 
 def is_numbering(coordinate: xr.Variable | xr.DataArray) -> bool:

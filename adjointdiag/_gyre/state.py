@@ -10,8 +10,8 @@ import numpy as np
 import xarray as xr
 from scipy.interpolate import RectBivariateSpline
 
-from .._reading import limits
-from .._reading.storage.header import check_header
+from .._input import limits
+from .._input.header import check_header
 from .._support.errors import InputError
 from .._support.files import located
 from .._support.netcdf import write_netcdf

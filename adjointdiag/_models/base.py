@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection, Iterator, Mapping
 from enum import Enum
 from pathlib import Path
@@ -12,8 +13,8 @@ import xarray as xr
 from .._grid.vertical import VerticalAxis
 from .._support.notes import Notes
 from .._support.types import Array
-from .catalogue import Catalogue, Entry
 from .coefficient import Coefficient
+from .output import matches
 from .setup import Setup
 
 
@@ -57,7 +58,9 @@ class Model:
     totals: ClassVar[str] = ""
     """The total fluxes of any tracer as ``X,Y``, where ``{}`` stands for its name."""
     ignored_names: ClassVar[str] = ""
-    """Pattern: names that play a role for other models, and none for this one."""
+    """Pattern: names that would play a role by CF's conventions, and play none for this model."""
+    levels: ClassVar[str | None] = None
+    """"depth" or "terrain", if the model's levels are always of one kind."""
 
     faces: ClassVar[str | None] = None
     """Where u[j, i] and v[j, i] lie if faces and cells are equally many: "west-south" or "east-north"."""
@@ -81,12 +84,53 @@ class Model:
     setup: ClassVar[type[Setup]] = Setup
     """Reads the settings of a run, for `predict` and `tune`."""
 
+    @property
+    def _tables(self) -> list[Model]:
+        """Its own names come first, and then those that no model owns."""
+        plain = next(kind for kind in Model.__subclasses__() if kind.name == "cf")
+        return [self] if self.name == "cf" else [self, plain()]
+
+    def names_of(self, role: str) -> list[str]:
+        """List what the variable in a role may be called, the best first."""
+        found = [role]
+        for roles, names in (row for table in self._tables for row in table.names.items()):
+            if role in (keys := roles.split(",")):
+                found += [pair.split(",")[keys.index(role)] for pair in names.split()]
+        return [name for name in dict.fromkeys(found) if not self.ignores(name)]
+
+    def ignores(self, name: str) -> bool:
+        return matches(self.ignored_names, name)
+
+    def form(self, name: str) -> Form:
+        """Say what its name tells of a flux."""
+        if any(matches(table.integrated, name) for table in self._tables):
+            return Form.TRANSPORT
+        return Form.FRACTION if matches(self.times_fraction, name) else Form.DENSITY
+
+    def tracers_called(self, name: str) -> list[Tracer]:
+        kinds = (kind for table in self._tables for kind in table.tracers)
+        return [kind for kind in kinds if matches(kind.names.replace(" ", "|"), name)]
+
+    def totals_of(self, name: str, substance: str) -> list[list[str]]:
+        """List what the total fluxes of a tracer may be called.
+
+        Any temperature may go with any flux of one.
+        """
+        kinds = self.tracers_called(name)
+        kinds += [
+            k for table in self._tables for k in table.tracers if substance and k.quantity.endswith(substance)
+        ]
+        texts = [kind.totals.replace("{}", re.sub(r"\D", "", name)) for kind in kinds]
+        pairs = [pair.split(",") for text in texts for pair in text.split()]
+        general = (pair.split(",") for table in self._tables for pair in table.totals.split())
+        return pairs + [[each.replace("{}", name) for each in pair] for pair in general]
+
     def owns(self, path: Path) -> bool:
         """Whether a file or folder is in a format of its own, which :meth:`open` reads."""
         return False
 
-    def open(self, paths: list[Path], notes: Notes, longest: float) -> list[tuple[str, xr.Dataset]]:
-        """Named, lazy Datasets, each with the paths that it reads in ``encoding["files"]``.
+    def open(self, paths: list[Path], notes: Notes, longest: float) -> list[xr.Dataset]:
+        """Return lazy Datasets, each with its name in ``encoding["file"]`` and its files in ``["paths"]``.
 
         Of means of several lengths, those of at most ``longest`` seconds are preferred.
         """
@@ -96,66 +140,64 @@ class Model:
         """If this is one of its run folders, the files in it that hold the grid and the time means."""
         return []
 
-    def holds_means(self, data: xr.Dataset) -> bool:
-        """Whether the records of a file are time means, although it does not say so."""
+    def holds_means(self, file: xr.Dataset) -> bool:
+        """Tell whether a file is one of this model's, whose records are time means although it does not say
+        so.
+        """
         return False
 
-    def on_corners(self, entry: Entry) -> bool:
+    def on_corners(self, name: str, variable: xr.Variable) -> bool:
         """Whether a variable lies on a B-grid's north-east corners, although its dimensions are a cell's."""
         return False
 
-    def derive(self, data: xr.Dataset, files: Catalogue) -> dict[str, xr.Variable]:
-        """Variables to add to one of the files, such as a thickness that follows from others."""
+    def derive(self, output: xr.Dataset) -> dict[str, xr.Variable]:
+        """Return variables to add to the output, such as a thickness that follows from others."""
         return {}
 
-    def vertical_kind(self, files: Catalogue) -> str | None:
-        """One of "depth", "isopycnal" and "terrain", if the model knows better than its coordinate."""
-        return None
+    def kind_of_levels(self, output: xr.Dataset, levels: VerticalAxis) -> str | None:
+        """Return "depth", "isopycnal", "terrain" or "hybrid", if the model knows better than its coordinate."""
+        return self.levels if levels.dim or self.levels == "depth" else None
 
-    def kind_of_levels(self, files: Catalogue, levels: VerticalAxis) -> str | None:
-        """The same for one vertical axis, which may also be "hybrid"."""
-        return self.vertical_kind(files)
-
-    def settings_files(self, files: Catalogue) -> list[Path]:
+    def settings_files(self, output: xr.Dataset) -> list[Path]:
         """Those that are read beside the data, and that change what they mean."""
         return []
 
-    def check(self, files: Catalogue) -> None:
+    def check(self, output: xr.Dataset) -> None:
         """Refuse a run whose settings give its output a meaning that is not understood."""
 
-    def equation_of_state(self, files: Catalogue) -> str:
+    def equation_of_state(self, output: xr.Dataset) -> str:
         """The run's own name for it, if that is known."""
         return ""
 
-    def wraps(self, files: Catalogue) -> dict[str, int]:
+    def wraps(self, output: xr.Dataset) -> dict[str, int]:
         """The directions that the files declare periodic, and how many points each repeats."""
         return {}
 
-    def edges(self, files: Catalogue) -> str | None:
+    def edges(self, output: xr.Dataset) -> str | None:
         """What the run says of its edges: "closed" unless they wrap, "open" whatever they hold, or None."""
         return None
 
-    def walls(self, files: Catalogue) -> str:
+    def walls(self, output: xr.Dataset) -> str:
         """The directions, "x" and "y", in which the whole domain is known to end in walls."""
         return ""
 
-    def constants(self, files: Catalogue) -> dict[str, float]:
+    def constants(self, output: xr.Dataset) -> dict[str, float]:
         """Those of the run's settings that play a role, in SI."""
         return {}
 
-    def quantity(self, files: Catalogue, usual: str) -> str:
+    def quantity(self, output: xr.Dataset, usual: str) -> str:
         """What a temperature or salinity is in this run, given what its name usually means."""
         return usual
 
-    def mismatch(self, files: Catalogue, roles: Mapping[str, str], named: Collection[str]) -> str:
+    def mismatch(self, output: xr.Dataset, roles: Mapping[str, str], named: Collection[str]) -> str:
         """Why the total flux is not that of this flow and this tracer. The user has ``named`` some roles."""
         return ""
 
-    def doubts(self, files: Catalogue, roles: Mapping[str, str]) -> Iterator[str]:
+    def doubts(self, output: xr.Dataset, roles: Mapping[str, str]) -> Iterator[str]:
         """Why the variables in these roles may be misread."""
         return iter(())
 
-    def has_uniform_salinity(self, files: Catalogue) -> bool:
+    def has_uniform_salinity(self, output: xr.Dataset) -> bool:
         """Whether the run's settings show that its salinity cannot vary."""
         return False
 

@@ -8,7 +8,6 @@ import numpy as np
 import xarray as xr
 
 from .._support.errors import InputError
-from .._support.files import in_utf8
 from .._support.types import Array
 
 
@@ -53,7 +52,7 @@ def for_fortran(variables: dict[str, xr.Variable], record: str | None = None) ->
 def netcdf_names(path: Path) -> set[str]:
     """Those of its variables; none if it is not NetCDF."""
     try:
-        with netCDF4.Dataset(in_utf8(path)) as file:
+        with netCDF4.Dataset(path) as file:
             return file.variables.keys() - file.dimensions.keys()
     except (OSError, RuntimeError):
         return set()
@@ -61,7 +60,7 @@ def netcdf_names(path: Path) -> set[str]:
 
 def read_netcdf(path: Path, shape: tuple[int, ...]) -> list[Array]:
     """Its variables in the order of their names, each on the levels or as one map."""
-    with netCDF4.Dataset(in_utf8(path)) as file:
+    with netCDF4.Dataset(path) as file:
         names = sorted(netcdf_names(path))
         if (own := tuple(size for size in file[names[0]].shape if size > 1)) not in (shape, shape[1:]):
             raise InputError(f"{names[0]} in {path} has the shape {own}, and the grid has {shape}.")

@@ -6,9 +6,9 @@ from typing import ClassVar
 
 import xarray as xr
 
+from .._support.lazy import renamed
 from .base import Model, Tracer
-from .catalogue import Catalogue
-from .lazy import on_dims
+from .output import said
 
 
 class MOM5(Model):
@@ -24,24 +24,25 @@ class MOM5(Model):
     tracers = (Tracer("temp", "potential temperature"), Tracer("salt", "practical salinity"))
     totals = "{}_xflux_adv,{}_yflux_adv"  # ocean_tracers/ocean_tracer_advect.F90
     ignored_names = "u|v"
+    levels = "depth"
     faces = "east-north"
     placed = r"\w+_on_faces"
     integrated = r"t[xy]_trans|\w+_[xy]flux_adv"
     labelled_exactly = "salt_[xy]flux_adv"  # in kg of salt: ocean_tracers/ocean_tempsalt.F90
 
-    def derive(self, data: xr.Dataset, files: Catalogue) -> dict[str, xr.Variable]:
+    def derive(self, output: xr.Dataset) -> dict[str, xr.Variable]:
         """The faces' lengths are saved on the cells' dimensions: ocean_core/ocean_grids.F90."""
-        own = data.variables
+        own = output.variables
         found: dict[str, xr.Variable] = {}
         if {"dyte", "dxtn"} <= own.keys():
-            found["dyte_on_faces"] = on_dims(own["dyte"], xt_ocean="xu_ocean")
-            found["dxtn_on_faces"] = on_dims(own["dxtn"], yt_ocean="yu_ocean")
+            found["dyte_on_faces"] = renamed(own["dyte"], {"xt_ocean": "xu_ocean"})
+            found["dxtn_on_faces"] = renamed(own["dxtn"], {"yt_ocean": "yu_ocean"})
         return found
 
-    def vertical_kind(self, files: Catalogue) -> str | None:
-        return "depth" if "st_ocean" in files else None
-
-    def quantity(self, files: Catalogue, usual: str) -> str:
+    def quantity(self, output: xr.Dataset, usual: str) -> str:
         """temp is whichever temperature the run steps forward: ocean_tracers/ocean_tempsalt.F90."""
-        conservative = "temp" in files and "conservative" in files["temp"].attribute("long_name").lower()
+        conservative = (
+            "temp" in output.variables
+            and "conservative" in said(output.variables["temp"], "long_name").lower()
+        )
         return usual.replace("potential", "conservative") if conservative else usual

@@ -10,14 +10,15 @@ from typing import ClassVar
 import numpy as np
 import xarray as xr
 
+from .._grid.vertical import VerticalAxis
 from .._support.files import read_text
+from .._support.lazy import formula
 from .._support.netcdf import write_netcdf
 from .._support.types import Array
 from .base import Model, Tracer
-from .catalogue import Catalogue
 from .coefficient import Coefficient, for_fortran, netcdf_names, read_netcdf
-from .lazy import formula
 from .namelists import Namelists
+from .output import number, said
 from .quoted import texts
 from .setup import Setup
 
@@ -25,8 +26,8 @@ _CFG, _REF = "namelist_cfg", "namelist_ref"
 _NOT_LINEAR, _DENSITY = ("lambda1", "lambda2", "mu1", "mu2", "nu"), 1026.0
 
 
-def _namelists(files: Catalogue) -> Namelists:
-    return Namelists([] if files.folder is None else [files.folder], [_CFG])
+def _namelists(output: xr.Dataset) -> Namelists:
+    return Namelists([] if output.encoding["folder"] is None else [output.encoding["folder"]], [_CFG])
 
 
 def _between(top: Array, level: Array, bottom: Array) -> Array:
@@ -78,64 +79,65 @@ class NEMO(Model):
         Tracer("soce vosaline", "practical salinity", "us,vs"),
         Tracer("sosstsst sosaline", "surface"),
     )
+    levels = "depth"
     faces = "east-north"
     placed = r"e[123][uv](_0)?|[uv]mask|depth[uv]|[xy]_grid_[uv]\w*"
-    staggered = "[uv]oce|vozocrtx|vomecrty"
+    staggered = "[uv](o|oce|t|s)|vozocrtx|vomecrty"
     integrated = "[uv]_masstr|[uv]ocetr_eff"  # src/OCE/DIA/diawri.F90
     setup = NEMOSetup
 
-    def derive(self, data: xr.Dataset, files: Catalogue) -> dict[str, xr.Variable]:
-        own = data.variables
+    def derive(self, output: xr.Dataset) -> dict[str, xr.Variable]:
+        own = output.variables
         found: dict[str, xr.Variable] = {}
         if {"e1t", "e2t"} <= own.keys():  # src/OCE/DOM/domhgr.F90
-            found |= formula("e1e2t", "m2", np.multiply, own["e1t"], own["e2t"])
+            found["e1e2t"] = formula(np.multiply, own["e1t"], own["e2t"], units="m2")
         profile = next((own[name] for name in ("gdept_1d", "e3t_1d", "nav_lev") if name in own), None)
         if profile is None:
             return found
         dim, count = str(profile.dims[-1]), profile.shape[-1]
         if {"top_level", "bottom_level"} <= own.keys():  # domain_cfg has no mask: src/OCE/DOM/dommsk.F90
             levels = xr.Variable(dim, np.arange(1, count + 1))
-            found |= formula("wet_levels", "1", _between, own["top_level"], levels, own["bottom_level"])
+            found["wet_levels"] = formula(_between, own["top_level"], levels, own["bottom_level"])
         for name in ("gdept_1d", "nav_lev"):  # the grid's files do not say that these are depths
             if name in own and (np.diff(depths := own[name].to_numpy().ravel()[-count:]) != 1).any():
                 return found | {dim: xr.Variable(dim, depths, {"units": "m", "positive": "down"})}
         return found
 
-    def vertical_kind(self, files: Catalogue) -> str:
-        return "terrain" if files.attribute("vertcoord") == "sco" or files.number("ln_sco") else "depth"
+    def kind_of_levels(self, output: xr.Dataset, levels: VerticalAxis) -> str:
+        return "terrain" if said(output, "vertcoord") == "sco" or number(output, "ln_sco") else "depth"
 
-    def settings_files(self, files: Catalogue) -> list[Path]:
-        return list(_namelists(files).paths.values())
+    def settings_files(self, output: xr.Dataset) -> list[Path]:
+        return list(_namelists(output).paths.values())
 
-    def equation_of_state(self, files: Catalogue) -> str:
+    def equation_of_state(self, output: xr.Dataset) -> str:
         """&nameos in cfgs/SHARED/namelist_ref."""
-        given = _namelists(files)
+        given = _namelists(output)
         return next((name for name in ("TEOS10", "EOS80", "SEOS") if given.flag(_CFG, f"ln_{name}")), "")
 
-    def constants(self, files: Catalogue) -> dict[str, float]:
+    def constants(self, output: xr.Dataset) -> dict[str, float]:
         """The simplified equation is linear if all its other terms are switched off. Only α/β matters."""
-        given = _namelists(files)
+        given = _namelists(output)
         others = (given.number(_CFG, f"rn_{name}", default=1).value for name in _NOT_LINEAR)
-        if self.equation_of_state(files) != "SEOS" or any(others):
+        if self.equation_of_state(output) != "SEOS" or any(others):
             return {}
         return {
             "thermal_expansion": given.number(_CFG, "rn_a0", default=0.1655).value / _DENSITY,
             "haline_contraction": given.number(_CFG, "rn_b0", default=0.76554).value / _DENSITY,
         }
 
-    def quantity(self, files: Catalogue, usual: str) -> str:
-        if self.equation_of_state(files) == "TEOS10":
+    def quantity(self, output: xr.Dataset, usual: str) -> str:
+        if self.equation_of_state(output) == "TEOS10":
             return usual.replace("potential", "conservative").replace("practical", "absolute")
         return usual
 
-    def wraps(self, files: Catalogue) -> dict[str, int]:
+    def wraps(self, output: xr.Dataset) -> dict[str, int]:
         """Until 4.0, one number told the topology and files kept a halo: src/OCE/DOM/domain.F90."""
-        if files.attribute("iperio"):
-            return {axis: 0 for axis, key in (("x", "iperio"), ("y", "jperio")) if files.number(key) == 1}
-        code = files.number("jperio")
+        if said(output, "iperio"):
+            return {axis: 0 for axis, key in (("x", "iperio"), ("y", "jperio")) if number(output, key) == 1}
+        code = number(output, "jperio")
         return {axis: 2 for axis, codes in (("x", (1, 4, 6, 7)), ("y", (2, 7))) if code in codes}
 
-    def doubts(self, files: Catalogue, roles: Mapping[str, str]) -> Iterator[str]:
+    def doubts(self, output: xr.Dataset, roles: Mapping[str, str]) -> Iterator[str]:
         if roles.get("u", "").lower() == "uocetr_eff" and roles.get("uq", "").lower() in ("ut", "us"):
             yield (  # src/OCE/TRA/traadv.F90
                 f"uocetr_eff includes the parameterised flows, and {roles['uq']} does not. Add --var u=uoce "

@@ -8,10 +8,10 @@ from typing import ClassVar
 import numpy as np
 import xarray as xr
 
+from .._support.lazy import formula
 from .._support.types import Array
 from .base import Model, Tracer
-from .catalogue import Catalogue, Entry
-from .lazy import formula
+from .output import said
 
 
 def _thickness(floor: Array, centre: Array, dz: Array) -> Array:
@@ -38,7 +38,7 @@ class POP(Model):
     marks = "[TU]L(ONG|AT)|KM[TU]|HT[EN]|TAREA|z_t|UET|VNT"
     names: ClassVar = {  # source/grid.F90
         "x,y": "TLONG,TLAT",
-        "u,v": "UTE,VTN",
+        "u,v": "UTE,VTN UVEL,VVEL",
         "mask": "wet_levels",
         "spacing_x,spacing_y": "HUS,HUW",
         "face_width_x,face_width_y": "HTE,HTN",
@@ -50,48 +50,41 @@ class POP(Model):
         Tracer("SALT", "practical salinity", "UES_volume,VNS_volume"),
     )
     totals = "UE_{}_volume,VN_{}_volume"
+    levels = "depth"
     faces = "east-north"
     placed = r"HT[EN]|HU[SW]|UTE|VTN|\w+_volume"
     integrated = r"UTE|VTN|\w+_volume"
 
-    def on_corners(self, entry: Entry) -> bool:
+    def on_corners(self, name: str, variable: xr.Variable) -> bool:
         """The second and third digits of grid_loc are 2 for a variable that is displaced along x and y."""
-        return entry.attribute("grid_loc")[1:3] == "22" or entry.name in ("UVEL", "VVEL")
+        return said(variable, "grid_loc")[1:3] == "22" or name in ("UVEL", "VVEL")
 
-    def derive(self, data: xr.Dataset, files: Catalogue) -> dict[str, xr.Variable]:
+    def derive(self, output: xr.Dataset) -> dict[str, xr.Variable]:
         """The fluxes are saved for each unit of the cell's volume: source/advection.F90."""
-        own = data.variables
-        found: dict[str, xr.Variable] = {}
-        area, dz, centres = files.first("TAREA"), files.first("dz"), files.first("z_t")
-        if dz is None or centres is None or dz.dims != ("z_t",):
+        own, found = output.variables, dict[str, xr.Variable]()
+        if "z_t" not in own or "dz" not in own or (dz := own["dz"]).dims != ("z_t",):
             return {}
 
         def thickness(floor: str) -> xr.Variable:
             """With partial bottom cells, HT and HU end inside a level: source/grid.F90."""
-            depth = files.first(floor)
-            return dz if depth is None else formula("", "cm", _thickness, depth, centres, dz).get("", dz)
+            return formula(_thickness, own[floor], own["z_t"], dz, units="cm") if floor in own else dz
 
         if "HT" in own:
             found["DZT"] = thickness("HT")
-        if "KMT" in own and np.allclose(
-            np.cumsum(dz.to_numpy()) - dz.to_numpy() / 2, centres.to_numpy(), rtol=1e-3
-        ):
-            levels = xr.Variable(dz.dims, np.arange(1, dz.size + 1))
-            found |= formula("wet_levels", "1", np.less_equal, levels, own["KMT"])
-        for name in map(str, own):
-            if area is not None and re.fullmatch(r"(UE|VN)([TS]|_\w+)", name) and "z_t" in own[name].dims:
-                units, inputs = (
-                    f"({own[name].attrs.get('units', '')}) cm3",
-                    (own[name], area, thickness("HT")),
+        if "KMT" in own and np.allclose(np.cumsum(dz.values) - dz.values / 2, own["z_t"].values, rtol=1e-3):
+            found["wet_levels"] = formula(
+                np.greater_equal, own["KMT"], xr.Variable("z_t", np.arange(1, dz.size + 1))
+            )
+        for name, flux in own.items():
+            if "TAREA" in own and re.fullmatch(r"(UE|VN)([TS]|_\w+)", str(name)) and "z_t" in flux.dims:
+                units = f"({said(flux, 'units')}) cm3"
+                found[f"{name}_volume"] = formula(
+                    _times_volume, flux, own["TAREA"], thickness("HT"), units=units
                 )
-                found |= formula(f"{name}_volume", units, _times_volume, *inputs, times_of=name)
         for name, speed, length, dim in (("UTE", "UVEL", "DYU", "nlat"), ("VTN", "VVEL", "DXU", "nlon")):
-            if speed in own and (lengths := files.first(length)) is not None and dim in lengths.dims:
-                for corners in formula("", "", _at_corner, own[speed], lengths, thickness("HU")).values():
-                    # Before the first corner comes the last: land in the south, and the seam in the west.
-                    before = corners.isel({dim: np.arange(corners.sizes[dim]) - 1})
-                    found |= formula(name, "cm3 s-1", _mean, corners, before, times_of=speed)
+            if speed in own and length in own and dim in own[length].dims:
+                corners = formula(_at_corner, own[speed], own[length], thickness("HU"))
+                # Before the first corner comes the last: land in the south, and the seam in the west.
+                before = corners.isel({dim: np.arange(corners.sizes[dim]) - 1})
+                found[name] = formula(_mean, corners, before, units="cm3 s-1")
         return found
-
-    def vertical_kind(self, files: Catalogue) -> str:
-        return "depth"

@@ -7,10 +7,10 @@ from typing import ClassVar
 import numpy as np
 import xarray as xr
 
+from .._support.lazy import formula, renamed
 from .._support.types import Array
 from .base import Model, Tracer
-from .catalogue import Catalogue
-from .lazy import formula, on_dims
+from .output import first, number, said
 
 
 def _spacing(before: Array, after: Array) -> Array:
@@ -48,63 +48,55 @@ class ROMS(Model):
     }
     tracers = (Tracer("temp", "potential temperature"), Tracer("salt", "practical salinity"))
     totals = "Huon_{},Hvom_{} u_{},v_{}"  # ROMS/Nonlinear/set_avg.F
-    ignored_names = "h"  # the sea floor
+    levels = "terrain"
     faces = "east-north"
     placed = "xi_u|eta_v"
     integrated = r"Huon\w*|Hvom\w*"
     ghost_cells = True
 
-    def derive(self, data: xr.Dataset, files: Catalogue) -> dict[str, xr.Variable]:
-        return self._metrics(data, files) | self._thickness(data, files)
-
-    def _metrics(self, data: xr.Dataset, files: Catalogue) -> dict[str, xr.Variable]:
-        """As in ROMS/Utility/metrics.F."""
-        own = data.variables
-        if not ({"pm", "pn"} <= own.keys() and {"xi_rho", "eta_rho"} == {*own["pm"].dims}):
-            return {}
-        found = formula("omn", "m2", _area, own["pm"], own["pn"])
-        for point, along in (("u", "xi"), ("v", "eta")):
-            dim = f"{along}_rho"
-            for letter in "mn":
-                sides = [own[f"p{letter}"].isel({dim: part}) for part in (slice(-1), slice(1, None))]
-                sides = [on_dims(side, **{dim: f"{along}_between"}) for side in sides]
-                found |= formula(f"o{letter}_{point}", "m", _spacing, *sides)
-        return found
-
-    def _thickness(self, data: xr.Dataset, files: Catalogue) -> dict[str, xr.Variable]:
-        """As in ROMS/Nonlinear/set_depth.F."""
-        floor, critical = files.first("h"), files.number("hc")
-        transform = files.number("Vtransform") or {"NEW": 2}.get(files.attribute("vertcoordtype"))
-        if "s_rho" not in data.sizes or floor is None or critical is None or transform not in (1, 2):
-            return {}
-        if "Hz" in data.variables or ("zeta" not in data.variables and "zeta" in files):
-            return {}
-        if (steps := _steps(data, files)) is None:
-            return {}
-        if (draft := files.first("zice")) is not None:
-            floor = formula("", "m", _under_ice, floor, draft).get("", floor)
-        surface = data.variables.get("zeta", xr.Variable((), 0.0))
-        function = _first_transform if transform == 1 else _second_transform
-        inputs = surface, *(xr.Variable("s_rho", step) for step in steps), floor, xr.Variable((), critical)
-        return formula("Hz", "m", function, *inputs, times_of="zeta" if surface.ndim else None)
-
-    def vertical_kind(self, files: Catalogue) -> str | None:
-        return (
-            "terrain"
-            if any("s_rho" in data.variables or "s_rho" in data.sizes for _, data in files.files)
-            else None
-        )
+    def derive(self, output: xr.Dataset) -> dict[str, xr.Variable]:
+        return _metrics(output) | _thickness(output)
 
 
-def _steps(data: xr.Dataset, files: Catalogue) -> tuple[Array, Array] | None:
+def _metrics(output: xr.Dataset) -> dict[str, xr.Variable]:
+    """As in ROMS/Utility/metrics.F."""
+    own = output.variables
+    if not ({"pm", "pn"} <= own.keys() and {"xi_rho", "eta_rho"} <= {*own["pm"].dims}):
+        return {}
+    found = {"omn": formula(_area, own["pm"], own["pn"], units="m2")}
+    for point, along in (("u", "xi"), ("v", "eta")):
+        dim = f"{along}_rho"
+        for letter in "mn":
+            sides = [own[f"p{letter}"].isel({dim: part}) for part in (slice(-1), slice(1, None))]
+            sides = [renamed(side, {dim: f"{along}_between"}) for side in sides]
+            found[f"o{letter}_{point}"] = formula(_spacing, *sides, units="m")
+    return found
+
+
+def _thickness(output: xr.Dataset) -> dict[str, xr.Variable]:
+    """As in ROMS/Nonlinear/set_depth.F."""
+    floor, critical = first(output, "h"), number(output, "hc")
+    transform = number(output, "Vtransform") or {"NEW": 2}.get(said(output, "VertCoordType"))
+    if "s_rho" not in output.sizes or floor is None or critical is None or transform not in (1, 2):
+        return {}
+    if (steps := _steps(output)) is None:
+        return {}
+    if (draft := first(output, "zice")) is not None:
+        floor = formula(_under_ice, floor, draft)
+    surface = output.variables["zeta"] if "zeta" in output.variables else formula(np.zeros_like, floor)
+    inputs = surface, *(xr.Variable("s_rho", step) for step in steps), floor, xr.Variable((), critical)
+    return {"Hz": formula(_first_transform if transform == 1 else _second_transform, *inputs, units="m")}
+
+
+def _steps(output: xr.Dataset) -> tuple[Array, Array] | None:
     """The change across each level in s and in its stretching, which CROCO also keeps as attributes."""
-    count = data.sizes["s_rho"]
-    centres = data.variables["s_rho"].to_numpy() if "s_rho" in data.variables else np.ones(count)
+    count = output.sizes["s_rho"]
+    centres = output.variables["s_rho"].to_numpy() if "s_rho" in output.variables else np.ones(count)
     if centres.max() > 0:  # they are only numbered
         centres = (np.arange(count) + 0.5) / count - 1
     for edges, stretched in (
-        (files.first("sc_w", "s_w"), files.first("Cs_w")),
-        (data.attrs.get("sc_w"), data.attrs.get("Cs_w")),
+        (first(output, "sc_w", "s_w"), first(output, "Cs_w")),
+        (output.attrs.get("sc_w"), output.attrs.get("Cs_w")),
     ):
         if (
             edges is None

@@ -9,10 +9,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple, Self
 
+import xarray as xr
+
 from .._support.errors import InputError
 from .._support.files import edit_text
 from .._support.types import Array
-from .catalogue import Catalogue
 from .coefficient import Coefficient
 from .quoted import with_texts
 from .run_folder import as_input, as_output, copy_inputs, digest, inputs, leaves
@@ -65,14 +66,20 @@ class Setup:
     coefficients: ClassVar[tuple[str, ...]] = "gm", "redi"
     """Those that it can be given as a field."""
 
-    def __init__(self, files: Catalogue, means: Collection[str]) -> None:
+    def __init__(self, output: xr.Dataset, means: Collection[str]) -> None:
         """``means`` names the variables that hold the run's state."""
-        self.files, self.folder = files, files.folder
-        self._grid_files = {name for name, data in files.files if not data.variables.keys() & {*means}}
+        self.folder: Path | None
+        self.output, self.folder, self.paths = (
+            output,
+            output.encoding.get("folder"),
+            output.encoding.get("paths", ()),
+        )
+        held = (output.variables[name].encoding.get("paths", ()) for name in means)
+        self._with_means = {path for paths in held for path in paths}
 
     def moved_to(self, folder: Path) -> Self:
         """That of another run on the same grid."""
-        other = type(self)(self.files, ())
+        other = type(self)(self.output, ())
         other.folder = folder
         return other
 
@@ -213,7 +220,7 @@ class Setup:
     @property
     def means(self) -> list[Path]:
         """The files that were read, but for those of the grid."""
-        return [path for path in self.files.paths if path.name not in self._grid_files]
+        return [path for path in self.paths if path in self._with_means or path.is_dir()]
 
 
 def differences(one: Mapping[str, str], other: Mapping[str, str]) -> list[str]:

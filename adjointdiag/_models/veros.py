@@ -13,16 +13,16 @@ import xarray as xr
 
 from .._support.types import Array
 from .base import Model, Tracer
-from .catalogue import Catalogue
+from .output import first, said
 from .setup import Geometry, SavedKappa, Setting, Setup
 
 _LEFT_OUT = "enable_tke enable_idemix enable_ray_friction enable_biharmonic_mixing enable_TEM_friction"
 
 
-def _settings(files: Catalogue) -> dict[str, Any]:
+def _settings(output: xr.Dataset) -> dict[str, Any]:
     """io_tools/netcdf.py writes them all as JSON."""
     try:
-        return dict(json.loads(files.attribute("setup_settings")))
+        return dict(json.loads(said(output, "setup_settings")))
     except (TypeError, ValueError):
         return {}
 
@@ -31,13 +31,13 @@ class VerosSetup(Setup):
     """Its forcing is Python code, so restoring is for the user to give."""
 
     def varying_kappa(self) -> Iterator[str]:
-        return filter(_settings(self.files).get, ["enable_eke"])
+        return filter(_settings(self.output).get, ["enable_eke"])
 
     def left_out(self) -> Iterator[str]:
-        return filter(_settings(self.files).get, _LEFT_OUT.split())
+        return filter(_settings(self.output).get, _LEFT_OUT.split())
 
     def settings(self, geometry: Geometry) -> dict[str, Setting]:
-        given = _settings(self.files)
+        given = _settings(self.output)
         if not given:
             return {}
 
@@ -76,20 +76,21 @@ class VerosSetup(Setup):
         unlike = r"K_(gm|iso)_0|runlen|identifier|description|restart_\w+|force_overwrite"
         return {
             name: str(value)
-            for name, value in _settings(self.files).items()
+            for name, value in _settings(self.output).items()
             if not re.fullmatch(unlike, name)
         }
 
     def is_output(self, path: Path) -> bool:
         """It will not overwrite one. By default they are named after the run."""
-        named = path.name.startswith(self.files.attribute("setup_identifier") or "/")
+        named = path.name.startswith(said(self.output, "setup_identifier") or "/")
         return super().is_output(path) or (named and path.suffix in (".nc", ".h5"))
 
     def _adjustment_time(self, length: float | None) -> dict[str, Setting]:
-        """Each mean is stamped at its end, in days."""
-        if not length or (stamps := self.files.first("Time")) is None:
+        """Each mean is stamped at its end."""
+        clocks = (own.encoding["times"] for own in self.output.variables.values() if "times" in own.encoding)
+        ends = next((clock.instants for clock in clocks if clock.instants is not None), None)
+        if not length or ends is None:
             return {}
-        ends = 86400 * np.atleast_1d(stamps.to_numpy())
         span = ends[-1] - ends[-2] if len(ends) > 1 else min(ends[0], length)
         return {"adjustment_time": Setting(min(ends[-1], length) - span / 2, "Veros's runlen")}
 
@@ -97,8 +98,8 @@ class VerosSetup(Setup):
         """Its last mean, moved from the top of each cell to the centre."""
         found = {}
         for scheme, name in (("gm", "K_gm"), ("redi", "K_iso")):
-            if (saved := self.files.first(name)) is not None:
-                on_top = saved.isel(Time=-1, missing_dims="ignore").to_numpy()[::-1]
+            if (saved := first(self.output, name)) is not None:
+                on_top = saved[(-1,) * (saved.ndim - 3)].to_numpy()[::-1]
                 below = np.concatenate([on_top[1:], on_top[-1:]])
                 values = np.where(np.isnan(below), on_top, (on_top + below) / 2)
                 found[scheme] = SavedKappa(values, f"{name} in the averages", is_interpolated=True)
@@ -115,42 +116,44 @@ class Veros(Model):
     def mean_files(self, folder: Path) -> list[Path]:
         return sorted(folder.glob("*.averages.nc"))  # diagnostics/averages.py
 
-    def holds_means(self, data: xr.Dataset) -> bool:
+    def holds_means(self, file: xr.Dataset) -> bool:
         """Nothing in them says so. But only snapshots hold the grid, unless the user asks for it."""
-        name = Path(data.encoding.get("source", "")).name
-        is_snapshot = "snapshot" in name or ("dzt" in data.variables and "averages" not in name)
-        return "veros_version" in data.attrs and not is_snapshot
+        name = file.encoding["file"]
+        is_snapshot = "snapshot" in name or ("dzt" in file.variables and "averages" not in name)
+        return "veros_version" in file.attrs and not is_snapshot
 
-    def derive(self, data: xr.Dataset, files: Catalogue) -> dict[str, xr.Variable]:
-        found = {}
-        if {"zt", "zw"} <= data.variables.keys() and data.sizes["zt"] == data.sizes["zw"]:
-            tops, deepest = data["zw"].to_numpy(), data["zt"].to_numpy()[0]
+    def derive(self, output: xr.Dataset) -> dict[str, xr.Variable]:
+        if {"zt", "zw"} <= output.variables.keys() and output.sizes["zt"] == output.sizes["zw"]:
+            tops, deepest = output["zw"].to_numpy(), output["zt"].to_numpy()[0]
             if (np.diff(tops) > 0).all():  # the deepest point is midway in its cell: core/numerics.py
-                thickness = np.diff(tops, prepend=2 * deepest - tops[0])
-                found["dzt"] = xr.Variable("zt", thickness, {"units": "m"})
-        return found
+                return {
+                    "dzt": xr.Variable("zt", np.diff(tops, prepend=2 * deepest - tops[0]), {"units": "m"})
+                }
+        return {}
 
-    def wraps(self, files: Catalogue) -> dict[str, int]:
-        return {"x": 0} if _settings(files).get("enable_cyclic_x") else {}
+    def wraps(self, output: xr.Dataset) -> dict[str, int]:
+        return {"x": 0} if _settings(output).get("enable_cyclic_x") else {}
 
-    def edges(self, files: Catalogue) -> str | None:
-        return "closed" if self._is_whole(files) else None
+    def edges(self, output: xr.Dataset) -> str | None:
+        return "closed" if self._is_whole(output) else None
 
-    def walls(self, files: Catalogue) -> str:
-        if not self._is_whole(files):
+    def walls(self, output: xr.Dataset) -> str:
+        if not self._is_whole(output):
             return ""
-        return "y" if self.wraps(files) else "xy"
+        return "y" if self.wraps(output) else "xy"
 
-    def _is_whole(self, files: Catalogue) -> bool:
-        lines = {"nx": files.first("xt"), "ny": files.first("yt")}
-        return all(line is not None and line.size == _settings(files).get(key) for key, line in lines.items())
+    def _is_whole(self, output: xr.Dataset) -> bool:
+        lines = {"nx": first(output, "xt"), "ny": first(output, "yt")}
+        return all(
+            line is not None and line.size == _settings(output).get(key) for key, line in lines.items()
+        )
 
-    def constants(self, files: Catalogue) -> dict[str, float]:
+    def constants(self, output: xr.Dataset) -> dict[str, float]:
         """core/density/linear_eq.py."""
-        linear = _settings(files).get("eq_of_state_type") == 1
+        linear = _settings(output).get("eq_of_state_type") == 1
         return {"thermal_expansion": 1.67e-4, "haline_contraction": 0.78e-3} if linear else {}
 
-    def quantity(self, files: Catalogue, usual: str) -> str:
-        if _settings(files).get("eq_of_state_type") == 5:  # TEOS-10: core/density/get_rho.py
+    def quantity(self, output: xr.Dataset, usual: str) -> str:
+        if _settings(output).get("eq_of_state_type") == 5:  # TEOS-10: core/density/get_rho.py
             return usual.replace("potential", "conservative").replace("practical", "absolute")
         return usual

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._reading import limits
-from .._reading.storage.header import check_header
+from .._input import limits
+from .._input.header import check_header
 from .._support.errors import InputError
-from .._support.files import in_utf8, located
+from .._support.files import located
 from .._support.types import PathLike
 from .schema import FORMAT_VERSION, TUNING_FILES, TUNING_VERSION, VARIABLES, is_map
 
@@ -67,7 +67,7 @@ def as_result(given: xr.Dataset | PathLike, *, kappa_only: bool = False) -> xr.D
 def opened(path: PathLike) -> xr.Dataset:
     """With its values still unread."""
     return xr.open_dataset(
-        in_utf8(located(path).resolve()), engine="netcdf4", decode_times=False, decode_timedelta=False
+        located(path).resolve(), engine="netcdf4", decode_times=False, decode_timedelta=False
     )
 
 

@@ -9,7 +9,7 @@ from itertools import product
 import numpy as np
 from scipy.ndimage import gaussian_filter
 
-from .._mesh.observations import Level, Observations
+from .._solve.mesh.observations import Level, Observations
 from .._support.types import Array
 from .tensors import gradients
 

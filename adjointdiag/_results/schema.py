@@ -14,6 +14,8 @@ LAYER = ("target", "tracer")
 """Along which force functions lie. It is ``interface`` only for GM on a primitive-equation model."""
 PARAMETER = "parameter_"
 """Begins the name of each control that is a number."""
+LARGEST_KAPPA = 1e8
+"""m²/s: a thousand times the largest that has been measured."""
 KAPPA, XI, PSI = "m2 s-1", "{xi}", "{psi}"
 
 

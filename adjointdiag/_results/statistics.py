@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._mesh.mesh import Mesh
+from .._solve.mesh.mesh import Mesh
 from .._support.types import Array
 
 NAMES = (

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._mesh.observations import Level
+from .._solve.mesh.observations import Level
 from .._support.types import Array
 
 COMPONENTS = "kappa_xx", "kappa_xy", "kappa_yx", "kappa_yy"

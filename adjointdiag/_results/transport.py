@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._mesh.observations import Level, Observations
+from .._solve.mesh.observations import Level, Observations
 from .._support.types import Array
 
 

@@ -8,8 +8,7 @@ import tempfile
 import uuid
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from functools import cache
-from io import BufferedReader
+from io import BufferedReader, TextIOWrapper
 from pathlib import Path
 from typing import IO
 
@@ -22,7 +21,10 @@ _SIGNATURES = {"report": b"<footer>adjointdiag ", "ranking": b"rank,closure,targ
 
 def located(path: PathLike) -> Path:
     """With ~ expanded, which no shell does in a Python string or in --output=~/result.nc."""
-    return Path(os.path.expanduser(path))  # noqa: PTH111  (Path's own fails on a name like ~draft.nc)
+    found = Path(os.path.expanduser(path))  # noqa: PTH111  (Path's own fails on a name like ~draft.nc)
+    if (name := str(found.absolute())) != name.encode(errors="replace").decode():
+        raise InputError(f"the path {name} is not UTF-8, which the NetCDF library needs. Rename it.")
+    return found
 
 
 def check_writable(output: PathLike, kind: str, inputs: Iterable[PathLike] = ()) -> None:
@@ -69,7 +71,7 @@ def _is_our(kind: str, path: Path) -> bool:
     import netCDF4
 
     try:
-        with netCDF4.Dataset(in_utf8(path)) as file:
+        with netCDF4.Dataset(path) as file:
             return str(getattr(file, "adjointdiag_file", "")) == kind
     except OSError:
         return False
@@ -86,21 +88,7 @@ def readable(path: Path) -> Iterator[BufferedReader]:
 
 def read_text(path: Path) -> str:
     with readable(path) as stream:
-        return stream.read().decode(errors="replace").replace("\r\n", "\n")
-
-
-def in_utf8(path: Path) -> Path:
-    """A name by which the NetCDF library can open a file. If its own is not UTF-8, that is a link to it."""
-    if str(path).encode(errors="replace").decode() == str(path):
-        return path
-    link = Path(_links().name, uuid.uuid4().hex + path.suffix.encode(errors="replace").decode())
-    link.symlink_to(path.absolute())
-    return link
-
-
-@cache
-def _links() -> tempfile.TemporaryDirectory[str]:
-    return tempfile.TemporaryDirectory()
+        return TextIOWrapper(stream, "utf-8-sig", "replace").read()
 
 
 @contextmanager

@@ -5,11 +5,12 @@ from __future__ import annotations
 import errno
 import os
 import shutil
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from .files import atomic, in_utf8
+from .files import atomic
 from .types import PathLike
 
 if TYPE_CHECKING:
@@ -19,50 +20,56 @@ _HEADER_BYTES = 8192  # for each variable's attributes and index of chunks
 
 
 class Streamed(NamedTuple):
-    """Maps that are too large to hold together, and are written a level at a time."""
+    """Maps that are too large to hold together, and are written a few levels at a time."""
 
     dimension: str
-    like: xr.Dataset
-    """One level, with every map that any has."""
-    levels: Iterable[tuple[int, xr.Dataset]]
-    """The position of a level along ``dimension``, and its maps. One that it lacks is NaN there."""
+    parts: Iterable[tuple[Sequence[int], xr.Dataset]]
+    """The positions of some levels along ``dimension``, and their maps. A map that they lack is NaN there."""
+    attributes: Callable[[], dict[str, str]] = dict
+    """Gives the global attributes that are known only once all the levels have been made."""
 
 
 def write_netcdf(dataset: xr.Dataset, output: PathLike, streamed: Streamed | None = None) -> None:
-    """Atomically, with each variable's ``encoding``. The file is the same whichever maps are ``streamed``."""
-    size, count = dataset.nbytes, len(dataset.variables)
-    if streamed is not None:
-        missing = {
-            name: own.variable for name, own in streamed.like.coords.items() if name not in dataset.coords
-        }
-        dataset = dataset.assign_coords(missing)
-        size += dataset.sizes[streamed.dimension] * streamed.like.nbytes
-        count += len(streamed.like.variables)
+    """Write atomically, with each variable's ``encoding``."""
     with atomic(output) as draft:
-        _check_space(draft, size, count)
-        draft = in_utf8(draft)
-        if streamed is not None:
-            _write_levels(draft, streamed, dataset.sizes[streamed.dimension])
-        dataset.to_netcdf(draft, mode="w" if streamed is None else "a", engine="netcdf4")
+        size, count = dataset.nbytes, len(dataset.variables)
+        if streamed is None:
+            _check_space(draft, size, count)
+            dataset.to_netcdf(draft, engine="netcdf4")
+            return
+        parts = iter(streamed.parts)
+        positions, first = next(parts)
+        levels = dataset.sizes[streamed.dimension]
+        _check_space(draft, size + first.nbytes * levels // len(positions), count + len(first.variables))
+        missing = {name: own.variable for name, own in first.coords.items() if name not in dataset.coords}
+        parts = chain([(positions, first)], parts)
+        del first
+        _write_levels(draft, streamed.dimension, levels, parts)
+        dataset.assign_coords(missing).assign_attrs(streamed.attributes()).to_netcdf(
+            draft, mode="a", engine="netcdf4"
+        )
 
 
-def _write_levels(draft: Path, streamed: Streamed, count: int) -> None:
+def _write_levels(
+    draft: Path, dimension: str, count: int, parts: Iterable[tuple[Sequence[int], xr.Dataset]]
+) -> None:
     import netCDF4
 
-    maps = {str(name): own for name, own in streamed.like.items() if own.ndim > 2}
     with netCDF4.Dataset(draft, "w") as file:
-        for name, own in maps.items():
-            for axis, size in {**own.sizes, streamed.dimension: count}.items():
-                if axis not in file.dimensions:
-                    file.createDimension(str(axis), size)
-            variable = file.createVariable(
-                name, own.dtype, tuple(map(str, own.dims)), fill_value=float("nan")
-            )
-            beside = " ".join(sorted(map(str, own.coords.keys() - {*own.dims})))
-            variable.setncatts(own.attrs | ({"coordinates": beside} if beside else {}))
-        for position, level in streamed.levels:
-            for name in maps.keys() & {*map(str, level)}:
-                file[name][position] = level[name].values[0]
+        for positions, part in parts:
+            for name, own in ((str(name), own) for name, own in part.items() if own.ndim > 2):
+                if name not in file.variables:
+                    for axis, size in {**own.sizes, dimension: count}.items():
+                        if axis not in file.dimensions:
+                            file.createDimension(str(axis), size)
+                    variable = file.createVariable(
+                        name, own.dtype, tuple(map(str, own.dims)), fill_value=float("nan")
+                    )
+                    beside = " ".join(sorted(map(str, own.coords.keys() - {*own.dims})))
+                    variable.setncatts(own.attrs | ({"coordinates": beside} if beside else {}))
+                file[name][tuple(positions if dim == dimension else slice(None) for dim in own.dims)] = (
+                    own.values
+                )
 
 
 def _check_space(draft: Path, size: int, variables: int) -> None:

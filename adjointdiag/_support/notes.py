@@ -5,8 +5,7 @@ from __future__ import annotations
 import difflib
 import shlex
 import warnings
-from collections.abc import Collection, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Collection, Iterable
 from typing import TYPE_CHECKING
 
 from .errors import ConvergenceWarning, InputWarning
@@ -19,36 +18,36 @@ if TYPE_CHECKING:
 class Notes:
     """A note is an assumption, a warning beside a right result, or a doubt, which flags the result."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, quiet: bool = False) -> None:
+        """Quiet notes are about something that may never be read, and give no warning until adopted."""
+        self._quiet, self._warnings = quiet, list[tuple[str, str | None, bool]]()
         self.assumptions: list[str] = []
         """Every note, of whatever kind."""
         self.doubts: list[str] = []
         self._topics: set[tuple[str, bool]] = set()
-        self._muted = False
-
-    @contextmanager
-    def muted(self, silent: bool = True) -> Iterator[None]:
-        """Take no notes on what may never be read."""
-        before, self._muted = self._muted, silent or self._muted
-        try:
-            yield
-        finally:
-            self._muted = before
 
     def assume(self, text: str) -> None:
         text = printable(text)
-        if text not in self.assumptions and not self._muted:
+        if text not in self.assumptions:
             self.assumptions.append(text)
 
     def warn(self, text: str, *, topic: str | None = None, doubt: bool = False) -> None:
         """Warn only once on each ``topic``: what is odd on one level is odd on fifty."""
-        if (topic or text, doubt) in self._topics or self._muted:
+        if (topic or text, doubt) in self._topics:
             return
         self._topics.add((topic or text, doubt))
         self.assume(text)
         if doubt:
             self.doubts.append(printable(text))
-        warnings.warn(text, InputWarning, stacklevel=2)
+        self._warnings.append((text, topic, doubt))
+        if not self._quiet:
+            warnings.warn(text, InputWarning, stacklevel=2)
+
+    def adopt(self, other: Notes) -> None:
+        for text, topic, doubt in other._warnings:
+            self.warn(text, topic=topic, doubt=doubt)
+        for text in other.assumptions:
+            self.assume(text)
 
     def doubt(self, text: str, *, topic: str | None = None) -> None:
         """The result may be wrong for this reason, so it gets exit status 3 and `export` refuses it."""

@@ -1,8 +1,9 @@
 """What a person at a terminal sees: a line of progress, and text that stays text."""
 
 import sys
+import textwrap
 import unicodedata
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 
@@ -14,6 +15,20 @@ def printable(text: object) -> str:
         else c
         for c in str(text)
     )
+
+
+def columns(rows: Iterable[Sequence[str]]) -> list[str]:
+    """Lay out a table whose cells are flush left."""
+    rows = list(rows)
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+
+
+def wrapped(paragraphs: Iterable[str]) -> list[str]:
+    wrapper = textwrap.TextWrapper(
+        104, subsequent_indent="  ", break_on_hyphens=False, break_long_words=False
+    )
+    return [line for text in paragraphs for line in wrapper.wrap(text)]
 
 
 @contextmanager

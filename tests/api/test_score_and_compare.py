@@ -110,8 +110,8 @@ def test_levels_are_matched_by_depth_and_never_silently_by_position(gyre):
     np.testing.assert_allclose(ad.score(upside_down, result.sel(layer=1))["relative_error"], errors[0])
     with pytest.raises(ad.InputError, match="no level of κ"):
         ad.score(gyre, own.assign_coords(layer=[5.0, 6.0, 7.0]))
-    with pytest.raises(ad.InputError, match="same order"):
-        ad.invert(gyre, test=upside_down)
+    tested = ad.invert(gyre, test=upside_down, roughness=100)
+    np.testing.assert_allclose(tested["test_error"], errors)
 
 
 def test_a_closure_that_cannot_be_fitted_comes_last_and_loses_no_other(gyre, tmp_path):

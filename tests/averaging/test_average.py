@@ -7,10 +7,12 @@ import xarray as xr
 
 import adjointdiag as ad
 from adjointdiag import InputError, InputWarning
-from adjointdiag._averaging import means as layout
 from adjointdiag._cli import main
-from adjointdiag._reading import open_source
-from tests.reading.samples import Ocean, plain, saved
+from adjointdiag._input import averaged as layout
+from adjointdiag._input.level import field_of, maps_of
+from adjointdiag._input.means import block_durations, in_blocks
+from adjointdiag._input.ocean import has, open_ocean
+from tests.reading.samples import Ocean, nodes, plain, saved, stress
 
 pytestmark = pytest.mark.filterwarnings("error::adjointdiag.InputWarning")
 
@@ -56,8 +58,8 @@ def test_the_means_of_simulated_snapshots_are_the_models_own(tmp_path):
         np.testing.assert_allclose(
             means[name], theirs[name], rtol=0, atol=1e-9 * abs(theirs[name]).max().item()
         )
-    with open_source(model) as first, open_source(ours) as second:
-        fluxes = [source.select(blocks=[0, 2]).level(1).nodes().forcing.x for source in (first, second)]
+    with open_ocean(model) as first, open_ocean(ours) as second:
+        fluxes = [nodes(in_blocks(source, [0, 2]), 1).forcing.x for source in (first, second)]
     np.testing.assert_allclose(*fluxes, rtol=0, atol=1e-9 * abs(fluxes[0]).max())
 
 
@@ -126,12 +128,12 @@ def summary(source):
     """Everything that the inversion could ask of a source."""
     arrays = []
     for index in range(source.vertical.count):
-        level = source.level(index).nodes()
-        arrays += [level.mean, *vars(level.forcing).values(), source.level(index).field("eddy_energy")]
-        if source.has("stress_x") and index:
+        level = nodes(source, index)
+        arrays += [level.mean, *vars(level.forcing).values(), field_of(source, "eddy_energy", index)]
+        if has(source, "stress_x") and index:
             arrays += [
-                source.level(index).stream_function(),
-                *vars(source.level(index - 1).stress()).values(),
+                maps_of(source, index)["psi"],
+                *vars(stress(source, index - 1)).values(),
             ]
     return arrays
 
@@ -159,48 +161,31 @@ def with_island(data):
     ids=["velocity", "stream function", "both", "C-grid"],
 )
 def test_merged_blocks_are_the_average_of_just_their_snapshots(data):
-    source = open_source(ad.average(data, blocks=4))
+    source = open_ocean(ad.average(data, blocks=4))
     chosen = data.isel(time=[0, 1, 2, 6, 7, 8, 9, 10, 11]).assign_coords(time=np.arange(9))
     for merged, expected in (
-        (source.select(blocks=[0, 2, 3]), open_source(ad.average(chosen))),
-        (source.select(blocks=range(4)), source),
+        (in_blocks(source, [0, 2, 3]), open_ocean(ad.average(chosen))),
+        (in_blocks(source, range(4)), source),
     ):
         for ours, theirs in zip(summary(merged), summary(expected), strict=True):
             assert_close(ours, theirs)
-    alone = source.only(1).select(blocks=[0, 3])
-    assert_close(
-        alone.level(1).field("eddy_energy"), source.select(blocks=[0, 3]).level(1).field("eddy_energy")
-    )
-
-
-def test_blocks_are_read_once_however_often_they_are_merged(monkeypatch):
-    source = open_source(ad.average(snapshots(names=("q", "psi")), blocks=4))
-    field, reads = type(source.reader.field("q")), []
-    read = field.read
-    monkeypatch.setattr(field, "read", lambda self, level: reads.append(self.name) or read(self, level))
-    source.select(blocks=[0, 1]).level(1).nodes()
-    assert reads.count("block_flux_x") == 4  # one for each block
-    reads.clear()
-    for left_out in range(4):
-        source.select(blocks=[block for block in range(4) if block != left_out]).level(1).nodes()
-    assert not reads
 
 
 @pytest.mark.parametrize("names", [("q", "u", "v"), ("q", "psi")])
 def test_blocks_need_only_their_own_flow(names):
     means = ad.average(snapshots(names=names), blocks=3)
     bare = means.drop_vars(["u", "v", "psi"], errors="ignore")
-    ours, theirs = (open_source(each).select(blocks=[0, 2]) for each in (bare, means))
-    assert_close(ours.level(1).nodes().forcing.x, theirs.level(1).nodes().forcing.x)
-    assert_close(ours.level(1).field("eddy_energy"), theirs.level(1).field("eddy_energy"))
+    ours, theirs = (in_blocks(open_ocean(each), [0, 2]) for each in (bare, means))
+    assert_close(nodes(ours, 1).forcing.x, nodes(theirs, 1).forcing.x)
+    assert_close(field_of(ours, "eddy_energy", 1), field_of(theirs, "eddy_energy", 1))
 
 
 def test_blocks_that_cannot_be_merged_exactly_are_refused():
     means = ad.average(snapshots(), blocks=2)
     with pytest.raises(InputError, match="lack block_u, block_v"):
-        open_source(means.drop_vars(["block_u", "block_v"])).select(blocks=[0])
+        in_blocks(open_ocean(means.drop_vars(["block_u", "block_v"])), [0])
     other = ad.ReadOptions(variables={"q": "other"})
-    assert open_source(means.assign(other=2 * means.q), other).block_durations is None
+    assert not block_durations(open_ocean(means.assign(other=2 * means.q), other)).size
 
 
 @pytest.mark.parametrize("step", [1, -1])
@@ -213,10 +198,10 @@ def test_on_a_c_grid_the_average_is_that_of_the_models_own_products(step):
         carried = (np.delete(padded, 0, axis) + np.delete(padded, -1, axis)) / 2
         expected.eddy[name] = covariance(np.stack([Ocean(seed).flow[name] for seed in range(12)]), carried)
 
-    source = open_source(ad.average(data))
+    source = open_ocean(ad.average(data))
     for k in range(2):
-        assert_close(source.level(k).nodes().forcing.values, expected.outflow(k))
-    np.testing.assert_array_equal(source.grid.dy, expected.gap["y"][1:-1])
+        assert_close(nodes(source, k).forcing.values, expected.outflow(k))
+    np.testing.assert_array_equal(source.plane.grid.dy, expected.gap["y"][1:-1])
     np.testing.assert_array_equal(source.vertical.coordinates([0, 1])["Z"], [-5, -25])
 
 
@@ -228,7 +213,7 @@ def test_transports_through_layers_of_changing_thickness_are_averaged_as_transpo
     across = covariance(data.umo.values[..., 1:-1], (theta[..., 1:] + theta[..., :-1]) / 2)
     up = covariance(data.vmo.values[..., 1:-1, :], (theta[..., 1:, :] + theta[..., :-1, :]) / 2)
     net = (np.diff(across)[:, 1:-1] + np.diff(up, axis=1)[..., 1:-1]) / Ocean.density
-    outflow = open_source(ad.average(data)).level(1).nodes().forcing.values
+    outflow = nodes(open_ocean(ad.average(data)), 1).forcing.values
     assert_close(outflow[1:-1, 1:-1], net[1] / data.h.values.mean(axis=0)[1, 1:-1, 1:-1])
 
 
@@ -240,10 +225,10 @@ def test_nemos_files_for_each_grid_and_time_are_averaged_with_their_mesh(tmp_pat
         for seed in range(12)
         for part in Ocean(seed).nemo()[:3]
     ]
-    nemo = open_source(ad.average(saved(tmp_path, *parts, Ocean().nemo()[3])))
+    nemo = open_ocean(ad.average(saved(tmp_path, *parts, Ocean().nemo()[3])))
     assert_close(
-        nemo.level(1).nodes().forcing.values,
-        open_source(ad.average(ocean_snapshots())).level(1).nodes().forcing.values,
+        nodes(nemo, 1).forcing.values,
+        nodes(open_ocean(ad.average(ocean_snapshots())), 1).forcing.values,
     )
 
 
@@ -255,7 +240,7 @@ def test_a_periodic_seam_and_its_repeated_column_survive_averaging():
     across, up = covariance(u, (q + np.roll(q, 1, 3)) / 2), covariance(v, (q + np.roll(q, 1, 2)) / 2)
     net = 3e4 * (np.roll(across, -1, 2) - across) + 2e4 * (np.roll(up, -1, 1) - up)
     assert means.sizes["x"] == 13
-    assert_close(open_source(means).level(0).nodes().forcing.values[1:-1], net[0, 1:-1])
+    assert_close(nodes(open_ocean(means), 0).forcing.values[1:-1], net[0, 1:-1])
 
 
 def test_monthly_means_with_their_own_products_merge_to_the_whole():
@@ -309,7 +294,7 @@ def test_an_empty_record_is_refused_by_name(tmp_path, name, record):
     data[name][record] = np.nan
     paths = saved(tmp_path, data.isel(time=slice(6)), data.isel(time=slice(6, None)))
     with pytest.raises(
-        InputError, match=f"{name} has no values in record {record % 6 + 1} .* file{record // 6}.nc"
+        InputError, match=f"record {record % 6 + 1} .* file{record // 6}.nc, {name} is missing"
     ):
         ad.average(paths)
 
@@ -319,10 +304,10 @@ def test_an_empty_record_is_refused_by_name(tmp_path, name, record):
 def test_points_missing_in_only_some_records_are_counted_and_kept_on_record(tmp_path, name, output):
     data = with_island(snapshots())
     data[name][3, 1, 6:8, 1:4] = np.nan
-    with pytest.warns(InputWarning, match=f"{name} is missing .* 6 points of level 2.* record 4 "):
+    with pytest.warns(InputWarning, match=f"level 2 of record 4 .* {name} is missing at 6 points"):
         means = ad.average(data, output=output and tmp_path / output)
     with means:
-        assert "6 points of level 2" in means.assumptions
+        assert "missing at 6 points" in means.assumptions
 
 
 def test_a_slab_that_is_all_land_is_not_an_empty_record(monkeypatch):
@@ -336,7 +321,7 @@ def test_a_record_of_zeros_draws_a_warning():
     data = snapshots()
     for name in "quv":
         data[name][-1] = 0
-    with pytest.warns(InputWarning, match="exactly zero throughout record 12 "):
+    with pytest.warns(InputWarning, match="record 12 .* is exactly zero"):
         ad.average(data)
 
 

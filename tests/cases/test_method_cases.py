@@ -12,7 +12,7 @@ from tests.synthetic import distance
 def _no_reports(monkeypatch):
     """They take longer than the inversions, and have tests of their own."""
     monkeypatch.setattr(_common, "write_report", lambda *_, **__: None)
-    monkeypatch.setattr("adjointdiag._drawing.report.write_report", lambda *_, **__: None)
+    monkeypatch.setattr("adjointdiag._results.drawing.report.write_report", lambda *_, **__: None)
 
 
 def test_the_twin_is_recovered_where_the_local_ratio_fails(tmp_path):

@@ -166,9 +166,9 @@ def test_workers_and_a_resumed_run_give_the_same_result(tmp_path, monkeypatch):
     part(channel(), time=[0, 1, 2]).to_netcdf(path := tmp_path / "in.nc")
     options = {"layers": [2, 3], "lower_bound": 0, "resolution": "4cells"}
     alone = ad.invert(path, **options)
-    monkeypatch.setattr("adjointdiag._jobs.checkpoint.Checkpoint.discard", lambda self: None)
+    monkeypatch.setattr("adjointdiag._measure.jobs.checkpoint.Checkpoint.discard", lambda self: None)
     xr.testing.assert_allclose(ad.invert(path, jobs=2, output=tmp_path / "r.nc", **options), alone, rtol=1e-7)
-    monkeypatch.setattr("adjointdiag._jobs.running.perform", None)
+    monkeypatch.setattr("adjointdiag._measure.jobs.running.perform", None)
     xr.testing.assert_allclose(
         ad.invert(path, resume=True, output=tmp_path / "r.nc", **options), alone, rtol=1e-7
     )

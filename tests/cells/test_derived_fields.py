@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import adjointdiag as ad
-from adjointdiag._fluxes import modes
+from adjointdiag._input import modes
 from adjointdiag.data import THREE_LAYER
 from tests import stratified
 from tests.stratified import DEPTH, ENERGY, N2, THICKNESS, WET, basin

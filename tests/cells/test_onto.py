@@ -6,7 +6,7 @@ import xarray as xr
 
 import adjointdiag as ad
 from adjointdiag._cli import main
-from adjointdiag._fluxes import nesting
+from adjointdiag._measure.fluxes import nesting
 from adjointdiag.data import CHANNEL
 from tests.volumes import SHARED, STEP, channel, needs_shared, planted_channel, smooth, south, west
 

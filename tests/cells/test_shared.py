@@ -6,7 +6,7 @@ import xarray as xr
 
 import adjointdiag as ad
 from adjointdiag._cli import main
-from adjointdiag._inverse import data_term
+from adjointdiag._measure.inverse import data_term
 from adjointdiag.data import CHANNEL, CHANNEL_TRACERS, THREE_LAYER
 from tests.stratified import DEPTH, SCHEMES, SMOOTH, THICKNESS, WET, basin
 from tests.volumes import error
@@ -153,7 +153,7 @@ def test_other_axes_are_refused(vary):
 
 
 def test_a_checkpoint_is_not_resumed_for_other_axes(tmp_path, monkeypatch):
-    from adjointdiag._jobs.checkpoint import Checkpoint
+    from adjointdiag._measure.jobs.checkpoint import Checkpoint
 
     monkeypatch.setattr(Checkpoint, "discard", Checkpoint.release)
     ad.invert(basin(800.0), vary="none", layers=[1, 2], output=tmp_path / "r.nc")

@@ -11,7 +11,7 @@ import xarray as xr
 
 import adjointdiag as ad
 from adjointdiag._cli import main
-from adjointdiag._compat import has_dolfin
+from adjointdiag._solve.compat import has_dolfin
 from tests.conftest import EARLIER
 
 

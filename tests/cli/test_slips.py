@@ -62,7 +62,7 @@ def test_a_density_that_no_seawater_has_flags_the_result(tmp_path, capsys):
 @pytest.mark.dolfin
 def test_moolas_own_dolfin_adaptors_still_work_after_our_import():
     program = (
-        "import adjointdiag._compat, dolfin, moola;"
+        "import adjointdiag._solve.compat, dolfin, moola;"
         "space = dolfin.FunctionSpace(dolfin.UnitSquareMesh(2, 2), 'P', 1);"
         "moola.DolfinPrimalVector(dolfin.Function(space))"
     )

@@ -7,8 +7,8 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.image import imread
 
 from adjointdiag import InputError, plots
-from adjointdiag._drawing import colours, figures
-from adjointdiag._drawing.labels import result_names
+from adjointdiag._results.drawing import colours, figures
+from adjointdiag._results.drawing.labels import result_names
 
 
 def colour_at(ax, x, y):

@@ -12,8 +12,8 @@ import pytest
 import xarray as xr
 
 from adjointdiag import InputError
-from adjointdiag._drawing import maps
-from adjointdiag._drawing.report import write_report
+from adjointdiag._results.drawing import maps
+from adjointdiag._results.drawing.report import write_report
 
 # Run by a page that frames the report at a given width, since the report itself allows no script.
 PROBE = """<!doctype html><pre id="found"></pre><script>

@@ -7,10 +7,10 @@ import pytest
 import scipy.sparse as sp
 from scipy.sparse.linalg import spsolve
 
-from adjointdiag._dynamics import LinearModel, MeanState, OceanGrid, Physics, momentum, transports
-from adjointdiag._dynamics import tracers as mixing
-from adjointdiag._dynamics.dual import unknowns
 from adjointdiag._grid import CellGrid
+from adjointdiag._tune.dynamics import LinearModel, MeanState, OceanGrid, Physics, momentum, transports
+from adjointdiag._tune.dynamics import tracers as mixing
+from adjointdiag._tune.dynamics.dual import unknowns
 
 TIME = 1e8
 

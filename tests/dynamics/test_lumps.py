@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from adjointdiag._dynamics import (
+from adjointdiag._support.errors import InputError
+from adjointdiag._tune.dynamics import (
     LinearModel,
     LumpedModel,
     Lumping,
@@ -12,7 +13,6 @@ from adjointdiag._dynamics import (
     lumping_for,
     transports,
 )
-from adjointdiag._support.errors import InputError
 from tests.dynamics.test_equations import grid_of, physics_of, rough_ocean
 
 

@@ -98,7 +98,7 @@ def test_a_kappa_that_no_ocean_has_is_flagged(tmp_path, gyre):
 
 
 def test_litter_in_the_folder_and_an_odd_path_change_nothing(tmp_path):
-    folder = write_run(tmp_path / "caf\udce9")
+    folder = write_run(tmp_path / "café au lait")
     for suffix in ("meta", "data"):
         (folder / f"._{STEMS[0]}.{suffix}").write_bytes(b"\0\5\x16\7")
     output = folder.with_suffix(".nc")

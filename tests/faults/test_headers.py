@@ -9,7 +9,7 @@ import pytest
 
 import adjointdiag as ad
 from adjointdiag._cli import main
-from adjointdiag._reading import limits
+from adjointdiag._input import limits
 from adjointdiag.data import CHANNEL
 from tests.models.layouts import mitgcm
 

@@ -10,7 +10,7 @@ import pytest
 import xarray as xr
 
 import adjointdiag as ad
-from adjointdiag._jobs import checkpoint, gathering, inversion, running
+from adjointdiag._measure.jobs import checkpoint, gathering, inversion, running
 from adjointdiag.data import CHANNEL_TRACERS
 from tests.conftest import EARLIER
 from tests.volumes import channel, part
@@ -96,7 +96,7 @@ def test_a_failure_half_way_through_the_file_loses_nothing(tmp_path, monkeypatch
         raise RuntimeError("NetCDF: HDF error")
 
     def fail_half_way(result, output, streamed):
-        write(result, output, streamed._replace(levels=first_only(streamed.levels)))
+        write(result, output, streamed._replace(parts=first_only(streamed.parts)))
 
     with monkeypatch.context() as patch, pytest.raises(ad.InputError, match="cannot write"):
         patch.setattr(inversion, "write_netcdf", fail_half_way)

@@ -110,7 +110,7 @@ def test_gm_uses_the_flux_that_the_user_names(tmp_path):
 def test_resume_notices_a_changed_namelist(tmp_path, monkeypatch):
     folder, output = write_run(tmp_path / "run"), tmp_path / "k.nc"
     with monkeypatch.context() as patched:
-        patched.setattr("adjointdiag._jobs.checkpoint.Checkpoint.discard", lambda self: None)
+        patched.setattr("adjointdiag._measure.jobs.checkpoint.Checkpoint.discard", lambda self: None)
         assert is_true(fit(folder, output=output)[0])
     diagnostics(folder, " fileFlags(1)='  h',")
     assert "the input has changed" in fit(folder, output=output, resume=True)[1]

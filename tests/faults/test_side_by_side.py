@@ -13,18 +13,18 @@ import numpy as np
 import pytest
 
 import adjointdiag as ad
-from adjointdiag._jobs.checkpoint import Checkpoint
+from adjointdiag._measure.jobs.checkpoint import Checkpoint
 
 MEANS = Path(__file__).parents[1] / "samples" / "means_v1.nc"
 PIECE = {"kappa": np.arange(3.0)}
 SUSPENDED = """
 import os, signal
-from adjointdiag._compat.elements import compiling
+from adjointdiag._solve.compat.elements import compiling
 with compiling():
     os.kill(os.getpid(), signal.SIGSTOP)
 """
 COMPILE = """
-from adjointdiag._compat import elements, ufl
+from adjointdiag._solve.compat import elements, ufl
 elements._PATIENCE = 0.5
 with elements.compiling():
     import ffc
@@ -81,10 +81,10 @@ def test_the_first_to_finish_leaves_the_checkpoints_of_the_other(settings, tmp_p
 def test_a_stopped_run_can_be_resumed_after_another_has_written_its_output(tmp_path, monkeypatch):
     options = {"boundary": "no-flux", "layers": 2, "uncertainty": False, "output": tmp_path / "out.nc"}
     with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
-        patch.setattr("adjointdiag._jobs.inversion.Inversion.finish", lambda self: 1 / 0)
+        patch.setattr("adjointdiag._measure.jobs.inversion.Inversion.finish", lambda self: 1 / 0)
         ad.invert(MEANS, resolution="3cells", **options)
     ad.invert(MEANS, resolution="4cells", **options)
-    monkeypatch.setattr("adjointdiag._jobs.running.perform", None)
+    monkeypatch.setattr("adjointdiag._measure.jobs.running.perform", None)
     assert ad.invert(MEANS, resolution="3cells", resume=True, **options)["converged"].all()
     assert [path.name for path in tmp_path.iterdir()] == ["out.nc"]
 

@@ -15,8 +15,8 @@ import xarray as xr
 
 import adjointdiag as ad
 from adjointdiag._cli import main
-from adjointdiag._compat import pyadjoint
-from adjointdiag._jobs.checkpoint import Checkpoint
+from adjointdiag._measure.jobs.checkpoint import Checkpoint
+from adjointdiag._solve.compat import pyadjoint
 from adjointdiag._support.netcdf import write_netcdf
 
 SAMPLES = Path(__file__).parents[1] / "samples"

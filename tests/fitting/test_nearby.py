@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import adjointdiag as ad
-from adjointdiag._fitting import fit, plan
+from adjointdiag._measure.fitting import fit, plan
 from adjointdiag.data import CHANNEL, THREE_LAYER
 
 pytestmark = pytest.mark.filterwarnings("ignore::adjointdiag.InputWarning")

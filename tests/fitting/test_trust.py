@@ -7,6 +7,8 @@ import xarray as xr
 from scipy.ndimage import gaussian_filter
 
 import adjointdiag as ad
+from adjointdiag._input.means import in_blocks, time_mean
+from adjointdiag._input.ocean import open_ocean
 from tests.synthetic import SIDE, dataset, distance, planted, square, twin
 
 CELLS, BLOCKS = 24, 6
@@ -89,17 +91,15 @@ def test_a_second_data_set_gives_the_error_out_of_sample_and_the_noise():
 
 @pytest.mark.parametrize("closure", [ad.POS(), ad.GM()], ids=["POS", "GM"])
 def test_error_bars_are_those_of_separate_inversions(gyre_with_blocks, closure):
-    from adjointdiag._reading import open_source
 
     data = gyre_with_blocks.isel(block=[0, 1, 2], x=slice(None, None, 2), y=slice(None, None, 2))
     layers = None if isinstance(closure, ad.GM) else 2
     result, kappas = ad.invert(data, closure=closure, layers=layers, roughness=60), []
     for pair in ([0, 1], [0, 2], [1, 2]):
-        part, merged = open_source(data).select(blocks=pair), data.drop_dims("block")
-        views = [part._view(k) for k in range(3)]
-        means = {name: [part.level(k).field(name) for k in range(3)] for name in ("q", "psi")}
-        means["flux_x"], means["flux_y"] = zip(*(view.eddy_flux for view in views), strict=True)
-        means["stress_x"], means["stress_y"] = zip(*(view.stress() for view in views[:2]), strict=True)
+        part = time_mean(in_blocks(open_ocean(data), pair))
+        means = {name: part[name].values for name in ("q", "psi", "flux_x", "flux_y")}
+        means |= {name: part[name].values[:2] for name in ("stress_x", "stress_y")}
+        merged = data.drop_dims("block")
         for name, values in means.items():
             merged[name] = merged[name].copy(data=np.array(values))
         kappas.append(

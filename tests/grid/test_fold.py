@@ -5,7 +5,8 @@ import pytest
 import xarray as xr
 
 import adjointdiag as ad
-from adjointdiag._reading import open_source
+from adjointdiag._input.level import cells_of, field_of
+from adjointdiag._input.ocean import open_ocean, strip
 
 NX, ROWS = 24, 9
 CUTS = {  # the fold's place above the last distinct row, the rows kept beyond that row, and the halo in x
@@ -53,8 +54,8 @@ def tripolar(cut, shift=0):
 @pytest.mark.parametrize("cut", CUTS)
 def test_every_place_is_one_cell_and_every_face_joins_its_true_neighbours(cut, shift):
     data, z, wet = tripolar(cut, shift)
-    source = open_source(data)
-    level, grid = source.level(0).cells(), source.cell_grid
+    source = open_ocean(data)
+    level, grid = cells_of(source, 0), source.plane.cell_grid
     assert level.wet.sum() == np.unique(np.round(z[wet], 6) + 0j).size
     assert not level.open_boundary.any()
 
@@ -65,9 +66,7 @@ def test_every_place_is_one_cell_and_every_face_joins_its_true_neighbours(cut, s
     assert is_open[1].flat[grid.fold[0]].sum() >= NX // 4
     assert (grid.distance[is_open] < 6e5).all()
     faces = np.bincount(beyond[is_open], minlength=level.wet.size).reshape(grid.shape) + is_open.sum(axis=0)
-    middle = level.wet & (
-        abs(source.level(0).field("y") - 90) < 4
-    )  # round the North Pole, far from any coast
+    middle = level.wet & (abs(field_of(source, "y", 0) - 90) < 4)  # round the North Pole, far from any coast
     assert middle.sum() > 4
     assert (faces[middle] == 4).all()
 
@@ -75,23 +74,23 @@ def test_every_place_is_one_cell_and_every_face_joins_its_true_neighbours(cut, s
 @pytest.mark.parametrize("cut", ["T pivot", "F pivot"])
 def test_the_fold_survives_a_strip_and_averaging(cut):
     data, *_ = tripolar(cut)
-    whole = open_source(data).level(0).cells()
+    whole = cells_of(open_ocean(data), 0)
     np.testing.assert_array_equal(
-        open_source(data).select(rows=range(4, ROWS)).level(0).cells().eddy, whole.eddy[:, 4:]
+        cells_of(strip(open_ocean(data), slice(4, ROWS)), 0).eddy, whole.eddy[:, 4:]
     )
 
     moving = data[["q", "flux_x", "flux_y"]].assign(u=0 * data.flux_x, v=0 * data.flux_y)
     for name in "uv":
         moving[name].attrs = {"units": "m3 s-1", "staggering": "east-north"}
-    averaged = open_source(ad.average(data.assign(moving.expand_dims(time=[0, 1])))).level(0).cells()
+    averaged = cells_of(open_ocean(ad.average(data.assign(moving.expand_dims(time=[0, 1])))), 0)
     np.testing.assert_allclose(averaged.eddy, whole.eddy, rtol=1e-12, equal_nan=True)
     assert not averaged.open_boundary.any()
 
 
 def test_a_grid_that_merely_ends_near_the_pole_has_no_fold():
     data, *_ = tripolar("F pivot")
-    source = open_source(data.isel(y=slice(-2)))
-    assert source.cell_grid.fold is None
-    level = source.level(0).cells()
+    source = open_ocean(data.isel(y=slice(-2)))
+    assert source.plane.cell_grid.fold is None
+    level = cells_of(source, 0)
     assert level.wet[-1].any()
     np.testing.assert_array_equal(level.open_boundary[-1], level.wet[-1])

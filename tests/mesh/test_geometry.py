@@ -5,11 +5,11 @@ import pytest
 from numpy import cos, pi, sin
 
 import adjointdiag as ad
-from adjointdiag._compat import ufl
-from adjointdiag._compat.elements import compiled, dolfin
 from adjointdiag._grid import Grid
-from adjointdiag._mesh.triangulation import Triangulation
-from adjointdiag._tape.elements.space import ElementSpace
+from adjointdiag._solve.compat import ufl
+from adjointdiag._solve.compat.elements import compiled, dolfin
+from adjointdiag._solve.mesh.triangulation import Triangulation
+from adjointdiag._solve.tape.elements.space import ElementSpace
 from tests.synthetic import SIDE, dataset, distance, orders, planted, square, twin
 
 RADIUS = 6.371e6

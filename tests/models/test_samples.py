@@ -7,7 +7,9 @@ import numpy as np
 import pytest
 
 import adjointdiag as ad
-from adjointdiag._reading import open_source
+from adjointdiag._input.level import cells_of, field_of, stream_transport
+from adjointdiag._input.means import block_durations
+from adjointdiag._input.ocean import constant, of_tracer, open_ocean, with_tracers
 
 SAMPLES = Path(__file__).parents[3] / "shared" / "data"
 WATTS = {"reference_density": 1035, "heat_capacity": 3992.1}
@@ -21,12 +23,12 @@ def files(patterns):
 
 
 def on_globe(source):
-    lon, lat = (np.radians(source.frame().arrange(source.level(0).field(name))) for name in "xy")
+    lon, lat = (np.radians(source.plane.frame.arrange(field_of(source, name, 0))) for name in "xy")
     return 1000 * (1 + 0.4 * np.cos(lat) * np.cos(lon) + 0.3 * np.sin(lat))
 
 
 def in_box(source):
-    (ny, nx), (j, i) = source.shape, np.indices(source.shape)
+    (ny, nx), (j, i) = source.plane.shape, np.indices(source.plane.shape)
     return 1000 * (1 + 0.3 * np.sin(np.pi * i / (nx - 1)) * np.cos(np.pi * j / (ny - 1)))
 
 
@@ -52,9 +54,9 @@ def test_a_planted_kappa_comes_back(patterns, variables, layers, planted):
         result = ad.invert(
             files(patterns), reading=reading, resolution="2cells", layers=layers, uncertainty=False
         )
-        with open_source(files(patterns), reading) as source:
+        with open_ocean(files(patterns), reading) as source:
             truth = planted(source)
-            wet = [source.frame().arrange(source.level(layer - 1).cells().wet) for layer in layers]
+            wet = [source.plane.frame.arrange(cells_of(source, layer - 1).wet) for layer in layers]
     errors = [
         np.median(abs(kappa / truth - 1)[sea]) for kappa, sea in zip(result.kappa.values, wet, strict=True)
     ]
@@ -93,24 +95,24 @@ def test_the_channels_eddy_transport_is_that_of_its_raw_bytes():
     theta, _, v, _, _, total, *_ = np.mean(states, axis=0, dtype=float)
     area = 2e4 * 760 * np.fromfile(run / "hFacS.data", ">f4").reshape(8, 56, 96)[7, 1:].astype(float)
     expected = np.where(area > 0, area * (total[1:] - v[1:] * (theta[1:] + theta[:-1]) / 2), np.nan)
-    with open_source(run, ad.ReadOptions(periodic="x"), tracer="THETA") as source:
-        level = source.level(7).cells()
-        assert source.block_durations.size == 5
+    with open_ocean(run, ad.ReadOptions(periodic="x"), tracer=["THETA"]) as source:
+        level = cells_of(source, 7)
+        assert block_durations(source).size == 5
     assert not level.open_boundary.any()
     np.testing.assert_allclose(level.eddy[1, :-1], expected, rtol=1e-9, atol=1e-6)
 
 
 def test_mitgcms_stream_function_is_its_kappa_times_the_slope():
     twin = SAMPLES / "channel" / "twin_linear"
-    with open_source(twin, ad.ReadOptions(periodic="x")) as source:
-        alpha, beta = map(source.constant, ("thermal_expansion", "haline_contraction"))
-        theta, salt = (source.select(tracer=name) for name in source.seawater.values())
+    with open_ocean(twin, ad.ReadOptions(periodic="x")) as source:
+        alpha, beta = (constant(source, role) for role in ("thermal_expansion", "haline_contraction"))
+        theta, salt = (of_tracer(with_tracers(source, [name]), name) for name, _ in source.seawater.values())
         above, below = (
-            alpha * theta.level(k).cells(flux=False).mean - beta * 1e3 * salt.level(k).cells(flux=False).mean
+            alpha * cells_of(theta, k, flux=False).mean - beta * 1e3 * cells_of(salt, k, flux=False).mean
             for k in (2, 3)
         )
         stream, upward = (
-            source.level(2).stream_transport()[1, :-1],
+            stream_transport(source, 2)[1, :-1],
             (above - below) / np.diff(source.vertical.depths)[2],
         )
     slope = -np.diff(above + below, axis=0) / 6e4 / (upward[1:] + upward[:-1])

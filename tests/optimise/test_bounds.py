@@ -3,7 +3,7 @@ import pytest
 import scipy.optimize
 
 import adjointdiag as ad
-from adjointdiag._optimise import active_set
+from adjointdiag._solve.optimise import active_set
 from tests.synthetic import distance
 
 

@@ -1,16 +1,50 @@
 """Small data sets, written as the contract and as each model would write them."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import xarray as xr
 
-from adjointdiag._reading import ReadOptions, open_source
+from adjointdiag._grid.seams import Seams
+from adjointdiag._input.level import maps_of
+from adjointdiag._input.means import time_mean
+from adjointdiag._input.needs import require
+from adjointdiag._input.ocean import open_ocean
+from adjointdiag._input.options import ReadOptions
 
 MAP = ("layer", "y", "x")
 
 
 def read(data, index=0, **options):
-    with open_source(data, ReadOptions(**options)) as source:
-        return source.level(index).nodes()
+    with open_ocean(data, ReadOptions(**options)) as source:
+        return nodes(source, index)
+
+
+def nodes(source, index, tracer=True):
+    """The wet nodes, the mean tracer and what the eddies do to it, with NaN elsewhere."""
+    require(source, "flux", *["tracer"] * tracer)
+    level = maps_of(source, index, source.forcing)
+    wet, seams = level.get("wet_cell", level["wet"]), Seams(source.plane.periodic)
+    if len(source.forcing) == 1:
+        parts = {"values": level[source.forcing[0]]}
+    elif source.on_c_grid:
+        net = sum(
+            level[role] - seams.behind(level[role], axis) for role, axis in (("flux_x", -1), ("flux_y", -2))
+        )
+        forcing = SimpleNamespace(values=net / level["cell_thickness"])
+        return SimpleNamespace(wet=wet, mean=np.where(wet, level.get("q", 0.0), np.nan), forcing=forcing)
+    else:
+        parts = {"x": level["flux_x"], "y": level["flux_y"]}
+    wet = wet & np.isfinite([*parts.values()]).all(axis=0)
+    forcing = SimpleNamespace(**{name: np.where(wet, part, np.nan) for name, part in parts.items()})
+    return SimpleNamespace(
+        wet=wet, mean=np.where(wet, level["q"] if tracer else 0.0, np.nan), forcing=forcing
+    )
+
+
+def stress(source, index):
+    level = maps_of(source, index) if source.is_averaged else maps_of(time_mean(source), index)
+    return SimpleNamespace(x=level["stress_x"], y=level["stress_y"])
 
 
 def plain(ny=9, nx=12, layers=3, seed=0):

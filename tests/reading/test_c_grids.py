@@ -4,18 +4,19 @@ import xarray as xr
 
 import adjointdiag as ad
 from adjointdiag import InputError, InputWarning
-from adjointdiag._reading import open_source
-from tests.reading.samples import Ocean, read, saved
+from adjointdiag._input.level import field_of
+from adjointdiag._input.ocean import open_ocean
+from tests.reading.samples import Ocean, nodes, read, saved
 
 OCEAN = Ocean()
 
 
 def assert_is_the_ocean(data, **options):
-    with open_source(data, ad.ReadOptions(**options)) as source:
-        np.testing.assert_array_equal(source.grid.dx, OCEAN.gap["x"][:, 1:-1])
-        np.testing.assert_array_equal(source.grid.dy, OCEAN.gap["y"][1:-1])
+    with open_ocean(data, ad.ReadOptions(**options)) as source:
+        np.testing.assert_array_equal(source.plane.grid.dx, OCEAN.gap["x"][:, 1:-1])
+        np.testing.assert_array_equal(source.plane.grid.dy, OCEAN.gap["y"][1:-1])
         for k in range(2):
-            level = source.level(k).nodes()
+            level = nodes(source, k)
             np.testing.assert_array_equal(level.wet, OCEAN.wet[k])
             np.testing.assert_allclose(level.forcing.values, OCEAN.outflow(k), rtol=1e-9)
 
@@ -102,7 +103,7 @@ def test_values_on_faces_that_touch_land_never_come_through():
     for name, fraction in (("UVELTH", "hFacW"), ("UVEL", "hFacW"), ("VVELTH", "hFacS"), ("THETA", "hFacC")):
         data[name] = data[name].where(data[fraction] > 0, 77.0)
     assert_is_the_ocean(data)
-    assert np.nanmax(open_source(data).level(1).field("UVEL")) < 1
+    assert np.nanmax(field_of(open_ocean(data), "UVEL", 1)) < 1
 
 
 def test_eddy_fluxes_on_faces_need_no_tracer_to_find_their_nodes_and_land():
@@ -110,7 +111,7 @@ def test_eddy_fluxes_on_faces_need_no_tracer_to_find_their_nodes_and_land():
     for name, dims in (("x", ("zl", "yh", "xq")), ("y", ("zl", "yq", "xh"))):
         transport = np.where(OCEAN.open[name] > 0, OCEAN.eddy[name] * OCEAN.area(name), np.nan)
         static[f"flux_{name}"] = dims, transport, {"units": "degC m3 s-1"}
-    level = open_source(static.drop_vars("wet").assign(h=means.h.fillna(5))).level(1).nodes(tracer=False)
+    level = nodes(open_ocean(static.drop_vars("wet").assign(h=means.h.fillna(5))), 1, tracer=False)
     np.testing.assert_array_equal(level.wet, OCEAN.wet[1])
     np.testing.assert_allclose(level.forcing.values, OCEAN.outflow(1))
 
@@ -146,7 +147,7 @@ def test_a_curl_cancels_on_a_stretched_global_grid_with_no_metrics_given():
         ("degrees_east", "degrees_north"),
     )
     for faces in (slice(None), slice(1, None), slice(None, -1)):
-        outflow = open_source(data.isel(xg=faces)).level(0).nodes(tracer=False).forcing.values
+        outflow = nodes(open_ocean(data.isel(xg=faces)), 0, tracer=False).forcing.values
         assert abs(outflow[1:-1]).max() < 1e-12 * 111e3
 
 
@@ -187,7 +188,7 @@ def test_oceananigans_names_on_the_sphere_are_known(tmp_path):
     for name in ("λ_caa", "λ_faa", "φ_aca", "φ_afa"):
         data[name].attrs = {}
     assert_is_the_ocean(saved(tmp_path, data))
-    assert open_source(data).frame().wrap(OCEAN.theta[0])["φ_aca"].units == "degrees_north"
+    assert open_ocean(data).plane.frame.wrap(OCEAN.theta[0])["φ_aca"].units == "degrees_north"
 
 
 @pytest.mark.parametrize("wrong", ["east-north", "none"])
@@ -197,6 +198,6 @@ def test_a_staggering_that_contradicts_the_file_draws_a_warning(wrong):
     shift = {"c_grid_axis_shift": -0.5}
     for form in (data, data.assign_coords(XG=("XG", range(10), shift), YG=("YG", range(8), shift))):
         with pytest.warns(InputWarning, match=remedy):
-            open_source(form, ad.ReadOptions(staggering=wrong))
+            open_ocean(form, ad.ReadOptions(staggering=wrong))
     with pytest.warns(InputWarning, match=remedy):
-        open_source(data.assign(UVELTH=data.UVELTH.assign_attrs(staggering=wrong)))
+        open_ocean(data.assign(UVELTH=data.UVELTH.assign_attrs(staggering=wrong)))

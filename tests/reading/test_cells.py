@@ -10,7 +10,9 @@ import xarray as xr
 
 import adjointdiag as ad
 from adjointdiag import InputWarning, ReadOptions
-from adjointdiag._reading import open_source
+from adjointdiag._input.level import cells_of, field_of
+from adjointdiag._input.ocean import open_ocean
+from adjointdiag._input.ocean import strip as strip_of
 from tests.reading.samples import Ocean, on_sphere, plain, saved
 
 OCEAN = Ocean()
@@ -22,7 +24,7 @@ def mom6(symmetric=True):
 
 
 def open_boundary(data, **options):
-    return open_source(data, ReadOptions(**options)).level(0).cells().open_boundary
+    return cells_of(open_ocean(data, ReadOptions(**options)), 0).open_boundary
 
 
 def only(*places):
@@ -34,7 +36,7 @@ def only(*places):
 
 @pytest.mark.parametrize("flux", ["UVELTH", "UTHMASS", "ADVx_TH"])
 def test_every_form_of_a_flux_gives_one_transport(flux):
-    level = open_source(OCEAN.mitgcm(flux)).level(1).cells()
+    level = cells_of(open_ocean(OCEAN.mitgcm(flux)), 1)
     for component, (name, ahead) in enumerate((("x", np.s_[1, :, 1:]), ("y", np.s_[1, 1:]))):
         area = np.where(OCEAN.open[name] > 0, OCEAN.area(name), np.nan)[ahead]
         np.testing.assert_allclose(level.eddy[component], OCEAN.eddy[name][ahead] * area, rtol=1e-9)
@@ -55,11 +57,11 @@ def test_a_rim_is_a_wall_only_if_the_file_or_its_model_shows_it_closed():
 def test_a_missing_flux_exposes_its_two_cells_and_a_closed_face_does_not():
     data = mom6()
     data.T_adx[0, 0, 5, 3] = np.nan
-    level = open_source(data).level(0).cells()
+    level = cells_of(open_ocean(data), 0)
     np.testing.assert_array_equal(level.open_boundary, only((5, 2), (5, 3)))
     data["dyCu"] = data.dyCu.copy()
     data.dyCu[5, 3] = 0
-    level = open_source(data).level(0).cells()
+    level = cells_of(open_ocean(data), 0)
     assert level.wet[5, 2:4].all() and np.isnan(level.eddy[0, 5, 2]) and not level.open_boundary.any()
 
 
@@ -67,9 +69,9 @@ def test_the_edge_of_a_region_is_open_on_any_grid(tmp_path):
     expected = only(np.s_[:, 2], np.s_[:, 6], np.s_[5])[:6, 2:7]  # the south is the model's own wall
     np.testing.assert_array_equal(open_boundary(mom6(), region=(12, 17, 0, 36)), expected)
 
-    source = open_source(saved(tmp_path, *OCEAN.nemo()), ReadOptions(region=(19, 25, 28.5, 33)))
-    level = source.level(0).cells()
-    outside = np.pad(~source.reader.domain.usable, 1, constant_values=True)
+    source = open_ocean(saved(tmp_path, *OCEAN.nemo()), ReadOptions(region=(19, 25, 28.5, 33)))
+    level = cells_of(source, 0)
+    outside = np.pad(~source.plane.usable, 1, constant_values=True)
     beside = outside[:-2, 1:-1] | outside[2:, 1:-1] | outside[1:-1, :-2] | outside[1:-1, 2:]
     assert 0 < level.open_boundary.sum() < level.wet.sum()
     np.testing.assert_array_equal(level.open_boundary, level.wet & beside)
@@ -88,7 +90,7 @@ def test_averaging_keeps_which_edges_are_walls_and_a_first_version_file_has_none
 def test_a_face_is_as_thick_as_the_lesser_cell_on_levels_and_the_mean_in_layers(units, rule):
     data = mom6().assign_coords(zl=("zl", [1025.0, 1027.0], {"units": units}))
     thickness = data.h.values[0, 1]
-    faces = open_source(data).level(1).cells(flux=False).face_thickness
+    faces = cells_of(open_ocean(data), 1, flux=False).face_thickness
     np.testing.assert_allclose(faces[0, :, :-1], rule(thickness[:, :-1], thickness[:, 1:]), equal_nan=True)
 
 
@@ -109,24 +111,26 @@ def test_a_flux_that_is_placed_on_the_wrong_faces_is_betrayed_by_the_coasts():
 def test_a_strip_is_those_rows_of_the_whole(start, stop, metrics):
     data = mom6() if metrics else mom6().drop_vars(["dxCu", "dyCu", "dxCv", "dyCv"])
     data = data.assign_coords({name: data[name].copy(data=data[name] ** 2 / 30) for name in ("yh", "yq")})
-    source = open_source(data, ReadOptions(variables={"spacing_x": "none"}))
-    strip = pickle.loads(pickle.dumps(source.select(rows=range(start, stop))))
+    source = open_ocean(data, ReadOptions(variables={"spacing_x": "none"}))
+    strip = pickle.loads(pickle.dumps(strip_of(source, slice(start, stop))))
     for name in FIELDS:
         ours, theirs = (
-            getattr(strip.level(1).cells(), name),
-            getattr(source.level(1).cells(), name)[..., start:stop, :],
+            getattr(cells_of(strip, 1), name),
+            getattr(cells_of(source, 1), name)[..., start:stop, :],
         )
         if ours.ndim == 3:  # the faces on the cut lead nowhere
             theirs[1, -1] = np.nan
         np.testing.assert_array_equal(ours, theirs)
-    np.testing.assert_allclose(strip.cell_grid.width[0, :, :-1], source.cell_grid.width[0, start:stop, :-1])
     np.testing.assert_allclose(
-        strip.cell_grid.area,
-        source.cell_grid.area[start:stop],
+        strip.plane.cell_grid.width[0, :, :-1], source.plane.cell_grid.width[0, start:stop, :-1]
+    )
+    np.testing.assert_allclose(
+        strip.plane.cell_grid.area,
+        source.plane.cell_grid.area[start:stop],
         rtol=0 if metrics else 1e-12,
         atol=0.4e10 * metrics,
     )
-    np.testing.assert_array_equal(strip.level(0).field("y"), source.level(0).field("y")[start:stop])
+    np.testing.assert_array_equal(field_of(strip, "y", 0), field_of(source, "y", 0)[start:stop])
 
 
 def test_the_memory_of_a_strip_does_not_follow_the_grid(tmp_path):
@@ -140,9 +144,13 @@ def test_the_memory_of_a_strip_does_not_follow_the_grid(tmp_path):
             variable = file.createVariable(name, "f4", ("y", "x"), chunksizes=(20, nx))
             variable[100:120] = np.random.default_rng(0).random((20, nx))
     tracemalloc.start()
-    with open_source(tmp_path / "large.nc", ReadOptions(staggering="east-north"), coarsen=10) as source:
-        assert (source.shape, source.periodic, source.frame().dims) == ((ny, nx), (False, False), ("y", "x"))
-        assert source.select(rows=range(100, 120)).level(0).cells().wet.all()
+    with open_ocean(tmp_path / "large.nc", ReadOptions(staggering="east-north"), coarsen=10) as source:
+        assert (source.plane.shape, source.plane.periodic, source.plane.frame.dims) == (
+            (ny, nx),
+            (False, False),
+            ("y", "x"),
+        )
+        assert cells_of(strip_of(source, slice(100, 120)), 0).wet.all()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 8 * ny * nx  # one array of the grid's size
@@ -151,13 +159,13 @@ def test_the_memory_of_a_strip_does_not_follow_the_grid(tmp_path):
 @pytest.mark.parametrize("step", [1, -1])
 def test_blocks_of_nodes_keep_the_users_direction_and_cross_the_date_line(step):
     data = on_sphere([170, 174, 178, -178, -174, -170], [0, 10, 20, 30]).isel(y=slice(None, None, step))
-    blocks = open_source(data).frame().blocks([0, 3], [0, 2, 4]).wrap(np.arange(6).reshape(2, 3))
+    blocks = open_ocean(data).plane.frame.blocks([0, 3], [0, 2, 4]).wrap(np.arange(6).reshape(2, 3))
     np.testing.assert_allclose(blocks.x % 360, [172, 180, 188])
     np.testing.assert_array_equal(blocks.y, [10, 30][::step])
     np.testing.assert_array_equal(blocks.sel(y=30), [3, 4, 5])
 
 
 def test_nodal_data_are_not_on_a_c_grid():
-    assert not open_source(plain()).on_c_grid
+    assert not open_ocean(plain()).on_c_grid
     with pytest.raises(ad.InputError, match="--staggering"):
-        open_source(plain()).level(0).cells()
+        cells_of(open_ocean(plain()), 0)

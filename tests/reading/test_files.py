@@ -7,9 +7,15 @@ import numpy as np
 import pytest
 import xarray as xr
 
+import adjointdiag as ad
 from adjointdiag import InputError
-from adjointdiag._reading import ReadOptions, limits, open_source
-from tests.reading.samples import plain, read, saved
+from adjointdiag._input import limits
+from adjointdiag._input.needs import require
+from adjointdiag._input.ocean import fingerprint, open_ocean
+from adjointdiag._input.options import ReadOptions
+from adjointdiag._measure.fitting.settings import Settings
+from adjointdiag._measure.fitting.task import tasks
+from tests.reading.samples import nodes, plain, read, saved, stress
 
 CLASSIC = ["NETCDF3_CLASSIC", "NETCDF3_64BIT", "NETCDF3_64BIT_DATA"]
 
@@ -35,7 +41,7 @@ def test_a_damaged_chunk_is_reported_as_bad_input(tmp_path):
     with path.open("r+b") as stream:
         stream.seek(start + 20)
         stream.write(bytes(50))
-    with pytest.raises(InputError, match=r"values of q.*damaged"):
+    with pytest.raises(InputError, match=r"values in file0.nc.*damaged"):
         read(path)
 
 
@@ -44,19 +50,20 @@ def test_what_is_not_a_local_data_file_is_refused_with_its_cause(tmp_path):
     (tmp_path / "T.0001.data").touch()
     plain().to_netcdf(tmp_path / "grouped.nc", group="ocean")
     plain().assign_attrs(adjointdiag_file="means", format_version=3).to_netcdf(tmp_path / "newer.nc")
+    (tmp_path / "bare").mkdir()
     for data, cause in (
         (tmp_path / "absent.nc", "No such file"),
         (tmp_path / "empty.nc", "not a NetCDF or HDF5 file"),
         (tmp_path / "T.0001.data", "xmitgcm"),
         (tmp_path / "grouped.nc", "in a group"),
         (tmp_path / "newer.nc", "format_version 3.*Upgrade"),
-        (tmp_path, "folder"),
+        (tmp_path / "bare", "holds no time means"),
         (f"file://{tmp_path}/newer.nc", "only local files"),
         (plain().q, "not this DataArray"),
         ([], "must be a path"),
     ):
         with pytest.raises(InputError, match=cause):
-            open_source(data)
+            open_ocean(data)
 
 
 def test_a_zarr_store_that_would_unpickle_is_refused_before_it_is_opened(tmp_path):
@@ -66,7 +73,7 @@ def test_a_zarr_store_that_would_unpickle_is_refused_before_it_is_opened(tmp_pat
     header = json.loads((store / "x" / ".zarray").read_text())
     (store / "x" / ".zarray").write_text(json.dumps(header | {"filters": [{"id": "pickle"}]}))
     with pytest.raises(InputError, match="pickle, which could run code"):
-        open_source(store)
+        open_ocean(store)
 
 
 def bare_hdf5(path, data):
@@ -78,21 +85,23 @@ def bare_hdf5(path, data):
 
 
 @pytest.mark.parametrize("shape", [(9, 9, 3), (9, 10, 2), (4, 7, 4)])
-def test_hdf5_without_dimensions_is_read_by_its_shapes(tmp_path, shape):
+def test_hdf5_without_dimensions_is_read_once_its_coordinates_are_named(tmp_path, shape):
     data = plain(*shape)
-    with open_source(bare_hdf5(tmp_path / "means.h5", data)) as source:
-        source.require("stress")
-        np.testing.assert_array_equal(source.level(1).nodes().forcing.x, data.flux_x[1])
-        np.testing.assert_array_equal(source.level(0).stress().y, data.stress_y[0])
-        np.testing.assert_array_equal(source.coupling, data.coupling)
+    with pytest.raises(InputError, match="--var x=NAME --var y=NAME"):
+        open_ocean(path := bare_hdf5(tmp_path / "means.h5", data))
+    with open_ocean(path, ReadOptions(variables={"x": "x", "y": "y"})) as source:
+        require(source, "stress")
+        np.testing.assert_array_equal(nodes(source, 1).forcing.x, data.flux_x[1])
+        np.testing.assert_array_equal(stress(source, 0).y, data.stress_y[0])
+        np.testing.assert_array_equal(source.coupling[:-1], data.coupling)
 
 
-def test_hdf5_in_fortran_order_is_read_unless_it_is_square(tmp_path):
-    data = plain()
-    level = read(bare_hdf5(tmp_path / "oblong.h5", data.transpose("x", "y", ...)), 1)
-    np.testing.assert_array_equal(level.mean, data.q[1])
-    with pytest.raises(InputError, match="x cannot be told from y"):
-        read(bare_hdf5(tmp_path / "square.h5", plain(9, 9).transpose("x", "y", ...)))
+def test_hdf5_in_fortran_order_is_refused(tmp_path):
+    with pytest.raises(InputError, match=r"end in the axes \(y, x\)"):
+        read(
+            bare_hdf5(tmp_path / "oblong.h5", plain().transpose("x", "y", ...)),
+            variables={"x": "x", "y": "y"},
+        )
 
 
 def test_a_dataset_opened_without_decoding_is_unpacked(tmp_path):
@@ -109,7 +118,7 @@ def test_files_that_disagree_are_not_taken_for_one_data_set(tmp_path):
     data = plain()
     tracer, flux = data[["q"]], data[["flux_x", "flux_y"]]
     for first, second, cause in (
-        (data, plain(seed=1), "also in file1.nc.*adjointdiag average"),
+        (data, plain(seed=1), "2 times.*adjointdiag average"),
         (tracer, flux.isel(y=slice(None, None, -1)), "one grid, in one order"),
         (tracer, flux.assign_coords(x=flux.x * 2), "one grid"),
         (tracer, flux.isel(x=slice(3, None)), "one grid"),
@@ -136,20 +145,20 @@ def header_only(path, ny, nx):
 def test_a_grid_past_the_limit_is_refused_from_its_header(tmp_path):
     path = header_only(tmp_path / "huge.nc", 100_000, 200_000)
     with pytest.raises(InputError, match=r"200000 × 100000 nodes.*--coarsen 36"):
-        open_source(path)
-    with open_source(path, ReadOptions(region=(0, 9e3, 0, 4e3))) as source:
-        assert source.grid.shape == (5, 10)
+        open_ocean(path)
+    with open_ocean(path, ReadOptions(region=(0, 9e3, 0, 4e3))) as source:
+        assert source.plane.grid.shape == (5, 10)
 
 
 def test_too_little_memory_is_refused_with_a_coarsening_that_fits(tmp_path, monkeypatch):
     monkeypatch.setattr(limits, "available_memory", lambda: 1.5e6 * limits.BYTES_PER_READ_NODE)
-    with open_source(header_only(tmp_path / "large.nc", 1000, 1000)) as source:
+    with open_ocean(header_only(tmp_path / "large.nc", 1000, 1000)) as source:
         with pytest.raises(InputError, match=r"--coarsen \d") as refusal:
-            source.check_memory(1)
+            limits.check_memory(source.plane.shape, 1, 1)
         suggested = int(str(refusal.value).split("--coarsen ")[1].split(",")[0])
-        source.check_memory(suggested)
+        limits.check_memory(source.plane.shape, suggested, 1)
         with pytest.raises(InputError):
-            source.check_memory(suggested - 1)
+            limits.check_memory(source.plane.shape, suggested - 1, 1)
 
 
 def test_the_limit_of_an_enclosing_control_group_counts(tmp_path):
@@ -161,37 +170,31 @@ def test_the_limit_of_an_enclosing_control_group_counts(tmp_path):
     assert limits.cgroup_headroom(tmp_path / "membership", tmp_path) == [700]
 
 
-def test_a_worker_is_sent_a_path_or_one_level(tmp_path, monkeypatch):
+@pytest.mark.parametrize("form", ["memory", "file"])
+def test_a_worker_is_sent_a_path_or_one_level(form, tmp_path, monkeypatch):
     data = plain(40, 50, layers=20)
     saved(tmp_path, data)
     monkeypatch.chdir(tmp_path)
-    with open_source("file0.nc") as source:
-        from_file = pickle.dumps(source.only(7))
+    with open_ocean("file0.nc" if form == "file" else data) as source:
+        (task,) = tasks(source, None, Settings(ad.GEN(), ad.L2(), boundary="no-flux"), 8)
+        message = pickle.dumps(task.packed())
     monkeypatch.chdir("/")
-    from_memory = pickle.dumps(open_source(data.assign(extra=2 * data.psi)).only(7, ["extra"]))
-
-    assert len(from_file) < 2000
-    assert len(from_memory) < data.nbytes / 8
-    for message in (from_file, from_memory):
-        with pickle.loads(message) as worker:
-            np.testing.assert_array_equal(worker.level(7).nodes().mean, data.q[7])
-            np.testing.assert_array_equal(worker.level(7).field("eddy_energy"), data.eddy_energy[7])
-    np.testing.assert_array_equal(worker.level(7).field("extra"), 2 * data.psi[7])
-    with pytest.raises(InputError, match="no layer 9"):
-        worker.level(8).nodes()
+    assert len(message) < data.nbytes / 12
+    (level,) = pickle.loads(message).loaded().observe().levels
+    np.testing.assert_array_equal(level.means[0], data.q[7].values.ravel())
 
 
 @pytest.mark.parametrize("form", ["memory", "netcdf", "zarr"])
 def test_the_fingerprint_follows_the_content(tmp_path, form):
-    def fingerprint(data):
+    def hashed(data):
         path = tmp_path / "means"
         if form != "memory":
             data.to_netcdf(path) if form == "netcdf" else data.to_zarr(path, mode="w")
-        with open_source(data if form == "memory" else path) as source:
-            return source.fingerprint()
+        with open_ocean(data if form == "memory" else path) as source:
+            return fingerprint(source)
 
     changed, relabelled = plain(), plain()
     changed.flux_x[2, 4, 4] *= 1 + 1e-12
     relabelled.x.attrs["units"] = "km"
-    assert fingerprint(plain()) == fingerprint(plain())
-    assert len({fingerprint(data) for data in (plain(), changed, relabelled)}) == 3
+    assert hashed(plain()) == hashed(plain())
+    assert len({hashed(data) for data in (plain(), changed, relabelled)}) == 3

@@ -1,6 +1,5 @@
 """One data set, rewritten in random combinations of the forms that files take, gives one κ."""
 
-import h5py
 import numpy as np
 import pytest
 import xarray as xr
@@ -58,13 +57,12 @@ def rewrite(data, random, folder):
     def pick(*choices):
         return choices[random.integers(len(choices))]
 
-    form = pick("memory", "NETCDF4", "NETCDF3_CLASSIC", "NETCDF3_64BIT", "zarr", "hdf5", "several")
+    form = pick("memory", "NETCDF4", "NETCDF3_CLASSIC", "NETCDF3_64BIT", "zarr", "several")
     total, land = pick(True, False), pick("nan", "mask", "declared", "undeclared")
     fluxes = ["uq", "vq"] if total else ["flux_x", "flux_y"]
     data = data[["q", *fluxes, *["u", "v"] * total]].copy(deep=True)
-    if form != "hdf5":
-        for dim in sorted({"x_face", "y_face"} & {*data.dims}):
-            data = data.isel({dim: pick(slice(None), slice(1, None), slice(None, -1), slice(1, -1))})
+    for dim in sorted({"x_face", "y_face"} & {*data.dims}):
+        data = data.isel({dim: pick(slice(None), slice(1, None), slice(None, -1), slice(1, -1))})
     for axis in ("x", "y", "layer"):
         if pick(True, False):
             data = data.isel({dim: slice(None, None, -1) for dim in data.dims if dim.startswith(axis)})
@@ -76,9 +74,7 @@ def rewrite(data, random, folder):
 
     encoding, packed = {}, form.startswith("NETCDF") and land == "declared" and pick(True, False)
     if land == "mask":
-        data = data.fillna(pick(0.0, 5.0)).assign(
-            {pick("mask", "maskC", "wet"): data.q.notnull().astype("i1")}
-        )
+        data = data.fillna(pick(0.0, 5.0)).assign({"mask": data.q.notnull().astype("i1")})
     elif land == "undeclared":
         data = data.fillna(pick(1e20, 9.969209968386869e36, -1e18))
     elif land == "declared":
@@ -102,18 +98,17 @@ def rewrite(data, random, folder):
         data.q.attrs["standard_name"], names = "sea_water_potential_temperature", {"q": "ptemp"}
     elif how == "flag":
         names = options["variables"] = {"q": "my tracer", fluxes[0]: "a", fluxes[1]: "b"}
-    dims = DIMENSIONS[0] if form == "hdf5" else pick(*DIMENSIONS)
+    dims = pick(*DIMENSIONS)
     data = data.rename(
         names | {old: new for old, new in zip(DIMENSIONS[0], dims, strict=True) if old in data.dims}
     )
 
-    if form != "hdf5":
-        if pick(True, False):
-            calendar = pick("360_day", "THIRTY_DAY_MONTHS", "noleap")
-            time = "time", [7.5], {"units": pick("years", "days since 0000-00-00"), "calendar": calendar}
-            data = data.expand_dims("time").assign_coords(time=time)
-        for name in data.data_vars:
-            data[name] = data[name].transpose(*random.permutation(data[name].dims).tolist())
+    if pick(True, False):
+        calendar = pick("360_day", "THIRTY_DAY_MONTHS", "noleap")
+        time = "time", [7.5], {"units": pick("years", "days since 0000-00-00"), "calendar": calendar}
+        data = data.expand_dims("time").assign_coords(time=time)
+    for name in data.data_vars:
+        data[name] = data[name].transpose(*random.permutation(data[name].dims).tolist())
     return stored(data, form, folder), ad.ReadOptions(**options), dims, data
 
 
@@ -125,12 +120,7 @@ def stored(data, form, folder):
         for number, name in enumerate(data.data_vars):
             data[[name]].to_netcdf(folder / f"part{number}.nc")
         return sorted(folder.glob("part*.nc"), reverse=True)
-    if form == "hdf5":
-        with h5py.File(path, "w") as file:
-            for name, variable in data.variables.items():
-                file[name] = variable.values
-                file[name].attrs.update(variable.attrs)
-    elif form == "zarr":
+    if form == "zarr":
         data.to_zarr(path)
     else:
         data.to_netcdf(path, format=form)

@@ -3,15 +3,16 @@ import pytest
 import xarray as xr
 
 from adjointdiag import InputError, InputWarning, ReadOptions
-from adjointdiag._reading import open_source
-from tests.reading.samples import on_sphere, plain, read
+from adjointdiag._input.level import field_of
+from adjointdiag._input.ocean import open_ocean
+from tests.reading.samples import nodes, on_sphere, plain, read
 
 DEGREE = 111194.93
 LATITUDES = np.arange(-60, 61, 15)
 
 
 def opened(data, **options):
-    return open_source(data, ReadOptions(**options))
+    return open_ocean(data, ReadOptions(**options))
 
 
 def curvilinear(x, y, units=("m", "m")):
@@ -27,9 +28,9 @@ def turned(angle=0.5, shape=(9, 12), shear=0.0):
 
 def test_distances_on_the_sphere_shrink_with_latitude_and_the_poles_are_land():
     source = opened(on_sphere([350, 355, 0, 10], [0, 30, 60, 90]))
-    np.testing.assert_allclose(source.grid.dx[2], 0.5 * DEGREE * np.array([5, 5, 10]), rtol=1e-6)
-    np.testing.assert_allclose(source.grid.dy, 30 * DEGREE, rtol=1e-6)
-    assert source.level(0).nodes().wet.all(axis=1).tolist() == [True, True, True, False]
+    np.testing.assert_allclose(source.plane.grid.dx[2], 0.5 * DEGREE * np.array([5, 5, 10]), rtol=1e-6)
+    np.testing.assert_allclose(source.plane.grid.dy, 30 * DEGREE, rtol=1e-6)
+    assert nodes(source, 0).wet.all(axis=1).tolist() == [True, True, True, False]
 
 
 @pytest.mark.parametrize(
@@ -48,10 +49,10 @@ def test_only_a_full_circle_of_longitude_wraps(longitudes, periodic, count, flat
     if not flat:
         lon, lat = np.meshgrid(longitudes, LATITUDES)
         data = curvilinear(lon + 0.1 * lat, lat + np.sin(np.radians(lon)), ("degrees_east", "degrees_north"))
-    grid = opened(data).grid
+    grid = opened(data).plane.grid
     assert (grid.periodic, grid.shape[1]) == ((False, periodic), count)
     np.testing.assert_allclose(grid.dx[4], 30 * DEGREE, rtol=0.02)
-    assert opened(data, periodic="none").grid.periodic == (False, False)
+    assert opened(data, periodic="none").plane.grid.periodic == (False, False)
 
 
 @pytest.mark.parametrize("repeats", [0, 1, 2])
@@ -61,25 +62,25 @@ def test_a_channel_wraps_only_when_told_and_its_repeated_columns_come_back(repea
     data = data.assign_coords(x=("x", 2e4 * np.arange(12 + repeats), {"units": "m"})).isel(
         x=slice(None, None, step)
     )
-    assert opened(data).grid.periodic == (False, False)
+    assert opened(data).plane.grid.periodic == (False, False)
 
     source = opened(data, periodic="x")
-    assert (source.grid.shape, source.grid.periodic) == ((9, 12), (False, True))
-    np.testing.assert_allclose(source.grid.dx, 2e4)
-    mean = source.level(0).nodes().mean
-    xr.testing.assert_equal(source.frame().wrap(mean), data.q[0].drop_vars("layer"))
-    np.testing.assert_array_equal(source.frame().unwrap(data.q[0]), mean)
+    assert (source.plane.grid.shape, source.plane.grid.periodic) == ((9, 12), (False, True))
+    np.testing.assert_allclose(source.plane.grid.dx, 2e4)
+    mean = nodes(source, 0).mean
+    xr.testing.assert_equal(source.plane.frame.wrap(mean), data.q[0].drop_vars("layer"))
+    np.testing.assert_array_equal(source.plane.frame.unwrap(data.q[0]), mean)
 
 
 def test_symmetry_about_the_seam_is_not_taken_for_a_repeated_column():
     data = plain()[["q", "flux_x"]].rename(flux_x="flux_divergence")
     data = (data + data.isel(x=slice(None, None, -1)).assign_coords(x=data.x)).drop_attrs()
-    assert opened(data.assign_coords(x=data.x + 1e4), periodic="x").grid.shape == (9, 12)
+    assert opened(data.assign_coords(x=data.x + 1e4), periodic="x").plane.grid.shape == (9, 12)
 
 
 def test_a_background_gradient_across_the_seam_draws_a_warning():
     data = plain()
-    assert opened(data, periodic="xy").grid.cell_shape == (9, 12)
+    assert opened(data, periodic="xy").plane.grid.cell_shape == (9, 12)
     data.q.values += 1e-9 * data.y.values[:, None]
     with pytest.warns(InputWarning, match="jumps across the periodic seam in y"):
         read(data, periodic="xy")
@@ -91,15 +92,15 @@ def test_a_region_may_cross_the_seam(edges, step):
     data = on_sphere(np.arange(0, 360, 30), LATITUDES).isel(x=slice(None, None, step))
     source = opened(data, region=(*edges, -20, 35))
     expected = data.q[0].sel(x=[300, 330, 0, 30, 60], y=[-15, 0, 15, 30])
-    assert source.grid.periodic == (False, False)
-    np.testing.assert_array_equal(source.level(0).nodes().mean, expected)
-    np.testing.assert_allclose(source.grid.dx[1], 30 * DEGREE, rtol=1e-6)
-    np.testing.assert_array_equal(source.frame().wrap(expected.values).x, [-60, -30, 0, 30, 60][::step])
+    assert source.plane.grid.periodic == (False, False)
+    np.testing.assert_array_equal(nodes(source, 0).mean, expected)
+    np.testing.assert_allclose(source.plane.grid.dx[1], 30 * DEGREE, rtol=1e-6)
+    np.testing.assert_array_equal(source.plane.frame.wrap(expected.values).x, [-60, -30, 0, 30, 60][::step])
 
 
 def test_a_band_of_latitude_stays_periodic_and_an_empty_region_says_where_the_data_are():
     data = on_sphere(np.arange(0, 360, 30), LATITUDES)
-    assert opened(data, region=(-180, 180, -20, 35)).grid.cell_shape == (3, 12)
+    assert opened(data, region=(-180, 180, -20, 35)).plane.grid.cell_shape == (3, 12)
     with pytest.raises(InputError, match="y runs from -60 to 60"):
         opened(data, region=(0, 90, 70, 80))
 
@@ -108,14 +109,14 @@ def test_a_region_of_a_curvilinear_grid_keeps_just_the_nodes_inside():
     data = turned()
     source = opened(data, region=(0, 6e4, 3e4, 8e4), components="grid")
     inside = (data.x >= 0) & (data.x <= 6e4) & (data.y >= 3e4) & (data.y <= 8e4)
-    mean = source.level(0).nodes().mean
+    mean = nodes(source, 0).mean
     np.testing.assert_array_equal(mean[np.isfinite(mean)], data.q.values[0][inside])
 
 
 def test_a_sheared_grid_gives_its_distances_and_angles():
-    grid = opened(turned(shear=0.75)).grid
+    grid = opened(turned(shear=0.75)).plane.grid
     np.testing.assert_allclose([grid.dx.mean(), grid.dy.mean(), grid.shear.mean()], [1e4, 1.25e4, 0.6])
-    assert opened(turned()).grid.shear is None
+    assert opened(turned()).plane.grid.shear is None
 
 
 def test_vectors_on_a_turned_grid_need_their_directions_and_are_then_turned():
@@ -171,43 +172,45 @@ def test_mislabelled_coordinates_are_questioned():
     with pytest.warns(InputWarning, match="--units x=km"):
         opened(plain(nx=3).assign_coords(x=[0.0, 20.0, 40.0]))
     labelled = plain(nx=3).assign_coords(x=("x", [0, 5e3, 1e4], {"units": "grid point"}))
-    np.testing.assert_allclose(opened(labelled).grid.dx, 5e3)
+    np.testing.assert_allclose(opened(labelled).plane.grid.dx, 5e3)
 
 
 def test_the_kilometres_of_a_cartesian_mom6_run_beat_their_copy_labelled_as_degrees():
     data = plain().rename(x="xh", y="yh")
     data["geolon"] = (data.xh + 0 * data.yh).assign_attrs(units="degrees_east")
     data["geolat"] = (data.yh + 0 * data.xh).assign_attrs(units="degrees_north")
-    np.testing.assert_allclose(opened(data).grid.dx, 2e4)
+    np.testing.assert_allclose(opened(data).plane.grid.dx, 2e4)
 
 
 @pytest.mark.parametrize("data", [plain().isel(y=slice(None, None, -1)), turned()], ids=["flat", "turned"])
 def test_a_coarsened_result_is_found_again_after_a_trip_through_a_file(tmp_path, data):
     source, rows, columns = opened(data), np.array([0, 3, 6, 8]), np.array([0, 3, 6, 9, 11])
-    values = np.stack([source.level(k).field("q")[np.ix_(rows, columns)] for k in range(3)])
-    source.frame(rows, columns).wrap(values, ["layer"]).to_dataset(name="kappa").to_netcdf(tmp_path / "r.nc")
+    values = np.stack([field_of(source, "q", k)[np.ix_(rows, columns)] for k in range(3)])
+    source.plane.frame.sample(rows, columns).wrap(values, ["layer"]).to_dataset(name="kappa").to_netcdf(
+        tmp_path / "r.nc"
+    )
     kappa = xr.load_dataset(tmp_path / "r.nc").kappa.T
 
     assert (kappa.x.axis, kappa.y.axis) == ("X", "Y")
-    np.testing.assert_array_equal(np.concatenate(source.locate(kappa)), [*rows, *columns])
-    np.testing.assert_array_equal(source.frame(rows, columns).unwrap(kappa), values)
+    np.testing.assert_array_equal(np.concatenate(source.plane.frame.locate(kappa)), [*rows, *columns])
+    np.testing.assert_array_equal(source.plane.frame.sample(rows, columns).unwrap(kappa), values)
     with pytest.raises(InputError, match="only some of the nodes"):
-        source.frame().unwrap(kappa)
+        source.plane.frame.unwrap(kappa)
     with pytest.raises(InputError, match="other values"):
-        source.locate(kappa.assign_coords(x=kappa.x + 5e3))
+        source.plane.frame.locate(kappa.assign_coords(x=kappa.x + 5e3))
 
 
 def test_one_grid_is_recognised_in_other_units_and_order():
     data = plain()
     other = data.assign_coords(x=(data.x / 1e3).assign_attrs(units="km")).isel(y=slice(None, None, -1))
-    assert opened(data).same_grid(opened(other))
-    assert not opened(data).same_grid(opened(data.assign_coords(x=data.x + 1e4)))
-    assert not opened(data).same_grid(opened(data, periodic="x"))
+    assert opened(data).plane.is_same(opened(other).plane)
+    assert not opened(data).plane.is_same(opened(data.assign_coords(x=data.x + 1e4)).plane)
+    assert not opened(data).plane.is_same(opened(data, periodic="x").plane)
 
 
 def test_a_region_of_a_curvilinear_globe_may_cross_the_seam():
     lon, lat = np.meshgrid(np.arange(0, 360, 30), LATITUDES)
     data = curvilinear(lon + 0.0, lat + np.sin(np.radians(lon)), ("degrees_east", "degrees_north"))
     source = opened(data, region=(290, 70, -20, 35), components="grid")
-    np.testing.assert_array_equal(source.level(0).nodes().mean, data.q[0, 3:7, [10, 11, 0, 1, 2]])
-    np.testing.assert_allclose(source.grid.dx[1], 30 * DEGREE, rtol=0.02)
+    np.testing.assert_array_equal(nodes(source, 0).mean, data.q[0, 3:7, [10, 11, 0, 1, 2]])
+    np.testing.assert_allclose(source.plane.grid.dx[1], 30 * DEGREE, rtol=0.02)

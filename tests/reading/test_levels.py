@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from adjointdiag import InputError
-from adjointdiag._reading import open_source
+from adjointdiag._input.needs import require
+from adjointdiag._input.ocean import open_ocean
 from tests.reading.samples import plain, read, saved
 
 
@@ -10,14 +11,14 @@ def test_layers_out_of_order_serve_a_tracer_but_not_gm():
     data = plain().isel(layer=[1, 0, 2])
     np.testing.assert_array_equal(read(data).mean, plain().q[1])
     with pytest.raises(InputError, match=r"layer is 2, 1, 3.*sortby\('layer'\)"):
-        open_source(data).require("stress")
-    open_source(data.sortby("layer")).require("stress")
+        require(open_ocean(data), "stress")
+    require(open_ocean(data.sortby("layer")), "stress")
 
 
 def test_interfaces_out_of_order_are_refused():
     data = plain(layers=4).assign_coords(interface=[1.5, 2.5, 3.5])
     with pytest.raises(InputError, match="same order"):
-        open_source(data.isel(interface=[1, 0, 2])).require("stress")
+        require(open_ocean(data.isel(interface=[1, 0, 2])), "stress")
 
 
 @pytest.mark.parametrize("shuffled", [0, 1])

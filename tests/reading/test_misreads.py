@@ -14,12 +14,14 @@ import xarray as xr
 import adjointdiag as ad
 from adjointdiag import InputError, InputWarning, ReadOptions
 from adjointdiag._cli import main
-from adjointdiag._reading import open_source
-from adjointdiag._reading.storage.header import check_header
+from adjointdiag._input.header import check_header
+from adjointdiag._input.level import cells_of
+from adjointdiag._input.needs import require
+from adjointdiag._input.ocean import open_ocean
 from adjointdiag._support import units
 from tests.models.basin import Basin
 from tests.models.layouts import pop, roms
-from tests.reading.samples import Ocean, plain, read, saved
+from tests.reading.samples import Ocean, nodes, plain, read, saved
 from tests.reading.test_c_grids import assert_is_the_ocean
 from tests.reading.test_geometry import curvilinear, turned
 
@@ -60,8 +62,8 @@ def test_coordinates_over_land_never_reach_the_water(fill):
         data["q"] = data.q.where(xr.DataArray(~LAND, dims=("j", "i")))
         nodal = read(data, components="east-north").forcing.x
         with pytest.warns(InputWarning, match="will not cancel"):
-            source = open_source(data, ReadOptions(staggering="east-north"))
-        level, grid = source.level(0).cells(), source.cell_grid
+            require(source := open_ocean(data, ReadOptions(staggering="east-north")), "flux")
+        level, grid = cells_of(source, 0), source.plane.cell_grid
         return nodal, level.eddy, level.open_boundary, np.where(level.wet, grid.area, np.nan)
 
     spoilt = turned()
@@ -73,9 +75,9 @@ def test_coordinates_over_land_never_reach_the_water(fill):
 @pytest.mark.parametrize("fill", [0, 1, 1e7, np.nan])
 def test_widths_beside_land_never_reach_the_area_of_a_cell(fill):
     data = xr.merge(OCEAN.mom6())
-    clean = open_source(data).cell_grid.area
+    clean = open_ocean(data).plane.cell_grid.area
     data["dyCu"] = data.dyCu.where(OCEAN.open["x"][0] > 0, fill)
-    np.testing.assert_allclose(open_source(data).cell_grid.area, clean, rtol=0.1)
+    np.testing.assert_allclose(open_ocean(data).plane.cell_grid.area, clean, rtol=0.1)
 
 
 @pytest.mark.parametrize("halo", [2, 3, 5])
@@ -85,7 +87,7 @@ def test_a_wide_halo_is_not_more_ocean(halo):
     np.testing.assert_array_equal(read(channel, periodic="x").mean, plain().q[0])
     lon, lat = np.meshgrid(30.0 * columns, np.arange(-60, 61, 15))
     globe = curvilinear(lon, lat + np.sin(np.radians(lon)), ("degrees_east", "degrees_north"))
-    assert open_source(globe).shape == (9, 12)
+    assert open_ocean(globe).plane.shape == (9, 12)
 
 
 @pytest.mark.parametrize(
@@ -100,8 +102,8 @@ def test_a_wide_halo_is_not_more_ocean(halo):
 def test_nemos_jperio_is_a_code_until_it_has_an_iperio_beside_it(said, periodic, shape, tmp_path):
     *files, mesh = OCEAN.nemo()
     for grid in [mesh.assign_attrs(said)] + [mesh.assign(said)] * (len(said) == 1):
-        with open_source(saved(tmp_path, *files, grid)) as source:
-            assert (source.periodic, source.shape) == (periodic, shape)
+        with open_ocean(saved(tmp_path, *files, grid)) as source:
+            assert (source.plane.periodic, source.plane.shape) == (periodic, shape)
 
 
 def test_metrics_that_disagree_with_the_coordinates_draw_a_warning_whose_remedy_works():
@@ -110,7 +112,9 @@ def test_metrics_that_disagree_with_the_coordinates_draw_a_warning_whose_remedy_
     with pytest.warns(InputWarning, match="thinned") as caught:
         read(data)
     remedy = dict(re.findall(r"--var (\w+)=(none)", str(caught[0].message)))
-    np.testing.assert_allclose(open_source(data, ReadOptions(variables=remedy)).grid.dy, 111195, rtol=1e-4)
+    np.testing.assert_allclose(
+        open_ocean(data, ReadOptions(variables=remedy)).plane.grid.dy, 111195, rtol=1e-4
+    )
 
 
 def test_distances_on_a_map_projection_are_those_on_the_sphere():
@@ -122,11 +126,11 @@ def test_distances_on_a_map_projection_are_those_on_the_sphere():
         lat=(90 - np.degrees(colatitude)).assign_attrs(units="degrees_north"),
     )
     scale = np.cos(colatitude / 2).T.values ** 2
-    source = open_source(data)
+    source = open_ocean(data)
     assert scale.max() < 0.95
-    np.testing.assert_allclose(source.grid.dx, 2e4 * (scale[:, 1:] + scale[:, :-1]) / 2, rtol=1e-5)
-    np.testing.assert_array_equal(source.level(0).nodes().forcing.x, data.flux_x[0])
-    np.testing.assert_allclose(open_source(data, ReadOptions(variables={"x": "x"})).grid.dx, 2e4)
+    np.testing.assert_allclose(source.plane.grid.dx, 2e4 * (scale[:, 1:] + scale[:, :-1]) / 2, rtol=1e-5)
+    np.testing.assert_array_equal(nodes(source, 0).forcing.x, data.flux_x[0])
+    np.testing.assert_allclose(open_ocean(data, ReadOptions(variables={"x": "x"})).plane.grid.dx, 2e4)
 
 
 def test_on_a_grid_whose_j_runs_southward_the_sign_of_a_flux_is_never_guessed():
@@ -136,9 +140,9 @@ def test_on_a_grid_whose_j_runs_southward_the_sign_of_a_flux_is_never_guessed():
 
     def downgradient(data, **options):
         with pytest.warns(InputWarning, match="will not cancel"):
-            source = open_source(data, ReadOptions(**options))
-        level = source.level(0).cells()
-        return -level.eddy[1, :-1] / source.cell_grid.width[1, :-1] / np.diff(level.mean, axis=0)
+            require(source := open_ocean(data, ReadOptions(**options)), "flux")
+        level = cells_of(source, 0)
+        return -level.eddy[1, :-1] / source.plane.cell_grid.width[1, :-1] / np.diff(level.mean, axis=0)
 
     with pytest.raises(InputError, match="--components grid"):
         read(data, staggering="east-north")
@@ -150,7 +154,7 @@ def test_on_a_grid_whose_j_runs_southward_the_sign_of_a_flux_is_never_guessed():
             data.expand_dims(time=2), reading=ReadOptions(staggering="east-north", components="grid")
         )
     np.testing.assert_allclose(
-        open_source(means).level(0).cells().eddy[1, :-1] / -np.diff(data.q[0, ::-1], axis=0),
+        cells_of(open_ocean(means), 0).eddy[1, :-1] / -np.diff(data.q[0, ::-1], axis=0),
         111195,
         rtol=0.02,
     )
@@ -169,7 +173,9 @@ def test_on_a_grid_whose_j_runs_southward_the_sign_of_a_flux_is_never_guessed():
 )
 def test_what_a_coordinate_measures_tells_which_way_is_up(values, attributes, bottom_first):
     assert (
-        open_source(plain().assign_coords(layer=("layer", values, attributes))).vertical.bottom_first
+        open_ocean(plain().assign_coords(layer=("layer", values, attributes))).vertical.summary.endswith(
+            "floor first"
+        )
         == bottom_first
     )
 
@@ -181,25 +187,19 @@ def test_mncs_chosen_levels_get_their_own_thickness(tmp_path):
         means = data[moving].isel(Z=chosen).drop_vars("Z").rename(Z="Zmd")
         means["diag_levels"] = "Zmd", np.add(chosen, 1.0)
         np.testing.assert_allclose(
-            read(saved(tmp_path, means, data.drop_vars(moving))).forcing.values, OCEAN.outflow(1)
+            read(saved(tmp_path, means, data.drop_vars(moving)), len(chosen) - 1).forcing.values,
+            OCEAN.outflow(1),
         )
-
-
-def test_h_is_a_thickness_unless_it_is_the_sea_floor():
-    data = xr.merge(OCEAN.mom6()).drop_vars(["umo", "vmo", "T_adx", "T_ady"])
-    np.testing.assert_array_equal(open_source(data).level(1).cells(flux=False).cell_thickness, data.h[0, 1])
-    for floor in (data.h[0].sum("zl", keep_attrs=True), data.h.assign_attrs(long_name="bathymetry")):
-        assert np.nanmax(open_source(data.assign(h=floor)).level(1).cells(flux=False).cell_thickness) == 1
 
 
 def test_mom6s_totals_with_a_flow_or_a_tracer_that_is_not_theirs_are_refused():
     data = xr.merge(OCEAN.mom6())
     resolved = data.rename(umo="uh", vmo="vh")
     with pytest.raises(InputError, match="--var u=uh --var v=vh"):
-        open_source(resolved).level(0).cells()
+        cells_of(open_ocean(resolved), 0)
     assert_is_the_ocean(resolved, variables={"u": "uh", "v": "vh"})
     with pytest.raises(InputError, match="--var q=contemp"):
-        open_source(data.assign(contemp=data.thetao), ReadOptions(variables={"q": "thetao"})).level(0).cells()
+        cells_of(open_ocean(data.assign(contemp=data.thetao), ReadOptions(variables={"q": "thetao"})), 0)
 
 
 def test_a_total_of_absolute_salinity_beside_the_practical_draws_a_warning_whose_remedy_works():
@@ -230,7 +230,7 @@ def test_roms_outermost_cells_are_land_behind_a_wall_and_an_open_edge_otherwise(
     data["mask_rho"][:, 0] = data["mask_rho"][0] = 1
     data["temp"] = data.temp.where(data.temp != 0, 12)
     data["v"][..., 0, 1:5] = 0.1
-    level = open_source(data).level(1).cells()
+    level = cells_of(open_ocean(data), 1)
     assert not level.wet[:, 0].any() and level.wet[0, 1:-1].all()
     np.testing.assert_array_equal(level.open_boundary, level.wet & (np.indices(level.wet.shape)[0] == 0))
 
@@ -258,7 +258,7 @@ def test_pops_corner_velocities_never_pass_for_a_c_grids(attributes, tmp_path):
     assert re.search(r"UVEL .* corners", ad.inspect(data))
     with pytest.raises(InputError, match="B-grid"):
         ad.average(data, reading=ReadOptions(staggering="east-north"))
-    assert open_source(data.isel(time=0)).level(1).cells(flux=False).wet.sum() == Basin().wet[1].sum()
+    assert cells_of(open_ocean(data.isel(time=0)), 1, flux=False).wet.sum() == Basin().wet[1].sum()
 
 
 @pytest.mark.parametrize(
@@ -304,7 +304,7 @@ def test_a_zarr_store_and_a_dataset_with_too_many_levels_are_refused_too(tmp_pat
         plain(layers=1)[["q", "flux_x", "flux_y"]].isel(layer=0, drop=True).chunk().expand_dims(layer=50_000)
     )
     with pytest.raises(InputError, match="50,000 levels"):
-        open_source(data)
+        open_ocean(data)
     data.chunk(layer=-1).to_zarr(tmp_path / "huge.zarr", compute=False, consolidated=False)
     with pytest.raises(InputError, match="50,000 layer"):
         check_header(tmp_path / "huge.zarr")
@@ -312,7 +312,7 @@ def test_a_zarr_store_and_a_dataset_with_too_many_levels_are_refused_too(tmp_pat
 
 def test_a_limit_on_address_space_counts_as_the_memory_at_hand():
     code = (
-        "import resource, psutil; from adjointdiag._reading import limits; "
+        "import resource, psutil; from adjointdiag._input import limits; "
         "resource.setrlimit(resource.RLIMIT_AS, (psutil.Process().memory_info().vms + 10**8,) * 2); "
         "assert 0 < limits.available_memory() <= 10**8"
     )
@@ -326,6 +326,6 @@ def test_an_archive_is_refused_whether_it_is_whole_or_damaged(name, tmp_path):
     whole = (tmp_path / name).read_bytes()
     for content in (whole, whole[:200], whole[:4]):
         (tmp_path / name).write_bytes(content)
-        for check in (open_source, check_header):
+        for check in (open_ocean, check_header):
             with pytest.raises(InputError, match="archive"):
                 check(tmp_path / name)

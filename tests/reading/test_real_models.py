@@ -12,7 +12,7 @@ from scipy import ndimage
 
 import adjointdiag as ad
 from adjointdiag._cli import main
-from adjointdiag._reading import open_source
+from adjointdiag._input.ocean import open_ocean
 
 SAMPLES = Path(__file__).resolve().parents[3] / "shared" / "data"
 OCTAGON = SAMPLES / "octagon_cgrid.nc"
@@ -164,8 +164,8 @@ def test_a_kappa_planted_on_mitgcms_globe_is_recovered(boundary, mitgcm):
     layers = [1, 5, 10]
     result = ad.invert(data, boundary=boundary, roughness=3.5, layers=layers, uncertainty=False)
 
-    with open_source(data) as source:
-        assert source.grid.periodic == (False, True)
+    with open_ocean(data) as source:
+        assert source.plane.grid.periodic == (False, True)
     np.testing.assert_array_equal(result.Z, data.Z[np.array(layers) - 1])
     planted, gradient = kappa(data.XC, data.YC), np.hypot(slope_x, slope_y)
     errors = [

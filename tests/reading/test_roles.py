@@ -7,18 +7,20 @@ import pytest
 import adjointdiag as ad
 from adjointdiag import InputError, ReadOptions
 from adjointdiag._cli import main
-from adjointdiag._reading import Divergence, ForceFunction, open_source
-from tests.reading.samples import MAP, Ocean, plain, read, saved
+from adjointdiag._input.level import field_dimension, field_of, maps_of
+from adjointdiag._input.needs import require
+from adjointdiag._input.ocean import open_ocean
+from tests.reading.samples import MAP, Ocean, nodes, plain, read, saved, stress
 
 
 def test_everything_that_is_missing_is_named_at_once():
-    source = open_source(plain().drop_vars(["q", "flux_y", "coupling", "stress_x", "stress_y"]))
+    source = open_ocean(plain().drop_vars(["q", "flux_y", "coupling", "stress_x", "stress_y"]))
     with pytest.raises(InputError, match=r"(?s)no q .*--var q=NAME.*no flux_y .*The variables are flux_x"):
-        source.require("tracer", "flux")
+        require(source, "tracer", "flux")
     with pytest.raises(InputError, match=r"(?s)no coupling.*no stress_x"):
-        source.require("stress")
+        require(source, "stress")
     with pytest.raises(InputError, match=r"no 'depth'\. It has flux_x"):
-        source.level(0).field("depth")
+        field_of(source, "depth", 0)
 
 
 def test_all_bad_options_are_reported_together():
@@ -29,22 +31,22 @@ def test_all_bad_options_are_reported_together():
 
 
 @pytest.mark.parametrize(
-    ("name", "units", "kind"),
-    [("flux_divergence", "s-2", Divergence), ("force_function", "m2 s-2", ForceFunction)],
+    ("name", "units"),
+    [("flux_divergence", "s-2"), ("force_function", "m2 s-2")],
 )
-def test_a_divergence_or_a_force_function_can_stand_for_the_flux(name, units, kind):
+def test_a_divergence_or_a_force_function_can_stand_for_the_flux(name, units):
     data = plain().drop_vars("flux_y").rename(flux_x=name)
     data[name].attrs["units"] = units
     forcing = read(data, 1).forcing
-    assert isinstance(forcing, kind)
+    assert open_ocean(data).forcing == (name,)
     np.testing.assert_array_equal(forcing.values, data[name][1])
 
 
 def test_a_force_function_needs_no_tracer():
-    source = open_source(plain()[["flux_x", "flux_y"]])
-    assert not source.level(0).nodes(tracer=False).mean.any()
+    source = open_ocean(plain()[["flux_x", "flux_y"]])
+    assert not nodes(source, 0, tracer=False).mean.any()
     with pytest.raises(InputError, match="no q"):
-        source.level(0).nodes()
+        nodes(source, 0)
 
 
 def test_the_line_offered_for_two_tracers_works_and_brings_the_matching_flux(tmp_path, capsys):
@@ -89,39 +91,35 @@ def test_dimensions_that_leave_more_than_one_map_for_each_level_are_refused():
     with pytest.raises(InputError, match="Choose one face"):
         read(plain().isel(layer=0).expand_dims(face=6))
     with pytest.raises(InputError, match=r"no layer 4: .* 1 to 3"):
-        read(plain(), 3)
+        ad.invert(plain(), layers=4)
 
 
 def test_any_variable_is_a_field_in_si_on_the_nodes():
     data = plain().isel(y=slice(None, None, -1))
     data["Depth"] = ("y", np.arange(9.0), {"units": "km"})
     data["spectrum"] = data.q * 1j
-    source = open_source(data)
-    np.testing.assert_array_equal(
-        source.level(2).field("depth"), np.tile(1e3 * np.arange(9.0)[::-1, None], 12)
-    )
-    np.testing.assert_array_equal(source.level(1).field("thickness"), np.full((9, 12), 500))
-    np.testing.assert_array_equal(source.level(0).field("y")[:, 3], 3e4 * np.arange(9))
-    assert [source.field_dimension(name) for name in ("q", "coupling", "Depth")] == [
+    source = open_ocean(data)
+    np.testing.assert_array_equal(field_of(source, "depth", 2), np.tile(1e3 * np.arange(9.0)[::-1, None], 12))
+    np.testing.assert_array_equal(field_of(source, "thickness", 1), np.full((9, 12), 500))
+    np.testing.assert_array_equal(field_of(source, "y", 0)[:, 3], 3e4 * np.arange(9))
+    assert [field_dimension(source, name) for name in ("q", "coupling", "Depth")] == [
         "layer",
         "interface",
         None,
     ]
     with pytest.raises(InputError, match="complex"):
-        source.level(0).field("spectrum")
+        field_of(source, "spectrum", 0)
 
 
 def test_stresses_stored_from_the_floor_up_keep_their_meaning():
     data = plain().assign_coords(layer=("layer", [-100.0, -600.0, -2000.0], {"units": "m"}))
-    top_first, bottom_first = open_source(data), open_source(data.isel(layer=[2, 1, 0], interface=[1, 0]))
+    top_first, bottom_first = open_ocean(data), open_ocean(data.isel(layer=[2, 1, 0], interface=[1, 0]))
 
     def downgradient(source, k):
-        return source.level(k).stress().x / (
-            source.level(k).stream_function() - source.level(k + 1).stream_function()
-        )
+        return stress(source, k).x / (maps_of(source, k)["psi"] - maps_of(source, k + 1)["psi"])
 
-    np.testing.assert_allclose(downgradient(bottom_first, 1), downgradient(top_first, 0))
-    assert bottom_first.vertical.coordinates([0])["input_layer"].values == [-2000]
+    np.testing.assert_allclose(downgradient(bottom_first, 0), downgradient(top_first, 0))
+    assert bottom_first.vertical.numbers.tolist() == [3, 2, 1]
 
 
 def test_inspect_says_what_it_found_assumed_and_lacks():

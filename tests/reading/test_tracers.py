@@ -10,9 +10,10 @@ import xarray as xr
 import adjointdiag as ad
 from adjointdiag import InputError, ReadOptions
 from adjointdiag._cli import main
-from adjointdiag._reading import open_source
-from adjointdiag._reading.fields.field import Field
-from tests.reading.samples import Ocean, plain, saved
+from adjointdiag._input.level import cells_of, has_bolus, layer_transports, stream_transport
+from adjointdiag._input.means import _Sum, in_blocks
+from adjointdiag._input.ocean import of_tracer, open_ocean, with_tracers
+from tests.reading.samples import Ocean, nodes, plain, saved
 
 
 def three_tracers(seed=0):
@@ -29,29 +30,34 @@ def three_tracers(seed=0):
 @pytest.mark.parametrize(("spec", "factor"), [("trac01", 2), ("dye:a,b", 3), ("dye:vq=b, uq=a", 3)])
 def test_each_tracer_finds_its_own_flux_and_can_be_sent_to_a_worker(spec, factor, form, tmp_path):
     data = three_tracers() if form == "memory" else saved(tmp_path, three_tracers())
-    with open_source(data, ReadOptions(variables={"q": "THETA", "uq": "UVELTH", "vq": "VVELTH"})) as source:
-        other = source.select(tracer=spec)
-        assert other.tracer_name.lower() == spec.split(":")[0]
-        for sent in (other.only(1), source.only(1).select(tracer=spec), open_source(data, tracer=spec)):
+    with open_ocean(data, ReadOptions(variables={"q": "THETA", "uq": "UVELTH", "vq": "VVELTH"})) as source:
+        other = of_tracer(with_tracers(source, [spec]), spec)
+        assert other.tracer.lower() == spec.split(":")[0]
+        for sent in (other, open_ocean(data, tracer=[spec])):
             with pickle.loads(pickle.dumps(sent)) as worker:
                 np.testing.assert_allclose(
-                    worker.level(1).cells().eddy, factor * source.level(1).cells().eddy, rtol=1e-9
+                    cells_of(worker, 1).eddy, factor * cells_of(source, 1).eddy, rtol=1e-9
                 )
 
 
 def test_a_tracer_never_borrows_the_flux_of_another():
-    source = open_source(plain().assign(other=2 * plain().q))
-    assert source.select(tracer="q").level(0).nodes().wet.all()
+    source = open_ocean(plain().assign(other=2 * plain().q))
+    assert nodes(of_tracer(with_tracers(source, ["q"]), "q"), 0).wet.all()
     with pytest.raises(InputError, match="no eddy flux"):
-        source.select(tracer="other").level(0).nodes()
-    assert source.select(tracer="other:flux_x=flux_x, flux_y=flux_y").level(0).nodes().wet.all()
+        nodes(of_tracer(with_tracers(source, ["other"]), "other"), 0)
+    assert nodes(
+        of_tracer(
+            with_tracers(source, ["other:flux_x=flux_x, flux_y=flux_y"]), "other:flux_x=flux_x, flux_y=flux_y"
+        ),
+        0,
+    ).wet.all()
     for spec, cause in (
         ("other:flux_x", "NAME:X,Y"),
         ("absent", "no variable 'absent'"),
         ("q:a=b", "not a role"),
     ):
         with pytest.raises(InputError, match=cause):
-            source.select(tracer=spec)
+            of_tracer(with_tracers(source, [spec]), spec)
 
 
 def test_inspect_knows_the_land_and_the_closures_before_a_tracer_is_chosen():
@@ -77,8 +83,14 @@ def snapshots():
 
 def test_several_tracers_are_averaged_in_one_pass_and_read_back_by_name(tmp_path, monkeypatch):
     (path,), output = saved(tmp_path, snapshots()), tmp_path / "means.nc"
-    read, reads = Field.read, []
-    monkeypatch.setattr(Field, "read", lambda self, level: reads.append(self.name) or read(self, level))
+    read, reads = _Sum._read, []
+
+    def counted(self, role, variable):
+        if not self._ocean.is_averaged:
+            reads.append(self._ocean.origins[role].name)
+        return read(self, role, variable)
+
+    monkeypatch.setattr(_Sum, "_read", counted)
     assert (
         main(
             [
@@ -98,25 +110,27 @@ def test_several_tracers_are_averaged_in_one_pass_and_read_back_by_name(tmp_path
     )
     assert [reads.count(name) for name in ("UVEL", "THETA", "TRAC01")] == [6, 6, 6]
 
-    with open_source(output) as source:
-        assert source.seawater == {"temperature": "THETA"}
+    with open_ocean(output) as source:
+        assert source.seawater == {"temperature": ("THETA", "potential")}
         with pytest.raises(InputError, match="any of THETA, TRAC01"):
-            source.level(0).cells()
+            cells_of(source, 0)
         for name in ("THETA", "TRAC01"):
-            alone = open_source(ad.average(snapshots(), tracer=name, blocks=3)).select(tracer=name)
-            assert alone.tracer_name == name
+            alone = open_ocean(ad.average(snapshots(), tracer=name, blocks=3), tracer=[name])
+            assert alone.tracer == name
             for blocks in ([0, 1, 2], [0, 2]):
-                ours, theirs = source.select(tracer=name).select(blocks=blocks), alone.select(blocks=blocks)
-                np.testing.assert_allclose(
-                    ours.level(1).cells().eddy, theirs.level(1).cells().eddy, rtol=1e-9
+                ours, theirs = (
+                    in_blocks(of_tracer(with_tracers(source, [name]), name), blocks),
+                    in_blocks(alone, blocks),
                 )
+                np.testing.assert_allclose(cells_of(ours, 1).eddy, cells_of(theirs, 1).eddy, rtol=1e-9)
 
 
 def test_a_means_file_of_the_second_format_opens_whole():
-    with open_source(Path(__file__).parents[1] / "samples" / "means_v2.nc") as source:
-        fresh = open_source(ad.average(snapshots(), tracer=["THETA", "TRAC01"], blocks=2))
+    with open_ocean(Path(__file__).parents[1] / "samples" / "means_v2.nc") as source:
+        fresh = open_ocean(ad.average(snapshots(), tracer=["THETA", "TRAC01"], blocks=2))
         ours, theirs = (
-            each.select(tracer="TRAC01").select(blocks=[1]).level(1).cells() for each in (source, fresh)
+            cells_of(in_blocks(of_tracer(with_tracers(each, ["TRAC01"]), "TRAC01"), [1]), 1)
+            for each in (source, fresh)
         )
     for name, values in vars(ours).items():
         np.testing.assert_allclose(values, getattr(theirs, name), rtol=1e-9)
@@ -134,24 +148,22 @@ def test_the_bolus_flow_is_the_covariance_of_velocity_and_thickness(tracer):
     def covariance(times):
         return (u * area)[times].mean(0) - u[times].mean(0) * area[times].mean(0)
 
-    source = open_source(ad.average(data, blocks=3))
+    source = open_ocean(ad.average(data, blocks=3))
     assert source.vertical.kind == "isopycnal"
+    np.testing.assert_allclose(layer_transports(source, 1)[1][0, :, :-1], covariance(slice(None)), rtol=1e-7)
     np.testing.assert_allclose(
-        source.level(1).layer_transports()[1][0, :, :-1], covariance(slice(None)), rtol=1e-7
-    )
-    np.testing.assert_allclose(
-        source.select(blocks=[0, 2]).level(1).layer_transports()[1][0, :, :-1],
+        layer_transports(in_blocks(source, [0, 2]), 1)[1][0, :, :-1],
         covariance([0, 1, 4, 5]),
         rtol=1e-7,
     )
 
     means = data.mean("time", keep_attrs=True)
-    assert not open_source(means).has_bolus
+    assert not has_bolus(open_ocean(means))
     means["uh"] = means.u.dims, np.zeros(means.u.shape), {"units": "m3 s-1"}
     means["vh"] = means.v.dims, np.zeros(means.v.shape), {"units": "m3 s-1"}
     means.uh[1, :, 1:-1] = (u * area).mean(0)
     np.testing.assert_allclose(
-        open_source(means).level(1).layer_transports()[1][0, :, :-1], covariance(slice(None)), rtol=1e-7
+        layer_transports(open_ocean(means), 1)[1][0, :, :-1], covariance(slice(None)), rtol=1e-7
     )
 
 
@@ -160,5 +172,5 @@ def test_mom6s_stream_function_has_the_opposite_sign_and_lies_on_its_interfaces(
     for x, dims in (("x", ("zi", "yh", "xq")), ("y", ("zi", "yq", "xh"))):
         values = np.arange(3.0)[:, None, None] + np.zeros([data.sizes[dim] for dim in dims[1:]])
         data[f"GM_sfn_{x}"] = dims, 5 * values, {"units": "m3 s-1"}
-    source = open_source(data)
-    np.testing.assert_array_equal(source.level(0).stream_transport(), -5 + 0 * source.level(1).cells().eddy)
+    source = open_ocean(data)
+    np.testing.assert_array_equal(stream_transport(source, 0), -5 + 0 * cells_of(source, 1).eddy)

@@ -6,9 +6,13 @@ import pytest
 import xarray as xr
 
 from adjointdiag import InputError, InputWarning
-from adjointdiag._reading import ReadOptions, in_si, open_source
+from adjointdiag._input.level import field_of
+from adjointdiag._input.needs import require
+from adjointdiag._input.ocean import has, open_ocean
+from adjointdiag._input.options import ReadOptions
+from adjointdiag._input.scales import in_si
 from adjointdiag._support import units
-from tests.reading.samples import plain, read
+from tests.reading.samples import nodes, plain, read
 
 
 @pytest.mark.parametrize(
@@ -57,7 +61,7 @@ def test_nonsense_is_refused_and_never_evaluated(text):
 
 def test_plain_si_never_loads_pint_or_dolfin(tmp_path):
     plain().to_netcdf(tmp_path / "means.nc")
-    code = "import sys; from adjointdiag._reading import *; open_source(sys.argv[1]).level(0).nodes(); "
+    code = "import sys; import adjointdiag as ad; ad.inspect(sys.argv[1]); "
     code += "assert 'dolfin' not in sys.modules and not units._registry.cache_info().misses"
     code = "from adjointdiag._support import units; " + code
     subprocess.run([sys.executable, "-c", code, tmp_path / "means.nc"], check=True)
@@ -97,18 +101,18 @@ def test_a_flux_without_units_follows_its_tracer_with_a_warning():
 
 
 def test_the_tracers_units_are_inferred_from_a_flux_that_comes_alone():
-    assert open_source(relabelled(flux_x="degC cm/s").drop_vars("q")).tracer_units == "K"
+    assert open_ocean(relabelled(flux_x="degC cm/s").drop_vars("q")).tracer_units == "K"
 
 
 def test_an_optional_variable_in_unsuitable_units_is_left_out_with_a_warning():
     data = plain()
     data.psi.attrs["units"] = "Sv"
-    with pytest.warns(InputWarning, match="psi is left out"):
-        source = open_source(data)
-    assert not source.has("psi")
-    assert source.level(0).nodes().wet.all()
-    with pytest.raises(InputError, match="psi is in Sv"):
-        source.require("stress")
+    with pytest.warns(InputWarning, match="psi is left out: psi is in Sv"):
+        source = open_ocean(data)
+    assert not has(source, "psi")
+    assert nodes(source, 0).wet.all()
+    with pytest.raises(InputError, match="there is no psi"):
+        require(source, "stress")
 
 
 def test_a_field_to_be_scored_is_converted_or_refused():
@@ -133,8 +137,8 @@ def test_one_of_a_pair_is_not_taken_for_si_when_the_other_is_not(labelled, bare,
         data[name] = data[name].dims, data[name].values * factor, attributes
     with pytest.raises(InputError, match=f"{bare} has no units.*--units '?{bare}={text}"):
         read(data)
-    source = open_source(data, ReadOptions(units={bare: text}))
-    np.testing.assert_allclose(source.level(0).field(bare), open_source(plain()).level(0).field(bare))
+    source = open_ocean(data, ReadOptions(units={bare: text}))
+    np.testing.assert_allclose(field_of(source, bare, 0), field_of(open_ocean(plain()), bare, 0))
 
 
 def test_a_total_flux_without_units_draws_a_warning_if_its_flow_is_not_in_si():

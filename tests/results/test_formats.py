@@ -5,13 +5,11 @@ import shutil
 import subprocess
 from pathlib import Path
 
-import numpy as np
 import pytest
 import xarray as xr
 
 import adjointdiag as ad
 from adjointdiag._cli import main
-from adjointdiag._jobs import checkpoint
 from adjointdiag._results.opening import load
 from tests.synthetic import distance
 from tests.tuning import ocean
@@ -41,12 +39,6 @@ def test_version_1_force_functions_and_scores_open_and_agree(sample_input):
     expected = ad.force_function(sample_input, layers=2)["force_function"]
     for name in ("force_function_v1.nc", "score_v1.nc"):
         xr.testing.assert_allclose(load(SAMPLES / name)["force_function"], expected)
-
-
-def test_a_version_1_job_checkpoint_opens_whole():
-    piece = checkpoint.read(SAMPLES / "job_v1.npz")
-    np.testing.assert_array_equal(piece["kappa"], ad.open_result(SAMPLES / "result_v1.nc")["kappa"])
-    assert piece["status"].item() == "converged"
 
 
 @pytest.mark.parametrize("name", ["c_grid_result_v1", "result_v2", "tensor_result_v2"])

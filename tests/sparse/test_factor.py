@@ -4,7 +4,7 @@ import scipy.sparse as sp
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from adjointdiag._sparse import Bordered, Dissection, Factor, NotQuasiDefiniteError
+from adjointdiag._solve.sparse import Bordered, Dissection, Factor, NotQuasiDefiniteError
 
 
 @settings(max_examples=40, derandomize=True, deadline=None, database=None)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import adjointdiag as ad
-from adjointdiag._compat import pyadjoint
+from adjointdiag._solve.compat import pyadjoint
 from tests.synthetic import distance, orders
 
 

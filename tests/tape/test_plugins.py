@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import adjointdiag as ad
-from adjointdiag._compat import on_compile
+from adjointdiag._solve.compat import on_compile
 from tests.synthetic import SIDE, bowl, distance, planted, square, twin
 
 

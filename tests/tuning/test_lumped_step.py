@@ -20,7 +20,7 @@ def test_a_step_on_lumps_gains_on_the_runs_own_cells_too(tmp_path):
 
 
 def test_kappa_may_vary_on_lumps_of_levels(tmp_path, monkeypatch):
-    monkeypatch.setattr("adjointdiag._dynamics.lumped._FEWEST_LEVELS", 4)
+    monkeypatch.setattr("adjointdiag._tune.dynamics.lumped._FEWEST_LEVELS", 4)
     tuned = ad.tune(COARSE_CHANNEL, CHANNEL, lump=2, progress=False)
     assert "2 × 2 × 2" in tuned.attrs["assumptions"] and tuned["converged"]
     judged = ad.predict(COARSE_CHANNEL, tuned, CHANNEL)
@@ -35,6 +35,6 @@ def test_a_lump_that_the_grid_cannot_have_is_refused(lump, tmp_path):
 
 @pytest.mark.parametrize(("available", "remedy"), [(5e7, "larger --lump"), (5e6, "Use a larger machine")])
 def test_a_problem_that_will_not_fit_is_refused_with_what_to_do(available, remedy, monkeypatch):
-    monkeypatch.setattr("adjointdiag._reading.limits.available_memory", lambda: available)
+    monkeypatch.setattr("adjointdiag._input.limits.available_memory", lambda: available)
     with pytest.raises(ad.InputError, match=remedy):
         ad.predict(COARSE_CHANNEL, 600)

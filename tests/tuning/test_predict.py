@@ -8,9 +8,9 @@ import xarray as xr
 
 import adjointdiag as ad
 from adjointdiag._cli import main
-from adjointdiag._dynamics import transports
-from adjointdiag._tuning.coarse_model import CoarseModel
-from adjointdiag._tuning.run import Run
+from adjointdiag._tune.coarse_model import CoarseModel
+from adjointdiag._tune.dynamics import transports
+from adjointdiag._tune.run import Run
 from adjointdiag.data import CHANNEL, COARSE_CHANNEL
 from tests.tuning import ocean
 from tests.tuning.ocean import edit

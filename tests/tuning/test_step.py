@@ -8,16 +8,16 @@ import xarray as xr
 
 import adjointdiag as ad
 from adjointdiag._cli import main
-from adjointdiag._compat import pyadjoint
-from adjointdiag._tape.vector import Vector
-from adjointdiag._tuning import step
-from adjointdiag._tuning.coarse_model import CoarseModel
-from adjointdiag._tuning.controls import Controls, Exponential
-from adjointdiag._tuning.cost import Judge
-from adjointdiag._tuning.options import Options
-from adjointdiag._tuning.problem import TuningProblem
-from adjointdiag._tuning.run import Run
-from adjointdiag._tuning.target import Target
+from adjointdiag._solve.compat import pyadjoint
+from adjointdiag._solve.tape.vector import Vector
+from adjointdiag._tune import step
+from adjointdiag._tune.coarse_model import CoarseModel
+from adjointdiag._tune.controls import Controls, Exponential
+from adjointdiag._tune.cost import Judge
+from adjointdiag._tune.options import Options
+from adjointdiag._tune.problem import TuningProblem
+from adjointdiag._tune.run import Run
+from adjointdiag._tune.target import Target
 from tests.tuning import ocean
 from tests.tuning.ocean import edit
 

@@ -10,12 +10,13 @@ from typing import ClassVar
 import numpy as np
 import xarray as xr
 
+from ..._grid.vertical import VerticalAxis
 from ..._support.errors import InputError
 from ..._support.notes import Notes
 from ..._support.types import Array
 from ..base import Model, Slope, Tracer
-from ..catalogue import Catalogue
 from ..coefficient import Coefficient
+from ..output import first, matches, said
 from .binary import read_binary, write_binary
 from .folder import KAPPA_FILES
 from .mds import LOG, open_runs
@@ -54,6 +55,7 @@ class MITgcm(Model):
         ),
         Tracer(r"TRAC\d\d", "", "UTRAC{},VTRAC{} ADVxTr{},ADVyTr{}"),
     )
+    levels = "depth"
     faces = "west-south"
     placed = "d[xy][CG]|hFac[WS]"
     staggered = r"[UV]VEL(TH|SLT|SQ|tave)?|GM_Psi[XY]"
@@ -68,89 +70,94 @@ class MITgcm(Model):
     def owns(self, path: Path) -> bool:
         return path.suffix in (".data", ".meta") or (path.is_dir() and any(path.glob("[!.]*.meta")))
 
-    def open(self, paths: list[Path], notes: Notes, longest: float) -> list[tuple[str, xr.Dataset]]:
+    def open(self, paths: list[Path], notes: Notes, longest: float) -> list[xr.Dataset]:
         return open_runs(paths, notes, longest)
 
     def mean_files(self, folder: Path) -> list[Path]:
-        return [folder] if any(folder.glob("[!.]*.meta")) else []
+        return [folder] if self.owns(folder) else []
 
-    def derive(self, data: xr.Dataset, files: Catalogue) -> dict[str, xr.Variable]:
+    def derive(self, output: xr.Dataset) -> dict[str, xr.Variable]:
         """MNC numbers the levels that were saved in diag_levels: pkg/diagnostics/diagnostics_mnc_out.F."""
-        heights = files.first("RC", "Z")
-        if "diag_levels" not in data.variables or heights is None or heights.ndim != 1:
-            return {}
-        levels = data.variables["diag_levels"]
-        chosen = np.rint(levels.to_numpy()).astype(int) - 1
-        if levels.ndim != 1 or not 0 <= chosen.min() <= chosen.max() < heights.size:
-            return {}
-        attributes = {"units": "m", "positive": "up"}
-        return {str(levels.dims[0]): xr.Variable(levels.dims, heights.to_numpy()[chosen], attributes)}
+        heights, found = first(output, "RC", "Z"), {}
+        for name, levels in output.variables.items():
+            if matches("diag_levels", name) and heights is not None and heights.ndim == levels.ndim == 1:
+                chosen = np.rint(levels.values).astype(int) - 1
+                if 0 <= chosen.min() <= chosen.max() < heights.size:
+                    attributes = {"units": "m", "positive": "up"}
+                    found[str(levels.dims[0])] = xr.Variable(levels.dims, heights.values[chosen], attributes)
+        return found
 
-    def vertical_kind(self, files: Catalogue) -> str:
-        return "terrain" if RunSettings.of(files).number("data", "selectSigmaCoord").value else "depth"
+    def kind_of_levels(self, output: xr.Dataset, levels: VerticalAxis) -> str:
+        return "terrain" if RunSettings.of(output).number("data", "selectSigmaCoord").value else "depth"
 
-    def settings_files(self, files: Catalogue) -> list[Path]:
-        logs = [log for folder in files.run_folders if (log := folder / LOG).is_file()]
-        return [*RunSettings.of(files).paths.values(), *logs[:1]]
+    def settings_files(self, output: xr.Dataset) -> list[Path]:
+        logs = [log for folder in output.encoding["run_folders"] if (log := folder / LOG).is_file()]
+        return [*RunSettings.of(output).paths.values(), *logs[:1]]
 
-    def check(self, files: Catalogue) -> None:
-        settings = RunSettings.of(files)
+    def check(self, output: xr.Dataset) -> None:
+        settings = RunSettings.of(output)
         settings.check()
-        for name in (path.name for path in files.paths if path.suffix == ".nc"):
+        for name in (path.name for path in output.encoding["paths"] if path.suffix == ".nc"):
             if (flags := settings.flags(name.partition(".")[0]))[1:3].strip():
                 raise InputError(
                     f"by its fileFlags, {flags!r}, {name} is weighted by hFac or has lost its levels. Save "
                     "it without those flags."
                 )
 
-    def wraps(self, files: Catalogue) -> dict[str, int]:
+    def wraps(self, output: xr.Dataset) -> dict[str, int]:
         """Every domain wraps both ways unless land closes it, or pkg/obcs makes its edges open."""
-        if self.edges(files) != "closed":
+        if self.edges(output) != "closed":
             return {}
-        return {direction: 0 for direction in "xy" if direction not in self.walls(files)}
+        return {direction: 0 for direction in "xy" if direction not in self.walls(output)}
 
-    def walls(self, files: Catalogue) -> str:
+    def walls(self, output: xr.Dataset) -> str:
         def closed(direction: str, fraction: xr.Variable | None) -> bool:
             seam = {f"{direction.upper()}G": 0}
             return fraction is not None and not any(level.isel(seam).to_numpy().any() for level in fraction)
 
         seams = (
-            {"x": files.first("hFacW"), "y": files.first("hFacS")} if self.edges(files) == "closed" else {}
+            {"x": first(output, "hFacW"), "y": first(output, "hFacS")}
+            if self.edges(output) == "closed"
+            else {}
         )
         return "".join(direction for direction, fraction in seams.items() if closed(direction, fraction))
 
-    def edges(self, files: Catalogue) -> str | None:
+    def edges(self, output: xr.Dataset) -> str | None:
         """Only a run folder is sure to hold the whole domain."""
-        if not files.run_folders:
+        if not output.encoding["run_folders"]:
             return None
-        return "open" if RunSettings.of(files).uses("obcs") else "closed"
+        return "open" if RunSettings.of(output).uses("obcs") else "closed"
 
-    def equation_of_state(self, files: Catalogue) -> str:
+    def equation_of_state(self, output: xr.Dataset) -> str:
         """The default is in model/src/set_defaults.F."""
-        settings = RunSettings.of(files)
+        settings = RunSettings.of(output)
         return (settings.text("data", "eosType").upper() or "LINEAR") if settings.files.get("data") else ""
 
-    def constants(self, files: Catalogue) -> dict[str, float]:
+    def constants(self, output: xr.Dataset) -> dict[str, float]:
         """The defaults are in model/src/ini_eos.F."""
-        if self.equation_of_state(files) != "LINEAR":
+        if self.equation_of_state(output) != "LINEAR":
             return {}
-        settings = RunSettings.of(files)
+        settings = RunSettings.of(output)
         return {
             "thermal_expansion": settings.number("data", "tAlpha", default=2e-4).value,
             "haline_contraction": settings.number("data", "sBeta", default=7.4e-4).value,
         }
 
-    def quantity(self, files: Catalogue, usual: str) -> str:
+    def quantity(self, output: xr.Dataset, usual: str) -> str:
         """THETA and SALT keep their names under TEOS-10: pkg/diagnostics/diagnostics_main_init.F."""
-        titles = " ".join(files[name].attribute("long_name") for name in ("THETA", "SALT") if name in files)
-        if self.equation_of_state(files) == "TEOS10" or re.search("Conservative|Absolute", titles):
+        titles = " ".join(
+            said(output.variables[name], "long_name")
+            for name in ("THETA", "SALT")
+            if name in output.variables
+        )
+        if self.equation_of_state(output) == "TEOS10" or re.search("Conservative|Absolute", titles):
             return usual.replace("potential", "conservative").replace("practical", "absolute")
         return usual
 
-    def mismatch(self, files: Catalogue, roles: Mapping[str, str], named: Collection[str]) -> str:
+    def mismatch(self, output: xr.Dataset, roles: Mapping[str, str], named: Collection[str]) -> str:
         """GM's flow is added to the one that advects the tracers: pkg/gmredi/gmredi_residual_flow.F."""
-        total, flow, settings = roles.get("uq", ""), roles.get("u", ""), RunSettings.of(files)
-        advective = "GM_PsiX" in files
+        total, flow, settings = roles.get("uq", ""), roles.get("u", ""), RunSettings.of(output)
+        advective = "GM_PsiX" in output.variables
         if "data.gmredi" in settings:
             apart = (settings.flag("data.gmredi", key) for key in ("GM_AdvSeparate", "GM_InMomAsStress"))
             advective = (
@@ -165,16 +172,16 @@ class MITgcm(Model):
             "them with --var uq=UVELTH --var vq=VVELTH."
         )
 
-    def doubts(self, files: Catalogue, roles: Mapping[str, str]) -> Iterator[str]:
+    def doubts(self, output: xr.Dataset, roles: Mapping[str, str]) -> Iterator[str]:
         weighted = re.fullmatch(
             f"{self.integrated}|{self.times_fraction}", roles.get("uq", ""), re.IGNORECASE
         )
         if weighted and "cell_fraction" not in roles:
             yield "There is no hFacC, so no cell is taken to be partly filled. Add the grid's files."
 
-    def has_uniform_salinity(self, files: Catalogue) -> bool:
+    def has_uniform_salinity(self, output: xr.Dataset) -> bool:
         """It starts as sRef unless a file gives it: model/src/ini_salt.F."""
-        settings = RunSettings.of(files)
+        settings = RunSettings.of(output)
         given = settings.text("data", "hydrogSaltFile") or settings.text("data", "sRefFile")
         layered = len({*settings.entries("data", "sRef")}) > 1
         return not (settings.flag("data", "saltStepping", True) or given or layered)

@@ -57,7 +57,9 @@ _LONGEST_LINE = 200  # MAX_LEN_PREC in eesupp/inc/EEPARAMS.h
 class RunFolder(Setup):
     @cached_property
     def _given(self) -> RunSettings:
-        given = RunSettings([] if self.folder is None else [self.folder])
+        given = RunSettings(
+            [] if self.folder is None or self.folder / "data" in self.paths else [self.folder]
+        )
         return given if "data" in given else RunSettings([])
 
     @property

@@ -9,8 +9,7 @@ import xarray as xr
 
 from ..._support.errors import InputError
 from ..._support.notes import listing
-from .settings import RunSettings
-from .tiles import Records, Tile
+from .tiles import Records, Tile, file_name
 
 DIMS = {"i": "XC", "i_g": "XG", "j": "YC", "j_g": "YG", "k": "Z", "k_l": "Zl", "k_u": "Zu"}
 _GRID = {"DXC": "dxC", "DYC": "dyC", "DXG": "dxG", "DYG": "dyG", "RAC": "rA", "DRF": "drF"}
@@ -47,7 +46,9 @@ def read_grid(folder: Path, folders: list[Path]) -> xr.Dataset:
     )
 
     def variable(file: str, dims: tuple[str, ...], **attributes: str) -> xr.Variable:
-        return Records([tiles[file]], file).variable(dims, attributes)
+        variable = Records([tiles[file]], file).variable(dims, attributes)
+        variable.encoding["file"] = file_name(tiles[file])
+        return variable
 
     grid = xr.Dataset(
         {
@@ -60,11 +61,9 @@ def read_grid(folder: Path, folders: list[Path]) -> xr.Dataset:
     )
     x, y = (variable(name, ("YC", "XC")) for name in ("XC", "YC"))
     grid = grid.assign_coords(_coordinates(x, y, grid.dxC.variable))
-    namelists = [
-        path for name, path in RunSettings(folders).paths.items() if name not in ("data.rbcs", "data.exf")
-    ]
     grid.encoding = {
-        "files": [*namelists, *members([tile for each in tiles.values() for tile in each])],
+        "file": folder.name,
+        "paths": members([tile for each in tiles.values() for tile in each]),
         "points": points(tiles["XC"]),
         "folders": folders,
     }

@@ -19,9 +19,9 @@ import xarray as xr
 
 from ..._support.errors import InputError
 from ..._support.files import read_text
+from ..._support.lazy import formula
 from ..._support.notes import Notes, listing
 from ..._support.types import Array
-from ..lazy import formula
 from .grid import DIMS, in_words, members, points, read_grid
 from .settings import RunSettings, is_weighted
 from .tiles import Records, Tile, file_name
@@ -32,7 +32,7 @@ _NAME = re.compile(r"(?P<set>.+?)(?:\.(?P<step>\d{10}))?(?:\.\d{3}\.\d{3})?\.met
 LOG = "available_diagnostics.log"
 
 
-def open_runs(paths: list[Path], notes: Notes, longest: float) -> list[tuple[str, xr.Dataset]]:
+def open_runs(paths: list[Path], notes: Notes, longest: float) -> list[xr.Dataset]:
     """A path is a folder, or one file of it. The grid is that of the first folder to have one."""
     folders = list(dict.fromkeys(path if path.is_dir() else path.parent for path in paths))
     home = next((folder for folder in folders if any(folder.glob("XC.*meta"))), None)
@@ -54,7 +54,7 @@ def open_runs(paths: list[Path], notes: Notes, longest: float) -> list[tuple[str
             metas += sorted((folder / place).parent.glob(f"{glob.escape(place.name)}.*.meta"))
     sets, table = _sets(metas, settings, notes, longest), _table(folders)
     _check_sets(sets, grid)
-    known, held, opened = _descriptions(table), set[str](), [(home.name, grid)]
+    known, held, opened = _descriptions(table), set[str](), [grid]
     for name, records in sets.items():
         every = next(iter(records.values()))[0].fields
         fields = [field for field in every if field not in held]
@@ -67,7 +67,7 @@ def open_runs(paths: list[Path], notes: Notes, longest: float) -> list[tuple[str
                 name, data, [each for each in fields if is_weighted(table, each)], grid, settings
             )
             notes.assume(f"The fields in {name}.* are divided by hFac, since its fileFlags has an h.")
-        opened.append((f"{name}.*", data))
+        opened.append(data)
         if unplaced := [field for field in fields if field not in data]:
             notes.assume(f"{listing(unplaced)} in {name}.* is on unknown levels, and is passed over.")
     for folder in filter(Path.is_dir, paths):
@@ -126,7 +126,7 @@ def _unweighted(
     for field in filter(data.__contains__, fields):
         own = data[field].variable
         fraction = grid["hFacW" if "XG" in own.dims else "hFacS" if "YG" in own.dims else "hFacC"]
-        plain = formula(field, "", _per_fraction, own, fraction.sel(Z=data["Z"]).variable)[field]
+        plain = formula(_per_fraction, own, fraction.sel(Z=data["Z"]).variable)
         plain.attrs, plain.encoding = own.attrs, own.encoding
         data[field] = plain
     return data
@@ -222,5 +222,9 @@ def _dataset(
             step * np.array([number for number, _ in records], dtype=float),
             {"units": "s"},
         )
-    data.encoding = {"files": members([tile for each in tiles for tile in each])}
+    data.encoding = {
+        "file": f"{name}.*",
+        "record_files": [file_name(each) for each in tiles],
+        "paths": members([tile for each in tiles for tile in each]),
+    }
     return data

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import cftime
+import xarray as xr
 
 from ..._support.errors import InputError
-from ..catalogue import Catalogue
 from ..namelists import Namelists
 
 _NAMES = (
@@ -30,11 +30,15 @@ class RunSettings(Namelists):
         super().__init__(folders, _NAMES)
 
     @classmethod
-    def of(cls, files: Catalogue) -> "RunSettings":
+    def of(cls, output: xr.Dataset) -> "RunSettings":
         """Those in a run folder, or beside NetCDF files."""
-        if files.run_folders or files.folder is None or any(path.name == "data" for path in files.paths):
-            return cls(files.run_folders)
-        return cls([files.folder])
+        if (
+            output.encoding["run_folders"]
+            or output.encoding["folder"] is None
+            or any(path.name == "data" for path in output.encoding["paths"])
+        ):
+            return cls(output.encoding["run_folders"])
+        return cls([output.encoding["folder"]])
 
     def uses(self, package: str) -> bool:
         """Without data.pkg, a package's own namelist shows that it was used."""

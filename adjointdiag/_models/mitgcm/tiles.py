@@ -147,7 +147,6 @@ class Records(BackendArray):
         if dims[0] == "time" and len(dims) == 3:
             every = ("time", "Z", *dims[1:])
         whole = xr.Variable(every, indexing.LazilyIndexedArray(self), attributes)
-        whole.encoding["record_files"] = [file_name(tiles) for tiles in self._records]
         return whole.isel({dim: 0 for dim in every if dim not in dims})
 
 

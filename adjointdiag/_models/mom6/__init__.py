@@ -12,11 +12,11 @@ import xarray as xr
 
 from ..._grid.vertical import VerticalAxis
 from ..._support.errors import InputError
+from ..._support.lazy import formula
 from ..._support.types import Array
 from ..base import Model, Slope, Tracer
-from ..catalogue import Catalogue
 from ..coefficient import Coefficient, netcdf_names, read_netcdf
-from ..lazy import formula
+from ..output import first
 from .folder import READ_KHTH, mean_files, write_khth
 from .parameters import Parameters, parameter_files
 from .setup import MOM6Setup
@@ -62,46 +62,46 @@ class MOM6(Model):
     def mean_files(self, folder: Path) -> list[Path]:
         return mean_files(folder)
 
-    def derive(self, data: xr.Dataset, files: Catalogue) -> dict[str, xr.Variable]:
-        own = data.variables
+    def derive(self, output: xr.Dataset) -> dict[str, xr.Variable]:
+        own = output.variables
         found: dict[str, xr.Variable] = {}
-        if "volcello" in own and (area := files.first("areacello")) is not None:
-            found |= formula("volcello_per_area", "m", np.divide, own["volcello"], area, times_of="volcello")
+        if "volcello" in own and (area := first(output, "areacello")) is not None:
+            found["volcello_per_area"] = formula(np.divide, own["volcello"], area, units="m")
         for name in own.keys() & {"GM_sfn_x", "GM_sfn_y"}:
             # It is −κ times the slope: src/parameterizations/lateral/MOM_thickness_diffuse.F90.
             units = own[name].attrs.get("units", "m3 s-1")
-            found |= formula(f"minus_{name}", units, np.negative, own[name], times_of=str(name))
+            found[f"minus_{name}"] = formula(np.negative, own[name], units=units)
         return found
 
-    def kind_of_levels(self, files: Catalogue, levels: VerticalAxis) -> str | None:
+    def kind_of_levels(self, output: xr.Dataset, levels: VerticalAxis) -> str | None:
         """Its own layers have nominal depths, however they move: src/ALE/MOM_regridding.F90."""
         title = "" if levels.coordinate is None else str(levels.coordinate.attrs.get("long_name", ""))
-        mode = Parameters(self.settings_files(files)).text("REGRIDDING_COORDINATE_MODE").upper()
+        mode = Parameters(self.settings_files(output)).text("REGRIDDING_COORDINATE_MODE").upper()
         if not title and levels.name == "zl":
             title = _TITLES.get(mode, "")
         if re.fullmatch("Layer sigma", title):
             return "terrain"
         return "hybrid" if re.fullmatch(r"Layer (z-rho|hybrid|adaptive|.*/sigma)", title) else None
 
-    def settings_files(self, files: Catalogue) -> list[Path]:
-        return parameter_files(files.folder)
+    def settings_files(self, output: xr.Dataset) -> list[Path]:
+        return parameter_files(output.encoding["folder"])
 
-    def equation_of_state(self, files: Catalogue) -> str:
-        return Parameters(self.settings_files(files)).text("EQN_OF_STATE").upper()
+    def equation_of_state(self, output: xr.Dataset) -> str:
+        return Parameters(self.settings_files(output)).text("EQN_OF_STATE").upper()
 
-    def wraps(self, files: Catalogue) -> dict[str, int]:
+    def wraps(self, output: xr.Dataset) -> dict[str, int]:
         """Unless the files have been cut from the model's grid: src/framework/MOM_domains.F90."""
-        given, found = Parameters(self.settings_files(files)), {}
+        given, found = Parameters(self.settings_files(output)), {}
         for axis, size, default in (("x", "NIGLOBAL", True), ("y", "NJGLOBAL", False)):
-            line = files.first(f"{axis}h")
+            line = first(output, f"{axis}h")
             whole = line is not None and line.size == given.number(size)
             if whole and given.flag(f"REENTRANT_{axis.upper()}", default):
                 found[axis] = 0
         return found
 
-    def constants(self, files: Catalogue) -> dict[str, float]:
+    def constants(self, output: xr.Dataset) -> dict[str, float]:
         """src/equation_of_state/MOM_EOS.F90."""
-        given = Parameters(self.settings_files(files))
+        given = Parameters(self.settings_files(output))
         if given.text("EQN_OF_STATE").upper() != "LINEAR":
             return {}
         density = given.number("RHO_0", 1035.0)
@@ -110,13 +110,13 @@ class MOM6(Model):
             "haline_contraction": given.number("DRHO_DS", 0.8) / density,
         }
 
-    def edges(self, files: Catalogue) -> str | None:
+    def edges(self, output: xr.Dataset) -> str | None:
         """Open boundaries need symmetric memory, which saves every face: src/core/MOM_open_boundary.F90."""
-        return "closed" if any(name in files for name in ("xq", "lonq")) else None
+        return "closed" if {"xq", "lonq"} & output.variables.keys() else None
 
-    def mismatch(self, files: Catalogue, roles: Mapping[str, str], named: Collection[str]) -> str:
+    def mismatch(self, output: xr.Dataset, roles: Mapping[str, str], named: Collection[str]) -> str:
         total, tracer, flow = (roles.get(role, "") for role in ("uq", "q", "u"))
-        given = Parameters(self.settings_files(files))
+        given = Parameters(self.settings_files(output))
         has_schemes = (
             any(map(given.flag, ("THICKNESSDIFFUSE", "MIXEDLAYER_RESTRAT"))) if given else "u" not in named
         )
@@ -127,9 +127,9 @@ class MOM6(Model):
                 f"scheme, say so with --var u={flow} --var v={roles.get('v')}."
             )
         advected = _ADVECTED.get(total.lower(), ())
-        teos10 = any(name in files for names in _ADVECTED.values() for name in names)
+        teos10 = first(output, *(name for names in _ADVECTED.values() for name in names)) is not None
         if advected and teos10 and tracer.lower() not in advected:
-            name = next((name for name in advected if name in files), advected[0])
+            name = next((name for name in advected if name in output.variables), advected[0])
             return f"the run used TEOS-10, so {total} carries {name} and not {tracer}. Add --var q={name}."
         return ""
 

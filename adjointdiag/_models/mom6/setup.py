@@ -89,10 +89,12 @@ class MOM6Setup(RunFolder):
     def saved_kappa(self, geometry: Geometry) -> dict[str, SavedKappa]:
         """At the surface, where no vertical structure acts. On a face it is the mean of two cells' κ."""
         ny, nx = geometry.y.shape
-        for name in filter(self.files.__contains__, ("KHTH_u1", "KHTH_u", "KHTH_t1", "KHTH_t")):
-            saved = self.files[name].variable
-            if saved.ndim > 2 and saved.shape[-2] == ny and saved.shape[-1] in (nx, nx + 1):
-                values = saved[(-1, *[0] * (saved.ndim - 3))].to_numpy()[:, -nx:]
+        for name in filter(self.output.variables.__contains__, ("KHTH_u1", "KHTH_u", "KHTH_t1", "KHTH_t")):
+            saved = self.output.variables[name]
+            if saved.ndim > 1 and saved.shape[-2] == ny and saved.shape[-1] in (nx, nx + 1):
+                values = saved[
+                    tuple(-int(str(dim).startswith("time")) for dim in saved.dims[:-2])
+                ].to_numpy()[:, -nx:]
                 return {"gm": SavedKappa(np.where(values > 0, values, np.nan), name, is_interpolated=True)}
         return {}
 

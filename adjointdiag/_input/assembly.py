@@ -1,0 +1,390 @@
+"""Gather the variables of a model's output, for one tracer, into the Dataset that `ocean` describes."""
+
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from .. import _models
+from .._grid.plane import Plane, typical_ratio
+from .._grid.stencils import AXES, Y
+from .._models import Model
+from .._models.output import APART, long_dims, matches, said
+from .._support.errors import InputError, SharedCauseError
+from .._support.lazy import formula, load
+from .._support.notes import Notes, listing
+from .._support.types import Array
+from . import limits, times, tracers
+from .horizontal import find_anchor, find_plane
+from .options import ReadOptions
+from .placing import Placed, Placing
+from .roles import Roles, find_roles
+from .scales import Scales
+from .staggering import Staggering
+from .times import Times
+from .vertical import find_levels
+from .vocabulary import CONSTANTS, FLOW, OF_TRACER, ROLES, SQUARES, STREAM, TRANSPORT, VECTORS, VELOCITY
+
+OTHER = "other_"
+_OPTIONAL = ("eddy_energy", "psi")
+"""These are read whenever they are there, so one that does not suit is left out with a warning."""
+_EXTRAS = (*SQUARES, *VELOCITY, "face_mask_x", "face_mask_y", "cell_area", "convecting")
+"""The work can do without these, and one that does not suit is left out."""
+_OF_THE_PLANE = ("spacing_x", "spacing_y", "face_width_x", "face_width_y", "cell_area")
+
+
+def assemble(
+    output: xr.Dataset,
+    given: ReadOptions,
+    notes: Notes,
+    spec: str | None,
+    *,
+    coarsen: int = 1,
+    as_state: bool = False,
+    like: xr.Dataset | None = None,
+) -> xr.Dataset:
+    """``like`` is the same input for another tracer, whose grid need not be found again."""
+    model = _models.named(output.encoding["model"])
+    options = given if spec is None else tracers.for_tracer(output, model, given, spec)
+    roles = find_roles(output, model, options, notes, own_flux=spec is not None)
+    anchor = roles.names[anchor_role := find_anchor(output, roles)]
+    dims = long_dims(output.variables[anchor])
+    if like is not None and all(along.dim in dims for along in like.plane.axes):
+        plane = like.plane
+    else:
+        plane = find_plane(
+            output, model, roles, options, notes, limits.ANY_SIZE if like is not None else coarsen
+        )
+    levels = find_levels(
+        output, model, anchor, tuple(a.dim for a in plane.axes), notes, is_coupled="coupling" in roles
+    )
+    staggering = Staggering(output, model, options, plane, anchor)
+    place = Placing(staggering, levels, roles, Scales(output, model, roles, options, notes), notes)
+
+    placed, faults, constants = _place_roles(place, options)
+    if like is None:
+        _place_others(place, placed, faults)
+    _turn_vectors(staggering, placed, faults)
+    has_tracer = "q" in roles and "q" not in roles.ambiguous
+    clock = output.variables[anchor].encoding.get("times") or Times((anchor,))
+    as_state = as_state if like is None else like.as_state
+    clock, durations = _align_in_time(output, placed, faults, roles, anchor_role, clock, notes, as_state)
+    _drop_what_does_not_suit(faults, options, notes)
+    if "mask" in placed:
+        placed["mask"] = _as_water(output, model, placed["mask"], notes)
+    if like is None or plane is not like.plane:
+        plane = _with_metrics(place, placed, faults)
+
+    variables = {key: each.variable for key, each in placed.items() if key not in ("block_duration",)}
+    variables |= {f"{key}_rim": each.rim for key, each in placed.items() if each.rim is not None}
+    coordinates = {"level": ("z", np.arange(levels.count))} | (
+        {}
+        if durations is None
+        else {"duration": ("time", durations), "record": ("time", np.arange(len(durations)))}
+    )
+    is_ours = said(output, "adjointdiag_file") == "means"
+    name = tracers.tracer_name(output, roles.names["q"]) if has_tracer else ""
+    attributes = {
+        "name": output.encoding["name"],
+        "names": [str(own) for own in output.variables if APART not in str(own)],
+        "model": (is_ours and said(output, "model")) or model.name,
+        "options": given,
+        "as_state": as_state,
+        "plane": plane,
+        "vertical": levels.from_the_top(),
+        "roles": roles.names,
+        "origins": {key: each.origin for key, each in placed.items()},
+        "faults": faults,
+        "constants": constants,
+        "forcing": roles.forcing,
+        "on_c_grid": _is_on_c_grid(roles.forcing, placed),
+        "spec": spec or name,
+        "tracer": name,
+        "tracer_units": "1" if "q" in roles.ambiguous else place.scales.tracer().si,
+        "quantity": (has_tracer and tracers.quantity(output, model, roles.names["q"])) or "",
+        "times": clock,
+        "is_averaged": False,
+        "is_in_blocks": "block_duration" in placed,
+        "notes": notes,
+    }
+    return xr.Dataset(variables, coordinates, attributes)
+
+
+def _place_roles(
+    place: Placing, options: ReadOptions
+) -> tuple[dict[str, Placed], dict[str, InputError], dict[str, float]]:
+    roles, placed, faults, constants = place.roles, {}, dict[str, InputError](), {}
+    for role in (*roles.names, *roles.constants):
+        try:
+            if role in roles.ambiguous:
+                raise SharedCauseError(roles.ambiguous[role], cause=f"which {role}")
+            if role == "coupling" and place.levels.shuffled:
+                raise InputError(
+                    f"the levels are out of order ({place.levels.name} is "
+                    f"{listing(f'{value:g}' for value in place.levels.values)}), but GM and the potential "
+                    "energy couple each layer to the next. Sort them, as with xarray's "
+                    f"sortby({place.levels.name!r}), and save that."
+                )
+            if role in CONSTANTS:
+                constants[role] = replace(place, notes=Notes(quiet=True)).constant(role)
+            elif role not in AXES:
+                is_idle = "q" in roles.ambiguous and role in OF_TRACER
+                placed[role] = (replace(place, notes=Notes(quiet=True)) if is_idle else place)(
+                    roles.names[role], role
+                )
+                if role in ("thickness", "coupling", "block_duration"):
+                    _check_positive(role, placed.pop(role), placed)
+        except InputError as error:
+            faults[role] = error.with_traceback(None)
+    if "q" in roles.ambiguous:  # any of the candidates shows where the land is
+        try:
+            placed["some_tracer"] = place(roles.names["q"], "mask")
+        except InputError as error:
+            faults["some_tracer"] = error.with_traceback(None)
+    return placed, faults, constants
+
+
+def _check_positive(role: str, profile: Placed, placed: dict[str, Placed]) -> None:
+    values = profile.variable.values.ravel()
+    if not ((values > 0) & np.isfinite(values)).all():
+        raise InputError(f"every {role} must be positive, but they are {listing(values)}.")
+    placed[role] = profile._replace(variable=profile.variable.compute())
+
+
+def _place_others(place: Placing, placed: dict[str, Placed], faults: dict[str, InputError]) -> None:
+    """Add the variables that play no role, for plugins."""
+    output, quiet = place.staggering.output, replace(place, notes=Notes(quiet=True))
+    playing = {each.origin.name for role, each in placed.items() if role in ROLES and role != "mask"}
+    for name in map(str, output.variables):
+        if name not in playing and APART not in name:
+            try:
+                placed[OTHER + name] = quiet(name, None)
+            except InputError as error:
+                faults[OTHER + name] = error.with_traceback(None)
+
+
+def _drop_what_does_not_suit(faults: dict[str, InputError], options: ReadOptions, notes: Notes) -> None:
+    for role in (*_EXTRAS, *_OPTIONAL):
+        if (fault := faults.pop(role, None)) and role in options.variables:
+            raise fault
+        if fault and role in _OPTIONAL:
+            notes.warn(f"{role} is left out: {fault}")
+
+
+def _turned(along: Array, across: Array, angle: Array) -> Array:
+    return np.cos(angle) * along + np.sin(angle) * across
+
+
+def _turn_vectors(staggering: Staggering, placed: dict[str, Placed], faults: dict[str, InputError]) -> None:
+    """Put each vector that lies on the nodes into the grid's own frame."""
+    pairs = [
+        pair
+        for pair in VECTORS
+        if all(role in placed and not any(placed[role].origin.on_faces) for role in pair)
+    ]
+    if not pairs or (angle := staggering.plane.geometry.angle(staggering.plane.axes)) is None:
+        return
+    for x, y in pairs:
+        components = staggering.components(name := placed[x].origin.name)
+        if components == "east-north":
+            east, north = placed[x].variable, placed[y].variable
+            placed[x] = placed[x]._replace(
+                variable=formula(_turned, east, north, xr.Variable(("y", "x"), angle))
+            )
+            placed[y] = placed[y]._replace(
+                variable=formula(_turned, north, east, xr.Variable(("y", "x"), -angle))
+            )
+        elif components != "grid":
+            del placed[x], placed[y]
+            faults[x] = faults[y] = InputError(
+                f"the grid lines do not run east and north, so the directions of {name} and its partner are "
+                "ambiguous. Add --components grid, or --components east-north."
+            )
+
+
+def _align_in_time(
+    output: xr.Dataset,
+    placed: dict[str, Placed],
+    faults: dict[str, InputError],
+    roles: Roles,
+    anchor: str,
+    clock: Times,
+    notes: Notes,
+    as_state: bool,
+) -> tuple[Times, Array | None]:
+    """Keep the variables that share the anchor's records, or do not change.
+
+    Return those and their weights.
+    """
+    anchor = "some_tracer" if "some_tracer" in placed else anchor
+    for key, each in list(placed.items()):
+        encoding = output.variables[each.origin.name].encoding
+        is_of_grid = key in ROLES and (ROLES[key].metric or key == "mask")
+        if each.origin.times.count > 1 and (each.origin.times.are_copies or not encoding["has_time"]):
+            if (
+                is_of_grid or key.startswith(OTHER) or _are_alike(each.variable)
+            ):  # each file fills the land in its grid in its own way
+                placed[key] = _first_record(each)
+        elif encoding.get("fault") and not is_of_grid:
+            del placed[key]
+            faults[key] = InputError(encoding["fault"])
+    clock = placed[anchor].origin.times if anchor in placed else clock
+    is_stored, moving = (
+        "block_duration" in placed,
+        (*roles.forcing, *STREAM, *(FLOW if clock.count > 1 else ())),
+    )
+    for key, each in list(placed.items()):
+        own = each.origin.times
+        if key in _OF_THE_PLANE:
+            placed[key] = _first_record(each) if own.count > 1 else each
+        elif (own.count > 1 or key in moving) and (
+            (is_stored and own.count > 1) or not times.are_simultaneous(own, clock)
+        ):
+            del placed[key]
+            faults[key] = SharedCauseError(
+                f"{each.origin.name} and {roles.names.get(anchor) or roles.names['q']} are not at the same "
+                f"times: they have {own.count} and {clock.count}, from {own.files[0]} and {clock.files[0]} "
+                "on. Give the same stretch of the run for every variable.",
+                cause="times",
+            )
+        elif key in ("u", *roles.forcing[:1]) and _are_stamped_apart(output, each, placed.get(anchor, each)):
+            notes.doubt(
+                f"{each.origin.name} and {placed[anchor].origin.name} are stamped with different times. They "
+                "must be means over the same period.",
+                topic="times",
+            )
+    if is_stored:
+        return clock, placed["block_duration"].variable.values
+    if clock.count == 1 or anchor not in placed:
+        return clock, None
+    fluxes = [placed[role].origin.times for role in roles.forcing if role in placed]
+    said_to_be = {each.are_means for each in (clock, *fluxes)}
+    are_means = False if False in said_to_be else True if True in said_to_be or len(fluxes) == 2 else None
+    if clock.are_copies:  # `average` alone may take them for records, in the order given
+        are_means = False
+    if as_state and not are_means:
+        notes.assume("The records are not marked as time means, and are averaged all the same.")
+    timed = next((each for each in (clock, *fluxes) if each.spans is not None), clock)
+    try:
+        if as_state and clock.are_copies:
+            raise InputError(
+                f"{placed[anchor].origin.name} is in both {' and '.join(clock.files[:2])}, with other values "
+                "and no other time. Leave one out."
+            )
+        times.check_distinct(placed[anchor].origin.name, clock)
+    except InputError as error:
+        faults["time"] = error
+        return clock, np.ones(clock.count)
+    weights = times.weights(timed._replace(are_means=as_state or are_means), notes)
+    return clock._replace(are_means=are_means), weights
+
+
+def _are_alike(variable: xr.Variable) -> bool:
+    top = variable.isel(z=0, missing_dims="ignore")
+    return all(
+        np.allclose(top[0].values, record.values, rtol=1e-6, atol=0, equal_nan=True) for record in top[1:]
+    )
+
+
+def _first_record(each: Placed) -> Placed:
+    rim = None if each.rim is None else each.rim[0]
+    return Placed(each.variable[0], each.origin._replace(times=Times(each.origin.times.files[:1])), rim)
+
+
+def _are_stamped_apart(output: xr.Dataset, *pair: Placed) -> bool:
+    """XIOS stamps what it works out from means at their end, so that is no cause for doubt."""
+    ours, theirs = (each.origin.times for each in pair)
+    if any(said(output.variables[each.origin.name], "online_operation") == "instant" for each in pair):
+        return False
+    if ours.count > 1 or ours.instants is None or theirs.instants is None or ours.origin != theirs.origin:
+        return False
+    return not np.array_equal(ours.instants, theirs.instants)
+
+
+def _is_zero(mask: Array) -> Array:
+    return 1.0 * ~(mask > 0)
+
+
+def _as_water(output: xr.Dataset, model: Model, mask: Placed, notes: Notes) -> Placed:
+    """A model's own name for its mask beats the mask's standard name."""
+    name, variable = mask.origin.name, output.variables[mask.origin.name]
+    meaning = (said(variable, "option_1") or said(variable, "flag_meanings").rpartition(" ")[2]).lower()
+    marks_land = matches("land_?mask", name) or said(variable, "standard_name") == "land_binary_mask"
+    if meaning in ("land", "water", "sea", "ocean"):
+        marks_land = meaning == "land"
+    if not marks_land or (model.name != "cf" and name in model.names.get("mask", "").split()):
+        return mask
+    notes.assume(f"{name} is taken to be non-zero over land.")
+    return mask._replace(variable=formula(_is_zero, mask.variable))
+
+
+def _lies_on_faces(placed: dict[str, Placed], pair: tuple[str, ...]) -> bool:
+    return all(role in placed for role in pair) and [placed[role].origin.on_faces for role in pair] == [
+        (False, True),
+        (True, False),
+    ]
+
+
+def _is_on_c_grid(forcing: tuple[str, ...], placed: dict[str, Placed]) -> bool:
+    """Tell whether the eddy flux lies on faces or, failing that, the flow or the model's metrics."""
+    pairs = [
+        forcing or FLOW,
+        FLOW,
+        STREAM,
+        TRANSPORT,
+        _OF_THE_PLANE[2:4],
+        ("face_fraction_x", "face_fraction_y"),
+    ]
+    pairs = [pair for pair in pairs if {*pair} <= placed.keys() and not all(placed[pair[0]].origin.on_faces)]
+    return len(forcing) != 1 and bool(pairs) and _lies_on_faces(placed, pairs[0])
+
+
+def _with_metrics(place: Placing, placed: dict[str, Placed], faults: dict[str, InputError]) -> Plane:
+    """Give the plane the model's own sizes, and the coordinates of its faces."""
+    for role, meaning in ROLES.items():
+        on_faces = meaning.direction == "y", meaning.direction == "x"
+        if (
+            meaning.metric
+            and meaning.direction
+            and role in placed
+            and placed[role].origin.on_faces != on_faces
+        ):
+            faults[role] = InputError(
+                f"{placed.pop(role).origin.name} must lie on the faces between tracer points along "
+                f"{meaning.direction} to be {role}. Choose another variable with --var {role}=NAME, or give "
+                "--staggering."
+            )
+    metrics = {
+        role: placed[role].variable.isel(z=0, missing_dims="ignore")
+        for role in _OF_THE_PLANE
+        if role in placed
+    }
+    plane = replace(place.staggering.plane, metrics=metrics)
+    for pair in (place.roles.forcing, FLOW):
+        if len(pair) == 2 and _lies_on_faces(placed, pair):
+            faces = (
+                place.face_coordinate(placed[role].origin.name, d)
+                for role, d in zip(pair[::-1], "yx", strict=True)
+            )
+            plane = replace(plane, face_coordinates=(next(faces), next(faces)))
+            break
+    if {"spacing_x", "spacing_y"} <= metrics.keys():
+        _compare_spacings(plane, place.notes)
+    return plane
+
+
+def _compare_spacings(plane: Plane, notes: Notes) -> None:
+    """An idealised run's coordinates are often only roughly its own, so ask for a gross difference."""
+    middle = plane.strip(slice(max(plane.shape[Y] // 2 - 20, 0), plane.shape[Y] // 2 + 20))
+    for (direction, axis), measured in zip(
+        AXES.items(), (middle.measured_grid.dx, middle.measured_grid.dy), strict=True
+    ):
+        own = middle.seams.gaps(load(middle.metrics[f"spacing_{direction}"], "y", "x"), axis)
+        if not 0.6 < (ratio := typical_ratio(own, measured)) < 1.7:
+            notes.doubt(
+                f"The model's spacing along {direction} is {ratio:.3g} times that of the coordinates, and is "
+                "used. If the file has been thinned, that is wrong, and fluxes on faces no longer join the "
+                "cells that are left: use the whole file with --coarsen. To trust the coordinates, add "
+                "--var spacing_x=none --var face_width_x=none --var cell_area=none.",
+                topic="spacing",
+            )

@@ -1,0 +1,316 @@
+"""Check each record as it is read. Damage that passed for land, or for eddies, would give a wrong κ.
+
+There are three rules here, and `pairing` has the fourth, on kelvin against °C:
+
+1. Values lie in the range that sea water can have, and none is an undeclared fill value.
+2. What one record has, every record has.
+3. No record has stripes of zeros, where other records or the mean flow show that there should be none.
+"""
+
+import numpy as np
+import xarray as xr
+from scipy.ndimage import binary_opening
+
+from .._grid.stencils import AXES, X, Y
+from .._models import Form
+from .._support.errors import InputError
+from .._support.notes import flag
+from .._support.types import Array
+from .faces import SIZES, lies_on_faces
+from .misreading import level_name, review_mean
+from .moments import Arrays
+from .vocabulary import FILL, FLOW, ROLES, SQUARES, STREAM, TOTAL_FLUX
+
+_FASTEST, _DEEPEST = 10.0, 12e3
+_CELSIUS, _KELVIN = (-5.0, 60.0), (268.0, 333.0)
+_RANGES = {
+    **dict.fromkeys(FLOW, (-_FASTEST, _FASTEST)),
+    **dict.fromkeys((*SQUARES, "eddy_energy"), (-(_FASTEST**2), _FASTEST**2)),
+    **dict.fromkeys(STREAM, (-1e4, 1e4)),
+    **dict.fromkeys(SIZES[:3], (-_DEEPEST, _DEEPEST)),
+    **dict.fromkeys(SIZES[3:6], (0.0, 5.0)),
+}
+"""What sea water can be, in SI."""
+_ABSURD = 100  # times the range: a value within that may be an idealised model's, and is only doubted
+_FEW = 0.02  # of the water, which cells that fall dry may be
+_CUSTOMARY = np.array(
+    [99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 99999, 999999, 32767, 32768, 1e10, 1e15]
+)
+"""Fill values of either sign that people use."""
+_REMEDY = "Copy or write that file again, or leave it out."
+_UNCHECKED = ("mask", "some_tracer", "open_edge", "face_mask_x", "face_mask_y", "thickness", "coupling")
+
+
+class Review:
+    """Watches the records of some levels go by. Arrays are (z, y, x)."""
+
+    def __init__(self, ocean: xr.Dataset, snapshots: bool) -> None:
+        self._snapshots = snapshots
+        self._ocean, self._seams, self._origins = ocean, ocean.plane.seams, ocean.origins
+        self._is_seawater = ocean.quantity.endswith(("temperature", "salinity"))
+        self.peaks: Arrays = {}
+        """The largest size of each role in any record; NaN where none has a value."""
+        self._gaps: dict[str, list[tuple[int, Array]]] = {}
+        self._stripes: dict[str, list[tuple[int, Array]]] = {}
+        self._grid_water: Array = np.array(True)
+
+    def water(self, values: Arrays) -> Array:
+        """Find where the mask, the grid and the tracer all say that there is water."""
+        water = np.ones((self._ocean.sizes["z"], *self._ocean.plane.shape), bool)
+        tracer = values.get("q", values.get("some_tracer"))
+        if (mask := values.get("mask")) is not None:
+            water &= mask > 0 if np.fmax.reduce(mask, axis=None) <= 1 else abs(mask) > 0
+            if (
+                "q" in values
+                and water.any()
+                and (present := abs(values["q"]) > 0).any()
+                and not (water & present).any()
+            ):
+                raise InputError(
+                    f"the tracer has values only where {self._origins['mask'].name} marks land, so the mask "
+                    "seems to be inverted. Save one that is 1 where wet, under the name mask."
+                )
+        self._grid_water = water = water & (values.get("cell_fraction", 1.0) > 0)
+        return water if tracer is None else water & np.isfinite(tracer)
+
+    def add(self, record: int, values: Arrays, wet: Array) -> None:
+        masks = {(False, False): wet}
+        for role in values.keys() & self._origins.keys():
+            own, origin = values[role], self._origins[role]
+            if role in self.peaks and "time" not in self._ocean.variables[role].dims:
+                continue
+            self.peaks[role] = np.fmax(self.peaks.get(role, np.nan), abs(own))
+            if role in _UNCHECKED:
+                continue
+            if origin.on_faces not in masks:
+                masks[origin.on_faces] = self._on_its_points(role, wet)
+            where = masks[origin.on_faces] & (
+                _has_water_below(wet) if origin.vertical == "interface" else True
+            )
+            self._check_range(role, record, own, where)
+            if "time" in self._ocean.variables[role].dims:
+                missing = np.isnan(own) & (
+                    self._grid_water & self._ocean.plane.usable if role == "q" else where
+                )
+                self._gaps.setdefault(role, []).append((record, np.packbits(missing)))
+                if self._cannot_vanish(role) and (zeros := _in_runs(where & (own == 0))).any():
+                    self._stripes.setdefault(role, []).append((record, np.packbits(zeros)))
+        if {"q", *TOTAL_FLUX, *FLOW} <= values.keys() and lies_on_faces(self._ocean, TOTAL_FLUX):
+            self._check_totals(record, values, wet)
+
+    def conclude(self, mean: xr.Dataset) -> None:
+        for role in self._gaps:
+            self._check_gaps(role, mean.variables["wet"].values)
+        for role in self._stripes:
+            self._check_stripes(role, mean.variables["wet"].values)
+        self._review_land()
+        review_mean(self._ocean, mean, self.peaks)
+
+    def _on_its_points(self, role: str, wet: Array) -> Array:
+        for axis in (X, Y):
+            wet = self._seams.between(wet, axis) if self._origins[role].on_faces[axis] else wet
+        return wet
+
+    def _cannot_vanish(self, role: str) -> bool:
+        is_of_tracer = role == "q" or str(ROLES[role].unit).startswith("q ")
+        may = ROLES[role].metric or role == "eddy_energy" or self._origins[role].conversion.step
+        return not may and (self._is_seawater or not is_of_tracer)
+
+    def _check_range(self, role: str, record: int, values: Array, where: Array) -> None:
+        if not (at_sea := values[where & ~np.isnan(values)]).size:
+            return
+        origin, extremes = self._origins[role], np.array([at_sea.min(), at_sea.max()])
+        for extreme, stored in zip(extremes, extremes / origin.conversion.factor, strict=True):
+            if (
+                np.isclose(abs(stored), _CUSTOMARY, rtol=1e-7).any()
+                and FILL not in self._ocean.options.variables
+            ):
+                rest = at_sea[at_sea != extreme]
+                if abs(rest - extreme).min() > np.ptp(rest) > 0 if rest.size else stored < 0:
+                    raise InputError(
+                        f"in {self._file(role, record)}, {origin.name} is exactly {stored:g} at "
+                        f"{at_sea.size - rest.size} points, far from its other values. If that marks land, "
+                        f"add {flag('var', FILL, f'{stored:g}')}; if it is real, --var {FILL}=none."
+                    )
+        if not (limits := self._limits(role, at_sea)) or limits[0] <= extremes[0] <= extremes[1] <= limits[1]:
+            return
+        if (strange := where & ((values < limits[0]) | (values > limits[1])) & (values != 0)).any():
+            worst = values[strange][np.argmax(abs(values[strange] - sum(limits) / 2))]
+            what = f"reaches {worst / origin.conversion.factor:.3g} {origin.units}".strip()
+            if np.ptp(values[strange]) == 0 and strange.sum() > 1:
+                remedy = (
+                    f"If that marks land, add {flag('var', FILL, f'{worst / origin.conversion.factor:g}')}."
+                )
+            else:
+                remedy = f"No sea water does. Check the file, or add --units {origin.name}=…."
+            text = self._located(role, record, strange, f"{what}, and is out of range", remedy)
+            self._report(role, text, refuse=abs(worst) > _ABSURD * limits[1])
+
+    def _limits(self, role: str, at_sea: Array) -> tuple[float, float] | None:
+        ocean, tracer = self._ocean, None
+        if self._snapshots:  # their mean is checked when it is fitted
+            return None
+        if ocean.quantity.endswith("temperature") and ocean.tracer_units == "K":
+            tracer = _KELVIN if role != "q" or np.mean(at_sea > 150) > 0.5 else _CELSIUS
+        elif ocean.quantity.endswith("salinity") and "q" in self._origins and self._origins["q"].units:
+            tracer = 0.0, 70.0 * self._origins["q"].conversion.factor  # whether it is labelled 1 or 1e-3
+        limits = tracer if role == "q" else _RANGES.get(role)
+        if tracer and ROLES[role].unit == "q m s-1":
+            limits = -_FASTEST * tracer[1], _FASTEST * tracer[1]
+        if limits is None or self._origins[role].form is not Form.TRANSPORT:
+            return limits
+        area = np.nanmax(ocean.plane.cell_grid.width) * (1.0 if role in STREAM else _DEEPEST)
+        return limits[0] * area, limits[1] * area
+
+    def _worst(self, found: list[tuple[int, Array]], counted: Array) -> tuple[int, Array]:
+        """Return the record that has most of its points among those ``counted``, and those points."""
+        unpacked = (
+            (k, np.unpackbits(bits, count=counted.size).reshape(counted.shape) & counted) for k, bits in found
+        )
+        record, points = max(unpacked, key=lambda pair: pair[1].sum())
+        return record, points.astype(bool)
+
+    def _check_gaps(self, role: str, wet: Array) -> None:
+        present, moves = ~np.isnan(self.peaks[role]), self._ocean.vertical.moves
+        record, lost = self._worst(self._gaps[role], present)
+        if not lost.any():
+            return
+        is_much = (lost.sum(axis=(1, 2)) > _FEW * (present & self._grid_water).sum(axis=(1, 2))).any()
+        is_empty = (
+            lost.sum()
+            == (present & self._on_its_points(role, self._grid_water & self._ocean.plane.usable)).sum()
+        )
+        # On moving levels, layers outcrop and cells fall dry.
+        refuse = is_empty or (not moves and (is_much or (role == "q" and bool(self._grid_of_land()))))
+        remedy = f"Other records have them. {'They count as land. ' * (role == 'q' and not refuse)}{_REMEDY}"
+        # A face without a flux counts as open, and a gap in a target does not count.
+        is_harmless = role != "q" or moves or self._ocean.as_state
+        self._report(
+            role, self._located(role, record, lost, "is missing", remedy), refuse=refuse, harmless=is_harmless
+        )
+
+    def _check_stripes(self, role: str, wet: Array) -> None:
+        """Rounding also leaves zeros, but they are scattered, or lie where the field is next to nothing."""
+        peak, where = self.peaks[role], self._on_its_points(role, wet) | (role == "q")
+        record, zeros = self._worst(self._stripes[role], peak > _FEW * np.nanmean(peak[where]))
+        share = 0.9 if self._ocean.vertical.moves else 0.3 if role in STREAM else 0.0
+        if (zeros.sum(axis=(1, 2)) > np.maximum(share * where.sum(axis=(1, 2)), 3)).any():
+            text = self._located(role, record, zeros, "is exactly zero", f"Other records are not. {_REMEDY}")
+            self._report(role, text, refuse=not (self._snapshots or self._ocean.vertical.moves))
+
+    def _check_totals(self, record: int, values: Arrays, wet: Array) -> None:
+        """A total flux holds the flow times the tracer, so it cannot be zero or missing if they are not."""
+        for total, flow, axis in zip(TOTAL_FLUX, FLOW, (X, Y), strict=True):
+            given, where = (
+                values[total],
+                self._seams.between(wet, axis) & self._inner() & (abs(values[flow]) > 0),
+            )
+            no_tracer = self._seams.between(values["q"] == 0, axis) & self._is_seawater
+            if not (where & ((given == 0) | np.isnan(given) | no_tracer)).any():
+                continue
+            carried = abs(values[flow] * self._seams.mean(values["q"], axis))
+            large = where & (carried > _FEW * np.nanmean(carried[where]))
+            zeros = (_in_runs(where & (given == 0)) & large) | (where & no_tracer & (abs(given) > 0))
+            missing = large & np.isnan(given)
+            if ((zeros | missing).sum(axis=(1, 2)) > np.maximum(3, 1e-4 * where.sum(axis=(1, 2)))).any():
+                names, is_zero = (
+                    [self._origins[role].name for role in (flow, "q")],
+                    zeros.sum() > missing.sum(),
+                )
+                remedy = (
+                    f"There only it, or only the tracer, is {'zero' if is_zero else 'missing'}. That is "
+                    f"damage, as along the edges of processors. {_REMEDY}"
+                )
+                text = self._located(
+                    total, record, zeros | missing, f"does not go with {' and '.join(names)}", remedy
+                )
+                self._report(
+                    total, text, refuse=is_zero, harmless=True
+                )  # a face without a flux counts as open
+
+    def _inner(self) -> Array:
+        """Find the faces that are not beside an edge of the grid, where models keep their boundary
+        conditions.
+        """
+        inner = np.zeros(self._ocean.plane.shape, bool)
+        inner[tuple(slice(None) if wraps else slice(2, -2) for wraps in self._seams.periodic)] = True
+        return inner
+
+    def _grid_of_land(self) -> str:
+        """Name the variable that says, level by level, where the water is; none if only the tracer does."""
+        origins = (self._origins[role] for role in ("cell_fraction", "mask") if role in self.peaks)
+        own = self._origins["q"].name
+        return next((each.name for each in origins if each.vertical and each.is_map and each.name != own), "")
+
+    def _review_land(self) -> None:
+        """Hold the tracer and the flow against the land of the model's grid."""
+        ocean, peaks = self._ocean, self.peaks
+        if "q" in peaks and (grid := self._grid_of_land()):
+            water, remedy = (
+                self._grid_water & ocean.plane.usable,
+                f"They are points that {grid} says are water.",
+            )
+            if not ocean.vertical.moves and (lost := water & np.isnan(peaks["q"])).any():
+                text = self._located("q", 0, lost, "is missing", f"{remedy} They count as land. {_REMEDY}")
+                self._report("q", text, harmless=ocean.as_state)
+            if (
+                self._is_seawater
+                and (zeros := water & (peaks["q"] == 0)).sum() > 3
+                and (peaks["q"][water] > 0).any()
+            ):
+                self._report(
+                    "q",
+                    self._located("q", 0, zeros, "is exactly zero", f"{remedy} {_REMEDY}"),
+                    harmless=ocean.as_state,
+                )
+        if not (ocean.run.has_own_grid and "u" in peaks and lies_on_faces(ocean, FLOW)):
+            return
+        for flow, (direction, axis) in zip(FLOW, AXES.items(), strict=True):
+            moving = (peaks[flow] > 0) & self._inner() & self._seams.between(ocean.plane.usable, axis)
+            sizes = {
+                role: peaks[role] > 0
+                for role in (f"face_fraction_{direction}", "cell_fraction")
+                if role in peaks
+            }
+            sizes[f"face_width_{direction}"] = ocean.plane.cell_grid.width[int(axis == Y)] > 0
+            for role in sizes.keys() & self._origins.keys():
+                closed = moving & ~(
+                    self._seams.between(sizes[role], axis) if role == "cell_fraction" else sizes[role]
+                )
+                if closed.sum() > 3:
+                    remedy = "They count as walls. If they are not, copy the grid's files again."
+                    what = f"closes the faces that {self._origins[flow].name} crosses"
+                    self._report(role, self._located(role, 0, closed, what, remedy))
+
+    def _file(self, role: str, record: int) -> str:
+        times = self._origins[role].times
+        return times.locate(int(self._ocean.variables["record"][record]) if times.count > 1 else 0)
+
+    def _located(self, role: str, record: int, points: Array, what: str, remedy: str) -> str:
+        level, origin, where = (
+            int(points.sum(axis=(1, 2)).argmax()),
+            self._origins[role],
+            self._file(role, record),
+        )
+        place = f"in {level_name(self._ocean, level)} of {where}"
+        return f"{place}, {origin.name} {what} at {points[level].sum()} points. {remedy}"
+
+    def _report(self, role: str, text: str, *, refuse: bool = False, harmless: bool = False) -> None:
+        """What is neither refused nor ``harmless`` flags the result."""
+        if refuse:
+            raise InputError(text)
+        self._ocean.notes.warn(
+            text[0].upper() + text[1:], topic=f"records of {self._origins[role].name}", doubt=not harmless
+        )
+
+
+def _has_water_below(wet: Array) -> Array:
+    """The level under the last of these has not been read, and is taken to be wet."""
+    return np.concatenate([wet[1:], wet[-1:]])
+
+
+def _in_runs(points: Array) -> Array:
+    """Keep those of the points that are among three or more in a line."""
+    if points.sum() < 3:
+        return np.zeros_like(points)
+    return binary_opening(points, np.ones((1, 1, 3))) | binary_opening(points, np.ones((1, 3, 1)))

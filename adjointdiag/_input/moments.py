@@ -1,0 +1,39 @@
+"""Time means and eddy covariances, whether of snapshots, of a model's own means or of stored time blocks.
+
+The covariance over a period is the mean of those within its parts, plus the covariance of their means:
+
+    F = Σ w_b [F_b + (ū_b − ū)(q̄_b − q̄)].
+
+A snapshot is a part with none of its own. Parts are taken in one at a time, by Chan, Golub and LeVeque's
+update, which loses no digits to a large mean.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import TypeAlias
+
+from .._support.types import Array
+
+Arrays: TypeAlias = dict[str, Array]
+Products: TypeAlias = Callable[[Arrays], Arrays]
+"""From departures of the means to the products of them whose time means are the covariances."""
+
+
+@dataclass
+class Moments:
+    """Of one period. Its arrays may be shared, so they are replaced and never changed."""
+
+    duration: float = 0.0
+    means: Arrays = field(default_factory=dict)
+    covariances: Arrays = field(default_factory=dict)
+
+    def add(self, part: "Moments", products: Products) -> None:
+        """Extend the period by another."""
+        self.duration += part.duration
+        share = part.duration / self.duration
+        departures = {name: mean - self.means.get(name, mean) for name, mean in part.means.items()}
+        for name, between in products(departures).items():
+            earlier = (1 - share) * (self.covariances.get(name, 0.0) + share * between)
+            self.covariances[name] = earlier + share * part.covariances.get(name, 0.0)
+        for name, mean in part.means.items():
+            self.means[name] = self.means.get(name, mean) + share * departures.pop(name)

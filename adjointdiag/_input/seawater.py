@@ -1,0 +1,217 @@
+"""Buoyancy from temperature and salinity, by TEOS-10 or by a linear equation of state."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from .._support.errors import InputError
+from .._support.types import Array
+from .ocean import constant, has, of_tracer
+
+GRAVITY, DENSITY = 9.81, 1035.0  # both cancel from a slope
+STEEPEST = 0.01
+"""The slope of an isopycnal beyond which GM is not defined."""
+UNSTRATIFIED = 1e-9
+"""N² in s⁻², below which it is not either."""
+_MIXED = 0.03  # kg m⁻³
+_PLAUSIBLE = {"temperature": (-5.0, 60.0), "salinity": (0.0, 70.0)}
+_USUAL_SALINITY = 35.0
+_STEP = 0.01  # K or g/kg
+_LINEAR = "--var thermal_expansion=2e-4 --var haline_contraction=7.4e-4"
+
+
+@dataclass(frozen=True)
+class Seawater:
+    """The equation of state.
+
+    Its methods take the means of ``tracers``, in that order, as `_input` gives them.
+    """
+
+    tracers: dict[str, xr.Dataset]
+    """Those of temperature and salinity that change the density."""
+    linear: dict[str, float] | None
+    """The relative rise in volume for each kelvin, and for each g/kg."""
+    kinds: dict[str, str]
+
+    @classmethod
+    def of(cls, ocean: xr.Dataset) -> Seawater:
+        names = {role: spec for role, (spec, _) in ocean.seawater.items()}
+        alpha, beta = constant(ocean, "thermal_expansion"), constant(ocean, "haline_contraction")
+        if alpha is None and beta is None:
+            if lacking := {"temperature", "salinity"} - names.keys():
+                role = min(lacking)
+                raise InputError(
+                    f"{ocean.name} has no {role}, which the density of sea water needs. Name it with "
+                    f"--var {role}=NAME, or give the model's linear equation of state, as in {_LINEAR}."
+                )
+            _state_teos10(ocean)
+            return cls(
+                {role: of_tracer(ocean, names[role]) for role in ("temperature", "salinity")},
+                None,
+                kinds_of(ocean),
+            )
+        linear = {}
+        for role, name, value in (
+            ("temperature", "thermal_expansion", alpha),
+            ("salinity", "haline_contraction", beta),
+        ):
+            if value is None and role in names:
+                raise InputError(
+                    f"{ocean.name} has a {role}, so its part in the density is needed too. Add --var "
+                    f"{name}=NUMBER, which may be 0."
+                )
+            if value and role in names:
+                linear[role] = value if role == "temperature" else -value
+            elif value and role == "temperature":
+                raise InputError(f"{ocean.name} has no temperature. Name it with --var temperature=NAME.")
+            elif value and ocean.run.has_uniform_salinity:
+                ocean.notes.assume("By the run's settings its salinity is uniform, so it is not needed.")
+            elif value:
+                raise InputError(
+                    f"{ocean.name} has no salinity, which sets its density: its haline_contraction is "
+                    f"{value:g}. Save it or, if it is uniform, add --var haline_contraction=0."
+                )
+        if not linear:
+            raise InputError(
+                f"with that equation of state, the density in {ocean.name} is constant. Correct it, as in "
+                f"{_LINEAR}."
+            )
+        ocean.notes.assume(f"Density is linear in {' and '.join(linear)}, in place of TEOS-10.")
+        return cls({role: of_tracer(ocean, names[role]) for role in linear}, linear, {})
+
+    def buoyancy(self, means: list[Array], depth: float) -> Array:
+        """m s⁻², of that water if it were moved to ``depth``."""
+        if self.linear is not None:
+            return np.sum(
+                [
+                    each * mean
+                    for each, mean in zip(self.buoyancy_derivatives(means, depth), means, strict=True)
+                ],
+                axis=0,
+            )
+        import gsw
+
+        return GRAVITY * (1 - gsw.rho(*self._teos(means), decibars(depth)) / DENSITY)
+
+    def buoyancy_derivatives(self, means: list[Array], depth: float) -> list[Array]:
+        """The derivative of buoyancy by each tracer."""
+        scales = [
+            _to_grams(mean) if role == "salinity" else 1.0
+            for role, mean in zip(self.tracers, means, strict=True)
+        ]
+        if self.linear is not None:
+            return [
+                np.full(means[0].shape, GRAVITY * c * s)
+                for c, s in zip(self.linear.values(), scales, strict=True)
+            ]
+        # By differences, since gsw's α and β are for its own variables, which the model's need not be.
+        steps = np.diag(_STEP / np.array(scales))[:, :, None, None]
+        return [
+            (self.buoyancy(list(means + step), depth) - self.buoyancy(list(means - step), depth))
+            / (2 * step.max())
+            for step in steps
+        ]
+
+    def _teos(self, means: list[Array]) -> tuple[Array, Array]:
+        """Absolute Salinity, or the Reference Salinity in its place, and Conservative Temperature."""
+        import gsw
+
+        temperature, salinity = means
+        celsius, salinity = in_celsius(temperature), np.maximum(in_grams(salinity), 0.0)
+        if self.kinds.get("salinity") != "absolute":
+            salinity = gsw.SR_from_SP(salinity)
+        return salinity, celsius if self.kinds.get("temperature") == "conservative" else gsw.CT_from_pt(
+            salinity, celsius
+        )
+
+
+def density_tracers(ocean: xr.Dataset) -> list[str]:
+    """List the tracers that set the density of levels at fixed depths, as `of_tracer` takes them."""
+    if has(ocean, "coupling") or ocean.vertical.kind == "isopycnal":
+        return []
+    return [tracer.spec for tracer in Seawater.of(ocean).tracers.values()]
+
+
+def kinds_of(ocean: xr.Dataset) -> dict[str, str]:
+    """Say whether the temperature is "conservative" or "potential", and the salinity "absolute" or
+    "practical".
+    """
+    return {role: kind for role, (_, kind) in ocean.seawater.items()}
+
+
+def _state_teos10(ocean: xr.Dataset) -> None:
+    kinds = " and ".join(f"{kind} {role}" for role, kind in kinds_of(ocean).items())
+    used, own = f"Density comes from TEOS-10, with {kinds}", ocean.run.equation_of_state
+    if not own:
+        ocean.notes.assume(f"{used}. For a linear equation of state, add {_LINEAR}, with the run's values.")
+    elif re.match("JMD95|MDJWF|UNESCO|TEOS|EOS80|WRIGHT|NEMO|ROQUET|JACKETT", own):
+        ocean.notes.assume(f"{used}, for the run's {own}.")
+    else:
+        ocean.notes.doubt(f"{used}, but the run's equation of state is {own}, which may differ much from it.")
+
+
+def in_mixed_layer(water: Seawater, top: list[Array], means: list[Array]) -> Array:
+    """Where water with these means is hardly denser than that of the top level."""
+    return water.buoyancy(top, 0.0) - water.buoyancy(means, 0.0) < GRAVITY * _MIXED / DENSITY
+
+
+def in_celsius(temperature: Array) -> Array:
+    return np.where(temperature > 150, temperature - 273.15, temperature)
+
+
+def in_grams(salinity: Array) -> Array:
+    return salinity * _to_grams(salinity)
+
+
+def _to_grams(salinity: Array) -> float:
+    """The reader makes a fraction of a salinity with units, and leaves alone one that is labelled 1."""
+    return 1.0 if (salinity > 1).any() else 1e3
+
+
+def decibars(depth: Array | float) -> Array | float:
+    return DENSITY * GRAVITY * depth / 1e4
+
+
+def in_usual_units(name: str, values: Array, ocean: xr.Dataset) -> Array:
+    """Return a temperature in °C, or a salinity in g/kg."""
+    if name == "temperature" and ocean.origins["q"].conversion.factor != 1:
+        raise InputError(f"the temperature of {ocean.name} must be in °C or in kelvin. Convert it.")
+    values = in_celsius(values) if name == "temperature" else in_grams(values)
+    low, high = _PLAUSIBLE[name]
+    if (strange := (values < low) | (values > high)).any():
+        raise InputError(
+            f"the {name} of {ocean.name} is {values[strange][0]:g} in places, which no sea water has. Check "
+            "its units and its fill value, and that the run did not blow up."
+        )
+    return values
+
+
+def converted(
+    fields: Mapping[str, Array], kinds: Mapping[str, str], wanted: Mapping[str, str], depth: Array
+) -> dict[str, Array]:
+    """Convert from in-situ, potential or conservative, and practical or absolute, to the kinds wanted.
+
+    Reference Salinity stands in for Absolute Salinity.
+    """
+    import gsw
+
+    result, salinity = dict(fields), fields.get("salinity", _USUAL_SALINITY)
+    absolute = salinity if kinds.get("salinity") == "absolute" else gsw.SR_from_SP(salinity)
+    if "salinity" in fields and kinds["salinity"] != wanted["salinity"]:
+        result["salinity"] = (gsw.SR_from_SP if wanted["salinity"] == "absolute" else gsw.SP_from_SR)(
+            salinity
+        )
+    if "temperature" in fields and kinds["temperature"] != wanted["temperature"]:
+        absolute, potential = np.nan_to_num(absolute, nan=_USUAL_SALINITY), fields["temperature"]
+        if kinds["temperature"] == "in-situ":
+            potential = gsw.pt0_from_t(absolute, potential, decibars(depth))
+        elif kinds["temperature"] == "conservative":
+            potential = gsw.pt_from_CT(absolute, potential)
+        is_conservative = wanted["temperature"] == "conservative"
+        result["temperature"] = gsw.CT_from_pt(absolute, potential) if is_conservative else potential
+    return result

@@ -1,0 +1,66 @@
+"""Open a run or a climatology for its mean temperature and salinity, as `bias`, `predict` and `tune` do."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+import xarray as xr
+
+from .._support.errors import InputError
+from .files import Data
+from .limits import ANY_SIZE
+from .means import slab, time_means
+from .needs import require
+from .ocean import of_tracer, open_ocean
+from .options import ReadOptions, without_roles
+from .vocabulary import FLOW, FORCINGS, SQUARES, STREAM, STRESS, TRANSPORT, VELOCITY
+
+_NODES_AT_ONCE = 6_000_000
+
+
+@contextmanager
+def open_state(
+    data: Data, reading: ReadOptions | None, longest_mean: float
+) -> Iterator[dict[str, xr.Dataset]]:
+    """Yield the input for each of temperature and salinity that it holds. Eddy fluxes play no part."""
+    unused = [
+        *(role for roles in FORCINGS for role in roles),
+        *SQUARES,
+        *STREAM,
+        *STRESS,
+        *VELOCITY,
+        "eddy_energy",
+        "psi",
+    ]
+    options = without_roles(reading, unused)
+    with open_ocean(data, options, coarsen=ANY_SIZE, as_state=True, longest_mean=longest_mean) as ocean:
+        if not ocean.seawater:
+            raise InputError(
+                f"{ocean.name} has no temperature and no salinity that we know by name. Give them their CF "
+                "standard names or, for the run, add --var temperature=NAME."
+            )
+        tracers = {name: of_tracer(ocean, spec) for name, (spec, _) in ocean.seawater.items()}
+        for tracer in tracers.values():
+            require(tracer, "tracer")
+            if tracer.vertical.moves:
+                raise InputError(
+                    f"the levels of {ocean.name} are not at fixed depths, but {tracer.vertical.kind}. Remap "
+                    "it to such levels, as the model's own diagnostics can."
+                )
+            if tracer.vertical.depths is None:
+                raise InputError(
+                    f"the levels of {ocean.name} are not at known, fixed depths. Give it a vertical "
+                    "coordinate with the units m."
+                )
+        yield tracers
+
+
+def without_flow(ocean: xr.Dataset) -> xr.Dataset:
+    return ocean.drop_vars([*FLOW, *TRANSPORT], errors="ignore")
+
+
+def in_slabs(ocean: xr.Dataset, levels: list[int]) -> Iterator[xr.Dataset]:
+    """Yield the time mean of as many of these levels at a time as memory allows."""
+    depth = max(1, _NODES_AT_ONCE // int(np.prod(ocean.plane.shape)))
+    for start in range(0, len(levels), depth):
+        yield time_means([slab(ocean, levels[start : start + depth])])[0]

@@ -1,0 +1,138 @@
+"""Fit a task to all of its data."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..._results import tensors
+from ..._solve.mesh.observations import Observations
+from ..._solve.optimise.solver import Log, Solve
+from ..._support.errors import InputError
+from ..._support.notes import as_attributes
+from ..dataset import LevelResult, stack
+from ..fluxes import ENERGY, TAPER, TEMPERATURE, NothingToSolveError
+from ..inverse import resolution
+from .measures import measured
+from .resampling import Say, with_the_factor
+from .smoothing import Minimum, minimise
+from .task import Task
+from .verdict import check_blocks, verdict, without_kappa
+
+LEFT_OUT = "not_fitted_"
+"""Begins the names of the rows for levels that a shared fit went without."""
+
+
+def fit(task: Task, say: Say) -> LevelResult:
+    """Every variable of the result that needs no further factor."""
+    task, observations, unsolved = _solvable(task.loaded())
+    test = task.observe_test(observations)
+    if task.resamples:
+        check_blocks(task, observations)
+    log = Log(lambda solve: say(f"solved on {solve.nodes} points with ε = {solve.epsilon:.2e}"))
+    minimum = minimise(task, observations, test, log)
+    solve, problem, count = minimum.solve, minimum.solver.problem, len(observations.levels)
+
+    level_result = measured(task, problem, solve) | _inputs(observations) | _record(solve, log, count)
+    level_result["resolution"] = np.full(count, minimum.resolution / 1e3)
+    level_result["free_parameters"] = np.full(count, _freedom(task, minimum) / count)
+    if minimum.sweep is not None:
+        level_result |= {
+            f"sweep_{name}": np.tile(row, (count, 1)) for name, row in minimum.sweep.rows.items()
+        }
+    if task.plugins.signature.tensor:
+        level_result |= tensors.principal(*(level_result[name] for name in tensors.COMPONENTS))
+    if not task.plugins.signature.nodal:
+        maps = [
+            lv.mesh.quadrature_maps(kappa_at_quadrature)
+            for lv, kappa_at_quadrature in zip(
+                observations.levels, problem.kappa_at_quadrature(solve.x), strict=True
+            )
+        ]
+        if maps[0] is not None:
+            level_result |= {
+                "kappa_triangle": np.array(maps),
+                "kappa_checksum": np.nansum(level_result["kappa"], axis=(1, 2)),
+            }
+    if test is not None:
+        level_result["test_error"] = test.errors(test.fit(problem.kappa_at_quadrature(solve.x)))
+        # Two samples differ by √2 times the noise of each.
+        level_result["sampling_noise"] = observations.errors(test.force_functions) / 2**0.5
+    level_result |= verdict(task, minimum, level_result)
+    if task.settings.error_bars and task.plugins.regularised and solve.converged:
+        say("mapping the resolution")
+        level_result["resolution_length"] = observations.level_maps(
+            resolution.lengths(minimum.solver, solve.epsilon, solve.x)
+        )
+    if task.resamples and solve.converged:
+        say("leaving out each part of the record")
+        if task.plugins.regularised:
+            minimum.solver.linearise(solve.epsilon, solve.x, within=1.5)
+        level_result |= with_the_factor(task, minimum, level_result)
+    oceans = [task.ocean] if task.test is None else [task.ocean, task.test]
+    notes = as_attributes(
+        task.ocean.notes.assumptions, (line for each in oceans for line in each.notes.doubts)
+    )
+    return level_result | unsolved | {name: np.array([lines]) for name, lines in notes.items()}
+
+
+def _solvable(task: Task) -> tuple[Task, Observations, LevelResult]:
+    """Levels that share a control go on without one that cannot be fitted. It is reported on its own."""
+    try:
+        return task, task.observe(), {}
+    except InputError:
+        if len(task.indices) == 1:
+            raise
+    errors = {}
+    for index in task.indices:
+        try:
+            replace(task, indices=(index,)).observe()
+        except InputError as error:
+            errors[index] = error
+    if len(errors) == len(task.indices):
+        raise min(errors.values(), key=lambda error: isinstance(error, NothingToSolveError))
+    rest = task.without(errors)
+    rows = stack([without_kappa(error) | {"index": np.array([index])} for index, error in errors.items()])
+    return rest, rest.observe(), {LEFT_OUT + name: values for name, values in rows.items()}
+
+
+def _freedom(task: Task, minimum: Minimum) -> float:
+    """How many numbers the data fix. Smoothing leaves a field fewer than it has points."""
+    problem = minimum.solver.problem
+    if not task.plugins.regularised:
+        return problem.layout.size - len(task.plugins.signature.normalised)
+    return sum(task.plugins.field_areas(problem.observations)) / minimum.resolution**2
+
+
+def _inputs(observations: Observations) -> LevelResult:
+    """What the result repeats of the data, so that it can be drawn and checked alone."""
+    levels = observations.levels
+    level_result = {
+        "force_function": observations.target_maps(observations.force_functions),
+        "cell_area": np.fmax.reduce([mesh.as_map(mesh.lumped_mass) for mesh in set(observations.meshes)])[
+            None
+        ],
+        "mean_tracer": np.array([level.mesh.as_map(mean) for level in levels for mean in level.means]),
+        "unsolved_nodes": np.array([np.count_nonzero(level.wet & ~level.mesh.active) for level in levels]),
+    }
+    for name in {ENERGY, TAPER, TEMPERATURE} & levels[0].fields.keys():
+        level_result[name] = observations.level_maps([level.fields[name] for level in levels])
+    if observations.tracers > 1:
+        level_result["gradient_spread"] = observations.level_maps(
+            [tensors.gradient_spread(level) for level in levels]
+        )
+    return level_result
+
+
+def _record(solve: Solve, log: Log, count: int) -> LevelResult:
+    """What the optimiser did. All the levels of a task share it."""
+    values = {
+        "epsilon": solve.epsilon,
+        "cost": solve.cost,
+        "decrement": solve.decrement,
+        "stop_reason": solve.reason,
+    }
+    values |= {
+        name: log.counts[name] for name in ("iterations", "evaluations", "hessian_actions", "factorisations")
+    }
+    values |= {f"history_{name}": [float(row[name]) for row in log.history] for name in log.history[0]}
+    return {name: np.array([value] * count) for name, value in values.items()}

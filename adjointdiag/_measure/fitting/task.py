@@ -1,0 +1,226 @@
+"""One independent problem: a level, or all those that are coupled. It is what a worker is sent."""
+
+import math
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import xarray as xr
+
+from ..._input import limits
+from ..._input.assembly import OTHER
+from ..._input.means import (
+    MOST_BLOCKS,
+    block_durations,
+    has_stored_blocks,
+    in_blocks,
+    mean_of_each_tracer,
+    slab,
+)
+from ..._input.ocean import fingerprint, for_each_tracer, of_tracer, with_fields
+from ..._input.vocabulary import STREAM, STRESS, VELOCITY
+from ..._plugins import is_shared
+from ..._solve.compat import LOCK
+from ..._solve.mesh.observations import Observations
+from ..._solve.tape.problem import Plugins
+from ..._solve.tape.signature import Signature, check_controls
+from ..._support.errors import InputError
+from ..._support.types import Array
+from ..fluxes import EddyFlux, Needs, eddy_flux, nesting
+from ..fluxes.base import NOTHING
+from .pairing import same_layers
+from .settings import Settings
+
+_POISSON_ALONE = 0.4  # the memory of a level with no field of its own, beside that of one with one
+
+
+@dataclass(frozen=True)
+class Task:
+    ocean: xr.Dataset
+    test: xr.Dataset | None
+    indices: tuple[int | None, ...]
+    """Of the levels or the interfaces, from 0. None stands for all those of a layered GM."""
+    settings: Settings
+    plugins: Plugins
+    flux: EddyFlux
+    durations: Array
+    """Of the time blocks, in seconds. There may be none."""
+    parts: xr.Dataset | None = None
+    """Once the task is `loaded`, the means of its time blocks."""
+
+    @property
+    def label(self) -> str:
+        first, *others = self.indices
+        return f"{self.flux.kappa_dimension}s" if others or first is None else self.level_label(0)
+
+    def level_label(self, position: int) -> str:
+        index = position if self.flux.couples_levels else self.indices[position]
+        assert index is not None
+        return f"{self.flux.kappa_dimension} {self.ocean.vertical.number(index, self.flux.kappa_dimension)}"
+
+    def without(self, indices: Collection[int | None]) -> "Task":
+        return replace(self, indices=tuple(index for index in self.indices if index not in indices))
+
+    @property
+    def needs(self) -> Needs:
+        return Needs(self.plugins.signature.closure_fields, self.plugins.signature.norm_fields)
+
+    def _needed(self, ocean: xr.Dataset, needs: Needs) -> xr.Dataset:
+        """Select the levels, the tracers and the fields that this task reads."""
+        first, *others = dict.fromkeys(self.flux.tracers_read(ocean, needs))
+        levels = self.flux.levels_read(ocean, self.indices, needs)
+        names = [name if isinstance(name, str) else name.name for name in needs.every]
+        others_read = {
+            spec: of_tracer(ocean, spec).assign_attrs(others={}) for spec in others if spec != first
+        }
+        chosen = with_fields(of_tracer(ocean, first), [*names, "coriolis"] if names else [])
+        unused = (
+            []
+            if self.settings.on_interfaces
+            else [*STRESS, *(f"block_{role}" for role in STRESS), *STREAM, *VELOCITY]
+        )
+        return for_each_tracer(
+            lambda each: slab(each, levels).drop_vars(
+                [name for name in each if name in unused or str(name).startswith(OTHER)]
+            ),
+            chosen.assign_attrs(others=others_read),
+        )
+
+    def packed(self) -> "Task":
+        """Keep only what a worker needs. Data in memory are cut down to the task's own levels."""
+
+        def pack(ocean: xr.Dataset, needs: Needs) -> xr.Dataset:
+            is_in_files = ocean.encoding["output"].encoding["original"] is None
+            ocean = self._needed(ocean, needs)
+            return for_each_tracer(
+                lambda each: (each if is_in_files else each.compute()).drop_encoding(), ocean
+            )
+
+        return replace(
+            self,
+            ocean=pack(self.ocean, self.needs),
+            test=None if self.test is None else pack(self.test, NOTHING),
+        )
+
+    def loaded(self) -> "Task":
+        """Read and average the task's levels once, unless they are so large that they are read in strips."""
+        ocean = self._needed(self.ocean, self.needs)
+        test = None if self.test is None else self._needed(self.test, NOTHING)
+        if self.settings.onto is not None and math.prod(ocean.plane.shape) > nesting.STRIP_CELLS:
+            return replace(self, ocean=ocean, test=test, parts=ocean)
+        parts = mean_of_each_tracer(ocean, MOST_BLOCKS) if self.resamples else None
+        whole = mean_of_each_tracer(ocean if parts is None or has_stored_blocks(ocean) else parts)
+        return replace(
+            self, ocean=whole, test=None if test is None else mean_of_each_tracer(test), parts=parts
+        )
+
+    def observe(self, blocks: Sequence[int] | None = None) -> Observations:
+        """Put the whole record, or those time blocks, on the mesh that κ is solved on."""
+        ocean = self.ocean
+        if blocks is not None:
+            assert self.parts is not None
+            ocean = in_blocks(self.parts, blocks)
+            ocean = mean_of_each_tracer(ocean) if ocean.is_averaged else ocean
+        return self.flux.observe(ocean, *self.indices, needs=self.needs)
+
+    def observe_test(self, like: Observations) -> Observations | None:
+        """The second data set, which needs none of the closure's fields: it is scored with a finished κ."""
+        if self.test is None:
+            return None
+        test = self.flux.observe(self.test, *self.indices)
+        pairs = zip(like.meshes, test.meshes, strict=True)
+        if not all(all(map(np.array_equal, ours.links, theirs.links)) for ours, theirs in pairs):
+            raise InputError(f"{self.test.name} and {self.ocean.name} have different coasts in {self.label}.")
+        return test
+
+    def pairs(
+        self, whole: Observations, test: Observations | None
+    ) -> list[tuple[Observations, Observations]]:
+        """What to fit and what to test on: other time, if there is any."""
+        if test is not None or self.blocks < 2:
+            return [(whole, test or whole)]
+        early, late = map(self.observe, self.halves)
+        return [(early, late), (late, early)]
+
+    @property
+    def blocks(self) -> int:
+        return len(self.durations)
+
+    @property
+    def resamples(self) -> bool:
+        """Whether the time blocks will be used."""
+        settings = self.settings
+        wanted = settings.error_bars or (self.test is None and (settings.out_of_sample or settings.automatic))
+        return wanted and self.blocks > 1
+
+    @property
+    def halves(self) -> tuple[list[int], list[int]]:
+        """The earlier and the later time blocks. Each half is contiguous, so the two share little memory."""
+        blocks = list(range(self.blocks))
+        return blocks[: len(blocks) // 2], blocks[len(blocks) // 2 :]
+
+
+def tasks(
+    ocean: xr.Dataset, test: xr.Dataset | None, settings: Settings, levels: Sequence[int] | int | None
+) -> list[Task]:
+    """Whatever is wrong with the request, and can be told from the header, is raised here."""
+    flux = _eddy_flux(ocean, settings)
+    indices = flux.problems(ocean, levels)
+    if test is not None:
+        flux.require(test)
+        if not (ocean.plane.is_same(test.plane) and same_layers(ocean.vertical, test.vertical)):
+            raise InputError(
+                f"{test.name} must have the grid of {ocean.name}, and its layers in the same order."
+            )
+    durations = block_durations(ocean)
+    can_test = test is not None or len(durations) > 1 or len(settings.tracer) > 2
+    settings = settings.completed(flux.grid.boundary, can_test)
+    if settings.automatic and not can_test:
+        raise InputError(
+            f"--{'roughness' if settings.roughness else 'resolution'} auto needs data to test on. Give "
+            "several time means, a second data set with --test, or the time blocks that 'adjointdiag "
+            "average --blocks 8' makes."
+        )
+    ny, nx = flux.grid.shape(ocean)
+    if -(-ny // settings.coarsen) * -(-nx // settings.coarsen) < 4:
+        raise InputError(
+            f"--coarsen {settings.coarsen} leaves too little of {nx} × {ny} cells. Use a smaller one."
+        )
+    if len(durations) > 1 and not has_stored_blocks(ocean):
+        ocean.notes.assume(
+            f"The {ocean.sizes['time']} time means are merged, and serve as {len(durations)} time blocks."
+        )
+    check_controls(settings.closure)
+    groups = [tuple(indices)] if settings.shares_controls else [(index,) for index in indices]
+    levels_at_once = len(groups[0]) * flux.levels_in_a_problem(ocean)
+    own = sum(not is_shared(control) for control in settings.closure.controls)
+    shared = len(settings.closure.controls) - own
+    fields = shared + levels_at_once * (own or _POISSON_ALONE)
+    limits.check_memory(flux.grid.shape(ocean), settings.coarsen, fields + max(len(settings.tracer) - 1, 0))
+    with LOCK:
+        signature = Signature.of(
+            settings.closure, settings.norm, lambda name: flux.lacks(ocean, name), flux.grid.probe()
+        )
+    # Last, since a fingerprint reads the whole input.
+    if test is not None and fingerprint(test) == fingerprint(ocean):
+        raise InputError(f"{test.name} is the input itself, so it is no test. Give another sample.")
+    plugins = Plugins(settings.closure, settings.norm, signature, settings.tape == "stock")
+    return [Task(ocean, test, group, settings, plugins, flux, durations) for group in groups]
+
+
+def _eddy_flux(ocean: xr.Dataset, settings: Settings) -> EddyFlux:
+    boundary = settings.boundary or ("dirichlet" if settings.tape == "stock" else None)
+    flux = eddy_flux(
+        ocean,
+        gm=settings.on_interfaces,
+        boundary=boundary,
+        coarsen=settings.coarsen,
+        onto=settings.onto,
+        tracer=settings.tracer,
+    )
+    if boundary != settings.boundary and flux.lies_on_faces(ocean):
+        ocean.notes.warn(
+            "The stock tape has only the Dirichlet boundary, which misses what a C-grid says of its coasts. "
+            "Leave out --tape stock."
+        )
+    return flux

@@ -1,0 +1,135 @@
+"""GM between levels at fixed depths, where the eddy streamfunction is the eddies' buoyancy flux over N²."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from ..._grid import CellGrid, CellLevel
+from ..._input.needs import Obstacle, obstacles
+from ..._input.ocean import has
+from ..._input.seawater import UNSTRATIFIED, Seawater, in_celsius, in_mixed_layer
+from ..._input.vocabulary import STREAM
+from ..._models import named
+from ..._support.errors import InputError
+from ..._support.types import Array
+from .streamfunction import EddyStreamfunction, Interface
+
+
+class StreamfunctionAtDepth(EddyStreamfunction):
+    @classmethod
+    def _obstacles_on_interfaces(cls, ocean: xr.Dataset) -> list[Obstacle]:
+        if ocean.vertical.kind == "hybrid":
+            return [
+                Obstacle(
+                    "the layers are hybrid: neither at fixed depths nor of constant density, so GM cannot be "
+                    "fitted between them. Save the diagnostics on z-levels or on density, as the model can."
+                )
+            ]
+        if ocean.vertical.depths is None:
+            return [
+                Obstacle(
+                    "the levels are not at known depths, nor layers of constant density, so GM cannot be "
+                    "fitted between them. Give data on z-levels, with their depths in metres."
+                )
+            ]
+        if ocean.vertical.shuffled or not np.diff(ocean.vertical.depths).all():
+            return [Obstacle("the levels are out of order. Sort them by depth, and save that.")]
+        try:
+            tracers = Seawater.of(ocean).tracers
+        except InputError as error:
+            return [Obstacle.of(error)]
+        needs = ("tracer",) if has(ocean, *STREAM) else ("tracer", "flux")
+        return [
+            obstacle.about(tracer.spec)
+            for tracer in tracers.values()
+            for obstacle in obstacles(tracer, *needs)
+        ]
+
+    def _own_levels(self, ocean: xr.Dataset, indices: list[int]) -> list[int]:
+        return [0, *indices, *(index + 1 for index in indices)]
+
+    def _interface(self, ocean: xr.Dataset, k: int) -> Interface:
+        assert ocean.vertical.depths is not None
+        water, indices = Seawater.of(ocean), [k, k + 1]
+        tracers, depths = list(water.tracers.values()), ocean.vertical.depths[indices]
+        has_eddies = not any(obstacles(tracer, "flux") for tracer in tracers)
+        above, below = (
+            [self.grid.read(each, index, flux=has_eddies) for each in tracers] for index in indices
+        )
+        top = [self.grid.mean(each, 0) for each in tracers]
+
+        def buoyancy(levels: list[CellLevel], depth: float) -> Array:
+            return water.buoyancy([level.mean for level in levels], depth)
+
+        distance, midway = float(depths[1] - depths[0]), depths.mean()
+        stratification = (buoyancy(above, midway) - buoyancy(below, midway)) / distance
+        levels = _where_all_are_known(above), _where_all_are_known(below)
+        on_levels = buoyancy(above, depths[0]), buoyancy(below, depths[1])
+        interface = Interface(
+            *levels,
+            (on_levels[0] + on_levels[1]) / 2,
+            stratification,
+            distance,
+            in_mixed_layer(water, top, [level.mean for level in below]),
+            None,
+        )
+        if "temperature" in water.tracers:
+            interface = replace(interface, temperature=in_celsius((above[0].mean + below[0].mean) / 2))
+        if has_eddies:
+            fluxes = [
+                pair
+                for own, depth in ((above, depths[0]), (below, depths[1]))
+                for pair in zip(
+                    own, water.buoyancy_derivatives([each.mean for each in own], depth), strict=True
+                )
+            ]
+            interface = replace(interface, fluxes=fluxes)
+        if not has(ocean, *STREAM):
+            return interface
+
+        rule, grid = named(ocean.model).slope, self.grid.cell_grid(ocean)
+        pressure = depths[1] if rule.at_lower_pressure else midway
+        jump = buoyancy(above, pressure) - buoyancy(below, pressure)
+        if rule.by_thickness:
+            slope = _slope_by_thickness(grid, levels, [buoyancy(own, midway) for own in (above, below)], jump)
+        else:
+            vertical = np.maximum(jump / distance, UNSTRATIFIED)
+            slope = _gradient(grid, interface.buoyancy) / ((vertical + _beyond(grid, vertical)) / 2)
+        return replace(interface, streamfunction=self._parameterised(ocean, k), slope=slope)
+
+
+def _slope_by_thickness(
+    grid: CellGrid, levels: Sequence[CellLevel], buoyancy: list[Array], jump: Array
+) -> Array:
+    """Each gradient counts with the harmonic mean of the thicknesses of the two cells that it joins."""
+    above, below = (level.cell_thickness for level in levels)
+    upper, lower = (_harmonic(h, _beyond(grid, h)) for h in (above, below))
+    along = (upper * _gradient(grid, buoyancy[0]) + lower * _gradient(grid, buoyancy[1])) / (upper + lower)
+    weight = _harmonic(above, below)
+    weighted = weight * np.maximum(2 * jump / (above + below), UNSTRATIFIED)
+    return along * (weight + _beyond(grid, weight)) / (weighted + _beyond(grid, weighted))
+
+
+def _harmonic(one: Array, other: Array) -> Array:
+    return 2 * one * other / (one + other)
+
+
+def _beyond(grid: CellGrid, values: Array) -> Array:
+    """Those on the far side of each cell's two faces."""
+    return values.ravel()[grid.beyond()]
+
+
+def _gradient(grid: CellGrid, values: Array) -> Array:
+    with np.errstate(divide="ignore", invalid="ignore"):  # at walls
+        return (_beyond(grid, values) - values) / grid.distance
+
+
+def _where_all_are_known(levels: list[CellLevel]) -> CellLevel:
+    return replace(
+        levels[0],
+        wet=np.all([level.wet for level in levels], axis=0),
+        open_boundary=np.any([level.open_boundary for level in levels], axis=0),
+        face_thickness=np.min([level.face_thickness for level in levels], axis=0),
+    )

@@ -1,1 +1,0 @@
-"""From the headers: which variable plays which role, and what the grid is."""

@@ -1,1 +1,0 @@
-"""From the fields of one level to its land, its faces and its eddy flux."""

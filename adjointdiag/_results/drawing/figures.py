@@ -1,0 +1,115 @@
+"""Whole figures of several panels, made without pyplot and saved atomically."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+from matplotlib import style
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
+
+from ..._support.files import atomic
+from ..._support.types import Array, PathLike
+from ..shown import STATISTICS, overall
+from . import charts, maps
+from .canvas import set_title
+from .labels import levels, result_names, select
+from .plane import Plane
+
+MAP_INCHES = 2.7
+CHART_INCHES = (3.7, 2.9)
+MOST_COLUMNS = 5
+DOTS_PER_INCH = 150
+
+
+def house_style() -> AbstractContextManager[None]:
+    """The same look on every machine, whatever its matplotlibrc says."""
+    return style.context(["default", {"font.size": 9, "axes.formatter.limits": (-3, 6)}])
+
+
+@contextmanager
+def panels(path: PathLike, rows: int, columns: int, inches: tuple[float, float]) -> Iterator[Array]:
+    """Yield a grid of axes, each of about this size, and then save those that were drawn on."""
+    with house_style():
+        layout = ConstrainedLayoutEngine(compress=True, w_pad=0.09)
+        figure = Figure(figsize=(columns * inches[0] + 1.2, rows * inches[1] + 0.4), layout=layout)
+        grid = figure.subplots(rows, columns, squeeze=False)
+        yield grid
+        for ax in grid.flat:
+            if not ax.has_data() and not ax.texts:
+                ax.remove()
+        with atomic(path) as draft:
+            figure.savefig(
+                draft, dpi=DOTS_PER_INCH, format=Path(path).suffix[1:] or "png", bbox_inches="tight"
+            )
+
+
+def save_kappa(results: xr.Dataset | Sequence[xr.Dataset], path: PathLike) -> None:
+    """κ on every level, in one scale of colours. Each result starts a new row."""
+    _save_maps(results, path, maps.kappa_of, maps.kappa)
+
+
+def save_mismatch(results: xr.Dataset | Sequence[xr.Dataset], path: PathLike) -> None:
+    """The normalised mismatch in every layer, with one scale of colours for each result."""
+    _save_maps(results, path, maps.mismatch_of, maps.mismatch, share_scale=False)
+
+
+def save_statistics(results: Sequence[xr.Dataset], path: PathLike) -> None:
+    """A bar chart for each statistic that the results have."""
+    names = comparable_statistics(results)
+    with panels(path, -(-len(names) // 4), 4, (3.0, 2.6)) as grid:
+        for index, (ax, name) in enumerate(zip(grid.flat, names, strict=False)):
+            charts.statistics(results, name, ax=ax)
+            if index and (legend := ax.get_legend()):
+                legend.remove()
+
+
+def comparable_statistics(results: Sequence[xr.Dataset]) -> list[str]:
+    """The statistics that some result has a number for, in units that all of them share."""
+    results = [overall(result) for result in results]
+    return [
+        name
+        for name, statistic in STATISTICS.items()
+        if not statistic.of_the_solver
+        and any(name in result and result[name].notnull().any() for result in results)
+        and len({str(result[name].attrs.get("units")) for result in results if name in result}) == 1
+    ]
+
+
+def _save_maps(
+    results: xr.Dataset | Sequence[xr.Dataset],
+    path: PathLike,
+    values_of: Callable[[xr.Dataset], xr.DataArray],
+    draw: Callable[..., Axes],
+    *,
+    share_scale: bool = True,
+) -> None:
+    results = [results] if isinstance(results, xr.Dataset) else results
+    fields, names = [values_of(result) for result in results], result_names(results)
+    finite = [values.values[np.isfinite(values.values)] for values in fields]
+    columns = min(MOST_COLUMNS, max(len(levels(values)) for values in fields))
+    rows = [
+        (index, levels(values)[start : start + columns])
+        for index, values in enumerate(fields)
+        for start in range(0, len(levels(values)), columns)
+    ]
+    height = MAP_INCHES * min(Plane.of(select(fields[0], None)).height, 2.0) + 0.3
+    with panels(path, len(rows), columns, (MAP_INCHES, height)) as grid:
+        panels_below = [len(numbers) for _, numbers in rows[1:]] + [0]
+        for row, (index, numbers), below in zip(grid, rows, panels_below, strict=True):
+            limit = maps.colour_scale(np.concatenate(finite) if share_scale else finite[index])[1].vmax
+            for column, (ax, level) in enumerate(zip(row, numbers, strict=False)):
+                draw(results[index], level, ax=ax, limit=limit, colorbar=False)
+                ax.set(xlabel=ax.get_xlabel() * (column >= below), ylabel=ax.get_ylabel() * (column == 0))
+                ax.tick_params(labelbottom=column >= below, labelleft=column == 0)
+                if len(results) > 1:
+                    set_title(ax, f"{names[index]}, {ax.get_title()}".replace(r"\$", "$"))
+            colour_map, norm = maps.colour_scale(finite[index], limit)
+            bar = maps.add_colorbar(row[len(numbers) - 1], ScalarMappable(norm, colour_map), fields[index])
+            bar.set_in_layout(len(numbers) == columns)  # in a short row it has an empty panel's room

@@ -1,0 +1,114 @@
+"""The words on a figure, and the choice of a level. Whatever comes from a file stays plain text."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from ..._support import units
+from ..._support.errors import InputError
+from ..._support.terminal import printable
+from ..schema import PARAMETER
+from ..shown import STATISTICS, Statistic
+
+SUPERSCRIPTS = str.maketrans("-.0123456789", "⁻˙⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+def plain(text: object, longest: int = 60) -> str:
+    """``text`` as matplotlib must be given it to show it as it is, on one line of bounded length."""
+    line = printable(text).replace("\n", " ")
+    return (line if len(line) <= longest else line[: longest - 1] + "…").replace("$", r"\$")
+
+
+def with_units(title: str, units: object, pattern: str = "{} ({})") -> str:
+    """``κ (m² s⁻¹)`` from ``κ`` and ``m2 s-1``."""
+    if str(units) in ("", "1", "None"):
+        return title
+    raised = re.sub(
+        r"(?<=[A-Za-z])\^?(-?\d[\d.]*)", lambda power: power[1].translate(SUPERSCRIPTS), str(units)
+    )
+    return pattern.format(title, raised)
+
+
+def describe(statistic: xr.DataArray) -> tuple[str, float]:
+    """A statistic's heading, and the factor that takes its values to the units in that heading."""
+    known = STATISTICS.get(str(statistic.name), Statistic(str(statistic.name).removeprefix(PARAMETER)))
+    return with_units(known.title, "%" if known.percentage else statistic.attrs.get("units")), known.factor
+
+
+def variable(result: xr.Dataset, name: str, remedy: str = "Give a result of `invert`.") -> xr.DataArray:
+    if name not in result:
+        raise InputError(f"the result has no {name}. {remedy}")
+    return result[name]
+
+
+def levels(values: xr.DataArray) -> list[float]:
+    """The numbers of the layers or interfaces of a variable."""
+    return [level.item() for level in np.atleast_1d(values[level_dimension(values)].values)]
+
+
+def level_dimension(values: xr.DataArray) -> str:
+    for names in (values.dims, values.coords):  # a level that was selected is a coordinate only
+        for name in ("interface", "layer"):
+            if name in names:
+                return name
+    raise InputError(f"{values.name} has neither layers nor interfaces. Give a result of `invert`.")
+
+
+def select(values: xr.DataArray, level: float | None) -> xr.DataArray:
+    """One level by its number, or the first."""
+    dimension, numbers = level_dimension(values), levels(values)
+    if level is not None and level not in numbers:
+        listed = ", ".join(f"{number:g}" for number in numbers)
+        raise InputError(f"{values.name} has no {dimension} {level}. Choose from {listed}.")
+    index = 0 if level is None else numbers.index(level)
+    return values.isel({dimension: index}, missing_dims="ignore")
+
+
+def level_name(level: xr.DataArray) -> str:
+    """``layer 2`` for a level that `select` gave, with the user's own vertical coordinate if it has one."""
+    dimension = level_dimension(level)
+    name = f"{dimension} {float(level[dimension]):g}"
+    for own in level.coords.values():
+        measured = own.ndim == 0 and own.dtype.kind in "fiu" and own.attrs.get("units", "1") != "1"
+        if measured and own.name not in ("layer", "interface"):
+            is_height = units.of(own).measures(units.METRE)  # which is shown as a depth, like every other
+            value = abs(float(own)) if is_height else float(own)
+            return f"{name}, {with_units(f'{value:.4g}', own.attrs['units'], '{} {}')}"
+    return name
+
+
+def result_names(results: Sequence[xr.Dataset]) -> list[str]:
+    """A different name for each result: its closure, and whichever settings tell it from a namesake."""
+    names = [str(result.attrs.get("closure", "κ")) for result in results]
+    for attribute, pattern in (
+        ("norm", "{}"),
+        ("input", "{}"),
+        ("target_roughness", "roughness {}"),
+        ("target_resolution", "resolution {}"),
+        ("boundary", "{}"),
+    ):
+        values = [_setting(result, attribute) for result in results]
+        pairs = list(zip(names, values, strict=True))
+        names = [
+            f"{name}, {pattern.format(value)}"
+            if value and any(n == name and v != value for n, v in pairs)
+            else name
+            for name, value in pairs
+        ]
+    return [
+        f"{name} ({names[: i + 1].count(name)})" if names.count(name) > 1 else name
+        for i, name in enumerate(names)
+    ]
+
+
+def _setting(result: xr.Dataset, attribute: str) -> str:
+    chosen = (
+        attribute == "target_roughness"
+        and "sweep_epsilon" in result
+        and "target_resolution" not in result.attrs
+    )
+    return str(result.attrs.get(attribute, "auto" if chosen else "")).removesuffix(".0")

@@ -1,0 +1,191 @@
+"""The report of `bias`, `predict` or `tune`."""
+
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm, Normalize
+from matplotlib.ticker import MaxNLocator
+
+from ..._support.types import Array, PathLike
+from .. import tuning
+from . import colours, maps
+from .canvas import frame, set_title
+from .labels import plain
+from .markup import Markup, gallery, image, join, table, tag
+from .plane import Plane
+from .report import write_page
+from .verdicts import notice
+
+TITLES = {"bias": "The bias of a run", "prediction": "What a κ would do", "tuning": "A tuned κ"}
+_INCHES, _MARGINS = (4.2, 2.9), (0.65, 0.5, 0.95, 0.3)
+_MOST_LEVELS = 6
+
+
+def write_tuning_report(result: xr.Dataset, output: PathLike) -> None:
+    title = f"{TITLES[result.attrs['adjointdiag_file']]}: {result.attrs['input']}"
+    remarks = tag("ul", *(tag("li", line) for line in tuning.remarks(result)))
+    body = [tag("h1", title), notice(_colour(result), tuning.verdict(result), remarks, id="verdict")]
+    if result.attrs["adjointdiag_file"] == "tuning":
+        body.append(tag("p", tuning.NOT_A_MEASUREMENT, class_="notice caution"))
+    body += _pictures(result)
+    for each in tuning.tables(result):
+        body += [tag("h3", each.title), table(each.headings, each.rows)]
+    for heading, lines in reversed(tuning.background(result).items()):
+        body += [tag("h3", heading), tag("ul", *(tag("li", line) for line in lines))]
+    write_page(title, body, output)
+
+
+def _colour(result: xr.Dataset) -> str:
+    if tuning.flags(result):
+        return "bad"
+    return "good" if "status" in result and result["status"] == "improved" else "caution"
+
+
+def _pictures(result: xr.Dataset) -> Iterator[Markup]:
+    tracers, after = tuning.tracers_of(result), tuning.after_or_predicted(result)
+    charts = [
+        image(partial(_profiles, result, name), f"{name} bias against depth", _INCHES) for name in tracers
+    ]
+    if "round_bias_rms" in result and result["round_bias_rms"].notnull().any():
+        charts += [
+            image(partial(_rounds, result, name), f"{name} bias in each round", _INCHES) for name in tracers
+        ]
+    if charts:
+        yield gallery(
+            "The size of the bias", "The root mean square of the run less the target, by volume.", charts
+        )
+    for name in tracers:
+        stages = {"bias": result[f"{name}_bias"]}
+        if f"{name}_bias_after" in result:
+            stages = {"before": stages["bias"], after: result[f"{name}_bias_after"]}
+        yield _signed(result, stages, f"Bias in {name}", name)
+    for name in tuning.UNITS:
+        if f"{name}_change" in result:
+            yield _signed(result, {"change": result[f"{name}_change"]}, f"Predicted change in {name}", name)
+    if "kappa" in result:
+        yield join(_kappa(result, name, scheme) for scheme, name in tuning.tuned_coefficients(result).items())
+
+
+def _averaged(field: xr.DataArray, volume: xr.DataArray, axis: int) -> xr.DataArray:
+    return field.weighted(volume.fillna(0.0)).mean([field.dims[axis]], keep_attrs=True)
+
+
+def _signed(result: xr.Dataset, stages: Mapping[str, xr.DataArray], title: str, tracer: str) -> Markup:
+    """Stages share their colours, so that the eye can compare them."""
+    volume, label = result["volume"], {"long_name": tracer, "units": tuning.UNITS[tracer]}
+    sections = {word: _averaged(field, volume, -1).assign_attrs(label) for word, field in stages.items()}
+    means = {word: _averaged(field, volume, 0).assign_attrs(label) for word, field in stages.items()}
+    sizes = {
+        word: (_averaged(field**2, volume, 0) ** 0.5).assign_attrs(label) for word, field in stages.items()
+    }
+    target = result.get(f"{tracer}_target", result.get(tracer))
+    lines = None if target is None else _averaged(target, volume, -1)
+
+    def limit(fields: Mapping[str, xr.DataArray]) -> float:
+        return max(float(np.nanpercentile(abs(field), 99)) for field in fields.values()) or 1.0
+
+    draws: dict[str, Callable[..., object]] = {}
+    for word in stages:
+        scale = colours.SIGNED, Normalize(-limit(sections), limit(sections))
+        draws[f"{word}, mean along x"] = partial(_section, result, sections[word], scale, lines)
+        draws[f"{word}, mean over depth"] = partial(
+            maps.field, means[word], vmin=-limit(means), vmax=limit(means)
+        )
+        draws[f"{word}, rms over depth"] = partial(maps.field, sizes[word], limit=limit(sizes))
+    caption = (
+        f"The lines on a section are those of the {'target' if tuning.tracers_of(result) else 'prediction'}."
+    )
+    return gallery(title, f"{caption} Grey is land, or a gap in the target.", _panels(draws, title))
+
+
+def _kappa(result: xr.Dataset, name: str, scheme: str) -> Markup:
+    kappa = result[name].where(result["volume"] > 0).assign_attrs(long_name="κ")
+    low, high = np.maximum(np.nanpercentile(kappa, [0.5, 99.5]), 1.0) * (0.95, 1.05)
+    section = _averaged(kappa, result["volume"], -1)
+    draws: dict[str, Callable[..., object]] = {
+        "mean along x": partial(_section, result, section, (colours.LOGARITHMIC, LogNorm(low, high)), None)
+    }
+    wet = np.flatnonzero(kappa.notnull().any(kappa.dims[1:]))
+    is_map = bool((result[name] == result[name][0]).all())
+    for level in wet[
+        np.unique(np.linspace(0, len(wet) - 1, 1 if is_map else _MOST_LEVELS - 1).round()).astype(int)
+    ]:
+        where = "at every depth" if is_map else f"at {float(kappa.depth[level]):.0f} m"
+        draws[where] = partial(maps.field, kappa[level], log=True, vmin=low, vmax=high)
+    before = result[f"{name}_before"].where(result["volume"] > 0)
+    span = " to ".join(dict.fromkeys(f"{float(each):.4g}" for each in (before.min(), before.max())))
+    title = f"{'GM' if scheme == 'gm' else 'Redi'}'s κ"
+    return gallery(title, f"The run began with {span} m²/s.", _panels(draws, title))
+
+
+def _panels(draws: Mapping[str, Callable[..., object]], title: str) -> Iterator[Markup]:
+    def titled(words: str, ax: Axes) -> None:
+        draws[words](ax=ax)
+        set_title(ax, words)
+
+    return (image(partial(titled, words), f"{title}: {words}", _INCHES, _MARGINS) for words in draws)
+
+
+def _section(
+    result: xr.Dataset, values: xr.DataArray, scale: tuple, lines: xr.DataArray | None, ax: Axes
+) -> None:
+    plane = Plane.of(result["volume"][0])
+    along = plane.y.mean(axis=1)
+    edges = plane.corners()[1].mean(axis=1), np.append(0, result["level_thickness"].cumsum())
+    mesh = ax.pcolormesh(
+        *edges, np.ma.masked_invalid(values.values), cmap=scale[0], norm=scale[1], rasterized=True
+    )
+    if lines is not None and len(lines) > 1 and float(lines.max() - lines.min()) > 1e-6:
+        drawn = ax.contour(
+            along, result["depth"], lines, 8, colors=colours.INK, linewidths=0.4, linestyles="-"
+        )
+        ax.clabel(drawn, fontsize=6)
+    ax.set(facecolor=colours.LAND, xlabel=plain(plane.labels[1]), ylabel="depth (m)", ylim=(edges[1][-1], 0))
+    maps.add_colorbar(ax, mesh, values)
+
+
+def _profiles(result: xr.Dataset, tracer: str, ax: Axes) -> None:
+    shown = {
+        "bias_rms": "before" if "bias_rms_after" in result else "bias",
+        "bias_rms_after": tuning.after_or_predicted(result),
+        "noise_rms": "target's noise",
+    }
+    for (name, label), colour in zip(shown.items(), (colours.INK, colours.DISTINCT[5], "0.6"), strict=True):
+        if name in result and result[name].notnull().any():
+            values: Array = result[f"{name}_by_level"].sel(tracer=tracer).values
+            ax.plot(values, result["depth"], "o-", color=colour, markersize=3, label=label)
+    frame(ax, f"{tracer} ({tuning.UNITS[tracer]})", "depth (m)")
+    ax.xaxis.set_major_locator(MaxNLocator(5))
+    ax.set(xlim=(0, None), ylim=(float(result["level_thickness"].sum()), 0))
+    ax.legend(fontsize="small", frameon=False)
+
+
+def _rounds(result: xr.Dataset, tracer: str, ax: Axes) -> None:
+    own, numbers = result.sel(tracer=tracer), result["round"].values
+    real = np.append(own["bias_rms"], own["round_bias_rms"])
+    ax.plot(
+        np.append(0, numbers)[np.isfinite(real)],
+        real[np.isfinite(real)],
+        "o-",
+        color=colours.INK,
+        label="real",
+    )
+    ax.plot(
+        numbers,
+        own["round_predicted_rms"],
+        "D",
+        color=colours.DISTINCT[5],
+        fillstyle="none",
+        label="predicted",
+    )
+    for number in numbers[own["round_outcome"] == "failed"]:
+        ax.text(number, 0.05, "failed", transform=ax.get_xaxis_transform(), ha="center", fontsize="small")
+    if np.isfinite(own["noise_rms"]):
+        ax.axhline(float(own["noise_rms"]), color="0.6", label="target's noise")
+    frame(ax, "round", f"{tracer} ({tuning.UNITS[tracer]})")
+    ax.set_ylim(0, 1.1 * np.nanmax(real))
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.legend(fontsize="small", frameon=False)

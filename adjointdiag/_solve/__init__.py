@@ -1,0 +1,1 @@
+"""The numerical core of both jobs: sparse factors, meshes, the tape and the optimisers."""

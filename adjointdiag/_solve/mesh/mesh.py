@@ -1,0 +1,182 @@
+"""What the tape, the optimisers and the statistics may ask of a discretisation."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
+
+from ..._support.types import Array
+from .poisson import Poisson
+
+
+class Mesh(ABC):
+    """A field is a flat array with one value for every point of the grid, and zero on land.
+
+    A *load* is ∫φ∇·F for each point's test function φ: the net outflow from the water that it stands for.
+    """
+
+    lumping: ClassVar[float]
+    """The sum of a row of the mass matrix, over its diagonal."""
+
+    shape: tuple[int, int]
+    periodic: tuple[bool, bool]
+    active: Array
+    """The points that carry a value."""
+    interior: Array
+    """Those whose load is known. Force functions vanish at the others."""
+
+    @property
+    @abstractmethod
+    def lumped_mass(self) -> Array:
+        """The area that each point stands for."""
+
+    @property
+    @abstractmethod
+    def gradient(self) -> sp.csr_array:
+        """G, with ∫|∇u|² = |Gu|²."""
+
+    @abstractmethod
+    def at_gradients(self, u: Array) -> Array:
+        """The mean of a field at each row of G."""
+
+    @abstractmethod
+    def nodal_gradient(self, u: Array) -> Array:
+        """∂x and ∂y at the points."""
+
+    @abstractmethod
+    def dirichlet_density(self, u: Array) -> Array:
+        """Each point's share of ∫|∇u|²."""
+
+    @abstractmethod
+    def mass(self, u: Array) -> Array:
+        """∫φu for each point."""
+
+    @abstractmethod
+    def at_quadrature(self, kappa: Array) -> Array:
+        """κ where the loads integrate it, from rows of its values at the points."""
+
+    @abstractmethod
+    def diffusion(self, kappa_at_quadrature: Array, mean: Array, conductance: Array | None) -> Array:
+        """The load of F = −conductance · κ∇mean. κ has one row, or four: xx, xy, yx and yy."""
+
+    @abstractmethod
+    def flux_load(self, x: Array, y: Array) -> Array:
+        """The load of a flux that is given at the points."""
+
+    @abstractmethod
+    def budget(self, load: Array) -> Array:
+        """The load from which transports are summed."""
+
+    @abstractmethod
+    def basins_with(self, points: Array) -> Mesh:
+        """The connected parts that contain one of these points."""
+
+    @property
+    @abstractmethod
+    def links(self) -> tuple[Array, Array]:
+        """Pairs of neighbouring points, enough to connect each basin."""
+
+    def quadrature_maps(self, kappa_at_quadrature: Array) -> Array | None:
+        """In a form that a result can hold, or None if the values at the points say it all."""
+        return None
+
+    def from_quadrature_maps(self, maps: Array) -> Array | None:
+        return None
+
+    def aspect(self) -> float | None:
+        """dx / dy, if this is a uniform rectangle of nodes with Ψ = 0 all round."""
+        return None
+
+    def kept(self, name: str, key: Hashable, build: Callable[[], Any]) -> Any:
+        """What ``build`` gives, shared by all problems on this mesh until the ``key`` of that name changes.
+
+        It must not refer to the mesh, or else dropping the mesh would not free them.
+        """
+        if name not in self._kept or self._kept[name][0] != key:
+            self._kept[name] = key, build()
+        return self._kept[name][1]
+
+    @cached_property
+    def _kept(self) -> dict[str, tuple[Hashable, Any]]:
+        return {}
+
+    @property
+    def size(self) -> int:
+        return self.shape[0] * self.shape[1]
+
+    @property
+    def empty(self) -> bool:
+        return not self.active.any()
+
+    @cached_property
+    def area(self) -> float:
+        return float(self.lumped_mass.sum())
+
+    @cached_property
+    def basin(self) -> Array:
+        """A label for each point, shared by all those of a connected part."""
+        edges = np.ones(len(self.links[0]), bool), self.links
+        return connected_components(sp.csr_array(edges, shape=(self.size, self.size)), directed=False)[1]
+
+    @cached_property
+    def floating(self) -> Array:
+        """The points of basins in which nothing holds Ψ to zero. Its mean there is zero instead."""
+        held = np.bincount(self.basin, self.active & ~self.interior) > 0
+        return self.active & ~held[self.basin]
+
+    def position(self, points: Array) -> tuple[Array, Array]:
+        """The rows and columns of these points."""
+        return np.divmod(points, self.shape[1])
+
+    @cached_property
+    def stiffness(self) -> sp.csr_array:
+        """K = GᵀG, the matrix of ∫∇u·∇v with no boundary condition."""
+        return self.gradient.T.tocsr() @ self.gradient
+
+    @cached_property
+    def poisson(self) -> Poisson:
+        return Poisson(self)
+
+    def grounded(self, psi: Array) -> Array:
+        """The field with the Laplacian of ``psi`` that meets this mesh's boundary conditions.
+
+        A force function that was solved on a finer mesh, or by the user, may not. No closure could fit the
+        harmonic part that this removes.
+        """
+        if not self.floating.any() and not psi[self.active & ~self.interior].any():
+            return psi
+        return self.poisson(self.stiffness @ psi)
+
+    def inner(self, u: Array, v: Array) -> float:
+        """∫uv."""
+        return float(self.mass(u) @ v)
+
+    def norm(self, u: Array) -> float:
+        """The L2 norm."""
+        return self.inner(u, u) ** 0.5
+
+    def dirichlet_energy(self, u: Array) -> float:
+        """∫|∇u|²."""
+        slope = self.gradient @ u
+        return float(slope @ slope)
+
+    def wave(self, count: int) -> Array:
+        """A smooth probe of height 1 that meets the boundary conditions, with up to ``count`` crests."""
+        y, x = (np.cos(2 * np.pi * min(count, n // 4) * np.arange(n) / n + 0.5) for n in self.shape)
+        taper = self.poisson(self.lumped_mass * ~self.floating)
+        wave = np.where(self.floating, 1.0, taper / (taper.max() or 1.0)) * np.outer(y, x).ravel()
+        return wave / np.abs(wave).max()
+
+    def as_map(self, u: Array) -> Array:
+        """A field as the user sees it: two-dimensional, and NaN on land."""
+        return np.where(self.active, u, np.nan).reshape(self.shape)
+
+    def as_field(self, values: Array) -> Array:
+        """The inverse of :meth:`as_map`. Whatever lies on land is dropped."""
+        return np.where(self.active, values.ravel(), 0.0)

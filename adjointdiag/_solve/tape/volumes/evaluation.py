@@ -1,0 +1,161 @@
+"""Evaluate a lowered UFL expression on NumPy arrays, one scalar component at a time."""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from typing import Any
+
+import numpy as np
+import scipy.special
+from threadpoolctl import ThreadpoolController
+
+from ...._plugins import Expression
+from ...._support.errors import InputError
+from ...._support.types import Array
+from ...compat import ufl
+
+Lookup = Callable[[Expression, tuple[int, ...]], Array | float | None]
+"""The values of a coefficient, differentiated along each of these axes in turn; None if it is a stranger."""
+
+_CHUNK = 50_000  # points
+_c = ufl.classes
+_SCALAR: dict[str, Callable[..., Any]] = {
+    "product": np.multiply,
+    "power": np.power,
+    "sqrt": np.sqrt,
+    "exp": np.exp,
+    "ln": np.log,
+    "cos": np.cos,
+    "sin": np.sin,
+    "tan": np.tan,
+    "cosh": np.cosh,
+    "sinh": np.sinh,
+    "tanh": np.tanh,
+    "acos": np.arccos,
+    "asin": np.arcsin,
+    "atan": np.arctan,
+    "atan_2": np.arctan2,
+    "atan2": np.arctan2,
+    "erf": scipy.special.erf,
+    "bessel_j": scipy.special.jv,
+    "bessel_y": scipy.special.yv,
+    "bessel_i": scipy.special.iv,
+    "bessel_k": scipy.special.kv,
+    "min_value": np.minimum,
+    "max_value": np.maximum,
+    "eq": np.equal,
+    "ne": np.not_equal,
+    "le": np.less_equal,
+    "ge": np.greater_equal,
+    "lt": np.less,
+    "gt": np.greater,
+    "and_condition": np.logical_and,
+    "or_condition": np.logical_or,
+    "not_condition": np.logical_not,
+}
+_COMPONENTWISE: dict[str, Callable[..., Any]] = {
+    "sum": np.add,
+    "division": np.divide,
+    "abs": np.abs,
+    "conditional": np.where,
+    "conj": np.conj,
+    "real": np.real,
+    "imag": np.imag,
+}
+_FUNCTIONS = _SCALAR | _COMPONENTWISE
+
+
+def evaluate(expression: Expression, lookup: Lookup) -> list[Any]:
+    """Each component in row-major order: an array, or a number where it does not vary."""
+    found: dict[tuple[int, tuple[int, ...]], Any] = {}
+
+    def at(points: slice) -> list[Any]:
+        def part(function: Expression, axes: tuple[int, ...]) -> Any:
+            if (key := (id(function), axes)) not in found:
+                found[key] = lookup(function, axes)
+            return found[key][points] if np.ndim(found[key]) else found[key]
+
+        return _evaluate(expression, part)
+
+    first = at(slice(_CHUNK))
+    size = max(map(np.size, found.values()), default=1)
+    components = first if size <= _CHUNK else _with_the_rest(first, at, size)
+    found.clear()  # as in _evaluate
+    return components
+
+
+def _with_the_rest(first: list[Any], at: Callable[[slice], list[Any]], size: int) -> list[Any]:
+    """A whole ocean is taken in pieces that fit the cache, on as many threads as BLAS may use."""
+    with ThreadPoolExecutor(max((pool["num_threads"] for pool in _libraries().info()), default=1)) as threads:
+        rest = threads.map(at, (slice(start, start + _CHUNK) for start in range(_CHUNK, size, _CHUNK)))
+        return [
+            np.concatenate(parts) if np.ndim(parts[0]) else parts[0]
+            for parts in zip(first, *rest, strict=True)
+        ]
+
+
+@cache
+def _libraries() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def _evaluate(expression: Expression, lookup: Lookup) -> list[Any]:
+    known: dict[tuple[Any, ...], Any] = {}
+
+    def value(node: Any, component: tuple[int, ...], indices: dict[int, int]) -> Any:
+        """``indices`` gives the value of each free index, by its count."""
+        free = () if isinstance(node, _c.Condition) else node.ufl_free_indices
+        key = id(node), component, *(indices[index] for index in free)
+        if key not in known:
+            known[key] = compute(node, component, indices)
+        return known[key]
+
+    def compute(node: Any, component: tuple[int, ...], indices: dict[int, int]) -> Any:
+        operands = node.ufl_operands
+        if function := _FUNCTIONS.get(node._ufl_handler_name_):
+            return function(*(value(part, component if _shape(part) else (), indices) for part in operands))
+        match node:
+            case _c.Zero():
+                return 0.0
+            case _c.RealValue():
+                return float(node)
+            case _c.Identity():
+                return float(component[0] == component[1])
+            case _c.Variable():
+                return value(operands[0], component, indices)
+            case _c.ListTensor():
+                return value(operands[component[0]], component[1:], indices)
+            case _c.Indexed():
+                picked = (int(i) if isinstance(i, _c.FixedIndex) else indices[i.count()] for i in operands[1])
+                return value(operands[0], tuple(picked), indices)
+            case _c.ComponentTensor():
+                bound = {index.count(): k for index, k in zip(operands[1], component, strict=True)}
+                return value(operands[0], (), indices | bound)
+            case _c.IndexSum():
+                terms = (indices | {node.index().count(): k} for k in range(node.dimension()))
+                return sum(value(operands[0], component, term) for term in terms)
+        return _coefficient(node, component, lookup)
+
+    with np.errstate(all="ignore"):  # the optimisers step back from a J that is not finite
+        components = [value(expression, component, {}) for component in np.ndindex(expression.ufl_shape)]
+    known.clear()  # the two functions refer to each other, so it would wait for the garbage collector
+    return components
+
+
+def _shape(node: Any) -> tuple[int, ...]:
+    return () if isinstance(node, _c.Condition) else node.ufl_shape
+
+
+def _coefficient(node: Any, component: tuple[int, ...], lookup: Lookup) -> Any:
+    """A function or one of its derivatives. Anything else that comes this far cannot be evaluated."""
+    order = 0
+    while isinstance(node, _c.Grad):
+        node, order = node.ufl_operands[0], order + 1
+    if (found := lookup(node, component[len(component) - order :])) is not None:
+        return found
+    if type(node).__name__ == "Constant" and hasattr(node, "values"):  # DOLFIN's
+        return 0.0 if order else float(np.reshape(node.values(), node.ufl_shape)[component])
+    raise InputError(
+        f"it uses UFL's {type(node).__name__}, which has no meaning on cells. "
+        "Write it with other operators, or add --boundary dirichlet."
+    )

@@ -1,0 +1,169 @@
+"""One coefficient as a function of the optimiser's variables: a closure, kept within limits."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.optimize
+import scipy.sparse as sp
+
+from .._input.columns import Points
+from .._input.derived import DerivedFields, is_derived
+from .._plugins import Closure, Control, Expression, FieldName, Fields, is_field, is_shared
+from .._solve.compat import ufl
+from .._solve.tape.forms import Variables, call_closure
+from .._solve.tape.signature import check_controls
+from .._solve.tape.volumes.centres import CentreSpace
+from .._solve.tape.volumes.operators import values_at_centres
+from .._support.errors import InputError
+from .._support.types import Array
+from .dynamics import Lumping, OceanGrid
+from .run import Run
+
+_SHOULDER = 0.07  # of the range between the limits, in ln κ, over which κ levels off towards each
+
+
+class Exponential(Closure):
+    """κ = exp ξ, so that smoothing and damping act on ratios."""
+
+    controls = (Control(units="1"),)
+
+    def diffusivity(self, xi: Expression, fields: Fields) -> Expression:
+        return ufl.exp(xi)
+
+
+@dataclass(frozen=True)
+class Window:
+    """In each cell: where a step starts, and how low and how high it may take κ."""
+
+    centre: Array
+    lower: Array
+    upper: Array
+
+    @property
+    def shoulders(self) -> tuple[Array, Array]:
+        """Between these, κ is the closure's own."""
+        margin = (self.upper / self.lower) ** _SHOULDER
+        return self.lower * margin, self.upper / margin
+
+
+class Controls:
+    """The variables x are the closure's controls, scaled so that a change of 1 changes κ about e times."""
+
+    def __init__(
+        self, closure: Closure, run: Run, window: Window, as_map: bool, lumping: Lumping | None = None
+    ) -> None:
+        """With a ``lumping`` the variables lie on its lumps, and are interpolated."""
+        check_controls(closure)
+        grid, space = run.grid, CentreSpace(run.grid, np.ones(run.grid.size, bool), run.grid.volume)
+        controls, _, kappa = call_closure(closure, space, _variables(run), run.tracers["temperature"])
+        if kappa.ufl_shape:
+            raise InputError(f"the closure {closure.name} gives a tensor, and a model reads one number.")
+        self.window, self._column = window, grid.column
+        self._formula = values_at_centres(space, kappa, controls)
+        self.load = values_at_centres(space, _limited(kappa, window, space), controls)
+        """κ in each cell, from the values of the controls there."""
+
+        self.parts = [
+            _sharing(control, grid if lumping is None else lumping.grid, as_map)
+            for control in closure.controls
+        ]
+        """For each control, from its variables to the cells or the lumps."""
+        to_cells = self.parts
+        if lumping is not None:
+            interpolation = lumping.interpolation(below_the_floor=True)
+            to_cells = [interpolation @ part for part in self.parts]
+        self.smoothed = [is_field(control) for control in closure.controls]
+        xi = self._nearest(closure, unscaled := sp.block_diag(to_cells, format="csr"))
+        scales = self._scales(closure, unscaled @ xi)
+        self.spread = sp.block_diag(
+            [s * part for s, part in zip(scales, to_cells, strict=True)], format="csr"
+        )
+        self.start = xi / np.repeat(scales, [part.shape[1] for part in self.parts])
+        """The x whose κ is nearest to the run's."""
+        if as_map and not self._is_a_map(self.kappa(self.start)):
+            raise InputError(
+                f"this model reads one map of κ, and the closure {closure.name} varies with depth."
+            )
+
+    def kappa(self, x: Array) -> Array:
+        return self.load.value(self.spread @ x)
+
+    def _is_a_map(self, kappa: Array) -> bool:
+        first, same = np.unique(self._column, return_index=True, return_inverse=True)[1:]
+        return np.allclose(kappa, kappa[first][same], rtol=1e-6)
+
+    def _nearest(self, closure: Closure, spread: sp.csr_array) -> Array:
+        """In least squares on asinh κ, which is a logarithm that allows κ ≤ 0."""
+        wanted = np.arcsinh(self.window.centre)
+
+        def misses(xi: Array) -> Array:
+            return np.arcsinh(self._formula.value(spread @ xi)) - wanted
+
+        def slopes(xi: Array) -> sp.csr_array:
+            scale = sp.diags_array(1 / np.hypot(1, self._formula.value(spread @ xi)))
+            return scale @ self._formula.jacobian(spread @ xi) @ spread
+
+        def uniform(value: float) -> Array:
+            values = [value if control.initial is None else control.initial for control in closure.controls]
+            return np.repeat(np.array(values, float), [part.shape[1] for part in self.parts])
+
+        def badness(xi: Array) -> float:
+            return float(np.nan_to_num(np.sum(misses(xi) ** 2), nan=np.inf, posinf=np.inf))
+
+        with np.errstate(all="ignore"):
+            first = min(map(uniform, np.outer(10.0 ** np.arange(-12, 13), [1, -1]).ravel()), key=badness)
+            if badness(first) == np.inf:
+                raise InputError(f"the closure {closure.name} is not finite on this run for any uniform ξ.")
+            return scipy.optimize.least_squares(misses, first, slopes, x_scale="jac", max_nfev=50).x
+
+    def _scales(self, closure: Closure, values: Array) -> Array:
+        slopes = self._formula.jacobian(values) @ sp.kron(
+            sp.eye_array(len(self.parts)), np.ones((len(self._column), 1))
+        )
+        sizes = np.sqrt(np.mean((slopes.toarray() / self.window.centre[:, None]) ** 2, axis=0))
+        for control, size in zip(closure.controls, sizes, strict=True):
+            if not 0 < size < np.inf:
+                raise InputError(
+                    f"the κ of the closure {closure.name} does not change with {control.name} here."
+                )
+        return 1 / sizes
+
+
+def _limited(kappa: Expression, window: Window, space: CentreSpace) -> Expression:
+    """The limits are part of the tape, so the step that is predicted is the step that is taken."""
+    lower, upper = space.function(window.lower), space.function(window.upper)
+    low, high = map(space.function, window.shoulders)
+    below = low - (low - lower) * ufl.tanh(ufl.Min((low - kappa) / (low - lower), 20.0))
+    above = high + (upper - high) * ufl.tanh(ufl.Min((kappa - high) / (upper - high), 20.0))
+    return ufl.conditional(ufl.lt(kappa, low), below, ufl.conditional(ufl.gt(kappa, high), above, kappa))
+
+
+def _sharing(control: Control, grid: OceanGrid, as_map: bool) -> sp.csr_array:
+    """Gives each cell the variable that it takes."""
+    level = 0 if as_map or is_shared(control) else grid.level
+    labels = level * grid.plane.area.size + (grid.column if is_field(control) else 0)
+    variables = np.unique(grid.in_cells(0) + labels, return_inverse=True)[1]
+    return sp.csr_array((np.ones(grid.size), np.array([np.arange(grid.size), variables], np.int32)))
+
+
+def _variables(run: Run) -> Variables:
+    own = {"depth": run.grid.depth[run.grid.level], **run.tracers}
+
+    derived = DerivedFields(run.ocean, Points())
+
+    def has(name: str) -> bool:
+        return name in own or not derived.lacks(name)
+
+    def values(name: FieldName) -> Array:
+        if name in own:
+            return own[str(name)]
+        if remedy := derived.lacks(name):
+            what = repr(name) if isinstance(name, str) else name
+            raise InputError(f"it needs {what}, which {run.name} lacks. {remedy}")
+        if is_derived(run.ocean, name):
+            return run.grid.in_cells(
+                np.array([derived.on_level(name, k) for k in range(len(run.grid.depth))])
+            )
+        return run.field(str(name))
+
+    return Variables(has, values)

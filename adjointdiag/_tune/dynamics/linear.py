@@ -1,0 +1,140 @@
+"""The steady equations R(state, κ) = 0, and their linearisation A δstate = B δκ."""
+
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..._solve.sparse import LU
+from ..._support.errors import InputError
+from ..._support.types import Array
+from . import momentum, tracers
+from .dual import Dual, unknowns
+from .grid import OceanGrid
+from .physics import MeanState, Physics
+
+COEFFICIENTS = "gm", "redi"
+_ACCURACY = 1e-4  # of a solve, as one step of iterative refinement measures it
+
+
+def equations(grid: OceanGrid, mean: MeanState, physics: Physics, x: Mapping[str, Dual]) -> list[Dual]:
+    """The tendency of each tracer, that of the velocity, and the water that each column gains.
+
+    A run of finite length has not finished adjusting to its κ. Dividing a change by the time that the run has
+    had stands in for its tendency. Restoring leaves out its target, which is constant.
+    """
+    velocity, fields = x["velocity"], {name: x[name] for name in mean.tracers}
+    resolved = grid.face_area * velocity
+    flow = tracers.Flow(resolved, grid.upwelling @ resolved)
+
+    buoyancy = Dual.sum(mean.buoyancy_by[name] * tracer for name, tracer in fields.items())
+    acceleration = (
+        momentum.coriolis(grid, mean.coriolis, velocity)
+        + momentum.pressure_force(grid, x["pressure"], buoyancy)
+        + momentum.advection(grid, velocity)
+        + momentum.friction(grid, velocity, physics)
+        - velocity / physics.adjustment_time
+    )
+    rigid_lid = grid.columns.T @ (grid.faces.inflow @ resolved)
+    return [*tendencies(grid, mean, physics, x, flow), acceleration, rigid_lid]
+
+
+def tendencies(
+    grid: OceanGrid, mean: MeanState, physics: Physics, x: Mapping[str, Dual], resolved: tracers.Flow | None
+) -> Iterator[Dual]:
+    """Of each tracer. Their derivatives by κ need no ``resolved`` flow."""
+    fields = {name: x[name] for name in mean.tracers}
+    isopycnals = tracers.Isopycnals.of(grid, fields, mean.buoyancy_by, physics)
+    flow = tracers.eddy_flow(grid, x["gm"], isopycnals)
+    if resolved is not None:
+        flow += resolved
+    for name, tracer in fields.items():
+        gain = (
+            tracers.advection(grid, tracer, flow, physics.advection)
+            + tracers.redi(grid, tracer, x["redi"], isopycnals)
+            + tracers.diffusion(grid, tracer, mean.convecting, isopycnals, physics)
+        )
+        damping = tracers.restoring_rate(grid, name, physics) + 1 / physics.adjustment_time
+        yield gain / grid.volume - damping * tracer
+
+
+def _anomalies(mean: MeanState) -> dict[str, Array]:
+    """A tracer's constant part is carried by any flow, and would only add round-off."""
+    return {name: tracer - tracer.mean() for name, tracer in mean.tracers.items()}
+
+
+def tracer_forcing(grid: OceanGrid, mean: MeanState, physics: Physics, name: str) -> list[sp.csr_array]:
+    """Each tracer's rows of B, for "gm" or "redi"."""
+    x = unknowns(_anomalies(mean) | {each: physics.kappa(each) for each in COEFFICIENTS}, free=[name])
+    return [-tendency.jacobian for tendency in tendencies(grid, mean, physics, x, None)]
+
+
+class LinearModel:
+    """The state is each tracer, then the velocity, then the surface pressure. It is a `Constraint`."""
+
+    def __init__(self, grid: OceanGrid, mean: MeanState, physics: Physics) -> None:
+        self.grid, self.tracers = grid, tuple(mean.tracers)
+        self._mean, self._physics = mean, physics
+        state = _anomalies(mean)
+        state |= {"velocity": mean.transport / grid.face_area, "pressure": np.zeros(len(grid.free_columns))}
+        x = unknowns(state | {name: physics.kappa(name) for name in COEFFICIENTS}, free=state)
+        self.matrix = sp.vstack([each.jacobian for each in equations(grid, mean, physics, x)], format="csr")
+        """A."""
+        self.matrix.eliminate_zeros()
+        self.size = self.matrix.shape[0]
+        self._forcing: dict[str, sp.csr_array] = {}
+
+    def forcing(self, name: str) -> sp.csr_array:
+        """B, for "gm" or "redi"."""
+        if name not in self._forcing:
+            self._forcing[name] = matrix = self._tracer_forcing(name)
+            matrix.resize(self.size, matrix.shape[1])
+        return self._forcing[name]
+
+    def _tracer_forcing(self, name: str) -> sp.csr_array:
+        return sp.vstack(tracer_forcing(self.grid, self._mean, self._physics, name), format="csr")
+
+    @cached_property
+    def _factors(self) -> LU:
+        grid = self.grid
+        columns = [*(grid.column for _ in self.tracers), grid.column[grid.faces.start], grid.free_columns]
+        try:
+            factors = LU(self.matrix, *np.divmod(np.concatenate(columns), grid.plane.shape[1]))
+            error = self._error(factors)
+        except np.linalg.LinAlgError:
+            error = np.inf
+        if not error < _ACCURACY:
+            raise InputError(
+                "the run's linearised equations are singular to working precision. Check the settings that "
+                "were read or assumed, and above all that there is some viscosity."
+            )
+        return factors
+
+    def _error(self, factors: LU) -> float:
+        """In the tracers, for a forcing of them all."""
+        count = len(self.tracers) * self.grid.size
+        load = np.append(np.random.default_rng(0).random(count), np.zeros(self.size - count))
+        solution = factors.solve(load)
+        correction = factors.solve(load - self.matrix @ solution)
+        return float(np.linalg.norm(correction[:count]) / np.linalg.norm(solution[:count]))
+
+    def solve(self, load: Array) -> Array:
+        """The change in the tracers, end to end."""
+        return self._tracers_of(self._factors.solve(load))
+
+    def solve_adjoint(self, load: Array) -> Array:
+        return self._factors.solve_transposed(np.pad(load, (0, self.size - len(load))))
+
+    def response(self, changes: Mapping[str, Array]) -> tuple[dict[str, Array], Array]:
+        """The change in each tracer and in the resolved transport, for these changes in "gm" and "redi"."""
+        load = np.sum([self.forcing(name) @ change for name, change in changes.items()], axis=0)
+        state = self._factors.solve(load)
+        fields = np.split(self._tracers_of(state), len(self.tracers))
+        return dict(zip(self.tracers, fields, strict=True)), self._transport_of(state)
+
+    def _tracers_of(self, state: Array) -> Array:
+        return state[: len(self.tracers) * self.grid.size]
+
+    def _transport_of(self, state: Array) -> Array:
+        return self.grid.face_area * state[len(self.tracers) * self.grid.size :][: len(self.grid.faces)]

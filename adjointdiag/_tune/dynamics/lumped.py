@@ -1,0 +1,170 @@
+"""The linear model of a grid that is too large to factor.
+
+What a change of κ does at once to the tracers is worked out in the model's own cells. How the ocean adjusts
+to that is solved on lumps of them, and interpolated back. A step of κ is smooth, as is most of its effect.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import fields, replace
+from itertools import count
+from operator import itemgetter
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..._support.errors import InputError
+from ..._support.types import Array
+from .grid import OceanGrid
+from .linear import LinearModel, tracer_forcing
+from .lumping import Lumping
+from .physics import MeanState, Physics
+from .transports import divergent_part
+
+Change = Callable[[Array], Array]
+"""Of the cells on which a field lies."""
+_SLAB, _HALO = 8, 3  # levels; κ acts on the next one, through gradients that reach two further
+_LEAST_VISCOSITY = 1e-12  # m⁻¹ s⁻¹, times the cube of the width: about a twentieth of β
+_RESONANT = 15.0  # an amplification; sound lumps of the globe have 5 to 9, and those that resonate over 70
+_STIFFER = 3.0 ** np.arange(6)
+_FILL = 2.2  # a little over that of the 4° globe's factors
+_MOST_ENTRIES = 5e8  # which take 4 GB, and half a second for each solve
+_FEWEST_LEVELS = 12
+
+
+class LumpedModel(LinearModel):
+    """Its ``grid`` and its equations are those of the lumps. κ and the answers lie on the model's own."""
+
+    def __init__(self, lumping: Lumping, mean: MeanState, physics: Physics, stiffer: float = 1.0) -> None:
+        """``stiffer`` multiplies the viscosity."""
+        super().__init__(
+            lumping.grid, _lumped_mean(lumping, mean), _lumped_physics(lumping, physics, stiffer)
+        )
+        self._lumping, self._fine = lumping, (lumping.fine, mean, physics)
+        self._to_cells = lumping.interpolation()
+
+    @classmethod
+    def damped(cls, lumping: Lumping, mean: MeanState, physics: Physics) -> "LumpedModel":
+        """With the least viscosity at which no ripples of the flow and the density resonate.
+
+        Lumps are too wide for the run's own, but any more than they need spoils the response.
+        """
+        for stiffer in _STIFFER:
+            if (model := cls(lumping, mean, physics, stiffer)).amplification() < _RESONANT:
+                return model
+            del model  # before the next is factored
+        raise InputError(
+            f"on lumps of {lumping} cells, the run's linearised equations resonate at any viscosity. Check "
+            "its mean flow, or try another --lump."
+        )
+
+    def amplification(self) -> float:
+        """The most that a steady source changes the tracers, over what it adds while the run adjusts.
+
+        It is at most 1 for passive tracers. This is the power method, in the norm of their buoyancy.
+        """
+        weights = [abs(self._mean.buoyancy_by[name]).mean() for name in self.tracers]
+        norm = np.outer(np.maximum(weights, 0.1 * max(weights)), self.grid.volume**0.5).ravel()
+        source = np.random.default_rng(0).standard_normal(len(norm))
+        for _ in range(6):
+            load = np.pad(source / (np.linalg.norm(source) * norm), (0, self.size - len(norm)))
+            change = norm * self._factors.solve(load)[: len(norm)]
+            source = super().solve_adjoint(norm * change)[: len(norm)] / norm
+        return float(np.linalg.norm(change)) / self._physics.adjustment_time
+
+    def _tracer_forcing(self, name: str) -> sp.csc_array:
+        """The transpose of the interpolation conserves the tracer, and keeps dipoles within a lump."""
+        slabs = []
+        for cells, own, slab in _slabs(*self._fine):
+            volume = sp.diags_array(self._lumping.fine.volume[cells])
+            gather = sp.diags_array(1 / self.grid.volume) @ (volume @ self._to_cells[cells]).T.tocsr()
+            parts = [gather @ rows[:, own] for rows in tracer_forcing(*slab, name)]
+            slabs.append(sp.vstack(parts, format="csr").tocsc())
+        return sp.hstack(slabs, format="csc")
+
+    def solve_adjoint(self, load: Array) -> Array:
+        parts = np.split(load, len(self.tracers))
+        return super().solve_adjoint(np.concatenate([self._to_cells.T @ part for part in parts]))
+
+    def _tracers_of(self, state: Array) -> Array:
+        parts = np.split(super()._tracers_of(state), len(self.tracers))
+        return np.concatenate([self._to_cells @ part for part in parts])
+
+    def _transport_of(self, state: Array) -> Array:
+        fine, velocity = self._lumping.fine, super()._transport_of(state) / self.grid.face_area
+        parts = zip(fine.components, self.grid.components, strict=True)
+        transport = fine.face_area * sum(
+            own @ (self._to_cells @ (lumps.T @ velocity)) for own, lumps in parts
+        )
+        return transport - divergent_part(fine, transport)
+
+
+def _slabs(
+    grid: OceanGrid, mean: MeanState, physics: Physics
+) -> Iterator[tuple[slice, slice, tuple[OceanGrid, MeanState, Physics]]]:
+    """A few levels at a time, with a halo: its cells, those among them that are its own, and its state."""
+    floor = grid.level[-1] + 1
+    first = np.searchsorted(grid.level, np.arange(floor + 1))
+    for top in range(0, floor, _SLAB):
+        levels = slice(max(top - _HALO, 0), min(top + _SLAB + _HALO, floor))
+        cells = slice(first[levels.start], first[levels.stop])
+        own = slice(first[top] - cells.start, first[min(top + _SLAB, floor)] - cells.start)
+        part = OceanGrid(
+            grid.plane, grid.depth[levels], grid.cell_thickness[levels], grid.face_thickness[levels]
+        )
+        cut = itemgetter(cells)
+        yield cells, own, (part, _mean_by(mean, cut, cut, np.zeros(0)), _physics_by(physics, cut))
+
+
+def _mean_by(mean: MeanState, stratified: Change, plain: Change, transport: Array) -> MeanState:
+    return MeanState(
+        {name: stratified(values) for name, values in mean.tracers.items()},
+        {name: stratified(values) for name, values in mean.buoyancy_by.items()},
+        transport,
+        plain(mean.coriolis),
+        plain(mean.convecting),
+    )
+
+
+def _physics_by(physics: Physics, change: Change) -> Physics:
+    values = {each.name: getattr(physics, each.name) for each in fields(physics)}
+    return replace(physics, **{name: change(u) for name, u in values.items() if np.ndim(u)})  # type: ignore[arg-type]
+
+
+def _lumped_mean(lumping: Lumping, mean: MeanState) -> MeanState:
+    transport = lumping.face_sum @ mean.transport
+    return _mean_by(
+        mean, lumping.at_depth, lumping.mean.dot, transport - divergent_part(lumping.grid, transport)
+    )
+
+
+def _lumped_physics(lumping: Lumping, physics: Physics, stiffer: float) -> Physics:
+    lumped = _physics_by(physics, lumping.mean.dot)
+    thicker = lumping.grid.level_thickness[0] / lumping.fine.level_thickness[0]
+    width = lumping.across * (lumping.mean @ lumping.fine.in_cells(lumping.fine.spacing))
+    return replace(
+        lumped,
+        sst_restoring=thicker * physics.sst_restoring,
+        sss_restoring=thicker * physics.sss_restoring,
+        viscosity=stiffer * np.maximum(lumped.viscosity, _LEAST_VISCOSITY * width**3),
+        biharmonic_viscosity=0 * lumped.biharmonic_viscosity,
+    )
+
+
+def factor_entries(grid: OceanGrid, tracers: int, across: int = 1, down: int = 1) -> float:
+    """Roughly, in the LU factors for such lumps. Nested dissection leaves them n log n in the columns."""
+    columns = np.count_nonzero(grid.wet.any(axis=0))
+    in_a_column = (tracers + 2) * math.ceil(grid.size / columns / down)
+    lumps = max(columns / across**2, 2)
+    return _FILL * in_a_column**2 * lumps * math.log2(lumps)
+
+
+def lumping_for(grid: OceanGrid, tracers: int, across: int | None = None) -> Lumping | None:
+    """Lumps so many columns ``across``, or else the least whose factors are quick to apply. None for 1."""
+
+    def down(across: int) -> int:
+        return min(across, max(len(grid.depth) // _FEWEST_LEVELS, 1))
+
+    if across is None:
+        across = next(n for n in count(1) if factor_entries(grid, tracers, n, down(n)) <= _MOST_ENTRIES)
+    return None if across == 1 else Lumping(grid, across, down(across))

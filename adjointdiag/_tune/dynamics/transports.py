@@ -1,0 +1,60 @@
+"""The flow of a mean state: its balance, and the few numbers by which oceanographers judge it."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import spsolve
+
+from ..._support.types import Array
+from . import tracers
+from .dual import unknowns
+from .grid import OceanGrid
+from .physics import Physics
+
+_SVERDRUP, _TERAWATT = 1e6, 1e12
+_HEAT_CAPACITY = 1035.0 * 3992.0  # of a cubic metre, in J/K
+
+TRANSPORTS = {
+    "throughflow": ("eastward flow round the periodic domain", "Sv"),
+    "clockwise_overturning": ("strongest overturning that is northward above, GM's included", "Sv"),
+    "anticlockwise_overturning": ("strongest overturning that is southward above", "Sv"),
+    "northward_heat": ("greatest northward heat transport by that flow", "TW"),
+    "southward_heat": ("greatest southward heat transport", "TW"),
+}
+
+
+def divergent_part(grid: OceanGrid, transport: Array) -> Array:
+    """The flow, uniform in depth, that makes the columns gain or lose water as ``transport`` does."""
+    gain = grid.columns.T @ grid.faces.inflow
+    flow = sp.diags_array(grid.face_area / grid.faces.distance) @ gain.T
+    return flow @ spsolve(sp.csc_array(gain @ flow), gain @ transport)
+
+
+def eddy_transport(
+    grid: OceanGrid,
+    fields: Mapping[str, Array],
+    buoyancy_by: Mapping[str, Array],
+    kappa: Array,
+    physics: Physics,
+) -> Array:
+    """GM's flow through the faces."""
+    x = unknowns({**fields, "kappa": kappa}, free=())
+    isopycnals = tracers.Isopycnals.of(grid, {name: x[name] for name in fields}, buoyancy_by, physics)
+    return tracers.eddy_flow(grid, x["kappa"], isopycnals).across.value
+
+
+def main_transports(grid: OceanGrid, transport: Array, temperature: Array) -> dict[str, float]:
+    """Across the grid's own lines, by the names of `TRANSPORTS`."""
+    volume, heat = np.zeros((2, *grid.open.shape))
+    volume[grid.open] = transport * ~grid.folded
+    heat[grid.open] = volume[grid.open] * _HEAT_CAPACITY * (grid.faces.mean @ temperature)
+    overturning = volume[:, 1].sum(axis=-1).cumsum(axis=0) / _SVERDRUP
+    northward = heat[:, 1].sum(axis=(0, -1)) / _TERAWATT
+    return {
+        "throughflow": volume[:, 0].sum(axis=(0, 1)).mean() / _SVERDRUP if grid.plane.periodic[1] else np.nan,
+        "clockwise_overturning": overturning.max(),
+        "anticlockwise_overturning": -overturning.min(),
+        "northward_heat": northward.max(),
+        "southward_heat": -northward.min(),
+    }

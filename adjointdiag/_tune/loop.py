@@ -1,0 +1,245 @@
+"""Rounds of a step and a run of the real model, each from the best run so far."""
+
+from __future__ import annotations
+
+import hashlib
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .._input.options import ReadOptions
+from .._results.tuning import UNITS, tuned_coefficients
+from .._support.errors import InputError, InputWarning
+from .coarse_model import CoarseModel
+from .cost import Judge
+from .datasets import Outcome, biases, noted, step_dataset, tuning_dataset
+from .kappa_files import read_field
+from .options import Options
+from .run import MissingMeans, Run
+from .saved import unlike
+from .step import Kappa, propose, shortened
+from .target import Target
+from .workspace import Command, Workspace
+
+_UNMOVED = 1e-6  # of the predicted change
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """What stays the same from round to round."""
+
+    start: CoarseModel
+    """The best of the runs that were given."""
+    worse: Sequence[Kappa]
+    """The κ of the others."""
+    target: Target
+    judge: Judge
+    options: Options
+    reading: ReadOptions | None
+
+    def step(
+        self, model: CoarseModel, limit: float, rejected: Sequence[Kappa], say: Callable[[str], None]
+    ) -> xr.Dataset:
+        return step_dataset(
+            model, self.target, propose(model, self.judge, self.options, limit, rejected, say)
+        )
+
+    def one_step(self, say: Callable[[str], None]) -> xr.Dataset:
+        return self.step(self.start, np.inf, self.worse, say)
+
+    def made(self, step: xr.Dataset) -> bool:
+        """Whether a first step was taken from this run towards this target, and lies within the bounds."""
+        run, names = self.start.run, tuned_coefficients(step)
+        if (step.attrs["input"], step.attrs["target"], tuple(names)) != (
+            run.name,
+            self.target.name,
+            self.options.coefficients,
+        ):
+            return False
+        low, high = self.options.lower_bound or 0.0, self.options.upper_bound or np.inf
+        return all(
+            np.allclose(read_field(step[f"{name}_before"], run, "m2 s-1"), self.start.physics.kappa(scheme))
+            and low <= step[name].min() <= step[name].max() <= high
+            for scheme, name in names.items()
+        )
+
+    def identity(self) -> str:
+        """Rounded, so that another machine's round-off does not make it another tuning."""
+        physics, options = self.start.physics, self.options
+        numbers = [*self.start.run.tracers.values(), *self.target.samples.values(), *vars(physics).values()]
+        sizes = [value if isinstance(value, str) else _outline(np.asarray(value, float)) for value in numbers]
+        asked = options.coefficient, options.closure.name, options.lower_bound, options.upper_bound
+        varies = [control.varies for control in options.closure.controls if control.varies]
+        lumps = [] if self.start.lumping is None else [self.start.lumping]
+        return hashlib.sha256(
+            repr((sizes, [str(each) for each in (*asked, *varies, *lumps)])).encode()
+        ).hexdigest()
+
+
+def _outline(values: np.ndarray) -> str:
+    values = np.nan_to_num(values.ravel())
+    return f"{values.size} {np.abs(values).sum():.6e} {np.abs(values) @ np.arange(values.size):.6e}"
+
+
+class Loop:
+    """To resume, it goes through the same rounds, and finds their steps and runs already made."""
+
+    def __init__(
+        self,
+        tuning: Tuning,
+        work: Workspace,
+        command: Command,
+        say: Callable[[int, str], None],
+        tell: Callable[[str], None],
+    ) -> None:
+        """``say(round, what)`` shows what is under way, and ``tell`` reports on a finished round."""
+        self._tuning, self._work, self._command, self._say, self._tell = tuning, work, command, say, tell
+        self._best, self._limit, self._rejected = tuning.start, np.inf, list(tuning.worse)
+        self._rounds: list[xr.Dataset] = []
+        self._remarks: list[str] = []
+
+    def run(self, rounds: int) -> xr.Dataset:
+        self._work.forget_mere_failures(self._command, rounds)
+        for number in range(1, rounds + 1):
+            if not self._round(number):
+                break
+        tuning, best = self._tuning, self._best
+        status = "improved"
+        if best is tuning.start:
+            status = "not improved" if self._rounds else "within noise"
+        else:
+            if tuning.judge.cost(best.run.tracers) >= tuning.judge.cost(tuning.start.run.tracers):
+                status = "not improved"
+            self._remarks.insert(0, f"The best run is {best.run.name}.")
+        if not tuning.options.admits(tuning.start):
+            self._remarks.append(f"The κ of {tuning.start.run.name} is outside the bounds.")
+        outcome = Outcome(tuning.options.kappa_of(best), best.run.tracers, best.transports())
+        result = tuning_dataset(tuning.start, tuning.target, outcome, self._rounds, status, self._remarks)
+        if best is tuning.start:  # so the verdict rests on a prediction
+            return noted(result, doubts=tuning.start.settings.doubts)
+        return noted(result, tuning.start.settings.doubts, best.run.ocean.notes.doubts)
+
+    def _round(self, number: int) -> bool:
+        """False if another is not worth making."""
+        tuning, best = self._tuning, self._best
+        step = self._work.step(number)
+        if step is None:
+            step = tuning.step(best, self._limit, self._rejected, lambda what: self._say(number, what))
+        if step["status"] == "within noise":
+            self._remarks.append(
+                f"It stopped before round {number}, whose predicted gain is within the noise."
+            )
+            return False
+        kappa = {
+            scheme: read_field(step[name], best.run, "m2 s-1")
+            for scheme, name in tuned_coefficients(step).items()
+        }
+
+        try:
+            new = self._finished(number, step, kappa)
+        except _Failed as failure:
+            if self._work.outcome(number) == "read":
+                raise InputError(
+                    f"round {number} had finished, but now {failure}. "
+                    "Restore its output, or choose another --work."
+                ) from failure
+            self._work.set_outcome(number, "failed")
+            self._remarks.append(f"Round {number} failed: {failure}. See {self._work.folder(number).name}.")
+            self._record(number, step, "failed", None)
+            self._reject(kappa)
+            return True
+
+        self._work.set_outcome(number, "read")
+        gain, noise = tuning.judge.gain(best.run.tracers, new.run.tracers)
+        self._record(number, step, "better" if gain > 0 else "worse", new)
+        if gain <= 0 and tuning.options.admits(best):
+            self._reject(kappa)
+            return True
+        best.forget_factors()
+        self._best, self._rejected = new, []
+        self._limit = 1.5 * np.log(step["round_limit"].item())
+        if 0 < gain <= noise and step["round_gain"].item() <= 2 * noise:
+            self._remarks.append(f"It stopped after round {number}, whose gain is within the noise.")
+            return False
+        return True
+
+    def _reject(self, kappa: Kappa) -> None:
+        self._limit = min(self._limit, shortened(self._best, kappa))
+        self._rejected.append(kappa)
+
+    def _record(self, number: int, step: xr.Dataset, outcome: str, new: CoarseModel | None) -> None:
+        target, step = (
+            self._tuning.target,
+            step.assign(round_outcome=step["round_outcome"].copy(data=[outcome])),
+        )
+        line = self._remarks[-1] if new is None else f"Round {number} is {outcome}:"
+        if new is not None:
+            real = biases(new.run, target, new.run.tracers)
+            step["round_bias_rms"] = step["round_bias_rms"].copy(data=[real])
+            pairs = zip(target.samples, real, step["round_predicted_rms"].values[0], strict=True)
+            line += ",".join(
+                f" {bias:#.4g} {UNITS[name]} (predicted {hoped:#.4g})" for name, bias, hoped in pairs
+            )
+        self._rounds.append(step)
+        self._tell(line)
+
+    def _finished(self, number: int, step: xr.Dataset, kappa: Kappa) -> CoarseModel:
+        """The run of this step, which is made unless it is there already."""
+        work = self._work
+        if work.ending(number) is None:
+            if work.step(number) is not None and self._outlived_us(number, kappa):
+                work.end(number, "")
+            else:
+                self._say(number, "running the model")
+                work.launch(number, step, self._command)
+        if ending := work.ending(number):
+            raise _Failed(ending)
+        new = self._read(number, kappa)
+        for scheme, saved in new.run.setup.saved_kappa(new.run.geometry).items():
+            if difference := unlike(new.run, saved, new.physics.kappa(scheme)):
+                raise InputError(
+                    f"the run in {work.folder(number)} did not use the κ that it was given: {difference}. "
+                    "Mend that, and tune again with another --work."
+                )
+        before, hoped = (
+            self._best.run.tracers["temperature"],
+            step["temperature_bias_after"] - step["temperature_bias"],
+        )
+        if np.abs(new.run.tracers["temperature"] - before).max() <= _UNMOVED * abs(hoped).max():
+            raise InputError(
+                f"the run in {work.folder(number)} has the same mean as {self._best.run.name}, so the "
+                "model did not read its new κ. Mend that, and tune again with another --work."
+            )
+        return new
+
+    def _outlived_us(self, number: int, kappa: Kappa) -> bool:
+        """Whether a run that we did not see end has reached its last mean all the same."""
+        try:
+            return self._read(number, kappa).run.ocean.times.instants is not None
+        except _Failed:
+            return False
+
+    def _read(self, number: int, kappa: Kappa) -> CoarseModel:
+        """It has the first run's settings, as its folder is a copy."""
+        start = self._tuning.start
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", InputWarning)  # the first run has given the same
+                run = Run.read(self._work.output(number), self._tuning.reading, start.run.period)
+                start.run.check_same_grid(run)
+                known: dict[str, Any] = {f"kappa_{name}": values for name, values in kappa.items()}
+                return CoarseModel.with_settings(
+                    run, replace(start.settings, physics=replace(start.physics, **known)), start.lumping
+                )
+        except MissingMeans as error:
+            raise _Failed("the model stopped before its last mean, or ran over other years") from error
+        except InputError as error:
+            raise _Failed(f"its output cannot be used ({str(error).rstrip('.')})") from error
+
+
+class _Failed(Exception):
+    """The model blew up, or left no mean. The argument says how."""

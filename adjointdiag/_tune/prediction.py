@@ -1,0 +1,67 @@
+"""A κ that the user wants judged, and whether the linear model can judge it."""
+
+import os
+
+import numpy as np
+import xarray as xr
+
+from .._results.tuning import tuned_coefficients
+from .._support.errors import InputError
+from .._support.units import quantity
+from .coarse_model import CoarseModel
+from .cost import rms
+from .kappa_files import from_file, read_field
+from .options import bearable
+from .run import Run
+from .step import Kappa
+
+_IN_RANGE = 1.0  # the rms of ln(κ/κ_run); here the prediction's correlation is down to about 0.8
+_SMALL = 0.05  # of the run's mean κ: differences below this do nothing, whatever their ratio
+
+
+def given_kappa(kappa: object, run: Run, coefficient: str | None) -> Kappa:
+    """As the run's model would read it."""
+    fields = dict(_fields(kappa, run, coefficient))
+    if run.setup.reads_a_map and "gm" in fields:
+        grid = run.grid
+        sums = (
+            np.bincount(grid.column, weights)[grid.column]
+            for weights in (grid.volume * fields["gm"], grid.volume)
+        )
+        if not np.allclose(as_map := np.divide(*sums), fields["gm"]):
+            run.ocean.notes.assume(
+                "The model reads one map, so κ is replaced by its mean over each water column."
+            )
+            fields["gm"] = as_map
+    return fields
+
+
+def _fields(kappa: object, run: Run, coefficient: str | None) -> Kappa:
+    if coefficient not in ("gm", "redi", None):
+        raise InputError(f"coefficient must be gm or redi, not {coefficient!r}.")
+    kappa = quantity(kappa, "m2 s-1", "κ")
+    label = f"κ in {os.fspath(kappa)}" if isinstance(kappa, str | os.PathLike) else "κ"
+    if isinstance(kappa, str | os.PathLike):
+        kappa = from_file(kappa, run)
+    if isinstance(kappa, xr.Dataset) and kappa.attrs.get("adjointdiag_file") == "tuning":
+        names = tuned_coefficients(kappa)
+        if coefficient is not None:
+            names = {coefficient: names.get(coefficient, "kappa")}
+        return {scheme: read_field(kappa[name], run, "m2 s-1", label=label) for scheme, name in names.items()}
+    return {coefficient or "gm": read_field(kappa, run, "m2 s-1", label=label)}
+
+
+def doubts(model: CoarseModel, kappa: Kappa) -> tuple[list[str], list[str]]:
+    """Where κ is too far from the run's, and where the model may not bear it."""
+    too_far, unstable, volume = [], [], model.run.grid.volume
+    for name, new in kappa.items():
+        old = model.physics.kappa(name)
+        floor = _SMALL * old.mean() + 1.0
+        if (distance := rms(np.log((new + floor) / (old + floor)), volume)) > _IN_RANGE:
+            too_far.append(
+                f"In rms, this κ and the run's differ {np.exp(distance):.3g} "
+                f"times, and the linear model holds up to {np.exp(_IN_RANGE):.2g}. Predict from a nearer run."
+            )
+        if beyond := np.count_nonzero(new > 1.001 * bearable(model, name)):
+            unstable.append(f"In {beyond} cells, this κ is more than the run's time step is sure to bear.")
+    return too_far, unstable

@@ -1,0 +1,244 @@
+"""A coarse run: its grid, and its mean over the last span of time."""
+
+from __future__ import annotations
+
+import fnmatch
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .._grid.vertical import level_thickness
+from .._input.files import Data, is_folder, local_paths
+from .._input.level import cells_of, field_of, water_of
+from .._input.means import during, mean_of_each_tracer, time_mean
+from .._input.ocean import FIELD, has, of_tracer, paths, setup_of, with_fields
+from .._input.options import ReadOptions
+from .._input.seawater import in_usual_units
+from .._input.state import open_state, without_flow
+from .._models.setup import Geometry, Setup
+from .._support.errors import InputError
+from .._support.files import check_writable, located
+from .._support.types import Array, PathLike
+from .dynamics import OceanGrid
+from .period import Period, Timeline, longest_mean
+
+_COPYING = 5.0, 10e6
+"""To copy a folder may spread its files' times by so many seconds, and by one more for so many bytes."""
+
+
+def separate(runs: Data | Sequence[Data]) -> list[Data]:
+    """Each folder, Dataset or inner list is a run. Files that share a folder are one run together."""
+    if isinstance(runs, str | os.PathLike | xr.Dataset):
+        return [runs]
+    if not (isinstance(runs, Sequence) and runs):
+        raise InputError(f"give a run or a list of runs, not {runs!r}.")
+    found: list[Data] = []
+    by_folder: dict[Path, list[Path]] = {}
+    for each in runs:
+        if not isinstance(each, str | os.PathLike) or is_folder(path := local_paths(each)[0]):
+            found.append(each)
+        elif path.parent in by_folder:
+            by_folder[path.parent].append(path)
+        else:
+            found.append(by_folder.setdefault(path.parent, [path]))
+    return found
+
+
+@dataclass(frozen=True)
+class Run:
+    ocean: xr.Dataset
+    """The means of ``period``, unread. It opens its files again when it needs them."""
+    mean: xr.Dataset
+    """Their time mean."""
+    period: Period
+    grid: OceanGrid
+    tracers: dict[str, Array]
+    """In °C and g/kg, in the wet cells."""
+    is_folder: bool
+    """Whether it was given as one, and not as files or in memory."""
+
+    @classmethod
+    def read(cls, data: Data, reading: ReadOptions | None, last: float | Period | None = None) -> Run:
+        """Averaged over its ``last`` seconds, over the period of another run, or else over its last span."""
+        length = last.length if isinstance(last, Period) else last
+        with open_state(data, reading, longest_mean(length)) as oceans:
+            if "temperature" not in oceans:
+                raise InputError(
+                    f"{oceans['salinity'].name} has no temperature. Name it with --var temperature=NAME."
+                )
+            period = _period(oceans["temperature"], last)
+            chosen = {}
+            for name, whole in oceans.items():
+                if (own := Timeline.of(whole).during(period)) is None:
+                    raise InputError(f"{whole.name} has no {name} for the time of its temperature, {period}.")
+                chosen[name] = during(whole if name == "temperature" else without_flow(whole), own.records)
+            ocean = chosen["temperature"].assign_attrs(
+                others={each.spec: each for name, each in chosen.items() if name != "temperature"}
+            )
+            mean = mean_of_each_tracer(with_fields(ocean, ["convecting"]))
+            grid, tracers = _grid(mean), {}
+            for name, each in chosen.items():
+                values = grid.in_cells(of_tracer(mean, each.spec)["q"].values)
+                if missing := np.count_nonzero(np.isnan(values)):
+                    raise InputError(f"the last mean of {ocean.name} has no {name} in {missing} wet cells.")
+                if (zeros := np.count_nonzero(values == 0)) > 1 and values.any():
+                    raise InputError(
+                        f"the last mean of {ocean.name} has a {name} of exactly zero in {zeros} wet cells. "
+                        "If they are land, add the file with the mask, or --var mask=NAME."
+                    )
+                tracers[name] = in_usual_units(name, values, chosen["temperature"])
+        run = cls(ocean, mean, period, grid, tracers, any(map(is_folder, local_paths(data))))
+        if not isinstance(last, Period):  # a round begins with no means, and any other run was read before
+            _check_not_stale(run)
+        return run
+
+    @property
+    def name(self) -> str:
+        return self.ocean.name if self.folder is None else self.folder.resolve().name
+
+    @property
+    def folder(self) -> Path | None:
+        """The run's own, which is never written to. Loose files have none, unless settings are there."""
+        return self.setup.folder if self.is_folder or self.setup.has_settings_files else None
+
+    @cached_property
+    def setup(self) -> Setup:
+        return setup_of(self.ocean)
+
+    @property
+    def has_finished(self) -> bool | None:
+        """False if its settings call for another mean after its last; None if they do not say."""
+        timeline, end = self.period.timeline, self.setup.end_time
+        if end is None or not timeline.is_placed:
+            return None
+        return bool(end - timeline.ends[-1] < 0.999 * (timeline.ends[-1] - timeline.starts[-1]))
+
+    @cached_property
+    def geometry(self) -> Geometry:
+        arrange, thickness = self.ocean.plane.frame.arrange, self.grid.level_thickness[:, None, None]
+        y, spacing = arrange(field_of(self.ocean, "y", 0)), arrange(self.grid.spacing)
+        return Geometry(np.where(thickness > 0, thickness, 1.0), y, self.ocean.plane.spherical, spacing)
+
+    def field(self, name: str) -> Array:
+        """Any of its variables, in the wet cells."""
+        mean = self.mean if FIELD + name in self.mean else time_mean(with_fields(self.ocean, [name]))
+        return self.grid.in_cells(np.array([field_of(mean, name, k) for k in range(len(self.grid.depth))]))
+
+    def from_files(self, values: Array | float) -> Array:
+        """In the wet cells, from values that broadcast to (level from the top, y, x) as the files have it."""
+        rows, columns = (np.unique(nodes, return_index=True)[1] for nodes in self.ocean.plane.frame.nodes)
+        whole = np.broadcast_to(values, self.geometry.shape)
+        return self.grid.in_cells(whole[:, rows][:, :, columns]).astype(float)
+
+    def labelled(self, field: Array) -> xr.DataArray:
+        """A map, or a field of (level, y, x), on the user's own coordinates."""
+        if field.ndim == 2:
+            return self.ocean.plane.frame.wrap(field)
+        return self.ocean.plane.frame.wrap(field, ["depth"]).assign_coords(depth=self.depth)
+
+    @property
+    def depth(self) -> xr.Variable:
+        attributes = {"long_name": "depth", "units": "m", "positive": "down"}
+        return xr.Variable("depth", self.grid.depth, attributes, {"_FillValue": None})
+
+    def check_same_grid(self, other: Run) -> None:
+        if not (
+            self.ocean.plane.is_same(other.ocean.plane) and np.array_equal(self.grid.wet, other.grid.wet)
+        ):
+            raise InputError(f"{other.name} has another grid than {self.name}, or values in other cells.")
+        if self.tracers.keys() != other.tracers.keys():
+            raise InputError(f"only one of {self.name} and {other.name} has a salinity. Save it in both.")
+
+
+def check_outside(path: PathLike, runs: Sequence[Run]) -> None:
+    for run in runs:
+        if run.folder is not None and located(path).resolve().is_relative_to(run.folder.resolve()):
+            raise InputError(
+                f"{path} is inside the run {run.name}, which is never written to. Choose another place."
+            )
+
+
+def check_output(output: PathLike | None, kind: str, runs: Sequence[Run], *inputs: object) -> None:
+    """Fail now if the result could not be written, or would replace a file that one of ``inputs`` names."""
+    if output is not None:
+        check_outside(output, runs)
+        others = (path for data in inputs for path in _existing(data))
+        check_writable(output, kind, [*others, *(path for run in runs for path in run.setup.paths)])
+
+
+def _existing(data: Any) -> tuple[Path, ...]:
+    """None if it is no path. Whoever reads the data will say what is wrong with it."""
+    try:
+        return local_paths(data)
+    except InputError:
+        return ()
+
+
+def _period(ocean: xr.Dataset, last: float | Period | None) -> Period:
+    if ocean.origins["q"].times.are_means is False:
+        raise InputError(
+            f"{ocean.name} holds snapshots of temperature, and no time mean. Check that it has one."
+        )
+    timeline = Timeline.of(ocean)
+    if not isinstance(last, Period):
+        period = timeline.default_span("--last") if last is None else timeline.asked_for(last, "--last")
+    elif (same := timeline.during(last)) is not None:
+        period = same
+    else:
+        raise MissingMeans(f"{ocean.name} has no means for the time that is compared")
+    if period.has_gap:
+        raise InputError(f"a mean is missing from {ocean.name}, among {period}. Restore it, or add --last.")
+    return period
+
+
+class MissingMeans(InputError):
+    """A run does not cover the period of another."""
+
+
+def _check_not_stale(run: Run) -> None:
+    """A mean that was written before the run began, or before an earlier mean, is left from another run."""
+    files, setup, timeline = paths(run.ocean), run.setup, run.period.timeline
+    if len(names := run.ocean.times.files) != len(timeline) or not files or setup.start_time is None:
+        return
+    written = {path.name: path.stat() for path in files}
+    margin = _COPYING[0] + sum(each.st_size for each in written.values()) / _COPYING[1]
+    newest = max(
+        ((path.stat().st_mtime, path.name) for path in setup.written_at_start()), default=(-np.inf, "")
+    )
+    for name, end in zip(names, timeline.ends, strict=True):
+        if end <= setup.start_time:  # an earlier leg of the run wrote it
+            continue
+        time = max(
+            written[each].st_mtime for each in ([name] if name in written else fnmatch.filter(written, name))
+        )
+        if time < newest[0] - margin:
+            raise InputError(
+                f"{name} in {run.name} is older than {newest[1]}, which the model writes before it. So it is "
+                "left from another run, as in a copied folder: delete it. If it is this run's, touch it."
+            )
+        newest = max(newest, (time, name))
+
+
+def _grid(ocean: xr.Dataset) -> OceanGrid:
+    assert ocean.vertical.depths is not None
+    levels, depth = range(ocean.vertical.count), ocean.vertical.depths
+    if ocean.on_c_grid:
+        cells = [cells_of(ocean, k, flux=False) for k in levels]
+        thickness = np.nan_to_num([level.cell_thickness for level in cells])
+        faces = np.nan_to_num([level.face_thickness for level in cells])
+    else:  # which is enough for a bias
+        thickness = np.nan_to_num([water_of(ocean, k)[1] for k in levels])
+        faces = np.zeros((len(levels), 2, *ocean.plane.shape))
+    if not thickness.any():
+        raise InputError(f"the last mean of {ocean.name} has no water, or no finite temperature in it.")
+    if not has(ocean, "cell_thickness"):
+        ocean.notes.assume("The levels' thicknesses follow from their depths, and no cell is partly filled.")
+        full = level_thickness(depth)[:, None, None]
+        thickness, faces = thickness * full, faces * full[:, None]
+    return OceanGrid(ocean.plane.cell_grid, depth, thickness, faces)

@@ -1,0 +1,206 @@
+"""A run's physics: what the user gives, else what the run's own settings say, else what must be assumed."""
+
+import difflib
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from .._models.setup import KAPPA_FILE, Setting, Setup
+from .._results.opening import load
+from .._results.tuning import tuned_coefficients
+from .._support import units
+from .._support.errors import InputError
+from .._support.types import Array
+from .dynamics import Physics
+from .kappa_files import read_field
+from .period import YEAR
+from .run import Run
+from .saved import kappa_as_run
+
+SETTINGS = {setting.name: setting for setting in fields(Physics)}
+_KAPPAS = "kappa_gm", "kappa_redi"
+_EARTH = 7.2921e-5, 2e-11  # Ω, and a typical β
+_MAY_BE_NEGATIVE = "f0", "beta", "rotation_rate"
+_POSITIVE = "max_slope", "taper_width", "time_step", "adjustment_time"
+
+
+@dataclass(frozen=True)
+class Settings:
+    physics: Physics
+    lines: list[str]
+    """Each value that was given or read, with its source."""
+    assumptions: list[str]
+    doubts: list[str]
+    """What a prediction cannot do without, and is unknown. Runs of the real model do not depend on it."""
+
+
+def check_names(given: Mapping[str, Any] | None) -> dict[str, Any]:
+    if not isinstance(given, Mapping | None):
+        raise InputError("physics must map names to values, as in {'viscosity': 1000}.")
+    for name in given or ():
+        if name not in SETTINGS:
+            close = difflib.get_close_matches(str(name).lower(), SETTINGS, 1)
+            hint = f"Did you mean {close[0]}?" if close else f"The names are {', '.join(SETTINGS)}."
+            raise InputError(f"--physics has no {name!r}. {hint}")
+    return dict(given or {})
+
+
+def settings_of(run: Run, given: Mapping[str, Any], *, among_others: bool = False) -> Settings:
+    options = {name: Setting(value, "--physics") for name, value in given.items()}
+    found = _from_the_run(run, given) | from_kappa_file(run.setup, run.is_folder)
+    found |= kappa_as_run(
+        run, {name: found[name] for name in _KAPPAS if name in found and (among_others or name not in given)}
+    )
+    if among_others:  # one κ cannot be that of them all
+        options = {
+            name: option for name, option in options.items() if not (name in _KAPPAS and name in found)
+        }
+    found |= options
+    if "kappa_gm" not in found:
+        raise InputError(
+            f"the κ with which {run.name} was run is unknown. Give the folder that holds the model's own "
+            "settings, or add --physics kappa_gm=VALUE or --physics kappa_gm=FILE."
+        )
+    rotation = {"f0", "beta", "rotation_rate"}
+    if not (run.ocean.plane.spherical or found.keys() & {"f0", "beta"}):
+        raise InputError(
+            f"{run.name} is on a plane, and its Coriolis parameter is unknown. Add --physics f0=VALUE and "
+            "--physics beta=VALUE."
+        )
+
+    values, lines, assumptions, doubts, defaults = {}, [], [], [], _defaults(run)
+    if not found.keys() & {"sst_restoring", "temperature_sponge"}:
+        doubts.append(
+            f"How {run.name} restores its temperature is unknown, and its response to κ depends on that. Add "
+            "--physics sst_restoring=TIME, which may be 0, or --physics temperature_sponge=FILE."
+        )
+    for name, setting in SETTINGS.items():
+        value, source = found.get(name, Setting(None, ""))
+        values[name] = _checked(name, defaults[name] if value is None else value, run, source)
+        described = (
+            f"{name} = {_described(values[name])} {setting.metadata['units'].removeprefix('1')}".rstrip()
+        )
+        if name in rotation and value is None and found.keys() & rotation:
+            values[name] = 0.0
+        elif value is not None:
+            lines.append(f"{described}, from {source}")
+        elif _matters(name, values, run):
+            assumptions.append(f"{described} is assumed (--physics {name}=VALUE overrules this).")
+            if source:
+                doubts.append(f"{source}, so {name} is unknown. Add --physics {name}=FILE.")
+
+    if not (values["viscosity"].any() or values["biharmonic_viscosity"].any()):
+        values["viscosity"] = run.from_files(defaults["viscosity"])
+        assumptions.append(
+            f"The run has no fixed viscosity, so {_described(values['viscosity'])} m2 s-1 is assumed."
+        )
+    if left_out := list(run.setup.left_out()):
+        assumptions.append(f"The linear model leaves out the run's {', '.join(left_out)}.")
+    return Settings(Physics(**values), lines, assumptions, doubts)
+
+
+def check_static_kappa(run: Run) -> None:
+    if varying := list(run.setup.varying_kappa()):
+        raise InputError(
+            f"the model of {run.name} works out κ for itself ({', '.join(varying)}), and would apply that to "
+            "any κ that it is given. Only a run with a fixed κ can be tuned: make one with that turned off."
+        )
+
+
+def _from_the_run(run: Run, given: Mapping[str, Any]) -> dict[str, Setting]:
+    if "kappa_gm" not in given:
+        check_static_kappa(run)
+    elif varying := list(run.setup.varying_kappa()):
+        run.ocean.notes.assume(
+            f"The prediction is for a run with {', '.join(varying)} off, and the new κ in its place."
+        )
+    found, start, period = run.setup.settings(run.geometry), run.setup.start_time, run.period
+    if (
+        start is not None
+        and period.timeline.has_lengths
+        and (middle := (period.start + period.end) / 2) > start
+    ):
+        found["adjustment_time"] = Setting(middle - start, "the times of the run")
+    return found
+
+
+def from_kappa_file(setup: Setup, is_folder: bool) -> dict[str, Setting]:
+    """A model whose settings we cannot edit takes κ from a result of `tune` in its folder, if there is one.
+
+    Beside loose files, such a result may as well be the next step, so it counts only if `tune` put it there.
+    """
+    if setup.has_settings_files or setup.folder is None or not (setup.folder / KAPPA_FILE).is_file():
+        return {}
+    tuned = load(setup.folder / KAPPA_FILE)
+    if tuned.attrs.get("adjointdiag_file") != "tuning" or not (is_folder or "round" in tuned.attrs):
+        return {}
+    return {
+        f"kappa_{scheme}": Setting(tuned[name], KAPPA_FILE)
+        for scheme, name in tuned_coefficients(tuned).items()
+    }
+
+
+def _defaults(run: Run) -> dict[str, Any]:
+    """Those of a typical coarse model. The viscosity resolves a western boundary current."""
+    spacing, period = run.geometry.spacing, run.period
+    elapsed = (period.start + period.end) / 2 - period.timeline.starts[0]
+    return dict.fromkeys(SETTINGS, 0.0) | {
+        "taper": "gkw91",
+        "max_slope": 1e-2,
+        "taper_width": 1e-3,
+        "advection": "third-order",
+        "vertical_diffusivity": 3e-5,
+        "convective_diffusivity": 1.0,
+        "sst_restoring": 30 * 86400.0,
+        "rotation_rate": _EARTH[0] if run.ocean.plane.spherical else 0.0,
+        "viscosity": _EARTH[1] * spacing**3,
+        "vertical_viscosity": 1e-4,
+        "no_slip": False,
+        "bottom_drag": 1e-3,
+        "time_step": 86400.0,
+        "adjustment_time": elapsed if period.timeline.has_lengths else 20 * YEAR,
+    }
+
+
+def _matters(name: str, values: Mapping[str, Any], run: Run) -> bool:
+    if name == "taper_width":
+        return values["taper"] == "dm95"
+    if name in ("sss_restoring", "salinity_sponge"):
+        return "salinity" in run.tracers
+    return name not in ("kappa_cap", "f0", "beta")
+
+
+def _checked(name: str, value: Any, run: Run, source: str) -> Any:
+    """In the type that `Physics` has for it. Text may be a number with units, or a file's name."""
+    setting = SETTINGS[name]
+    if choices := setting.metadata["choices"]:
+        if str(value).lower() not in choices:
+            raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}.")
+        return str(value).lower()
+    if setting.type is bool:
+        if (word := str(value).lower().strip(".")) not in ("true", "false", "yes", "no", "1", "0"):
+            raise InputError(f"{name} must be true or false, not {value!r}.")
+        return word in ("true", "yes", "1")
+    value = units.quantity(value, setting.metadata["units"], name)
+    try:
+        if setting.type is Array:
+            is_the_models = isinstance(value, np.ndarray) and source != "--physics"
+            whole = np.broadcast_to(value, run.geometry.shape) if is_the_models else value
+            return read_field(whole, run, setting.metadata["units"], *([] if name in _KAPPAS else [name]))
+        number = float(value)
+    except (TypeError, ValueError) as error:
+        cause = error if isinstance(error, InputError) else f"it cannot be {_described(value)}."
+        raise InputError(f"{name}, from {source}: {cause}") from None
+    least = -np.inf if name in _MAY_BE_NEGATIVE else 0.0
+    if not (np.isfinite(number) and number >= least) or (name in _POSITIVE and number == 0):
+        raise InputError(f"{name} cannot be {number:g}, as {source} has it.")
+    return number
+
+
+def _described(value: Any) -> str:
+    if isinstance(value, np.ndarray):
+        low, high = value.min(), value.max()
+        return f"{low:.3g}" if np.isclose(low, high, rtol=1e-3, atol=0) else f"{low:.3g} to {high:.3g}"
+    return f"{value:.4g}" if isinstance(value, float) else str(value).lower()

@@ -1,0 +1,132 @@
+"""The mean state that a run should have, in the run's own cells."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import scipy.sparse as sp
+import xarray as xr
+
+from .._input.files import Data
+from .._input.level import flow_name, flow_of, water_of
+from .._input.means import during
+from .._input.ocean import has
+from .._input.seawater import converted, in_usual_units, kinds_of
+from .._input.state import in_slabs, open_state, without_flow
+from .._results.statistics import jackknife
+from .._support.errors import InputError
+from .._support.types import Array
+from .period import Timeline, longest_mean
+from .remap import horizontal_weights, vertical_weights
+from .run import Run
+from .samples import Samples
+
+_COVERED = 0.02, 2 / 3  # the least share of a cell's area, and of its height, that the target must cover
+_TOO_LITTLE = 0.01  # of the run's volume
+
+
+@dataclass(frozen=True)
+class Target:
+    name: str
+    samples: dict[str, Array]
+    """For each tracer that the run has too: (time mean, cell), with NaN in the target's gaps."""
+    durations: Array
+    """Of those means. There is only one, unless they are independent samples of one climate."""
+    throughflow: float
+    """In Sv, round a periodic domain; NaN if it is not known."""
+    averaged: str
+    """Which of its means, in words."""
+    assumptions: list[str]
+    doubts: list[str]
+
+    @classmethod
+    def read(cls, data: Data, run: Run, last: float | None = None) -> Target:
+        """Averaged over its ``last`` seconds. By default that is all its whole years, unless it drifts."""
+        with open_state(data, None, longest_mean(last)) as oceans:
+            first = next(iter(oceans.values()))
+            oceans = {name: ocean for name, ocean in oceans.items() if name in run.tracers}
+            if not oceans:
+                raise InputError(f"the target {first.name} has only a salinity, and {run.name} has none.")
+            remap = partial(_remapped, run=run, across=horizontal_weights(run.ocean, first))
+            one, *others = map(Timeline.of, oceans.values())
+            if all(np.array_equal(one.ends, other.ends) for other in others):
+                parts = [Samples.of(oceans, run, remap, last)]
+            else:  # as a monthly atlas of temperature beside an annual one of salinity
+                parts = [Samples.of({name: own}, run, remap, last).merged() for name, own in oceans.items()]
+            fields = {name: values for part in parts for name, values in part.fields.items()}
+            averaged = "; and of its salinity, ".join(part.averaged for part in parts)
+            kinds, wanted = kinds_of(first), kinds_of(run.ocean)
+            for name in oceans:
+                if kinds[name] != wanted[name]:
+                    first.notes.assume(
+                        f"Its {kinds[name]} {name} is converted to the run's kind, {wanted[name]}."
+                    )
+            samples = converted(fields, kinds, wanted, run.grid.depth[run.grid.level])
+            throughflow = _throughflow(during(next(iter(oceans.values())), parts[0].period.records))
+            notes = (
+                [f"Of the target: {line}" for line in lines]
+                for lines in (first.notes.assumptions, first.notes.doubts)
+            )
+            target = cls(first.name, samples, parts[0].durations, throughflow, averaged, *notes)
+        for name in samples:
+            if (share := target.coverage(name, run)) < _TOO_LITTLE:
+                raise InputError(
+                    f"the target {target.name} does not overlap {run.name} enough: it has a {name} for "
+                    f"{share:.1%} of the run's water. Check the origin and the units of their coordinates "
+                    "and depths."
+                )
+        return target
+
+    def mean(self, name: str, chosen: Array | slice = slice(None)) -> Array:
+        """Over the chosen time means."""
+        return np.average(self.samples[name][chosen], axis=0, weights=self.durations[chosen])
+
+    def coverage(self, name: str, run: Run) -> float:
+        """The share of the run's volume."""
+        return float(np.average(np.isfinite(self.mean(name)), weights=run.grid.volume))
+
+    def standard_error(self, name: str) -> Array:
+        """Of the mean in each cell; NaN without several time means."""
+        every = np.arange(len(self.durations))
+        if len(every) == 1:
+            return np.full(self.samples[name].shape[1], np.nan)
+        return jackknife(np.array([self.mean(name, every != block) for block in every]), self.durations)
+
+
+def _remapped(name: str, ocean: xr.Dataset, run: Run, across: sp.csr_array) -> Array:
+    """Weighted by the target's volume on each of its levels, and then in the vertical."""
+    assert ocean.vertical.depths is not None
+    grid = run.grid
+    down = vertical_weights(grid.depth, grid.level_thickness, ocean.vertical.depths)
+    total, weight = np.zeros((2, len(grid.depth), across.shape[0]))
+    slabs = in_slabs(without_flow(ocean), np.flatnonzero(down.any(axis=0)).tolist())
+    for mean, level in ((slab, int(level)) for slab in slabs for level in slab["level"].values):
+        shares, (values, thickness) = down[:, level], (each.ravel() for each in water_of(mean, level))
+        known = np.isfinite(values) & (thickness > 0)
+        if np.count_nonzero(values[known] == 0) > 1:
+            ocean.notes.assume(f"Where its {name} is exactly zero, it is taken to have none.")
+            known &= values != 0
+        values, thickness = (
+            np.where(known, in_usual_units(name, values, ocean), 0.0),
+            np.where(known, thickness, 0.0),
+        )
+        covered = across @ known.astype(float) >= _COVERED[0]
+        across_level = np.divide(
+            across @ (values * thickness), across @ thickness, out=np.zeros(len(covered)), where=covered
+        )
+        total += np.outer(shares, across_level)
+        weight += np.outer(shares, covered)
+    remapped = np.divide(total, weight, out=np.full(total.shape, np.nan), where=weight >= _COVERED[1])
+    return grid.in_cells(remapped.reshape(grid.wet.shape))
+
+
+def _throughflow(ocean: xr.Dataset) -> float:
+    if not (ocean.plane.periodic[1] and flow_name(ocean) and has(ocean, "cell_thickness")):
+        return np.nan
+    slabs = in_slabs(ocean, list(range(ocean.vertical.count)))
+    eastward = [
+        np.nansum(flow_of(mean, level)[0], axis=0).mean() for mean in slabs for level in mean["level"].values
+    ]
+    return float(np.sum(eastward)) / 1e6
