@@ -45,7 +45,7 @@ class Fields(Protocol):
         """Whether the input has that variable."""
 
     def depth_integral(self, name: str, above: float | None = None) -> Expression:
-        """Of a field over the water column, or over its top so many metres."""
+        """Integrate a field over the water column, or over its top so many metres."""
 
     def depth_mean(self, name: str, above: float | None = None) -> Expression:
         """The same, over the thickness of that water."""
@@ -70,7 +70,7 @@ class Control:
     initial: float | None = None
     """Where the optimiser starts. By default a value of the right size is searched for."""
     weight: float = 1.0
-    """On this field's ∫|∇ξ|², which matters when there are several fields of different sizes."""
+    """The weight on this field's ∫|∇ξ|², which matters when there are several fields of different sizes."""
     varies: Varies | None = field(default=None, repr=False)
     """A field on each level ("xyz", the default), one map ("xy"), a profile ("z") or one number ("none")."""
     published: float | None = field(default=None, repr=False)
@@ -123,7 +123,7 @@ class Norm(ABC):
 
 
 def axes_named(vary: object) -> Varies:
-    """In any case and order, with or without commas."""
+    """Read the axes, in any case and order, with or without commas."""
     letters = re.sub(r"[,\s]", "", vary.lower()) if isinstance(vary, str) else ""
     for known in VARIES:
         if sorted(letters) == sorted(known):

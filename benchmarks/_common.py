@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from adjointdiag._results.table import columns
+from adjointdiag._support.terminal import columns
 from adjointdiag._support.types import Array
 
 
@@ -40,4 +40,4 @@ def spread(values: Array) -> str:
 
 
 def show(*rows: list[str]) -> None:
-    print(columns(rows), end="\n\n", flush=True)
+    print("\n".join(columns(rows, str.rjust)), end="\n\n", flush=True)

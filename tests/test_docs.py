@@ -14,6 +14,8 @@ from adjointdiag._cli import main
 from adjointdiag._results.schema import TUNING_FILES, VARIABLES
 from adjointdiag._tune.settings import SETTINGS
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*does not carry the eddies")
+
 ROOT = Path(__file__).parents[1]
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md")])
 EXAMPLE = re.compile(r"^```(python|bash)\n(.*?)^```", re.DOTALL | re.MULTILINE)
@@ -64,7 +66,8 @@ def test_the_reference_gives_each_public_name_with_its_arguments(public):
 
 def test_every_variable_of_a_result_is_documented():
     text = (ROOT / "docs/reference/result-file.md").read_text()
-    assert [variable for variable in VARIABLES if f"`{variable}`" not in text] == []
+    families = {re.sub("^(history|sweep)_.*", r"\1_NAME", variable) for variable in VARIABLES}
+    assert [variable for variable in families if f"`{variable}`" not in text] == []
 
 
 def test_every_setting_and_every_variable_of_tuning_is_documented():

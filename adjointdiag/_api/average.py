@@ -9,10 +9,11 @@ from .._input.files import Data
 from .._input.limits import ANY_SIZE
 from .._input.ocean import of_tracer, open_ocean, paths
 from .._input.options import ReadOptions, tracer_list
+from .._results.summary import delivered
 from .._support.errors import InputError
 from .._support.files import check_writable, located
 from .._support.netcdf import Streamed, write_netcdf
-from .._support.notes import announce, as_attributes
+from .._support.notes import as_attributes
 from .._support.terminal import progress
 from .._support.types import PathLike
 
@@ -79,12 +80,9 @@ def average(
                 means.attrs |= as_attributes(notes.assumptions, notes.doubts)
                 if output is not None:
                     write_netcdf(means, output)
-    announce(notes.doubts)
-    return (
-        means
-        if output is None
-        else xr.open_dataset(located(output), engine="netcdf4", decode_timedelta=False)
-    )
+    if output is not None:
+        means = xr.open_dataset(located(output), engine="netcdf4", decode_timedelta=False)
+    return delivered(means, None)
 
 
 def _check_alike(oceans: list[xr.Dataset]) -> None:

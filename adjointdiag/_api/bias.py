@@ -2,9 +2,7 @@ import xarray as xr
 
 from .._input.files import Data
 from .._input.options import ReadOptions
-from .._results.tuning import flags
-from .._support.netcdf import write_netcdf
-from .._support.notes import announce
+from .._results.summary import delivered
 from .._support.types import PathLike
 from .._tune.datasets import bias_dataset
 from .._tune.period import duration
@@ -40,7 +38,4 @@ def bias(
     coarse = Run.read(run, reading, of_run)
     check_output(output, "bias", [coarse], target)
     result = bias_dataset(coarse, Target.read(target, coarse, of_target))
-    if output is not None:
-        write_netcdf(result, output)
-    announce(flags(result))
-    return result
+    return delivered(result, output)

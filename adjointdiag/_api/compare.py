@@ -3,56 +3,29 @@ import sys
 import time
 import warnings
 from collections.abc import Sequence
-from concurrent.futures import Executor
-from contextlib import ExitStack, closing
 from dataclasses import replace
-from typing import Literal
+from typing import Any
 
 import xarray as xr
 
 from .. import _loading
 from .._input.files import Data
-from .._input.options import ReadOptions, tracer_list
-from .._measure.fitting.settings import Settings
+from .._measure.fitting.settings import FitSettings
 from .._measure.fitting.task import tasks
 from .._measure.jobs.inversion import Inversion
-from .._plugins import Closure, Norm, Varies, axes, is_field
+from .._plugins import Closure, axes, is_field
 from .._results.ranking import as_csv, rank
 from .._solve.tape.signature import check_controls
 from .._support.errors import InputError, InputWarning
 from .._support.files import check_writable, located, write_text
 from .._support.terminal import printable
-from .._support.types import PathLike
 from ..closures import GEN, GM, Constant
-from .invert import oceans, solve
+from .invert import oceans, solve, with_options_of_invert
 
 
+@with_options_of_invert()
 def compare(
-    data: Data,
-    closures: Sequence[Closure | str],
-    *,
-    vary: Varies | None = None,
-    norm: Norm | str | None = None,
-    resolution: str | None = None,
-    boundary: Literal["no-flux", "dirichlet"] | None = None,
-    onto: int | Data | None = None,
-    tracer: str | Sequence[str] | None = None,
-    roughness: float | Literal["auto"] | None = None,
-    epsilon: float | None = None,
-    lower_bound: float | None = None,
-    layers: Sequence[int] | int | None = None,
-    coarsen: int = 1,
-    reading: ReadOptions | None = None,
-    test: Data | None = None,
-    uncertainty: bool | None = None,
-    optimiser: Literal["newton-cg", "l-bfgs-b"] = "newton-cg",
-    max_iterations: int = 200,
-    tape: Literal["fast", "stock"] = "fast",
-    output: PathLike | None = None,
-    resume: bool = False,
-    jobs: int = 1,
-    executor: Executor | None = None,
-    progress: bool = True,
+    data: Data, closures: Sequence[Closure | str], *, uncertainty: bool | None = None, **options: Any
 ) -> xr.Dataset:
     """Fit several closures and rank them by their error: out of sample, given ``test`` or time blocks.
 
@@ -70,28 +43,12 @@ def compare(
     """
     if isinstance(closures, str) or not isinstance(closures, Sequence) or not closures:
         raise InputError("compare needs a list of closures, such as ['gen', 'pos'].")
-    shared = Settings(
-        _loading.closure(None),
-        _loading.norm(norm),
-        roughness,
-        epsilon=epsilon,
-        optimiser=optimiser,
-        lower_bound=lower_bound,
-        max_iterations=max_iterations,
-        tape=tape,
-        out_of_sample=uncertainty is None or uncertainty,
-        coarsen=coarsen,
-        reading=reading,
-        resolution=resolution,
-        boundary=boundary,
-        onto=onto,
-        tracer=tracer_list(tracer),
-        by_fold=True,
-    )
+    vary, layers, progress = options.pop("vary"), options["layers"], options["progress"]
+    shared = FitSettings.of(options | {"out_of_sample": uncertainty is None or uncertainty, "by_fold": True})
     asked = [replace(shared, closure=_loading.closure(closure), vary=vary) for closure in closures]
-    folder = None if output is None else located(output)
+    folder = None if options["output"] is None else located(options["output"])
 
-    with oceans(data, test, shared) as (ocean, second), ExitStack() as stack:
+    with oceans(data, options["test"], shared) as (ocean, second):
         planned = [tasks(ocean, second, _with_error_bars(each, uncertainty), layers) for each in asked]
         names = [settings.closure.name for settings in asked]
         for name, settings in _single_constants(shared, asked).items():
@@ -105,12 +62,19 @@ def compare(
             check_writable(folder / "ranking.csv", "ranking")
             check_writable(folder / "report.html", "report")
         inversions = [
-            stack.enter_context(closing(Inversion(todo, folder and folder / f"{stem}.nc", resume=resume)))
+            Inversion(todo, folder and folder / f"{stem}.nc", resume=options["resume"])
             for todo, stem in zip(planned, _distinct([_stem(name) for name in names], "-"), strict=True)
         ]
         named = dict(zip(names, inversions, strict=True))
         watch = _Log(named if progress and not sys.stderr.isatty() else {})
-        solve(inversions, jobs, executor, show=progress, kept=folder is not None, watch=watch)
+        solve(
+            inversions,
+            options["jobs"],
+            options["executor"],
+            show=progress,
+            kept=folder is not None,
+            watch=watch,
+        )
         results, failures = _finished(named)
 
     ranking = rank(results, failures)
@@ -125,7 +89,7 @@ def compare(
     return ranking
 
 
-def _single_constants(shared: Settings, asked: list[Settings]) -> dict[str, Settings]:
+def _single_constants(shared: FitSettings, asked: list[FitSettings]) -> dict[str, FitSettings]:
     """The baseline for each kind of force function, unless it has been asked for."""
     found = {}
     for closure, name in ((Constant(), "one constant"), (GM(Constant()), "GM(one constant)")):
@@ -140,7 +104,7 @@ def _is_single_constant(closure: Closure) -> bool:
     return type(formula) in (GEN, Constant) and axes(closure.controls[0]) == "none"
 
 
-def _with_error_bars(settings: Settings, uncertainty: bool | None) -> Settings:
+def _with_error_bars(settings: FitSettings, uncertainty: bool | None) -> FitSettings:
     check_controls(settings.closure)
     numbers_alone = not any(map(is_field, settings.closure.controls))
     return replace(settings, error_bars=numbers_alone if uncertainty is None else uncertainty)
@@ -154,7 +118,7 @@ class _Log:
 
     def __call__(self) -> None:
         for name, inversion in list(self._waiting.items()):
-            if all(run.outcome is not None for run in inversion.runs):
+            if all(job.outcome is not None for job in inversion.jobs):
                 del self._waiting[name]
                 done, seconds = self._count - len(self._waiting), time.monotonic() - self._start
                 line = f"Finished {name}: {done} of {self._count}, after {seconds:.0f} s."
@@ -169,7 +133,7 @@ def _finished(inversions: dict[str, Inversion]) -> tuple[dict[str, xr.Dataset], 
         try:
             results[name] = inversion.finish()
         except InputError as error:
-            if not all(isinstance(run.outcome, BaseException) for run in inversion.runs) or len(
+            if not all(isinstance(job.outcome, BaseException) for job in inversion.jobs) or len(
                 failures
             ) + 1 == len(inversions):
                 raise

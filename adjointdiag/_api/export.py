@@ -93,7 +93,7 @@ def _holds(path: Path, draft: Path) -> bool:
 
 
 def _bits(model: _models.Model, result: xr.Dataset, grid: xr.Dataset | None, output: Path) -> int:
-    """As the model's set-up reads them: that beside the grid, in the output, or that κ was fitted onto."""
+    """Return the precision that the model reads, from a set-up beside the grid or in the output."""
     onto = recorded(result).get("onto")
     paths = [
         *(() if grid is None else grid.encoding["output"].encoding["paths"]),

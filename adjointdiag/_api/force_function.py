@@ -20,10 +20,9 @@ from .._measure.fluxes import (
 )
 from .._measure.fluxes.discretisation import Discretisation
 from .._measure.fluxes.quasi_geostrophic import buoyancy_targets
+from .._results.summary import delivered
 from .._support.errors import InputError
 from .._support.files import check_writable
-from .._support.netcdf import write_netcdf
-from .._support.notes import announce, doubts_of
 from .._support.terminal import progress
 from .._support.types import PathLike
 
@@ -65,10 +64,7 @@ def force_function(
             )
         values = (_of_fluxes(grid, ocean, indices) if fluxes else {}) | values
         result = dataset.build("force_function", values, ocean, TracerFlux(grid), indices)
-    if output is not None:
-        write_netcdf(result, output)
-    announce(doubts_of(result))
-    return result
+    return delivered(result, output)
 
 
 def _of_fluxes(grid: Discretisation, ocean: xr.Dataset, indices: Sequence[int]) -> dataset.LevelResult:

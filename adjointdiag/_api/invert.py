@@ -1,16 +1,17 @@
 from __future__ import annotations
 
+import inspect
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
-from contextlib import ExitStack, closing, contextmanager
-from typing import Literal
+from contextlib import ExitStack, contextmanager
+from functools import wraps
+from typing import Any, Literal, TypeVar, cast
 
 import xarray as xr
 
-from .. import _loading
 from .._input.files import Data
-from .._input.options import ReadOptions, tracer_list
-from .._measure.fitting.settings import Settings
+from .._input.options import ReadOptions
+from .._measure.fitting.settings import FitSettings
 from .._measure.fitting.task import tasks
 from .._measure.fluxes import opened
 from .._measure.jobs.inversion import Inversion
@@ -19,6 +20,8 @@ from .._measure.jobs.workers import workers
 from .._plugins import Closure, Norm, Varies
 from .._support.terminal import progress as progress_bar
 from .._support.types import PathLike
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 def invert(
@@ -90,35 +93,40 @@ def invert(
     Raises:
         InputError: The data, a setting or a plugin cannot be used.
     """
-    settings = Settings(
-        closure=_loading.closure(closure),
-        norm=_loading.norm(norm),
-        roughness=roughness,
-        epsilon=epsilon,
-        optimiser=optimiser,
-        lower_bound=lower_bound,
-        coarsen=coarsen,
-        max_iterations=max_iterations,
-        tape=tape,
-        reading=reading,
-        out_of_sample=uncertainty,
-        error_bars=uncertainty,
-        resolution=resolution,
-        boundary=boundary,
-        onto=onto,
-        tracer=tracer_list(tracer),
-        vary=vary,
-    )
+    settings = FitSettings.of(locals() | {"out_of_sample": uncertainty, "error_bars": uncertainty})
     with oceans(data, test, settings) as (ocean, second):
-        planned = tasks(ocean, second, settings, layers)
-        with closing(Inversion(planned, output, resume=resume)) as inversion:
-            solve([inversion], jobs, executor, show=progress, kept=output is not None)
-            return inversion.finish()
+        inversion = Inversion(tasks(ocean, second, settings, layers), output, resume=resume)
+        solve([inversion], jobs, executor, show=progress, kept=output is not None)
+        return inversion.finish()
+
+
+def with_options_of_invert(*names: str) -> Callable[[_Function], _Function]:
+    """Give a function's ``**options`` the names and the defaults of ``invert``'s, or of those named."""
+
+    def decorate(function: _Function) -> _Function:
+        own, theirs = (dict(inspect.signature(each).parameters) for each in (function, invert))
+        del own["options"]
+        by_keyword = {
+            name: own.pop(name) for name, each in list(own.items()) if each.kind is each.KEYWORD_ONLY
+        }
+        shared = {name: theirs[name] for name in names or [*theirs][2:]}
+        signature = inspect.Signature([*(own | shared | by_keyword).values()])
+
+        @wraps(function)
+        def checked(*arguments: Any, **options: Any) -> Any:
+            bound = signature.bind(*arguments, **options)
+            bound.apply_defaults()
+            return function(*bound.args, **bound.kwargs)
+
+        checked.__signature__ = signature  # type: ignore[attr-defined]
+        return cast(_Function, checked)
+
+    return decorate
 
 
 @contextmanager
 def oceans(
-    data: Data, test: Data | None, settings: Settings
+    data: Data, test: Data | None, settings: FitSettings
 ) -> Iterator[tuple[xr.Dataset, xr.Dataset | None]]:
     how = settings.reading, settings.coarsen, settings.onto, settings.tracer
     with ExitStack() as stack:
@@ -136,15 +144,15 @@ def solve(
     watch: Callable[[], None] = lambda: None,
 ) -> None:
     """Run them all on the same workers. ``watch`` is called whenever there is progress."""
-    runs = [run for inversion in inversions for run in inversion.runs]
+    every = [job for inversion in inversions for job in inversion.jobs]
     try:
-        with workers(jobs, executor) as pool, progress_bar(len(runs), show=show) as update:
+        with workers(jobs, executor) as pool, progress_bar(len(every), show=show) as update:
 
             def tell(done: float, message: str) -> None:
                 update(done, message)
                 watch()
 
-            run_all(runs, pool, tell)
+            run_all(every, pool, tell)
             watch()
     except KeyboardInterrupt as interrupt:
         if kept:

@@ -6,10 +6,8 @@ import xarray as xr
 
 from .._input.files import Data
 from .._input.options import ReadOptions
-from .._results.tuning import flags
+from .._results.summary import delivered
 from .._support.errors import InputError, InputWarning
-from .._support.netcdf import write_netcdf
-from .._support.notes import announce
 from .._support.types import Array, PathLike
 from .._tune.coarse_model import CoarseModel
 from .._tune.datasets import Outcome, prediction_dataset
@@ -41,7 +39,7 @@ def predict(
             the run's tracer points with the top level first.
         target: As for ``bias``, to give the bias before and after.
         coefficient: Which of the run's coefficients κ replaces. By default GM's, or whatever was tuned.
-        physics: Settings of the run that its files lack, as in ``{"viscosity": 1e3}``.
+        physics: FitSettings of the run that its files lack, as in ``{"viscosity": 1e3}``.
         lump: As for ``tune``.
         last: As for ``bias``.
         target_last: As for ``bias``.
@@ -68,7 +66,4 @@ def predict(
     result.attrs["remarks"] = "\n".join(too_far + unstable)
     for remark in unstable:
         warnings.warn(remark, InputWarning, stacklevel=2)
-    if output is not None:
-        write_netcdf(result, output)
-    announce(flags(result))
-    return result
+    return delivered(result, output)

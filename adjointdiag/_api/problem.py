@@ -1,20 +1,16 @@
-from collections.abc import Sequence
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from .. import _loading
 from .._input.files import Data
-from .._input.options import ReadOptions, tracer_list
-from .._measure.fitting.settings import Settings
+from .._measure.fitting.settings import FitSettings
 from .._measure.fitting.task import tasks
-from .._measure.fluxes import opened
 from .._measure.inverse.start import first_xi
-from .._plugins import Closure, Norm
 from .._solve.tape.problem import TapedProblem
 from .._solve.tape.vector import Vector
 from .._support.errors import InputError
+from .invert import oceans, with_options_of_invert
 
 
 class Problem:
@@ -29,32 +25,10 @@ class Problem:
     reduced_functional: Any
     """J, exactly as defined, on a tape of its own. Its derivatives are plain partial derivatives."""
 
-    def __init__(
-        self,
-        data: Data,
-        *,
-        epsilon: float,
-        layer: int | None = None,
-        closure: Closure | str | None = None,
-        norm: Norm | str | None = None,
-        coarsen: int = 1,
-        reading: ReadOptions | None = None,
-        tape: Literal["fast", "stock"] = "fast",
-        boundary: Literal["no-flux", "dirichlet"] | None = None,
-        onto: int | Data | None = None,
-        tracer: str | Sequence[str] | None = None,
-    ) -> None:
-        settings = Settings(
-            _loading.closure(closure),
-            _loading.norm(norm),
-            epsilon=epsilon,
-            coarsen=coarsen,
-            tape=tape,
-            boundary=boundary,
-            onto=onto,
-            tracer=tracer_list(tracer),
-        )
-        with opened(data, reading, coarsen, onto, settings.tracer) as ocean:
+    @with_options_of_invert("closure", "norm", "coarsen", "reading", "tape", "boundary", "onto", "tracer")
+    def __init__(self, data: Data, *, epsilon: float, layer: int | None = None, **options: Any) -> None:
+        settings = FitSettings.of(options | {"epsilon": epsilon})
+        with oceans(data, None, settings) as (ocean, _):
             task, *others = tasks(ocean, None, settings, layer)
             if others:
                 raise InputError(f"{ocean.name} has {ocean.vertical.count} layers; say which with layer=.")

@@ -4,9 +4,7 @@ from collections.abc import Sequence
 import xarray as xr
 
 from .._results.drawing.report import write_report
-from .._results.drawing.tuning import write_tuning_report
-from .._results.opening import as_any_result, is_of_tuning
-from .._support.errors import InputError
+from .._results.opening import as_any_result
 from .._support.files import check_writable
 from .._support.types import PathLike
 
@@ -18,10 +16,4 @@ def report(results: xr.Dataset | PathLike | Sequence[xr.Dataset | PathLike], out
     """
     every = [results] if isinstance(results, str) or not isinstance(results, Sequence) else results
     check_writable(output, "report", [each for each in every if isinstance(each, str | os.PathLike)])
-    opened = [as_any_result(each) for each in every]
-    if not any(map(is_of_tuning, opened)):
-        write_report(opened, output)
-    elif len(opened) == 1:
-        write_tuning_report(opened[0], output)
-    else:
-        raise InputError("a result of bias, predict or tune has a report to itself. Give it alone.")
+    write_report([as_any_result(each) for each in every], output)

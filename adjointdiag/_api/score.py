@@ -8,14 +8,12 @@ from .._input.files import Data
 from .._input.ocean import paths
 from .._input.options import ReadOptions, tracer_list
 from .._measure import dataset
-from .._measure.exported import is_exported, read_exported
-from .._measure.fitting.given import GivenKappa, read_kappa
+from .._measure.fitting.given import GivenKappa, to_score
 from .._measure.fluxes import NothingToSolveError, opened
 from .._results import transport
 from .._results.opening import recorded
+from .._results.summary import delivered
 from .._support.files import check_writable
-from .._support.netcdf import write_netcdf
-from .._support.notes import announce, doubts_of
 from .._support.types import PathLike
 
 
@@ -49,8 +47,7 @@ def score(
         ``relative_error``, ``flux_error`` and the transport check for each level, with ``force_function`` and
         ``force_function_fit``.
     """
-    exported = is_exported(kappa)
-    stored, reading = read_kappa(0.0 if exported else kappa, reading)
+    stored, reading = to_score(kappa, reading)
     settings, tracers = recorded(stored), tracer_list(tracer)
     boundary, onto = boundary or settings.get("boundary"), settings.get("onto") if onto is None else onto
     with opened(data, reading, onto=onto, tracer=tracers) as ocean:
@@ -59,10 +56,6 @@ def score(
                 output, "score", [*paths(ocean), *([kappa] if isinstance(kappa, str | os.PathLike) else [])]
             )
         given = GivenKappa(stored, ocean, gm, boundary=boundary, onto=onto, tracer=tracers)
-        if exported:
-            assert isinstance(kappa, str | os.PathLike)
-            stored = read_exported(kappa, ocean, given.flux)
-            given = GivenKappa(stored, ocean, gm, boundary=boundary, onto=onto, tracer=tracers)
         flux = given.flux
         problems = flux.problems(ocean, given.levels() if layers is None else layers)
         level_results: list[dataset.LevelResult] = []
@@ -92,7 +85,4 @@ def score(
         result = dataset.build("score", dataset.stack(level_results), ocean, flux, indices)
     if flux.couples_levels:
         result = result.drop_vars("interface")
-    if output is not None:
-        write_netcdf(result, output)
-    announce(doubts_of(result))
-    return result
+    return delivered(result, output)

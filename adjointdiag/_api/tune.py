@@ -11,11 +11,10 @@ from .. import _loading
 from .._input.files import Data
 from .._input.options import ReadOptions
 from .._plugins import Closure, Varies, axes_named, varying
-from .._results.tuning import flags, verdict
+from .._results.summary import delivered
+from .._results.tuning import verdict
 from .._support import terminal as _terminal
 from .._support.errors import InputError, InputWarning
-from .._support.netcdf import write_netcdf
-from .._support.notes import announce
 from .._support.types import PathLike
 from .._tune.controls import Exponential
 from .._tune.cost import Judge
@@ -67,7 +66,7 @@ def tune(
         upper_bound: The same. κ also stays within what the run's time step can bear.
         closure: A formula for κ, as for ``invert``. By default ln κ is a smooth field.
         vary: How its controls vary, as for ``invert``.
-        physics: Settings of the run that its files lack, as in ``{"viscosity": 1e3}``.
+        physics: FitSettings of the run that its files lack, as in ``{"viscosity": 1e3}``.
         lump: Solve the linear model on lumps of so many columns each way. By default, the fewest that are
             quick to solve: 1, unless the grid is large.
         last: As for ``bias``. Every run is averaged over the same time.
@@ -103,12 +102,9 @@ def tune(
             result = tuning.one_step(lambda what: update(0, what))
     else:
         result = _loop(tuning, run, rounds or 3, work, progress)
-    if output is not None:
-        write_netcdf(result, output)
-    announce(flags(result))
     if result["status"] == "within noise":
         warnings.warn(verdict(result), InputWarning, stacklevel=2)
-    return result
+    return delivered(result, output)
 
 
 def _check_loop(run: Command | None, rounds: int | None, work: PathLike | None) -> None:

@@ -5,6 +5,7 @@ import argparse
 from .._support.notes import doubts_of
 from .._support.terminal import printable
 from . import input_options
+from .calling import call
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -22,15 +23,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from .._api.average import average
-
-    reading = input_options.reading(arguments)
-    with average(
-        arguments.data,
-        blocks=arguments.blocks,
-        tracer=arguments.tracer,
-        reading=reading,
-        output=arguments.output,
-    ) as means:
+    with call("average", arguments, snapshots=arguments.data) as means:
         print(printable(f"Wrote {arguments.output}. {means.title}."))
         return 3 if doubts_of(means) else 0

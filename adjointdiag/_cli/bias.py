@@ -3,6 +3,7 @@
 import argparse
 
 from . import run_options
+from .calling import call, conclude
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -11,7 +12,4 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from .._api.bias import bias
-
-    result = bias(arguments.runs, arguments.target, **run_options.keywords(arguments))
-    return run_options.conclude(result, arguments.output)
+    return conclude(call("bias", arguments, run=arguments.runs), arguments.output)

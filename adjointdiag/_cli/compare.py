@@ -2,16 +2,21 @@
 
 import argparse
 
-from .. import _loading
 from .._support.terminal import printable
 from . import fit_options, input_options
+from .calling import call
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     input_options.add(parser)
     parser.add_argument("-o", "--output", required=True, metavar="DIR")
     parser.add_argument(
-        "--closure", action="append", required=True, help=f"repeatable: {fit_options.CLOSURE_HELP}"
+        "--closure",
+        dest="closures",
+        metavar="CLOSURE",
+        action="append",
+        required=True,
+        help=f"repeatable: {fit_options.CLOSURE_HELP}",
     )
     fit_options.add(parser)
     parser.add_argument(
@@ -23,20 +28,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    from .._results.ranking import as_table, explanation
+
     with fit_options.ranks() as (leads, executor):
         if not leads:
             return 0
-        from .._api.compare import compare
-        from .._results.ranking import as_text
-
-        closures = [_loading.closure(name) for name in arguments.closure]
-        ranking = compare(
-            arguments.data,
-            closures,
-            uncertainty=arguments.uncertainty,
-            executor=executor,
-            **fit_options.keywords(arguments),
-        )
-    print(as_text(ranking))
+        ranking = call("compare", arguments, executor=executor)
+    print(as_table(ranking), explanation(ranking), sep="\n\n")
     print(printable(f"\nWrote the results, ranking.csv and report.html in {arguments.output}"))
     return 0 if ranking["converged"].all() else 3

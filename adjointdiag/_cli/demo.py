@@ -4,8 +4,7 @@ import argparse
 
 from .._support.errors import InputError
 from .._support.files import located
-from . import run_options
-from .invert import conclude
+from .calling import conclude
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -34,14 +33,14 @@ def run(arguments: argparse.Namespace) -> int:
         result = invert(data, coarsen=arguments.coarsen, jobs=min(cpu_count(), 3), output=output)
         save_kappa(result, picture)
         draw(result, report)
-        status |= conclude(result, [output, picture, report])
+        status |= conclude(result, output, picture, report)
         print()
 
     output, report = folder / "tuned.nc", folder / "tuned.html"
     tuned = tune(COARSE_CHANNEL, CHANNEL, output=output)
     draw(tuned, report)
     print("One step of tuning for the same channel at 60 km\n")
-    status |= run_options.conclude(tuned, output, report)
+    status |= conclude(tuned, output, report)
     if not has_dolfin():
         print("\nThe paper's gyre was left out: its finite elements need DOLFIN, which is not installed.")
     return status

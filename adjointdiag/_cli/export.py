@@ -2,6 +2,8 @@
 
 import argparse
 
+from .calling import call
+
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("result", metavar="RESULT.nc", help="a file that `invert` or `tune` wrote")
@@ -24,7 +26,4 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from .._api.export import export
-
-    options = {name: getattr(arguments, name) for name in ("grid", "coefficient", "force")}
-    export(arguments.result, arguments.to, arguments.output, **options)
+    call("export", arguments)

@@ -10,7 +10,6 @@ from typing import Any
 
 from .. import _loading
 from .._support.errors import InputError
-from . import input_options
 
 CLOSURE_HELP = (
     f"{', '.join(_loading.CLOSURES)}, MODULE:CLASS or FILE.py:CLASS; gm- before any of these, as in gm-pos; "
@@ -37,6 +36,7 @@ def _levels(text: str) -> list[int]:
 def add_layers(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--layer",
+        dest="layers",
         type=_levels,
         action="extend",
         metavar="N",
@@ -69,18 +69,15 @@ def add_target(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def target(arguments: argparse.Namespace) -> dict[str, Any]:
-    onto = arguments.onto
-    if onto is not None and len(onto) == 1 and re.fullmatch(r"\s*[-+]?\d+\s*", onto[0]):
-        onto = int(onto[0])
-    elif (
-        onto is not None and re.fullmatch(r"[\d.]+\s*(k?m|deg\w*|°)", onto[0]) and not Path(onto[0]).exists()
-    ):
+def onto(words: list[str] | None) -> int | list[str] | None:
+    if words and len(words) == 1 and re.fullmatch(r"\s*[-+]?\d+\s*", words[0]):
+        return int(words[0])
+    if words and re.fullmatch(r"[\d.]+\s*(k?m|deg\w*|°)", words[0]) and not Path(words[0]).exists():
         raise InputError(
-            f"--onto takes no length, such as {onto[0]}. Give the number of fine cells across a coarse one, "
+            f"--onto takes no length, such as {words[0]}. Give the number of fine cells across a coarse one, "
             "as in --onto 3, or the coarse model's grid files."
         )
-    return {"boundary": arguments.boundary, "tracer": arguments.tracer, "onto": onto}
+    return words
 
 
 def add_expert_group(parser: argparse.ArgumentParser, optimiser: str) -> Any:
@@ -89,7 +86,6 @@ def add_expert_group(parser: argparse.ArgumentParser, optimiser: str) -> Any:
     expert.add_argument(
         "--optimiser",
         choices=["newton-cg", "l-bfgs-b"],
-        default=optimiser,
         type=str.lower,
         help=f"both find the same κ (default: {optimiser})",
     )
@@ -107,9 +103,7 @@ def add_vary(parser: argparse.ArgumentParser) -> None:
 
 def add(parser: argparse.ArgumentParser) -> None:
     add_vary(parser)
-    parser.add_argument(
-        "--norm", default="l2", help="l2, h1, h-1, MODULE:CLASS or FILE.py:CLASS (default: l2)"
-    )
+    parser.add_argument("--norm", help="l2, h1, h-1, MODULE:CLASS or FILE.py:CLASS (default: l2)")
     parser.add_argument(
         "--resolution",
         metavar="120km|3cells|auto",
@@ -125,13 +119,10 @@ def add(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--coarsen",
         type=int,
-        default=1,
         metavar="K",
         help="solve for κ on blocks of K x K cells, or every K-th node",
     )
-    parser.add_argument(
-        "--jobs", type=int, default=1, metavar="N", help="processes on this machine (default: 1)"
-    )
+    parser.add_argument("--jobs", type=int, metavar="N", help="processes on this machine (default: 1)")
     parser.add_argument("--resume", action="store_true", help="keep what an interrupted run had finished")
     expert = add_expert_group(parser, "newton-cg")
     expert.add_argument(
@@ -144,39 +135,12 @@ def add(parser: argparse.ArgumentParser) -> None:
         "--epsilon", type=float, metavar="E", help="ε itself, in SI units, in place of --resolution"
     )
     parser.add_argument("--lower-bound", type=float, metavar="B", help="keep ξ at or above B")
-    expert.add_argument(
-        "--max-iterations", type=int, default=200, metavar="N", help="in one solve (default: 200)"
-    )
-    expert.add_argument(
-        "--tape", choices=["fast", "stock"], default="fast", help="stock is the slow reference"
-    )
+    expert.add_argument("--max-iterations", type=int, metavar="N", help="in one solve (default: 200)")
+    expert.add_argument("--tape", choices=["fast", "stock"], help="stock is the slow reference")
 
 
 def roughness(text: str) -> float | str:
     return "auto" if text.strip().lower() == "auto" else float(text)
-
-
-def keywords(arguments: argparse.Namespace) -> dict[str, Any]:
-    shared: tuple[str, ...] = (
-        "resolution",
-        "roughness",
-        "test",
-        "coarsen",
-        "optimiser",
-        "jobs",
-        "resume",
-        "output",
-    )
-    shared += "vary", "epsilon", "lower_bound", "max_iterations", "tape"
-    return (
-        {name: getattr(arguments, name) for name in shared}
-        | target(arguments)
-        | {
-            "norm": _loading.norm(arguments.norm),
-            "layers": arguments.layer,
-            "reading": input_options.reading(arguments),
-        }
-    )
 
 
 @contextmanager

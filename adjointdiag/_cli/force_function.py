@@ -2,9 +2,8 @@
 
 import argparse
 
-from .._support.notes import doubts_of
-from .._support.terminal import printable
 from . import fit_options, input_options
+from .calling import call, conclude
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -15,20 +14,4 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from .._api.force_function import force_function
-    from .._results.table import assumed
-
-    reading = input_options.reading(arguments)
-    result = force_function(
-        arguments.data,
-        layers=arguments.layer,
-        reading=reading,
-        output=arguments.output,
-        boundary=arguments.boundary or "dirichlet",
-    )
-    if "unsolved_nodes" in result and (count := int(result["unsolved_nodes"].sum())):
-        print(f"{count} wet nodes are NaN: their water is too narrow to solve on.")
-    if assumptions := assumed(result):
-        print(printable(assumptions))
-    print(printable(f"Wrote {arguments.output}"))
-    return 3 if doubts_of(result) else 0
+    return conclude(call("force_function", arguments), arguments.output)

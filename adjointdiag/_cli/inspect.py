@@ -3,6 +3,7 @@
 import argparse
 
 from . import input_options
+from .calling import call
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -11,6 +12,4 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from .._api.inspect import inspect
-
-    print(inspect(arguments.data, tracer=arguments.tracer, reading=input_options.reading(arguments)))
+    print(call("inspect", arguments))

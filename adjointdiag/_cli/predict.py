@@ -3,6 +3,7 @@
 import argparse
 
 from . import run_options
+from .calling import call, conclude
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -24,15 +25,4 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from .._api.predict import predict
-
-    result = predict(
-        arguments.runs,
-        arguments.kappa,
-        arguments.target,
-        coefficient=arguments.coefficient,
-        physics=run_options.physics(arguments),
-        lump=arguments.lump,
-        **run_options.keywords(arguments),
-    )
-    return run_options.conclude(result, arguments.output)
+    return conclude(call("predict", arguments, run=arguments.runs), arguments.output)

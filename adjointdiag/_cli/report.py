@@ -3,6 +3,7 @@
 import argparse
 
 from .._support.terminal import printable
+from .calling import call
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -16,7 +17,5 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from .._api.report import report
-
-    report(arguments.results, arguments.output)
+    call("report", arguments)
     print(printable(f"Wrote {arguments.output}"))

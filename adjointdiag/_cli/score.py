@@ -2,9 +2,8 @@
 
 import argparse
 
-from .._support.notes import doubts_of
-from .._support.terminal import printable
 from . import fit_options, input_options
+from .calling import call, conclude
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -23,24 +22,4 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from .._api.score import score
-    from .._results.table import summary
-
-    try:
-        kappa = float(arguments.kappa)
-    except ValueError:
-        kappa = arguments.kappa
-    reading = input_options.reading(arguments)
-    result = score(
-        arguments.data,
-        kappa,
-        gm=arguments.gm,
-        layers=arguments.layer,
-        reading=reading,
-        output=arguments.output,
-        **fit_options.target(arguments),
-    )
-    print(summary(result))
-    if arguments.output:
-        print(printable(f"\nWrote {arguments.output}"))
-    return 3 if doubts_of(result) else 0
+    return conclude(call("score", arguments), arguments.output)

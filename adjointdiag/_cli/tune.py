@@ -3,14 +3,13 @@
 import argparse
 
 from . import fit_options, run_options
+from .calling import call, conclude
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     run_options.add(parser, "a run's folder or files; of several runs, the best is the start")
     parser.add_argument("-o", "--output", required=True, metavar="TUNED.nc")
-    parser.add_argument(
-        "--coefficient", choices=["gm", "redi", "both"], default="gm", type=str.lower, help="(default: gm)"
-    )
+    parser.add_argument("--coefficient", choices=["gm", "redi", "both"], type=str.lower, help="(default: gm)")
     parser.add_argument("--lower-bound", type=float, metavar="K", help="on κ, in m²/s")
     parser.add_argument("--upper-bound", type=float, metavar="K", help="on κ, in m²/s")
     parser.add_argument("--closure", help="a formula for κ, as for invert (default: ln κ is a smooth field)")
@@ -34,17 +33,4 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from .._api.tune import tune
-
-    plain = "rounds", "work", "coefficient", "lower_bound", "upper_bound", "closure", "optimiser"
-    result = tune(
-        arguments.runs,
-        arguments.target,
-        run=arguments.command,
-        vary=arguments.vary,
-        physics=run_options.physics(arguments),
-        lump=arguments.lump,
-        **run_options.keywords(arguments),
-        **{name: getattr(arguments, name) for name in plain},
-    )
-    return run_options.conclude(result, arguments.output)
+    return conclude(call("tune", arguments, run=arguments.command), arguments.output)

@@ -28,7 +28,7 @@ class Axis:
     repeats: int | None
     """How many points at the end repeat those at the start; None if the file's grid does not wrap."""
     positions: Array
-    """Of the nodes. A region that crosses the seam has a jump in them."""
+    """Return the positions of the nodes. A region that crosses the seam has a jump in them."""
     uncut: Axis | None = None
     """The axis from which a strip was taken."""
 

@@ -20,7 +20,7 @@ class CellGrid:
     width: Array
     """Metres along each face."""
     area: Array
-    """Of each cell, (ny, nx)."""
+    """The area of each cell, (ny, nx)."""
     periodic: tuple[bool, bool]
     """Whether y and x wrap round."""
     fold: tuple[Array, Array] | None = None

@@ -44,7 +44,7 @@ class Fold:
         return (twice > self.rows) | ((twice == self.rows) & self._second_half(shape[1]))
 
     def pairs(self, shape: tuple[int, int]) -> tuple[Array, Array] | None:
-        """As `CellGrid.fold`, if a grid of this shape holds both sides. A duplicate is north of the first."""
+        """Return the cells that meet across the fold, as `CellGrid.fold`, if this grid holds both sides."""
         (ny, nx), below = shape, (self.rows - 1) // 2
         across = self.rows - below - 1
         if below < 0 or across >= ny:

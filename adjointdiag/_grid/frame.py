@@ -87,7 +87,7 @@ class Frame:
         return np.unique(rows), np.unique(columns)
 
     def crop(self, data: xr.Dataset) -> xr.Dataset:
-        """Without the rows and columns beyond this frame, if 1-D coordinates tell which those are."""
+        """Drop the rows and columns beyond this frame, if 1-D coordinates tell which those are."""
         for name in self.position:
             line = self.coordinates[name]
             if line.ndim != 1 or name not in data.coords or data[name].dims != line.dims:

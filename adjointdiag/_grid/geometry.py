@@ -25,7 +25,9 @@ class Coordinate:
 
     name: str
     values: Array
-    """Along its own dimension if the grid lines follow the coordinates, and otherwise (y, x)."""
+    """The coordinate lies along its own dimension if the grid lines follow the coordinates, and otherwise (y,
+    x).
+    """
     units: str
     """The units in the file."""
     scale: float

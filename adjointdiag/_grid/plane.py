@@ -41,7 +41,7 @@ class Plane:
     metrics: Mapping[str, xr.Variable] = field(default_factory=dict)
     """The model's own spacings, widths and areas, by role. Any that it lacks come from the coordinates."""
     face_coordinates: tuple[Array | None, Array | None] = None, None
-    """Of the face after each of the file's points, if the file gives them."""
+    """The coordinates of the face after each of the file's points, if the file gives them."""
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
@@ -133,7 +133,7 @@ class Plane:
 
     @cached_property
     def _measured_widths(self) -> tuple[Array, Array]:
-        """Those of the cells' east and north faces, and those of the first row's south faces."""
+        """Return the widths of the cells' east and north faces, and of the first row's south faces."""
         rows, kept = self.axes[Y].widened()  # so that a strip has the widths that the whole grid has
         up, across = self.surface.face_widths((rows, self.axes[X]), self.face_coordinates)
         up = self.seams.from_gaps(up, Y)

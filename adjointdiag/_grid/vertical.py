@@ -80,7 +80,7 @@ class VerticalAxis:
 
     @property
     def summary(self) -> str:
-        """For a result's attribute "vertical"."""
+        """Describe the levels for a result's attribute "vertical"."""
         return (
             self.kind + _FLOOR_FIRST if self.bottom_first or self.numbers[0] > self.numbers[-1] else self.kind
         )
@@ -112,7 +112,7 @@ class VerticalAxis:
 
     @property
     def nominal_depths(self) -> Array | None:
-        """In metres, if the coordinate is a length. The levels need not be flat."""
+        """Return the depths in metres, if the coordinate is a length. The levels need not be flat."""
         return abs(self.values) if self._unit.measures(units.METRE) else None
 
     @cached_property
@@ -151,7 +151,7 @@ class VerticalAxis:
         return same.argmax(axis=1) if (same.sum(axis=1) == 1).all() and not only_counts(theirs) else None
 
     def coordinates(self, indices: Sequence[int] | Array) -> dict[str, xr.Variable]:
-        """Those of some layers, for a file that we write."""
+        """Return the coordinates of some layers, for a file that we write."""
         chosen = np.asarray(indices, dtype=int)
         found = {"layer": _numbering("layer", self.numbers[chosen])}
         if self.coordinate is not None:
@@ -222,7 +222,7 @@ def only_counts(values: Array) -> bool:
 
 
 def level_thickness(depths: Array) -> Array:
-    """Of levels whose centres lie at these depths: exact if each lies midway between its top and bottom."""
+    """Return the thicknesses of levels at these depths: exact if each centre is midway in its level."""
     edges = [0.0]
     for depth in depths:
         edges.append(2 * depth - edges[-1])

@@ -23,7 +23,7 @@ from .ocean import constant, has
 from .seawater import DENSITY, GRAVITY, Seawater, in_mixed_layer
 
 EARTH = 7.2921e-5
-"""Its rate of rotation, in s⁻¹."""
+"""The Earth's rate of rotation, in s⁻¹."""
 _DEGREE = 111.2e3  # metres
 
 
@@ -56,7 +56,7 @@ class Points:
 
 
 class Layering(NamedTuple):
-    """On one interface, with NaN on land."""
+    """The stratification on one interface, with NaN on land."""
 
     stratification: Array
     """N²."""
@@ -213,7 +213,7 @@ class _QuasiGeostrophic(Columns):
 
 
 def reduced_gravity(ocean: xr.Dataset, k: int) -> float | None:
-    """Between the layers k and k + 1, if the vertical coordinate gives their densities."""
+    """Return g′ between the layers k and k + 1, if the vertical coordinate gives their densities."""
     coordinate = ocean.vertical.coordinate
     if coordinate is None or coordinate.dtype.kind != "f" or coordinate.size < 2:
         return None

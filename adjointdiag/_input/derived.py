@@ -56,7 +56,7 @@ class DerivedFields:
         return ""
 
     def mean_thickness(self, index: int) -> float:
-        """Of a level, over its water. If the input has none, all the levels have 1."""
+        """Return a level's mean thickness over its water, or 1 if the input has no thicknesses."""
         thickness = self.columns.thickness(index)
         return float(thickness[thickness > 0].mean())
 
@@ -105,7 +105,10 @@ class DerivedFields:
         return self.on_level(name, j)  # the rest are maps
 
     def _depth(self, j: int, fraction: float) -> Array:
-        """Of the point that far down level j. At fixed depths it is the same over a partial cell."""
+        """Return the depth of the point that far down level j.
+
+        At fixed depths it is the same over a partial cell.
+        """
         depths = self._ocean.vertical.depths
         if depths is None:
             return self._thickness[:j].sum(axis=0) + fraction * self._thickness[j]

@@ -100,7 +100,7 @@ def grid_lines(ocean: xr.Dataset, wet: Array | None) -> Iterator[str]:
         else [f"{vertical.count} levels along {stem(vertical.dim)}", _LEVELS.get(vertical.kind)]
     )
     yield ", ".join(
-        filter(None, [*words, "stored from the floor up" * (vertical.numbers[0] > vertical.numbers[-1])])
+        filter(None, [*words, "stored from the floor up" * bool(vertical.numbers[0] > vertical.numbers[-1])])
     )
     if blocks := len(block_durations(ocean)):
         yield f"{blocks} time blocks"

@@ -11,19 +11,19 @@ from .._support.files import located
 from .._support.types import PathLike
 
 MAX_NODES = 16_000_000
-"""For one level, once coarsened. A global level at 1/12° has 9 to 13 million."""
+"""The limit for one level, once coarsened. A global level at 1/12° has 9 to 13 million."""
 ANY_SIZE = 10**6
 """A coarsening for work that solves nothing."""
 MAX_LEVELS = 5000
 """No ocean model has a tenth as many."""
 BYTES_PER_SOLVED_NODE = 4500
-"""For each field of the inversion, on the coarsened grid."""
+"""The memory for each field of the inversion, on the coarsened grid."""
 BYTES_PER_READ_NODE = 800
-"""For the force function, on the full grid."""
+"""The memory for the force function, on the full grid."""
 BYTES_PER_COORDINATE = 60
-"""To hold 2-D coordinates."""
+"""The memory to hold 2-D coordinates."""
 BYTES_PER_METRIC = 200
-"""To turn coordinates into distances."""
+"""The memory to turn coordinates into distances."""
 _LARGEST_DEFLATION = 2000
 
 

@@ -21,7 +21,7 @@ Products: TypeAlias = Callable[[Arrays], Arrays]
 
 @dataclass
 class Moments:
-    """Of one period. Its arrays may be shared, so they are replaced and never changed."""
+    """The moments of one period. Its arrays may be shared, so they are replaced and never changed."""
 
     duration: float = 0.0
     means: Arrays = field(default_factory=dict)

@@ -70,7 +70,7 @@ class Placed(NamedTuple):
 class Placing:
     staggering: Staggering
     levels: VerticalAxis
-    """In the order of the files."""
+    """The levels, in the order of the files."""
     roles: Roles
     scales: Scales
     notes: Notes

@@ -37,7 +37,7 @@ class Conversion:
     high: float = HUGE
     fills: tuple[float, ...] = ()
     step: float = 0.0
-    """Between the values that a packed variable can hold."""
+    """The spacing between the values that a packed variable can hold."""
 
     @classmethod
     def of(cls, variable: xr.Variable, factor: float, fill: float | None = None) -> Conversion:

@@ -33,7 +33,7 @@ class Seawater:
     """
 
     tracers: dict[str, xr.Dataset]
-    """Those of temperature and salinity that change the density."""
+    """Return those of temperature and salinity that change the density."""
     linear: dict[str, float] | None
     """The relative rise in volume for each kelvin, and for each g/kg."""
     kinds: dict[str, str]

@@ -1,6 +1,7 @@
 """When each record was taken, and how much time it stands for."""
 
 import re
+import warnings
 from typing import NamedTuple
 
 import cftime
@@ -242,7 +243,8 @@ def _uneven_means(times: Times, steps: Array, notes: Notes) -> Array:
 
 
 def _date(times: Times, seconds: float) -> cftime.datetime:
-    return cftime.num2date(seconds, f"seconds since {times.origin}", times.calendar, has_year_zero=True)
+    with warnings.catch_warnings(action="ignore", category=cftime.CFWarning):  # models do count from year 0
+        return cftime.num2date(seconds, f"seconds since {times.origin}", times.calendar, has_year_zero=True)
 
 
 def _monthly_dates(times: Times, steps: Array) -> list[cftime.datetime] | None:

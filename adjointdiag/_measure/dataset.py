@@ -47,7 +47,7 @@ def split(level_result: LevelResult, count: int) -> list[LevelResult]:
 
 
 def in_order(values: LevelResult) -> LevelResult:
-    """As the schema lists them, with any others after."""
+    """Order the variables as the schema lists them, with any others after."""
     return {name: values[name] for name in VARIABLES if name in values} | values
 
 

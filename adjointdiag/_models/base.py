@@ -182,7 +182,7 @@ class Model:
         return ""
 
     def constants(self, output: xr.Dataset) -> dict[str, float]:
-        """Those of the run's settings that play a role, in SI."""
+        """Return those of the run's settings that play a role, in SI."""
         return {}
 
     def quantity(self, output: xr.Dataset, usual: str) -> str:

@@ -17,7 +17,7 @@ class Coefficient:
     """m² s⁻¹ at the tracer points, as (level, y, x) in the model's own order: finite, and never negative."""
     wet: Array
     thickness: Array
-    """Of each level, in any unit."""
+    """The thickness of each level, in any unit."""
     wraps: bool
     """Whether x is periodic."""
     flat: bool
@@ -29,12 +29,12 @@ class Coefficient:
         return " × ".join(map(str, self.values.shape[::-1][:dimensions]))
 
     def column_mean(self) -> Array:
-        """Over the water, or over all the levels on land."""
+        """Average κ over the water, or over all the levels on land."""
         weights = self.thickness[:, None, None] * (self.wet | ~self.wet.any(axis=0))
         return np.average(self.values, axis=0, weights=weights)
 
     def on_faces(self) -> tuple[Array, Array]:
-        """On the east and on the north face of each cell."""
+        """Return κ on the east and on the north face of each cell."""
         east = np.pad(self.values, [(0, 0), (0, 0), (0, 1)], "wrap" if self.wraps else "edge")[..., 1:]
         north = np.pad(self.values, [(0, 0), (0, 1), (0, 0)], "edge")[:, 1:]
         return (self.values + east) / 2, (self.values + north) / 2
@@ -59,7 +59,7 @@ def netcdf_names(path: Path) -> set[str]:
 
 
 def read_netcdf(path: Path, shape: tuple[int, ...]) -> list[Array]:
-    """Its variables in the order of their names, each on the levels or as one map."""
+    """Return a file's variables in the order of their names, each on the levels or as one map."""
     with netCDF4.Dataset(path) as file:
         names = sorted(netcdf_names(path))
         if (own := tuple(size for size in file[names[0]].shape if size > 1)) not in (shape, shape[1:]):

@@ -41,7 +41,7 @@ class Namelists:
         return self.files.get(file, {}).get(key.lower(), default)
 
     def entries(self, file: str, key: str) -> list[Any]:
-        """Of an array, with None for those that are not set."""
+        """Return the entries of an array, with None for those that are not set."""
         value = self.get(file, key, [])
         return value if isinstance(value, list) else [value]
 
@@ -102,7 +102,7 @@ def _parsed(text: str, only: str | None) -> dict[str, Any]:
 
 
 def _trimmed(value: Any) -> Any:
-    """Without the empty values at the end of a list, which a doubled comma leaves."""
+    """Drop the empty values at the end of a list, which a doubled comma leaves."""
     if not isinstance(value, list):
         return value
     while value and value[-1] is None:

@@ -145,7 +145,7 @@ class NEMO(Model):
             )
 
     def write_kappa(self, field: Coefficient, scheme: str, folder: Path) -> tuple[Path, str]:
-        """At the U and V points, under fixed names: src/OCE/LDF/ldftra.F90."""
+        """Write κ at the U and V points, under fixed names: src/OCE/LDF/ldftra.F90."""
         rank = 2 if field.flat else 3
         if scheme == "gm":
             stem, names = "eddy_induced_velocity", ("aeiu", "aeiv")

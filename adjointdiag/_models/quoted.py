@@ -20,7 +20,7 @@ def texts(text: str) -> Iterator[tuple[str, str]]:
 
 
 def with_texts(text: str, change: Callable[[str], str], key: str | None = None) -> str:
-    """With ``change`` applied to every quoted text, or to those of one setting."""
+    """Apply ``change`` to every quoted text, or to those of one setting."""
     for own, value, found in reversed(list(_scan(text))):
         if (key is None or own == key.lower()) and (new := change(value)) != value:
             quote = found["quote"]
@@ -29,7 +29,7 @@ def with_texts(text: str, change: Callable[[str], str], key: str | None = None) 
 
 
 def with_new_text(text: str, group: str, key: str, value: str) -> str:
-    """With a setting added at the head of a namelist's group."""
+    """Add a setting at the head of a namelist's group."""
     for found in _TOKEN.finditer(text):
         if (found["group"] or "").lower() == group.lower():
             return f"{text[: found.end()]}\n {key}='{value}',{text[found.end() :]}"

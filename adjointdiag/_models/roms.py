@@ -59,7 +59,7 @@ class ROMS(Model):
 
 
 def _metrics(output: xr.Dataset) -> dict[str, xr.Variable]:
-    """As in ROMS/Utility/metrics.F."""
+    """Work out the metrics as in ROMS/Utility/metrics.F."""
     own = output.variables
     if not ({"pm", "pn"} <= own.keys() and {"xi_rho", "eta_rho"} <= {*own["pm"].dims}):
         return {}
@@ -74,7 +74,7 @@ def _metrics(output: xr.Dataset) -> dict[str, xr.Variable]:
 
 
 def _thickness(output: xr.Dataset) -> dict[str, xr.Variable]:
-    """As in ROMS/Nonlinear/set_depth.F."""
+    """Work out the thickness as in ROMS/Nonlinear/set_depth.F."""
     floor, critical = first(output, "h"), number(output, "hc")
     transform = number(output, "Vtransform") or {"NEW": 2}.get(said(output, "VertCoordType"))
     if "s_rho" not in output.sizes or floor is None or critical is None or transform not in (1, 2):

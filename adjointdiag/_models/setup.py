@@ -27,7 +27,10 @@ _LOG = re.compile(r".*\.(log|out|err|[oe]\d+)|(output|std(out|err)|log)(\.txt)?"
 
 class Setting(NamedTuple):
     value: Any
-    """In SI. An array broadcasts to (level, y, x): from the top down, and otherwise as the files have it."""
+    """The value in SI.
+
+    An array broadcasts to (level, y, x): from the top down, and otherwise as the files have it.
+    """
     source: str
 
 
@@ -35,7 +38,7 @@ class SavedKappa(NamedTuple):
     """The κ that a model says that it used."""
 
     values: Array
-    """As a `Setting` holds them, with NaN where they say nothing."""
+    """The values, as a `Setting` holds them, with NaN where they say nothing."""
     source: str
     is_interpolated: bool
     """Whether they are means of the κ in neighbouring cells, and not that κ itself."""
@@ -46,7 +49,7 @@ class Geometry:
     """What some settings scale with. Maps are in the order of the files."""
 
     thickness: Array
-    """Of each level from the top, as (level, 1, 1)."""
+    """The thickness of each level from the top, as (level, 1, 1)."""
     y: Array
     """Metres, or degrees of latitude."""
     spherical: bool
@@ -59,12 +62,12 @@ class Geometry:
 
 
 class Setup:
-    """That of a model whose settings we cannot read. A model's own overrides what it knows."""
+    """The set-up of a model whose settings we cannot read. A model's own overrides what it knows."""
 
     reads_a_map: ClassVar[bool] = False
     """Whether κ must be the same at every depth."""
     coefficients: ClassVar[tuple[str, ...]] = "gm", "redi"
-    """Those that it can be given as a field."""
+    """The coefficients that it can be given as a field."""
 
     def __init__(self, output: xr.Dataset, means: Collection[str]) -> None:
         """``means`` names the variables that hold the run's state."""
@@ -78,7 +81,7 @@ class Setup:
         self._with_means = {path for paths in held for path in paths}
 
     def moved_to(self, folder: Path) -> Self:
-        """That of another run on the same grid."""
+        """Return the set-up of another run on the same grid."""
         other = type(self)(self.output, ())
         other.folder = folder
         return other
@@ -89,7 +92,10 @@ class Setup:
         return False
 
     def settings(self, geometry: Geometry) -> dict[str, Setting]:
-        """By the names of `Physics`. Whatever is left out must be given, or is assumed."""
+        """Return the settings by the names of `Physics`.
+
+        Whatever is left out must be given, or is assumed.
+        """
         return {}
 
     def rotation(self, spherical: bool) -> dict[str, Setting]:
@@ -125,20 +131,16 @@ class Setup:
 
     @property
     def calendar(self) -> str | None:
-        """As CF names it, if the settings have one and the output does not state it."""
+        """Return CF's name for the calendar, if the settings have one and the output does not state it."""
         return None
 
     @property
     def bits(self) -> int:
-        """Of the numbers in a κ file."""
+        """Return the precision of the numbers in a κ file."""
         return 32
 
-    def read_kappa(self, path: Path, geometry: Geometry) -> Array | None:
-        """From a file in a format of the model's own, as a `Setting` holds it; None if there is no such."""
-        return None
-
     def saved_kappa(self, geometry: Geometry) -> dict[str, SavedKappa]:
-        """For "gm" and "redi", where the run saved it."""
+        """Return κ for "gm" and "redi", where the run saved it."""
         return {}
 
     def changed_since_the_run(self) -> Iterator[str]:
@@ -150,7 +152,7 @@ class Setup:
         return []
 
     def experiment(self) -> dict[str, str]:
-        """By name, each setting that shapes the mean state. A file stands for its content.
+        """Return each setting that shapes the mean state, by name. A file stands for its content.
 
         Runs that agree in these differ only in κ, in their start and length, and in what they save.
         """

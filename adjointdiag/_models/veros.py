@@ -95,7 +95,7 @@ class VerosSetup(Setup):
         return {"adjustment_time": Setting(min(ends[-1], length) - span / 2, "Veros's runlen")}
 
     def saved_kappa(self, geometry: Geometry) -> dict[str, SavedKappa]:
-        """Its last mean, moved from the top of each cell to the centre."""
+        """Return the last mean of κ, moved from the top of each cell to its centre."""
         found = {}
         for scheme, name in (("gm", "K_gm"), ("redi", "K_iso")):
             if (saved := first(self.output, name)) is not None:

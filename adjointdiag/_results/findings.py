@@ -1,4 +1,4 @@
-"""All that a user must be told about a result. The terminal, the report and `export` only render it."""
+"""All that a user must be told about a result of `invert`, `score` or `force-function`."""
 
 from collections.abc import Iterable, Iterator
 from enum import IntEnum
@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from .shown import overall
+from .opening import recorded
+from .shown import Parameter, estimate, overall, parameters
 from .transport import is_aimed_at, missed
 
 SCALE = "An error is that of the force function, and κ = 0 would score 100 %."
@@ -15,6 +16,13 @@ FLATTERED = (
     "It is measured on the data that were fitted, so it flatters the fit. For an honest one, give another "
     "sample with --test, or several time means without --no-uncertainty."
 )
+_CAUSES = {
+    "not converged": "Not converged",
+    "failed": "Not converged",
+    "implausible": "Implausible",
+    "doubtful": "Input in doubt",
+    "undetermined": "Not determined by the data",
+}
 _NOT_CARRIED = "κ does not carry the eddies' transport"
 
 
@@ -96,8 +104,54 @@ def _of_the_noise(result: xr.Dataset) -> Iterator[Finding]:
         yield Finding(Severity.NOISE, dimension, level, text)
 
 
-def caveats(result: xr.Dataset) -> list[str]:
-    """On how to read the numbers."""
+def verdict(result: xr.Dataset) -> str:
+    """Say whether every level that has water converged, and how well κ does."""
+    if "status" not in result:
+        return ""
+    faults = [each.status for each in findings(result) if each.severity is Severity.FAULT]
+    solved = int((result["status"] != "dry").sum())
+    if faults:
+        cause = next((_CAUSES[status] for status in _CAUSES if status in faults), "Smoothing not as asked")
+        return f"{cause}: {len(faults)} of {solved} {'level is' if solved == 1 else 'levels are'} flagged."
+    if not solved:
+        return "Nothing was solved: every level is dry."
+    merits = f"its error is {_span(result, 'relative_error')} % on the data that it was fitted to"
+    if unseen := _span(result, "test_error"):
+        merits = f"its error on unseen data is {unseen} %"
+    if carried := _span(result, "transport_share"):
+        merits = f"κ carries {carried} % of the eddies' transport down the gradient, and {merits}"
+    but = f" But on some levels {', and '.join(reservations(result))}." * bool(reservations(result))
+    subject = "the one level" if solved == 1 else f"all {solved} levels"
+    return f"Converged: {subject} reached a minimum; {merits}.{but}"
+
+
+def _span(result: xr.Dataset, name: str) -> str:
+    """Return the range of a statistic over the levels, in per cent, or nothing if it has none."""
+    values = 100 * np.ravel(result.get(name, np.nan))
+    values = np.sort(values[np.isfinite(values)])
+    return " to ".join(dict.fromkeys(estimate(float(end), digits=3) for end in (*values[:1], *values[-1:])))
+
+
+def reservations(result: xr.Dataset) -> list[str]:
+    severities = {finding.severity for finding in findings(result)}
+    error = result.get("test_error", result.get("relative_error", 0.0))
+    doubts = {
+        "κ misses that transport": Severity.WARNING in severities,
+        "κ does no better than zero": np.any(error >= 1),
+        "the fit is closer than the sampling noise": Severity.NOISE in severities,
+    }
+    return [doubt for doubt, holds in doubts.items() if holds]
+
+
+def remarks(result: xr.Dataset) -> list[str]:
+    if result.attrs.get("adjointdiag_file") == "force_function":
+        count = int(np.sum(result.get("unsolved_nodes", 0)))
+        return [f"{count} wet nodes are NaN: their water is too narrow to solve on."] * bool(count)
+    return [*in_words(findings(result)), *map(Parameter.in_words, parameters(result)), *_caveats(result)]
+
+
+def _caveats(result: xr.Dataset) -> list[str]:
+    """Say how to read the numbers."""
     tested = "test_error" in result or "left_out_error" in result
     remarks = [f"{SCALE} {FLATTERED}" if "kappa" in result and not tested else SCALE]
     if "left_out_error" in result:
@@ -106,10 +160,9 @@ def caveats(result: xr.Dataset) -> list[str]:
             "divergent flux. 'Pointwise' is the latter for a pseudo-inverse at each point: damped and "
             "filtered at its best settings, or plain."
         )
-    resolution, assumed, _ = str(result.attrs.get("target_resolution", "")).partition(", assumed")
-    if assumed:
+    if "target_resolution" in result.attrs and (settings := recorded(result)).get("assumed"):
         remarks.append(
-            f"With nothing to test on, a resolution of {resolution} was assumed. Several time means, or "
-            "--test, let the data choose it; or give your own, as in --resolution 120km."
+            f"With nothing to test on, a resolution of {settings['resolution']} was assumed. Several time "
+            "means, or --test, let the data choose it; or give your own, as in --resolution 120km."
         )
     return remarks

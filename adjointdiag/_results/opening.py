@@ -42,7 +42,7 @@ def _checked(result: xr.Dataset, path: PathLike) -> xr.Dataset:
 
 
 def as_result(given: xr.Dataset | PathLike, *, kappa_only: bool = False) -> xr.Dataset:
-    """From a file or from memory. A level that was selected gets its dimension back."""
+    """Open a result from a file or from memory. A level that was selected gets its dimension back."""
     result = (
         _checked(load(given, kappa_only=kappa_only), given) if isinstance(given, str | os.PathLike) else given
     )
@@ -65,7 +65,7 @@ def as_result(given: xr.Dataset | PathLike, *, kappa_only: bool = False) -> xr.D
 
 
 def opened(path: PathLike) -> xr.Dataset:
-    """With its values still unread."""
+    """Open a file, with its values still unread."""
     return xr.open_dataset(
         located(path).resolve(), engine="netcdf4", decode_times=False, decode_timedelta=False
     )
@@ -100,7 +100,7 @@ def load(path: PathLike, *, kappa_only: bool = False) -> xr.Dataset:
     return dataset
 
 
-def recorded(kappa: float | xr.Dataset) -> dict[str, Any]:
+def recorded(kappa: object) -> dict[str, Any]:
     """What a result says of how it was fitted. Its ``kappa`` alone still knows the boundary."""
     if not isinstance(kappa, xr.Dataset):
         return {}

@@ -32,7 +32,7 @@ def pseudo_inverse(level: Level, damping: float = 0.0, width: float = 0.0, local
 
 
 def errors(fitted: Observations, unseen: Observations) -> Array:
-    """For each level and each of the ``SETTINGS``: in Ψ and in the divergent flux of one tracer."""
+    """Return one tracer's errors in Ψ and in the divergent flux, for each level and each setting."""
     found = np.full((len(fitted.levels), len(SETTINGS), 2), np.nan)
     for k, setting in enumerate(SETTINGS if fitted.levels[0].fluxes is not None else ()):
         fits = unseen.fit(
@@ -43,7 +43,7 @@ def errors(fitted: Observations, unseen: Observations) -> Array:
 
 
 def summary(errors: Array) -> dict[str, Array]:
-    """From those of each tracer. Each norm gets the one setting that serves them best, as does our ε."""
+    """Summarise the tracers' errors. Each norm gets the one setting that is best, as does our ε."""
     best = np.log(errors).mean(axis=0).argmin(axis=0)
     plain = np.log(errors[:, :2]).mean(axis=0).argmin(axis=0)
     return {

@@ -12,7 +12,7 @@ from .._support.terminal import printable
 from .._support.types import Array
 from .findings import SCALE, flagged
 from .shown import Parameter, estimate, overall, parameters
-from .table import columns
+from .table import Table
 
 MEASURES = {
     "relative_error": "in sample",
@@ -103,54 +103,41 @@ def _standard_error(samples: Array) -> float:
     return float(np.std(samples, ddof=1) / np.sqrt(len(samples)))
 
 
-def standing(row: xr.Dataset) -> str:
-    """A rank, or the range of them that a tie leaves open."""
-    best, worst = (int(row.get(name, row["rank"])) for name in ("rank_best", "rank_worst"))
-    return str(best) if best == worst else f"{best} to {worst}"
-
-
-def score(row: xr.Dataset) -> str:
-    """In per cent."""
-    return estimate(100 * float(row["score"]), 100 * float(row.get("score_standard_error", np.nan)))
-
-
-def freedom(row: xr.Dataset) -> str:
-    """How many free parameters it has."""
-    count = float(row.get("free_parameters", np.nan))
-    return f"{count:.0f}" if np.isfinite(count) else "-"
-
-
 def explanation(ranking: xr.Dataset) -> str:
     if ranking.attrs.get("ranked_by") == "relative_error":
         return f"{SCALE} Ranked in sample, which favours whatever fits noise. Give --test, or time blocks."
-    if "score_standard_error" not in ranking or ranking["score_standard_error"].isnull().all():
+    if ranking["score_standard_error"].isnull().all():
         return f"{SCALE} One test gives no error bars, so a small lead may be chance."
     return f"{SCALE} A range of ranks is a tie: the closures in it do not differ at 95 %, test by test."
 
 
-def as_text(ranking: xr.Dataset) -> str:
+def as_table(ranking: xr.Dataset) -> Table:
     measure = ranking.attrs["ranked_by"]
     tested = measure != "relative_error"
-    errors = ["in sample, %", f"{MEASURES[measure]}, %"] if tested else ["in sample, %"]
-    rows = [["rank", "closure", "fits the", "parameters", *errors, "converged", "constants"]]
-    for k in range(ranking.sizes["closure"]):
-        row = ranking.isel(closure=k)
-        errors = [estimate(100 * float(row["relative_error"].mean()))]
-        if tested:
-            errors.append(score(row))
-        name, converged = printable(row["closure"].item()), "yes" if row["converged"] else "NO"
+    errors = ["in sample, %", f"{MEASURES[measure]}, %"][: 1 + tested]
+    rows = []
+    for row in (ranking.isel(closure=k) for k in range(ranking.sizes["closure"])):
+        standing = " to ".join(dict.fromkeys(str(row[name].item()) for name in ("rank_best", "rank_worst")))
+        freedom = f"{row['free_parameters']:.0f}".replace("nan", "-")
+        scores = (
+            estimate(100 * float(row["relative_error"].mean())),
+            estimate(100 * float(row["score"]), 100 * float(row["score_standard_error"])),
+        )
+        name, target, constants = (printable(row[key].item()) for key in ("closure", "target", "constants"))
         rows.append(
             [
-                standing(row),
+                standing,
                 name,
-                row["target"].item(),
-                freedom(row),
-                *errors,
-                converged,
-                printable(row["constants"].item()),
+                target,
+                freedom,
+                *scores[: 1 + tested],
+                "yes" if row["converged"] else "NO",
+                constants,
             ]
         )
-    return f"{columns(rows)}\n\n{explanation(ranking)}"
+    return Table(
+        "Ranking", ["rank", "closure", "fits the", "parameters", *errors, "converged", "constants"], rows
+    )
 
 
 def as_csv(ranking: xr.Dataset) -> str:

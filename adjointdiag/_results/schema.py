@@ -8,10 +8,13 @@ TUNING_FILES, TUNING_VERSION = ("bias", "prediction", "tuning"), 1
 
 MAP = ("y", "x")
 LEVEL = ("level",)
-"""Along which κ lies: ``layer``, or for GM ``interface``."""
+"""The dimension along which κ lies: ``layer``, or for GM ``interface``."""
 TRACERS = ("level", "tracer")
 LAYER = ("target", "tracer")
-"""Along which force functions lie. It is ``interface`` only for GM on a primitive-equation model."""
+"""The dimension along which force functions lie.
+
+It is ``interface`` only for GM on a primitive-equation model.
+"""
 PARAMETER = "parameter_"
 """Begins the name of each control that is a number."""
 LARGEST_KAPPA = 1e8
@@ -112,7 +115,10 @@ VARIABLES = {
 
 
 def describe(name: str) -> Variable:
-    """Also knows the families ``xi_NAME``, ``parameter_NAME`` and ``NAME_standard_error``."""
+    """Look a variable up.
+
+    The families ``xi_NAME``, ``parameter_NAME`` and ``NAME_standard_error`` are known.
+    """
     if name in VARIABLES:
         return VARIABLES[name]
     if (base := name.removesuffix("_standard_error")) != name:

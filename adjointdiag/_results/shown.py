@@ -1,27 +1,29 @@
 """The statistics that the terminal, the report and the figures show, their words and their digits."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from .schema import PARAMETER
+from .table import Table
 
 
 class Statistic(NamedTuple):
     title: str
     heading: tuple[str, str] | None = None
-    """Two short lines, for the terminal, which leaves out a statistic that has none."""
+    """Two short lines, for the table, which leaves out a statistic that has none."""
     percentage: bool = False
     style: str | None = None
     """A format, unless the digits follow from the error bar."""
     of_the_paper: bool = False
     """Whether it is shown only for a κ that was smoothed in the paper's way."""
     of_each_tracer: bool = False
-    """Whether the terminal shows it only in the table by tracer."""
+    """Whether it is shown only in the table by tracer."""
     of_the_solver: bool = False
-    """Whether the report has it in the solver's table, and not among the statistics."""
+    """Whether it describes the solve, and so gets no chart."""
 
     @property
     def factor(self) -> float:
@@ -64,7 +66,7 @@ STATISTICS = {
 
 
 def shown(result: xr.Dataset) -> dict[str, Statistic]:
-    """Those that say something of this result, followed by any parameter that has a value on each level."""
+    """Return the statistics that say something of this result, and any parameter of each level."""
     profiles = {
         name: Statistic(control := name.removeprefix(PARAMETER), (control, own.attrs.get("units", "")))
         for name, own in ((str(name), own) for name, own in result.items())
@@ -86,6 +88,47 @@ def _tells(result: xr.Dataset, name: str, statistic: Statistic) -> bool:
     if name == "xi_rms":  # which would otherwise repeat κ, or a parameter
         return has_fields and values.attrs.get("units") not in ("m2 s-1", "m s-0.5")
     return not (name.startswith(PARAMETER) and np.allclose(values, result["kappa_mean"], equal_nan=True))
+
+
+def tables(result: xr.Dataset) -> Iterator[Table]:
+    """Yield the statistics of the interfaces, of the layers, and of each tracer, where there are any."""
+    whole = overall(result).drop_vars(
+        [name for name, own in STATISTICS.items() if own.of_each_tracer], errors="ignore"
+    )
+    parts = [(whole, dim, [dim]) for dim in ("interface", "layer") if dim in whole.dims]
+    if "tracer" in result.dims:
+        each = result[[name for name in result if result[name].dims == ("layer", "tracer")]]
+        parts.append((each.stack(row=("layer", "tracer")), "row", ["layer", "tracer"]))
+    title = "{closure} with the {norm} norm, on {input}" if "norm" in result.attrs else "On {input}"
+    title = title.format_map({"closure": "κ", "input": "the data"} | result.attrs)
+    for part, dim, labels in parts:
+        cells = [
+            _column(part, name, own)
+            for name, own in shown(part).items()
+            if own.heading and part[name].dims == (dim,)
+        ]
+        if "status" in part and part["status"].dims == (dim,):
+            cells.append(["status", *part["status"].values])
+        if cells:
+            headings, *rows = zip(
+                *([name, *map(str, part[name].values)] for name in labels), *cells, strict=True
+            )
+            yield Table(title, headings, rows)
+            title = "Each tracer" if dim == "layer" else "The layers"
+
+
+def _column(result: xr.Dataset, name: str, statistic: Statistic) -> list[str]:
+    assert statistic.heading is not None
+    (heading, unit), style = statistic.heading, statistic.style
+    values, errors = (
+        statistic.factor * each.values
+        for each in (result[name], result.get(f"{name}_standard_error", result[name] * np.nan))
+    )
+    cells = [
+        format(v, style) if style and np.isfinite(v) else estimate(v, e)
+        for v, e in zip(values, errors, strict=True)
+    ]
+    return [f"{heading}\n{result[name].attrs.get('units', '') if name == 'xi_rms' else unit}", *cells]
 
 
 class Parameter(NamedTuple):

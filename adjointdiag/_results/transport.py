@@ -25,7 +25,7 @@ def is_aimed_at(boundary: object) -> bool:
 
 
 def check(observations: Observations, loads: Sequence[Array], *, every_row: bool = False) -> dict[str, Array]:
-    """For each level and tracer, from the closure's ``loads``. Rows are summed if they wrap round."""
+    """Check the transport of each level and tracer, from the closure's ``loads``."""
     found = defaultdict(list)
     for level, fitted in zip(observations.levels, loads, strict=True):
         mesh = level.mesh

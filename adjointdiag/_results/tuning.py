@@ -1,14 +1,11 @@
 """What the results of `bias`, `predict` and `tune` say, for the terminal, the report and `export` alike."""
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from .._support.notes import assumptions_of, doubts_of
-from .._support.terminal import printable
-from .table import columns
+from .table import Table
 
 UNITS = {"temperature": "K", "salinity": "psu"}
 NOT_A_MEASUREMENT = (
@@ -17,12 +14,6 @@ NOT_A_MEASUREMENT = (
 )
 _FLAGGED = "not converged", "not improved"
 """The values of ``status`` that give exit status 3."""
-
-
-class Table(NamedTuple):
-    title: str
-    headings: Sequence[str]
-    rows: Sequence[Sequence[str]]
 
 
 def kappa_names(coefficients: Sequence[str]) -> dict[str, str]:
@@ -35,7 +26,7 @@ def tuned_coefficients(result: xr.Dataset) -> dict[str, str]:
 
 
 def tracers_of(result: xr.Dataset) -> list[str]:
-    """Those that were compared with a target."""
+    """Return the tracers that were compared with a target."""
     return list(map(str, result["tracer"].values)) if "tracer" in result.coords else []
 
 
@@ -71,22 +62,18 @@ def verdict(result: xr.Dataset) -> str:
     }[str(result["status"].item())]
 
 
-def flags(result: xr.Dataset) -> list[str]:
-    """Why a result has exit status 3, and is refused by `export`; nothing if it is sound."""
-    fell_short = not result.get("in_range", True) or ("status" in result and result["status"] in _FLAGGED)
-    return [verdict(result)] * fell_short + doubts_of(result)
+def fell_short(result: xr.Dataset) -> bool:
+    return not result.get("in_range", True) or ("status" in result and result["status"] in _FLAGGED)
 
 
 def remarks(result: xr.Dataset) -> list[str]:
-    found = [f"FLAGGED: {line}" for line in doubts_of(result)] + str(
-        result.attrs.get("remarks", "")
-    ).splitlines()
+    found = str(result.attrs.get("remarks", "")).splitlines()
     for name in tracers_of(result):
         if (share := float(result["coverage"].sel(tracer=name))) < 0.995:
             found.append(
                 f"The target has a {name} for {share:.0%} of the run's water. The rest does not count."
             )
-    return found
+    return found + [NOT_A_MEASUREMENT] * (result.attrs["adjointdiag_file"] == "tuning")
 
 
 def tables(result: xr.Dataset) -> Iterator[Table]:
@@ -147,19 +134,3 @@ def _transports(result: xr.Dataset) -> Table:
         if (own := result.sel(transport=name))["transport_before"].notnull()
     ]
     return Table("The main transports, with GM's flow", ["", *shown.values()], rows)
-
-
-def background(result: xr.Dataset) -> dict[str, list[str]]:
-    """What the result rests on, under headings."""
-    settings, averaged = (str(result.attrs.get(key, "")).splitlines() for key in ("physics", "averaged"))
-    found = {"Settings": settings, "Assumed": assumptions_of(result), "Averaged": averaged}
-    return {title: lines for title, lines in found.items() if lines}
-
-
-def summary(result: xr.Dataset) -> str:
-    parts = ["\n  ".join([title, *lines]) for title, lines in background(result).items()]
-    parts += [f"{table.title}\n{columns([table.headings, *table.rows])}" for table in tables(result)]
-    closing = [verdict(result), *remarks(result)]
-    if result.attrs["adjointdiag_file"] == "tuning":
-        closing.append(NOT_A_MEASUREMENT)
-    return printable("\n\n".join([*parts, "\n".join(closing)]))

@@ -20,7 +20,7 @@ _SIGNATURES = {"report": b"<footer>adjointdiag ", "ranking": b"rank,closure,targ
 
 
 def located(path: PathLike) -> Path:
-    """With ~ expanded, which no shell does in a Python string or in --output=~/result.nc."""
+    """Expand ~, which no shell does in a Python string or in --output=~/result.nc."""
     found = Path(os.path.expanduser(path))  # noqa: PTH111  (Path's own fails on a name like ~draft.nc)
     if (name := str(found.absolute())) != name.encode(errors="replace").decode():
         raise InputError(f"the path {name} is not UTF-8, which the NetCDF library needs. Rename it.")

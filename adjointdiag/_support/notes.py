@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Collection, Iterable
 from typing import TYPE_CHECKING
 
-from .errors import ConvergenceWarning, InputWarning
+from .errors import InputWarning
 from .terminal import printable
 
 if TYPE_CHECKING:
@@ -68,12 +68,6 @@ def assumptions_of(result: xr.Dataset) -> list[str]:
     """The stored notes that are not doubts."""
     lines = str(result.attrs.get("assumptions", "")).splitlines()
     return [line for line in lines if line not in doubts_of(result)]
-
-
-def announce(reasons: list[str]) -> None:
-    """Tell a Python caller why its result is flagged, if it is."""
-    if reasons:
-        warnings.warn(" ".join(["This result is flagged.", *reasons]), ConvergenceWarning, stacklevel=3)
 
 
 def flag(option: str, key: str, value: object) -> str:

@@ -17,11 +17,10 @@ def printable(text: object) -> str:
     )
 
 
-def columns(rows: Iterable[Sequence[str]]) -> list[str]:
-    """Lay out a table whose cells are flush left."""
+def columns(rows: Iterable[Sequence[str]], align: Callable[[str, int], str] = str.ljust) -> list[str]:
     rows = list(rows)
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+    return ["  ".join(map(align, row, widths)).rstrip() for row in rows]
 
 
 def wrapped(paragraphs: Iterable[str]) -> list[str]:

@@ -159,7 +159,7 @@ def quantity(value: Any, expected: str, name: str) -> Any:
 
 
 def of(labelled: Any) -> Unit:
-    """That of an xarray variable, from its attributes; a pure number if they give none that can be read."""
+    """Return the units of an xarray variable, or a pure number if it gives none that can be read."""
     try:
         return parse(attribute(labelled.attrs, "units", "unit") or "1")
     except ValueError:

@@ -108,7 +108,7 @@ class CoarseModel:
     def transports(
         self, mean: MeanState | None = None, kappa: Mapping[str, Array] | None = None
     ) -> dict[str, float]:
-        """Those of the run, or of a mean that was predicted for ``kappa``."""
+        """Return the transports of the run, or of a mean that was predicted for ``kappa``."""
         mean, grid, gm = mean or self.mean, self.run.grid, (kappa or {}).get("gm", self.physics.kappa_gm)
         eddies = transports.eddy_transport(grid, mean.tracers, mean.buoyancy_by, gm, self.physics)
         return transports.main_transports(grid, mean.transport + eddies, mean.tracers["temperature"])

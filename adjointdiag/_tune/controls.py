@@ -33,7 +33,7 @@ class Exponential(Closure):
 
 @dataclass(frozen=True)
 class Window:
-    """In each cell: where a step starts, and how low and how high it may take κ."""
+    """Where a step starts in each cell, and how low and how high it may take κ."""
 
     centre: Array
     lower: Array
@@ -41,7 +41,7 @@ class Window:
 
     @property
     def shoulders(self) -> tuple[Array, Array]:
-        """Between these, κ is the closure's own."""
+        """Return the two values between which no limit bends κ."""
         margin = (self.upper / self.lower) ** _SHOULDER
         return self.lower * margin, self.upper / margin
 
@@ -67,7 +67,7 @@ class Controls:
             _sharing(control, grid if lumping is None else lumping.grid, as_map)
             for control in closure.controls
         ]
-        """For each control, from its variables to the cells or the lumps."""
+        """For each control, a matrix from its variables to the cells or the lumps."""
         to_cells = self.parts
         if lumping is not None:
             interpolation = lumping.interpolation(below_the_floor=True)
@@ -93,7 +93,9 @@ class Controls:
         return np.allclose(kappa, kappa[first][same], rtol=1e-6)
 
     def _nearest(self, closure: Closure, spread: sp.csr_array) -> Array:
-        """In least squares on asinh κ, which is a logarithm that allows κ ≤ 0."""
+        """Find the controls nearest to a κ, in least squares on asinh κ, which is a logarithm that allows κ ≤
+        0.
+        """
         wanted = np.arcsinh(self.window.centre)
 
         def misses(xi: Array) -> Array:

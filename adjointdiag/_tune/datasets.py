@@ -119,7 +119,7 @@ def biases(run: Run, target: Target, tracers: Tracers) -> Array:
 
 
 def noted(result: xr.Dataset, assumptions: Sequence[str] = (), doubts: Sequence[str] = ()) -> xr.Dataset:
-    """With these added to its notes."""
+    """Add these to a result's notes."""
     old = str(result.attrs.get("assumptions", "")).splitlines()
     return result.assign_attrs(as_attributes([*old, *assumptions], [*doubts_of(result), *doubts]))
 

@@ -2,9 +2,7 @@
 
 import os
 from itertools import pairwise
-from numbers import Real
 
-import h5py
 import numpy as np
 import xarray as xr
 
@@ -12,55 +10,32 @@ from .._grid.geometry import filled
 from .._grid.vertical import only_counts
 from .._input.scales import in_si
 from .._results.export.field import Remarks, faults, prepare
-from .._results.export.regrid import upright
-from .._results.opening import as_result, load
-from .._results.schema import LARGEST_KAPPA
+from .._results.kappa import NAMES, check_size, read_kappa
+from .._results.opening import as_result
+from .._results.placed import upright
 from .._support import units
 from .._support.errors import InputError
-from .._support.files import located
-from .._support.types import Array, PathLike
+from .._support.types import Array
 from .run import Run
 
-_NAMES = "kappa", "khth", "kappa_gm", "kappa_redi"
 
-
-def read_field(given: object, run: Run, unit: str, *names: str, label: str = "the field") -> Array:
-    """In the run's wet cells, in that SI unit. ``names`` are what a file may call it; by default, κ's."""
-    if isinstance(given, str | os.PathLike):
-        label, given = os.fspath(given), from_file(given, run)
-    if isinstance(given, xr.Dataset) and given.attrs.get("adjointdiag_file") == "result":
-        values = _from_result(given, run)
-    elif isinstance(given, xr.Dataset | xr.DataArray):
-        array = _variable(given, names or _NAMES, label)
-        values = in_si(array, _from_labelled(array, run, label), unit)
-    elif isinstance(given, Real | np.ndarray):
-        values = _from_array(np.asarray(given, float), run, label)
+def read_field(given: object, run: Run, unit: str = "m2 s-1", *names: str) -> Array:
+    """Return its values in the run's wet cells, in that SI unit. ``names`` are what a file may call it."""
+    label = os.fspath(given) if isinstance(given, str | os.PathLike) else "the field"
+    field = read_kappa(given, names or NAMES)
+    if not isinstance(field, xr.Dataset):
+        values = _from_array(field(run.geometry.shape) if callable(field) else field, run, label)
+    elif field.attrs.get("adjointdiag_file") == "result":
+        values = _from_result(field, run)
     else:
-        raise InputError(
-            f"a field is a number, an array, a result or a file, and not a {type(given).__name__}."
-        )
-    if unit == "m2 s-1" and (values > LARGEST_KAPPA).any():
-        raise InputError(
-            f"{label} reaches {values.max():.3g} m²/s, which no ocean has. Check the file and its units."
-        )
+        values = in_si(field["kappa"], _from_labelled(field["kappa"], run, label), unit)
+    if unit == "m2 s-1":
+        check_size(np.nanmax(values, initial=0.0), f"the largest value of {label}")
     if bad := np.count_nonzero(~((values >= 0) & (values < np.inf))):
         raise InputError(
             f"{label} is negative or missing in {bad} of the {len(values)} wet cells of {run.name}."
         )
     return values
-
-
-def from_file(name: PathLike, run: Run) -> xr.Dataset | Array:
-    path = located(name)
-    if not path.is_file():
-        raise InputError(f"{path} is neither a number nor a file.")
-    try:
-        with path.open("rb") as stream:
-            is_netcdf = stream.read(3) == b"CDF" or h5py.is_hdf5(path)
-        own = None if is_netcdf else run.setup.read_kappa(path, run.geometry)
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}.") from error
-    return load(path) if own is None else own
 
 
 def _from_result(result: xr.Dataset, run: Run) -> Array:
@@ -72,17 +47,6 @@ def _from_result(result: xr.Dataset, run: Run) -> Array:
     values = np.empty((len(field.values), run.grid.plane.area.size))
     values[:, nodes.ravel()] = field.values.reshape(len(values), -1)
     return run.grid.in_cells(values.reshape(-1, *run.grid.plane.shape))
-
-
-def _variable(data: xr.Dataset | xr.DataArray, names: tuple[str, ...], label: str) -> xr.DataArray:
-    if isinstance(data, xr.DataArray):
-        return data
-    maps = [str(name) for name, variable in data.items() if variable.ndim >= 2]
-    if chosen := [name for name in names if name in data] or (maps if len(maps) == 1 else []):
-        return data[chosen[0]]
-    raise InputError(
-        f"{label} has no variable called {' or '.join(names)}. It has {', '.join(maps) or 'no map'}."
-    )
 
 
 def _from_labelled(array: xr.DataArray, run: Run, label: str) -> Array:
@@ -120,7 +84,7 @@ def _from_array(values: Array, run: Run, label: str) -> Array:
 
 
 def everywhere(kappa: Array, run: Run) -> xr.DataArray:
-    """On the run's own coordinates. Land takes κ from the water above it, or else from the nearest."""
+    """Put κ on the run's own coordinates. Land takes it from the water above, or else from the nearest."""
     field = run.grid.as_field(kappa)
     for above, level in pairwise(field):
         np.copyto(level, above, where=np.isnan(level))

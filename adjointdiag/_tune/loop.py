@@ -62,7 +62,7 @@ class Tuning:
             return False
         low, high = self.options.lower_bound or 0.0, self.options.upper_bound or np.inf
         return all(
-            np.allclose(read_field(step[f"{name}_before"], run, "m2 s-1"), self.start.physics.kappa(scheme))
+            np.allclose(read_field(step[f"{name}_before"], run), self.start.physics.kappa(scheme))
             and low <= step[name].min() <= step[name].max() <= high
             for scheme, name in names.items()
         )
@@ -135,8 +135,7 @@ class Loop:
             )
             return False
         kappa = {
-            scheme: read_field(step[name], best.run, "m2 s-1")
-            for scheme, name in tuned_coefficients(step).items()
+            scheme: read_field(step[name], best.run) for scheme, name in tuned_coefficients(step).items()
         }
 
         try:

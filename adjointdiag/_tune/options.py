@@ -74,7 +74,7 @@ class Options:
         return all(low <= kappa.min() and kappa.max() <= high for kappa in self.kappa_of(model).values())
 
     def window(self, model: CoarseModel, name: str, limit: float) -> Window:
-        """For a step that changes ln κ by at most ``limit``."""
+        """Return the limits for a step that changes ln κ by at most ``limit``."""
         kappa, lower = model.physics.kappa(name), self.lower_bound or 0.0
         upper = np.minimum(bearable(model, name), self.upper_bound or np.inf)
         centre = np.clip(np.where(kappa < _NOTHING, _FROM_NOTHING, kappa), lower, upper)

@@ -51,7 +51,7 @@ class Timeline:
     """Whether the files give these very times. Otherwise they are centred on stamps, or count from zero."""
     year: float
     has_seasons: bool | None
-    """By the run's settings; None without any."""
+    """Whether the forcing varies, by the run's settings. It is None without any."""
     spherical: bool
 
     @classmethod

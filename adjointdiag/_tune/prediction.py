@@ -1,16 +1,14 @@
 """A κ that the user wants judged, and whether the linear model can judge it."""
 
-import os
-
 import numpy as np
 import xarray as xr
 
+from .._results.kappa import read_kappa
 from .._results.tuning import tuned_coefficients
 from .._support.errors import InputError
-from .._support.units import quantity
 from .coarse_model import CoarseModel
 from .cost import rms
-from .kappa_files import from_file, read_field
+from .kappa_files import read_field
 from .options import bearable
 from .run import Run
 from .step import Kappa
@@ -20,7 +18,7 @@ _SMALL = 0.05  # of the run's mean κ: differences below this do nothing, whatev
 
 
 def given_kappa(kappa: object, run: Run, coefficient: str | None) -> Kappa:
-    """As the run's model would read it."""
+    """Return κ as the run's model would read it."""
     fields = dict(_fields(kappa, run, coefficient))
     if run.setup.reads_a_map and "gm" in fields:
         grid = run.grid
@@ -39,16 +37,13 @@ def given_kappa(kappa: object, run: Run, coefficient: str | None) -> Kappa:
 def _fields(kappa: object, run: Run, coefficient: str | None) -> Kappa:
     if coefficient not in ("gm", "redi", None):
         raise InputError(f"coefficient must be gm or redi, not {coefficient!r}.")
-    kappa = quantity(kappa, "m2 s-1", "κ")
-    label = f"κ in {os.fspath(kappa)}" if isinstance(kappa, str | os.PathLike) else "κ"
-    if isinstance(kappa, str | os.PathLike):
-        kappa = from_file(kappa, run)
-    if isinstance(kappa, xr.Dataset) and kappa.attrs.get("adjointdiag_file") == "tuning":
-        names = tuned_coefficients(kappa)
+    opened = read_kappa(kappa)
+    if isinstance(opened, xr.Dataset) and opened.attrs.get("adjointdiag_file") == "tuning":
+        names = tuned_coefficients(opened)
         if coefficient is not None:
             names = {coefficient: names.get(coefficient, "kappa")}
-        return {scheme: read_field(kappa[name], run, "m2 s-1", label=label) for scheme, name in names.items()}
-    return {coefficient or "gm": read_field(kappa, run, "m2 s-1", label=label)}
+        return {scheme: read_field(opened[name], run) for scheme, name in names.items()}
+    return {coefficient or "gm": read_field(kappa, run)}
 
 
 def doubts(model: CoarseModel, kappa: Kappa) -> tuple[list[str], list[str]]:

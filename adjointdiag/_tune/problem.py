@@ -30,7 +30,7 @@ class TuningProblem:
     def __init__(self, model: CoarseModel, controls: Mapping[str, Controls], cost: Cost) -> None:
         self._model, self._controls, self._cost = model, controls, cost
         self._grid = model.run.grid if model.lumping_of_kappa is None else model.lumping_of_kappa.grid
-        """On which the variables lie."""
+        """The grid on which the variables lie."""
         self.start = np.concatenate([own.start for own in controls.values()])
         self.nodes, self.no_fit = len(self.start), cost(model.mean.tracers)
         ends = np.cumsum([len(own.start) for own in controls.values()])
@@ -95,7 +95,7 @@ class TuningProblem:
 
 
 def _lengths(model: CoarseModel) -> tuple[float, float]:
-    """Of the smoothing, along the levels and across them: in cells, or in lumps."""
+    """Return the lengths of the smoothing, along the levels and across them: in cells, or in lumps."""
     length, lumping = smoothing_cells(model.run.grid), model.lumping_of_kappa
     across, down = (1, 1) if lumping is None else (lumping.across, lumping.down)
     return length / across, _ACROSS_LEVELS * length / down

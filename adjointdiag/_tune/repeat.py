@@ -28,7 +28,7 @@ _CHANGES_FOLDER = re.compile(
 class Experiment:
     run: Run
     inputs: dict[str, str]
-    """As they were when the tuning began."""
+    """The first run's inputs, as they were when the tuning began."""
 
     @classmethod
     def of(cls, start: CoarseModel, tuned: Sequence[str], command: object) -> Experiment:

@@ -29,7 +29,7 @@ from .dynamics import OceanGrid
 from .period import Period, Timeline, longest_mean
 
 _COPYING = 5.0, 10e6
-"""To copy a folder may spread its files' times by so many seconds, and by one more for so many bytes."""
+"""Copying a folder may spread its files' times by so many seconds, and one more for so many bytes."""
 
 
 def separate(runs: Data | Sequence[Data]) -> list[Data]:
@@ -59,7 +59,7 @@ class Run:
     period: Period
     grid: OceanGrid
     tracers: dict[str, Array]
-    """In °C and g/kg, in the wet cells."""
+    """The tracers in °C and g/kg, in the wet cells."""
     is_folder: bool
     """Whether it was given as one, and not as files or in memory."""
 
@@ -113,7 +113,7 @@ class Run:
 
     @property
     def has_finished(self) -> bool | None:
-        """False if its settings call for another mean after its last; None if they do not say."""
+        """Return False if the settings call for another mean after the last, and None if they do not say."""
         timeline, end = self.period.timeline, self.setup.end_time
         if end is None or not timeline.is_placed:
             return None
@@ -131,7 +131,7 @@ class Run:
         return self.grid.in_cells(np.array([field_of(mean, name, k) for k in range(len(self.grid.depth))]))
 
     def from_files(self, values: Array | float) -> Array:
-        """In the wet cells, from values that broadcast to (level from the top, y, x) as the files have it."""
+        """Pick the wet cells from values that broadcast to (level from the top, y, x) as the files have it."""
         rows, columns = (np.unique(nodes, return_index=True)[1] for nodes in self.ocean.plane.frame.nodes)
         whole = np.broadcast_to(values, self.geometry.shape)
         return self.grid.in_cells(whole[:, rows][:, :, columns]).astype(float)

@@ -23,7 +23,7 @@ def kappa_as_run(run: Run, given: Mapping[str, Setting]) -> dict[str, Setting]:
             continue
         value = setting.value
         whole = np.broadcast_to(value, run.geometry.shape) if isinstance(value, np.ndarray) else value
-        if not (difference := unlike(run, saved, read_field(whole, run, "m2 s-1"))):
+        if not (difference := unlike(run, saved, read_field(whole, run))):
             continue
         if not np.isfinite(run.from_files(saved.values)).all() or run.setup.reads_a_map:
             raise InputError(

@@ -143,7 +143,7 @@ def from_kappa_file(setup: Setup, is_folder: bool) -> dict[str, Setting]:
 
 
 def _defaults(run: Run) -> dict[str, Any]:
-    """Those of a typical coarse model. The viscosity resolves a western boundary current."""
+    """Return the settings of a typical coarse model. The viscosity resolves a western boundary current."""
     spacing, period = run.geometry.spacing, run.period
     elapsed = (period.start + period.end) / 2 - period.timeline.starts[0]
     return dict.fromkeys(SETTINGS, 0.0) | {

@@ -87,7 +87,7 @@ class GivenRuns:
                 raise error  # it is no run at all
             like.ocean.notes.warn(f"{folder.name} counts as a run that blew up: {error}")
             values = {name: found[f"kappa_{name}"].value for name in options.coefficients}
-            yield {name: read_field(value, like, "m2 s-1") for name, value in values.items()}
+            yield {name: read_field(value, like) for name, value in values.items()}
 
 
 def _over_the_time_of(shortest: Run, run: Run, data: Data, reading: ReadOptions | None) -> Run:

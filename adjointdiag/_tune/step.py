@@ -38,7 +38,7 @@ class Step:
     gain: float
     """The predicted fall in the root of the cost, in K."""
     noise: float
-    """Its standard error."""
+    """The standard error of the gain."""
     worthwhile: bool
     """Whether the gain stands out from the noise, or the bounds call for a step."""
     at_limits: float

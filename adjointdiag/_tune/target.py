@@ -9,6 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 import xarray as xr
 
+from .._grid.remap import horizontal_weights, vertical_weights
 from .._input.files import Data
 from .._input.level import flow_name, flow_of, water_of
 from .._input.means import during
@@ -19,7 +20,6 @@ from .._results.statistics import jackknife
 from .._support.errors import InputError
 from .._support.types import Array
 from .period import Timeline, longest_mean
-from .remap import horizontal_weights, vertical_weights
 from .run import Run
 from .samples import Samples
 
@@ -33,9 +33,9 @@ class Target:
     samples: dict[str, Array]
     """For each tracer that the run has too: (time mean, cell), with NaN in the target's gaps."""
     durations: Array
-    """Of those means. There is only one, unless they are independent samples of one climate."""
+    """The lengths of those means. There is only one, unless they are independent samples of one climate."""
     throughflow: float
-    """In Sv, round a periodic domain; NaN if it is not known."""
+    """The flow in Sv, round a periodic domain; NaN if it is not known."""
     averaged: str
     """Which of its means, in words."""
     assumptions: list[str]
@@ -49,7 +49,7 @@ class Target:
             oceans = {name: ocean for name, ocean in oceans.items() if name in run.tracers}
             if not oceans:
                 raise InputError(f"the target {first.name} has only a salinity, and {run.name} has none.")
-            remap = partial(_remapped, run=run, across=horizontal_weights(run.ocean, first))
+            remap = partial(_remapped, run=run, across=_across(run.ocean, first))
             one, *others = map(Timeline.of, oceans.values())
             if all(np.array_equal(one.ends, other.ends) for other in others):
                 parts = [Samples.of(oceans, run, remap, last)]
@@ -80,7 +80,7 @@ class Target:
         return target
 
     def mean(self, name: str, chosen: Array | slice = slice(None)) -> Array:
-        """Over the chosen time means."""
+        """Average a tracer over the chosen time means."""
         return np.average(self.samples[name][chosen], axis=0, weights=self.durations[chosen])
 
     def coverage(self, name: str, run: Run) -> float:
@@ -88,11 +88,21 @@ class Target:
         return float(np.average(np.isfinite(self.mean(name)), weights=run.grid.volume))
 
     def standard_error(self, name: str) -> Array:
-        """Of the mean in each cell; NaN without several time means."""
+        """Return the standard error of the mean in each cell, which is NaN without several time means."""
         every = np.arange(len(self.durations))
         if len(every) == 1:
             return np.full(self.samples[name].shape[1], np.nan)
         return jackknife(np.array([self.mean(name, every != block) for block in every]), self.durations)
+
+
+def _across(run: xr.Dataset, target: xr.Dataset) -> sp.csr_array:
+    if run.plane.spherical != target.plane.spherical:
+        raise InputError(
+            f"of {run.name} and the target {target.name}, one is on a plane and one on the sphere."
+        )
+    if run.plane.is_same(target.plane):
+        return sp.eye_array(run.plane.shape[0] * run.plane.shape[1], format="csr")
+    return horizontal_weights(run.plane.places, target.plane.places)
 
 
 def _remapped(name: str, ocean: xr.Dataset, run: Run, across: sp.csr_array) -> Array:

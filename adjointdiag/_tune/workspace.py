@@ -106,13 +106,13 @@ class Workspace:
         return self._root / f"round_{number}"
 
     def step(self, number: int) -> xr.Dataset | None:
-        """That of a round whose run was started."""
+        """Return the step of a round whose run was started."""
         return (
             load(self.folder(number).with_suffix(".nc")) if str(number) in self._journal["rounds"] else None
         )
 
     def ending(self, number: int) -> str | None:
-        """Empty if the command succeeded, and otherwise how it failed. None if it has not ended."""
+        """Say how the command failed: nothing if it succeeded, and None if it has not ended."""
         return self._journal["rounds"].get(str(number), {}).get("ending")
 
     def end(self, number: int, ending: str) -> None:
@@ -120,7 +120,7 @@ class Workspace:
         self._save()
 
     def outcome(self, number: int) -> str | None:
-        """Either "read", once the run's mean has been, or "failed"."""
+        """Return "read" once the run's mean has been read, or "failed"."""
         return self._journal["rounds"][str(number)].get("outcome")
 
     def set_outcome(self, number: int, outcome: str) -> None:

@@ -13,7 +13,7 @@ JET_HALF_WIDTH = 200e3
 
 
 def regions(result: xr.Dataset) -> dict[str, xr.DataArray]:
-    """Parts of the basin by name. docs/reference/paper-statements.md describes them."""
+    """Parts of the basin by name. The head of comparison.md describes them."""
     y, x = xr.broadcast(result.y / result.y.max(), result.x / result.x.max())
     southern = result.jet > 0
     crossing = (southern != (result.jet.shift(y=1) > 0)) & (abs(y - 0.5) < 0.25) & (abs(x - 0.5) < 0.5)

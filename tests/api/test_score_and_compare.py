@@ -6,6 +6,8 @@ import pytest
 import adjointdiag as ad
 from tests.synthetic import planted, square, twin
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*roughness 40 cannot be reached")
+
 
 @pytest.mark.parametrize("coarsen", [1, 3])
 @pytest.mark.parametrize(
@@ -54,7 +56,7 @@ def test_what_cannot_be_scored_is_refused(gyre):
         (holed, {}, "missing at 33 wet nodes"),
         (holed.fillna(-999), {}, "missing at 33 wet nodes"),
         (result.isel(x=slice(5, None)), {}, "does not cover"),
-        (result.drop_vars("kappa"), {}, "no variable kappa"),
+        (result.drop_vars("kappa"), {}, "no variable called kappa"),
         (result["kappa"].assign_attrs(units="m"), {}, "m2"),
         (np.nan, {}, "finite"),
     ]:

@@ -10,6 +10,8 @@ from adjointdiag._cli import main
 from adjointdiag.data import CHANNEL
 from tests.volumes import channel, part, planted_channel, smooth
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*does not carry the eddies")
+
 RELEASED = {"sqrt-e": ad.MixingLength, "e": ad.TimeScale, "gen": ad.GEN, "pos": ad.POS}
 
 

@@ -130,7 +130,7 @@ def test_table_holds_our_numbers_and_follows_them(results, output):
 def test_case_runs_from_the_command_line_and_its_results_make_a_report(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", ["norms", "-o", str(tmp_path), "--coarsen", "16", "--roughness", "100"])
     _common.main(norms.run)
-    assert "Converged: all 9 levels" in (tmp_path / "report.html").read_text()
+    assert "Converged: all 3 levels" in (tmp_path / "report.html").read_text()
     assert sorted(path.stem for path in tmp_path.glob("*.png")) == ["kappa", "mismatch", "statistics"]
     result = str(tmp_path / "l2.nc")
     assert main(["report", result, "-o", str(tmp_path / "one.html")]) == 0

@@ -23,11 +23,11 @@ def test_invert_prints_a_table_with_units_and_nothing_else(command, means, tmp_p
     assert (run.returncode, run.stderr) == (0, "")
     result = ad.open_result(tmp_path / "out.nc")
     assert result["layer"].values.tolist() == [2, 3]
-    heading, table, caveat, assumed, written = run.stdout.split("\n\n")
-    assert assumed.split() == ["Assumed:", *result.attrs["assumptions"].split()]
-    assert heading.startswith("POS with the L2 norm") and written == "Wrote out.nc\n"
-    assert len(table.splitlines()) == 4 and "m²/s" in table and "flatters" in caveat
-    assert float(table.splitlines()[2].split()[1]) == float(f"{result['kappa_mean'][0].item():.3g}")
+    assumed, table, caveat, written = run.stdout.split("\n\n")
+    assert assumed.split() == ["Assumed", *result.attrs["assumptions"].split()]
+    assert table.startswith("POS with the L2 norm") and written == "Wrote out.nc\n"
+    assert len(table.splitlines()) == 5 and "m²/s" in table and "flatters" in caveat
+    assert float(table.splitlines()[3].split()[1]) == float(f"{result['kappa_mean'][0].item():.3g}")
     assert json.loads(result.attrs["settings"])["roughness"] == 100
     assert {"fenics-dolfin", "dolfin-adjoint", "moola"} <= json.loads(result.attrs["versions"]).keys()
 
@@ -97,7 +97,7 @@ def test_force_function_score_and_compare_write_what_they_print(means, tmp_path,
         )
         == 0
     )
-    assert [line.split()[1] for line in capsys.readouterr().out.splitlines()[1:5]] == [
+    assert [line.split()[1] for line in capsys.readouterr().out.splitlines()[2:6]] == [
         "Mine",
         "Constant",
         "one",

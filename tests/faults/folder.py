@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 
 import adjointdiag as ad
-from tests.tuning.ocean import write_mds
+from tests.tune.ocean import write_mds
 
 KAPPA, STEP, DZ, SHAPE = 800.0, 5e4, 200.0, (3, 14, 16)
 STEMS = [f"state.{100 * k:010d}" for k in (1, 2, 3)]

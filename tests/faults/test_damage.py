@@ -11,7 +11,13 @@ from adjointdiag._cli import main
 from adjointdiag._models.mitgcm.settings import RunSettings
 from adjointdiag._models.mitgcm.tiles import Tile
 from tests.faults.folder import LINEAR, SHAPE, STEMS, diagnostics, fit, is_true, state, write_means, write_run
-from tests.tuning import ocean
+from tests.tune import ocean
+
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:.*does not carry the eddies",
+    "ignore:.*This κ is too far",
+    "ignore:.*They are points that hFacC says are water",
+)
 
 GRID = "XC", "YC", "RC", "DRF", "DXC", "DYC", "DXG", "DYG", "RAC", "hFacC", "hFacW", "hFacS"
 

@@ -11,8 +11,8 @@ import adjointdiag as ad
 from adjointdiag._cli import main
 from adjointdiag._support.units import quantity
 from adjointdiag.data import CHANNEL
-from tests.tuning import ocean
-from tests.tuning.ocean import edit
+from tests.tune import ocean
+from tests.tune.ocean import edit
 
 
 def assert_flagged(path, reason, capsys):

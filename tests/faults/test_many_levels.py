@@ -161,22 +161,23 @@ def test_the_error_of_a_dry_level_does_not_hold_its_arrays():
         made.append(weakref.ref(level))
         raise ad.InputError("all land")
 
-    made, run = [], running.RunningPlan((jobs for jobs in ()), None)
-    run.receive(None, work)
+    made, run = [], running.Job(None, None)
+    run.receive(work)
     assert isinstance(run.outcome, ad.InputError) and made[0]() is None
 
 
 def test_workers_are_given_only_the_levels_that_they_can_soon_finish(monkeypatch):
-    begun, most, plan = set(), [], inversion.plan
+    begun, most, pickled, receive = set(), [], running.pickled, running.Job.receive
 
-    def watched(task):
+    def shipped(task):
         begun.add(task.indices)
         most.append(len(begun))
-        piece = yield from plan(task)
-        begun.remove(task.indices)
-        return piece
+        return pickled(task)
 
-    monkeypatch.setattr(inversion, "plan", watched)
+    monkeypatch.setattr(running, "pickled", shipped)
+    monkeypatch.setattr(
+        running.Job, "receive", lambda job, get: begun.remove(job.task.indices) or receive(job, get)
+    )
     with ThreadPoolExecutor(1) as pool:
         ad.invert(corner(time=0), executor=pool, **QUICK)
     assert len(most) == 8 and max(most) == 2

@@ -9,7 +9,7 @@ import xarray as xr
 import adjointdiag as ad
 from adjointdiag._cli import main
 from tests.conftest import EARLIER
-from tests.tuning import ocean
+from tests.tune import ocean
 
 SAMPLES = EARLIER.parent
 FIT = "--boundary no-flux --resolution 3cells --layer 2 --no-uncertainty"

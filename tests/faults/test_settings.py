@@ -21,7 +21,7 @@ from tests.faults.folder import (
     streamfunction,
     write_run,
 )
-from tests.tuning.ocean import edit, write_mds
+from tests.tune.ocean import edit, write_mds
 
 
 def without(*names):

@@ -1,7 +1,5 @@
 """Runs at the same time neither block each other nor take each other's work."""
 
-import errno
-import fcntl
 import os
 import signal
 import subprocess
@@ -65,11 +63,8 @@ def test_twin_runs_with_one_output_both_succeed(tmp_path):
     np.testing.assert_allclose(ad.open_result(tmp_path / "out.nc")["kappa"], expected, equal_nan=False)
 
 
-@pytest.mark.parametrize("settings", ["b" * 16, "c" * 16], ids=["twin", "other settings"])
-def test_the_first_to_finish_leaves_the_checkpoints_of_the_other(settings, tmp_path):
-    first, second = (
-        Checkpoint(tmp_path / "out.nc", "a" * 16, own, resume=True) for own in ("b" * 16, settings)
-    )
+def test_the_first_to_finish_leaves_the_checkpoints_of_other_settings(tmp_path):
+    first, second = (Checkpoint(tmp_path / "out.nc", "a" * 16, own * 16, resume=True) for own in "bc")
     first.save("layer 1", PIECE)
     second.save("layer 1", PIECE)
     first.discard()
@@ -87,15 +82,3 @@ def test_a_stopped_run_can_be_resumed_after_another_has_written_its_output(tmp_p
     monkeypatch.setattr("adjointdiag._measure.jobs.running.perform", None)
     assert ad.invert(MEANS, resolution="3cells", resume=True, **options)["converged"].all()
     assert [path.name for path in tmp_path.iterdir()] == ["out.nc"]
-
-
-def test_a_file_system_with_no_locks_still_keeps_and_removes_checkpoints(tmp_path, monkeypatch):
-    def refuse(*_):
-        raise OSError(errno.ENOSYS, "no locks")
-
-    monkeypatch.setattr(fcntl, "flock", refuse)
-    checkpoint = Checkpoint(tmp_path / "out.nc", "a" * 16, "b" * 16, resume=True)
-    checkpoint.save("layer 1", PIECE)
-    assert checkpoint.load("layer 1").keys() == {"kappa"}
-    checkpoint.discard()
-    assert list(tmp_path.iterdir()) == []

@@ -19,6 +19,8 @@ from adjointdiag._measure.jobs.checkpoint import Checkpoint
 from adjointdiag._solve.compat import pyadjoint
 from adjointdiag._support.netcdf import write_netcdf
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*does not carry the eddies")
+
 SAMPLES = Path(__file__).parents[1] / "samples"
 MEANS = SAMPLES / "means_v1.nc"
 
@@ -85,7 +87,6 @@ def test_a_checkpoint_with_any_byte_damaged_is_done_again_or_read_whole(tmp_path
         path.write_bytes(sound[:k] + bytes([byte ^ 0x41]) + sound[k + 1 :])
         if (found := checkpoint.load("layer 1")) is not None:
             np.testing.assert_equal(found, piece)
-    checkpoint.release()
 
 
 @pytest.mark.parametrize("system", ["macOS", "ZFS"])

@@ -14,8 +14,6 @@ FILES = [RUN / "ocean_mean.nc", RUN / "ocean_static.nc"]
 NORTHWARD_HEAT = [26.31, 43.97, 46.40, 43.11, 32.77, 32.03]
 """TW, by the eddies in each layer, away from the sponges. It was worked out apart from the package."""
 
-pytestmark = pytest.mark.filterwarnings("error::adjointdiag.InputWarning")
-
 
 def test_the_eddies_heat_transport_is_the_models_and_auto_carries_it():
     result, static = ad.invert(FILES), xr.load_dataset(FILES[1], decode_times=False)

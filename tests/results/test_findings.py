@@ -5,7 +5,7 @@ import html
 import pytest
 
 import adjointdiag as ad
-from adjointdiag._results.table import summary
+from adjointdiag._results.summary import as_text as summary
 from adjointdiag.data import CHANNEL
 
 

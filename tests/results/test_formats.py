@@ -12,8 +12,10 @@ import adjointdiag as ad
 from adjointdiag._cli import main
 from adjointdiag._results.opening import load
 from tests.synthetic import distance
-from tests.tuning import ocean
+from tests.tune import ocean
 from tests.volumes import channel, part
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*the force function of all the time blocks")
 
 SAMPLES = Path(__file__).parents[1] / "samples"
 

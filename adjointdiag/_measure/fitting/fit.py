@@ -1,4 +1,4 @@
-"""Fit a task to all of its data."""
+"""Fit one task: to the whole record, and then to its parts."""
 
 from dataclasses import replace
 
@@ -9,22 +9,40 @@ from ..._solve.mesh.observations import Observations
 from ..._solve.optimise.solver import Log, Solve
 from ..._support.errors import InputError
 from ..._support.notes import as_attributes
-from ..dataset import LevelResult, stack
+from ..dataset import LevelResult, split, stack
 from ..fluxes import ENERGY, TAPER, TEMPERATURE, NothingToSolveError
 from ..inverse import resolution
 from .measures import measured
-from .resampling import Say, with_the_factor
+from .resampling import Say, with_refits, with_the_factor
 from .smoothing import Minimum, minimise
 from .task import Task
 from .verdict import check_blocks, verdict, without_kappa
 
-LEFT_OUT = "not_fitted_"
-"""Begins the names of the rows for levels that a shared fit went without."""
-
 
 def fit(task: Task, say: Say) -> LevelResult:
-    """Every variable of the result that needs no further factor."""
-    task, observations, unsolved = _solvable(task.loaded())
+    """Return every variable of the result on the task's levels, with its error bars and its notes."""
+    every = task.indices
+    task, observations, errors = _solvable(task.loaded())
+    level_result = _fit_whole_record(task, observations, say)
+    del observations
+    if level_result["status"][0] != "not converged":
+        level_result |= with_refits(task, level_result, say)
+    if "sampling_noise" in level_result:
+        level_result["below_noise"] = level_result["relative_error"] < level_result["sampling_noise"]
+
+    shared = {"cell_area": level_result.pop("cell_area")}
+    if errors:
+        rows = iter(split(level_result, len(task.indices)))
+        level_result = stack([without_kappa(errors[k]) if k in errors else next(rows) for k in every])
+    oceans = [task.ocean] if task.test is None else [task.ocean, task.test]
+    notes = as_attributes(
+        task.ocean.notes.assumptions, (line for each in oceans for line in each.notes.doubts)
+    )
+    return level_result | shared | {name: np.array([lines]) for name, lines in notes.items()}
+
+
+def _fit_whole_record(task: Task, observations: Observations, say: Say) -> LevelResult:
+    """Return the variables that need no factorisation but the fit's own."""
     test = task.observe_test(observations)
     if task.resamples:
         check_blocks(task, observations)
@@ -68,15 +86,11 @@ def fit(task: Task, say: Say) -> LevelResult:
         if task.plugins.regularised:
             minimum.solver.linearise(solve.epsilon, solve.x, within=1.5)
         level_result |= with_the_factor(task, minimum, level_result)
-    oceans = [task.ocean] if task.test is None else [task.ocean, task.test]
-    notes = as_attributes(
-        task.ocean.notes.assumptions, (line for each in oceans for line in each.notes.doubts)
-    )
-    return level_result | unsolved | {name: np.array([lines]) for name, lines in notes.items()}
+    return level_result
 
 
-def _solvable(task: Task) -> tuple[Task, Observations, LevelResult]:
-    """Levels that share a control go on without one that cannot be fitted. It is reported on its own."""
+def _solvable(task: Task) -> tuple[Task, Observations, dict[int | None, InputError]]:
+    """Leave out of a shared fit any level that cannot be fitted, and return the reason for each."""
     try:
         return task, task.observe(), {}
     except InputError:
@@ -91,8 +105,7 @@ def _solvable(task: Task) -> tuple[Task, Observations, LevelResult]:
     if len(errors) == len(task.indices):
         raise min(errors.values(), key=lambda error: isinstance(error, NothingToSolveError))
     rest = task.without(errors)
-    rows = stack([without_kappa(error) | {"index": np.array([index])} for index, error in errors.items()])
-    return rest, rest.observe(), {LEFT_OUT + name: values for name, values in rows.items()}
+    return rest, rest.observe(), errors
 
 
 def _freedom(task: Task, minimum: Minimum) -> float:

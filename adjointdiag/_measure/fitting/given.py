@@ -1,8 +1,6 @@
 """A κ that a user already has, in any of the forms that ``score`` takes, put on the data's mesh."""
 
-import os
 from dataclasses import replace
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -12,13 +10,13 @@ from ..._grid.vertical import is_label, is_numbering
 from ..._input.dimensions import is_vertical
 from ..._input.options import ReadOptions
 from ..._input.scales import in_si
-from ..._results import opening
-from ..._results.schema import LARGEST_KAPPA
+from ..._results.kappa import NAMES, ModelFile, check_size, read_kappa
+from ..._results.placed import upright
 from ..._results.tensors import COMPONENTS
 from ..._solve.mesh.coarsening import Sampling
 from ..._solve.mesh.mesh import Mesh
 from ..._support.errors import InputError
-from ..._support.types import Array, PathLike
+from ..._support.types import Array
 from ..fluxes import EddyFlux, eddy_flux
 from ..fluxes.discretisation import Triangles
 from .pairing import places
@@ -26,28 +24,53 @@ from .pairing import places
 _FILL_VALUES = (-999.0, -9999.0, -99999.0)  # too near real diffusivities to stand out from them
 
 
-def read_kappa(
-    kappa: float | xr.DataArray | xr.Dataset | PathLike, reading: ReadOptions | None
-) -> tuple[float | xr.Dataset, ReadOptions | None]:
-    """A number, or a Dataset with ``kappa``; and ``reading`` without what it says of that role."""
-    name, units = "kappa", None
+def to_score(
+    given: object, reading: ReadOptions | None
+) -> tuple[float | xr.Dataset | ModelFile, ReadOptions | None]:
+    """Open κ by what ``reading`` says of the role kappa, and return the rest of ``reading`` with it."""
+    names, units = NAMES[:1], None
     if isinstance(reading, ReadOptions):
         variables, labels = dict(reading.variables), dict(reading.units)
-        name = str(variables.pop("kappa", name))
-        units = labels.pop("kappa", None) or labels.pop(name, None)
+        names = (str(variables.pop("kappa", "kappa")),)
+        units = labels.pop("kappa", None) or labels.pop(names[0], None)
         reading = replace(reading, variables=variables, units=labels)
-    if isinstance(kappa, Real):
-        if not abs(float(kappa)) <= LARGEST_KAPPA:
-            raise InputError(f"κ must be finite, and of a size that an ocean can have; not {kappa}.")
-        label = xr.DataArray(1.0, name="κ", attrs={"units": units or "m2 s-1"})
-        return float(in_si(label, np.ones(1), "m2 s-1")[0]) * float(kappa), reading
-    data = _as_dataset(kappa, name)
-    return (data.assign(kappa=data["kappa"].assign_attrs(units=units)) if units else data), reading
+    kappa = read_kappa(given, names, or_only_map=False)
+    if isinstance(kappa, np.ndarray):
+        if kappa.ndim:
+            raise InputError(
+                "κ must be a number, a DataArray, a result or a file. An array has no coordinates."
+            )
+        check_size(abs(float(kappa)), "κ")
+        return float(
+            in_si(xr.DataArray(name="κ", attrs={"units": units or "m2 s-1"}), kappa[None], "m2 s-1")[0]
+        ), reading
+    if units and isinstance(kappa, xr.Dataset):
+        kappa = kappa.assign(kappa=kappa["kappa"].assign_attrs(units=units))
+    return kappa, reading
+
+
+def _as_the_model_uses_it(read: ModelFile, ocean: xr.Dataset, flux: EddyFlux) -> xr.Dataset:
+    """Put a model's input on the points of ``flux``.
+
+    On an interface, a model takes the mean of two levels.
+    """
+    like = upright(flux.frame(ocean).wrap(np.zeros(flux.grid.shape(ocean))))
+    values = read((ocean.vertical.count, *like.shape))
+    if values.ndim == 2:
+        return like.copy(data=values).to_dataset(name="kappa")
+    values = values[np.argsort(ocean.vertical.numbers)]
+    if flux.kappa_dimension == "interface":
+        values = (values[1:] + values[:-1]) / 2
+    return xr.DataArray(values, like.coords, ("level", *like.dims)).to_dataset(name="kappa")
 
 
 class GivenKappa:
-    def __init__(self, kappa: float | xr.Dataset, ocean: xr.Dataset, gm: bool, **how: Any) -> None:
+    def __init__(
+        self, kappa: float | xr.Dataset | ModelFile, ocean: xr.Dataset, gm: bool, **how: Any
+    ) -> None:
         """``how`` goes to :func:`eddy_flux`."""
+        if callable(kappa):
+            kappa = _as_the_model_uses_it(kappa, ocean, eddy_flux(ocean, gm=gm, **how))
         self._kappa, self._ocean = kappa, ocean
         self._dimension: str | None = None
         if not isinstance(kappa, xr.Dataset):
@@ -127,10 +150,7 @@ class GivenKappa:
                 f"κ is missing at {missing} wet nodes of {name}. Is it for the same coast, and the same "
                 "--boundary?"
             )
-        if (size := np.median(abs(values[mesh.active]))) > LARGEST_KAPPA:
-            raise InputError(
-                f"κ is typically {size:.1e} m²/s in {name}, which no ocean has. Check its units."
-            )
+        check_size(float(np.median(abs(values[mesh.active]))), f"the typical κ of {name}")
         return values
 
 
@@ -177,22 +197,3 @@ def _with_levels(data: xr.Dataset, horizontal: tuple[str, str], labelled: bool) 
         name: values.variable.set_dims(names[0]) for name, values in scalars.items() if name != names[0]
     }
     return data.expand_dims(names[0]).assign_coords(beside)
-
-
-def _as_dataset(kappa: object, name: str) -> xr.Dataset:
-    if isinstance(kappa, xr.DataArray):
-        return kappa.to_dataset(name="kappa")
-    if isinstance(kappa, str | os.PathLike):
-        kappa = opening.load(kappa, kappa_only=name == "kappa")
-    if not isinstance(kappa, xr.Dataset):
-        raise InputError(f"κ must be a number, a DataArray, a result or a file, not {type(kappa).__name__}.")
-    if name == "kappa" and name not in kappa and all(part in kappa for part in COMPONENTS):
-        return kappa.assign(
-            kappa=kappa["kappa_xx"].copy(data=(kappa["kappa_xx"] + kappa["kappa_yy"]).values / 2)
-        )
-    if name not in kappa:
-        raise InputError(
-            f"there is no variable {name} to score, only {', '.join(map(str, kappa))}. Name one with --var "
-            "kappa=NAME."
-        )
-    return kappa if name == "kappa" else kappa[[name]].rename({name: "kappa"})

@@ -65,7 +65,7 @@ def _beside(own: VerticalAxis, wanted: list[Any], numbers: list[int]) -> list[in
 
 
 def _interfaces(own: list[VerticalAxis], wanted: list[Any]) -> list[int | None]:
-    """By the interfaces' own depths."""
+    """Pair interfaces by the interfaces' own depths."""
     if isinstance(own[0].labels[0], str) or isinstance(wanted[0], str):
         raise InputError("the interfaces of κ cannot be placed by text. Give depths, or drop the coordinate.")
     return min(([_between(axis, *sorted(pair)) for pair in pairwise(wanted)] for axis in own), key=_missing)
@@ -84,7 +84,7 @@ def _missing(found: list[int | None]) -> int:
 
 
 def _same(one: Any, other: Any) -> bool:
-    """In single or double precision."""
+    """Tell whether two labels are equal, in single or double precision."""
     if isinstance(one, str) or isinstance(other, str):
         return bool(one == other)
     return math.isclose(one, other, rel_tol=1e-5)

@@ -1,5 +1,6 @@
 """Fits to parts of the data, and the error bars and the errors out of sample that they give."""
 
+import gc
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -11,7 +12,7 @@ from ..._results.statistics import jackknife, spread
 from ..._solve.mesh.observations import Observations
 from ..._solve.optimise.solver import Solve
 from ..._solve.tape.problem import TapedProblem
-from ..dataset import LevelResult
+from ..dataset import LevelResult, stack
 from ..inverse import coarse_to_fine
 from ..inverse.nearby import solve_nearby
 from .measures import measured
@@ -40,16 +41,16 @@ def halves(task: Task) -> list[Part]:
     """Each half of the time blocks, tested on the other."""
     if not (task.resamples and task.settings.out_of_sample and task.test is None):
         return []
-    return [Part(", early half", *task.halves), Part(", late half", *task.halves[::-1])]
+    return [Part("early half", *task.halves), Part("late half", *task.halves[::-1])]
 
 
 def less_one_block(task: Task) -> list[Part]:
     every = range(task.blocks if task.resamples and task.settings.error_bars else 0)
-    return [Part(f" less block {k + 1}", [b for b in every if b != k]) for k in every]
+    return [Part(f"less block {k + 1}", [b for b in every if b != k]) for k in every]
 
 
 def with_the_factor(task: Task, minimum: Minimum, whole: LevelResult) -> LevelResult:
-    """The errors out of sample and the error bars, as far as they can be had without another factor."""
+    """Return the errors out of sample and the error bars, if the fit's factorisation can be reused."""
 
     def answers(parts: list[Part]) -> list[LevelResult]:
         found = []
@@ -60,15 +61,35 @@ def with_the_factor(task: Task, minimum: Minimum, whole: LevelResult) -> LevelRe
         return found
 
     bars = error_bars(task, answers(parts := less_one_block(task)))
-    if parts and not bars:  # and a half differs more from the whole
+    if parts and not bars:  # then it will not serve for a half either, which differs more from the whole
         return {}
     return out_of_sample(answers(halves(task))) | bars
 
 
+def with_refits(task: Task, whole: LevelResult, say: Say) -> LevelResult:
+    """Return whatever `with_the_factor` could not, by fitting each part of the data anew."""
+    has_bars, count = "kappa_standard_error" in whole, len(task.settings.tracer)
+    tests = [refit(task, say, part, whole) for part in ([] if "test_error" in whole else halves(task))]
+    blocks = [refit(task, say, part, whole) for part in ([] if has_bars else less_one_block(task))]
+    tracers = [
+        _leave_out(task, say, k, whole) for k in range(count * (count > 2 and task.settings.out_of_sample))
+    ]
+    if not all(answer.pop("converged") for answer in (*tests, *blocks, *tracers)):
+        remark = " A fit to a part of the data did not converge, so what needs them is left out."
+        return {"message": np.char.strip(np.char.add(whole["message"], remark))}
+    if has_bars:  # the jackknife measures the noise better than two halves do
+        tests = [answer | {"deviation": whole["sampling_noise"]} for answer in tests]
+    found = out_of_sample(tests) | error_bars(task, blocks)
+    if tracers:
+        by_level = {name: np.stack([answer[name] for answer in tracers], axis=1) for name in tracers[0]}
+        found |= stack([pointwise.summary(errors) for errors in by_level.pop("pointwise")])
+        found |= {name: values.ravel() for name, values in by_level.items()}
+    return found
+
+
 def refit(task: Task, say: Say, part: Part, whole: LevelResult) -> LevelResult:
-    """Fit its time blocks at the ε, and from the ξ, that the ``whole`` record gave."""
-    say("fitting again")
-    task = task.loaded()
+    """Fit some time blocks at the ε, and from the ξ, that the ``whole`` record gave."""
+    say(f"fitting again, {part.name}")
     return _summary(task, *_resumed(task, task.observe(part.blocks), whole), whole, part.test_on)
 
 
@@ -96,10 +117,9 @@ def _summary(
     return level_result | {"converged": np.array(solve.converged)}
 
 
-def leave_out(task: Task, say: Say, tracer: int, whole: LevelResult) -> LevelResult:
+def _leave_out(task: Task, say: Say, tracer: int, whole: LevelResult) -> LevelResult:
     """The errors on one tracer of a κ fitted to the others, in other time if there is any."""
     say("fitting without one tracer")
-    task = task.loaded()
     observations, rows, converged = task.observe(), [], True
     for fitted, unseen in task.pairs(observations, task.observe_test(observations)):
         fitted, unseen = fitted.without_tracer(tracer), unseen.of_tracers([tracer])
@@ -118,6 +138,7 @@ def leave_out(task: Task, say: Say, tracer: int, whole: LevelResult) -> LevelRes
 
 
 def _resumed(task: Task, observations: Observations, whole: LevelResult) -> tuple[TapedProblem, Solve]:
+    gc.collect()  # the last fit's tape is full of reference cycles, and holds its factorisation
     start = np.nan_to_num(whole["controls"]).reshape(*whole["controls"].shape[:2], -1)
     solver, solve = coarse_to_fine.resumed(
         observations, task.plugins, task.settings.method, float(whole["epsilon"][0]), start

@@ -2,14 +2,16 @@
 
 import os
 import re
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
 from math import isfinite
 from numbers import Integral, Real
 from typing import Any, Literal
 
 import xarray as xr
 
-from ..._input.options import ReadOptions
+from ... import _loading
+from ..._input.options import ReadOptions, tracer_list
 from ..._plugins import Closure, Norm, axes_named, is_shared, varying
 from ..._solve.mesh.observations import Observations
 from ..._solve.optimise.solver import OPTIMISERS, Method
@@ -25,7 +27,7 @@ _LENGTH = re.compile(r"\s*((?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*(km|m|cells?)\s*
 
 
 @dataclass(frozen=True)
-class Settings:
+class FitSettings:
     closure: Closure
     norm: Norm
     roughness: float | Literal["auto"] | None = None
@@ -45,11 +47,19 @@ class Settings:
     onto: Any = None
     tracer: tuple[str, ...] = ()
     vary: str | None = None
-    """In place of what the closure's own controls say."""
+    """How the controls vary, in place of what the closure's own controls say."""
     by_fold: bool = False
     """Whether to give the error on each unseen time block too, from which a ranking takes its error bars."""
     assumed: bool = False
     """Whether the resolution is one that the user did not ask for."""
+
+    @classmethod
+    def of(cls, options: Mapping[str, Any]) -> "FitSettings":
+        """Take them from the arguments of ``invert``, which lists and describes every option."""
+        given = {field.name: options[field.name] for field in fields(cls) if field.name in options}
+        given |= {"closure": _loading.closure(given.get("closure")), "norm": _loading.norm(given.get("norm"))}
+        given["tracer"] = tracer_list(given.get("tracer"))
+        return cls(**given)
 
     def __post_init__(self) -> None:
         rough, epsilon, bound = self.roughness, self.epsilon, self.lower_bound
@@ -103,7 +113,7 @@ class Settings:
             object.__setattr__(self, "vary", vary := axes_named(self.vary))
             object.__setattr__(self, "closure", varying(self.closure, vary))
 
-    def completed(self, boundary: str, can_test: bool) -> "Settings":
+    def completed(self, boundary: str, can_test: bool) -> "FitSettings":
         """With the smoothing that is the default for that boundary, if none was given."""
         chosen = replace(self, boundary=boundary)
         if not (self.roughness is None and self.epsilon is None and self.resolution is None):
@@ -159,7 +169,7 @@ def _positive(value: Any) -> bool:
 
 
 def _described(plugin: Closure | Norm) -> dict[str, Any]:
-    """Its class and its plain attributes."""
+    """Describe a plugin by its class and its plain attributes."""
     parameters = {
         name: _described(value) if isinstance(value, Closure) else value
         for name, value in getattr(plugin, "__dict__", {}).items()

@@ -50,7 +50,7 @@ class _Search:
         self._arguments = observations, task.plugins, task.settings.method, log
         areas = task.plugins.field_areas(observations)
         self._area, self._fewest = sum(areas), len(areas)
-        """Of all the fields, and their fewest degrees of freedom: the smoothing does not act on a mean."""
+        """The area of all the fields, and their number: each keeps its mean, however smooth it is."""
 
     def at_epsilon(self, epsilon: float) -> tuple[PoissonSolver, Solve]:
         return coarse_to_fine.at_epsilon(*self._arguments, epsilon)
@@ -60,7 +60,7 @@ class _Search:
         return self.measured(solver, searched.solve, reached=searched.reached)
 
     def by_resolution(self) -> Minimum:
-        """At the one that was asked for. With `auto`, that is only where the trials start."""
+        """Fit at the resolution that was asked for. With `auto`, the trials only start from it."""
         observations, settings = self._observations, self._task.settings
         trials = self.trials() if settings.automatic else None
         length = settings.length(observations)

@@ -29,7 +29,7 @@ from ..._support.types import Array
 from ..fluxes import EddyFlux, Needs, eddy_flux, nesting
 from ..fluxes.base import NOTHING
 from .pairing import same_layers
-from .settings import Settings
+from .settings import FitSettings
 
 _POISSON_ALONE = 0.4  # the memory of a level with no field of its own, beside that of one with one
 
@@ -39,12 +39,12 @@ class Task:
     ocean: xr.Dataset
     test: xr.Dataset | None
     indices: tuple[int | None, ...]
-    """Of the levels or the interfaces, from 0. None stands for all those of a layered GM."""
-    settings: Settings
+    """The indices of the levels or the interfaces, from 0. None stands for all those of a layered GM."""
+    settings: FitSettings
     plugins: Plugins
     flux: EddyFlux
     durations: Array
-    """Of the time blocks, in seconds. There may be none."""
+    """The lengths of the time blocks, in seconds. There may be none."""
     parts: xr.Dataset | None = None
     """Once the task is `loaded`, the means of its time blocks."""
 
@@ -161,7 +161,7 @@ class Task:
 
 
 def tasks(
-    ocean: xr.Dataset, test: xr.Dataset | None, settings: Settings, levels: Sequence[int] | int | None
+    ocean: xr.Dataset, test: xr.Dataset | None, settings: FitSettings, levels: Sequence[int] | int | None
 ) -> list[Task]:
     """Whatever is wrong with the request, and can be told from the header, is raised here."""
     flux = _eddy_flux(ocean, settings)
@@ -208,7 +208,7 @@ def tasks(
     return [Task(ocean, test, group, settings, plugins, flux, durations) for group in groups]
 
 
-def _eddy_flux(ocean: xr.Dataset, settings: Settings) -> EddyFlux:
+def _eddy_flux(ocean: xr.Dataset, settings: FitSettings) -> EddyFlux:
     boundary = settings.boundary or ("dirichlet" if settings.tape == "stock" else None)
     flux = eddy_flux(
         ocean,

@@ -62,11 +62,11 @@ class EddyFlux(ABC):
 
     @abstractmethod
     def units(self, ocean: xr.Dataset) -> dict[str, str]:
-        """Of the force function, "psi", and of the mean field, "q"."""
+        """Return the units of the force function, "psi", and of the mean field, "q"."""
 
     @abstractmethod
     def _observe(self, ocean: xr.Dataset, index: Any, needs: Needs, derived: DerivedFields) -> Observations:
-        """On ``grid``, before it is coarsened."""
+        """Return the observations on ``grid``, before it is coarsened."""
 
     def observe(self, ocean: xr.Dataset, *indices: int | None, needs: Needs = NOTHING) -> Observations:
         """One of the :meth:`problems` or several as one, with the fields that the plugins need."""
@@ -122,7 +122,7 @@ class EddyFlux(ABC):
         return "" if name in self.own_fields else DerivedFields(ocean, self.grid).lacks(name)
 
     def _thickness(self, derived: DerivedFields, index: Any) -> float:
-        """Of the water that one problem stands for."""
+        """Return the thickness of the water that one problem stands for."""
         sides = (index, index + 1) if self.kappa_dimension == "interface" else (index,)
         return float(np.mean([derived.mean_thickness(k) for k in sides]))
 
@@ -136,7 +136,7 @@ class EddyFlux(ABC):
 
     @abstractmethod
     def vertical_coordinates(self, ocean: xr.Dataset, indices: Sequence[int]) -> dict[str, xr.Variable]:
-        """Of a result whose force functions lie on the levels with these indices."""
+        """Return the coordinates of a result whose force functions lie on the levels with these indices."""
 
 
 def chosen_levels(

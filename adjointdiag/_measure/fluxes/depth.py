@@ -117,7 +117,7 @@ def _harmonic(one: Array, other: Array) -> Array:
 
 
 def _beyond(grid: CellGrid, values: Array) -> Array:
-    """Those on the far side of each cell's two faces."""
+    """Return the values on the far side of each cell's two faces."""
     return values.ravel()[grid.beyond()]
 
 

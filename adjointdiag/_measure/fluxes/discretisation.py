@@ -39,14 +39,14 @@ class Sample:
     mean: Array
     force_function: Array
     load: Array
-    """Of the eddy flux, on the coast too."""
+    """The load of the eddy flux, on the coast too."""
     round_off: float = 0.0
     """The force function that rounding alone leaves of a flux with no divergence."""
     flux: Array | None = None
     """(x, y) at the points, rotational part and all, for each metre of the level's own thickness."""
     thickness: Array | None = None
     conductance: Callable[[Any], Array | None] = lambda mesh: None
-    """On this mesh, or on one with fewer basins."""
+    """Return the conductance on this mesh, or on one with fewer basins."""
 
 
 class Discretisation(Points, ABC):
@@ -87,7 +87,7 @@ class Discretisation(Points, ABC):
 
 
 class Nodal(Discretisation):
-    """For data that lie on the tracer's points."""
+    """The discretisation for data that lie on the tracer's points."""
 
     @abstractmethod
     def mesh(self, ocean: xr.Dataset, wet: Array, where: str) -> Mesh: ...
@@ -265,7 +265,7 @@ class Volumes(_OnCells):
 
     @staticmethod
     def load(mesh: Cells, level: CellLevel) -> Array:
-        """For each metre of the level's mean thickness."""
+        """Return the load for each metre of the level's mean thickness."""
         assert level.eddy is not None
         unrouted = mesh.as_field(level.unrouted) if hasattr(level, "unrouted") else 0.0
         return (mesh.outflow(level.eddy[mesh.opened]) + unrouted) / mean_thickness(level)

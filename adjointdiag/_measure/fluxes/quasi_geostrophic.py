@@ -10,7 +10,7 @@ from ..._input.derived import DerivedFields, is_derived
 from ..._input.level import field_dimension, field_of, maps_of
 from ..._input.needs import Obstacle, obstacles
 from ..._plugins import FieldName
-from ..._solve.mesh.observations import Level, Observations, Target
+from ..._solve.mesh.observations import Level, Observations, TargetFlux
 from ..._support.errors import InputError
 from ..._support.types import Array
 from .base import EddyFlux, Needs
@@ -88,8 +88,8 @@ def _shear(ocean: xr.Dataset, k: int) -> Array:
     return jump
 
 
-def buoyancy_targets(grid: Nodal, ocean: xr.Dataset, loads: list[Array] | None = None) -> list[Target]:
-    """For each layer, the force function of its flux (S above − S below) / H."""
+def buoyancy_targets(grid: Nodal, ocean: xr.Dataset, loads: list[Array] | None = None) -> list[TargetFlux]:
+    """Return the force function of each layer's flux, (S above − S below) / H."""
     coupling, targets = ocean["coupling"].values, []
     loads = _stress_loads(grid, ocean) if loads is None else loads
     if not loads and grid.boundary != "dirichlet":
@@ -110,7 +110,7 @@ def buoyancy_targets(grid: Nodal, ocean: xr.Dataset, loads: list[Array] | None =
             psi = mesh.grounded(mesh.as_field(given))
         if not np.isfinite(psi).all():
             raise InputError(f"the eddy stress or its force function is missing at wet nodes of {where}.")
-        targets.append(Target(mesh, psi, {}, {k: sign * coupling[k] for k, sign in signs.items()}, depth))
+        targets.append(TargetFlux(mesh, psi, {}, {k: sign * coupling[k] for k, sign in signs.items()}, depth))
     return targets
 
 

@@ -22,7 +22,7 @@ from .discretisation import Volumes, mean_thickness
 
 
 class LevelFlux(NamedTuple):
-    """That of temperature or of salinity, on the level above an interface or on that below."""
+    """The flux of temperature or of salinity, on the level above an interface or on that below."""
 
     mesh: Cells
     level: CellLevel
@@ -56,7 +56,7 @@ class ResolvedEddies:
         return np.sum([gather @ Volumes.load(mesh, level) for (mesh, level, _), gather in pairs], axis=0)
 
     def operator(self, components: int) -> list[sp.csr_array]:
-        """From each component of κ on the interface to the load of −κ∇q̄ on both levels."""
+        """Return the matrix from each component of κ on the interface to the load of −κ∇q̄ on both levels."""
         terms = []
         for (mesh, level, _), spread, gather in zip(
             self._fluxes, self._to_levels, self._from_levels, strict=True
@@ -68,7 +68,7 @@ class ResolvedEddies:
 
 
 def _middle_of_patch(mesh: Cells, masked: Array) -> Array:
-    """For each cell, one in the middle row of its masked patch; or itself, if it is not masked."""
+    """Map each masked cell to one in the middle row of its patch, and any other cell to itself."""
     inside = masked[mesh.before] & masked[mesh.after]
     links = np.ones(inside.sum(), bool), (mesh.before[inside], mesh.after[inside])
     patch = connected_components(sp.csr_array(links, shape=(mesh.size, mesh.size)), directed=False)[1]

@@ -22,7 +22,7 @@ from ..._input.seawater import STEEPEST, UNSTRATIFIED, density_tracers
 from ..._input.vocabulary import STREAM
 from ..._plugins import FieldName
 from ..._solve.mesh.cells import Cells
-from ..._solve.mesh.observations import Level, Observations, Target
+from ..._solve.mesh.observations import Level, Observations, TargetFlux
 from ..._support.errors import InputError
 from ..._support.types import Array
 from .base import NOTHING, EddyFlux, Needs
@@ -39,14 +39,14 @@ class Interface:
     stratification: Array
     """N²."""
     thickness: Array | float
-    """From the middle of one level to that of the other."""
+    """The distance from the middle of one level to that of the other."""
     in_mixed_layer: Array
     streamfunction: Array | None
     """What is given on the interface itself, times the width of each face: m³ s⁻¹."""
     slope: Array | None = None
     """Across each face, as the model's own scheme takes it, if that is not plainly ∇b̄ / N²."""
     fluxes: Sequence[tuple[CellLevel, Array]] = ()
-    """Of resolved eddies at fixed depths: each tracer on each level, and the derivative of b by it."""
+    """For resolved eddies at fixed depths: each tracer on each level, and the derivative of b by it."""
     temperature: Array | None = None
 
 
@@ -79,7 +79,7 @@ class EddyStreamfunction(EddyFlux):
 
     @abstractmethod
     def _interface(self, ocean: xr.Dataset, k: int) -> Interface:
-        """That between the levels k and k + 1."""
+        """Return the interface between the levels k and k + 1."""
 
     def units(self, ocean: xr.Dataset) -> dict[str, str]:
         return {"psi": "m3 s-1", "q": "m s-2"}
@@ -122,7 +122,7 @@ class EddyStreamfunction(EddyFlux):
             fields[name] = self._field(ocean, derived, name, k, interface)
         fields = complete(fields, mesh, needs.every, where)
         level = replace(level, fields=fields)
-        return Observations((level,), (Target(level.mesh, force_function, fields, {0: 1.0}),))
+        return Observations((level,), (TargetFlux(level.mesh, force_function, fields, {0: 1.0}),))
 
     def _level(
         self,

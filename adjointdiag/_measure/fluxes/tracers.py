@@ -11,7 +11,7 @@ from ..._input.level import field_dimension
 from ..._input.needs import Obstacle, obstacles
 from ..._input.ocean import of_tracer
 from ..._plugins import FieldName
-from ..._solve.mesh.observations import Level, Observations, Target
+from ..._solve.mesh.observations import Level, Observations, TargetFlux
 from ..._support.errors import InputError
 from ..._support.types import Array
 from .base import EddyFlux, Needs
@@ -83,7 +83,7 @@ class TracerFlux(EddyFlux):
             fluxes=np.array([each.flux for each in samples]) if several and first.flux is not None else None,
         )
         targets = [
-            Target(mesh, mesh.as_field(sample.force_function), fields, {0: 1.0}, tracer=k)
+            TargetFlux(mesh, mesh.as_field(sample.force_function), fields, {0: 1.0}, tracer=k)
             for k, sample in enumerate(samples)
         ]
         if several:  # so that no norm, however it is written, can tell their units

@@ -95,7 +95,7 @@ def at_epsilon(
 
 
 def _stages(observations: Observations, fewest: float, strides: Sequence[int] = (2,)) -> Iterator[_Stage]:
-    """From the coarsest to the data's own, each by the first stride that leaves enough nodes and water."""
+    """List the meshes from the coarsest to the data's own. Each keeps enough nodes and water."""
     stages = [_Stage(observations, None)]
     for stride in strides:
         while (finer := stages[-1].observations).nodes >= 0.95 * stride**2 * fewest:

@@ -31,7 +31,7 @@ class DataTerm:
             for k in levels
         ]
         self.touched = [layout.on_level(k)[entries] for k in levels]
-        """For each level, flags the entries that give it a value."""
+        """For each level, this flags the entries that give it a value."""
         self.constant = all(block.load.linear for block in self.loads) and all(
             n.quadratic for n in self.norms
         )
@@ -106,7 +106,7 @@ class DataTerm:
     def _summed(
         self, group: list[int], alike: list[sp.csr_array], levels: list[sp.csr_array]
     ) -> sp.csr_array:
-        """With the weights that lose nothing if the levels' rows differ only by a factor."""
+        """Sum the levels with the weights that lose nothing if the levels' rows differ only by a factor."""
         maps = [rows[:, self.nodes >= 0] for rows in alike]
         shares = np.array([np.copysign(np.linalg.norm(own.data), (own * maps[0]).sum()) for own in maps])
         shares /= np.linalg.norm(shares) or 1.0
@@ -145,7 +145,7 @@ class DataTerm:
             yield self.root @ np.concatenate(parts)
 
     def energies(self, load: Array) -> Array:
-        """For each level, every point's share of bᵀC⁻¹b."""
+        """Return, for each level, every point's share of bᵀC⁻¹b."""
         energies, start = np.zeros((len(self.norms), self.norms[0].mesh.size)), 0
         for group, norm in zip(self._groups, self._kept, strict=True):
             energies[group[0]] = norm.energy(load[start : start + len(norm.unknowns)])

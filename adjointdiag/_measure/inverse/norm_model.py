@@ -21,7 +21,7 @@ from ..._support.types import Array
 
 
 class NormModel:
-    """For the targets that one level forces, represented by the largest of them.
+    """A stand-in for the norm for the targets that one level forces, represented by the largest of them.
 
     Vectors and matrices on ``unknowns`` hold each of the level's tracers in turn.
     """
@@ -101,7 +101,7 @@ class NormModel:
         return cosines * np.outer(sizes, sizes)
 
     def on_mesh(self, values: Array) -> Array:
-        """From the unknowns to a field for each tracer."""
+        """Return the matrix from the unknowns to a field for each tracer."""
         fields = np.zeros((self._tracers, self.mesh.size))
         fields.ravel()[self.unknowns] = values
         return fields
@@ -138,7 +138,7 @@ class NormModel:
         return self._local * mesh.dirichlet_density(field)
 
     def _ratios(self, order: int) -> Array:
-        """Of the norm to its stand-in, on each wave."""
+        """Return the ratio of the norm to its stand-in, on each wave."""
         waves = [self._amplitude * wave for wave in self._waves]
         ratios = [self._distance.value(wave) / self.density(wave, order).sum() for wave in waves]
         if not all(0 < ratio < np.inf for ratio in ratios):

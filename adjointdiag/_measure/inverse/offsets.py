@@ -13,7 +13,7 @@ from .data_term import DataTerm
 
 
 class Offsets:
-    """Those of one block of levels."""
+    """The offsets of one block of levels."""
 
     def __init__(self, groups: Array, controls: Array, term: DataTerm) -> None:
         """Each entry of ξ has a control, and a group: that control in one basin."""

@@ -38,7 +38,7 @@ class Preconditioner:
         self._problem, self._counts = problem, counts
         self.blocks = [BlockMetric(problem, levels, entries) for levels, entries in problem.layout.blocks]
         self.epsilon = np.nan
-        """At which the present factors were made."""
+        """The ε at which the present factors were made."""
 
     def refresh(self, x: Array, diagonal: Array | None) -> None:
         """Factor at x, where the gradient of J must just have been taken.
@@ -245,7 +245,7 @@ class BlockMetric:
         return np.where(numbers, np.abs(diagonal), self._term.norms[0].mesh.lumping * np.maximum(diagonal, 0))
 
     def _dissection(self, x: Array) -> Dissection:
-        """Of every entry that can be non-zero at any ξ. Resamplings have the same pattern, and share it."""
+        """Dissect the pattern of all entries that any ξ can make non-zero. Resamplings share it."""
         term, coupling, transposed = self._term, self._coupling, self._transposed
         if not term.constant:
             coupling = term.pattern(x)

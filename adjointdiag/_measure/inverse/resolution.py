@@ -31,7 +31,7 @@ class Freedom:
     """d log count / d log ε."""
 
     def at(self, epsilon: float) -> "Freedom":
-        """For an ε nearby."""
+        """Extrapolate the count for an ε nearby."""
         return Freedom(epsilon, self.count * (epsilon / self.epsilon) ** self.slope, self.slope)
 
 
@@ -52,7 +52,7 @@ def measure(
 
 
 def lengths(solver: PoissonSolver, epsilon: float, x: Array) -> list[Array]:
-    """For each level, the side of the square that holds one degree of freedom of each field."""
+    """Return maps of the side of the square that holds one degree of freedom of each field."""
     solver.linearise(epsilon, x, within=1.5)  # the length goes as ε to the power 1/4
     problem = solver.problem
     density = sum(np.sum(sample, axis=1) for sample in islice(_samples(solver), _MAP_PROBES)) / _MAP_PROBES
@@ -94,7 +94,7 @@ def find(
 
 
 def _samples(solver: PoissonSolver) -> Iterator[list[tuple[Array, Array]]]:
-    """For each probe and level, every point's share of the data's and of the smoothing's term in δξᵀPδξ."""
+    """Return every point's share of the data's and the smoothing's term in δξᵀPδξ, by probe and level."""
     layout, blocks = solver.problem.layout, solver.metric.blocks
     for responses in zip(*(block.responses_to_noise() for block in blocks), strict=True):
         fields = layout.fields(np.concatenate([step for step, _ in responses]))

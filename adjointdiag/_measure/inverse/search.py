@@ -102,7 +102,7 @@ def _miss(solve: Solve, target: float) -> float:
 
 
 def _step(miss: float, slope: float) -> float:
-    """In log ε."""
+    """Return the next step in log ε."""
     return max(-LONGEST_STEP, min(-miss / slope, LONGEST_STEP))
 
 

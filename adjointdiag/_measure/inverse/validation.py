@@ -55,7 +55,7 @@ class Trials:
         return first_epsilon(self._solvers[0].problem, self._starts[0], roughness)
 
     def add(self, epsilon: float) -> dict[str, float] | None:
-        """From the nearest ε that was tried. None if a fit did not converge."""
+        """Fit at this ε, from the nearest ε that was tried. None if a fit did not converge."""
         starts = self._nearest(epsilon)
         solves = [
             solver.solve(epsilon, x, tolerance=ROUGH / 10)
@@ -90,11 +90,11 @@ class Trials:
         return self._starts if nearest is None else self._solved[nearest]
 
     def freedom(self, epsilon: float) -> float:
-        """Of the first pair's fit at an ε that was tried, from a few probes."""
+        """Estimate the degrees of freedom of the first pair's fit at an ε that was tried, from a few probes."""
         return measure(self._solvers[0], epsilon, self._solved[epsilon][0], expected=1000, within=3.0).count
 
     def table(self) -> dict[str, Array]:
-        """From the largest ε down."""
+        """Tabulate the trials from the largest ε down."""
         if not self.rows:
             raise InputError(
                 "the optimiser converged at none of the smoothings that auto tried. Give one, as in "

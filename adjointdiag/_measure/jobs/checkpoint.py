@@ -2,27 +2,24 @@
 
     RESULT.nc.partial/<hash of the input>-<hash of the settings>-<release>/<job>.npz
 
-A run with other settings or data therefore never reads, overwrites or removes these. Runs with the same
-share them, and the last to finish removes them.
+A run with other settings or data therefore never reads, overwrites or removes these.
 """
 
-import fcntl
 import re
 import warnings
 from contextlib import suppress
 from pathlib import Path
-from typing import IO
 
 import numpy as np
 
 from ..._support.errors import InputError, InputWarning
-from ..._support.files import atomic, located, locked
+from ..._support.files import atomic, located
 from ..._support.types import PathLike
 from ..._version import __version__
 from ..dataset import LevelResult
 
-FORMAT_VERSION = 2
-_LOCK, _RELEASE = "in-use", f"-{__version__}-{FORMAT_VERSION}"
+FORMAT_VERSION = 3
+_RELEASE = f"-{__version__}-{FORMAT_VERSION}"
 
 
 class Checkpoint:
@@ -30,7 +27,6 @@ class Checkpoint:
         self._root = located(f"{output}.partial")
         self._folder = self._root / f"{data_hash[:16]}-{settings_hash[:16]}{_RELEASE}"
         self.resume, self._warned = resume, False
-        self._claim: IO[bytes] | None = None
         runs = self._runs() if resume else []
         if runs and self._folder not in runs:
             same_data = any(run.name.startswith(data_hash[:16]) for run in runs)
@@ -40,10 +36,9 @@ class Checkpoint:
             )
 
     def load(self, job: str) -> LevelResult | None:
-        """None if the job has to be done."""
+        """Return None if the job has still to be done."""
         if not (self.resume and self._path(job).is_file()):
             return None
-        self._hold()
         try:
             return read(self._path(job))
         except MemoryError:
@@ -55,7 +50,6 @@ class Checkpoint:
         """A failure only warns: the work in hand is worth more than the chance to resume it."""
         try:
             with atomic(self._path(job)) as draft, draft.open("wb") as file:
-                self._hold()
                 # The version comes last, so that it is missed if damage cuts short the archive's index.
                 np.savez(file, **level_result, format_version=FORMAT_VERSION)  # type: ignore[arg-type]
         except InputError as error:
@@ -69,32 +63,12 @@ class Checkpoint:
                 )
             self._warned = True
 
-    def release(self) -> None:
-        """Leave the jobs for a later run."""
-        if self._claim is not None:
-            self._claim.close()
-            self._claim = None
-
     def discard(self) -> None:
-        """Remove this run's jobs, unless a twin of it is still at work."""
-        self.release()
-        with suppress(OSError), (self._folder / _LOCK).open("a+b") as lock:
-            if locked(lock, fcntl.LOCK_EX):
-                for file in self._folder.glob("*.npz"):
-                    file.unlink()
-                (self._folder / _LOCK).unlink()
-        with suppress(OSError):  # once the lock is closed, since NFS keeps an open file in its folder
+        with suppress(OSError):
+            for file in self._folder.glob("*.npz"):
+                file.unlink()
             self._folder.rmdir()
             self._root.rmdir()
-
-    def _hold(self) -> None:
-        """Tell any twin that the folder is in use. This never waits, and ends with the process."""
-        if self._claim is None or not (self._folder / _LOCK).exists():
-            self.release()
-            with suppress(OSError):
-                self._folder.mkdir(parents=True, exist_ok=True)
-                self._claim = (self._folder / _LOCK).open("a+b")
-                locked(self._claim, fcntl.LOCK_SH)
 
     def _runs(self) -> list[Path]:
         return [

@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import warnings
 from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor
 
@@ -12,17 +11,16 @@ import xarray as xr
 from ..._input.ocean import fingerprint, has, paths
 from ..._plugins import axes, is_shared
 from ..._results import opening
-from ..._results.findings import findings, flagged, in_words
 from ..._results.schema import PARAMETER
+from ..._results.summary import delivered
 from ..._results.tensors import COMPONENTS
-from ..._support.errors import ConvergenceWarning, InputError
+from ..._support.errors import InputError
 from ..._support.files import check_writable
 from ..._support.netcdf import Streamed, write_netcdf
-from ..._support.notes import as_attributes, doubts_of
+from ..._support.notes import as_attributes
 from ..._support.types import Array, PathLike
 from .. import dataset
 from ..dataset import LevelResult
-from ..fitting.plan import plan
 from ..fitting.task import Task
 from ..fitting.verdict import doubtful, explained, without_kappa
 from ..fluxes import EddyFlux, NothingToSolveError
@@ -30,12 +28,12 @@ from ..fluxes.discretisation import on_edge
 from ..fluxes.subgrid import Subgrid
 from .checkpoint import Checkpoint
 from .gathering import Gathering, maps
-from .running import RunningPlan, run_alone
+from .running import Job, run_all
 
 
 class Inversion:
     def __init__(self, tasks: list[Task], output: PathLike | None, *, resume: bool) -> None:
-        self._tasks, self._task, self._output = tasks, tasks[0], output
+        self._task, self._output = tasks[0], output
         self._ocean, self._test, self._settings = tasks[0].ocean, tasks[0].test, tasks[0].settings
         self._indices = [index for task in tasks for index in task.indices if index is not None] or list(
             range(self._ocean.vertical.count)
@@ -46,7 +44,7 @@ class Inversion:
         elif resume:
             raise InputError("resume needs the output of the run that was stopped.")
         self._gathering = Gathering(len(tasks), checkpoints=output is not None)
-        self.runs = [RunningPlan(plan(task), self._checkpoint, self._gathering.keep) for task in tasks]
+        self.jobs = [Job(task, self._checkpoint, self._gathering.keep) for task in tasks]
 
     def _checkpoint_beside(self, output: PathLike, resume: bool) -> Checkpoint:
         task, settings = self._task, self._settings
@@ -57,22 +55,17 @@ class Inversion:
         varies = [control.varies for control in settings.closure.controls]
         return Checkpoint(output, _hash(data), _hash((recipe, varies)), resume=resume)
 
-    def close(self) -> None:
-        """However the work has ended. Checkpoints that are still there are left for ``resume``."""
-        if self._checkpoint is not None:
-            self._checkpoint.release()
-
     def finish(self) -> xr.Dataset:
-        """Once the runs have ended: gather them, write the output, and warn of any flagged level."""
-        errors = [run.outcome for run in self.runs if isinstance(run.outcome, BaseException)]
+        """Once the jobs have ended, gather them, write the output, and warn of any flagged level."""
+        errors = [job.outcome for job in self.jobs if isinstance(job.outcome, BaseException)]
         failures = [error for error in errors if not isinstance(error, NothingToSolveError)]
-        if len(errors) == len(self.runs):
+        if len(errors) == len(self.jobs):
             error = (failures or errors)[0]
             if isinstance(error, BrokenExecutor | MemoryError | ArithmeticError):
                 raise InputError(explained(error)) from error
             raise error
         level_results = [
-            run.outcome if isinstance(run.outcome, dict) else without_kappa(run.outcome) for run in self.runs
+            job.outcome if isinstance(job.outcome, dict) else without_kappa(job.outcome) for job in self.jobs
         ]
         gathered = self._gathering
         backdrop = _jet(self._ocean, self._task.flux, gathered.wet)
@@ -89,10 +82,7 @@ class Inversion:
                 write_netcdf(result, self._output)
             if not failures:
                 self._checkpoint.discard()
-        if flagged(result).any():
-            reasons = [*in_words(findings(result)), *doubts_of(result)]
-            warnings.warn(" ".join(reasons), ConvergenceWarning, stacklevel=3)
-        return result
+        return delivered(result, None)
 
     def _notes(self, values: LevelResult) -> dict[str, str]:
         """Take from ``values`` the notes that were made as each level was read, perhaps by a worker."""
@@ -109,17 +99,17 @@ class Inversion:
         return [ocean for ocean in inputs if ocean is not None]
 
     def _levels(self, checkpoint: Checkpoint) -> Iterator[tuple[list[int], xr.Dataset]]:
-        """The maps of each level, by resuming it. So a checkpoint that has gone missing costs only time."""
+        """Yield the maps of each level from its checkpoint. If that has gone, the level is fitted again."""
         checkpoint.resume = True
-        for position, (task, run) in enumerate(zip(self._tasks, self.runs, strict=True)):
-            if isinstance(run.outcome, dict):
-                yield (
-                    [position],
-                    self._dataset(maps(run_alone(plan(task), checkpoint)), [self._indices[position]]),
-                )
+        for position, finished in enumerate(self.jobs):
+            if isinstance(finished.outcome, dict):
+                run_all([job := Job(finished.task, checkpoint, maps)], None, lambda done, message: None)
+                if isinstance(job.outcome, BaseException):
+                    raise job.outcome
+                yield [position], self._dataset(job.outcome or {}, [self._indices[position]])
 
     def _dataset(self, values: LevelResult, indices: list[int]) -> xr.Dataset:
-        """Of any of the result's variables, on those levels."""
+        """Make a Dataset of any of the result's variables, on those levels."""
         ocean, settings = self._ocean, self._settings
         flux, controls = self._task.flux, settings.closure.controls
         units = {"xi": controls[0].units}
@@ -168,7 +158,7 @@ class Inversion:
 
 
 def _plain(value: object) -> object:
-    """For what ``json`` cannot write itself."""
+    """Convert what ``json`` cannot write itself."""
     return value.item() if isinstance(value, np.generic) else repr(value)
 
 
@@ -177,7 +167,7 @@ def _hash(value: object) -> str:
 
 
 def _jet(ocean: xr.Dataset, flux: EddyFlux, wet: Array) -> dict[str, Array]:
-    """For the plots: the top stream function less its value on the coast, if the input has one."""
+    """Return the top stream function less its value on the coast, if the input has one."""
     if not has(ocean, "psi"):
         return {}
     try:

@@ -13,7 +13,6 @@ import warnings
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
-from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -23,9 +22,10 @@ from threadpoolctl import ThreadpoolController
 from ..._solve.compat import LOCK, on_compile
 from ..._support.errors import InputError, InputWarning
 from ..dataset import LevelResult
-from ..fitting.plan import Job
+from ..fitting.fit import fit
 from ..fitting.resampling import Say
 from ..fitting.settings import is_count
+from ..fitting.task import Task
 
 COMPILING = "compiling forms; this happens once, and takes a second or two for each"
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
@@ -81,8 +81,8 @@ def _start_worker(parent: int) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def perform(job: Job, say: Say) -> tuple[LevelResult, list[str]]:
-    """The job's answer, and any doubts about the input, which a worker has no other way to show."""
+def perform(task: Task, say: Say) -> tuple[LevelResult, list[str]]:
+    """Return the task's result, and its warnings, which a worker has no other way to show."""
     # The dense blocks are small, so BLAS threads only get in the way of each other and of other workers.
     with (
         LOCK,
@@ -92,7 +92,7 @@ def perform(job: Job, say: Say) -> tuple[LevelResult, list[str]]:
         warnings.catch_warnings(record=True) as caught,
     ):
         warnings.simplefilter("always", InputWarning)
-        level_result = job.work(job.task, say)
+        level_result = fit(task, say)
     return level_result, [str(warning.message) for warning in caught if warning.category is InputWarning]
 
 
@@ -119,9 +119,9 @@ def _threads() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def pickled(job: Job) -> bytes:
-    """With the code of the user's own plugins inside, since a worker may be unable to import them."""
-    plugins = job.task.plugins
+def pickled(task: Task) -> bytes:
+    """Include the code of the user's own plugins, since a worker may be unable to import them."""
+    plugins = task.plugins
     used = plugins.closure, getattr(plugins.closure, "closure", plugins.closure), plugins.norm
     names = {kind.__module__ for plugin in used for kind in type(plugin).__mro__}
     installed = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
@@ -134,7 +134,7 @@ def pickled(job: Job) -> bytes:
     for module in modules:
         cloudpickle.register_pickle_by_value(module)
     try:
-        return cloudpickle.dumps(replace(job, task=job.task.packed()))
+        return cloudpickle.dumps(task.packed())
     except (pickle.PicklingError, TypeError) as error:
         raise InputError(
             f"the closure or the norm cannot be sent to a worker: {error}. "

@@ -15,7 +15,7 @@ from ..._support.errors import InputError
 from ..._support.notes import Notes
 from ..._support.types import Array
 from ..base import Model, Slope, Tracer
-from ..coefficient import Coefficient
+from ..coefficient import Coefficient, netcdf_names
 from ..output import first, matches, said
 from .binary import read_binary, write_binary
 from .folder import KAPPA_FILES
@@ -187,7 +187,7 @@ class MITgcm(Model):
         return not (settings.flag("data", "saltStepping", True) or given or layered)
 
     def write_kappa(self, field: Coefficient, scheme: str, folder: Path) -> tuple[Path, str]:
-        """At the tracer points, in place of the constant: pkg/gmredi/gmredi_init_fixed.F."""
+        """Write κ at the tracer points, in place of the constant: pkg/gmredi/gmredi_init_fixed.F."""
         key, _, name, _ = KAPPA_FILES[scheme]
         write_binary(field.values, path := folder / name, field.bits)
         lines = [
@@ -213,7 +213,7 @@ class MITgcm(Model):
         return path, "\n".join(lines)
 
     def wrote_kappa(self, path: Path) -> bool:
-        return path.suffix in (".bin", ".data")
+        return not (re.fullmatch(r"\.(nc4?|h5|zip|gz|tar)", path.suffix) or netcdf_names(path))
 
     def read_exported(self, path: Path, shape: tuple[int, ...]) -> Array:
         return read_binary(path, shape)

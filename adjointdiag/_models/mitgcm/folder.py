@@ -25,7 +25,7 @@ from .settings import RunSettings
 class KappaFile(NamedTuple):
     key: str
     older_key: str
-    """As pkg/gmredi/gmredi_readparms.F says that it was called."""
+    """The key's former name, from pkg/gmredi/gmredi_readparms.F."""
     name: str
     """What we call the file."""
     copy: str
@@ -54,7 +54,7 @@ _ABOUT_OUTPUT = "data.diagnostics", "data.mnc", "data.layers"
 _LONGEST_LINE = 200  # MAX_LEN_PREC in eesupp/inc/EEPARAMS.h
 
 
-class RunFolder(Setup):
+class MitgcmFolder(Setup):
     @cached_property
     def _given(self) -> RunSettings:
         given = RunSettings(
@@ -137,7 +137,7 @@ class RunFolder(Setup):
 
     @cached_property
     def _pickup_suffix(self) -> str:
-        """Empty if the run starts from its initial files: model/src/ini_fields.F and read_pickup.F."""
+        """It is empty if the run starts from its initial files: model/src/ini_fields.F and read_pickup.F."""
         return self._given.text("data", "pickupSuff") or (
             f"{self._first_step:010d}" if self._first_step else ""
         )

@@ -31,7 +31,7 @@ class RunSettings(Namelists):
 
     @classmethod
     def of(cls, output: xr.Dataset) -> "RunSettings":
-        """Those in a run folder, or beside NetCDF files."""
+        """Read the namelists in a run folder, or beside NetCDF files."""
         if (
             output.encoding["run_folders"]
             or output.encoding["folder"] is None
@@ -71,7 +71,7 @@ class RunSettings(Namelists):
 
     @property
     def calendar(self) -> str | None:
-        """As CF names it. Some packages turn pkg/cal on by themselves: model/src/packages_boot.F."""
+        """Return CF's name for it. Some packages turn pkg/cal on by themselves: model/src/packages_boot.F."""
         used = any(map(self.uses, ("cal", "ecco", "profiles", "obsfit")))
         return _CALENDARS.get(self.text("data.cal", "TheCalendar").lower()) if used else None
 
@@ -108,7 +108,7 @@ class RunSettings(Namelists):
         return [Path(f"{folder}/{name}" if folder else name) for name in names]
 
     def levels(self, name: str) -> list[int]:
-        """Those that data.diagnostics chooses for a set of files, from 0; none if it takes them all."""
+        """Return the levels that data.diagnostics chooses for a set, from 0, or none if it takes them all."""
         lists = self.entries("data.diagnostics", "levels")
         lists = lists if any(isinstance(each, list) for each in lists) else [lists]
         chosen = self._of_set(name, lists)
@@ -116,7 +116,7 @@ class RunSettings(Namelists):
         return [int(level) - 1 for level in numbers if type(level) in (int, float) and 1 <= level < 1e5]
 
     def flags(self, name: str) -> str:
-        """Its fileFlags, padded to three: pkg/diagnostics/diagnostics_out.F and diagnostics_setdiag.F."""
+        """Return a set's fileFlags, padded to three: pkg/diagnostics/diagnostics_out.F."""
         return str(self._of_set(name, self.entries("data.diagnostics", "fileFlags")) or "").ljust(3)
 
     def reduction(self, name: str) -> str:

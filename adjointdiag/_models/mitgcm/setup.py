@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from ..._support.errors import InputError
 from ..._support.types import Array
 from ..setup import Geometry, SavedKappa, Setting
 from .binary import read_binary
-from .folder import KAPPA_FILES, RunFolder
+from .folder import KAPPA_FILES, MitgcmFolder
 from .grid import static_tiles
 from .tiles import Records
 
@@ -30,7 +29,7 @@ _LEFT_OUT = {
 }
 
 
-class MITgcmSetup(RunFolder):
+class MITgcmSetup(MitgcmFolder):
     @property
     def has_seasons(self) -> bool | None:
         """model/src/external_fields_load.F and rbcs_fields_load.F. The other packages read records."""
@@ -220,9 +219,6 @@ class MITgcmSetup(RunFolder):
         raise InputError(
             f"{setting} names {name}, which is not in {self.folder}. Copy it there from the run."
         )
-
-    def read_kappa(self, path: Path, geometry: Geometry) -> Array:
-        return read_binary(path, geometry.shape)
 
 
 def _at_surface(rate: Setting, geometry: Geometry) -> Setting:

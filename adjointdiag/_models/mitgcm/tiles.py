@@ -27,7 +27,7 @@ class Tile:
     path: Path
     dtype: np.dtype
     shape: tuple[int, int, int]
-    """Of the whole grid."""
+    """The shape of the whole grid."""
     rows: range
     columns: range
     fields: tuple[str, ...]
@@ -142,7 +142,7 @@ class Records(BackendArray):
         return values.reshape([len(span) for span in spans if isinstance(span, range)])
 
     def variable(self, dims: tuple[str, ...], attributes: dict[str, str]) -> xr.Variable:
-        """With the dimensions ``dims``, which are the last of its four or else z alone."""
+        """Wrap the field in a variable. ``dims`` are the last of its four dimensions, or else z alone."""
         every = ("time", "Z", "YC", "XC") if dims == ("Z",) else ("time", "Z")[: 4 - len(dims)] + dims
         if dims[0] == "time" and len(dims) == 3:
             every = ("time", "Z", *dims[1:])
@@ -151,7 +151,7 @@ class Records(BackendArray):
 
 
 def file_name(tiles: list[Tile]) -> str:
-    """Of one record, with a * in place of the numbers of its tiles."""
+    """Return the file name of one record, with a * in place of the numbers of its tiles."""
     name = tiles[0].path.name
     return name if len(tiles) == 1 else re.sub(r"\.\d{3}\.\d{3}\.data$", ".*.data", name)
 

@@ -24,7 +24,7 @@ from .setup import MOM6Setup
 _ADVECTED = {"t_adx": ("contemp", "bigthetao"), "s_adx": ("abssalt", "absso")}
 """What the totals carry in a run with USE_CONTEMP_ABSSAL, whatever their units say: src/core/MOM.F90."""
 _TITLES = {"SIGMA": "Layer sigma"} | dict.fromkeys(("HYCOM1", "HYBGEN", "ADAPTIVE"), "Layer hybrid")
-"""That of the layers, for each REGRIDDING_COORDINATE_MODE that is not flat or isopycnal."""
+"""The title of the layers, for each REGRIDDING_COORDINATE_MODE that is not flat or isopycnal."""
 
 
 class MOM6(Model):

@@ -54,7 +54,7 @@ _CALENDARS = {
 }
 
 
-class RunFolder(Setup):
+class Mom6Folder(Setup):
     @cached_property
     def _parameters(self) -> Parameters:
         return Parameters(parameter_files(self.folder))
@@ -85,7 +85,7 @@ class RunFolder(Setup):
 
     @cached_property
     def _dates(self) -> tuple[float, float | None] | None:
-        """Its start and end, in seconds from diag_table's base date: solo_driver/MOM_driver.F90."""
+        """Return the run's start and end, in seconds from diag_table's base date: solo_driver/MOM_driver.F90."""
         given, table = self._namelist, self.folder and self.folder / "diag_table"
         calendar = _CALENDARS.get(given.text(_NAMELIST, "calendar", "julian").lower().removesuffix("_months"))
         if not (given.get(_NAMELIST, "date_init") and calendar and table and table.is_file()):
@@ -269,7 +269,7 @@ def mean_files(folder: Path) -> list[Path]:
 
 
 def _diagnostics(folder: Path) -> dict[str, list[tuple[str, bool]]]:
-    """For each file of FMS's diag_table, its fields on the model's own layers, and which are time means."""
+    """Return the fields of each file in FMS's diag_table, and whether each is a time mean."""
     table = folder / "diag_table"
     lines = read_text(table).splitlines() if table.is_file() else []
     files: dict[str, list[tuple[str, bool]]] = {}

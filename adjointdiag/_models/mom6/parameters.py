@@ -13,7 +13,7 @@ _LINE = re.compile(
 
 
 def parameter_files(folder: Path | None) -> list[Path]:
-    """Those that input.nml lists, or else the two that are customary."""
+    """Return the files that input.nml lists, or else the two that are customary."""
     if folder is None:
         return []
     names, namelist = ["MOM_input", "MOM_override"], folder / "input.nml"
@@ -25,7 +25,7 @@ def parameter_files(folder: Path | None) -> list[Path]:
 
 
 class Parameters:
-    """Empty, and false, if there are no files."""
+    """The parameters of a run. It is false if there are no files."""
 
     def __init__(self, files: list[Path]) -> None:
         plain: dict[str, str] = {}

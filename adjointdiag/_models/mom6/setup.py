@@ -11,7 +11,7 @@ import xarray as xr
 from ..._support.errors import InputError
 from ..._support.types import Array
 from ..setup import Geometry, SavedKappa, Setting
-from .folder import RunFolder
+from .folder import Mom6Folder
 
 _SCALES_KAPPA = "RESOLN_SCALED_KHTH DEPTH_SCALED_KHTH KHTH_USE_EBT_STRUCT KHTH_USE_SQG_STRUCT USE_QG_LEITH_GM"
 """src/parameterizations/lateral/MOM_thickness_diffuse.F90."""
@@ -21,7 +21,7 @@ _LEFT_OUT = (
 )
 
 
-class MOM6Setup(RunFolder):
+class MOM6Setup(Mom6Folder):
     reads_a_map = True
     coefficients = ("gm",)
 
@@ -87,7 +87,7 @@ class MOM6Setup(RunFolder):
         return Setting(np.maximum(capped, given.number("KHTH_MIN")), kappa.source)
 
     def saved_kappa(self, geometry: Geometry) -> dict[str, SavedKappa]:
-        """At the surface, where no vertical structure acts. On a face it is the mean of two cells' κ."""
+        """Take κ at the surface, where no vertical structure acts. A face has the mean of two cells' κ."""
         ny, nx = geometry.y.shape
         for name in filter(self.output.variables.__contains__, ("KHTH_u1", "KHTH_u", "KHTH_t1", "KHTH_t")):
             saved = self.output.variables[name]

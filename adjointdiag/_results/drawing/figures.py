@@ -20,7 +20,7 @@ from ..shown import STATISTICS, overall
 from . import charts, maps
 from .canvas import set_title
 from .labels import levels, result_names, select
-from .plane import Plane
+from .layout import MapLayout
 
 MAP_INCHES = 2.7
 CHART_INCHES = (3.7, 2.9)
@@ -99,7 +99,7 @@ def _save_maps(
         for index, values in enumerate(fields)
         for start in range(0, len(levels(values)), columns)
     ]
-    height = MAP_INCHES * min(Plane.of(select(fields[0], None)).height, 2.0) + 0.3
+    height = MAP_INCHES * min(MapLayout.of(select(fields[0], None)).height, 2.0) + 0.3
     with panels(path, len(rows), columns, (MAP_INCHES, height)) as grid:
         panels_below = [len(numbers) for _, numbers in rows[1:]] + [0]
         for row, (index, numbers), below in zip(grid, rows, panels_below, strict=True):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any
 
@@ -11,18 +11,18 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from ..._support.types import Array
-from ..shown import overall
+from ..shown import overall, shown
 from . import charts, maps, sections, tensors
 from .canvas import set_title
-from .figures import CHART_INCHES, MAP_INCHES
+from .figures import CHART_INCHES, MAP_INCHES, comparable_statistics
 from .labels import level_name, levels, select
-from .markup import Markup, gallery, image
-from .plane import Plane
+from .layout import MapLayout
+from .panels import Gallery, image
 
 MAP_MARGINS = (0.66, 0.5, 1.02, 0.3)
 SECTION_MARGINS = (0.7, 0.5, 0.95, 0.3)
 MOST_LEVELS, _SOME_LEVELS = 8, 6
-"""Of more than the first, a gallery shows the second, so that the page can be mailed."""
+"""A gallery of more than MOST_LEVELS shows only _SOME_LEVELS, so that the page can be mailed."""
 _ONE_SCALE = "All the levels have one scale of colours, saturated at 2 % of the points."
 
 Draw = Callable[..., object]
@@ -35,18 +35,18 @@ class Galleries:
         self._result, self._whole, self._kappa = result, overall(result), result["kappa"]
         left, bottom, right, top = MAP_MARGINS
         height = MAP_INCHES * max(
-            0.55, min(Plane.of(select(self._kappa, None)).height, 1.6)
+            0.55, min(MapLayout.of(select(self._kappa, None)).height, 1.6)
         )  # room for a label
         self._inches = (left + MAP_INCHES + right, bottom + height + top)
         self._first = (
             f" This is {result['tracer'].values[0]}, the first tracer." if "tracer" in result.dims else ""
         )
 
-    def __iter__(self) -> Iterator[Markup]:
-        for part in (self._answer, self._sections, self._tracers, self._fit, self._trust):
+    def __iter__(self) -> Iterator[Gallery]:
+        for part in (self._answer, self._sections, self._tracers, self._fit, self._trust, self._solves):
             yield from part()
 
-    def _answer(self) -> Iterator[Markup]:
+    def _answer(self) -> Iterator[Gallery]:
         result, kappa, stipple = self._result, self._kappa, "kappa_standard_error" in self._result
         caption = "Grey is land, or was not solved."
         if "jet" in result:
@@ -73,7 +73,7 @@ class Galleries:
             symbol = "ξ" if name == "xi" else name.removeprefix("xi_")
             yield self._other(name, symbol, f"Control {symbol}", "The field that was fitted.")
 
-    def _sections(self) -> Iterator[Markup]:
+    def _sections(self) -> Iterator[Gallery]:
         result = self._whole
         if "taper" in result:
             eddy = np.abs(result["eddy_transport_y"]).max().item() / 1e6 or 1.0
@@ -109,7 +109,7 @@ class Galleries:
                 "Transport", caption + self._first, self._kappa, partial(sections.transport, result)
             )
 
-    def _tracers(self) -> Iterator[Markup]:
+    def _tracers(self) -> Iterator[Gallery]:
         result = self._result
         if "tracer" not in result.dims:
             return
@@ -129,7 +129,7 @@ class Galleries:
             "gradient_spread", "spread", "What the tracers determine", caption, vmin=0, vmax=1, cmap="viridis"
         )
 
-    def _fit(self) -> Iterator[Markup]:
+    def _fit(self) -> Iterator[Gallery]:
         result = self._whole
         name = "mean_temperature" if "mean_temperature" in result else "mean_tracer"
         if name in result and self._with_data:
@@ -171,7 +171,7 @@ class Galleries:
             mismatch,
         )
 
-    def _trust(self) -> Iterator[Markup]:
+    def _trust(self) -> Iterator[Gallery]:
         result = self._whole
         if "kappa_standard_error" in result:
             caption = "From the time blocks, taken to be independent."
@@ -199,7 +199,21 @@ class Galleries:
                 partial(charts.l_curve, result),
             )
 
-    def _other(self, name: str, symbol: str, title: str, caption: str, **style: Any) -> Markup:
+    def _solves(self) -> Iterator[Gallery]:
+        result = self._result
+        names = ["roughness"] * ("target_resolution" not in result.attrs) + ["epsilon", "decrement"]
+        if result.sizes.get("solve", 0) > 1:
+            panels = [
+                image(partial(charts.history, result, name), f"{name} of each solve", CHART_INCHES)
+                for name in names
+                if f"history_{name}" in result
+            ]
+            caption = (
+                "The search for ε. Hollow marks are on coarser meshes, and any dotted line is the target."
+            )
+            yield Gallery("The solves", caption, panels)
+
+    def _other(self, name: str, symbol: str, title: str, caption: str, **style: Any) -> Gallery:
         values, jet = self._whole[name].assign_attrs(long_name=symbol), self._whole.get("jet")
         style = style or _one_scale(values)
         return self._distinct_maps(
@@ -209,10 +223,10 @@ class Galleries:
             lambda level, ax: maps.field(select(values, level), ax=ax, jet=jet, **style),
         )
 
-    def _distinct_maps(self, title: str, caption: str, values: xr.DataArray, draw: Draw) -> Markup:
+    def _distinct_maps(self, title: str, caption: str, values: xr.DataArray, draw: Draw) -> Gallery:
         """None if each level has one value, which the table gives; and one if all the levels are the same."""
         if _is_uniform(values):
-            return Markup()
+            return Gallery()
         if _is_shared(values):
             widest = int(np.isfinite(values.values).sum(axis=(1, 2)).argmax())
             caption, values = (
@@ -221,16 +235,40 @@ class Galleries:
             )
         return self._maps(title, caption, values, draw)
 
-    def _maps(self, title: str, caption: str, values: xr.DataArray, *draws: Draw) -> Markup:
+    def _maps(self, title: str, caption: str, values: xr.DataArray, *draws: Draw) -> Gallery:
         return _each_level(title, caption, values, draws, self._inches, MAP_MARGINS)
 
-    def _charts(self, title: str, caption: str, values: xr.DataArray, *draws: Draw) -> Markup:
+    def _charts(self, title: str, caption: str, values: xr.DataArray, *draws: Draw) -> Gallery:
         return _each_level(title, caption, values, draws, CHART_INCHES, None)
 
 
-def _sections(caption: str, draws: dict[str, Draw]) -> Markup:
+def have_same_data(one: xr.Dataset, other: xr.Dataset) -> bool:
+    return all("force_function" in each for each in (one, other)) and one["force_function"].equals(
+        other["force_function"]
+    )
+
+
+def against_depth(results: Sequence[xr.Dataset]) -> Gallery:
+    """Draw profiles of the statistics, or bars if each result has one level. A lone bar is left out."""
+    deep = any(result["status"].size > 1 for result in results)
+    if not deep and len(results) == 1:
+        return Gallery()
+    draw, mark = (sections.profile, "hollow mark") if deep else (charts.statistics, "hatched bar")
+    telling = {name for result in results for name in shown(overall(result))}
+    names = [name for name in comparable_statistics(results) if name in telling]
+    if len(results) > 1 and all(have_same_data(results[0], other) for other in results):
+        names = [name for name in names if name not in ("bulk_kappa", "sampling_noise")]  # of the data alone
+    inches = (CHART_INCHES[0], CHART_INCHES[1] + 0.14 * (len(results) - 1))  # room for the legend
+    return Gallery(
+        "Against depth" if deep else "Statistics",
+        f"Whiskers, if any, are one standard error. A {mark} is a level that did not converge.",
+        [image(partial(draw, results, name), f"{name} of each level", inches) for name in names],
+    )
+
+
+def _sections(caption: str, draws: dict[str, Draw]) -> Gallery:
     panels = (image(draw, name, CHART_INCHES, SECTION_MARGINS) for name, draw in draws.items())
-    return gallery("Sections", caption, panels)
+    return Gallery("Sections", caption, [*panels])
 
 
 def _one_scale(values: xr.DataArray, *, log: bool = False) -> dict[str, Any]:
@@ -261,7 +299,7 @@ def _each_level(
     draws: tuple[Draw, ...],
     inches: tuple[float, float],
     margins: tuple[float, float, float, float] | None,
-) -> Markup:
+) -> Gallery:
     solved = [level for level in levels(values) if select(values, level).notnull().any()]
     if len(solved) > MOST_LEVELS:
         caption += (
@@ -273,4 +311,4 @@ def _each_level(
         for level in solved
         for draw in draws
     )
-    return gallery(title, caption, panels) if solved else Markup()
+    return Gallery(title, caption, [*panels])

@@ -20,7 +20,7 @@ from ..shown import overall
 from . import colours
 from .canvas import axes, say, set_title
 from .labels import level_dimension, level_name, plain, select, variable, with_units
-from .plane import Plane
+from .layout import MapLayout
 
 SATURATED_PERCENT = 2.0
 CONFIDENCE = 0.95
@@ -48,7 +48,7 @@ def field(
     """
     if limit is not None and not 0 < limit < np.inf:
         raise InputError(f"the limit of the colours cannot be {limit}. Give a positive number.")
-    plane, ax = Plane.of(values), axes(ax)
+    plane, ax = MapLayout.of(values), axes(ax)
     shown = np.ma.masked_where(~np.isfinite(values.values) | plane.torn(), values.values)
     colour_map, norm = colour_scale(shown.compressed(), limit, log=log, cmap=cmap, vmin=vmin, vmax=vmax)
     if log:
@@ -93,7 +93,7 @@ def kappa(
         values, ax=ax, jet=result.get("jet"), limit=limit, colorbar=colorbar, cmap=cmap, vmin=vmin, vmax=vmax
     )
     if doubtful is not None:
-        _stipple(ax, Plane.of(values), doubtful)
+        _stipple(ax, MapLayout.of(values), doubtful)
     return _flag(ax, result, values)
 
 
@@ -209,7 +209,7 @@ def add_colorbar(ax: Axes, scale: ScalarMappable, values: xr.DataArray) -> Axes:
     return bar.ax
 
 
-def _draw_jet(ax: Axes, plane: Plane, jet: Array) -> None:
+def _draw_jet(ax: Axes, plane: MapLayout, jet: Array) -> None:
     """The long zero contours, off the coast, which is itself one. Short ones ring eddies in the corners."""
     offshore = binary_erosion(np.isfinite(jet) & ~plane.torn())
     lines = contour_generator(plane.x, plane.y, np.ma.masked_where(~offshore, jet)).lines(0.0)
@@ -225,7 +225,7 @@ def _doubtful_sign(result: xr.Dataset, values: xr.DataArray) -> Array:
     return (abs(values) <= critical * select(errors, float(values[level_dimension(values)]))).values
 
 
-def _stipple(ax: Axes, plane: Plane, doubtful: Array) -> None:
+def _stipple(ax: Axes, plane: MapLayout, doubtful: Array) -> None:
     stride = max(1, round(max(doubtful.shape) / DOTS_ACROSS))
     dotted = np.zeros_like(doubtful)
     dotted[stride // 2 :: stride, stride // 2 :: stride] = True

@@ -1,121 +1,100 @@
 """One HTML page, with nothing outside it, of everything that some results hold."""
 
-from __future__ import annotations
-
+import json
 from collections.abc import Iterator, Sequence
-from functools import partial
-from importlib.resources import files
+from typing import NamedTuple
 
+import jinja2
 import xarray as xr
 
 from ..._support.errors import InputError
 from ..._support.files import write_text
-from ..._support.notes import assumptions_of
+from ..._support.terminal import printable
 from ..._support.types import PathLike
 from ..._version import __version__
-from ..shown import overall, parameters, shown
-from . import charts, sections, tables, verdicts
-from .figures import CHART_INCHES, comparable_statistics
-from .galleries import Galleries
+from ..opening import is_of_tuning
+from ..ranking import as_table, explanation
+from ..summary import summarise
+from ..table import Summary, Table
+from . import tuning
+from .galleries import Galleries, against_depth, have_same_data
 from .labels import result_names, variable
-from .markup import Markup, gallery, image, join, tag
+from .panels import Gallery
 
-TITLE = "Eddy diffusivities"
-POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_TITLES = {"bias": "The bias of a run", "prediction": "What a κ would do", "tuning": "A tuned κ"}
+_SOLVER = (
+    "status",
+    "stop_reason",
+    "epsilon",
+    "cost",
+    "decrement",
+    "iterations",
+    "evaluations",
+    "factorisations",
+)
+
+
+class _Section(NamedTuple):
+    name: str
+    summary: Summary
+    galleries: list[Gallery]
+    details: list[Table]
 
 
 def write_report(
     results: Sequence[xr.Dataset], output: PathLike, *, ranking: xr.Dataset | None = None
 ) -> None:
-    """Write the report of ``results``, headed by the verdict and by the ``ranking`` of `compare`."""
+    """Write the report of ``results``, headed by their verdicts and by the ``ranking`` of `compare`."""
     if not results:
         raise InputError("there is nothing to report. Give at least one result of `invert`.")
-    for result in results:
-        for required in ("kappa", "status", "converged"):
-            variable(result, required)
-    names = result_names(results)
-    body = [
-        tag("h1", TITLE),
-        verdicts.convergence(results, names, ranked=ranking is not None),
-        verdicts.noise_warning(results, names),
-    ]
-    if ranking is not None:
-        body.append(tag("section", tag("h2", "Ranking"), tables.ranking(ranking), id="ranking"))
-    if len(results) > 1:
-        links = (tag("a", name, href=f"#result-{i}") for i, name in enumerate(names, 1))
-        body += [tag("nav", *links), tag("section", tag("h2", "Side by side"), _against_depth(results))]
-    for i, (result, name) in enumerate(zip(results, names, strict=True), 1):
-        new = not any(_same(result, earlier, "force_function") for earlier in results[: i - 1])
-        parts = _parts(result, alone=len(results) == 1, with_data=new)
-        body.append(tag("section", tag("h2", name), *parts, id=f"result-{i}"))
-    write_page(f"{TITLE}: {'; '.join(names)}", body, output)
-
-
-def write_page(title: str, body: Sequence[Markup], output: PathLike) -> None:
-    footer = tag("footer", f"adjointdiag {__version__}. The method is Mak, Maddison and Marshall's (2016).")
-    head = tag(
-        "head",
-        tag("meta", charset="utf-8"),
-        tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
-        tag("meta", content=POLICY, **{"http-equiv": "Content-Security-Policy"}),
-        tag("title", title),
-        tag("style", Markup(files(__package__).joinpath("report.css").read_text(encoding="utf-8"))),
+    if any(map(is_of_tuning, results)):
+        if len(results) > 1:
+            raise InputError("a result of bias, predict or tune has a report to itself. Give it alone.")
+        names, galleries = [results[0].attrs["input"]], [[*tuning.galleries(results[0])]]
+    else:
+        names, galleries = result_names(results), [[*_galleries(results, k)] for k in range(len(results))]
+    pages = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__, "."), autoescape=True, trim_blocks=True
     )
-    page = tag("html", head, tag("body", tag("main", *body, footer)), lang="en")
-    write_text(f"<!doctype html>\n{page}\n", output)
-
-
-def _parts(result: xr.Dataset, *, alone: bool, with_data: bool) -> Iterator[Markup]:
-    facts = (
-        ("input", "Input: {}."),
-        ("boundary", "Boundary: {}."),
-        ("norm", "Norm: {}."),
-        ("optimiser", "Optimiser: {}."),
+    page = pages.get_template("report.html").render(
+        title=_TITLES.get(results[0].attrs.get("adjointdiag_file", ""), "Eddy diffusivities"),
+        sections=[
+            _Section(name, summarise(result), own, [*_details(result)])
+            for name, result, own in zip(names, results, galleries, strict=True)
+        ],
+        ranking=ranking is not None and as_table(ranking),
+        explanation=ranking is not None and explanation(ranking),
+        side_by_side=len(results) > 1 and [against_depth(results)],
+        version=__version__,
     )
-    yield tag("p", " ".join(text.format(result.attrs[key]) for key, text in facts if key in result.attrs))
-    if assumptions := assumptions_of(result):
-        yield join(
-            [
-                tag("p", "What was assumed of the input:"),
-                tag("ul", *(tag("li", line) for line in assumptions)),
-            ]
-        )
-    yield join(tag("p", parameter.in_words()) for parameter in parameters(result))
-    yield tables.statistics(result)
-    if alone:
-        yield _against_depth([result])
-    yield from Galleries(result, with_data=with_data)
-    names = [name for name in ("roughness", "epsilon", "decrement") if f"history_{name}" in result]
-    if "target_resolution" in result.attrs:
-        names = [name for name in names if name != "roughness"]
-    if result.sizes.get("solve", 0) > 1:
-        panels = (
-            image(partial(charts.history, result, name), f"{name} of each solve", CHART_INCHES)
+    write_text(
+        "\n".join(line if line.isprintable() else printable(line) for line in page.split("\n")), output
+    )
+
+
+def _galleries(results: Sequence[xr.Dataset], position: int) -> Iterator[Gallery]:
+    result = results[position]
+    for required in ("kappa", "status", "converged"):
+        variable(result, required)
+    if len(results) == 1:
+        yield against_depth(results)
+    yield from Galleries(
+        result, with_data=not any(have_same_data(result, each) for each in results[:position])
+    )
+
+
+def _details(result: xr.Dataset) -> Iterator[Table]:
+    if not is_of_tuning(result):
+        names = [str(result["status"].dims[0]), *(name for name in _SOLVER if name in result)]
+        cells = (
+            [f"{each:.4g}" if isinstance(each, float) else str(each) for each in result[name].values]
             for name in names
         )
-        caption = "The search for ε. Hollow marks are on coarser meshes, and any dotted line is the target."
-        yield gallery("The solves", caption, panels)
-    yield tables.solver(result)
-    yield tables.provenance(result)
-
-
-def _same(one: xr.Dataset, other: xr.Dataset, name: str) -> bool:
-    return name in one and name in other and one[name].equals(other[name])
-
-
-def _against_depth(results: Sequence[xr.Dataset]) -> Markup:
-    """Profiles; or bars, if each result has one level. One bar would say no more than the table."""
-    deep = any(result["status"].size > 1 for result in results)
-    if not deep and len(results) == 1:
-        return Markup()
-    draw, mark = (sections.profile, "hollow mark") if deep else (charts.statistics, "hatched bar")
-    telling = {name for result in results for name in shown(overall(result))}
-    names = [name for name in comparable_statistics(results) if name in telling]
-    if len(results) > 1 and all(_same(results[0], other, "force_function") for other in results):
-        names = [name for name in names if name not in ("bulk_kappa", "sampling_noise")]  # of the data alone
-    inches = (CHART_INCHES[0], CHART_INCHES[1] + 0.14 * (len(results) - 1))  # room for the legend
-    return gallery(
-        "Against depth" if deep else "Statistics",
-        f"Whiskers, if any, are one standard error. A {mark} is a level that did not converge.",
-        (image(partial(draw, results, name), f"{name} of each level", inches) for name in names),
-    )
+        yield Table(
+            "What the optimiser did", [name.replace("_", " ") for name in names], [*zip(*cells, strict=True)]
+        )
+    rows = []
+    for name, value in result.attrs.items():
+        entries = json.loads(value) if name in ("settings", "versions") else {"": value}
+        rows += [(f"{name} {key}".strip(), str(entry)) for key, entry in entries.items()]
+    yield Table("Settings, versions and input", ["item", "value"], rows)

@@ -29,8 +29,8 @@ from .labels import (
     variable,
     with_units,
 )
+from .layout import MapLayout
 from .maps import add_colorbar, colour_scale
-from .plane import Plane
 
 _DEPTH = "depth (m)"
 _NEEDS_ROWS = "It is there when x or y is periodic."
@@ -151,7 +151,7 @@ def _zonal_mean(result: xr.Dataset, values: xr.DataArray) -> xr.DataArray:
 
 
 def _along(result: xr.Dataset, direction: str) -> tuple[Array, str]:
-    plane = Plane.of(select(result["kappa"], None))
+    plane = MapLayout.of(select(result["kappa"], None))
     return (
         (plane.y.mean(axis=1), plane.labels[1])
         if direction == "y"

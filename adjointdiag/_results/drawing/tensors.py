@@ -11,7 +11,7 @@ from matplotlib.colors import Colormap
 from . import colours, maps
 from .canvas import axes, frame, legend_above
 from .labels import level_name, plain, select, variable
-from .plane import Plane
+from .layout import MapLayout
 
 ELLIPSES_ACROSS = 16
 _BARS = {
@@ -46,7 +46,7 @@ def ellipses(
         select(variable(result, name, "It comes from a tensor closure."), level)
         for name in ("kappa_major", "kappa_minor", "major_axis")
     )
-    ax, plane = maps.kappa(result, level, ax=ax, cmap=cmap, vmin=vmin, vmax=vmax), Plane.of(major)
+    ax, plane = maps.kappa(result, level, ax=ax, cmap=cmap, vmin=vmin, vmax=vmax), MapLayout.of(major)
     stride, chosen = max(1, round(max(major.shape) / ELLIPSES_ACROSS)), np.zeros(major.shape, bool)
     chosen[stride // 2 :: stride, stride // 2 :: stride] = True
     chosen &= np.isfinite(major.values) & ~plane.torn()

@@ -1,4 +1,4 @@
-"""The report of `bias`, `predict` or `tune`."""
+"""The pictures in a report of `bias`, `predict` or `tune`."""
 
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
@@ -9,42 +9,19 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.ticker import MaxNLocator
 
-from ..._support.types import Array, PathLike
+from ..._support.types import Array
 from .. import tuning
 from . import colours, maps
 from .canvas import frame, set_title
 from .labels import plain
-from .markup import Markup, gallery, image, join, table, tag
-from .plane import Plane
-from .report import write_page
-from .verdicts import notice
+from .layout import MapLayout
+from .panels import Gallery, Image, image
 
-TITLES = {"bias": "The bias of a run", "prediction": "What a κ would do", "tuning": "A tuned κ"}
 _INCHES, _MARGINS = (4.2, 2.9), (0.65, 0.5, 0.95, 0.3)
 _MOST_LEVELS = 6
 
 
-def write_tuning_report(result: xr.Dataset, output: PathLike) -> None:
-    title = f"{TITLES[result.attrs['adjointdiag_file']]}: {result.attrs['input']}"
-    remarks = tag("ul", *(tag("li", line) for line in tuning.remarks(result)))
-    body = [tag("h1", title), notice(_colour(result), tuning.verdict(result), remarks, id="verdict")]
-    if result.attrs["adjointdiag_file"] == "tuning":
-        body.append(tag("p", tuning.NOT_A_MEASUREMENT, class_="notice caution"))
-    body += _pictures(result)
-    for each in tuning.tables(result):
-        body += [tag("h3", each.title), table(each.headings, each.rows)]
-    for heading, lines in reversed(tuning.background(result).items()):
-        body += [tag("h3", heading), tag("ul", *(tag("li", line) for line in lines))]
-    write_page(title, body, output)
-
-
-def _colour(result: xr.Dataset) -> str:
-    if tuning.flags(result):
-        return "bad"
-    return "good" if "status" in result and result["status"] == "improved" else "caution"
-
-
-def _pictures(result: xr.Dataset) -> Iterator[Markup]:
+def galleries(result: xr.Dataset) -> Iterator[Gallery]:
     tracers, after = tuning.tracers_of(result), tuning.after_or_predicted(result)
     charts = [
         image(partial(_profiles, result, name), f"{name} bias against depth", _INCHES) for name in tracers
@@ -54,7 +31,7 @@ def _pictures(result: xr.Dataset) -> Iterator[Markup]:
             image(partial(_rounds, result, name), f"{name} bias in each round", _INCHES) for name in tracers
         ]
     if charts:
-        yield gallery(
+        yield Gallery(
             "The size of the bias", "The root mean square of the run less the target, by volume.", charts
         )
     for name in tracers:
@@ -66,14 +43,16 @@ def _pictures(result: xr.Dataset) -> Iterator[Markup]:
         if f"{name}_change" in result:
             yield _signed(result, {"change": result[f"{name}_change"]}, f"Predicted change in {name}", name)
     if "kappa" in result:
-        yield join(_kappa(result, name, scheme) for scheme, name in tuning.tuned_coefficients(result).items())
+        yield from (
+            _kappa(result, name, scheme) for scheme, name in tuning.tuned_coefficients(result).items()
+        )
 
 
 def _averaged(field: xr.DataArray, volume: xr.DataArray, axis: int) -> xr.DataArray:
     return field.weighted(volume.fillna(0.0)).mean([field.dims[axis]], keep_attrs=True)
 
 
-def _signed(result: xr.Dataset, stages: Mapping[str, xr.DataArray], title: str, tracer: str) -> Markup:
+def _signed(result: xr.Dataset, stages: Mapping[str, xr.DataArray], title: str, tracer: str) -> Gallery:
     """Stages share their colours, so that the eye can compare them."""
     volume, label = result["volume"], {"long_name": tracer, "units": tuning.UNITS[tracer]}
     sections = {word: _averaged(field, volume, -1).assign_attrs(label) for word, field in stages.items()}
@@ -98,10 +77,10 @@ def _signed(result: xr.Dataset, stages: Mapping[str, xr.DataArray], title: str, 
     caption = (
         f"The lines on a section are those of the {'target' if tuning.tracers_of(result) else 'prediction'}."
     )
-    return gallery(title, f"{caption} Grey is land, or a gap in the target.", _panels(draws, title))
+    return Gallery(title, f"{caption} Grey is land, or a gap in the target.", _panels(draws, title))
 
 
-def _kappa(result: xr.Dataset, name: str, scheme: str) -> Markup:
+def _kappa(result: xr.Dataset, name: str, scheme: str) -> Gallery:
     kappa = result[name].where(result["volume"] > 0).assign_attrs(long_name="κ")
     low, high = np.maximum(np.nanpercentile(kappa, [0.5, 99.5]), 1.0) * (0.95, 1.05)
     section = _averaged(kappa, result["volume"], -1)
@@ -118,21 +97,21 @@ def _kappa(result: xr.Dataset, name: str, scheme: str) -> Markup:
     before = result[f"{name}_before"].where(result["volume"] > 0)
     span = " to ".join(dict.fromkeys(f"{float(each):.4g}" for each in (before.min(), before.max())))
     title = f"{'GM' if scheme == 'gm' else 'Redi'}'s κ"
-    return gallery(title, f"The run began with {span} m²/s.", _panels(draws, title))
+    return Gallery(title, f"The run began with {span} m²/s.", _panels(draws, title))
 
 
-def _panels(draws: Mapping[str, Callable[..., object]], title: str) -> Iterator[Markup]:
+def _panels(draws: Mapping[str, Callable[..., object]], title: str) -> list[Image]:
     def titled(words: str, ax: Axes) -> None:
         draws[words](ax=ax)
         set_title(ax, words)
 
-    return (image(partial(titled, words), f"{title}: {words}", _INCHES, _MARGINS) for words in draws)
+    return [image(partial(titled, words), f"{title}: {words}", _INCHES, _MARGINS) for words in draws]
 
 
 def _section(
     result: xr.Dataset, values: xr.DataArray, scale: tuple, lines: xr.DataArray | None, ax: Axes
 ) -> None:
-    plane = Plane.of(result["volume"][0])
+    plane = MapLayout.of(result["volume"][0])
     along = plane.y.mean(axis=1)
     edges = plane.corners()[1].mean(axis=1), np.append(0, result["level_thickness"].cumsum())
     mesh = ax.pcolormesh(

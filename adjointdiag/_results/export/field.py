@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import xarray as xr
 
+from ..._grid.geometry import filled
+from ..._grid.remap import horizontal_weights
 from ..._grid.vertical import VerticalAxis, level_thickness
 from ..._input.level import maps_of
 from ..._models.coefficient import Coefficient
@@ -13,8 +15,8 @@ from ..._support.notes import doubts_of
 from ..._support.types import Array
 from ..findings import Severity, findings, in_words
 from ..opening import recorded
+from ..placed import places_of, upright
 from .levels import Stack
-from .regrid import upright, weights
 
 _MUCH = 0.05  # of the mean κ, added by clipping
 _FAR = 0.1  # of an interface's κ
@@ -103,7 +105,12 @@ def _on_own_levels(stack: Stack, count: int, notes: list[str]) -> tuple[Array, A
 def _on_grid(
     stack: Stack, count: int, result: xr.Dataset, grid: xr.Dataset, notes: list[str]
 ) -> tuple[Array, Array, Array | None]:
-    matrix, beyond = weights(result["kappa"], grid)
+    points, spherical = places_of(result["kappa"])
+    if spherical != grid.plane.spherical:
+        raise InputError(f"of the result and {grid.name}, one is on a plane and the other on the sphere.")
+    matrix = horizontal_weights(grid.plane.places, points)
+    covered = matrix.sum(axis=1).reshape(grid.plane.shape)
+    beyond = covered == 0
     sea = maps_of(grid, 0, ())["wet"]
     if beyond[sea].all():
         raise InputError(
@@ -125,7 +132,13 @@ def _on_grid(
             "depths of both they cannot be matched. Give grid files that hold the depths."
         )
     values, share = (
-        (matrix @ u.reshape(len(u), -1).T).T.reshape(-1, *grid.plane.shape) for u in (values, wet * 1.0)
+        np.array(
+            [
+                filled((matrix @ level.ravel()).reshape(covered.shape) / (covered + beyond), ~beyond)
+                for level in u
+            ]
+        )
+        for u in (values, wet * 1.0)
     )
     frame = grid.plane.frame
     values, share = (upright(frame.wrap(u, ["level"])).values for u in (values, share))

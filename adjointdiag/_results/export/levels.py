@@ -21,7 +21,7 @@ class Stack:
     """(level, y, x), with the nearest value carried over land."""
     wet: Array
     numbers: Array
-    """Of each level in the input, from 1."""
+    """The number of each level in the input, from 1."""
     depths: Array | None
     """Metres."""
     misses: dict[int, float] = field(default_factory=dict)

@@ -5,9 +5,10 @@ import xarray as xr
 from ..._models import Model
 from ..._models.coefficient import Coefficient
 from ..._support.errors import InputError
-from ..tuning import NOT_A_MEASUREMENT, flags, tuned_coefficients, verdict
+from ..placed import upright
+from ..summary import flags
+from ..tuning import NOT_A_MEASUREMENT, tuned_coefficients, verdict
 from .field import Remarks
-from .regrid import upright
 
 
 def tuned_fields(

@@ -18,7 +18,7 @@ class CellBlocks:
     """The coarse row of each fine one."""
     columns: Array
     shape: tuple[int, int]
-    """Of the coarse grid, which may reach beyond the fine one."""
+    """The shape of the coarse grid, which may reach beyond the fine one."""
     window: tuple[int, int | None] = 0, None
     """The fine rows that are summed. Arrays begin at the first of them, and may run on past the last."""
 
@@ -60,7 +60,7 @@ class CellBlocks:
         return (across @ (up @ values.astype(float, copy=False)).T).T
 
     def mean(self, values: Array, weights: Array) -> Array:
-        """NaN in a block with no weight."""
+        """Average over each block. One with no weight is NaN."""
         weights = np.where(weights > 0, weights, 0.0)
         with np.errstate(invalid="ignore"):
             return self.cells(np.where(weights > 0, weights * values, 0.0)) / self.cells(weights)

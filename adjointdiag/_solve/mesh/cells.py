@@ -59,7 +59,7 @@ class Cells(Mesh):
         return self.lumped_mass * u
 
     def across(self, before: Array | float, after: Array | float) -> sp.csr_array:
-        """From cells to faces, with these weights on the two sides."""
+        """Return the matrix from cells to faces, with these weights on the two sides."""
         count = len(self.before)
         weights = np.column_stack([np.broadcast_to(side, count) for side in (before, after)]).ravel()
         rows = np.arange(0, 2 * count + 1, 2, dtype=np.int32)
@@ -89,7 +89,7 @@ class Cells(Mesh):
         return self.outflow(self.width * normal / 2)
 
     def budget(self, load: Array) -> Array:
-        """That of the divergent flux alone. The rest cancels, unless it comes in through an open edge."""
+        """Return the budget of the divergent flux. The rest cancels, unless it crosses an open edge."""
         return load if np.array_equal(self.active, self.interior) else self.stiffness @ self.poisson(load)
 
     @cached_property
@@ -100,7 +100,7 @@ class Cells(Mesh):
         return np.where(self.northward & np.isin(self.before, self.grid.fold[0]), -1.0, 1.0)
 
     def sides(self, northward: bool) -> tuple[sp.csr_array, sp.csr_array]:
-        """From components on faces to those on the low and on the high side of each cell. A wall has none."""
+        """Map components on faces to those on the low and the high side of each cell. A wall has none."""
         faces = np.flatnonzero(self.northward == northward)
         folded = np.broadcast_to(self._turn, self.before.shape)[faces] < 0
 
@@ -113,7 +113,7 @@ class Cells(Mesh):
 
     @cached_property
     def centring(self) -> list[sp.csr_array]:
-        """From normal components on faces to x and y at the centres. On a coast that is one-sided."""
+        """Map normal components on faces to x and y at the centres. On a coast that is one-sided."""
         sums = [low + high for low, high in map(self.sides, (False, True))]
         return [sp.diags_array(1 / np.maximum(np.diff(both.indptr), 1), format="csr") @ both for both in sums]
 
@@ -152,12 +152,12 @@ class Cells(Mesh):
         return [normal * ~north, along * ~north, along * north, normal * north]
 
     def diffusion_matrices(self, drives: list[Array]) -> list[sp.csr_array]:
-        """From each component of κ in the cells to the load."""
+        """Return the matrices from each component of κ in the cells to the load."""
         to_faces = self.across(0.5, 0.5)
         return [self.across(-drive, drive).T.tocsr() @ to_faces for drive in drives]
 
     def at_quadrature(self, kappa: Array) -> Array:
-        """Its values in the cells. On a face it is the mean of two."""
+        """Return κ in the cells. On a face it is the mean of two."""
         return kappa
 
     def diffusion(self, kappa_at_quadrature: Array, mean: Array, conductance: Array | None) -> Array:
@@ -188,7 +188,7 @@ def round_nodes(grid: Grid) -> CellGrid:
 
 
 def hosts(ends: Array, wet: Array) -> Array:
-    """For each cell, the nearest wet one by way of the faces with these ends; −1 if there is none."""
+    """Return each cell's nearest wet one, by way of the faces with these ends, or −1 if there is none."""
     if not wet.any() or wet[ends].all():
         return np.where(wet, np.arange(wet.size), -1)
     graph = sp.csr_array((np.ones(ends.shape[1]), tuple(ends.astype(np.int32))), shape=(wet.size, wet.size))

@@ -22,14 +22,14 @@ from .triangulation import Triangulation
 
 class Coarsening(ABC):
     _interpolation: list[sp.csr_array]
-    """From coarse to fine, along y and along x."""
+    """Interpolate from coarse to fine, along y and along x."""
 
     @staticmethod
     def of(mesh: Any, stride: int) -> Coarsening:
         return Merging(mesh.grid, stride) if isinstance(mesh, Cells) else Sampling(mesh.grid, stride)
 
     def observations(self, fine: Observations, *, keeping: float = 0.0) -> Observations | None:
-        """None unless every mesh keeps over that part of its area."""
+        """Return None unless every mesh keeps over that part of its area."""
         meshes = {mesh: self._mesh(mesh) for mesh in set(fine.meshes)}
         if any(coarse.area <= keeping * mesh.area for mesh, coarse in meshes.items()):
             return None
@@ -187,7 +187,7 @@ class Merging(Coarsening):
 
 
 def _linear(places: Array, size: int, periodic: bool) -> sp.csr_array:
-    """From values at these ascending places to the points 0 to size − 1."""
+    """Interpolate from values at these ascending places to the points 0 to size − 1."""
     count = len(places)
     if periodic:
         where = np.interp(

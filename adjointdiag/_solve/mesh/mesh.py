@@ -83,7 +83,7 @@ class Mesh(ABC):
         """Pairs of neighbouring points, enough to connect each basin."""
 
     def quadrature_maps(self, kappa_at_quadrature: Array) -> Array | None:
-        """In a form that a result can hold, or None if the values at the points say it all."""
+        """Return κ as a result can hold it, or None if its values at the points say it all."""
         return None
 
     def from_quadrature_maps(self, maps: Array) -> Array | None:

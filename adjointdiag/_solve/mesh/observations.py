@@ -1,7 +1,7 @@
 """Everything that one inverse problem knows of the data, on its mesh.
 
-A ``Level`` carries a κ, and a ``Target`` is a force function that it must match. Diffusion of one tracer has
-one of each. Several tracers have a target each. In a layered GM the levels are the interfaces, and each
+A ``Level`` carries a κ, and a ``TargetFlux`` is a force function that it must match. Diffusion of one tracer
+has one of each. Several tracers have a target each. In a layered GM the levels are the interfaces, and each
 forces the layers on both sides of it:
 
     weight_i · Ψp_i = Poisson_i(Σ_k coupling_ik · ∫∇φ·κ_k ∇mean_k).
@@ -32,15 +32,15 @@ class Level:
     """A row for each tracer: the load of its eddy flux, on the coast too; NaN if that is not known."""
     fields: dict[FieldName, Array] = field(default_factory=dict)
     weight: float = 1.0
-    """Of its term in the regularisation and in the roughness."""
+    """The weight of its term in the regularisation and in the roughness."""
     thickness: Array | None = None
-    """At the points, relative to its mean, if it varies."""
+    """The thickness at the points, relative to its mean, if it varies."""
     conductance: Array | None = None
     """Where the mesh takes gradients. The transport is conductance · κ∇mean."""
     fluxes: Array | None = None
     """(tracer, x or y, point): the eddy fluxes of several tracers, rotational part and all."""
     operator: Callable[[int], list[sp.csr_array]] | None = None
-    """In place of the conductance: from each of so many components of κ in the cells, to the load."""
+    """It maps each component of κ in the cells to the load, in place of the conductance."""
     stratification: float | None = None
     """The one N² by which the loads have been divided, if they are those of a flux of buoyancy."""
 
@@ -49,7 +49,7 @@ class Level:
         return replace(self, means=self.means[rows], eddies=self.eddies[rows], fluxes=fluxes)
 
     def loads(self, kappa_at_quadrature: Array) -> Array:
-        """Those of a κ on each tracer, end to end."""
+        """Return the loads of a κ on each tracer, end to end."""
         if self.operator is not None:
             parts = zip(self.operator(len(kappa_at_quadrature)), kappa_at_quadrature, strict=True)
             return np.sum([matrix @ kappa for matrix, kappa in parts], axis=0)
@@ -59,22 +59,22 @@ class Level:
 
 
 @dataclass(frozen=True)
-class Target:
+class TargetFlux:
     mesh: Mesh
     force_function: Array
     fields: dict[FieldName, Array]
     couplings: dict[int, float]
     """The levels that force it, and the factor on each one's load."""
     weight: float = 1.0
-    """Of its mismatch."""
+    """The weight of its mismatch."""
     tracer: int = 0
 
     @property
     def entries(self) -> slice:
-        """Its part of a level's loads."""
+        """Return this target's part of a level's loads."""
         return slice(self.tracer * self.mesh.size, (self.tracer + 1) * self.mesh.size)
 
-    def scaled(self, factor: float) -> Target:
+    def scaled(self, factor: float) -> TargetFlux:
         """The same force functions, with ``factor`` on their mismatch."""
         couplings = {level: factor * coupling for level, coupling in self.couplings.items()}
         return replace(self, couplings=couplings, weight=factor * self.weight)
@@ -83,13 +83,13 @@ class Target:
 @dataclass(frozen=True)
 class Observations:
     levels: tuple[Level, ...]
-    targets: tuple[Target, ...]
+    targets: tuple[TargetFlux, ...]
 
     @classmethod
     def joined(cls, parts: Sequence[Observations], thicknesses: Sequence[float]) -> Observations:
         """Problems of one level each as one, whose cost is the sum of theirs, weighted by thickness."""
         levels: list[Level] = []
-        targets: list[Target] = []
+        targets: list[TargetFlux] = []
         for k, (part, weight) in enumerate(
             zip(parts, np.divide(thicknesses, np.mean(thicknesses)), strict=True)
         ):
@@ -104,7 +104,7 @@ class Observations:
 
     @property
     def area(self) -> float:
-        """Of all the levels together."""
+        """Return the area of all the levels together."""
         return sum(level.mesh.area for level in self.levels)
 
     @property
@@ -118,7 +118,7 @@ class Observations:
 
     @property
     def meshes(self) -> list[Mesh]:
-        """Of each level, then of each target. Those with the same coast share one."""
+        """Return the meshes of each level, then of each target. Those with the same coast share one."""
         return [level.mesh for level in self.levels] + [target.mesh for target in self.targets]
 
     @property

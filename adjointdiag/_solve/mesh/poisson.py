@@ -93,7 +93,7 @@ class Poisson:
 
 
 def _along_x(shape: tuple[int, int], aspect: float) -> tuple[Array, Array]:
-    """On a uniform rectangle, each sine along y leaves a tridiagonal system. Their factors, end to end."""
+    """Factor the tridiagonal system that each sine along y leaves, on a uniform rectangle."""
     rows, columns = shape[0] - 2, shape[1] - 2
     sines = 4 * aspect * np.sin(np.pi / 2 * np.arange(1, rows + 1) / (rows + 1)) ** 2
     links = np.tile(np.append(np.full(columns - 1, -1 / aspect), 0.0), rows)[:-1]

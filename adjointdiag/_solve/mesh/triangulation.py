@@ -82,19 +82,19 @@ class Triangulation(Mesh):
 
     @cached_property
     def average(self) -> sp.csr_array:
-        """From nodal values to their mean on each triangle."""
+        """Return the matrix from nodal values to their mean on each triangle."""
         count = self.triangles.size
         entries = np.full(count, 1 / 3), self.triangles.flatten(), np.arange(0, count + 1, 3, dtype=np.int32)
         return sp.csr_array(entries, shape=(count // 3, self.size))
 
     @cached_property
     def gradient(self) -> sp.csr_array:
-        """From nodal values to √area · (∂x on every triangle, then ∂y)."""
+        """Return the matrix from nodal values to √area · (∂x on every triangle, then ∂y)."""
         (a, b, c), root = self.frames, np.sqrt(self.areas)
         upper, (first, middle, last) = (np.flatnonzero(self.wet) % 2).astype(bool), self.triangles.T
 
         def difference(later: Array, weight: Array) -> sp.csr_array:
-            """Along each triangle's first side, or its ``later`` one."""
+            """Take differences along each triangle's first side, or its ``later`` one."""
             ends = np.column_stack([np.where(later, middle, first), np.where(later, last, middle)])
             rows = np.arange(0, ends.size + 1, 2, dtype=np.int32)
             return sp.csr_array(
@@ -138,7 +138,7 @@ class Triangulation(Mesh):
         return -(self.gradient.T @ np.concatenate([root * (self.average @ x), root * (self.average @ y)]))
 
     def budget(self, load: Array) -> Array:
-        """With that of the coast, which the fit does not see: a κ that misses it must not pass."""
+        """Include the coast's budget, which the fit does not see: a κ that misses it must not pass."""
         return load
 
     def quadrature_maps(self, kappa_at_quadrature: Array) -> Array:

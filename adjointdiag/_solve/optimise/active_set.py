@@ -18,7 +18,7 @@ _FOR_MULTIPLIERS = 1e-8  # the decrement that makes them good enough to go by; a
 
 
 def active_set(solver: BoundedSolver, bound: float, tolerance: float) -> bool:
-    """False if it does not settle, as can happen."""
+    """Return False if the set of points at the bound does not settle."""
     held = solver.x <= bound + 1e-12 * abs(bound)
     solver.x = np.maximum(solver.x, bound)
     if held.all() or solver.last_epsilon == solver.problem.epsilon:

@@ -120,7 +120,7 @@ class Interior:
         return step, change, min(_reach(self.slack, step), _reach(self.multipliers, change))
 
     def advance(self, step: Array, push: Array) -> None:
-        """As far along the step as keeps everything positive."""
+        """Go as far along the step as keeps everything positive."""
         change = push - self.multipliers - self.diagonal * step
         self.slack = self.slack + _reach(0.995 * self.slack, step) * step
         self.multipliers = self.multipliers + _reach(0.995 * self.multipliers, change) * change

@@ -38,7 +38,7 @@ class RenewedMetric(Metric, Protocol):
     """A metric that the solver keeps up to date."""
 
     epsilon: float
-    """At which it was last renewed."""
+    """The ε at which it was last renewed."""
 
     def refresh(self, x: Array, diagonal: Array | None) -> None:
         """Renew it at x, where the gradient of J has just been taken, and add ``diagonal``."""
@@ -47,7 +47,7 @@ class RenewedMetric(Metric, Protocol):
         """gᵀP⁻¹g."""
 
 
-class Problem(Protocol):
+class Minimisable(Protocol):
     """J = misfit + ε penalty on a tape, whatever the constraint."""
 
     functional: Any
@@ -85,7 +85,7 @@ class Problem(Protocol):
         """Flags the entries that are too few to show in J, if ``step`` moves them by over that fraction."""
 
 
-class BoundedProblem(Problem, Protocol):
+class BoundedProblem(Minimisable, Protocol):
     """What the methods for a lower bound must know of each entry of x."""
 
     @property

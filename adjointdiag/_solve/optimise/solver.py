@@ -13,17 +13,20 @@ from ..sparse import NotQuasiDefiniteError
 from .basins import Within
 from .lbfgs import l_bfgs_b
 from .newton import newton_cg, square_root_path
-from .objective import BoundedMetric, BoundedProblem, Problem, Reduced, RenewedMetric
+from .objective import BoundedMetric, BoundedProblem, Minimisable, Reduced, RenewedMetric
 from .saddle import escape
 
 TOLERANCE = 1e-9
-"""On the Newton decrement gᵀP⁻¹g / J. The relative error left in ∇ξ is about its square root."""
+"""The tolerance on the Newton decrement gᵀP⁻¹g / J.
+
+The relative error left in ∇ξ is about its square root.
+"""
 
 OPTIMISERS = {"newton-cg": newton_cg, "l-bfgs-b": l_bfgs_b}
 _SLOW = 10  # inner steps, which cost about as much as a new factor
 _STALE = 3.0  # the change in ε that one factor serves
 
-P = TypeVar("P", bound=Problem, covariant=True)
+P = TypeVar("P", bound=Minimisable, covariant=True)
 M = TypeVar("M", bound=RenewedMetric, covariant=True)
 
 
@@ -92,7 +95,10 @@ class Solver(Generic[P, M]):
     def solve(
         self, epsilon: float, *starts: Array, tolerance: float = TOLERANCE, verify: bool = True
     ) -> Solve:
-        """From the best of ``starts``. Unless ``verify`` is false, a saddle does not pass for a minimum."""
+        """Start from the best of ``starts``.
+
+        Unless ``verify`` is false, a saddle does not pass for a minimum.
+        """
         self._aim(epsilon, starts[-1])
         self.x = min(starts, key=self.reduced.value) if len(starts) > 1 else starts[0]
         self.last_decrement, self._iterations, self.decrement = self.decrement, 0, np.inf
@@ -195,7 +201,7 @@ class Solver(Generic[P, M]):
         return abs(self.size(value) / self._no_fit - 1) < 10 * tolerance
 
     def _goal(self, tolerance: float) -> tuple[float, int]:
-        """By how much one step should cut the decrement, and in at most how many inner steps."""
+        """Say by how much one step should cut the decrement, and in at most how many inner steps."""
         needed = 0.5 * tolerance / self.decrement
         if self.problem.convex:
             return max(needed, 1e-12), 250

@@ -28,7 +28,7 @@ class Bordered:
         self.changed: Array = np.empty(0, int)
 
     def hold(self, held: Array) -> bool:
-        """False if these differ too much from those that the factor holds. It must then be made again."""
+        """Return False if these differ so much from what the factor holds that it must be made again."""
         changed = np.flatnonzero(held != self._held)
         if len(changed) > self._most:
             return False

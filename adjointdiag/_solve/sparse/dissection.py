@@ -86,7 +86,7 @@ class Dissection(NamedTuple):
 def saddle_pattern(
     upper: sp.csr_array, coupling: sp.csr_array, transposed: sp.csr_array, lower: sp.csr_array
 ) -> sp.csr_array:
-    """That of [[R, Bᵀ], [B, C]], as its left columns above its right ones. So no row has to be merged."""
+    """Return the pattern of [[R, Bᵀ], [B, C]], with its left columns above its right ones."""
     blocks, count = (upper, coupling, transposed, lower), upper.shape[0]
     indices = np.concatenate([block.indices for block in blocks], dtype=np.int32)
     indices[upper.nnz + coupling.nnz :] += count
@@ -96,7 +96,7 @@ def saddle_pattern(
 
 
 def indexing(matrix: sp.csr_array) -> tuple[Array, Array]:
-    """Of one type whatever SciPy chose, so that each kernel is compiled once."""
+    """Return indices of one type whatever SciPy chose, so that each kernel is compiled once."""
     return np.ascontiguousarray(matrix.indptr, np.int32), np.ascontiguousarray(matrix.indices, np.int32)
 
 

@@ -18,7 +18,9 @@ _LEAF = 200  # unknowns; below this, Python's own time for each front outweighs 
 
 
 class _Front(NamedTuple):
-    """Of [[A, B], [C, D]], where A joins the unknowns that it eliminates, and D those on its border."""
+    """The factors of [[A, B], [C, D]], where A joins the unknowns that it eliminates, and D those on its
+    border.
+    """
 
     own: slice
     border: Array

@@ -61,7 +61,7 @@ def _instruction(signature: Callable[..., Any]) -> Callable[..., Any]:
 
 @_intrinsic
 def pointer(_: Any, array: Any) -> Any:
-    """To the first entry of a contiguous array, which the caller must keep alive."""
+    """Return a pointer to the first entry of a contiguous array, which the caller must keep alive."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return context.make_array(array)(context, builder, values[0]).data
@@ -86,7 +86,7 @@ def _four(builder: Any, start: Any, index: Any) -> tuple[Any, Any]:
 
 @_instruction(lambda start, _: _LANES(start, types.intp))
 def load(builder: Any, start: Any, index: Any) -> Any:
-    """From single or double precision."""
+    """Load a number from single or double precision."""
     place, kind = _four(builder, start, index)
     values = builder.load(place, align=4)
     return values if kind == _DOUBLES else builder.fpext(values, _DOUBLES)

@@ -12,7 +12,7 @@ _LINEAR = (_c.Sum, _c.ListTensor, _c.Grad, _c.Indexed, _c.ComponentTensor, _c.In
 
 
 def lowered(expression: Expression) -> Expression:
-    """In index notation, with ``grad`` applied to coefficients only."""
+    """Rewrite an expression in index notation, with ``grad`` applied to coefficients only."""
     expression = ufl.algorithms.apply_algebra_lowering.apply_algebra_lowering(expression)
     return ufl.algorithms.apply_derivatives.apply_derivatives(expression)
 

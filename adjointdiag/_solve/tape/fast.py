@@ -61,7 +61,7 @@ class Misfit:
 
     loads: Sequence[int]
     forcing: sp.csr_array | None
-    """From those loads, end to end, to the right side of the constraint. None if they are that already."""
+    """It maps the loads, end to end, to the constraint's right side. It is None if they are that already."""
     constraint: Constraint
     target: Array
     distance: Callable[[Vector], Any]

@@ -77,7 +77,7 @@ def _over_depth(name: object, above: object, *, mean: bool) -> DepthIntegral:
 def call_closure(
     closure: Closure, space: Functions, variables: Variables, mean: Array
 ) -> tuple[list[Expression], _Fields, Expression]:
-    """Its controls, the fields that it read, and κ."""
+    """Return the closure's controls, the fields that it read, and κ."""
     controls, fields = (
         [space.function() for _ in closure.controls],
         _Fields(space, variables, space.function(mean)),
@@ -103,7 +103,7 @@ class ClosureForm:
         return self.space.diffusion(self.kappa, self.fields.mean, self._level, self.controls)
 
     def nodal_kappa(self) -> Array:
-        """At the controls' present values. For a tensor, half the trace."""
+        """Return κ at the controls' present values. For a tensor, half the trace."""
         return self.space.nodal(ufl.tr(self.kappa) / 2 if self.kappa.ufl_shape else self.kappa)
 
     @property

@@ -18,7 +18,7 @@ class Unknown(NamedTuple):
 
     control: int
     levels: Sequence[int]
-    """Those that it serves."""
+    """The levels that it serves."""
     nodes: Array
     """Where any of them is wet; or −1 for a number."""
     entries: slice
@@ -40,7 +40,7 @@ class Layout:
         self.nodes = np.concatenate([unknown.nodes for unknown in self.unknowns])
         """The node of each entry; −1 for a number."""
         self.spread = [self._spread(k) for k in range(len(levels))]
-        """For each level, from the vector to the nodal values of its controls, end to end."""
+        """For each level, a matrix from the vector to the nodal values of its controls, end to end."""
 
     @cached_property
     def groups(self) -> Array:
@@ -81,7 +81,7 @@ class Layout:
         return np.bincount(self.spread[level].indices, minlength=self.size) > 0
 
     def fields(self, x: Array) -> Array:
-        """With shape (level, control, node)."""
+        """Return the controls' values with shape (level, control, node)."""
         return np.array([(spread @ x).reshape(len(self.controls), -1) for spread in self.spread])
 
     def vector(self, fields: Array) -> Array:

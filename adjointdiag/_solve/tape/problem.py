@@ -11,7 +11,7 @@ from ..._plugins import Closure, FieldName, Norm, is_field, is_shared
 from ..._support.errors import InputError
 from ..._support.types import Array
 from ..mesh.mesh import Mesh
-from ..mesh.observations import Observations, Target
+from ..mesh.observations import Observations, TargetFlux
 from . import fast
 from .blocks import LoadBlock, Penalty, Squares
 from .fast import Distance, Misfit
@@ -34,7 +34,7 @@ class Plugins:
         return sum(map(is_field, self.closure.controls))
 
     def field_areas(self, observations: Observations) -> list[float]:
-        """That of each smooth field. A shared map counts once."""
+        """Return the area of each smooth field. A shared map counts once."""
         own, shared = (
             [level.mesh.area for level in observations.levels],
             [float(observations.footprint.sum())],
@@ -89,7 +89,7 @@ class TapedProblem:
         self.functional: Any = None
         """The ``ReducedFunctional``, once :meth:`record` has been called."""
 
-    def _unit(self, target: Target, distance: Distance) -> Target:
+    def _unit(self, target: TargetFlux, distance: Distance) -> TargetFlux:
         """Weighted so that κ = 0 scores its level's weight, whatever the tracer's units and amplitude."""
         (level,) = target.couplings
         size = distance.value(-target.weight * target.force_function) / self.observations.levels[level].weight
@@ -123,7 +123,7 @@ class TapedProblem:
                 start, self.layout, self.observations, plugins.closure, plugins.norm, self._variables
             )
 
-    def _misfit(self, target: Target, distance: Distance) -> Misfit:
+    def _misfit(self, target: TargetFlux, distance: Distance) -> Misfit:
         forcing, size, tracers = None, target.mesh.size, self.observations.tracers
         if list(target.couplings.values()) != [1.0] or tracers > 1:
             own = sp.eye_array(size, tracers * size, k=target.entries.start)
@@ -199,14 +199,17 @@ class TapedProblem:
         ]
 
     def kappa_at_quadrature(self, x: Array) -> list[Array]:
-        """As :meth:`Observations.fit` takes it."""
+        """Return κ as :meth:`Observations.fit` takes it."""
         return [
             np.array([form.space.at_quadrature(part) for part in form.components])
             for form in self._closures_at(x)
         ]
 
     def error_on(self, other: Observations, x: Array) -> float:
-        """That of this κ on other data with the same coast, in the fitted norm. Tracers count alike."""
+        """Return the error of this κ on other data with the same coast, in the fitted norm.
+
+        Tracers count alike.
+        """
         fits = other.mismatches(other.fit(self.kappa_at_quadrature(x)))
         norms = {
             tuple(t.couplings): d for t, d in zip(self.observations.targets, self.distances, strict=True)

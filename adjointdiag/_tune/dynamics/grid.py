@@ -37,7 +37,7 @@ class Links:
         return len(self.start)
 
     def weighted(self, start: Array | float, end: Array | float) -> sp.csr_array:
-        """From the points to the links, with these weights on the two ends."""
+        """Return the matrix from the points to the links, with these weights on the two ends."""
         weights = np.concatenate([np.broadcast_to(side, len(self)) for side in (start, end)])
         places = np.tile(np.arange(len(self), dtype=np.int32), 2), np.append(self.start, self.end)
         return sp.csr_array((weights, places), shape=(len(self), self.points))
@@ -64,7 +64,7 @@ class Links:
 class OceanGrid:
     plane: CellGrid
     depth: Array
-    """Of the centre of each level, in metres."""
+    """The depth of the centre of each level, in metres."""
     cell_thickness: Array
     """(level, y, x), and zero on land."""
     face_thickness: Array
@@ -85,7 +85,7 @@ class OceanGrid:
         return int(self.wet.sum())
 
     def in_cells(self, field: Array | float) -> Array:
-        """From anything that broadcasts to (level, y, x)."""
+        """Pick the wet cells from anything that broadcasts to (level, y, x)."""
         return np.broadcast_to(field, self.wet.shape)[self.wet]
 
     def as_field(self, values: Array) -> Array:
@@ -111,7 +111,7 @@ class OceanGrid:
 
     @cached_property
     def level_thickness(self) -> Array:
-        """That of a whole cell of each level."""
+        """Return the thickness of a whole cell of each level."""
         return self.cell_thickness.max(axis=(1, 2))
 
     @cached_property
@@ -127,7 +127,7 @@ class OceanGrid:
 
     @cached_property
     def faces(self) -> Links:
-        """From west to east, or from south to north."""
+        """Return the faces that water crosses from west to east, or from south to north."""
         number = numbered(self.wet)
         beyond = number.reshape(len(number), -1)[:, self.plane.beyond()]
         distance = self.on_faces(self.plane.distance)
@@ -191,7 +191,7 @@ class OceanGrid:
 
     @cached_property
     def from_above(self) -> sp.csr_array:
-        """From lids to cells: the sum over all the lids above a cell."""
+        """Return the matrix that sums, for each cell, all the lids above it."""
         down = sp.csr_array(
             (np.ones(len(self.lids)), (self.lids.start, self.lids.end)), shape=(self.size, self.size)
         )
@@ -217,7 +217,7 @@ class OceanGrid:
 
     @cached_property
     def columns(self) -> sp.csr_array:
-        """From the free columns to their cells."""
+        """Return the matrix from the free columns to their cells."""
         places, shape = (np.arange(self.size), self.column), (self.size, self.plane.area.size)
         return sp.csr_array((np.ones(self.size), places), shape=shape)[:, self.free_columns]
 
@@ -232,7 +232,7 @@ class OceanGrid:
 
     @cached_property
     def components(self) -> tuple[sp.csr_array, sp.csr_array]:
-        """From the x and the y component in cells to the normal one on faces. Transposed, the reverse."""
+        """Map the x and y components in cells to the normal one on faces. Its transpose does the reverse."""
         east, north = 0.5 * ~self.northward, 0.5 * self.northward
         return self.faces.weighted(east, east), self.faces.weighted(north, np.where(self.folded, -0.5, north))
 
@@ -245,7 +245,7 @@ class OceanGrid:
 
     @cached_property
     def corners(self) -> Links:
-        """For each face, the corners on its right and on its left, as seen along its normal."""
+        """Return the corners on the right and on the left of each face, as seen along its normal."""
         faces, north = self.faces, self.northward
         south_west, south_east, north_west, north_east = (k * self.size for k in range(4))
         right = faces.start + np.where(north, north_east, south_east)

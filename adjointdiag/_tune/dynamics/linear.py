@@ -43,7 +43,7 @@ def equations(grid: OceanGrid, mean: MeanState, physics: Physics, x: Mapping[str
 def tendencies(
     grid: OceanGrid, mean: MeanState, physics: Physics, x: Mapping[str, Dual], resolved: tracers.Flow | None
 ) -> Iterator[Dual]:
-    """Of each tracer. Their derivatives by κ need no ``resolved`` flow."""
+    """Return the tendency of each tracer. Their derivatives by κ need no ``resolved`` flow."""
     fields = {name: x[name] for name in mean.tracers}
     isopycnals = tracers.Isopycnals.of(grid, fields, mean.buoyancy_by, physics)
     flow = tracers.eddy_flow(grid, x["gm"], isopycnals)
@@ -112,7 +112,7 @@ class LinearModel:
         return factors
 
     def _error(self, factors: LU) -> float:
-        """In the tracers, for a forcing of them all."""
+        """Return the solve's error in the tracers, for a forcing of them all."""
         count = len(self.tracers) * self.grid.size
         load = np.append(np.random.default_rng(0).random(count), np.zeros(self.size - count))
         solution = factors.solve(load)

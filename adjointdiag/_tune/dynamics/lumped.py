@@ -22,7 +22,7 @@ from .physics import MeanState, Physics
 from .transports import divergent_part
 
 Change = Callable[[Array], Array]
-"""Of the cells on which a field lies."""
+"""A change of the cells on which a field lies."""
 _SLAB, _HALO = 8, 3  # levels; κ acts on the next one, through gradients that reach two further
 _LEAST_VISCOSITY = 1e-12  # m⁻¹ s⁻¹, times the cube of the width: about a twentieth of β
 _RESONANT = 15.0  # an amplification; sound lumps of the globe have 5 to 9, and those that resonate over 70
@@ -45,7 +45,7 @@ class LumpedModel(LinearModel):
 
     @classmethod
     def damped(cls, lumping: Lumping, mean: MeanState, physics: Physics) -> "LumpedModel":
-        """With the least viscosity at which no ripples of the flow and the density resonate.
+        """Build the model with the least viscosity at which no ripples of the flow and the density resonate.
 
         Lumps are too wide for the run's own, but any more than they need spoils the response.
         """

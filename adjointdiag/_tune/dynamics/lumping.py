@@ -51,7 +51,7 @@ class Lumping:
 
     @cached_property
     def mean(self) -> sp.csr_array:
-        """From the cells to the lumps, by volume."""
+        """Return the average from the cells to the lumps, by volume."""
         lumps = numbered(self.grid.wet).ravel()[self._cells]
         weights = self.fine.volume / self.grid.volume[lumps]
         return sp.csr_array((weights, (lumps, np.arange(self.fine.size))), (self.grid.size, self.fine.size))
@@ -65,7 +65,7 @@ class Lumping:
 
     @cached_property
     def face_sum(self) -> sp.csr_array:
-        """From transports through the faces to those between the lumps."""
+        """Return the matrix from transports through the faces to those between the lumps."""
         fine, grid = self.fine, self.grid
         sides, levels = (
             self._sides[np.flatnonzero(fine.open) % fine.open[0].size],
@@ -77,7 +77,7 @@ class Lumping:
         return sp.csr_array((np.ones(len(kept)), (faces[kept], kept)), (len(grid.faces), len(fine.faces)))
 
     def interpolation(self, *, below_the_floor: bool = False) -> sp.csr_array:
-        """From the lumps to the cells: nearly linear, and never across land.
+        """Interpolate from the lumps to the cells: nearly linear, and never across land.
 
         With ``below_the_floor``, a shallow neighbour lends its deepest value, so a map stays a map.
         """
@@ -157,7 +157,7 @@ class Lumping:
 
     @cached_property
     def _sides(self) -> Array:
-        """For each side of a column, the flat index of the lump's side on which it lies, or −1."""
+        """Return the flat index of the lump's side on which each side of a column lies, or −1."""
         (sides, links), seams = self._links, self._seams
         start, end = self._columns[links.start], self._columns[links.end]
         own = sides // links.points * seams.area.size + start
@@ -181,7 +181,10 @@ class Lumping:
 
     @cached_property
     def _horizontal(self) -> sp.csr_array:
-        """From the lumps' columns to the model's. Diffusion smooths the steps, and keeps to the water."""
+        """Interpolate from the lumps' columns to the model's.
+
+        Diffusion smooths the steps, within the water.
+        """
         links = self._links[1]
         places = np.array([np.arange(links.points), self._columns], np.int32)
         weights = sp.csr_array((np.ones(links.points), places), (links.points, self._seams.area.size))

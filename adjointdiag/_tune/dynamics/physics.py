@@ -29,7 +29,7 @@ def _about(meaning: str, units: str = "", choices: tuple[str, ...] = ()) -> dict
 
 @dataclass(frozen=True, kw_only=True)
 class Physics:
-    """In SI units. An array has a value in each wet cell."""
+    """A run's settings, in SI units. An array has a value in each wet cell."""
 
     kappa_gm: Array = field(metadata=_about("GM's κ", "m2 s-1"))
     kappa_redi: Array = field(metadata=_about("Redi's κ", "m2 s-1"))
@@ -65,20 +65,20 @@ class Physics:
     )
 
     def kappa(self, coefficient: str) -> Array:
-        """That of "gm" or of "redi"."""
+        """Return the κ of "gm" or of "redi"."""
         return {"gm": self.kappa_gm, "redi": self.kappa_redi}[coefficient]
 
 
 @dataclass(frozen=True)
 class MeanState:
-    """On the cells and faces of an `OceanGrid`. The tracers are "temperature" and maybe "salinity"."""
+    """A time mean on an `OceanGrid`. The tracers are "temperature" and maybe "salinity"."""
 
     tracers: dict[str, Array]
-    """In °C and g/kg."""
+    """The tracers, in °C and g/kg."""
     buoyancy_by: dict[str, Array]
     """The derivative of buoyancy by each tracer."""
     transport: Array
-    """Of volume, by the resolved flow. No column of water gains or loses any."""
+    """The volume transport of the resolved flow. No column of water gains or loses any."""
     coriolis: Array
     convecting: Array
     """The share of the time that the top of each cell convects; zero if that was not saved."""

@@ -29,7 +29,7 @@ class Isopycnals:
     stratification: Array
     """N² on the lids."""
     slope: Dual
-    """On the edges, along the normals of their faces."""
+    """Return the isopycnal slope on the edges, along the normals of their faces."""
     taper: Array
     tapered_slope: Dual
 
@@ -115,7 +115,7 @@ def redi(grid: OceanGrid, tracer: Dual, kappa: Dual, isopycnals: Isopycnals) -> 
 def diffusion(
     grid: OceanGrid, tracer: Dual, convecting: Array, isopycnals: Isopycnals, physics: Physics
 ) -> Dual:
-    """Along the levels and across them, with convection."""
+    """Return the diffusion along the levels and across them, with convection."""
     share = np.maximum(
         convecting[grid.lids.start], _PART_OF_THE_TIME * (isopycnals.stratification < _UNSTRATIFIED)
     )

@@ -72,7 +72,7 @@ class ElementSpace:
         return function
 
     def step_function(self, values: Array, on_land: float = 0.0) -> Expression:
-        """With one value on each wet triangle."""
+        """Return a function with one value on each wet triangle."""
         everywhere = np.full(len(self.mesh.wet), on_land)
         everywhere[self.mesh.wet] = values
         function = self._function(self._p0)

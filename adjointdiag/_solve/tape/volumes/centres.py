@@ -30,7 +30,7 @@ class Centres(Protocol):
 
 
 @dataclass(frozen=True)
-class Points:
+class CentreValues:
     """A rule of quadrature."""
 
     weights: Array
@@ -38,7 +38,10 @@ class Points:
 
 
 class Samplings(dict[tuple[int, ...], sp.csr_array]):
-    """From a field to its value (), or to a derivative, at the points. By default those are centred."""
+    """Matrices from a field to its value (), or to a derivative, at the points.
+
+    By default those are centred.
+    """
 
     def __init__(self, mesh: Centres, given: dict[tuple[int, ...], sp.csr_array]) -> None:
         super().__init__(given)
@@ -60,7 +63,7 @@ class CentreSpace:
         pick = sp.csr_array(
             (np.ones(count), self._wet, np.arange(count + 1, dtype=np.int32)), shape=(count, self.size)
         )
-        self.centres = Points(sizes[self._wet], Samplings(cells, {(): pick}))
+        self.centres = CentreValues(sizes[self._wet], Samplings(cells, {(): pick}))
 
     def function(self, field: Array | None = None) -> Expression:
         function = ufl.Coefficient(_SCALARS)
@@ -73,7 +76,7 @@ class CentreSpace:
     def assign(self, function: Expression, field: Array) -> None:
         self._fields[function] = field
 
-    def sample(self, function: Expression, axes: tuple[int, ...], points: Points) -> Array | None:
+    def sample(self, function: Expression, axes: tuple[int, ...], points: CentreValues) -> Array | None:
         field = self._fields.get(function)
         return None if field is None else points.matrices[axes] @ field
 

@@ -19,7 +19,7 @@ from ...._support.types import Array
 from ...compat import ufl
 from ..expressions import degrees, differentiates, lowered, outline
 from ..operators import Functional, Load
-from .centres import CentreSpace, Points
+from .centres import CentreSpace, CentreValues
 from .evaluation import evaluate
 
 Slot = tuple[int, tuple[int, ...]]
@@ -30,7 +30,7 @@ class _Pointwise:
     def __init__(
         self,
         space: CentreSpace,
-        points: Points,
+        points: CentreValues,
         expression: Expression,
         variables: Sequence[Expression],
         weights: sp.csr_array,

@@ -10,12 +10,12 @@ from ...._plugins import Expression
 from ...mesh.cells import Cells
 from ...mesh.observations import Level
 from ..expressions import differentiates
-from .centres import CentreSpace, Points, Samplings
+from .centres import CentreSpace, CentreValues, Samplings
 from .operators import PointFunctional, PointLoad
 
 
 class CellSpace(CentreSpace):
-    """Those of one level, with the loads and the integrals of its Poisson problem."""
+    """The functions of one level, with the loads and the integrals of its Poisson problem."""
 
     def __init__(self, mesh: Cells) -> None:
         super().__init__(mesh, mesh.active, mesh.lumped_mass)
@@ -44,11 +44,11 @@ class CellSpace(CentreSpace):
         points = self._rule(density, variables)
         return PointFunctional(self, points, density, variables, sp.csr_array(points.weights[None]))
 
-    def _rule(self, density: Expression, variables: Sequence[Expression]) -> Points:
+    def _rule(self, density: Expression, variables: Sequence[Expression]) -> CentreValues:
         return self._quadrants if any(differentiates(density, v) for v in variables) else self.centres
 
     @cached_property
-    def _quadrants(self) -> Points:
+    def _quadrants(self) -> CentreValues:
         """Each quarter of a cell takes its gradient from its own two faces, so ∫|∇u|² is Σ (w/d) (Δu)².
 
         Centred differences would be blind to a chequerboard.
@@ -60,4 +60,4 @@ class CellSpace(CentreSpace):
         )
         parts = {(): [pick] * 4, (0,): [west, east, west, east], (1,): [south, south, north, north]}
         matrices = {axes: sp.vstack(four, format="csr") for axes, four in parts.items()}
-        return Points(np.tile(self.centres.weights / 4, 4), Samplings(mesh, matrices))
+        return CentreValues(np.tile(self.centres.weights / 4, 4), Samplings(mesh, matrices))

@@ -1,0 +1,100 @@
+"""Weights that take a field from one grid and its depths to another: a target to a run's, or κ to a model's."""
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.spatial import KDTree
+
+from .._support.types import Array
+from .vertical import level_thickness
+
+_SLIVER = 0.02  # of a cell's side: a smaller overlap is the error of taking cells for flat rectangles
+_AT_ONCE = 200_000  # cells
+
+
+@dataclass(frozen=True)
+class _Cells:
+    """Each cell is taken as a rectangle in space. Arrays are flat, with the three components last."""
+
+    shape: tuple[int, int]
+    centres: Array
+    sides: tuple[Array, Array]
+
+    @classmethod
+    def of(cls, centres: Array) -> "_Cells":
+        up, across = (np.gradient(centres, axis=axis) for axis in (0, 1))
+        return cls(
+            (len(centres), centres.shape[1]),
+            centres.reshape(-1, 3),
+            (across.reshape(-1, 3), up.reshape(-1, 3)),
+        )
+
+    @property
+    def placed(self) -> Array:
+        return np.flatnonzero(np.isfinite(self.centres + self.sides[0] + self.sides[1]).all(axis=1))
+
+    def near(self, points: Array, tree: KDTree, placed: Array) -> Array:
+        """The 3 × 3 cells round the nearest to each point. Whether an edge wraps shows in the overlaps."""
+        row, column = np.divmod(placed[tree.query(points)[1]], self.shape[1])
+        shifted = (
+            ((row + j) % self.shape[0], (column + i) % self.shape[1])
+            for j, i in product((-1, 0, 1), repeat=2)
+        )
+        return np.column_stack([np.ravel_multi_index(each, self.shape) for each in shifted])
+
+
+def horizontal_weights(onto: Array, source: Array) -> sp.csr_array:
+    """Return the share of each cell of ``onto`` that each of ``source`` covers. Both are `places` of centres.
+
+    A cell is first widened to the size of the source's, if that is larger. So a finer source is averaged
+    conservatively, a coarser one is interpolated linearly, and one on the same grid is kept.
+    """
+    ours, theirs = _Cells.of(onto), _Cells.of(source)
+    weights = sp.csr_array((len(ours.centres), len(theirs.centres)))
+    for seeking, sought in ((theirs, ours), (ours, theirs)):
+        placed, seekers = sought.placed, seeking.placed
+        tree, parts = KDTree(sought.centres[placed]), []
+        for some in np.array_split(seekers, -(-len(seekers) // _AT_ONCE)):
+            pairs = some.repeat(9), sought.near(seeking.centres[some], tree, placed).ravel()
+            own, other = pairs if seeking is ours else pairs[::-1]
+            share = _overlap(ours, own, theirs, other)
+            parts.append((share[share > 0], own[share > 0], other[share > 0]))
+        share, own, other = map(np.concatenate, zip(*parts, strict=True))
+        weights = weights.maximum(sp.csr_array((share, (own, other)), shape=weights.shape))
+    return sp.csr_array(weights)
+
+
+def _overlap(ours: _Cells, own: Array, theirs: _Cells, other: Array) -> Array:
+    apart, shares = theirs.centres[other] - ours.centres[own], []
+    with np.errstate(invalid="ignore", divide="ignore"):
+        for side in ours.sides:  # lengths are in units of this side
+            unit = side[own] / (side[own] ** 2).sum(axis=1, keepdims=True)
+            offset, *extents = (
+                (vector * unit).sum(axis=1) for vector in (apart, *(s[other] for s in theirs.sides))
+            )
+            size = np.hypot(*extents)
+            reach = np.maximum(size, 1.0)
+            common = np.minimum((reach + size) / 2 - abs(offset), size)
+            shares.append(np.where(common > _SLIVER * size, common / reach, 0.0))
+        # On the sphere, the far side projects onto the cell too.
+        sides = (cells.sides[k][index] for cells, index in ((ours, own), (theirs, other)) for k in (0, 1))
+        close = np.linalg.norm(apart, axis=1) < sum(np.linalg.norm(side, axis=1) for side in sides)
+    return np.where(close, shares[0] * shares[1], 0.0)
+
+
+def vertical_weights(depth: Array, thickness: Array, theirs: Array) -> Array:
+    """The mean over each level of the line through the target's values; zero beyond its reach.
+
+    The line is sampled as often as the target is, so a coarser target is not smoothed any further.
+    """
+    if len(depth) == len(theirs) and np.allclose(depth, theirs, rtol=1e-3):
+        return np.eye(len(depth))
+    reach, weights = level_thickness(theirs) / 2, np.zeros((len(depth), len(theirs)))
+    for row, centre, height in zip(weights, depth, thickness, strict=True):
+        count = max(1, round(height / (2 * reach[abs(theirs - centre).argmin()])))
+        samples = centre + height * ((np.arange(count) + 0.5) / count - 0.5)
+        inside = (samples >= theirs[0] - reach[0]) & (samples <= theirs[-1] + reach[-1])
+        row[:] = [np.interp(samples[inside], theirs, unit).sum() / count for unit in np.eye(len(theirs))]
+    return weights
