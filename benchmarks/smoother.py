@@ -21,7 +21,7 @@ from adjointdiag._tune.coarse_model import CoarseModel
 from adjointdiag._tune.cost import rms
 from adjointdiag._tune.options import bearable
 from adjointdiag._tune.run import Run
-from adjointdiag._tune.target import Target
+from adjointdiag._tune.target import Target, TargetOptions
 from adjointdiag.data import CHANNEL, COARSE_CHANNEL
 
 from ._common import show
@@ -117,7 +117,7 @@ def main() -> None:
             "temperature"
         ]
 
-    smoother = Smoother(model, Target.read(eddying, model.run).mean("temperature"))
+    smoother = Smoother(model, Target.read(eddying, model.run, TargetOptions()).mean("temperature"))
     settings, hoped = smoother.best_settings()
     print(f"{settings} leave {hoped:.4f} K on the linear model.\n", flush=True)
     theirs = smoother.bias(real(smoother.kappa(settings, real)))

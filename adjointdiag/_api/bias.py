@@ -1,3 +1,5 @@
+from collections.abc import Mapping
+
 import xarray as xr
 
 from .._input.files import Data
@@ -7,7 +9,7 @@ from .._support.types import PathLike
 from .._tune.datasets import bias_dataset
 from .._tune.period import duration
 from .._tune.run import Run, check_output
-from .._tune.target import Target
+from .._tune.target import Target, TargetOptions
 
 
 def bias(
@@ -16,6 +18,9 @@ def bias(
     *,
     last: str | None = None,
     target_last: str | None = None,
+    target_var: Mapping[str, str | float] | None = None,
+    target_units: Mapping[str, str] | None = None,
+    target_kind: Mapping[str, str] | None = None,
     reading: ReadOptions | None = None,
     output: PathLike | None = None,
 ) -> xr.Dataset:
@@ -27,6 +32,9 @@ def bias(
         last: The time at the end of the run that is averaged, as ``"10years"``. By default it is the last
             whole year, or the last mean if that is longer.
         target_last: The same for the target. By default all its whole years are, unless it drifts.
+        target_var: The target's variables, as in ``{"temperature": "t_mn"}``, where they are not found.
+        target_units: Their units, where the labels are missing or wrong.
+        target_kind: What they are, as in ``{"temperature": "in-situ"}``, where the target does not say.
         reading: What the run's files do not say for themselves.
         output: A NetCDF file to write.
 
@@ -34,7 +42,7 @@ def bias(
         ``bias_rms`` along ``tracer``, beside the target's ``noise_rms``; both by level too; and the maps.
         The attribute ``averaged`` says which times were compared.
     """
-    of_run, of_target = duration(last, "--last"), duration(target_last, "--target-last")
+    of_run, of_target = duration(last, "--last"), TargetOptions.of(locals())
     coarse = Run.read(run, reading, of_run)
     check_output(output, "bias", [coarse], target)
     result = bias_dataset(coarse, Target.read(target, coarse, of_target))

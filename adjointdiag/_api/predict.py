@@ -7,7 +7,7 @@ import xarray as xr
 from .._input.files import Data
 from .._input.options import ReadOptions
 from .._results.summary import delivered
-from .._support.errors import InputError, InputWarning
+from .._support.errors import InputWarning
 from .._support.types import Array, PathLike
 from .._tune.coarse_model import CoarseModel
 from .._tune.datasets import Outcome, prediction_dataset
@@ -15,7 +15,7 @@ from .._tune.period import duration
 from .._tune.prediction import doubts, given_kappa
 from .._tune.run import Run, check_output
 from .._tune.settings import check_names
-from .._tune.target import Target
+from .._tune.target import Target, TargetOptions
 
 
 def predict(
@@ -28,6 +28,9 @@ def predict(
     lump: int | None = None,
     last: str | None = None,
     target_last: str | None = None,
+    target_var: Mapping[str, str | float] | None = None,
+    target_units: Mapping[str, str] | None = None,
+    target_kind: Mapping[str, str] | None = None,
     reading: ReadOptions | None = None,
     output: PathLike | None = None,
 ) -> xr.Dataset:
@@ -43,6 +46,9 @@ def predict(
         lump: As for ``tune``.
         last: As for ``bias``.
         target_last: As for ``bias``.
+        target_var: As for ``bias``.
+        target_units: As for ``bias``.
+        target_kind: As for ``bias``.
         reading: What the run's files do not say for themselves.
         output: A NetCDF file to write.
 
@@ -50,13 +56,11 @@ def predict(
         The predicted ``temperature`` and ``salinity``. If κ is too far from the run's for the prediction to
         hold, ``in_range`` is false, and there is a ``ConvergenceWarning``.
     """
-    of_run, of_target = duration(last, "--last"), duration(target_last, "--target-last")
-    if target is None and of_target is not None:
-        raise InputError("--target-last goes with --target.")
+    of_run, of_target = duration(last, "--last"), TargetOptions.of(locals())
     given, coarse = check_names(physics), Run.read(run, reading, of_run)
     check_output(output, "prediction", [coarse], target, kappa, *given.values())
     model = CoarseModel.of(coarse, given, lump=lump)
-    fields = given_kappa(kappa, coarse, coefficient)
+    fields = given_kappa(kappa, model, coefficient)
     goal = None if target is None else Target.read(target, coarse, of_target)
     mean = model.predict(fields)
     result = prediction_dataset(model, goal, Outcome(fields, mean.tracers, model.transports(mean, fields)))

@@ -25,7 +25,7 @@ from .._tune.repeat import Experiment
 from .._tune.run import check_output, check_outside
 from .._tune.settings import check_names
 from .._tune.start import GivenRuns
-from .._tune.target import Target
+from .._tune.target import Target, TargetOptions
 from .._tune.workspace import Command, check_output_is_apart, workspace
 
 
@@ -45,6 +45,9 @@ def tune(
     lump: int | None = None,
     last: str | None = None,
     target_last: str | None = None,
+    target_var: Mapping[str, str | float] | None = None,
+    target_units: Mapping[str, str] | None = None,
+    target_kind: Mapping[str, str] | None = None,
     reading: ReadOptions | None = None,
     optimiser: Literal["l-bfgs-b", "newton-cg"] = "l-bfgs-b",
     output: PathLike | None = None,
@@ -71,6 +74,9 @@ def tune(
             quick to solve: 1, unless the grid is large.
         last: As for ``bias``. Every run is averaged over the same time.
         target_last: As for ``bias``.
+        target_var: As for ``bias``.
+        target_units: As for ``bias``.
+        target_kind: As for ``bias``.
         reading: What the runs' files do not say for themselves.
         optimiser: For each step.
         output: A NetCDF file to write.
@@ -86,7 +92,7 @@ def tune(
     if vary is not None and isinstance(formula, Closure):
         formula = varying(formula, axes_named(vary))
     options, given = Options(coefficient, formula, lower_bound, upper_bound, optimiser), check_names(physics)
-    of_run, of_target = duration(last, "--last"), duration(target_last, "--target-last")
+    of_run, of_target = duration(last, "--last"), TargetOptions.of(locals())
     made = GivenRuns.read(runs, reading, of_run)
     check_output(output, "tuning", made.finished, target, *given.values())
     if work is not None:

@@ -13,6 +13,14 @@ from . import fit_options, input_options
 if TYPE_CHECKING:
     import xarray as xr
 
+_PAIRS = {
+    "physics": "viscosity=1e3",
+    "target_var": "temperature=t_mn",
+    "target_units": "t_mn=degC",
+    "target_kind": "temperature=in-situ",
+}
+"""The flags that are repeated as NAME=VALUE, with an example of each."""
+
 
 def call(name: str, arguments: argparse.Namespace, **more: Any) -> Any:
     """A flag that was not given leaves the function's own default."""
@@ -20,8 +28,9 @@ def call(name: str, arguments: argparse.Namespace, **more: Any) -> Any:
     given = vars(arguments) | more
     if "var" in arguments:
         given["reading"] = input_options.reading(arguments)
-    if "physics" in arguments:
-        given["physics"] = input_options.pairs(arguments.physics, "--physics", "viscosity=1e3")
+    for key, example in _PAIRS.items():
+        if given.get(key):
+            given[key] = input_options.pairs(given[key], f"--{key.replace('_', '-')}", example)
     if "onto" in arguments:
         given["onto"] = fit_options.onto(arguments.onto)
     wanted = inspect.signature(function).parameters

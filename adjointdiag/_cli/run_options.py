@@ -25,6 +25,13 @@ def add(parser: argparse.ArgumentParser, runs: str, *, needs_target: bool = True
         metavar="TIME",
         help="the same for the target (default: all its whole years, or its last span if it drifts)",
     )
+    group = parser.add_argument_group("reading the target", "Each is repeatable.")
+    for flag, metavar, meaning in (
+        ("var", "ROLE=NAME", "as --var, as in temperature=t_mn"),
+        ("units", "NAME=UNITS", "as --units"),
+        ("kind", "TRACER=KIND", "as in temperature=in-situ or salinity=absolute, if it does not say"),
+    ):
+        group.add_argument(f"--target-{flag}", action="append", metavar=metavar, help=meaning)
     input_options.add_reading(parser, "reading the run")
 
 
@@ -32,7 +39,6 @@ def add_linear_model(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--physics",
         action="append",
-        default=[],
         metavar="NAME=VALUE",
         help="a setting of the run that its files lack, as in viscosity=1e3 or kappa_gm=FILE; repeatable",
     )

@@ -8,9 +8,10 @@ import scipy.sparse as sp
 from scipy.spatial import KDTree
 
 from .._support.types import Array
-from .vertical import level_thickness
 
 _SLIVER = 0.02  # of a cell's side: a smaller overlap is the error of taking cells for flat rectangles
+_WIDEST_GAP = 250.0, 1.5  # metres, and times the depth: levels further apart say nothing of the water between
+_MIXED = 60.0  # metres
 _AT_ONCE = 200_000  # cells
 
 
@@ -91,10 +92,16 @@ def vertical_weights(depth: Array, thickness: Array, theirs: Array) -> Array:
     """
     if len(depth) == len(theirs) and np.allclose(depth, theirs, rtol=1e-3):
         return np.eye(len(depth))
-    reach, weights = level_thickness(theirs) / 2, np.zeros((len(depth), len(theirs)))
+    gaps, weights = np.diff(theirs), np.zeros((len(depth), len(theirs)))
+    gaps = np.where(gaps > _WIDEST_GAP[0] + _WIDEST_GAP[1] * theirs[:-1], 0.0, gaps)
+    sides = np.pad(gaps, 1, mode="edge") if gaps.size else np.zeros(2)
+    tops, bottoms = 0.99 * theirs - sides[:-1] / 2, 1.01 * theirs + sides[1:] / 2
+    # Beyond its ends, only the mixed layer and the last tenth of the depth are taken to be uniform.
+    tops[0], bottoms[-1] = 0.9 * theirs[0] * (theirs[0] > _MIXED), min(bottoms[-1], 1.1 * theirs[-1])
     for row, centre, height in zip(weights, depth, thickness, strict=True):
-        count = max(1, round(height / (2 * reach[abs(theirs - centre).argmin()])))
+        nearest = abs(theirs - centre).argmin()
+        count = max(1, round(height / (sides[nearest : nearest + 2].mean() or height)))
         samples = centre + height * ((np.arange(count) + 0.5) / count - 0.5)
-        inside = (samples >= theirs[0] - reach[0]) & (samples <= theirs[-1] + reach[-1])
+        inside = ((samples[:, None] >= tops) & (samples[:, None] <= bottoms)).any(axis=1)
         row[:] = [np.interp(samples[inside], theirs, unit).sum() / count for unit in np.eye(len(theirs))]
     return weights

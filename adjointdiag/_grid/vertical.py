@@ -20,6 +20,8 @@ _NUMBERINGS = {
 }
 _TAKEN = ("layer", "interface", "block", "thickness", "component", "triangle", "solve", "trial", "status")
 _FLOOR_FIRST = ", floor first"
+_PASCAL = units.KILOGRAM / units.METRE / units.SECOND**2
+_MIDDLE_LATITUDE = 35.0  # at any other, the depth of a pressure differs by at most 0.4 %
 
 
 @dataclass(frozen=True)
@@ -112,7 +114,11 @@ class VerticalAxis:
 
     @property
     def nominal_depths(self) -> Array | None:
-        """Return the depths in metres, if the coordinate is a length. The levels need not be flat."""
+        """Return the depths in metres, if the coordinate is a length or a pressure. They need not be flat."""
+        if self._unit.measures(_PASCAL):
+            import gsw
+
+            return -gsw.z_from_p(abs(self.values) / 1e4, _MIDDLE_LATITUDE)
         return abs(self.values) if self._unit.measures(units.METRE) else None
 
     @cached_property
@@ -120,7 +126,7 @@ class VerticalAxis:
         """Metres from the surface down to the centre of each level, if the levels are flat."""
         flat = self.kind == self._apparent_kind == "depth"
         from_the_surface = self.values.max() <= 0 or not self._upward
-        return abs(self.values) if flat and from_the_surface and np.isfinite(self.values).all() else None
+        return self.nominal_depths if flat and from_the_surface and np.isfinite(self.values).all() else None
 
     @property
     def labels(self) -> list[Any]:
@@ -187,7 +193,7 @@ class VerticalAxis:
             return "terrain"
         if self._unit.measures(units.KILOGRAM / units.METRE**3) or re.search("density|buoyancy", self._title):
             return "isopycnal"
-        return "depth" if self._unit.measures(units.METRE) else "unknown"
+        return "depth" if self._unit.measures(units.METRE) or self._unit.measures(_PASCAL) else "unknown"
 
     @property
     def _upward(self) -> bool:

@@ -181,6 +181,7 @@ class Review:
             == (present & self._on_its_points(role, self._grid_water & self._ocean.plane.usable)).sum()
         )
         # On moving levels, layers outcrop and cells fall dry.
+        is_much &= not self._ocean.attrs.get("is_observed")  # as under the winter's ice
         refuse = is_empty or (not moves and (is_much or (role == "q" and bool(self._grid_of_land()))))
         remedy = f"Other records have them. {'They count as land. ' * (role == 'q' and not refuse)}{_REMEDY}"
         # A face without a flux counts as open, and a gap in a target does not count.

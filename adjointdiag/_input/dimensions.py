@@ -9,10 +9,10 @@ from .._models.output import said, stem
 _NAMES = {
     "block": r"block",
     "interface": r"interfaces?",
-    "time": r"t|mt|nt|.*time.*|snapshots?|records?",
+    "time": r"t|mt|nt|.*time.*|snapshots?|records?|month|season|year",
     "x": r"n?x.*|n?lon.*|λ.*|n?i|i_[a-z]|east.*",
     "y": r"n?y(?!ear).*|n?lat.*|φ.*|n?j|j_[a-z]|north.*|eta_.*",
-    "layer": r"n?z.*|n?k|k_.*|.*lev.*|.*layer.*|.*depth.*|s_rho|sigma.*|rho.*",
+    "layer": r"n?z.*|n?k|k_.*|.*lev.*|.*layer.*|.*depth.*|pres(sure)?|s_rho|sigma.*|rho.*",
 }
 _DECLARED = {  # CF, chapter 4: the axis, the standard name and the units
     "time": ("t|time", "time", r".* since .*"),

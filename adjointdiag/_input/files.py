@@ -56,22 +56,30 @@ def is_folder(path: Path) -> bool:
     return path.is_dir() and not any((path / name).is_file() for name in (".zgroup", "zarr.json"))
 
 
-def files_of(data: Data) -> tuple[Path, ...]:
+def files_of(data: Data, as_state: bool = False) -> tuple[Path, ...]:
     """Return the paths to open: in place of a run's folder, the files that hold its grid and its means."""
     return tuple(
-        file for path in local_paths(data) for file in (_contents(path) if is_folder(path) else [path])
+        file
+        for path in local_paths(data)
+        for file in (_contents(path, as_state) if is_folder(path) else [path])
     )
 
 
-def _contents(folder: Path) -> list[Path]:
+def _contents(folder: Path, as_state: bool) -> list[Path]:
     if not os.access(folder, os.R_OK | os.X_OK):
         raise InputError(f"cannot read the folder {folder}: permission denied. Check its permissions.")
     for model in _models.every():
-        if found := model.mean_files(folder):
+        if found := model.mean_files(folder, as_state):
             return found
-    if found := [file for file in sorted(folder.glob("[!.]*.nc")) if file.name != KAPPA_FILE]:
+    is_a_run = any(model.is_run_folder(folder) for model in _models.every())  # whose other files are inputs
+    if not is_a_run and (
+        found := [file for file in sorted(folder.glob("[!.]*.nc")) if file.name != KAPPA_FILE]
+    ):
         return found
-    raise InputError(f"the folder {folder} holds no time means. Check that the run has finished.")
+    raise InputError(
+        f"the folder {folder} holds no time means where its settings put them. Check that the run has "
+        "finished, or name the files."
+    )
 
 
 def few_open() -> xr.set_options:

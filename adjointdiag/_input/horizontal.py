@@ -43,8 +43,8 @@ def find_anchor(output: xr.Dataset, roles: Roles) -> str:
     if not found:
         raise InputError(
             f"found no tracer and no eddy flux in {output.encoding['name']}. Say which model wrote it with "
-            "--model, or name them, as in --var q=NAME --var flux_x=NAME --var flux_y=NAME. There are: "
-            f"{listing(dict.fromkeys(map(stem, output.variables)))}."
+            "--model, or name them, as in --var q=NAME --var flux_x=NAME --var flux_y=NAME, or for a bias "
+            f"--var temperature=NAME. There are: {listing(dict.fromkeys(map(stem, output.variables)))}."
         )
     name, anchor = roles.names[found[0]], output.variables[roles.names[found[0]]]
     if "times" in anchor.encoding and not anchor.encoding["times"].count:

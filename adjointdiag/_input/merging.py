@@ -17,6 +17,7 @@ from . import files, times
 from .dimensions import declared_kind, kind_of
 from .files import Data
 from .options import ReadOptions
+from .pieces import joined
 from .sets import repeated_in_time
 from .times import Times
 
@@ -30,9 +31,11 @@ class _Part(NamedTuple):
     file: xr.Dataset
 
 
-def open_output(data: Data, options: ReadOptions, notes: Notes, longest: float = np.inf) -> xr.Dataset:
+def open_output(
+    data: Data, options: ReadOptions, notes: Notes, longest: float = np.inf, as_state: bool = False
+) -> xr.Dataset:
     """Of means of several lengths, those of at most ``longest`` seconds are preferred."""
-    paths = files.files_of(data)
+    paths = files.files_of(data, as_state)
     opened = [files.decoded(data)] if isinstance(data, xr.Dataset) else []
     closers = []
     try:
@@ -45,14 +48,16 @@ def open_output(data: Data, options: ReadOptions, notes: Notes, longest: float =
             for path in others:
                 opened.append(files.open_file(path))
                 closers.append(opened[-1]._close)  # Dataset.close forgets how to close a file a second time
-            opened = [_across_the_seam(_with_named_dimensions(each, options)) for each in opened]
+            opened = [_across_the_seam(_with_named_dimensions(each, options)) for each in joined(opened)]
             output = _merged(_one_set(opened, longest, notes))
             output.encoding = {
                 "name": listing(
                     [printable(path.name) for path in files.local_paths(data)] or ["xarray.Dataset"], 6
                 ),
                 "paths": paths,
-                "folder": next((path if any(path.glob("*.meta")) else path.parent for path in paths), None),
+                "folder": next(
+                    (path if files.is_folder(path) else path.parent for path in files.local_paths(data)), None
+                ),
                 "run_folders": next(
                     (own.encoding["folders"] for own in opened if "folders" in own.encoding), []
                 ),
@@ -99,7 +104,12 @@ def _one_set(
     for number, (data, maps) in enumerate(surveyed):
         timed = {name: part.times for name, part in maps.items() if part.time}
         if timed and "source" in data.encoding:
-            contents[number] = set(timed), next(iter(timed.values()))
+            deep = {
+                name
+                for name in timed
+                if len(long_dims(maps[name].variable.isel({maps[name].time: slice(1)}))) > 2
+            }
+            contents[number] = set(timed), len(deep), next(iter(timed.values()))
     if unused := repeated_in_time(contents, longest):
         names = listing([opened[number].encoding["file"] for number in sorted(unused)], 3)
         notes.assume(f"The means in {names} are passed over, as others of another length cover their time.")

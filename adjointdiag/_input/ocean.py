@@ -61,6 +61,8 @@ class RunFacts(NamedTuple):
     rotation: dict[str, float]
     equation_of_state: str
     has_uniform_salinity: bool
+    has_unstated_temperature: bool
+    """Whether nothing says if its temperature is in situ or potential."""
 
 
 def open_ocean(
@@ -85,7 +87,7 @@ def open_ocean(
     options, notes = checked(options), Notes()
     if SCORED in options.variables:
         raise InputError(f"only score reads a κ. Leave out --var {SCORED}={options.variables[SCORED]}.")
-    output = open_output(data, options, notes, longest_mean)
+    output = open_output(data, options, notes, longest_mean, as_state)
     close = partial(files.close_all, output.encoding["closers"])
     try:
         if said(output, "adjointdiag_file") == "means":
@@ -95,7 +97,7 @@ def open_ocean(
         ocean = assemble(output, options, notes, next(iter(tracer), None), coarsen=coarsen, as_state=as_state)
         model = _models.named(output.encoding["model"])
         seawater = tracers.seawater(output, model, options)
-        ocean.attrs |= {"run": _run_facts(output, ocean), "seawater": seawater, "others": {}}
+        ocean.attrs |= {"run": _run_facts(output, ocean, seawater), "seawater": seawater, "others": {}}
         ocean.encoding = {"output": output}
         wanted = [*tracer[1:], *(spec for spec, _ in seawater.values())]
         ocean = with_tracers(ocean, [spec for spec in wanted if spec != ocean.spec])
@@ -115,7 +117,7 @@ def open_grid(data: Data, options: ReadOptions | None = None) -> xr.Dataset:
     return open_ocean(data, options, coarsen=ANY_SIZE, as_state=True)
 
 
-def _run_facts(output: xr.Dataset, ocean: xr.Dataset) -> RunFacts:
+def _run_facts(output: xr.Dataset, ocean: xr.Dataset, seawater: dict[str, tuple[str, str]]) -> RunFacts:
     model = _models.named(output.encoding["model"])
     # The first format of `average` holds no faces on the rims, and does not say which of them were walls.
     has_lost_edges = said(output, "adjointdiag_file") == "means" and "open_edge" not in ocean
@@ -129,6 +131,7 @@ def _run_facts(output: xr.Dataset, ocean: xr.Dataset) -> RunFacts:
         {name: setting.value for name, setting in rotation.items()},
         model.equation_of_state(output),
         model.has_uniform_salinity(output),
+        "temperature" in seawater and tracers.has_unstated_kind(output, model, seawater["temperature"][0]),
     )
 
 

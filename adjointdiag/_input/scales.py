@@ -64,6 +64,8 @@ class Conversion:
         ]
         low, high = sorted(limits) if scale < 0 else [*limits, -HUGE][:2]
         low, high = (max(low, -HUGE), min(high, HUGE)) if low < high else (-HUGE, HUGE)
+        if str(given.get("units", "")).lower() in ("k", "kelvin") and high < 100:
+            high += 273.15  # EN4 gives its limits in °C, and a file in °C may be labelled K
         fills = [*numbers("missing_value"), *numbers("fill_value"), *([] if fill is None else [fill])]
         if is_packed and stored.kind == "i" and stored.itemsize > 1 and "_fillvalue" not in given:
             fills.append(netCDF4.default_fillvals[stored.str[1:]] * scale + offset)

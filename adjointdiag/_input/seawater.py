@@ -33,7 +33,7 @@ class Seawater:
     """
 
     tracers: dict[str, xr.Dataset]
-    """Return those of temperature and salinity that change the density."""
+    """Those of temperature and salinity that change the density."""
     linear: dict[str, float] | None
     """The relative rise in volume for each kelvin, and for each g/kg."""
     kinds: dict[str, str]
@@ -123,7 +123,7 @@ class Seawater:
 
         temperature, salinity = means
         celsius, salinity = in_celsius(temperature), np.maximum(in_grams(salinity), 0.0)
-        if self.kinds.get("salinity") != "absolute":
+        if self.kinds.get("salinity") == "practical":
             salinity = gsw.SR_from_SP(salinity)
         return salinity, celsius if self.kinds.get("temperature") == "conservative" else gsw.CT_from_pt(
             salinity, celsius
@@ -192,26 +192,48 @@ def in_usual_units(name: str, values: Array, ocean: xr.Dataset) -> Array:
 
 
 def converted(
-    fields: Mapping[str, Array], kinds: Mapping[str, str], wanted: Mapping[str, str], depth: Array
+    fields: Mapping[str, Array],
+    kinds: Mapping[str, str],
+    wanted: Mapping[str, str],
+    depth: Array,
+    place: tuple[Array, Array] | None,
 ) -> dict[str, Array]:
-    """Convert from in-situ, potential or conservative, and practical or absolute, to the kinds wanted.
+    """Convert temperature and salinity to the kinds wanted.
 
-    Reference Salinity stands in for Absolute Salinity.
+    ``place`` is the longitude and the latitude. Without it, Absolute Salinity has no anomaly.
     """
+    if all(kinds[name] == wanted[name] for name in fields):
+        return dict(fields)
     import gsw
 
-    result, salinity = dict(fields), fields.get("salinity", _USUAL_SALINITY)
-    absolute = salinity if kinds.get("salinity") == "absolute" else gsw.SR_from_SP(salinity)
-    if "salinity" in fields and kinds["salinity"] != wanted["salinity"]:
-        result["salinity"] = (gsw.SR_from_SP if wanted["salinity"] == "absolute" else gsw.SP_from_SR)(
-            salinity
-        )
+    pressure = decibars(depth) if place is None else gsw.p_from_z(-depth, place[1])
+
+    def practical_to(kind: str, values: Array) -> Array:
+        if kind == "practical":
+            return values
+        if kind == "reference" or place is None:
+            return gsw.SR_from_SP(values)
+        return (gsw.SA_from_SP if kind == "absolute" else gsw.Sstar_from_SP)(values, pressure, *place)
+
+    result, practical = dict(fields), np.full(np.shape(depth), _USUAL_SALINITY)
+    if "salinity" in fields:
+        # Each kind is linear in the practical salinity.
+        zero, one = (practical_to(kinds["salinity"], practical + step) for step in (0, 1))
+        practical = practical + (fields["salinity"] - zero) / (one - zero)
+        if kinds["salinity"] != wanted["salinity"]:
+            result["salinity"] = practical_to(wanted["salinity"], practical)
     if "temperature" in fields and kinds["temperature"] != wanted["temperature"]:
-        absolute, potential = np.nan_to_num(absolute, nan=_USUAL_SALINITY), fields["temperature"]
+        absolute, potential = (
+            np.nan_to_num(practical_to("absolute", practical), nan=_USUAL_SALINITY),
+            fields["temperature"],
+        )
         if kinds["temperature"] == "in-situ":
-            potential = gsw.pt0_from_t(absolute, potential, decibars(depth))
+            potential = gsw.pt0_from_t(absolute, potential, pressure)
         elif kinds["temperature"] == "conservative":
             potential = gsw.pt_from_CT(absolute, potential)
-        is_conservative = wanted["temperature"] == "conservative"
-        result["temperature"] = gsw.CT_from_pt(absolute, potential) if is_conservative else potential
+        conservative = gsw.CT_from_pt(absolute, potential)
+        in_situ = gsw.t_from_CT(absolute, conservative, pressure)
+        result["temperature"] = {"potential": potential, "conservative": conservative, "in-situ": in_situ}[
+            wanted["temperature"]
+        ]
     return result

@@ -13,6 +13,7 @@ _ALIKE = 1.15  # the ratio of the longest month to the shortest, with a margin
 @dataclass
 class _Set:
     length: float
+    has_levels: bool = False
     files: set[int] = field(default_factory=set)
     variables: set[str] = field(default_factory=set)
     intervals: list[tuple[float, float]] = field(default_factory=list)
@@ -26,26 +27,30 @@ class _Set:
         )
 
 
-def repeated_in_time(contents: Mapping[int, tuple[set[str], Times]], longest: float) -> set[int]:
-    """The files to pass over, given each one's variables and times.
+def repeated_in_time(contents: Mapping[int, tuple[set[str], int, Times]], longest: float) -> set[int]:
+    """The files to pass over, given each one's variables, how many of them have levels, and their times.
 
-    The set that is kept has means of at most ``longest`` seconds, then the most variables, then the longest
-    means.
+    The set that is kept has means of at most ``longest`` seconds, then variables with levels, then the
+    most variables, then the longest means.
     """
     sets: list[_Set] = []
-    for number, (variables, times) in contents.items():
+    for number, (variables, deep, times) in contents.items():
         if times.starts is None or times.spans is None or not times.count:
             continue
         length = float(np.median(times.spans))
         if (own := next((each for each in sets if 1 / _ALIKE < each.length / length < _ALIKE), None)) is None:
             sets.append(own := _Set(length))
-        shift = lag(times, next(iter(contents.values()))[1])
+        shift = lag(times, next(iter(contents.values()))[2])
         own.files.add(number)
+        own.has_levels |= deep > 0
         own.variables |= variables
         own.intervals.append((times.starts.min() + shift, (times.starts + times.spans).max() + shift))
     kept: list[_Set] = []
     unused: set[int] = set()
-    for each in sorted(sets, key=lambda each: (each.length > longest, -len(each.variables), -each.length)):
+    for each in sorted(
+        sets,
+        key=lambda each: (each.length > longest, not each.has_levels, -len(each.variables), -each.length),
+    ):
         if any(map(each.repeats, kept)):
             unused |= each.files
         else:

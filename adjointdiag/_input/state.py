@@ -33,11 +33,19 @@ def open_state(
         "psi",
     ]
     options = without_roles(reading, unused)
-    with open_ocean(data, options, coarsen=ANY_SIZE, as_state=True, longest_mean=longest_mean) as ocean:
+    # A tracer that the user names shows where the grid is, even if nothing else is known.
+    named = [
+        str(options.variables[role])
+        for role in ("temperature", "salinity")
+        if options.variables.get(role, "none") != "none"
+    ]
+    with open_ocean(
+        data, options, named[:1], coarsen=ANY_SIZE, as_state=True, longest_mean=longest_mean
+    ) as ocean:
         if not ocean.seawater:
             raise InputError(
                 f"{ocean.name} has no temperature and no salinity that we know by name. Give them their CF "
-                "standard names or, for the run, add --var temperature=NAME."
+                "standard names, or add --var temperature=NAME."
             )
         tracers = {name: of_tracer(ocean, spec) for name, (spec, _) in ocean.seawater.items()}
         for tracer in tracers.values():
@@ -47,10 +55,15 @@ def open_state(
                     f"the levels of {ocean.name} are not at fixed depths, but {tracer.vertical.kind}. Remap "
                     "it to such levels, as the model's own diagnostics can."
                 )
+            if tracer.vertical.depths is None and tracer.vertical.count == 1:
+                raise InputError(
+                    f"{ocean.name} has one level, at the surface or at no stated depth. Give the water "
+                    "column."
+                )
             if tracer.vertical.depths is None:
                 raise InputError(
                     f"the levels of {ocean.name} are not at known, fixed depths. Give it a vertical "
-                    "coordinate with the units m."
+                    "coordinate with the units m or dbar."
                 )
         yield tracers
 

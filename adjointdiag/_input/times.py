@@ -16,7 +16,13 @@ from .._support.notes import Notes
 from .._support.types import Array
 from .dimensions import declared_kind
 
-_CALENDARS = {"thirty_day_months": "360_day", "no_leap": "noleap", "no_calendar": "360_day", "": "standard"}
+_CALENDARS = {
+    "thirty_day_months": "360_day",
+    "no_leap": "noleap",
+    "360": "360_day",
+    "no_calendar": "360_day",
+    "": "standard",
+}
 _DAY = 86400.0
 _LEAP = 0.8 * _DAY  # by which whole years of a calendar with leap days may exceed their mean length
 _YEARS = {"360_day": 360, "noleap": 365, "365_day": 365, "all_leap": 366, "366_day": 366}
@@ -79,6 +85,9 @@ def read_times(data: xr.Dataset, variable: xr.Variable, dim: str | None) -> Time
         if other.dims == dims
         and (name == dim or str(name).lower() == "time" or declared_kind(other) == "time")
     ]
+    for group in ("month", "season", "year"):
+        if group in data.variables and data.variables[group].dims == dims and {*clocks} <= {group}:
+            return _of_groups(group, data.variables[group].values.reshape(count), files)
     if not clocks:
         return Times(files)
     clock = data.variables[min(clocks, key=lambda name: (name != dim, name.lower() != "time"))]
@@ -101,6 +110,33 @@ def read_times(data: xr.Dataset, variable: xr.Variable, dim: str | None) -> Time
         origin = "" if clock.dtype.kind == "m" else "1970-01-01"
     instants = None if instants is None else instants.reshape(count)
     return Times(files, instants, spans, origin, calendar, starts, not is_number or _unit(step) is not None)
+
+
+def _of_groups(group: str, labels: Array, files: tuple[str, ...]) -> Times:
+    """Return the times of the means that xarray's ``groupby`` labels by month, by season or by year."""
+    edges = _DAY * np.cumsum([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31, 31, 28])
+    try:
+        if group == "year":
+            starts, spans = edges[12] * labels.astype(float), np.full(len(labels), edges[12])
+        else:
+            choices: dict[object, int] = {"MAM": 2, "JJA": 5, "SON": 8, "DJF": 11}
+            if group == "month":
+                choices = {k + (0 not in labels): k for k in range(12)}
+            first = np.array([choices[label] for label in labels.tolist()])
+            starts, spans = edges[first], edges[first + (1 if group == "month" else 3)] - edges[first]
+    except (KeyError, ValueError):
+        return Times(files)
+    return Times(files, starts + spans / 2, spans, "0001-01-01", "noleap", starts, True)
+
+
+def are_single_months(times: Times) -> bool:
+    """Tell whether records without bounds are stamped in mid-month, and too far apart to make up years."""
+    if times.spans is not None or times.instants is None or (np.diff(times.instants) < 100 * _DAY).any():
+        return False
+    try:
+        return all(13 <= _date(times, seconds).day <= 17 for seconds in times.instants)
+    except (ValueError, TypeError, OverflowError):
+        return False
 
 
 def year_length(calendar: str) -> float:

@@ -6,8 +6,9 @@ from dataclasses import replace
 import xarray as xr
 
 from .._models import Model
-from .._models.cf import ANALYSED, QUANTITIES
-from .._models.output import said, spellings, spelt
+from .._models.cf import KINDS, PLAIN_TEMPERATURE, QUANTITIES
+from .._models.climatologies import published
+from .._models.output import matches, said, spellings, spelt
 from .._support.errors import InputError
 from .._support.notes import flag, listing
 from .options import ReadOptions
@@ -17,12 +18,55 @@ from .vocabulary import FORCINGS, OF_TRACER, TOTAL_FLUX
 def quantity(output: xr.Dataset, model: Model, name: str) -> str | None:
     """Say what a tracer is: "" for one that does not set the density, and None for no known tracer."""
     by_name = next((kind.quantity for kind in model.tracers_called(name)), None)
-    declared = QUANTITIES.get(said(output.variables[name], "standard_name").lower())
-    if declared is None or re.match("conservative|absolute", by_name or ""):
-        declared = by_name
-    if declared and model.name != "cf":  # no model steps the in-situ temperature, whatever its label
-        declared = declared.replace("in-situ", "potential")
-    return declared and model.quantity(output, declared)
+    stated = _stated(output, model, name)
+    if stated is None or re.match("conservative|absolute", by_name or ""):
+        stated = by_name
+    is_stepped = stated and _is_the_models(output, model, name) and not stated.startswith("in-situ")
+    return model.quantity(output, stated) if stated and is_stepped else stated
+
+
+def _stated(output: xr.Dataset, model: Model, name: str) -> str | None:
+    """Return the quantity that a variable's labels, or the climatology that it is from, say that it is."""
+    variable = output.variables[name]
+    declared = QUANTITIES.get(said(variable, "standard_name").lower())
+    is_known = declared or model.tracers_called(name)
+    title = re.sub(r"in[ _-]?situ", "in-situ", said(variable, "long_name").lower().replace("_", " "))
+    for substance, kinds in KINDS.items():
+        words = rf"({'|'.join(kinds)}) (?:sea ?water |ocean )?{substance}|{substance}\W+({'|'.join(kinds)})"
+        found = re.search(words, title) if is_known else re.fullmatch(rf"(?:sea ?water )?(?:{words})", title)
+        if found and declared != "surface" and not re.search("surface|error|anomaly", title):
+            # NEMO and MITgcm keep the usual standard name under TEOS-10, and people keep it as they convert.
+            return f"{found[1] or found[2]} {substance}"
+    if declared == "in-situ temperature" and _is_the_models(output, model, name):
+        return "potential temperature"  # no model steps the in-situ temperature
+    return declared or published(output, name)
+
+
+def _is_the_models(output: xr.Dataset, model: Model, name: str) -> bool:
+    """Tell whether the model wrote this variable.
+
+    An atlas on the model's axes has none of its other output.
+    """
+    if model.name == "cf" or not model.tracers_called(name) or published(output, name):
+        return False
+    others = (own for own in output.data_vars if own != name)
+    return not matches(PLAIN_TEMPERATURE, name) or any(
+        matches(model.marks, own)
+        or any(matches(re.sub("[ ,]", "|", names), own) for names in model.names.values())
+        for own in others
+    )
+
+
+def has_unstated_kind(output: xr.Dataset, model: Model, spec: str) -> bool:
+    """Tell whether nothing says if this temperature is in situ or potential."""
+    name = find_variable(output, _split(output, spec)[0])
+    if (
+        said(output, "adjointdiag_file")
+        or _stated(output, model, name)
+        or _is_the_models(output, model, name)
+    ):
+        return False
+    return matches(PLAIN_TEMPERATURE, name) or not model.tracers_called(name)
 
 
 def totals(output: xr.Dataset, model: Model, name: str) -> list[tuple[str, str]]:
@@ -78,8 +122,7 @@ def seawater(output: xr.Dataset, model: Model, options: ReadOptions) -> dict[str
         names = [name for name, kind in kinds.items() if kind.endswith(substance)]
         names.sort(
             key=lambda name: (
-                name
-                not in ANALYSED,  # an atlas gives one standard name to its analysis, raw means and errors
+                not published(output, name),  # an atlas gives one standard name to its analysis and errors
                 kinds[name].startswith("in-situ"),
                 not totals(output, model, name),
                 kinds[name].startswith(usual),  # a run that writes both kinds steps TEOS-10's forward

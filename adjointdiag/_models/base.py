@@ -136,9 +136,16 @@ class Model:
         """
         raise NotImplementedError
 
-    def mean_files(self, folder: Path) -> list[Path]:
-        """If this is one of its run folders, the files in it that hold the grid and the time means."""
+    def mean_files(self, folder: Path, as_state: bool) -> list[Path]:
+        """If this is one of its run folders, return the files that hold the grid and the time means.
+
+        With ``as_state`` only the mean state is wanted, at fixed depths.
+        """
         return []
+
+    def is_run_folder(self, folder: Path) -> bool:
+        """Tell whether the folder has the model's settings, and so may have its inputs."""
+        return False
 
     def holds_means(self, file: xr.Dataset) -> bool:
         """Tell whether a file is one of this model's, whose records are time means although it does not say

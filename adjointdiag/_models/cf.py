@@ -15,14 +15,20 @@ QUANTITIES = {
     "sea_water_potential_temperature": "potential temperature",
     "sea_water_temperature": "in-situ temperature",
     "sea_water_absolute_salinity": "absolute salinity",
+    "sea_water_reference_salinity": "reference salinity",
+    "sea_water_preformed_salinity": "preformed salinity",
     "sea_water_practical_salinity": "practical salinity",
     "sea_water_salinity": "practical salinity",
     "sea_surface_temperature": "surface",
     "sea_surface_salinity": "surface",
 }
 """The tracers that are known by their standard names."""
-ANALYSED = "t_an", "s_an"
-"""The World Ocean Atlas's objectively analysed temperature and salinity."""
+KINDS = {
+    "temperature": ("in-situ", "potential", "conservative"),
+    "salinity": ("practical", "reference", "absolute", "preformed"),
+}
+PLAIN_TEMPERATURE = "temp|temperature|T"
+"""Pattern: names that models give to the potential temperature, and atlases to that in situ."""
 
 
 class CF(Model):
@@ -38,11 +44,12 @@ class CF(Model):
     }
     tracers = (
         Tracer("pv potential_vorticity tracer"),
-        Tracer("bigthetao", "conservative temperature", "ut,vt"),
-        Tracer("theta temp temperature thetao T", "potential temperature", "ut,vt"),
-        Tracer("salt salinity so S", "practical salinity", "us,vs"),
-        Tracer(ANALYSED[0], "in-situ temperature"),
-        Tracer(ANALYSED[1], "practical salinity"),
+        Tracer("bigthetao CT", "conservative temperature", "ut,vt"),
+        Tracer(
+            "theta temp temperature thetao T ptemp ptemp_an pot_temp pottmp", "potential temperature", "ut,vt"
+        ),
+        Tracer("salt salinity so S sal psal", "practical salinity", "us,vs"),
+        Tracer("SA", "absolute salinity"),
         Tracer("tos sos sst sss", "surface"),
     )
     totals = "u{},v{} u_{},v_{}"

@@ -13,6 +13,7 @@ import numpy as np
 
 from .._support.errors import InputError
 from .._support.files import read_text
+from .quoted import read_settings
 from .setup import Setting
 
 _ELEMENT = re.compile(r"(?<=\w)\s*\(\s*(\d+)\s*((?:,\s*\d+\s*)*)\)\s*=")
@@ -26,6 +27,8 @@ class Namelists:
     def __init__(self, folders: Sequence[Path], names: Iterable[str]) -> None:
         found = ((name, folder / name) for folder in reversed(folders) for name in names)
         self.paths = {name: path for name, path in found if path.is_file()}
+        self.asked: set[str] = set()
+        """The keys that have been looked up, in lower case."""
 
     @cached_property
     def files(self) -> dict[str, dict[str, Any]]:
@@ -38,6 +41,7 @@ class Namelists:
         return file in self.paths
 
     def get(self, file: str, key: str, default: Any = None) -> Any:
+        self.asked.add(key.lower())
         return self.files.get(file, {}).get(key.lower(), default)
 
     def entries(self, file: str, key: str) -> list[Any]:
@@ -53,6 +57,7 @@ class Namelists:
 
     def number(self, file: str, *keys: str, default: float = 0.0) -> Setting:
         """The first of these that is set. One that MITgcm names after Nr has a value for each level."""
+        self.asked.update(map(str.lower, keys))
         for key in keys:
             if values := self.entries(file, key):
                 real = all(type(value) in (int, float) and abs(value) < 1e300 for value in values)
@@ -75,7 +80,15 @@ class Namelists:
 
 def read_namelist(path: Path, group: str | None = None) -> dict[str, Any]:
     """The settings of one group or of all, by their names in lower case. An empty value sets nothing."""
-    text = read_text(path)
+    return parse_namelist(read_settings(path, "#!"), path, group)
+
+
+def spelling(path: Path, key: str) -> str:
+    """Return a key as its file writes it."""
+    return next(iter(re.findall(rf"(?i)\b{re.escape(key)}\b", read_text(path))), key)
+
+
+def parse_namelist(text: str, path: Path, group: str | None = None) -> dict[str, Any]:
     try:
         return _parsed(text, group and group.lower())
     except Exception as error:  # f90nml raises whatever its parser runs into

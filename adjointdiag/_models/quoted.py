@@ -1,9 +1,12 @@
 """Find and change the quoted texts in a model's settings file, and leave its comments and layout alone."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Iterator
+from pathlib import Path
 
 from .._support.errors import InputError
+from .._support.files import read_text
 
 _TOKEN = re.compile(
     r"""^[ \t]*\#(?!override|define).* | !.*
@@ -42,3 +45,18 @@ def _scan(text: str) -> Iterator[tuple[str, str, re.Match[str]]]:
         key = (found["key"] or key).lower()
         if quote := found["quote"]:
             yield key, found["text"].replace(2 * quote, quote).strip(), found
+
+
+def read_settings(path: Path, comments: str) -> str:
+    """Return the text of a settings file, unless it has characters that its model would not read as meant."""
+    text = read_text(path)
+    if "\0" in text:
+        raise InputError(f"{path} is not plain text, and may be in UTF-16. Save it as ASCII or UTF-8.")
+    for number, line in enumerate(text.splitlines(), 1):
+        bare = re.sub(rf"""'[^']*'|"[^"]*"|[{comments}].*|/\*.*""", "", line)
+        if "=" in bare and (odd := re.search(r"[^\t -~]", bare)):
+            raise InputError(
+                f"line {number} of {path} has the character {unicodedata.name(odd[0], repr(odd[0]))}, as a "
+                "word processor or a web page leaves it. Type the line again in plain ASCII."
+            )
+    return text

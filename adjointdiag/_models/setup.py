@@ -23,6 +23,9 @@ KAPPA_FILE = "kappa.nc"
 LOG_FILE, RETURNED_FILE = "model.log", "returned_mean.nc"
 _LOG = re.compile(r".*\.(log|out|err|[oe]\d+)|(output|std(out|err)|log)(\.txt)?", re.IGNORECASE)
 """What shells and batch systems are usually told to call a model's output."""
+BULK_FORMULAE = 30.0
+"""W/m² for each kelvin: about how strongly bulk formulae or an atmosphere damp a warm surface."""
+_HEAT_CAPACITY = 1035.0 * 3992.0  # of a cubic metre
 
 
 class Setting(NamedTuple):
@@ -53,8 +56,19 @@ class Geometry:
     y: Array
     """Metres, or degrees of latitude."""
     spherical: bool
+    widest: Array
+    """The greater of Δx and Δy."""
     spacing: Array
     """The root of the harmonic mean of Δx² and Δy², as models define it for their viscosities."""
+
+    @property
+    def top(self) -> Array:
+        """Return the depth of the top of each level."""
+        return self.thickness.cumsum(axis=0) - self.thickness
+
+    def restoring_time(self, watts: float) -> float:
+        """Return the top level's time scale under a heat flux of so many W/m² for each kelvin."""
+        return self.thickness[0].item() * _HEAT_CAPACITY / watts if watts else 0.0
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -78,7 +92,7 @@ class Setup:
             output.encoding.get("paths", ()),
         )
         held = (output.variables[name].encoding.get("paths", ()) for name in means)
-        self._with_means = {path for paths in held for path in paths}
+        self.with_means = {path for paths in held for path in paths}
 
     def moved_to(self, folder: Path) -> Self:
         """Return the set-up of another run on the same grid."""
@@ -111,7 +125,9 @@ class Setup:
         return iter(())
 
     def left_out(self) -> Iterator[str]:
-        """The run's physics that the linear model lacks."""
+        """Name each key that bears on the linear model, that `settings` has not read, and that is not
+        harmless.
+        """
         return iter(())
 
     @property
@@ -146,6 +162,11 @@ class Setup:
     def changed_since_the_run(self) -> Iterator[str]:
         """The settings that differ from the model's own record of those that it ran with."""
         return iter(())
+
+    @property
+    def was_cut_short(self) -> bool:
+        """Tell whether the model's own log shows that it did not reach its end."""
+        return False
 
     def written_at_start(self) -> list[Path]:
         """Files that the model writes as it starts. A mean that is older is left from another run."""
@@ -222,7 +243,7 @@ class Setup:
     @property
     def means(self) -> list[Path]:
         """The files that were read, but for those of the grid."""
-        return [path for path in self.paths if path in self._with_means or path.is_dir()]
+        return [path for path in self.paths if path in self.with_means or path.is_dir()]
 
 
 def differences(one: Mapping[str, str], other: Mapping[str, str]) -> list[str]:

@@ -16,7 +16,11 @@ from .base import Model, Tracer
 from .output import first, said
 from .setup import Geometry, SavedKappa, Setting, Setup
 
-_LEFT_OUT = "enable_tke enable_idemix enable_ray_friction enable_biharmonic_mixing enable_TEM_friction"
+_ACCOUNTED_FOR = (
+    r"enable_((skew|neutral|hor)_diffusion|(hor|biharmonic|bottom|quadratic_bottom)_friction|hor_friction_cos_scaling"
+    r"|noslip_lateral|superbee_advection|cyclic_x|streamfunction|conserve_energy|\w+plicit_vert_friction|eke\w*)"
+)
+"""The switches that are used, refused or harmless."""
 
 
 def _settings(output: xr.Dataset) -> dict[str, Any]:
@@ -34,7 +38,10 @@ class VerosSetup(Setup):
         return filter(_settings(self.output).get, ["enable_eke"])
 
     def left_out(self) -> Iterator[str]:
-        return filter(_settings(self.output).get, _LEFT_OUT.split())
+        switches = (
+            name for name, value in _settings(self.output).items() if name.startswith("enable_") and value
+        )
+        return (name for name in switches if not re.fullmatch(_ACCOUNTED_FOR, name))
 
     def settings(self, geometry: Geometry) -> dict[str, Setting]:
         given = _settings(self.output)
@@ -97,8 +104,11 @@ class VerosSetup(Setup):
     def saved_kappa(self, geometry: Geometry) -> dict[str, SavedKappa]:
         """Return the last mean of κ, moved from the top of each cell to its centre."""
         found = {}
-        for scheme, name in (("gm", "K_gm"), ("redi", "K_iso")):
-            if (saved := first(self.output, name)) is not None:
+        for scheme, name, switch in (("gm", "K_gm", "skew"), ("redi", "K_iso", "neutral")):
+            is_used = _settings(self.output).get(
+                f"enable_{switch}_diffusion", True
+            )  # it is saved in any case
+            if is_used and (saved := first(self.output, name)) is not None:
                 on_top = saved[(-1,) * (saved.ndim - 3)].to_numpy()[::-1]
                 below = np.concatenate([on_top[1:], on_top[-1:]])
                 values = np.where(np.isnan(below), on_top, (on_top + below) / 2)
@@ -113,7 +123,7 @@ class Veros(Model):
     tracers = Tracer("temp", "potential temperature"), Tracer("salt", "practical salinity")
     setup = VerosSetup
 
-    def mean_files(self, folder: Path) -> list[Path]:
+    def mean_files(self, folder: Path, as_state: bool) -> list[Path]:
         return sorted(folder.glob("*.averages.nc"))  # diagnostics/averages.py
 
     def holds_means(self, file: xr.Dataset) -> bool:

@@ -22,7 +22,7 @@ from .opening import load
 from .schema import LARGEST_KAPPA
 from .tensors import COMPONENTS
 
-NAMES = "kappa", "khth", "kappa_gm", "kappa_redi"
+NAMES = "kappa", "khth", "kappa_gm", "kappa_redi", "KHTH_t", "KHTH_t1"
 ModelFile: TypeAlias = Callable[[tuple[int, ...]], Array]
 """A model's own input, which can be read once the grid's levels, rows and columns are known."""
 
@@ -70,5 +70,6 @@ def check_size(size: float, label: str) -> None:
     """Refuse a κ, in m²/s, that can only be in other units or misread."""
     if not size <= LARGEST_KAPPA:
         raise InputError(
-            f"{label} is {size:.3g} m²/s, not of a size that an ocean can have. Check its units."
+            f"{label} is {size:.3g} m²/s, and must be finite and of a size that an ocean can have. Check its "
+            "units."
         )

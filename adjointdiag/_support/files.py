@@ -87,8 +87,8 @@ def readable(path: Path) -> Iterator[BufferedReader]:
 
 
 def read_text(path: Path) -> str:
-    with readable(path) as stream:
-        return TextIOWrapper(stream, "utf-8-sig", "replace").read()
+    with readable(path) as stream, TextIOWrapper(stream, "utf-8-sig", "replace") as text:
+        return text.read()
 
 
 @contextmanager

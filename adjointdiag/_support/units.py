@@ -83,9 +83,14 @@ _SYMBOLS = {
     for name in names.split()
 }
 _RESPELLINGS = (
-    (r"(?:°|\bdeg(?:ree)?s?)[ _]?(?:c|k|cel[sc]ius|centigrade|kelvin)(?![a-z])", " K"),
+    (r"\s*\(?\bI[PT]{1,2}S-?(90|68)\b\)?|(?<=celsius)_scale", ""),
+    (r"(?:°|\bdeg(?:ree)?s?\.?)[ _]?(?:c|k|cel[sc]ius|centigrade|kelvin)(?![a-z])", " K"),
     (r"(?:°|\bdeg(?:ree)?s?)[ _]?(?:e|n|east|north)\b|°", " degree"),
-    (r"\bpss-?78\b|\bpractical[ _]salinity[ _](?:units?|scale)|\bparts[ _]per[ _]thousand|‰", "psu"),
+    (
+        r"\bpss-?78\b|\bpractical[ _]salinity[ _](?:units?|scale(?:\W+(?:19)?78)?)|\bp\.s\.u\.?|"
+        r"\bparts[ _]per[ _]thousand|‰",
+        "psu",
+    ),
     (r"^Sv \(10\^9 kg/s\)$", "1e9 kg/s"),  # MOM5's sverdrups are of mass
     (r"\b([ck]?m)s(?=[-^*])", r"\1 s"),  # ms-1 is a speed, not a rate
     (r"\bper\b", "/"),

@@ -70,10 +70,8 @@ class CoarseModel:
             y, run.ocean.plane.spherical, physics.f0, physics.beta, physics.rotation_rate
         )
         convecting = np.nan_to_num(run.field("convecting")) if has(run.ocean, "convecting") else 0 * y
-        transport = _resolved_transport(run, buoyancy_by, physics)
-        return cls(
-            run, settings, MeanState(run.tracers, buoyancy_by, transport, coriolis, convecting), lumping
-        )
+        mean = MeanState(run.tracers, buoyancy_by, np.zeros(0), coriolis, convecting)
+        return cls(run, settings, replace(mean, transport=_resolved_transport(run, mean, physics)), lumping)
 
     @property
     def physics(self) -> Physics:
@@ -110,7 +108,7 @@ class CoarseModel:
     ) -> dict[str, float]:
         """Return the transports of the run, or of a mean that was predicted for ``kappa``."""
         mean, grid, gm = mean or self.mean, self.run.grid, (kappa or {}).get("gm", self.physics.kappa_gm)
-        eddies = transports.eddy_transport(grid, mean.tracers, mean.buoyancy_by, gm, self.physics)
+        eddies = transports.eddy_transport(grid, mean, gm, self.physics)
         return transports.main_transports(grid, mean.transport + eddies, mean.tracers["temperature"])
 
 
@@ -168,7 +166,7 @@ def _buoyancy_by(run: Run) -> dict[str, Array]:
     return {name: active.get(name, np.zeros(grid.size)) for name in run.tracers}
 
 
-def _resolved_transport(run: Run, buoyancy_by: Mapping[str, Array], physics: Physics) -> Array:
+def _resolved_transport(run: Run, mean: MeanState, physics: Physics) -> Array:
     """Less whatever fills or drains a column, which a rigid lid cannot hold."""
     grid, ocean, levels = run.grid, run.mean, range(len(run.grid.depth))
     transport = grid.on_faces(np.array([flow_of(ocean, level) for level in levels]))
@@ -181,9 +179,7 @@ def _resolved_transport(run: Run, buoyancy_by: Mapping[str, Array], physics: Phy
             f"the mean velocity of {run.name} is at most {fastest:g} m/s. Check its units and its files."
         )
     if flow_includes_gm(ocean):
-        transport = transport - transports.eddy_transport(
-            grid, run.tracers, buoyancy_by, physics.kappa_gm, physics
-        )
+        transport = transport - transports.eddy_transport(grid, mean, physics.kappa_gm, physics)
 
     divergent, volume = transports.divergent_part(grid, transport), grid.face_area * grid.faces.distance
     share = rms(divergent / grid.face_area, volume) / rms(transport / grid.face_area, volume)

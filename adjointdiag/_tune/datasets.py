@@ -7,6 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
+from .._input.seawater import kinds_of
+from .._models.cf import QUANTITIES
 from .._results.schema import TUNING_VERSION
 from .._results.tuning import UNITS, kappa_names
 from .._results.versions import versions
@@ -52,6 +54,8 @@ def prediction_dataset(model: CoarseModel, target: Target | None, outcome: Outco
     for name, values in outcome.tracers.items():
         unit, change = {"temperature": "degC", "salinity": "g kg-1"}[name], values - run.tracers[name]
         result[name] = _field(run, values, f"predicted mean {name}", unit)
+        kind = f"{kinds_of(run.ocean)[name]} {name}"
+        result[name].attrs["standard_name"] = next(own for own in QUANTITIES if QUANTITIES[own] == kind)
         result[f"{name}_change"] = _field(run, change, f"predicted change in {name}", UNITS[name])
     size = rms(outcome.tracers["temperature"] - run.tracers["temperature"], run.grid.volume)
     result["change_rms"] = (), size, {"long_name": "rms of the change in temperature", "units": "K"}
@@ -152,7 +156,7 @@ def _changed(kind: str, model: CoarseModel, target: Target | None, outcome: Outc
         title = {"gm": "GM", "redi": "Redi"}[scheme]
         for suffix, kappa, word in (
             ("", outcome.kappa[scheme], "new"),
-            ("_before", model.physics.kappa(scheme), "run's"),
+            ("_before", model.physics.acting(scheme), "run's"),
         ):
             result[name + suffix] = everywhere(kappa, run).assign_attrs(
                 long_name=f"{word} {title} kappa", units="m2 s-1"

@@ -51,7 +51,8 @@ def _from_result(result: xr.Dataset, run: Run) -> Array:
 
 def _from_labelled(array: xr.DataArray, run: Run, label: str) -> Array:
     """By its coordinates wherever it has any, under whatever names; and otherwise by position."""
-    frame, array = run.ocean.plane.frame, array.squeeze(drop=True)
+    last = {dim: -1 for dim in array.dims if str(dim).lower().startswith("time")}  # as of a model's own means
+    frame, array = run.ocean.plane.frame, array.isel(last).squeeze(drop=True)
     placed = [dim for dim in array.dims if dim in array.coords and not only_counts(array[dim].values)]
     if not {*frame.dims} <= {*array.dims} and array.ndim >= 2 and {*array.dims[-2:]} <= {*placed}:
         if any(frame.coordinates[name].dims != (name,) for name in frame.position):

@@ -14,7 +14,9 @@ import xarray as xr
 from .._input.options import ReadOptions
 from .._results.tuning import UNITS, tuned_coefficients
 from .._support.errors import InputError, InputWarning
+from .._support.types import Array
 from .coarse_model import CoarseModel
+from .controls import Controls, Window
 from .cost import Judge
 from .datasets import Outcome, biases, noted, step_dataset, tuning_dataset
 from .kappa_files import read_field
@@ -62,16 +64,27 @@ class Tuning:
             return False
         low, high = self.options.lower_bound or 0.0, self.options.upper_bound or np.inf
         return all(
-            np.allclose(read_field(step[f"{name}_before"], run), self.start.physics.kappa(scheme))
+            np.allclose(read_field(step[f"{name}_before"], run), self.start.physics.acting(scheme))
             and low <= step[name].min() <= step[name].max() <= high
+            and self._is_of_the_closure(read_field(step[name], run))
             for scheme, name in names.items()
         )
+
+    def _is_of_the_closure(self, kappa: Array) -> bool:
+        window = Window(kappa, kappa / 10, kappa * 10)
+        controls = Controls(self.options.closure, self.start.run, window, self.start.run.setup.reads_a_map)
+        return bool(np.median(abs(controls.kappa(controls.start) / kappa - 1)) < 0.02)
 
     def identity(self) -> str:
         """Rounded, so that another machine's round-off does not make it another tuning."""
         physics, options = self.start.physics, self.options
-        numbers = [*self.start.run.tracers.values(), *self.target.samples.values(), *vars(physics).values()]
-        sizes = [value if isinstance(value, str) else _outline(np.asarray(value, float)) for value in numbers]
+        numbers = [
+            *self.start.run.tracers.values(),
+            *self.target.samples.values(),
+            physics.kappa_gm,
+            physics.kappa_redi,
+        ]
+        sizes = [*map(_outline, numbers), *self.start.settings.given]
         asked = options.coefficient, options.closure.name, options.lower_bound, options.upper_bound
         varies = [control.varies for control in options.closure.controls if control.varies]
         lumps = [] if self.start.lumping is None else [self.start.lumping]
@@ -199,7 +212,9 @@ class Loop:
             raise _Failed(ending)
         new = self._read(number, kappa)
         for scheme, saved in new.run.setup.saved_kappa(new.run.geometry).items():
-            if difference := unlike(new.run, saved, new.physics.kappa(scheme)):
+            if difference := unlike(
+                new.run, saved, new.physics.kappa(scheme) + new.physics.gm_added * (scheme == "gm")
+            ):
                 raise InputError(
                     f"the run in {work.folder(number)} did not use the κ that it was given: {difference}. "
                     "Mend that, and tune again with another --work."

@@ -75,7 +75,10 @@ class Options:
 
     def window(self, model: CoarseModel, name: str, limit: float) -> Window:
         """Return the limits for a step that changes ln κ by at most ``limit``."""
-        kappa, lower = model.physics.kappa(name), self.lower_bound or 0.0
+        kappa, lower = (
+            model.physics.kappa(name),
+            max(self.lower_bound or 0.0, model.physics.kappa_floor * (name == "gm")),
+        )
         upper = np.minimum(bearable(model, name), self.upper_bound or np.inf)
         centre = np.clip(np.where(kappa < _NOTHING, _FROM_NOTHING, kappa), lower, upper)
         return Window(
@@ -92,8 +95,8 @@ def bearable(model: CoarseModel, name: str) -> Array:
     grid, physics = model.run.grid, model.physics
     spacing, height = grid.in_cells(grid.spacing), grid.level_thickness[grid.level]
     most = np.minimum(spacing**2 / 10, spacing * height / (2 * physics.max_slope)) / physics.time_step
+    if name == "gm":
+        most = np.where(physics.kappa_cap > 0, np.minimum(most, physics.kappa_cap), most)
     if model.run.setup.reads_a_map:
         most = grid.in_cells(np.fmin.reduce(grid.as_field(most), axis=0))
-    if name == "gm" and physics.kappa_cap:
-        most = np.minimum(most, physics.kappa_cap)
     return np.maximum(most, physics.kappa(name))

@@ -21,6 +21,10 @@ _SEASONS_LEFT = 0.02
 _SLACK = 0.1  # of a mean's length, within which two times are the same
 
 
+class NotComparable(InputError):
+    """A run's means do not give the time that is wanted. That is no sign that it blew up."""
+
+
 def duration(given: object, flag: str) -> float | None:
     """Seconds, from text such as "10years"."""
     if given is None:
@@ -29,7 +33,9 @@ def duration(given: object, flag: str) -> float | None:
         units.quantity(given, "s", flag) if isinstance(given, str) and given.rstrip()[-1:].isalpha() else None
     )
     if not (isinstance(seconds, float) and 0 < seconds < np.inf):
-        raise InputError(f"{flag} must be a length of time with its unit, as in 10years, and not {given!r}.")
+        raise NotComparable(
+            f"{flag} must be a length of time with its unit, as in 10years, and not {given!r}."
+        )
     return seconds
 
 
@@ -114,12 +120,12 @@ class Timeline:
         if period := self.last_span():
             return period
         if not self.has_lengths:
-            raise InputError(
+            raise NotComparable(
                 f"the {len(self)} records of {self.name} have no times in known units, so whole years cannot "
                 "be told from seasons. Give the time its units, or average the records."
             )
         days = Period(self, range(len(self))).length / DAY
-        raise InputError(
+        raise NotComparable(
             f"the means of {self.name} cover {days:.0f} days, which make no whole year, so its seasons would "
             f"pass for bias. Give whole years or, if it has no seasons, add {flag} {days:.0f}days."
         )
@@ -139,9 +145,9 @@ class Timeline:
         if period := self.last(seconds):
             return period
         if not self.has_lengths:
-            raise InputError(f"{self.name} does not say what time its means cover, so leave out {flag}.")
+            raise NotComparable(f"{self.name} does not say what time its means cover, so leave out {flag}.")
         lengths = (self.ends - self.starts) / DAY
-        raise InputError(
+        raise NotComparable(
             f"{flag} asks for {seconds / DAY:.4g} days, which whole means of {self.name} do not make up: the "
             f"last covers {lengths[-1]:.4g} days, and all {len(self)} cover {lengths.sum():.5g}."
         )

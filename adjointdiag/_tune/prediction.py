@@ -17,8 +17,9 @@ _IN_RANGE = 1.0  # the rms of ln(κ/κ_run); here the prediction's correlation i
 _SMALL = 0.05  # of the run's mean κ: differences below this do nothing, whatever their ratio
 
 
-def given_kappa(kappa: object, run: Run, coefficient: str | None) -> Kappa:
+def given_kappa(kappa: object, model: CoarseModel, coefficient: str | None) -> Kappa:
     """Return κ as the run's model would read it."""
+    run, physics = model.run, model.physics
     fields = dict(_fields(kappa, run, coefficient))
     if run.setup.reads_a_map and "gm" in fields:
         grid = run.grid
@@ -31,6 +32,14 @@ def given_kappa(kappa: object, run: Run, coefficient: str | None) -> Kappa:
                 "The model reads one map, so κ is replaced by its mean over each water column."
             )
             fields["gm"] = as_map
+    if "gm" in fields:
+        limited = np.minimum(
+            np.maximum(fields["gm"], physics.kappa_floor),
+            np.where(physics.kappa_cap > 0, physics.kappa_cap, np.inf),
+        )
+        if (limited != fields["gm"]).any():
+            run.ocean.notes.assume("The model's own limits, kappa_floor and kappa_cap, are applied to κ.")
+        fields["gm"] = limited
     return fields
 
 
@@ -52,7 +61,9 @@ def doubts(model: CoarseModel, kappa: Kappa) -> tuple[list[str], list[str]]:
     for name, new in kappa.items():
         old = model.physics.kappa(name)
         floor = _SMALL * old.mean() + 1.0
-        if (distance := rms(np.log((new + floor) / (old + floor)), volume)) > _IN_RANGE:
+        # The state responds to the size of a rise, so one from next to nothing is measured against the mean.
+        base = np.where(new > old, np.clip(old.mean() / 2, old, np.maximum(new, old)), old)
+        if (distance := rms(np.log((new + floor) / (base + floor)), volume)) > _IN_RANGE:
             too_far.append(
                 f"In rms, this κ and the run's differ {np.exp(distance):.3g} "
                 f"times, and the linear model holds up to {np.exp(_IN_RANGE):.2g}. Predict from a nearer run."

@@ -19,9 +19,10 @@ from .coarse_model import CoarseModel
 from .period import DAY
 from .run import Run
 
-_CHANGES_FOLDER = re.compile(
-    r"""(?:\b(?:cd|pushd)|--chdir|--workdir|-wdir|\s-[dD])[ \t=]+["']?([^\s"';&|]+)"""
+_NAMES_A_PLACE = re.compile(
+    r"""(?:\b(?:cd|pushd)\s|--chdir|--workdir|-wdir|\s-[dD]\s|=|(?P<writes>>))[ \t=]*["']?([^\s"';&|]+)"""
 )
+_OWN_FOLDER = re.compile(r"\bcd\b.*(dirname|BASH_SOURCE|\$\{0%)")
 
 
 @dataclass(frozen=True)
@@ -86,9 +87,24 @@ def _check_command(command: str, origin: Path) -> None:
         path.name: read_text(path) for path in scripts if path.is_file() and path.stat().st_size < 1e6
     }
     for name, text in texts.items():
-        for place in (located(os.path.expandvars(place)) for place in _CHANGES_FOLDER.findall(text)):
-            if place.is_absolute() and place.resolve() == origin.resolve():
-                raise InputError(
-                    f"{name} changes to the folder {place}, so it would overwrite the first run. Have it run "
-                    "the model in the folder in which it is started."
-                )
+        text = re.sub(r"(?m)(^|\s)#(?!SBATCH|PBS|BSUB|\$).*", "", text)
+        is_called_there = any(
+            Path(word.strip("'\"")).resolve() == (origin / name).resolve()
+            for word in command.split()
+            if word.strip("'\"").startswith("/") and len(word) < 255
+        )
+        places = [
+            (writes, located(os.path.expandvars(place)))
+            for writes, place in _NAMES_A_PLACE.findall(text)
+            if len(place) < 255
+        ]
+        leads_there = any(
+            place.is_absolute() and (place.parent if writes else place).resolve() == origin.resolve()
+            for writes, place in places
+        )
+        if leads_there or (is_called_there and _OWN_FOLDER.search(text)):
+            raise InputError(
+                f"{name} changes to the folder {origin}, or writes there, so it would overwrite the first "
+                "run. Have it run the model in the folder in which it is started, and call a script as "
+                "./NAME."
+            )

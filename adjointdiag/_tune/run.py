@@ -26,7 +26,7 @@ from .._support.errors import InputError
 from .._support.files import check_writable, located
 from .._support.types import Array, PathLike
 from .dynamics import OceanGrid
-from .period import Period, Timeline, longest_mean
+from .period import NotComparable, Period, Timeline, longest_mean
 
 _COPYING = 5.0, 10e6
 """Copying a folder may spread its files' times by so many seconds, and one more for so many bytes."""
@@ -123,7 +123,16 @@ class Run:
     def geometry(self) -> Geometry:
         arrange, thickness = self.ocean.plane.frame.arrange, self.grid.level_thickness[:, None, None]
         y, spacing = arrange(field_of(self.ocean, "y", 0)), arrange(self.grid.spacing)
-        return Geometry(np.where(thickness > 0, thickness, 1.0), y, self.ocean.plane.spherical, spacing)
+        widest = arrange(np.fmax(*self.grid.plane.width))
+        return Geometry(
+            np.where(thickness > 0, thickness, 1.0), y, self.ocean.plane.spherical, widest, spacing
+        )
+
+    @property
+    def places(self) -> tuple[Array, Array] | None:
+        """Return the longitude and the latitude of each wet cell, on the sphere."""
+        y, x = map(self.grid.in_cells, self.ocean.plane.points)
+        return (x, y) if self.ocean.plane.spherical else None
 
     def field(self, name: str) -> Array:
         """Any of its variables, in the wet cells."""
@@ -204,6 +213,11 @@ class MissingMeans(InputError):
 def _check_not_stale(run: Run) -> None:
     """A mean that was written before the run began, or before an earlier mean, is left from another run."""
     files, setup, timeline = paths(run.ocean), run.setup, run.period.timeline
+    if run.has_finished and setup.was_cut_short and timeline.ends[-1] >= (setup.end_time or np.inf):
+        raise NotComparable(
+            f"by its log, {run.name} did not reach its end, so its last mean is left from another run, as in "
+            "a copied folder. Delete that mean or, if the log is the one that is left over, the log."
+        )
     if len(names := run.ocean.times.files) != len(timeline) or not files or setup.start_time is None:
         return
     written = {path.name: path.stat() for path in files}
@@ -218,9 +232,10 @@ def _check_not_stale(run: Run) -> None:
             written[each].st_mtime for each in ([name] if name in written else fnmatch.filter(written, name))
         )
         if time < newest[0] - margin:
-            raise InputError(
-                f"{name} in {run.name} is older than {newest[1]}, which the model writes before it. So it is "
-                "left from another run, as in a copied folder: delete it. If it is this run's, touch it."
+            raise NotComparable(
+                f"{name} in {run.name} is older than {newest[1]}, which the model writes before it. If the "
+                "folder was only copied slowly, touch the means in order. Otherwise it is left from another "
+                "run: move it away."
             )
         newest = max(newest, (time, name))
 

@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from .._input.means import during
+from .._input.times import are_single_months
 from .._support.errors import InputError
 from .._support.types import Array
 from .period import Period, Timeline
@@ -19,6 +20,7 @@ KELVINS = {"temperature": 1.0, "salinity": 3.7}
 """What a unit of each tracer counts for in the cost: as much as in the density, roughly."""
 _MOST_SAMPLES = 10
 _DAMAGED = 0.02  # of the cells
+_ROUND_OFF = 1e-12  # K²
 _DRIFTING = 0.72
 """Means drift if von Neumann's ratio is below this. It is 1 for noise, and 0.5 for three on a line."""
 _COHERENT = 0.08
@@ -56,7 +58,8 @@ class Samples:
             return cls(fields, np.array([each.length or 1.0 for each in periods]), whole)
 
         means = read(periods := _periods(timeline, last, ocean))
-        _check_gaps(means, periods, ocean)
+        if not ocean.is_observed:
+            _check_gaps(means, periods, ocean)
         if not (
             reason := means.drift(
                 run, is_finer=math.prod(ocean.plane.shape) > 2 * math.prod(run.ocean.plane.shape)
@@ -85,7 +88,7 @@ class Samples:
         known = np.isfinite(values).all(axis=0)
         volume, level = (np.tile(each, len(self.fields))[known] for each in (grid.volume, grid.level))
         steps = np.diff(values[:, known], axis=0)
-        if count == 1 or not (squares := np.mean(steps**2, axis=0) @ volume):
+        if count == 1 or (squares := np.mean(steps**2, axis=0) @ volume) <= _ROUND_OFF * volume.sum():
             return ""
         if count > 2:
             ratio = squares / (2 * np.var(values[:, known], axis=0, ddof=1) @ volume)
@@ -116,6 +119,11 @@ def _periods(timeline: Timeline, last: float | None, ocean: xr.Dataset) -> list[
     whole = (
         Period(timeline, range(len(timeline))) if last is None else timeline.asked_for(last, "--target-last")
     )
+    if timeline.may_have_seasons and last is None and are_single_months(ocean.times):
+        ocean.notes.doubt(
+            "It has no time bounds and is stamped in the middle of a month, so it may hold single months, "
+            "whose season would pass for bias. Give whole years or, if these are annual means, average them."
+        )
     if not timeline.has_lengths and timeline.may_have_seasons:
         if len(timeline) % 12 and len(timeline) not in (1, 4):
             ocean.notes.doubt(

@@ -17,13 +17,13 @@ _FEW = 0.01  # of the cells: beside land, a model's interpolation may take in va
 
 def kappa_as_run(run: Run, given: Mapping[str, Setting]) -> dict[str, Setting]:
     """The κ that the model saved, in place of any in its settings that it did not use."""
-    found = {}
+    found, added = {}, run.from_files(given["gm_added"].value) if "gm_added" in given else 0.0
     for scheme, saved in run.setup.saved_kappa(run.geometry).items():
         if (setting := given.get(name := f"kappa_{scheme}")) is None:
             continue
         value = setting.value
         whole = np.broadcast_to(value, run.geometry.shape) if isinstance(value, np.ndarray) else value
-        if not (difference := unlike(run, saved, read_field(whole, run))):
+        if not (difference := unlike(run, saved, read_field(whole, run) + added * (scheme == "gm"))):
             continue
         if not np.isfinite(run.from_files(saved.values)).all() or run.setup.reads_a_map:
             raise InputError(

@@ -1,6 +1,7 @@
 """A run's physics: what the user gives, else what the run's own settings say, else what must be assumed."""
 
 import difflib
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any
@@ -23,7 +24,7 @@ SETTINGS = {setting.name: setting for setting in fields(Physics)}
 _KAPPAS = "kappa_gm", "kappa_redi"
 _EARTH = 7.2921e-5, 2e-11  # Ω, and a typical β
 _MAY_BE_NEGATIVE = "f0", "beta", "rotation_rate"
-_POSITIVE = "max_slope", "taper_width", "time_step", "adjustment_time"
+_POSITIVE = "max_slope", "taper_width", "time_step", "adjustment_time", "acceleration"
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,8 @@ class Settings:
     physics: Physics
     lines: list[str]
     """Each value that was given or read, with its source."""
+    given: list[str]
+    """Those of the lines that the user gave."""
     assumptions: list[str]
     doubts: list[str]
     """What a prediction cannot do without, and is unknown. Runs of the real model do not depend on it."""
@@ -51,7 +54,12 @@ def settings_of(run: Run, given: Mapping[str, Any], *, among_others: bool = Fals
     options = {name: Setting(value, "--physics") for name, value in given.items()}
     found = _from_the_run(run, given) | from_kappa_file(run.setup, run.is_folder)
     found |= kappa_as_run(
-        run, {name: found[name] for name in _KAPPAS if name in found and (among_others or name not in given)}
+        run,
+        {
+            name: found[name]
+            for name in (*_KAPPAS, "gm_added")
+            if name in found and (among_others or name not in given)
+        },
     )
     if among_others:  # one κ cannot be that of them all
         options = {
@@ -70,7 +78,8 @@ def settings_of(run: Run, given: Mapping[str, Any], *, among_others: bool = Fals
             "--physics beta=VALUE."
         )
 
-    values, lines, assumptions, doubts, defaults = {}, [], [], [], _defaults(run)
+    values: dict[str, Any] = {}
+    lines, assumptions, doubts, defaults = [], [], [], _defaults(run)
     if not found.keys() & {"sst_restoring", "temperature_sponge"}:
         doubts.append(
             f"How {run.name} restores its temperature is unknown, and its response to κ depends on that. Add "
@@ -78,7 +87,12 @@ def settings_of(run: Run, given: Mapping[str, Any], *, among_others: bool = Fals
         )
     for name, setting in SETTINGS.items():
         value, source = found.get(name, Setting(None, ""))
-        values[name] = _checked(name, defaults[name] if value is None else value, run, source)
+        like = name.removeprefix("salinity_")  # by default, salinity mixes as temperature does
+        values[name] = (
+            values[like]
+            if value is None and like in values
+            else _checked(name, defaults[name] if value is None else value, run, source)
+        )
         described = (
             f"{name} = {_described(values[name])} {setting.metadata['units'].removeprefix('1')}".rstrip()
         )
@@ -97,8 +111,9 @@ def settings_of(run: Run, given: Mapping[str, Any], *, among_others: bool = Fals
             f"The run has no fixed viscosity, so {_described(values['viscosity'])} m2 s-1 is assumed."
         )
     if left_out := list(run.setup.left_out()):
-        assumptions.append(f"The linear model leaves out the run's {', '.join(left_out)}.")
-    return Settings(Physics(**values), lines, assumptions, doubts)
+        assumptions.append(f"The linear model leaves out these settings of the run: {', '.join(left_out)}.")
+    own = [line for line in lines if line.partition(" ")[0] in options]
+    return Settings(Physics(**values), lines, own, assumptions, doubts)
 
 
 def check_static_kappa(run: Run) -> None:
@@ -160,16 +175,18 @@ def _defaults(run: Run) -> dict[str, Any]:
         "no_slip": False,
         "bottom_drag": 1e-3,
         "time_step": 86400.0,
+        "acceleration": 1.0,
+        "gm_structure": 1.0,
         "adjustment_time": elapsed if period.timeline.has_lengths else 20 * YEAR,
     }
 
 
 def _matters(name: str, values: Mapping[str, Any], run: Run) -> bool:
     if name == "taper_width":
-        return values["taper"] == "dm95"
+        return values["taper"] in ("dm95", "ldd97")
     if name in ("sss_restoring", "salinity_sponge"):
         return "salinity" in run.tracers
-    return name not in ("kappa_cap", "f0", "beta")
+    return not re.fullmatch(r"kappa_(cap|floor)|gm_\w+|acceleration|salinity_\w+_diffusivity|f0|beta", name)
 
 
 def _checked(name: str, value: Any, run: Run, source: str) -> Any:
@@ -188,7 +205,10 @@ def _checked(name: str, value: Any, run: Run, source: str) -> Any:
         if setting.type is Array:
             is_the_models = isinstance(value, np.ndarray) and source != "--physics"
             whole = np.broadcast_to(value, run.geometry.shape) if is_the_models else value
-            return read_field(whole, run, setting.metadata["units"], *([] if name in _KAPPAS else [name]))
+            values = read_field(whole, run, setting.metadata["units"], *([] if name in _KAPPAS else [name]))
+            if name in _POSITIVE and not values.all():
+                raise InputError("it cannot be 0.")
+            return values
         number = float(value)
     except (TypeError, ValueError) as error:
         cause = error if isinstance(error, InputError) else f"it cannot be {_described(value)}."

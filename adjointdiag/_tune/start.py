@@ -21,7 +21,7 @@ from .coarse_model import CoarseModel
 from .cost import Judge
 from .kappa_files import read_field
 from .options import Options
-from .period import DAY
+from .period import DAY, NotComparable
 from .run import MissingMeans, Run, separate
 from .settings import check_static_kappa, from_kappa_file
 from .step import Kappa
@@ -41,7 +41,9 @@ class GivenRuns:
             try:
                 read.append((each, Run.read(each, reading, last)))
             except InputError as error:
-                if not (isinstance(each, str | os.PathLike) and located(each).is_dir()):
+                if isinstance(error, NotComparable) or not (
+                    isinstance(each, str | os.PathLike) and located(each).is_dir()
+                ):
                     raise
                 failed[located(each)] = error
         if not read:

@@ -2,8 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import re
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from functools import partial
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -14,17 +19,66 @@ from .._input.files import Data
 from .._input.level import flow_name, flow_of, water_of
 from .._input.means import during
 from .._input.ocean import has
+from .._input.options import ReadOptions
 from .._input.seawater import converted, in_usual_units, kinds_of
 from .._input.state import in_slabs, open_state, without_flow
+from .._models.cf import KINDS
+from .._models.output import said
 from .._results.statistics import jackknife
 from .._support.errors import InputError
 from .._support.types import Array
-from .period import Timeline, longest_mean
+from .period import Timeline, duration, longest_mean
 from .run import Run
 from .samples import Samples
 
 _COVERED = 0.02, 2 / 3  # the least share of a cell's area, and of its height, that the target must cover
 _TOO_LITTLE = 0.01  # of the run's volume
+
+
+@dataclass(frozen=True)
+class TargetOptions:
+    """What the user says of the target."""
+
+    last: float | None = None
+    """The seconds at its end that are averaged. By default that is all its whole years, unless it drifts."""
+    reading: ReadOptions | None = None
+    kinds: Mapping[str, str] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, arguments: Mapping[str, Any]) -> TargetOptions:
+        """Take them from the arguments of `bias`, `predict` or `tune`."""
+        given = {name: arguments[f"target_{name}"] for name in ("last", "var", "units", "kind")}
+        if arguments["target"] is None and (named := [name for name, value in given.items() if value]):
+            raise InputError(f"--target-{named[0]} goes with --target.")
+        if not isinstance(given["kind"], Mapping | None):
+            raise InputError("target_kind must be a mapping, as in {'temperature': 'in-situ'}.")
+        kinds = {
+            str(name).lower(): re.sub("in[ _]?situ", "in-situ", str(kind).lower())
+            for name, kind in (given["kind"] or {}).items()
+        }
+        for name, kind in kinds.items():
+            if kind not in KINDS.get(name, ()):
+                choices = "; ".join(f"{name}={'|'.join(own)}" for name, own in KINDS.items())
+                raise InputError(f"--target-kind cannot be {name}={kind}. Choose from {choices}.")
+        with _with_the_targets_flags():
+            reading = ReadOptions(variables=given["var"] or {}, units=given["units"] or {})
+        return cls(duration(given["last"], "--target-last"), reading, kinds)
+
+
+def _for_the_target(advice: object) -> str:
+    return re.sub(r"--(var|units)\b", r"--target-\1", str(advice))
+
+
+@contextmanager
+def _with_the_targets_flags() -> Iterator[None]:
+    """The reader's advice names the flags for the run. Give it those for the target."""
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            yield
+    except InputError as error:
+        raise InputError(_for_the_target(error)) from error
+    for each in caught:
+        warnings.warn(_for_the_target(each.message), each.category, stacklevel=2)
 
 
 @dataclass(frozen=True)
@@ -42,13 +96,19 @@ class Target:
     doubts: list[str]
 
     @classmethod
-    def read(cls, data: Data, run: Run, last: float | None = None) -> Target:
-        """Averaged over its ``last`` seconds. By default that is all its whole years, unless it drifts."""
-        with open_state(data, None, longest_mean(last)) as oceans:
+    def read(cls, data: Data, run: Run, options: TargetOptions) -> Target:
+        last = options.last
+        with _with_the_targets_flags(), open_state(data, options.reading, longest_mean(last)) as oceans:
             first = next(iter(oceans.values()))
-            oceans = {name: ocean for name, ocean in oceans.items() if name in run.tracers}
+            is_observed = not has(first, "cell_thickness")
+            oceans = {
+                name: own.assign_attrs(is_observed=is_observed)
+                for name, own in oceans.items()
+                if name in run.tracers
+            }
             if not oceans:
                 raise InputError(f"the target {first.name} has only a salinity, and {run.name} has none.")
+            kinds, wanted = _kinds(first, run, options.kinds), kinds_of(run.ocean)
             remap = partial(_remapped, run=run, across=_across(run.ocean, first))
             one, *others = map(Timeline.of, oceans.values())
             if all(np.array_equal(one.ends, other.ends) for other in others):
@@ -57,16 +117,15 @@ class Target:
                 parts = [Samples.of({name: own}, run, remap, last).merged() for name, own in oceans.items()]
             fields = {name: values for part in parts for name, values in part.fields.items()}
             averaged = "; and of its salinity, ".join(part.averaged for part in parts)
-            kinds, wanted = kinds_of(first), kinds_of(run.ocean)
             for name in oceans:
                 if kinds[name] != wanted[name]:
                     first.notes.assume(
                         f"Its {kinds[name]} {name} is converted to the run's kind, {wanted[name]}."
                     )
-            samples = converted(fields, kinds, wanted, run.grid.depth[run.grid.level])
+            samples = converted(fields, kinds, wanted, run.grid.depth[run.grid.level], run.places)
             throughflow = _throughflow(during(next(iter(oceans.values())), parts[0].period.records))
             notes = (
-                [f"Of the target: {line}" for line in lines]
+                [f"Of the target: {_for_the_target(line)}" for line in lines]
                 for lines in (first.notes.assumptions, first.notes.doubts)
             )
             target = cls(first.name, samples, parts[0].durations, throughflow, averaged, *notes)
@@ -93,6 +152,23 @@ class Target:
         if len(every) == 1:
             return np.full(self.samples[name].shape[1], np.nan)
         return jackknife(np.array([self.mean(name, every != block) for block in every]), self.durations)
+
+
+def _kinds(target: xr.Dataset, run: Run, given: Mapping[str, str]) -> dict[str, str]:
+    """In an idealised ocean, with no sphere or a linear equation of state, there is only one temperature."""
+    is_idealised = not run.ocean.plane.spherical or "thermal_expansion" in {
+        *run.ocean.run.constants,
+        *run.ocean.constants,
+    }
+    if target.run.has_unstated_temperature and not ("temperature" in given or is_idealised):
+        raise InputError(
+            f"{target.name} does not say whether {target.seawater['temperature'][0]} is the in-situ "
+            "temperature, as in most atlases, or the potential one, as in models. They differ by 0.5 K in "
+            "the abyss. Add --target-kind temperature=in-situ, =potential or =conservative."
+        )
+    # A prediction is of the kinds that its run has.
+    is_ours = said(target.encoding["output"], "adjointdiag_file") == "prediction"
+    return kinds_of(run.ocean if is_ours else target) | dict(given)
 
 
 def _across(run: xr.Dataset, target: xr.Dataset) -> sp.csr_array:

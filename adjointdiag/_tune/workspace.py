@@ -31,6 +31,7 @@ from .._support.netcdf import write_netcdf
 from .._support.notes import listing
 from .._support.types import PathLike
 from .repeat import Experiment
+from .run import Run
 
 Command: TypeAlias = str | Callable[[Path], xr.Dataset | None]
 _JOURNAL, _VERSION = "journal.json", 2
@@ -145,7 +146,15 @@ class Workspace:
         self._prepare(folder, step.assign_attrs(round=number))
         self._journal["rounds"][str(number)] = {"command": _named(command)}
         self._save()
-        self.end(number, _shell(command, folder) if isinstance(command, str) else _call(command, folder))
+        before = _written(self._start)
+        ending = _shell(command, folder) if isinstance(command, str) else _call(command, folder)
+        if _written(self._start) != before:
+            raise InputError(
+                f"the command has overwritten the means of {self._start.name}, which no longer go with its "
+                "settings. Run that again, and have the command write only in the folder in which it is "
+                "started."
+            )
+        self.end(number, ending)
 
     def _prepare(self, folder: Path, step: xr.Dataset) -> None:
         start, fields = self._start, coefficients_of(step)
@@ -188,6 +197,10 @@ def read_journal(path: Path) -> dict[str, Any]:
     if version not in (1, _VERSION):
         raise InputError(f"{path} was written by a later release. Upgrade adjointdiag.")
     return journal
+
+
+def _written(run: Run) -> list[int]:
+    return [path.stat().st_mtime_ns for path in sorted(run.setup.with_means) if path.exists()]
 
 
 def _named(command: Command) -> str:

@@ -19,11 +19,11 @@ import adjointdiag as ad
 from adjointdiag._measure.jobs.workers import width
 from tests.volumes import channel, part
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*the force function of all the time blocks")
+
 PLUGIN = """
 import os, pathlib, time
 import adjointdiag as ad
-
-pytestmark = pytest.mark.filterwarnings("ignore:.*the force function of all the time blocks")
 
 class Mine(ad.Closure):
     '''Leaves a line for each level that it solves, and can be made to hang or die on the last.'''

@@ -80,7 +80,7 @@ def test_ranking_comes_before_the_results_and_names_stay_text(make_result, page)
     name = '<script>alert("κ")</script>'
     results = {
         name: make_result(1, closure=name, input=name, assumptions=name),
-        "GM": make_result(2, gm=True),
+        "GM": make_result(1),
     }
     source = page(*results.values(), ranking=rank(results, {}))
     assert "<script" not in source

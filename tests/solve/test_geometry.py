@@ -12,7 +12,7 @@ from adjointdiag._solve.mesh.triangulation import Triangulation
 from adjointdiag._solve.tape.elements.space import ElementSpace
 from tests.synthetic import SIDE, dataset, distance, orders, planted, square, twin
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*looks like land")
+pytestmark = pytest.mark.filterwarnings("ignore:.*looks like a fill value")
 
 RADIUS = 6.371e6
 

@@ -8,6 +8,8 @@ import numpy as np
 import xarray as xr
 
 import adjointdiag as ad
+from adjointdiag._tune.coarse_model import CoarseModel
+from adjointdiag._tune.run import Run
 
 DATA = Path(__file__).with_name("data")
 SHAPE = NZ, NY, NX = 4, 10, 8
@@ -105,6 +107,15 @@ def climatology(temperature, salinity, lon=LON, lat=LAT, depth=DEPTH):
             "lon": ("lon", lon, {"units": "degrees_east"}),
         },
     )
+
+
+def physics(run, name, **options):
+    """One of the run's settings as it is read, on the grid; and all that is said of them."""
+    with warnings.catch_warnings(action="ignore", category=ad.InputWarning):
+        model = CoarseModel.of(Run.read(run, None), options)
+    value = getattr(model.physics, name)
+    said = " ".join([*model.settings.lines, *model.settings.assumptions])
+    return model.run.grid.as_field(value) if np.ndim(value) else value, said
 
 
 def planted_kappa():

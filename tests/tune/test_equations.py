@@ -28,7 +28,10 @@ def grid_of(thickness, dx, dy, fold=None):
 def physics_of(grid, **given):
     values = {setting.name: 0.0 for setting in fields(Physics)}
     values |= {"taper": "gkw91", "max_slope": 1e-2, "taper_width": 1e-3, "advection": "third-order"}
-    values |= {"adjustment_time": TIME} | given
+    values |= {"adjustment_time": TIME, "acceleration": 1.0, "gm_structure": 1.0} | given
+    values |= {
+        f"salinity_{kind}_diffusivity": values[f"{kind}_diffusivity"] for kind in ("horizontal", "vertical")
+    }
     arrays = [setting.name for setting in fields(Physics) if setting.type not in (str, float, bool)]
     return Physics(**values | {name: values[name] * np.ones(grid.size) for name in arrays})
 
@@ -183,9 +186,7 @@ def test_redi_leaves_the_density_alone_and_mixes_spice():
 def test_gms_flow_leaves_no_water_in_any_cell():
     grid, mean, physics = rough_ocean(0, True)
     x = unknowns(mean.tracers | {"gm": physics.kappa_gm}, free=())
-    isopycnals = mixing.Isopycnals.of(
-        grid, {name: x[name] for name in mean.tracers}, mean.buoyancy_by, physics
-    )
+    isopycnals = mixing.Isopycnals.of(grid, {name: x[name] for name in mean.tracers}, mean, physics)
     flow = mixing.eddy_flow(grid, x["gm"], isopycnals)
     gains = grid.faces.inflow @ flow.across.value + grid.lids.inflow @ flow.up.value
     assert abs(gains).max() < 1e-12 * abs(flow.up.value).max()

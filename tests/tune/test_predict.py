@@ -131,9 +131,7 @@ def test_mom6s_own_gm_flow_and_coriolis_parameter_are_reproduced():
     grid, mean = model.run.grid, model.mean
     own = xr.load_dataset(folder / "ocean_mean.nc", decode_times=False).isel(time=-1)
     real = grid.on_faces(np.stack([own.uhGM[:, :, 1:], own.vhGM[:, 1:]], axis=1)) / 1035
-    ours = transports.eddy_transport(
-        grid, mean.tracers, mean.buoyancy_by, model.physics.kappa_gm, model.physics
-    )
+    ours = transports.eddy_transport(grid, mean, model.physics.kappa_gm, model.physics)
     correlation, size = agreement(ours, real, np.ones(len(real)))
     assert correlation > 0.95 and 0.8 < size < 1.25
     corners = xr.load_dataset(folder / "ocean_static.nc", decode_times=False).Coriolis.values[:, 3]

@@ -17,7 +17,7 @@ from adjointdiag._tune.cost import Judge
 from adjointdiag._tune.options import Options
 from adjointdiag._tune.problem import TuningProblem
 from adjointdiag._tune.run import Run
-from adjointdiag._tune.target import Target
+from adjointdiag._tune.target import Target, TargetOptions
 from tests.tune import ocean
 from tests.tune.ocean import edit
 
@@ -64,7 +64,7 @@ def test_the_tape_passes_taylor_tests(first, target, closure, longest):
     controls = {
         name: Controls(closure, model.run, options.window(model, name, 1.0), False) for name in ("gm", "redi")
     }
-    judge = Judge(model.run.grid, model.run.tracers, Target.read(target, model.run))
+    judge = Judge(model.run.grid, model.run.tracers, Target.read(target, model.run, TargetOptions()))
     problem, random = TuningProblem(model, controls, judge.cost), np.random.default_rng(0)
     x, direction = (
         problem.start + 0.2 * random.standard_normal(problem.nodes),

@@ -73,8 +73,17 @@ class MITgcm(Model):
     def open(self, paths: list[Path], notes: Notes, longest: float) -> list[xr.Dataset]:
         return open_runs(paths, notes, longest)
 
-    def mean_files(self, folder: Path) -> list[Path]:
+    def mean_files(self, folder: Path, as_state: bool) -> list[Path]:
+        """pkg/mnc writes into the folder, or into a new one for each leg of the run: mnc_readparms.F."""
+        if self.is_run_folder(folder) and not any(folder.glob("XC.*meta")):
+            names = ["grid", *(place.name for place in RunSettings([folder]).places_of_sets())]
+            found = sorted([*folder.glob("*.t[0-9]*.nc"), *folder.glob("*/*.t[0-9]*.nc")])
+            if found := [path for path in found if path.name.partition(".")[0] in names]:
+                return found
         return [folder] if self.owns(folder) else []
+
+    def is_run_folder(self, folder: Path) -> bool:
+        return (folder / "data").is_file() and (folder / "data.pkg").is_file()
 
     def derive(self, output: xr.Dataset) -> dict[str, xr.Variable]:
         """MNC numbers the levels that were saved in diag_levels: pkg/diagnostics/diagnostics_mnc_out.F."""

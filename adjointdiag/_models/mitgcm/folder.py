@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import glob
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
@@ -14,11 +14,12 @@ import numpy as np
 from ..._support.errors import InputError
 from ..._support.files import edit_text, read_text, readable
 from ..coefficient import Coefficient
-from ..namelists import read_namelist
+from ..namelists import parse_namelist, read_namelist
 from ..quoted import texts, with_new_text, with_texts
 from ..run_folder import digest
 from ..setup import Setup
 from .binary import write_binary
+from .keys import SETS_OUTPUT, SETS_TIMES
 from .settings import RunSettings
 
 
@@ -45,12 +46,10 @@ _OUTPUT = re.compile(
 _SETS_KAPPA = (
     r"gm_(background_k|isopyck|k3dgmfile|k3dredifile|(background_k|isopyck)3dfile|(bol|iso)[12]dfile)"
 )
-_SETS_TIMES = r"niter0|ntimesteps|nenditer|starttime|endtime|pickup\w*"
-_SETS_OUTPUT = (
-    r"\w*(dump|tave|monitor|chkpt|diag|write|debug|mnc|mdsio)\w*|printresidualfreq|plotlevel|globalfiles"
-    r"|usesinglecpui\w+|outputtypesinclusive|the_run_name|rwsuffixtype|adtapedir"
-)
 _ABOUT_OUTPUT = "data.diagnostics", "data.mnc", "data.layers"
+_NAMED_OTHERWISE = "pkg cal exch2 ice blk shap zonfilt off cost optim aimphys dic cfc bling"
+"""The namelists whose package has no switch of the same name."""
+_LOG_DELAY = 5.0  # seconds
 _LONGEST_LINE = 200  # MAX_LEN_PREC in eesupp/inc/EEPARAMS.h
 
 
@@ -103,15 +102,63 @@ class MitgcmFolder(Setup):
             if file in _ABOUT_OUTPUT or not self._may_be_read(file):
                 continue
             for key, value in read_namelist(self.folder / file).items():
-                if not re.fullmatch(f"{_SETS_KAPPA}|{_SETS_TIMES}|{_SETS_OUTPUT}", key):
+                if not re.fullmatch(f"{_SETS_KAPPA}|{SETS_TIMES}|{SETS_OUTPUT}", key):
                     found[f"{key} in {file}"] = self._content(value)
         return found
 
     def _may_be_read(self, file: str) -> bool:
-        """A package's namelist is not always named after it, but a spare copy is easy to tell."""
+        """Tell a package's namelist from a spare copy, such as data.spinup."""
         package = file.partition(".")[2]
-        is_spare = re.fullmatch(r"bak|old|orig|new|save|tmp|\d+", package)
-        return not is_spare and self._given.get("data.pkg", f"use{package}") is not False
+        return not package or package in _NAMED_OTHERWISE.split() or self._given.uses(package)
+
+    @cached_property
+    def _log(self) -> tuple[Path, str] | None:
+        """Return the standard output of the run, unless what is there is left from an earlier one."""
+        logs = (
+            filter(_is_log, (path for path in self.folder.iterdir() if path.suffix not in (".data", ".meta")))
+            if self.folder
+            else ()
+        )
+        log = max(
+            (path for path in logs if not re.fullmatch(r"STDERR.*|STDOUT\.0*[1-9]\d*", path.name)),
+            key=lambda path: path.stat().st_mtime,
+            default=None,
+        )
+        if (
+            log is None
+            or log.stat().st_mtime
+            < max((path.stat().st_mtime for path in self.with_means), default=0) - _LOG_DELAY
+        ):
+            return None
+        with readable(log) as stream:  # the settings come first, and the verdict last
+            head = stream.read(2**20)
+            stream.seek(max(stream.tell(), log.stat().st_size - 2**16))
+            return log, (head + stream.read()).decode(errors="replace")
+
+    @property
+    def was_cut_short(self) -> bool:
+        return (
+            self._log is not None
+            and "Parameter file" in self._log[1]
+            and "Execution ended Normally" not in self._log[1]
+        )
+
+    def changed_since_the_run(self) -> Iterator[str]:
+        """It echoes each namelist as it reads it: eesupp/src/open_copy_data_file.F."""
+        if self._log is None or self.folder is None:
+            return
+        for file, echo in re.findall(
+            r'Parameter file "(data[.\w]*)"\s*\n.*\n((?:\(PID.TID [\d.]+\) >.*\n)+)', self._log[1]
+        ):
+            if file not in _ABOUT_OUTPUT and (self.folder / file).is_file():
+                used, now = (
+                    parse_namelist(re.sub(r"(?m)^.*?\) >", "", echo), self._log[0]),
+                    read_namelist(self.folder / file),
+                )
+                for key in sorted(used.keys() | now.keys()):
+                    if used.get(key) != now.get(key) and not re.fullmatch(f"{SETS_TIMES}|{SETS_OUTPUT}", key):
+                        then = f"by {self._log[0].name} the run had {used.get(key, 'none')}"
+                        yield f"{key} in {file} is {now.get(key, 'unset')}, and {then}"
 
     def _content(self, value: object) -> str:
         if isinstance(value, list):

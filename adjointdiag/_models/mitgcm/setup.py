@@ -9,24 +9,20 @@ import numpy as np
 
 from ..._support.errors import InputError
 from ..._support.types import Array
-from ..setup import Geometry, SavedKappa, Setting
+from ..setup import BULK_FORMULAE, Geometry, SavedKappa, Setting
 from .binary import read_binary
 from .folder import KAPPA_FILES, MitgcmFolder
 from .grid import static_tiles
+from .keys import passed_over
 from .tiles import Records
 
 _ADVECTION = {1: "upwind", 2: "centred", 4: "centred", 20: "centred"}  # pkg/generic_advdiff/GAD.h
 _TAPERS = {  # pkg/gmredi/gmredi_slope_psi.F
-    **dict.fromkeys(("", "orig", "clipping", "linear", "fm07"), "clipping"),
-    **dict.fromkeys(("gkw91", "ac02"), "gkw91"),
-    **dict.fromkeys(("dm95", "ldd97"), "dm95"),
+    "": "none",
+    **dict.fromkeys(("orig", "clipping", "linear"), "clipping"),
+    **{name: name for name in ("gkw91", "dm95", "ldd97")},
 }
-_LEFT_OUT = {
-    "data.pkg": "useKPP useGGL90 usePP81 useMY82 useSEAICE useThSIce useShelfIce useEXF useBulkForce useBBL",
-    "data": "viscC2smag viscC4smag viscC2leith viscC4leith viscAhReMax viscA4ReMax diffK4T useCDscheme "
-    "diffKrBL79deep allowFreezing nonHydrostatic cosPower",
-    "data.gmredi": "GM_useBVP GM_useSubMeso GM_Kmin_horiz",
-}
+_NEAREST_TAPERS = {"fm07": "clipping", "ac02": "gkw91", "stablegmadjtap": "clipping"}
 
 
 class MITgcmSetup(MitgcmFolder):
@@ -55,23 +51,54 @@ class MITgcmSetup(MitgcmFolder):
             yield "its levels follow the terrain (selectSigmaCoord)"
         if not self._given.get("data", "momStepping", True):
             yield "its flow is prescribed (momStepping)"
+        if not self._given.get("data", "tempStepping", True):
+            yield "its temperature is prescribed (tempStepping)"
 
     def varying_kappa(self) -> Iterator[str]:
         keys = "GM_Visbeck_alpha", "GM_useGEOM", "GM_useBatesK3d", "GM_useLeithQG"
         return (key for key in keys if self._given.uses("gmredi") and self._given.get("data.gmredi", key))
 
     def left_out(self) -> Iterator[str]:
-        return (key for file, keys in _LEFT_OUT.items() for key in keys.split() if self._given.get(file, key))
+        given = self._given
+        if (
+            given.uses("gmredi")
+            and (taper := given.text("data.gmredi", "GM_taper_scheme")).lower() in _NEAREST_TAPERS
+        ):
+            yield f"GM_taper_scheme={taper}"
+        for ours, theirs, default in (
+            (("viscAhZ", "viscAh"), ("viscAhD", "viscAh"), 0),
+            (("viscA4Z", "viscA4"), ("viscA4D", "viscA4"), 0),
+            (("tempAdvScheme",), ("saltAdvScheme",), 2),
+        ):
+            one, other = (given.number("data", *keys, default=default).value for keys in (ours, theirs))
+            if one != other and given.get("data", theirs[0]) is not None:
+                yield theirs[0]
+        yield from passed_over(given)
 
     def settings(self, geometry: Geometry) -> dict[str, Setting]:
-        if not self._given:
+        given = self._given
+        if not given:
             return {}
-        scheme = self._given.number("data", "tempAdvScheme", default=2)
+        scheme = given.number("data", "tempAdvScheme", default=2)
+        step = given.number("data", "deltaTtracer", "deltaT", "deltaTClock", "deltaTmom")
+        if steps := given.entries("data", "dTtracerLev"):  # a level that is left out takes the first's
+            levels = [each or steps[0] or step.value for each in (steps + [0] * len(geometry.thickness))]
+            step = Setting(
+                np.reshape(levels[: len(geometry.thickness)], (-1, 1, 1)) * 1.0, "dTtracerLev in data"
+            )
         found = {
-            "time_step": self._given.number("data", "deltaTtracer", "deltaT", "deltaTClock", "deltaTmom"),
+            "time_step": step,
             "advection": Setting(_ADVECTION.get(scheme.value, "third-order"), scheme.source),
         }
-        return found | self._eddies(geometry) | self._momentum(geometry) | self._mixing(geometry)
+        if given.clock_step and np.any(step.value != given.clock_step):
+            found["acceleration"] = Setting(step.value / given.clock_step, step.source)
+        return (
+            found
+            | self._eddies(geometry)
+            | self._momentum(geometry)
+            | self._mixing(geometry)
+            | self._restoring(geometry)
+        )
 
     def _eddies(self, geometry: Geometry) -> dict[str, Setting]:
         """pkg/gmredi/gmredi_readparms.F."""
@@ -81,12 +108,15 @@ class MITgcmSetup(MitgcmFolder):
         if "data.gmredi" not in self._given:
             return {}
         name = self._given.text("data.gmredi", "GM_taper_scheme").lower()
-        taper = _TAPERS.get(name, "gkw91")
+        if (taper := (_TAPERS | _NEAREST_TAPERS).get(name)) is None:
+            raise InputError(
+                f"GM_taper_scheme in {self._given.paths['data.gmredi']} is {name!r}, which MITgcm lacks."
+            )
         found = {
             "taper": Setting(taper, "GM_taper_scheme in data.gmredi"),
             "max_slope": self._given.number("data.gmredi", "GM_maxSlope", default=1e-2),
         }
-        if taper == "dm95":
+        if taper in ("dm95", "ldd97"):
             found["max_slope"] = self._given.number("data.gmredi", "GM_Scrit", default=4e-3)
             found["taper_width"] = self._given.number("data.gmredi", "GM_Sd", default=1e-3)
         kappas = {
@@ -137,9 +167,19 @@ class MITgcmSetup(MitgcmFolder):
             ("viscosity", "viscAh", geometry.spacing**2 / (4 * step)),
             ("biharmonic_viscosity", "viscA4", geometry.spacing**4 / (32 * step)),
         ):
-            found[name] = fixed = self._given.number("data", key, f"{key}Z")
-            if share := self._given.number("data", f"{key}Grid").value:
-                found[name] = Setting(fixed.value + share * most, f"{key} and {key}Grid in data")
+            parts = [self._given.number("data", f"{key}Z", key)]
+            if (share := self._given.number("data", f"{key}Grid")).value:
+                parts.append(Setting(share.value * most, share.source))
+            if file := self._given.text("data", f"{key}Zfile"):
+                parts.append(self._field("data", f"{key}Zfile", geometry.shape))
+            if file != self._given.text("data", f"{key}Dfile"):
+                self._given.asked.discard(f"{key}Dfile".lower())
+            low, high, cap = (
+                self._given.number("data", key + word, default=default).value
+                for word, default in (("GridMin", 0), ("GridMax", 1e21), ("Max", 1e21))
+            )
+            value = np.clip(sum(part.value for part in parts), low * most, np.minimum(high * most, cap))
+            found[name] = Setting(value, " and ".join(part.source for part in parts))
 
         return found | self.rotation(geometry.spherical)
 
@@ -157,14 +197,32 @@ class MITgcmSetup(MitgcmFolder):
         }
 
     def _mixing(self, geometry: Geometry) -> dict[str, Setting]:
-        found = {
-            "horizontal_diffusivity": self._given.number("data", "diffKhT"),
-            "vertical_diffusivity": self._given.number("data", "diffKrT", "diffKzT", "diffKrNrT"),
-        }
-        if self._given.text("data", "diffKrFile"):
-            found["vertical_diffusivity"] = self._field("data", "diffKrFile", geometry.shape)
-        if self._given.get("data", "ivdc_kappa"):
-            found["convective_diffusivity"] = self._given.number("data", "ivdc_kappa")
+        """model/src/calc_3d_diffusivity.F."""
+        given = self._given
+        horizontal, of_salt = (given.number("data", f"diffKh{letter}") for letter in "TS")
+        found = {"horizontal_diffusivity": horizontal}
+        if of_salt.value != horizontal.value:
+            found["salinity_horizontal_diffusivity"] = of_salt
+        keys = {letter: [f"diffK{kind}{letter}" for kind in ("r", "z", "rNr")] for letter in "TS"}
+        vertical, of_salt = given.number("data", *keys["T"]), given.number("data", *keys["S"], *keys["T"])
+        if given.text("data", "diffKrFile"):
+            vertical = of_salt = self._field("data", "diffKrFile", geometry.shape)
+        top, deep, scale, depth = (
+            given.number("data", f"diffKrBL79{word}", default=default).value
+            for word, default in (("surf", 0), ("deep", 0), ("scl", 200), ("Ho", -2000))
+        )
+        bryan_lewis = top + (deep - top) * (np.arctan((geometry.top + depth) / scale) / np.pi + 0.5)
+        for name, own in (("vertical_diffusivity", vertical), ("salinity_vertical_diffusivity", of_salt)):
+            if name == "vertical_diffusivity" or np.any(own.value != vertical.value):
+                found[name] = Setting(
+                    own.value + bryan_lewis, own.source + " and diffKrBL79deep" * bool(top or deep)
+                )
+        if given.get("data", "ivdc_kappa"):
+            found["convective_diffusivity"] = given.number("data", "ivdc_kappa")
+        return found
+
+    def _restoring(self, geometry: Geometry) -> dict[str, Setting]:
+        found = {}
         for tracer, surface, word, letter, number in (
             ("temperature", "sst_restoring", "Theta", "T", 1),
             ("salinity", "sss_restoring", "Salt", "S", 2),
@@ -172,6 +230,11 @@ class MITgcmSetup(MitgcmFolder):
             time, rates = self._given.number("data", f"tau{word}ClimRelax"), []
             if under_exf := self._given.uses("exf") and "data.exf" in self._given:  # exf_readparms.F
                 time = self._given.number("data.exf", f"climss{letter.lower()}TauRelax")
+                if letter == "T" and self._given.text("data.exf", "atempfile"):
+                    rate = 1 / geometry.restoring_time(BULK_FORMULAE) + 1 / (time.value or np.inf)
+                    time = Setting(
+                        1 / rate, f"{time.source}, and {BULK_FORMULAE:g} W/m²/K for the bulk formulae"
+                    )
             if self._given.text("data", key := f"lambda{word}File"):  # model/src/ini_forcing.F
                 rates.append(_at_surface(self._field("data", key, geometry.y.shape), geometry))
                 time = Setting(0.0, rates[0].source)

@@ -17,7 +17,8 @@ from ..._support.types import Array
 from ..base import Model, Slope, Tracer
 from ..coefficient import Coefficient, netcdf_names, read_netcdf
 from ..output import first
-from .folder import READ_KHTH, mean_files, write_khth
+from .diag_table import mean_files
+from .folder import READ_KHTH, write_khth
 from .parameters import Parameters, parameter_files
 from .setup import MOM6Setup
 
@@ -59,8 +60,11 @@ class MOM6(Model):
     slope = Slope(by_thickness=True)  # src/parameterizations/lateral/MOM_thickness_diffuse.F90
     setup = MOM6Setup
 
-    def mean_files(self, folder: Path) -> list[Path]:
-        return mean_files(folder)
+    def mean_files(self, folder: Path, as_state: bool) -> list[Path]:
+        return mean_files(folder, as_state)
+
+    def is_run_folder(self, folder: Path) -> bool:
+        return (folder / "diag_table").is_file() and bool(parameter_files(folder))
 
     def derive(self, output: xr.Dataset) -> dict[str, xr.Variable]:
         own = output.variables

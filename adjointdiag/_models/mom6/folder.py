@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import csv
 import os
 import re
 from collections.abc import Iterator, Mapping
@@ -22,6 +21,7 @@ from ..namelists import Namelists
 from ..quoted import texts
 from ..run_folder import as_output, digest, leaves
 from ..setup import Setup
+from .diag_table import diagnostics, is_of
 from .parameters import Parameters, overridden, parameter_files
 
 READ_KHTH = {
@@ -42,10 +42,15 @@ _OUTPUT = re.compile(
     r"ocean\.stats.*|MOM_parameter_doc\..*|available_diags.*|CPU_stats|exitcode|time_stamp\.out"
     r"|(Vertical_coordinate|ocean_geometry|MOM_IC(_\d+)?)\.nc|[UV]_velocity_truncations"
 )
-_SETS_NO_PHYSICS = re.compile(
+SETS_NO_PHYSICS = re.compile(
     r"\w*(DEBUG|DIAG|ENERGYSAVE|RESTART|RESTINT|VERBOS|LAYOUT|DOC|MASKTABLE)\w*"
     r"|DAYMAX|MAXCPU|N[IJ]PROC|INPUTDIR|SAVE_INITIAL_CONDS|WRITE_GEOM"
 )
+_RECORDED = re.compile(r"(?m)^(\w+) = (\S+) *!.*default = (\S+)")
+_OF_MIXING = (
+    "THICKNESSDIFFUSE READ_KHTH KHTH KHTH_MIN KHTH_MAX KHTR KD KH AH LAPLACIAN USE_MEKE SPONGE RESTOREBUOY"
+)
+"""Parameters that only the user's files can have moved from the default that is recorded."""
 _CALENDARS = {
     "julian": "julian",
     "gregorian": "proleptic_gregorian",
@@ -129,17 +134,18 @@ class Mom6Folder(Setup):
             self._parameters
             and (record := self._directory("output_directory") / "MOM_parameter_doc.all").is_file()
         ):
-            used = Parameters([record])
-            for name in filter(used.__contains__, self._parameters):
-                if not _SETS_NO_PHYSICS.fullmatch(name) and _differ(
-                    self._parameters.text(name), used.text(name)
-                ):
-                    yield f"{name} is {self._parameters.text(name)}, and the run had {used.text(name)}"
+            used, given = Parameters([record]), Parameters(parameter_files(self.folder))
+            for name, value, default in _RECORDED.findall(read_text(record)):
+                if name in _OF_MIXING.split() and name not in given and _differ(default, value):
+                    yield f"{name} is unset, and the run had {value}"
+            for name in filter(used.__contains__, given):
+                if not SETS_NO_PHYSICS.fullmatch(name) and _differ(given.text(name), used.text(name)):
+                    yield f"{name} is {given.text(name)}, and the run had {used.text(name)}"
 
     def experiment(self) -> dict[str, str]:
-        given, found = self._parameters, {}
+        given, found = Parameters(parameter_files(self.folder)), {}
         for name in given:
-            if not (_SETS_NO_PHYSICS.fullmatch(name) or name in READ_KHTH or name in _OUTPUT_FILES.split()):
+            if not (SETS_NO_PHYSICS.fullmatch(name) or name in READ_KHTH or name in _OUTPUT_FILES.split()):
                 text = given.text(name)
                 files = [
                     self._inputs / word for word in re.split("[:,]", text) if (self._inputs / word).is_file()
@@ -182,14 +188,14 @@ class Mom6Folder(Setup):
 
     def _output_names(self) -> dict[str, bool]:
         assert self.folder is not None
-        files = [*_diagnostics(self.folder), *map(self._parameters.text, _OUTPUT_FILES.split())]
+        files = [*diagnostics(self.folder), *map(self._parameters.text, _OUTPUT_FILES.split())]
         folders = (self._namelist.text(_NAMELIST, key) for key in ("output_directory", "restart_output_dir"))
         return dict.fromkeys(filter(None, files), False) | dict.fromkeys(filter(None, folders), True)
 
     def _is_only_read(self, path: Path) -> bool:
         assert self.folder is not None
         written = self.folder, self._directory("output_directory"), self._directory("restart_output_dir")
-        is_named = path.name in map(self._parameters.text, self._parameters)
+        is_named = path.name in self._parameters.values()
         return is_named or (self.folder / path).parent not in written
 
     def is_output(self, path: Path) -> bool:
@@ -205,8 +211,8 @@ class Mom6Folder(Setup):
         ):
             return True
         return super().is_output(path) or any(
-            _is_of(path, name) and path.parent == Path(as_output(name, self.folder)).parent
-            for name in _diagnostics(self.folder)
+            is_of(path, name) and path.parent == Path(as_output(name, self.folder)).parent
+            for name in diagnostics(self.folder)
         )
 
     def _give_kappa(self, folder: Path, kappa: Mapping[str, Coefficient]) -> None:
@@ -255,41 +261,6 @@ def write_khth(field: Coefficient, path: Path) -> None:
     for name, size in zip("yx", values.shape, strict=True):
         variables[name] = xr.Variable(name, np.arange(1.0, size + 1), {"cartesian_axis": name.upper()})
     write_netcdf(for_fortran(variables), path)
-
-
-def mean_files(folder: Path) -> list[Path]:
-    """The static files of diag_table, and those with the time-mean temperature and flow on its own layers."""
-    wanted = {"thetao", "temp", "contemp", "bigthetao", "uo", "u", "umo", "uh", "so", "salt", "thkcello", "h"}
-    names = [
-        name
-        for name, fields in _diagnostics(folder).items()
-        if any(field == "wet" or (field in wanted and averaged) for field, averaged in fields)
-    ]
-    return [path for path in sorted(folder.glob("*.nc")) if any(_is_of(path, name) for name in names)]
-
-
-def _diagnostics(folder: Path) -> dict[str, list[tuple[str, bool]]]:
-    """Return the fields of each file in FMS's diag_table, and whether each is a time mean."""
-    table = folder / "diag_table"
-    lines = read_text(table).splitlines() if table.is_file() else []
-    files: dict[str, list[tuple[str, bool]]] = {}
-    for row in csv.reader(
-        (line.strip() for line in lines if not line.lstrip().startswith("#")), skipinitialspace=True
-    ):
-        if len(row) >= 6 and not re.fullmatch(r"-?\d+", row[1].strip()):
-            fields = files.setdefault(row[3].strip(), [])
-            if row[0].strip() == "ocean_model":
-                fields.append(
-                    (row[1].strip(), row[5].strip().lower() in ("mean", "avg", "average", ".true."))
-                )
-    return files
-
-
-def _is_of(path: Path, name: str) -> bool:
-    """FMS puts a date before the name of a file, or in place of each %4yr and its like."""
-    return bool(
-        re.fullmatch(rf"(\d+\.)?{re.escape(Path(name).name.partition('%')[0])}[_\d]*\.nc(\.\d+)?", path.name)
-    )
 
 
 def _quoted(path: Path | str) -> str:

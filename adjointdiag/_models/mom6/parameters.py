@@ -6,9 +6,10 @@ from pathlib import Path
 
 from ..._support.errors import InputError
 from ..._support.files import read_text
+from ..quoted import read_settings
 
 _LINE = re.compile(
-    r"\s*(?P<override>#override\s+)?(?:#(?P<word>define|undef)\s+)?(?P<name>\w+)\s*=?(?P<value>.*)"
+    r"\s*(?P<override>#override\s+)?(?:#(?P<word>define|undef)\s+)?(?P<name>[\w%]+)\s*=?(?P<value>.*)"
 )
 
 
@@ -31,12 +32,19 @@ class Parameters:
         plain: dict[str, str] = {}
         overrides: dict[str, str] = {}
         for path in files:
-            text = re.sub(r"/\*.*?\*/", "", read_text(path), flags=re.DOTALL)
+            text = re.sub(r"/\*.*?\*/", "", read_settings(path, "!"), flags=re.DOTALL)
             text = re.sub(r"(\"[^\"\n]*\"|'[^'\n]*')|!.*", lambda found: found[1] or "", text)
-            for found in filter(None, map(_LINE.fullmatch, text.splitlines())):
+            block = ""  # between NAME% and %NAME, a parameter is that module's own
+            for line in re.sub(r"&[ \t]*\n", " ", text).splitlines():
+                if edge := re.fullmatch(r"\s*(?:(\w+%)|%\w+)\s*", line):
+                    block = edge[1] or ""
+                if edge or not (found := _LINE.fullmatch(line)):
+                    continue
                 value = found["value"].strip() or str(found["word"] != "undef")
-                (overrides if found["override"] else plain)[found["name"]] = value.strip("\"'")
+                (overrides if found["override"] else plain)[block + found["name"]] = value.strip("\"'")
         self._values: dict[str, str] = plain | overrides
+        self.asked: set[str] = set()
+        """The names that have been looked up."""
 
     def __bool__(self) -> bool:
         return bool(self._values)
@@ -47,7 +55,11 @@ class Parameters:
     def __contains__(self, name: str) -> bool:
         return name in self._values
 
+    def values(self) -> list[str]:
+        return list(self._values.values())
+
     def text(self, name: str, default: str = "") -> str:
+        self.asked.add(name)
         return self._values.get(name, default)
 
     def flag(self, name: str, default: bool = False) -> bool:

@@ -2,23 +2,52 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
+from scipy.ndimage import binary_erosion
 
+from ..._grid.geometry import filled
 from ..._support.errors import InputError
 from ..._support.types import Array
-from ..setup import Geometry, SavedKappa, Setting
-from .folder import Mom6Folder
+from ..setup import BULK_FORMULAE, Geometry, SavedKappa, Setting
+from .folder import SETS_NO_PHYSICS, Mom6Folder
 
-_SCALES_KAPPA = "RESOLN_SCALED_KHTH DEPTH_SCALED_KHTH KHTH_USE_EBT_STRUCT KHTH_USE_SQG_STRUCT USE_QG_LEITH_GM"
+_SCALES_KAPPA = "RESOLN_SCALED_KHTH DEPTH_SCALED_KHTH USE_QG_LEITH_GM DETANGLE_INTERFACES"
 """src/parameterizations/lateral/MOM_thickness_diffuse.F90."""
-_LEFT_OUT = (
-    "SMAGORINSKY_KH SMAGORINSKY_AH LEITH_KH LEITH_AH USE_KPP ENERGETICS_SFC_PBL USE_JACKSON_PARAM "
-    "MIXEDLAYER_RESTRAT KHTH_USE_FGNV_STREAMFUNCTION INT_TIDE_DISSIPATION"
-)
+_STRUCTURES = "KHTH_USE_EBT_STRUCT", "KHTH_USE_SQG_STRUCT"
+_HARMLESS = {
+    "the grid, which the output gives": (
+        r"N[IJK](GLOBAL|HALO)?|REENTRANT_[XY]|TRIPOLAR_N|"
+        r"(GRID|TOPO|COORD|CHANNEL)_(CONFIG|FILE|VAR\w*|LIST_FILE|EDITS_FILE)|(SOUTH|LEN)LAT|"
+        r"(WEST|LEN)LON|M\w+IMUM_DEPTH|MASKING_DEPTH|AXIS_UNITS|RAD_EARTH|ANGSTROM|USE_REGRIDDING|"
+        r"REGRID\w+|ALE_\w+|\w*REMAP\w+|BOUNDARY_EXTRAPOLATION|"
+        r"M(AX|IN)\w*_(LAYER_THICKNESS|INT_DEPTH)_CONFIG|MIN_THICKNESS|INTERPOLATION_SCHEME"
+    ),
+    "the initial state": (
+        r"(THICKNESS|TS|VELOCITY)_(CONFIG|FILE|PROFILE)|INIT_\w+|\w*Z_INIT\w+|ADJUST_THICKNESS|"
+        r"[TS]_(REF|RANGE)|(TEMP|SALT)_(FILE|IC_VAR)"
+    ),
+    "forcing that does not depend on the state": (
+        r"WIND_\w+|TAU[XY]_\w+|GUST\w+|VARIABLE_(WINDS|BUOYFORCE)|BUOY_CONFIG|SS[TS]_(NORTH|SOUTH)|"
+        r"\w+_RESTORE_(FILE|VARIABLE)|SPONGE_(STATE_FILE|(ETA|PTEMP|SALT)_VAR)"
+    ),
+    "the density, which the reader takes up": (
+        r"EQN_OF_STATE|D?RHO_\w+|C_P|G_EARTH|USE_CONTEMP_ABSSAL|ENABLE_THERMODYNAMICS|USE_EOS|P_REF"
+    ),
+    "how time is stepped": (
+        r"DT\w*|BE(BT)?|GFS|SPLIT|\w*BT_\w+|\w+_FIRST|THERMO_SPANS_COUPLING|\w+_TOLERANCE|"
+        r"MAX(VEL|TRUNC)|CFL_\w+|TIMEUNIT"
+    ),
+    "another discretisation of a term that we have": (
+        r"BOUND_\w+|CORIOLIS_SCHEME|KE_SCHEME|RECONSTRUCT_FOR_PRESSURE|MASS_WEIGHT_\w+|"
+        r"TRACER_ADVECTION_SCHEME|\w+_BUGS?|\w*ANSWER\w+|HBBL|BBL_THICK_MIN|USE_STORED_SLOPES|"
+        r"USE_VARIABLE_MIXING"
+    ),
+}
 
 
 class MOM6Setup(Mom6Folder):
@@ -47,13 +76,22 @@ class MOM6Setup(Mom6Folder):
 
     def varying_kappa(self) -> Iterator[str]:
         given = self._parameters
-        yield from filter(given.number, ["KHTH_SLOPE_CFF", "KH_ETA_CONST", "KH_ETA_VEL_SCALE"])
+        yield from filter(given.number, ["KHTH_SLOPE_CFF"])
         yield from filter(given.flag, _SCALES_KAPPA.split())
         if given.flag("USE_MEKE") and (given.number("MEKE_KHTH_FAC") or given.flag("MEKE_GEOMETRIC")):
             yield "USE_MEKE"
 
     def left_out(self) -> Iterator[str]:
-        return filter(self._parameters.flag, _LEFT_OUT.split())
+        """Every parameter counts as one group, since MOM_input has no others."""
+        given, harmless = (
+            self._parameters,
+            re.compile("|".join([*_HARMLESS.values(), SETS_NO_PHYSICS.pattern])),
+        )
+        used = given.asked - {"USE_MEKE"}
+        for name in given:
+            is_off = re.fullmatch(r"\.?f(alse)?\.?|0*\.?0*([ed][-+]?\d+)?", given.text(name), re.IGNORECASE)
+            if not (is_off or name in used or harmless.fullmatch(name)):
+                yield name
 
     def settings(self, geometry: Geometry) -> dict[str, Setting]:
         given = self._parameters
@@ -67,10 +105,12 @@ class MOM6Setup(Mom6Folder):
             "advection": Setting("third-order", "MOM6's upwind schemes"),
             "vertical_diffusivity": self._number("KD"),
         }
-        if cap := given.number("KHTH_MAX"):
-            found["kappa_cap"] = Setting(cap, "KHTH_MAX in MOM_input")
+        found |= self._changes_to_kappa(geometry)
         # src/tracer/MOM_tracer_hor_diff.F90
         mixing, none = self._number("KHTR"), Setting(0.0, "USE_NEUTRAL_DIFFUSION in MOM_input")
+        mixing = mixing._replace(
+            value=max(min(mixing.value, given.number("KHTR_MAX") or np.inf), given.number("KHTR_MIN"))
+        )
         neutral = given.flag("USE_NEUTRAL_DIFFUSION")
         found["kappa_redi"], found["horizontal_diffusivity"] = (mixing, none) if neutral else (none, mixing)
         return found | self._momentum(geometry) | self._restoring(geometry)
@@ -83,20 +123,69 @@ class MOM6Setup(Mom6Folder):
         if given.flag("READ_KHTH"):
             path = self._inputs / given.text("KHTH_FILE", "khth.nc")
             kappa = Setting(_read_map(path, given.text("KHTH_VARIABLE", "khth"), geometry), path.name)
-        capped = np.minimum(kappa.value, given.number("KHTH_MAX") or np.inf)
-        return Setting(np.maximum(capped, given.number("KHTH_MIN")), kappa.source)
+        return Setting(
+            np.minimum(np.maximum(kappa.value, given.number("KHTH_MIN")), self._cap(geometry)), kappa.source
+        )
+
+    def _cap(self, geometry: Geometry) -> Array:
+        given = self._parameters
+        step = given.number("DT_THERM", given.number("DT", 1.0))
+        if not given.flag(
+            "THICKNESSDIFFUSE_FIRST"
+        ):  # it then follows each step of the dynamics: src/core/MOM.F90
+            step = given.number("DT", step)
+        by_step = given.number("KHTH_MAX_CFL", 0.8) * geometry.spacing**2 / (8 * step)
+        return np.minimum(by_step, max(given.number("KHTH_MAX") or np.inf, given.number("KHTH_MIN")))
+
+    def _changes_to_kappa(self, geometry: Geometry) -> dict[str, Setting]:
+        given = self._parameters
+        if not given.flag("THICKNESSDIFFUSE"):
+            return {}
+        found = {"kappa_cap": Setting(self._cap(geometry), "KHTH_MAX and KHTH_MAX_CFL in MOM_input")}
+        if given.number("KHTH_MIN"):
+            found["kappa_floor"] = self._number("KHTH_MIN")
+        if np.any(
+            added := given.number("KH_ETA_CONST") + given.number("KH_ETA_VEL_SCALE") * geometry.spacing
+        ):
+            found["gm_added"] = Setting(added, "KH_ETA_CONST and KH_ETA_VEL_SCALE in MOM_input")
+        for name in filter(given.flag, _STRUCTURES):
+            saved = self._saved(geometry, "KHTH_u", "KHTH_t")
+            if saved is None or len(saved.values) - len(geometry.thickness) not in (0, 1):
+                raise InputError(
+                    f"under {name}, MOM6 works out how κ falls with depth. Add the mean of KHTH_t to "
+                    "diag_table, beside the temperature, and run it again."
+                )
+            shape = (saved.values - added) / (saved.values[0] - added)
+            if len(shape) > len(geometry.thickness):  # on the interfaces
+                shape = (shape[1:] + shape[:-1]) / 2
+            levels = [
+                filled(level, known) if (known := np.isfinite(level)).any() else np.ones(level.shape)
+                for level in shape
+            ]
+            found["gm_structure"] = Setting(np.maximum(levels, 0.0), f"{saved.source}, under {name}")
+        return found
+
+    def _saved(self, geometry: Geometry, *names: str) -> SavedKappa | None:
+        """Return the last mean of the first of these, in the cells and on all its levels."""
+        ny, nx = geometry.y.shape
+        for name in filter(self.output.variables.__contains__, names):
+            saved = self.output.variables[name]
+            if saved.ndim > 1 and saved.shape[-2] == ny and saved.shape[-1] in (nx, nx + 1):
+                last = saved.isel({dim: -1 for dim in saved.dims if str(dim).startswith("time")})
+                values = last.to_numpy().reshape(-1, ny, saved.shape[-1]).astype(float)
+                if values.shape[-1] > nx:
+                    values = (values[..., 1:] + values[..., :-1]) / 2
+                return SavedKappa(np.where(values > 0, values, np.nan), name, is_interpolated=True)
+        return None
 
     def saved_kappa(self, geometry: Geometry) -> dict[str, SavedKappa]:
         """Take κ at the surface, where no vertical structure acts. A face has the mean of two cells' κ."""
-        ny, nx = geometry.y.shape
-        for name in filter(self.output.variables.__contains__, ("KHTH_u1", "KHTH_u", "KHTH_t1", "KHTH_t")):
-            saved = self.output.variables[name]
-            if saved.ndim > 1 and saved.shape[-2] == ny and saved.shape[-1] in (nx, nx + 1):
-                values = saved[
-                    tuple(-int(str(dim).startswith("time")) for dim in saved.dims[:-2])
-                ].to_numpy()[:, -nx:]
-                return {"gm": SavedKappa(np.where(values > 0, values, np.nan), name, is_interpolated=True)}
-        return {}
+        if (saved := self._saved(geometry, "KHTH_u1", "KHTH_u", "KHTH_t1", "KHTH_t")) is None:
+            return {}
+        surface = saved.values[0]
+        if "_t" in saved.source:  # beside a wall, it takes in a face that has no κ
+            surface = np.where(binary_erosion(np.isfinite(surface)), surface, np.nan)
+        return {"gm": saved._replace(values=surface)}
 
     def _momentum(self, geometry: Geometry) -> dict[str, Setting]:
         given = self._parameters
@@ -109,7 +198,16 @@ class MOM6Setup(Mom6Folder):
             ("biharmonic_viscosity", given.flag("BIHARMONIC", True), "AH", 3),
         ):
             value = np.maximum(given.number(key), given.number(f"{key}_VEL_SCALE") * geometry.spacing**power)
-            found[name] = Setting(value if used else 0.0, f"{key} and {key}_VEL_SCALE in MOM_input")
+            if key == "KH" and geometry.spherical:
+                sine = abs(np.sin(np.radians(geometry.y))) ** given.number("KH_PWR_OF_SINE", 4.0)
+                value = np.maximum(value, given.number("KH_SIN_LAT") * sine)
+            found[name] = Setting(
+                value if used else 0.0,
+                " and ".join(
+                    [key, *(each for each in (f"{key}_VEL_SCALE", f"{key}_SIN_LAT") if each in given)]
+                )
+                + " in MOM_input",
+            )
 
         # src/parameterizations/vertical/MOM_set_viscosity.F90
         drag = given.number("CDRAG", 0.003) if given.flag("BOTTOMDRAGLAW", True) else 0.0
@@ -133,14 +231,27 @@ class MOM6Setup(Mom6Folder):
         return {"f0": Setting(given.number("F_0") - origin, "F_0 in MOM_input"), "beta": self._number("BETA")}
 
     def _restoring(self, geometry: Geometry) -> dict[str, Setting]:
-        """FLUXCONST is in m/day: config_src/drivers/solo_driver/MOM_surface_forcing.F90."""
-        given, found = self._parameters, {}
-        for name, key in (("sst_restoring", "FLUXCONST_T"), ("sss_restoring", "FLUXCONST_S")):
-            piston = given.number(key, given.number("FLUXCONST")) / 86400
-            if given.flag("RESTOREBUOY") and piston:
-                found[name] = Setting(geometry.thickness[0].item() / piston, "FLUXCONST in MOM_input")
-            elif given.text("BUOY_CONFIG").lower() in ("zero", "none"):
-                found[name] = Setting(0.0, "BUOY_CONFIG in MOM_input")
+        """FLUXCONST is in m/day: MOM_surface_forcing.F90 and MOM_surface_forcing_gfdl.F90, in
+        config_src/drivers.
+        """
+        given, found, top = self._parameters, {}, geometry.thickness[0].item()
+        is_solo = any(
+            name in given for name in ("WIND_CONFIG", "BUOY_CONFIG", "RESTOREBUOY")
+        ) or self._namelist.get("input.nml", "date_init")
+        for name, solo, coupled, switch in (
+            ("sst_restoring", "FLUXCONST_T", "FLUXCONST_TEMP", "RESTORE_TEMPERATURE"),
+            ("sss_restoring", "FLUXCONST_S", "FLUXCONST_SALT", "RESTORE_SALINITY"),
+        ):
+            piston = (
+                given.number(solo if given.flag("RESTOREBUOY") else coupled, given.number("FLUXCONST"))
+                / 86400
+            )
+            rate = piston / top if given.flag("RESTOREBUOY") or given.flag(switch) else 0.0
+            source = "FLUXCONST in MOM_input" if rate else "MOM_input, which turns on no restoring"
+            if name == "sst_restoring" and not is_solo:
+                rate += 1 / geometry.restoring_time(BULK_FORMULAE)
+                source += f", and {BULK_FORMULAE:g} W/m²/K for the coupler's heat flux"
+            found[name] = Setting(1 / rate if rate else 0.0, source)
 
         path = self._inputs / given.text(
             "SPONGE_DAMPING_FILE"

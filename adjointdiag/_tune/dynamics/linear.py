@@ -14,7 +14,7 @@ from .dual import Dual, unknowns
 from .grid import OceanGrid
 from .physics import MeanState, Physics
 
-COEFFICIENTS = "gm", "redi"
+COEFFICIENTS = "gm", "redi", "vertical"
 _ACCURACY = 1e-4  # of a solve, as one step of iterative refinement measures it
 
 
@@ -45,17 +45,23 @@ def tendencies(
 ) -> Iterator[Dual]:
     """Return the tendency of each tracer. Their derivatives by κ need no ``resolved`` flow."""
     fields = {name: x[name] for name in mean.tracers}
-    isopycnals = tracers.Isopycnals.of(grid, fields, mean.buoyancy_by, physics)
-    flow = tracers.eddy_flow(grid, x["gm"], isopycnals)
+    isopycnals = tracers.Isopycnals.of(grid, fields, mean, physics)
+    flow = tracers.eddy_flow(grid, physics.gm_in_all(x["gm"]), isopycnals)
     if resolved is not None:
         flow += resolved
     for name, tracer in fields.items():
+        horizontal, vertical = physics.horizontal_diffusivity, x["vertical"]
+        if name == "salinity":
+            horizontal = physics.salinity_horizontal_diffusivity
+            vertical = vertical + (physics.salinity_vertical_diffusivity - physics.vertical_diffusivity)
         gain = (
             tracers.advection(grid, tracer, flow, physics.advection)
             + tracers.redi(grid, tracer, x["redi"], isopycnals)
-            + tracers.diffusion(grid, tracer, mean.convecting, isopycnals, physics)
+            + tracers.diffusion(grid, tracer, horizontal, vertical, mean.convecting, isopycnals, physics)
         )
-        damping = tracers.restoring_rate(grid, name, physics) + 1 / physics.adjustment_time
+        damping = tracers.restoring_rate(grid, name, physics) + 1 / (
+            physics.acceleration * physics.adjustment_time
+        )
         yield gain / grid.volume - damping * tracer
 
 

@@ -2,25 +2,39 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from ..._support.types import Array
+from .dual import Dual
 
+_Field = TypeVar("_Field", Array, Dual)
 ADVECTION = "centred", "third-order", "upwind"
 
 
-TAPERS: dict[str, Callable[[Array, float, float], Array]] = {
-    # MITgcm's pkg/gmredi/gmredi_slope_psi.F, after Cox (1987), Gerdes, Köberle and Willebrand (1991), and
-    # Danabasoglu and McWilliams (1995)
-    "clipping": lambda slope, limit, width: limit / np.maximum(slope, limit),
-    "gkw91": lambda slope, limit, width: (limit / np.maximum(slope, limit)) ** 2,
-    "dm95": lambda slope, limit, width: (1 + np.tanh((limit - slope) / width)) / 2,
+def _dm95(slope: Array, limit: float, width: float, reach: Array) -> Array:
+    return (1 + np.tanh((limit - slope) / width)) / 2
+
+
+def _ldd97(slope: Array, limit: float, width: float, reach: Array) -> Array:
+    near_the_surface = np.sin(np.pi / 2 * reach / np.maximum(slope, reach)) ** 2
+    return _dm95(slope, limit, width, reach) * near_the_surface
+
+
+TAPERS: dict[str, Callable[[Array, float, float, Array], Array]] = {
+    # MITgcm's pkg/gmredi/gmredi_slope_psi.F, after Cox (1987), Gerdes, Köberle and Willebrand (1991),
+    # Danabasoglu and McWilliams (1995), and Large, Danabasoglu and Doney (1997)
+    "none": lambda slope, limit, width, reach: np.ones_like(slope),
+    "clipping": lambda slope, limit, width, reach: limit / np.maximum(slope, limit),
+    "gkw91": lambda slope, limit, width, reach: (limit / np.maximum(slope, limit)) ** 2,
+    "dm95": _dm95,
+    "ldd97": _ldd97,
     # MOM6's src/parameterizations/lateral/MOM_thickness_diffuse.F90
-    "mom6": lambda slope, limit, width: 1 / (1 + (slope / limit) ** 2),
+    "mom6": lambda slope, limit, width, reach: 1 / (1 + (slope / limit) ** 2),
 }
-"""The factor on κ where isopycnals are steep, from the size of their slope, its limit and a width."""
+"""The factor on κ where isopycnals are steep, from the size of their slope, its limit and a width. At the
+slope ``reach``, an isopycnal meets the surface within one deformation radius."""
 
 
 def _about(meaning: str, units: str = "", choices: tuple[str, ...] = ()) -> dict[str, Any]:
@@ -33,13 +47,19 @@ class Physics:
 
     kappa_gm: Array = field(metadata=_about("GM's κ", "m2 s-1"))
     kappa_redi: Array = field(metadata=_about("Redi's κ", "m2 s-1"))
+    gm_structure: Array = field(metadata=_about("the factor by which the model multiplies GM's κ", "1"))
+    gm_added: Array = field(metadata=_about("what it then adds to that κ", "m2 s-1"))
     taper: str = field(metadata=_about("how steep slopes are tapered", choices=tuple(TAPERS)))
     max_slope: float = field(metadata=_about("the slope at which the taper sets in", "1"))
     taper_width: float = field(metadata=_about("the range of slopes over which dm95 sets in", "1"))
 
     advection: str = field(metadata=_about("the tracers' advection scheme", choices=ADVECTION))
     horizontal_diffusivity: Array = field(metadata=_about("diffusivity along the levels", "m2 s-1"))
-    vertical_diffusivity: Array = field(metadata=_about("background diffusivity across them", "m2 s-1"))
+    vertical_diffusivity: Array = field(
+        metadata=_about("background diffusivity on the top face of each cell", "m2 s-1")
+    )
+    salinity_horizontal_diffusivity: Array = field(metadata=_about("salinity's, along the levels", "m2 s-1"))
+    salinity_vertical_diffusivity: Array = field(metadata=_about("salinity's, across them", "m2 s-1"))
     convective_diffusivity: float = field(metadata=_about("that of an unstable column", "m2 s-1"))
     sst_restoring: float = field(
         metadata=_about("time scale of the top level's temperature; 0 for none", "s")
@@ -58,15 +78,26 @@ class Physics:
     bottom_drag: Array = field(metadata=_about("linear drag on the floor", "m s-1"))
     quadratic_drag: float = field(metadata=_about("coefficient of quadratic drag", "1"))
 
-    time_step: float = field(metadata=_about("that of the tracers, which limits κ", "s"))
-    kappa_cap: float = field(metadata=_about("the model's own limit on GM's κ; 0 for none", "m2 s-1"))
+    time_step: Array = field(metadata=_about("that of the tracers, which limits κ", "s"))
+    acceleration: Array = field(metadata=_about("that step over the step of the model's clock", "1"))
+    kappa_floor: float = field(metadata=_about("the model's own lower limit on GM's κ", "m2 s-1"))
+    kappa_cap: Array = field(metadata=_about("its upper limit; 0 for none", "m2 s-1"))
     adjustment_time: float = field(
         metadata=_about("from the start of the run to the middle of the time that is averaged", "s")
     )
 
+    def gm_in_all(self, kappa: _Field) -> _Field:
+        """Return the GM coefficient that acts, if the model is given ``kappa``."""
+        return kappa * self.gm_structure + self.gm_added
+
+    def acting(self, coefficient: str) -> Array:
+        return self.gm_in_all(self.kappa_gm) if coefficient == "gm" else self.kappa(coefficient)
+
     def kappa(self, coefficient: str) -> Array:
-        """Return the κ of "gm" or of "redi"."""
-        return {"gm": self.kappa_gm, "redi": self.kappa_redi}[coefficient]
+        """Return the κ of "gm", "redi" or "vertical", as the model is given it."""
+        return {"gm": self.kappa_gm, "redi": self.kappa_redi, "vertical": self.vertical_diffusivity}[
+            coefficient
+        ]
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ import numpy as np
 from ..._support.types import Array
 from .dual import Dual
 from .grid import Links, OceanGrid
-from .physics import TAPERS, Physics
+from .physics import TAPERS, MeanState, Physics
 
 _NEUTRAL = 1e-12  # s⁻²: the least N² by which a slope is divided
 _UNSTRATIFIED = 1e-8  # s⁻²: a mean with less N² than this convects for part of the time,
@@ -29,21 +29,25 @@ class Isopycnals:
     stratification: Array
     """N² on the lids."""
     slope: Dual
-    """Return the isopycnal slope on the edges, along the normals of their faces."""
+    """The isopycnal slope on the edges, along the normals of their faces."""
     taper: Array
     tapered_slope: Dual
 
     @classmethod
     def of(
-        cls, grid: OceanGrid, tracers: Mapping[str, Dual], buoyancy_by: Mapping[str, Array], physics: Physics
+        cls, grid: OceanGrid, tracers: Mapping[str, Dual], state: MeanState, physics: Physics
     ) -> Isopycnals:
         def buoyancy_gradient(links: Links) -> Dual:
             return Dual.sum(
-                (links.mean @ buoyancy_by[name]) * (links.gradient @ q) for name, q in tracers.items()
+                (links.mean @ state.buoyancy_by[name]) * (links.gradient @ q) for name, q in tracers.items()
             )
 
+        # The radius is that of ldd97 in MITgcm's pkg/gmredi/gmredi_calc_tensor.F.
+        radius = np.maximum(2.0 / np.maximum(abs(state.coriolis), 2e-5), 15e3)
+        reach = grid.edges.mean @ (grid.faces.mean @ (grid.depth[grid.level] / radius))
+
         def taper(slope: Array) -> Array:
-            return TAPERS[physics.taper](abs(slope), physics.max_slope, physics.taper_width)
+            return TAPERS[physics.taper](abs(slope), physics.max_slope, physics.taper_width, reach)
 
         vertical = buoyancy_gradient(grid.lids)
         slope = -(grid.edges.mean @ buoyancy_gradient(grid.faces)) / (grid.lids_to_edges @ vertical).at_least(
@@ -113,18 +117,24 @@ def redi(grid: OceanGrid, tracer: Dual, kappa: Dual, isopycnals: Isopycnals) -> 
 
 
 def diffusion(
-    grid: OceanGrid, tracer: Dual, convecting: Array, isopycnals: Isopycnals, physics: Physics
+    grid: OceanGrid,
+    tracer: Dual,
+    horizontal: Array,
+    background: Dual,
+    convecting: Array,
+    isopycnals: Isopycnals,
+    physics: Physics,
 ) -> Dual:
     """Return the diffusion along the levels and across them, with convection."""
     share = np.maximum(
         convecting[grid.lids.start], _PART_OF_THE_TIME * (isopycnals.stratification < _UNSTRATIFIED)
     )
-    vertical = grid.lids.mean @ physics.vertical_diffusivity + np.minimum(
+    vertical = grid.lids.weighted(1.0, 0.0) @ background + np.minimum(
         share * physics.convective_diffusivity, _MIXED
     )
-    horizontal = grid.faces.mean @ physics.horizontal_diffusivity
+    horizontal = grid.faces.mean @ horizontal
     return -(grid.faces.inflow @ (grid.face_area * horizontal * (grid.faces.gradient @ tracer))) - (
-        grid.lids.inflow @ (grid.lid_area * vertical * (grid.lids.gradient @ tracer))
+        grid.lids.inflow @ (vertical * grid.lid_area * (grid.lids.gradient @ tracer))
     )
 
 

@@ -1,7 +1,5 @@
 """The flow of a mean state: its balance, and the few numbers by which oceanographers judge it."""
 
-from collections.abc import Mapping
-
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import spsolve
@@ -10,7 +8,7 @@ from ..._support.types import Array
 from . import tracers
 from .dual import unknowns
 from .grid import OceanGrid
-from .physics import Physics
+from .physics import MeanState, Physics
 
 _SVERDRUP, _TERAWATT = 1e6, 1e12
 _HEAT_CAPACITY = 1035.0 * 3992.0  # of a cubic metre, in J/K
@@ -31,16 +29,10 @@ def divergent_part(grid: OceanGrid, transport: Array) -> Array:
     return flow @ spsolve(sp.csc_array(gain @ flow), gain @ transport)
 
 
-def eddy_transport(
-    grid: OceanGrid,
-    fields: Mapping[str, Array],
-    buoyancy_by: Mapping[str, Array],
-    kappa: Array,
-    physics: Physics,
-) -> Array:
-    """GM's flow through the faces."""
-    x = unknowns({**fields, "kappa": kappa}, free=())
-    isopycnals = tracers.Isopycnals.of(grid, {name: x[name] for name in fields}, buoyancy_by, physics)
+def eddy_transport(grid: OceanGrid, mean: MeanState, kappa: Array, physics: Physics) -> Array:
+    """Return GM's flow through the faces."""
+    x = unknowns({**mean.tracers, "kappa": physics.gm_in_all(kappa)}, free=())
+    isopycnals = tracers.Isopycnals.of(grid, {name: x[name] for name in mean.tracers}, mean, physics)
     return tracers.eddy_flow(grid, x["kappa"], isopycnals).across.value
 
 

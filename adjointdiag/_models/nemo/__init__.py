@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import ClassVar
@@ -10,53 +9,25 @@ from typing import ClassVar
 import numpy as np
 import xarray as xr
 
-from .._grid.vertical import VerticalAxis
-from .._support.files import read_text
-from .._support.lazy import formula
-from .._support.netcdf import write_netcdf
-from .._support.types import Array
-from .base import Model, Tracer
-from .coefficient import Coefficient, for_fortran, netcdf_names, read_netcdf
-from .namelists import Namelists
-from .output import number, said
-from .quoted import texts
-from .setup import Setup
+from ..._grid.vertical import VerticalAxis
+from ..._support.lazy import formula
+from ..._support.netcdf import write_netcdf
+from ..._support.types import Array
+from ..base import Model, Tracer
+from ..coefficient import Coefficient, for_fortran, netcdf_names, read_netcdf
+from ..output import long_dims, number, said
+from .namelists import NemoNamelists
+from .setup import NEMOSetup, as_cells, mean_files
 
-_CFG, _REF = "namelist_cfg", "namelist_ref"
 _NOT_LINEAR, _DENSITY = ("lambda1", "lambda2", "mu1", "mu2", "nu"), 1026.0
-
-
-def _namelists(output: xr.Dataset) -> Namelists:
-    return Namelists([] if output.encoding["folder"] is None else [output.encoding["folder"]], [_CFG])
 
 
 def _between(top: Array, level: Array, bottom: Array) -> Array:
     return (top > 0) & (top <= level) & (level <= bottom)
 
 
-class NEMOSetup(Setup):
-    """The names are those of cfgs/SHARED/namelist_ref, and of XIOS's definitions of files."""
-
-    def varying_kappa(self) -> Iterator[str]:
-        given = Namelists([] if self.folder is None else [self.folder], [_CFG, _REF])
-        for key, schemes in (("nn_aei_ijk_t", (21, 32)), ("nn_aht_ijk_t", (21, 31))):
-            if (choice := given.get(_CFG, key, given.get(_REF, key))) in schemes:
-                yield f"{key} = {choice}"
-
-    def _files_with_paths(self) -> list[str]:
-        paths = [*self.folder.glob("namelist*"), *self.folder.glob("*.xml")] if self.folder else []
-        return [path.name for path in paths if path.is_file()]
-
-    def _output_names(self) -> dict[str, bool]:
-        assert self.folder is not None
-        pairs = (pair for file in self._files_with_paths() for pair in texts(read_text(self.folder / file)))
-        written = ((key, name) for key, name in pairs if re.fullmatch(r"cn_(exp|\w+_out(dir)?)|name", key))
-        return {name: key.endswith("dir") for key, name in written}
-
-    def is_output(self, path: Path) -> bool:
-        return super().is_output(path) or bool(
-            re.fullmatch(r"ocean\.output.*|run\.stat.*|time\.step", path.name)
-        )
+def _with_partial_steps(bottom: Array, count: Array, level: Array, whole: Array) -> Array:
+    return np.where((level == count) & (bottom > 0), bottom, whole)
 
 
 class NEMO(Model):
@@ -70,13 +41,15 @@ class NEMO(Model):
         "face_width_x,face_width_y": "e2u,e1v",
         "cell_area": "e1e2t",
         "coriolis": "ff_t",
-        "cell_thickness": "e3t e3t_0",
+        "cell_thickness": "e3t e3t_steps e3t_0",
         "face_thickness_x,face_thickness_y": "e3u,e3v e3u_0,e3v_0",
         "face_mask_x,face_mask_y": "umask,vmask",
     }
     tracers = (
-        Tracer("toce votemper", "potential temperature", "ut,vt"),
-        Tracer("soce vosaline", "practical salinity", "us,vs"),
+        Tracer("toce_con", "conservative temperature", "ut,vt"),
+        Tracer("soce_abs", "absolute salinity", "us,vs"),
+        Tracer("toce toce_pot votemper", "potential temperature", "ut,vt"),
+        Tracer("soce soce_pra vosaline", "practical salinity", "us,vs"),
         Tracer("sosstsst sosaline", "surface"),
     )
     levels = "depth"
@@ -98,6 +71,13 @@ class NEMO(Model):
         if {"top_level", "bottom_level"} <= own.keys():  # domain_cfg has no mask: src/OCE/DOM/dommsk.F90
             levels = xr.Variable(dim, np.arange(1, count + 1))
             found["wet_levels"] = formula(_between, own["top_level"], levels, own["bottom_level"])
+        # Version 3 may give only the thickness of the bottom cell. Up to 3.4, e3t_0 is the profile.
+        whole = own.get("e3t_0", own.get("e3t_1d"))
+        if {"e3t_ps", "mbathy"} <= own.keys() and whole is not None and len(long_dims(whole)) == 1:
+            levels = xr.Variable(whole.dims[-1], np.arange(1, count + 1))
+            found["e3t_steps"] = formula(
+                _with_partial_steps, own["e3t_ps"], own["mbathy"], levels, whole, units="m"
+            )
         for name in ("gdept_1d", "nav_lev"):  # the grid's files do not say that these are depths
             if name in own and (np.diff(depths := own[name].to_numpy().ravel()[-count:]) != 1).any():
                 return found | {dim: xr.Variable(dim, depths, {"units": "m", "positive": "down"})}
@@ -106,23 +86,34 @@ class NEMO(Model):
     def kind_of_levels(self, output: xr.Dataset, levels: VerticalAxis) -> str:
         return "terrain" if said(output, "vertcoord") == "sco" or number(output, "ln_sco") else "depth"
 
+    def mean_files(self, folder: Path, as_state: bool) -> list[Path]:
+        return mean_files(folder)
+
+    def is_run_folder(self, folder: Path) -> bool:
+        return bool(NemoNamelists(folder))
+
     def settings_files(self, output: xr.Dataset) -> list[Path]:
-        return list(_namelists(output).paths.values())
+        return NemoNamelists(output.encoding["folder"]).paths
 
     def equation_of_state(self, output: xr.Dataset) -> str:
-        """&nameos in cfgs/SHARED/namelist_ref."""
-        given = _namelists(output)
-        return next((name for name in ("TEOS10", "EOS80", "SEOS") if given.flag(_CFG, f"ln_{name}")), "")
+        """Version 3.6 has the number nn_eos in place of the three switches."""
+        given = NemoNamelists(output.encoding["folder"])
+        by_number = {-1: "TEOS10", 0: "EOS80", 1: "SEOS"}.get(given.get("nameos", "nn_eos", None), "")
+        return next(
+            (name for name in ("TEOS10", "EOS80", "SEOS") if given.get("nameos", f"ln_{name}", False)),
+            by_number,
+        )
 
     def constants(self, output: xr.Dataset) -> dict[str, float]:
         """The simplified equation is linear if all its other terms are switched off. Only α/β matters."""
-        given = _namelists(output)
-        others = (given.number(_CFG, f"rn_{name}", default=1).value for name in _NOT_LINEAR)
-        if self.equation_of_state(output) != "SEOS" or any(others):
+        given = NemoNamelists(output.encoding["folder"])
+        if self.equation_of_state(output) != "SEOS" or any(
+            given.get("nameos", f"rn_{name}", 1.0) for name in _NOT_LINEAR
+        ):
             return {}
         return {
-            "thermal_expansion": given.number(_CFG, "rn_a0", default=0.1655).value / _DENSITY,
-            "haline_contraction": given.number(_CFG, "rn_b0", default=0.76554).value / _DENSITY,
+            "thermal_expansion": given.get("nameos", "rn_a0", 0.1655) / _DENSITY,
+            "haline_contraction": given.get("nameos", "rn_b0", 0.76554) / _DENSITY,
         }
 
     def quantity(self, output: xr.Dataset, usual: str) -> str:
@@ -182,8 +173,4 @@ class NEMO(Model):
         return netcdf_names(path) in ({"aeiu", "aeiv"}, {"ahtu_3D", "ahtv_3D"}, {"ahtu_2D", "ahtv_2D"})
 
     def read_exported(self, path: Path, shape: tuple[int, ...]) -> Array:
-        """A cell has the mean of its four faces."""
-        east, north = read_netcdf(path, shape)
-        west = np.concatenate([east[..., :1], east[..., :-1]], axis=-1)
-        south = np.concatenate([north[..., :1, :], north[..., :-1, :]], axis=-2)
-        return (west + east + south + north) / 4
+        return as_cells(*read_netcdf(path, shape))
