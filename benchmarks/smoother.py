@@ -19,7 +19,7 @@ from scipy.ndimage import gaussian_filter
 from adjointdiag._support.types import Array
 from adjointdiag._tune.coarse_model import CoarseModel
 from adjointdiag._tune.cost import rms
-from adjointdiag._tune.options import bearable
+from adjointdiag._tune.options import stability_limit
 from adjointdiag._tune.run import Run
 from adjointdiag._tune.target import Target, TargetOptions
 from adjointdiag.data import CHANNEL, COARSE_CHANNEL
@@ -30,7 +30,7 @@ from .online import rounds, scores, simulate
 RUNS, TRIED, FINALISTS, SEEDS = 40, 200, 10, 4
 
 
-class FitSettings(NamedTuple):
+class Settings(NamedTuple):
     assimilations: int
     spread: float
     """Of ln κ in the prior."""
@@ -59,7 +59,7 @@ class Smoother:
     def bias(self, temperature: Array) -> float:
         return rms(temperature - self._goal, self._grid.volume)
 
-    def kappa(self, settings: FitSettings, run: Callable[[Array], Array], seed: int = 0) -> Array:
+    def kappa(self, settings: Settings, run: Callable[[Array], Array], seed: int = 0) -> Array:
         """That of the ensemble's mean, after ``RUNS`` calls of ``run``, which gives the temperature."""
         generator, seen, volume = np.random.default_rng(seed), self._seen, self._grid.volume
         variance = (settings.error**2 * volume.mean() / volume)[seen]
@@ -71,7 +71,7 @@ class Smoother:
             ensemble = smoother.assimilate_batch(X=ensemble, localization_callback=taper.__mul__)
         return self._limited(ensemble.mean(axis=1))
 
-    def _prior(self, settings: FitSettings, generator: np.random.Generator) -> Array:
+    def _prior(self, settings: Settings, generator: np.random.Generator) -> Array:
         noise = generator.standard_normal((RUNS // settings.assimilations, *self._grid.wet.shape))
         widths = 0, settings.levels, settings.cells, settings.cells
         members = gaussian_filter(noise, widths, mode=["reflect"] * 3 + ["wrap"])[:, self._grid.wet].T
@@ -80,20 +80,20 @@ class Smoother:
 
     def _limited(self, xi: Array) -> Array:
         return np.minimum(
-            self._model.physics.kappa_gm * np.exp(np.minimum(xi, 9)), bearable(self._model, "gm")
+            self._model.physics.kappa_gm * np.exp(np.minimum(xi, 9)), stability_limit(self._model, "gm")
         )
 
-    def best_settings(self) -> tuple[FitSettings, float]:
+    def best_settings(self) -> tuple[Settings, float]:
         """With their mean bias on the linear model."""
 
         def predicted(kappa: Array) -> Array:
             return self._model.predict({"gm": kappa}).tracers["temperature"]
 
-        def score(settings: FitSettings, seeds: int) -> float:
+        def score(settings: Settings, seeds: int) -> float:
             kappas = (self.kappa(settings, predicted, seed) for seed in range(seeds))
             return float(np.mean([self.bias(predicted(kappa)) for kappa in kappas]))
 
-        every = [FitSettings(*values) for values in itertools.product(*CHOICES)]  # type: ignore[arg-type]
+        every = [Settings(*values) for values in itertools.product(*CHOICES)]  # type: ignore[arg-type]
         tried = (every[k] for k in np.random.default_rng(0).choice(len(every), TRIED, replace=False))
         finalists = sorted(tried, key=lambda settings: score(settings, 1))[:FINALISTS]
         bias, best = min((score(settings, SEEDS), settings) for settings in finalists)

@@ -1,11 +1,12 @@
 from collections.abc import Mapping
+from typing import Any
 
 import xarray as xr
 
 from .._input.files import Data
 from .._input.options import ReadOptions
 from .._results.summary import delivered
-from .._support.types import PathLike
+from .._support.types import Array, PathLike
 from .._tune.datasets import bias_dataset
 from .._tune.period import duration
 from .._tune.run import Run, check_output
@@ -21,6 +22,10 @@ def bias(
     target_var: Mapping[str, str | float] | None = None,
     target_units: Mapping[str, str] | None = None,
     target_kind: Mapping[str, str] | None = None,
+    transport: Mapping[str, Any] | None = None,
+    section: Mapping[str, Any] | None = None,
+    weight: Array | xr.DataArray | xr.Dataset | PathLike | None = None,
+    region: tuple[float, float, float, float] | None = None,
     reading: ReadOptions | None = None,
     output: PathLike | None = None,
 ) -> xr.Dataset:
@@ -35,6 +40,13 @@ def bias(
         target_var: The target's variables, as in ``{"temperature": "t_mn"}``, where they are not found.
         target_units: Their units, where the labels are missing or wrong.
         target_kind: What they are, as in ``{"temperature": "in-situ"}``, where the target does not say.
+        transport: The value that a transport should have, and its error, as in ``{"amoc": (17, 1)}``. The
+            others are ``drake``, ``atlantic-heat``, ``throughflow``, and any ``section``. A target with
+            velocities has its own.
+        section: Further transports, as in ``{"strait": (x0, y0, x1, y1)}``; a fifth number is the depth above
+            which.
+        weight: How much the misfit counts, as a field on the run's grid.
+        region: West, east, south and north edges of the box in which it counts.
         reading: What the run's files do not say for themselves.
         output: A NetCDF file to write.
 
@@ -44,6 +56,6 @@ def bias(
     """
     of_run, of_target = duration(last, "--last"), TargetOptions.of(locals())
     coarse = Run.read(run, reading, of_run)
-    check_output(output, "bias", [coarse], target)
-    result = bias_dataset(coarse, Target.read(target, coarse, of_target))
+    check_output(output, "bias", [coarse], target, weight)
+    result = bias_dataset(coarse, Target.read(target, coarse, of_target), coarse.sections(of_target.sections))
     return delivered(result, output)

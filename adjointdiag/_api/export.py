@@ -12,6 +12,7 @@ from .. import _models
 from .._input.files import Data
 from .._input.ocean import open_grid
 from .._input.options import ReadOptions
+from .._models.coefficient import coefficient_named
 from .._results.export.field import Remarks, prepare, review_scheme
 from .._results.export.tuned import tuned_fields
 from .._results.opening import as_any_result, is_of_tuning, recorded
@@ -31,7 +32,7 @@ def export(
     output: PathLike,
     *,
     grid: Data | None = None,
-    coefficient: Literal["gm", "redi"] | None = None,
+    coefficient: Literal["gm", "redi", "vertical"] | None = None,
     force: bool = False,
     reading: ReadOptions | None = None,
 ) -> Path:
@@ -50,13 +51,12 @@ def export(
         reading: What the files of ``grid`` do not say for themselves.
 
     Returns:
-        The file. If both coefficients were tuned, two are written, and this is GM's.
+        The file. If several coefficients were tuned, each has one, and this is the first.
     """
     folder = located(output)
     if str(to).lower() not in MODELS:
         raise InputError(f"κ can be exported to {', '.join(MODELS)}, not to {to!r}.")
-    if coefficient not in ("gm", "redi", None):
-        raise InputError(f"coefficient must be gm or redi, not {coefficient!r}.")
+    coefficient_named(coefficient or "gm")
     if not folder.is_dir() and (folder.exists() or folder.suffix in (".bin", ".nc")):
         raise InputError(
             f"the output {output} is a file. Give a folder, in which the model's file is written."
@@ -66,6 +66,8 @@ def export(
         if grid is not None:
             raise InputError("a tuned κ belongs to the grid on which it was tuned. Leave out --grid.")
         fields = tuned_fields(result, model, coefficient, remarks)
+    elif coefficient == "vertical":
+        raise InputError("invert measures a lateral κ, so it cannot be exported as the vertical diffusivity.")
     else:
         with nullcontext() if grid is None else open_grid(grid, reading) as ocean:
             field = prepare(result, ocean, remarks, as_map=model.setup.reads_a_map)

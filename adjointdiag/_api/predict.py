@@ -23,7 +23,7 @@ def predict(
     kappa: float | Array | xr.DataArray | xr.Dataset | PathLike,
     target: Data | None = None,
     *,
-    coefficient: Literal["gm", "redi"] | None = None,
+    coefficient: Literal["gm", "redi", "vertical"] | None = None,
     physics: Mapping[str, Any] | None = None,
     lump: int | None = None,
     last: str | None = None,
@@ -31,6 +31,10 @@ def predict(
     target_var: Mapping[str, str | float] | None = None,
     target_units: Mapping[str, str] | None = None,
     target_kind: Mapping[str, str] | None = None,
+    transport: Mapping[str, Any] | None = None,
+    section: Mapping[str, Any] | None = None,
+    weight: Array | xr.DataArray | xr.Dataset | PathLike | None = None,
+    region: tuple[float, float, float, float] | None = None,
     reading: ReadOptions | None = None,
     output: PathLike | None = None,
 ) -> xr.Dataset:
@@ -49,6 +53,10 @@ def predict(
         target_var: As for ``bias``.
         target_units: As for ``bias``.
         target_kind: As for ``bias``.
+        transport: As for ``bias``.
+        section: As for ``bias``.
+        weight: As for ``bias``.
+        region: As for ``bias``.
         reading: What the run's files do not say for themselves.
         output: A NetCDF file to write.
 
@@ -58,12 +66,17 @@ def predict(
     """
     of_run, of_target = duration(last, "--last"), TargetOptions.of(locals())
     given, coarse = check_names(physics), Run.read(run, reading, of_run)
-    check_output(output, "prediction", [coarse], target, kappa, *given.values())
+    check_output(output, "prediction", [coarse], target, kappa, weight, *given.values())
     model = CoarseModel.of(coarse, given, lump=lump)
     fields = given_kappa(kappa, model, coefficient)
     goal = None if target is None else Target.read(target, coarse, of_target)
     mean = model.predict(fields)
-    result = prediction_dataset(model, goal, Outcome(fields, mean.tracers, model.transports(mean, fields)))
+    result = prediction_dataset(
+        model,
+        goal,
+        coarse.sections(of_target.sections),
+        Outcome(fields, mean, model.transports(mean, fields)),
+    )
 
     too_far, unstable = doubts(model, fields)
     result["in_range"] = (), not too_far, {"long_name": "whether kappa is near enough to the run's to judge"}

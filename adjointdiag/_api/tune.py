@@ -15,16 +15,17 @@ from .._results.summary import delivered
 from .._results.tuning import verdict
 from .._support import terminal as _terminal
 from .._support.errors import InputError, InputWarning
-from .._support.types import PathLike
+from .._support.types import Array, PathLike
 from .._tune.controls import Exponential
 from .._tune.cost import Judge
 from .._tune.loop import Loop, Tuning
-from .._tune.options import Options
+from .._tune.options import Options, coefficients_named
 from .._tune.period import duration
 from .._tune.repeat import Experiment
 from .._tune.run import check_output, check_outside
 from .._tune.settings import check_names
 from .._tune.start import GivenRuns
+from .._tune.step import History, unevenness
 from .._tune.target import Target, TargetOptions
 from .._tune.workspace import Command, check_output_is_apart, workspace
 
@@ -36,11 +37,12 @@ def tune(
     run: str | Callable[[Path], xr.Dataset | None] | None = None,
     rounds: int | None = None,
     work: PathLike | None = None,
-    coefficient: Literal["gm", "redi", "both"] = "gm",
+    coefficient: str | Sequence[str] = "gm",
     lower_bound: float | None = None,
     upper_bound: float | None = None,
     closure: Closure | str | None = None,
     vary: Varies | None = None,
+    resolution: str = "auto",
     physics: Mapping[str, Any] | None = None,
     lump: int | None = None,
     last: str | None = None,
@@ -48,6 +50,10 @@ def tune(
     target_var: Mapping[str, str | float] | None = None,
     target_units: Mapping[str, str] | None = None,
     target_kind: Mapping[str, str] | None = None,
+    transport: Mapping[str, Any] | None = None,
+    section: Mapping[str, Any] | None = None,
+    weight: Array | xr.DataArray | xr.Dataset | PathLike | None = None,
+    region: tuple[float, float, float, float] | None = None,
     reading: ReadOptions | None = None,
     optimiser: Literal["l-bfgs-b", "newton-cg"] = "l-bfgs-b",
     output: PathLike | None = None,
@@ -64,12 +70,14 @@ def tune(
             so in the folder that it is given. A function may return the means as a Dataset.
         rounds: How many times to run the model, at most. The default is 3.
         work: The folder in which each run gets one of its own. Repeat a call to resume it.
-        coefficient: Which of the model's coefficients to tune.
-        lower_bound: On κ, in m²/s.
-        upper_bound: The same. κ also stays within what the run's time step can bear.
+        coefficient: Any of ``"gm"``, ``"redi"`` and ``"vertical"``, or ``"all"``.
+        lower_bound: On the lateral κ, in m²/s; or on the vertical one, if only that is tuned.
+        upper_bound: The same. κ also stays within the model's stability limit.
         closure: A formula for κ, as for ``invert``. By default ln κ is a smooth field.
         vary: How its controls vary, as for ``invert``.
-        physics: FitSettings of the run that its files lack, as in ``{"viscosity": 1e3}``.
+        resolution: The lengths over which the change in κ is smooth, along the levels and across them, as in
+            ``"500km,200m"``. By default they are chosen from the data.
+        physics: Settings of the run that its files lack, as in ``{"viscosity": 1e3}``.
         lump: Solve the linear model on lumps of so many columns each way. By default, the fewest that are
             quick to solve: 1, unless the grid is large.
         last: As for ``bias``. Every run is averaged over the same time.
@@ -77,6 +85,10 @@ def tune(
         target_var: As for ``bias``.
         target_units: As for ``bias``.
         target_kind: As for ``bias``.
+        transport: As for ``bias``. One with no value is held within 5 % of the first run's.
+        section: As for ``bias``.
+        weight: As for ``bias``.
+        region: As for ``bias``.
         reading: What the runs' files do not say for themselves.
         optimiser: For each step.
         output: A NetCDF file to write.
@@ -91,21 +103,25 @@ def tune(
     formula = Exponential() if closure is None else _loading.closure(closure)
     if vary is not None and isinstance(formula, Closure):
         formula = varying(formula, axes_named(vary))
-    options, given = Options(coefficient, formula, lower_bound, upper_bound, optimiser), check_names(physics)
+    options, given = (
+        Options(coefficients_named(coefficient), formula, lower_bound, upper_bound, optimiser, resolution),
+        check_names(physics),
+    )
     of_run, of_target = duration(last, "--last"), TargetOptions.of(locals())
     made = GivenRuns.read(runs, reading, of_run)
-    check_output(output, "tuning", made.finished, target, *given.values())
+    check_output(output, "tuning", made.finished, target, weight, *given.values())
     if work is not None:
         check_outside(work, made.finished)
         check_output_is_apart(output, work)
-    first = made.finished[0]
-    goal = Target.read(target, first, of_target)
-    judge = Judge(first.grid, first.tracers, goal)
-    tuning = Tuning(*made.best_and_others(judge, options, given, lump), goal, judge, options, reading)
+    goal, models = Target.read(target, made.finished[0], of_target), made.models(given, lump)
+    first = min(models, key=lambda model: unevenness(options.kappa_of(model)))  # as no step has changed its κ
+    judge = Judge(first.run.grid, first.mean, goal, first.run.sections(of_target.sections))
+    best, worse = made.best_and_others(models, judge, options)
+    tuning = Tuning(best, History(options.kappa_of(first), rejected=worse), judge, options, reading)
 
     if run is None or work is None:
         with _terminal.progress(1, show=progress) as update:
-            result = tuning.one_step(lambda what: update(0, what))
+            result = tuning.step(tuning.start, tuning.history, lambda what: update(0, what))
     else:
         result = _loop(tuning, run, rounds or 3, work, progress)
     if result["status"] == "within noise":

@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _PAIRS = {
+    "transport": "amoc=17+-1",
+    "section": "strait=-6,35,-6,37",
     "physics": "viscosity=1e3",
     "target_var": "temperature=t_mn",
     "target_units": "t_mn=degC",

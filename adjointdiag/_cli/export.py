@@ -14,7 +14,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--coefficient",
-        choices=["gm", "redi"],
+        choices=["gm", "redi", "vertical"],
         type=str.lower,
         help="what the model is to use κ for (default: gm, or whichever was tuned)",
     )

@@ -17,7 +17,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-o", "--output", metavar="STATE.nc")
     parser.add_argument(
         "--coefficient",
-        choices=["gm", "redi"],
+        choices=["gm", "redi", "vertical"],
         type=str.lower,
         help="the one that κ replaces (default: gm, or whichever was tuned)",
     )

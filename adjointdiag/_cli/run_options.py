@@ -25,6 +25,21 @@ def add(parser: argparse.ArgumentParser, runs: str, *, needs_target: bool = True
         metavar="TIME",
         help="the same for the target (default: all its whole years, or its last span if it drifts)",
     )
+    parser.add_argument(
+        "--transport",
+        action="append",
+        metavar="NAME=VALUE+-ERROR",
+        help="the goal for amoc, drake, throughflow or a section in Sv, or atlantic-heat in PW; repeatable",
+    )
+    parser.add_argument(
+        "--section",
+        action="append",
+        metavar="NAME=X0,Y0,X1,Y1[,DEPTH]",
+        help="a transport of your own, northward or eastward; repeatable",
+    )
+    parser.add_argument(
+        "--weight", metavar="FILE", help="how much the misfit counts, on the run's grid; --region says where"
+    )
     group = parser.add_argument_group("reading the target", "Each is repeatable.")
     for flag, metavar, meaning in (
         ("var", "ROLE=NAME", "as --var, as in temperature=t_mn"),

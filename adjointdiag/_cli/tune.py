@@ -9,11 +9,22 @@ from .calling import call, conclude
 def configure(parser: argparse.ArgumentParser) -> None:
     run_options.add(parser, "a run's folder or files; of several runs, the best is the start")
     parser.add_argument("-o", "--output", required=True, metavar="TUNED.nc")
-    parser.add_argument("--coefficient", choices=["gm", "redi", "both"], type=str.lower, help="(default: gm)")
+    parser.add_argument(
+        "--coefficient",
+        action="append",
+        choices=["gm", "redi", "vertical", "both", "all"],
+        type=str.lower,
+        help="repeatable (default: gm)",
+    )
     parser.add_argument("--lower-bound", type=float, metavar="K", help="on κ, in m²/s")
     parser.add_argument("--upper-bound", type=float, metavar="K", help="on κ, in m²/s")
     parser.add_argument("--closure", help="a formula for κ, as for invert (default: ln κ is a smooth field)")
     fit_options.add_vary(parser)
+    parser.add_argument(
+        "--resolution",
+        metavar="500km[,300m]|auto",
+        help="over which κ is smooth, along the levels and across them (default: auto)",
+    )
     run_options.add_linear_model(parser)
 
     loop = parser.add_argument_group(

@@ -226,7 +226,9 @@ class _Sum:
             origin = ocean.origins.get(name.removeprefix(FIELD))
             key = (origin.name, origin.conversion, origin.vertical) if self._review and origin else object()
             if key not in shared:
-                shared[key] = self._read(name, variable[record])
+                shared[key] = (
+                    variable.values[record] if ocean.is_averaged else self._read(name, variable[record])
+                )
             values[name] = shared[key]
         if self._review is None:
             means = {name: values[name] for name in self._varying}

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import netCDF4
 import numpy as np
@@ -9,6 +10,31 @@ import xarray as xr
 
 from .._support.errors import InputError
 from .._support.types import Array
+
+
+class Kind(NamedTuple):
+    """One of the coefficients that can be tuned."""
+
+    title: str
+    setting: str
+    """Its name among a run's settings."""
+    variable: str
+    """Its name in a result."""
+    tiny: float
+    """A value that does next to nothing, in m²/s."""
+
+
+COEFFICIENTS = {
+    "gm": Kind("GM's κ", "kappa_gm", "kappa", 1.0),
+    "redi": Kind("Redi's κ", "kappa_redi", "kappa_redi", 1.0),
+    "vertical": Kind("the vertical diffusivity", "vertical_diffusivity", "kappa_vertical", 1e-7),
+}
+
+
+def coefficient_named(name: object) -> str:
+    if not isinstance(name, str) or name not in COEFFICIENTS:
+        raise InputError(f"coefficient must be gm, redi or vertical, not {name!r}.")
+    return name
 
 
 @dataclass(frozen=True)

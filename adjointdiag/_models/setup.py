@@ -80,8 +80,10 @@ class Setup:
 
     reads_a_map: ClassVar[bool] = False
     """Whether κ must be the same at every depth."""
-    coefficients: ClassVar[tuple[str, ...]] = "gm", "redi"
-    """The coefficients that it can be given as a field."""
+    limits_gms_flow: ClassVar[bool] = False
+    """Whether the model itself keeps GM's flow from emptying a cell."""
+    unreadable: ClassVar[Mapping[str, str]] = {}
+    """The coefficients that it cannot be given as a field, each with the reason."""
 
     def __init__(self, output: xr.Dataset, means: Collection[str]) -> None:
         """``means`` names the variables that hold the run's state."""
@@ -115,6 +117,10 @@ class Setup:
     def rotation(self, spherical: bool) -> dict[str, Setting]:
         """Those of the settings that give the Coriolis parameter."""
         return {}
+
+    def cannot_read(self, coefficient: str, program: Path | None = None) -> str:
+        """Say why this run, or the ``program`` that runs it, cannot be given that field, if it cannot."""
+        return self.unreadable.get(coefficient, "")
 
     def obstacles(self) -> Iterator[str]:
         """Why this run's equations cannot be linearised."""
@@ -195,7 +201,7 @@ class Setup:
         return {str(path.relative_to(self.folder)): digest([path]) for path in paths if path.is_file()}
 
     def prepare(self, folder: Path, kappa: Mapping[str, Coefficient]) -> None:
-        """Fill an empty folder with the inputs of this run, but with the κ given for "gm" or "redi".
+        """Fill an empty folder with the inputs of this run, but with the coefficients that are given.
 
         Paths in the settings are changed, so that the new run reads what this one did and writes only there.
         """

@@ -22,7 +22,7 @@ from .opening import load
 from .schema import LARGEST_KAPPA
 from .tensors import COMPONENTS
 
-NAMES = "kappa", "khth", "kappa_gm", "kappa_redi", "KHTH_t", "KHTH_t1"
+NAMES = "kappa", "khth", "kappa_gm", "kappa_redi", "kappa_vertical", "KHTH_t", "KHTH_t1"
 ModelFile: TypeAlias = Callable[[tuple[int, ...]], Array]
 """A model's own input, which can be read once the grid's levels, rows and columns are known."""
 

@@ -1,10 +1,11 @@
 """What the results of `bias`, `predict` and `tune` say, for the terminal, the report and `export` alike."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 import xarray as xr
 
+from .._models.coefficient import COEFFICIENTS
 from .table import Table
 
 UNITS = {"temperature": "K", "salinity": "psu"}
@@ -12,17 +13,21 @@ NOT_A_MEASUREMENT = (
     "A tuned κ is not a measurement of the eddies. It also makes up for the model's other errors, so it "
     "holds only for this model on this grid. To measure the eddies, use invert."
 )
+STATIC = (
+    "A static κ keeps part of its gain in another climate, but does not improve the response to a change of "
+    "forcing."
+)
 _FLAGGED = "not converged", "not improved"
 """The values of ``status`` that give exit status 3."""
 
 
-def kappa_names(coefficients: Sequence[str]) -> dict[str, str]:
-    """The variable that holds each of the coefficients."""
-    return dict(zip(coefficients, ("kappa", "kappa_redi"), strict=False))
-
-
 def tuned_coefficients(result: xr.Dataset) -> dict[str, str]:
-    return kappa_names(result.attrs["coefficient"].split())
+    """Return the variable that holds each coefficient.
+
+    The first format has a lone Redi's κ only as ``kappa``.
+    """
+    names = {name: COEFFICIENTS[name].variable for name in result.attrs["coefficient"].split()}
+    return {name: variable if variable in result else "kappa" for name, variable in names.items()}
 
 
 def tracers_of(result: xr.Dataset) -> list[str]:
@@ -70,10 +75,41 @@ def remarks(result: xr.Dataset) -> list[str]:
     found = str(result.attrs.get("remarks", "")).splitlines()
     for name in tracers_of(result):
         if (share := float(result["coverage"].sel(tracer=name))) < 0.995:
-            found.append(
-                f"The target has a {name} for {share:.0%} of the run's water. The rest does not count."
-            )
-    return found + [NOT_A_MEASUREMENT] * (result.attrs["adjointdiag_file"] == "tuning")
+            found.append(f"The target has a {name} for {share:.0%} of the water. The rest does not count.")
+    return (
+        found
+        + [*_on_the_skill(result)]
+        + [NOT_A_MEASUREMENT, STATIC] * (result.attrs["adjointdiag_file"] == "tuning")
+    )
+
+
+def _on_the_skill(result: xr.Dataset) -> Iterator[str]:
+    if "bias_rms_constant" in result:
+        best = result["bias_rms_constant"]
+        constants = " and ".join(f"{value:.3g}" for value in np.ravel(best.attrs["constants"]))
+        yield f"The best that constants are predicted to do is {_amounts(best)}, with {constants} m²/s."
+    if "round_unseen" in result and (first := result.isel(round=0))["round_unseen"].notnull():
+        yield (
+            "On data left out of its fit, the first step is predicted to remove "
+            f"{1 - float(first['round_unseen']):.0%} of the bias. κ is smooth over "
+            f"{float(first['round_length_along']) / 1e3:.0f} km along the levels, and over "
+            f"{float(first['round_length_across']):.0f} m across them at a depth of 1000 m."
+        )
+    if np.isfinite(result.get("drift_rms", np.nan)):
+        after = (
+            f", and by {float(result['drift_rms_after']):.2g} with the new κ"
+            if "drift_rms_after" in result
+            else ""
+        )
+        yield f"The temperature drifts by {float(result['drift_rms']):.2g} K a decade, in rms{after}."
+    for name in (
+        result["transport"].values[result["transport_held"].values] if "transport_held" in result else ()
+    ):
+        before, after_value = (
+            float(result[f"transport_{key}"].sel(transport=name)) for key in ("before", "after")
+        )
+        if abs(after_value - before) > 0.05 * abs(before):
+            yield f"{name} was to be held within 5 %, and has gone from {before:.3g} to {after_value:.3g}."
 
 
 def tables(result: xr.Dataset) -> Iterator[Table]:
@@ -125,12 +161,25 @@ def _rounds(result: xr.Dataset) -> Table:
 
 
 def _transports(result: xr.Dataset) -> Table:
-    shown = {"before": "before", "after": after_or_predicted(result), "target": "target"}
-    shown = {key: word for key, word in shown.items() if result[f"transport_{key}"].notnull().any()}
+    shown = {
+        "before": "before",
+        "after": after_or_predicted(result),
+        "target": "target",
+        "error": "its error",
+    }
+    shown = {
+        key: word
+        for key, word in shown.items()
+        if f"transport_{key}" in result and result[f"transport_{key}"].notnull().any()
+    }
     rows = [
         [f"{name.replace('_', ' ')}, {own['transport_units'].item()}"]
         + [_number(own[f"transport_{key}"] + 0.0, ".2f") for key in shown]
         for name in result["transport"].values
         if (own := result.sel(transport=name))["transport_before"].notnull()
     ]
-    return Table("The main transports, with GM's flow", ["", *shown.values()], rows)
+    return Table(
+        "Transports; only the extremes of the overturning and of the heat include GM's flow",
+        ["", *shown.values()],
+        rows,
+    )

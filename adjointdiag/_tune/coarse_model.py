@@ -11,7 +11,7 @@ import numpy as np
 
 from .._input import limits
 from .._input.columns import coriolis_parameter
-from .._input.level import cells_of, flow_includes_gm, flow_name, flow_of
+from .._input.level import cells_of, flow_includes_gm, flow_name
 from .._input.needs import refuse, unreadable
 from .._input.ocean import has
 from .._input.seawater import Seawater
@@ -96,7 +96,7 @@ class CoarseModel:
         vars(self).pop("linear", None)
 
     def predict(self, kappa: Mapping[str, Array]) -> MeanState:
-        """The mean that the run would have had with these "gm" and "redi"."""
+        """The mean that the run would have had with these coefficients."""
         tracers, transport = self.linear.response(
             {name: new - self.physics.kappa(name) for name, new in kappa.items()}
         )
@@ -144,11 +144,9 @@ def _check_flow(run: Run) -> None:
 
 
 def _obstacles(run: Run) -> Iterator[str]:
-    grid, ocean = run.grid, run.ocean
+    grid = run.grid
     if not len(grid.edges):
         yield "it has only one level, and so no isopycnal slopes"
-    if ocean.options.region:
-        yield "a --region has open edges"
     # A cell with water below it is whole, unless an ice shelf cuts into it.
     whole = grid.wet[:-1] & grid.wet[1:] & np.append(grid.wet[:1], grid.wet[:-2], axis=0)[: len(grid.wet) - 1]
     uneven = grid.cell_thickness[:-1] < (1 - _UNEVEN) * grid.level_thickness[:-1, None, None]
@@ -169,11 +167,9 @@ def _buoyancy_by(run: Run) -> dict[str, Array]:
 def _resolved_transport(run: Run, mean: MeanState, physics: Physics) -> Array:
     """Less whatever fills or drains a column, which a rigid lid cannot hold."""
     grid, ocean, levels = run.grid, run.mean, range(len(run.grid.depth))
-    transport = grid.on_faces(np.array([flow_of(ocean, level) for level in levels]))
+    transport = run.flow
     if missing := np.count_nonzero(~np.isfinite(transport)):
         raise InputError(f"the last mean of {run.name} has no velocity on {missing} faces between wet cells.")
-    if not has(ocean, "cell_thickness"):
-        transport = transport * grid.on_faces(grid.face_thickness)
     if not 0 < (fastest := abs(transport / grid.face_area).max()) < 20:
         raise InputError(
             f"the mean velocity of {run.name} is at most {fastest:g} m/s. Check its units and its files."

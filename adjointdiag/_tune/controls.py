@@ -38,6 +38,10 @@ class Window:
     centre: Array
     lower: Array
     upper: Array
+    first: Array
+    """The first run's κ, from which the whole change is measured."""
+    unit: float = 1.0
+    """All these are in so many m²/s, so that 1 is next to nothing."""
 
     @property
     def shoulders(self) -> tuple[Array, Array]:
@@ -73,30 +77,45 @@ class Controls:
             interpolation = lumping.interpolation(below_the_floor=True)
             to_cells = [interpolation @ part for part in self.parts]
         self.smoothed = [is_field(control) for control in closure.controls]
-        xi = self._nearest(closure, unscaled := sp.block_diag(to_cells, format="csr"))
+        xi = self._nearest(closure, unscaled := sp.block_diag(to_cells, format="csr"), window.centre)
+        first = (
+            xi
+            if np.array_equal(window.first, window.centre)
+            else self._nearest(closure, unscaled, window.first)
+        )
         scales = self._scales(closure, unscaled @ xi)
         self.spread = sp.block_diag(
             [s * part for s, part in zip(scales, to_cells, strict=True)], format="csr"
         )
-        self.start = xi / np.repeat(scales, [part.shape[1] for part in self.parts])
-        """The x whose κ is nearest to the run's."""
+        self.start, self.origin = np.array([xi, first]) / np.repeat(
+            scales, [part.shape[1] for part in self.parts]
+        )
+        """The x whose κ is nearest to the run's, and to the first run's."""
         if as_map and not self._is_a_map(self.kappa(self.start)):
             raise InputError(
                 f"this model reads one map of κ, and the closure {closure.name} varies with depth."
             )
 
     def kappa(self, x: Array) -> Array:
-        return self.load.value(self.spread @ x)
+        return self.window.unit * self.load.value(self.spread @ x)
+
+    def sensitivity(self, x: Array) -> sp.csr_array:
+        """Return the derivative of ln κ by x, as if κ had no limits."""
+        values = self.spread @ x
+        size = np.maximum(abs(self._formula.value(values)), 1.0)
+        return sp.csr_array(sp.diags_array(1 / size) @ self._formula.jacobian(values) @ self.spread)
 
     def _is_a_map(self, kappa: Array) -> bool:
         first, same = np.unique(self._column, return_index=True, return_inverse=True)[1:]
         return np.allclose(kappa, kappa[first][same], rtol=1e-6)
 
-    def _nearest(self, closure: Closure, spread: sp.csr_array) -> Array:
+    def _nearest(self, closure: Closure, spread: sp.csr_array, kappa: Array) -> Array:
         """Find the controls nearest to a κ, in least squares on asinh κ, which is a logarithm that allows κ ≤
         0.
         """
-        wanted = np.arcsinh(self.window.centre)
+        if isinstance(closure, Exponential) and spread.nnz == spread.shape[0]:  # each cell has one variable
+            return spread.T @ np.log(kappa) / spread.sum(axis=0)
+        wanted = np.arcsinh(kappa)
 
         def misses(xi: Array) -> Array:
             return np.arcsinh(self._formula.value(spread @ xi)) - wanted

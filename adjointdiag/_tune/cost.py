@@ -6,20 +6,30 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
+import scipy.sparse as sp
 
 from .._results.statistics import jackknife
 from .._support.types import Array
-from .dynamics import OceanGrid
+from .dynamics import MeanState, OceanGrid
+from .goals import with_usual_error
 from .samples import KELVINS
+from .sections import Section
 from .target import Target
 
 _PATCH_GROUPS = 8
 _HELD_OUT = 2  # of those groups
+_ONE_ERROR = 0.05
+"""A transport that misses by its error counts as this share of the first run's bias."""
+_FREE, _WALL = 0.4, 0.2
+"""One that is held is free within the first share of its error.
+
+Each further second share counts as one error.
+"""
 
 
 def rms(values: Array, volume: Array) -> float:
     """Weighted by volume, over the cells that have a value."""
-    known = np.isfinite(values)
+    known = np.isfinite(values) & (volume > 0)
     return float(np.sqrt(np.average(values[known] ** 2, weights=volume[known]))) if known.any() else np.nan
 
 
@@ -30,69 +40,113 @@ def smoothing_cells(grid: OceanGrid) -> float:
 
 @dataclass(frozen=True)
 class Cost:
-    """⟨ΔT² + (3.7 ΔS)²⟩, as a mean over the volume. The run's tracers lie end to end."""
+    """⟨ΔT² + (3.7 ΔS)²⟩ as a mean over the volume, plus a term for each transport.
+
+    It is a `Differentiable` of the misses. Those are the run's tracers, end to end, and then its transports,
+    less ``goal``.
+    """
 
     goal: Array
     weights: Array
     """Zero wherever there is no goal."""
+    slack: Array
+    """A miss costs only as far as it exceeds this."""
 
-    @classmethod
-    def of(
-        cls,
-        grid: OceanGrid,
-        tracers: Mapping[str, Array],
-        goals: Mapping[str, Array],
-        where: Array | bool = True,
-    ) -> Cost:
-        wanted, weights = [], []
-        for name in tracers:
-            goal = goals.get(name, np.full(grid.size, np.nan))
-            volume = grid.volume * (np.isfinite(goal) & where)
-            wanted.append(np.nan_to_num(goal))
-            weights.append(KELVINS[name] ** 2 * volume / (volume.sum() or 1.0))
-        return cls(np.concatenate(wanted), np.concatenate(weights))
+    def __call__(self, observed: Array) -> float:
+        return self.value(observed - self.goal)
 
-    def __call__(self, tracers: Mapping[str, Array]) -> float:
-        return float(self.weights @ (np.concatenate(list(tracers.values())) - self.goal) ** 2)
+    def _excess(self, misses: Array) -> Array:
+        return misses - np.clip(misses, -self.slack, self.slack)
+
+    def value(self, misses: Array) -> float:
+        return float(self.weights @ self._excess(misses) ** 2)
+
+    def gradient(self, misses: Array) -> Array:
+        return 2 * self.weights * self._excess(misses)
+
+    def hessian(self, misses: Array) -> sp.csr_array:
+        return sp.diags_array(2 * self.weights * (abs(misses) >= self.slack), format="csr")
 
 
 class Judge:
     """The cost on all of a target, and on parts of it: its time means, or else patches of columns."""
 
-    def __init__(self, grid: OceanGrid, tracers: Mapping[str, Array], target: Target) -> None:
-        self._grid, self._tracers, self._target = grid, tracers, target
+    def __init__(
+        self, grid: OceanGrid, first: MeanState, target: Target, sections: Mapping[str, Section]
+    ) -> None:
+        """A transport with no goal is held near that of the ``first`` run."""
+        self._grid, self._tracers, self.target, self.sections = grid, tuple(first.tracers), target, sections
         self.by_time = len(target.durations) > 1
         self._sizes = target.durations if self.by_time else np.ones(_PATCH_GROUPS)
         self._patches = _patch_groups(
             grid, np.isfinite([target.mean(name) for name in target.samples]).any(axis=0)
         )
-        self.cost = self._on(np.ones(len(self._sizes), bool))
+        self.held = {
+            name: with_usual_error(value, sections[name].units)
+            for name, value in self.transports(first).items()
+            if name not in target.transports
+        }
+        if "amoc" in target.transports:  # which carries that heat, so the two cannot be set apart
+            self.held.pop("atlantic-heat", None)
+        self._unit, every = 0.0, np.ones(len(self._sizes), bool)
+        self._unit = _ONE_ERROR**2 * self._on(every)(self.observe(first))
+        self.cost = self._on(every)
 
-    def _on(self, parts: Array) -> Cost:
+    def transports(self, mean: MeanState) -> dict[str, float]:
+        return {
+            name: each.linearised(self._grid, mean.transport, mean.tracers["temperature"])[0]
+            for name, each in self.sections.items()
+        }
+
+    def observe(self, mean: MeanState) -> Array:
+        return np.concatenate([*mean.tracers.values(), list(self.transports(mean).values())])
+
+    def _on(self, parts: Array, *, transports: bool = True) -> Cost:
         times, where = (parts, True) if self.by_time else (slice(None), parts[self._patches])
-        goals = {name: self._target.mean(name, times) for name in self._target.samples}
-        return Cost.of(self._grid, self._tracers, goals, where)
+        goals, weights, rows = [], [], []
+        for name in self._tracers:
+            goal = (
+                self.target.mean(name, times)
+                if name in self.target.samples
+                else np.full(self._grid.size, np.nan)
+            )
+            volume = self.target.volume * (np.isfinite(goal) & where)
+            goals.append(np.nan_to_num(goal))
+            weights.append(KELVINS[name] ** 2 * volume / (volume.sum() or 1.0))
+        for name in self.sections:
+            value, error = self.target.transports.get(name) or self.held.get(name) or (0.0, np.inf)
+            error, slack = (_WALL * error, _FREE * error) if name in self.held else (error, 0.0)
+            rows.append((value, transports * self._unit / error**2, slack))
+        goal, weight, slacks = np.reshape(rows, (-1, 3)).T
+        return Cost(
+            np.concatenate([*goals, goal]),
+            np.concatenate([*weights, weight]),
+            np.pad(slacks, (sum(map(len, goals)), 0)),
+        )
 
     @property
     def floor(self) -> float:
-        """The root of the cost that the target's sampling noise would give a perfect model."""
+        """Return the root of the cost that the target's sampling noise would give a perfect model."""
         errors = [
-            KELVINS[name] * rms(self._target.standard_error(name), self._grid.volume)
-            for name in self._target.samples
+            KELVINS[name] * rms(self.target.standard_error(name), self.target.volume)
+            for name in self.target.samples
         ]
         return float(np.linalg.norm(errors)) if self.by_time else 0.0
 
-    def split(self) -> tuple[Cost, Cost]:
-        """One part to fit, and the rest to test on."""
+    def split(self) -> tuple[Cost, Cost, Cost]:
+        """Return the cost on a part to fit, on the rest to test on, and on the water of that rest alone."""
         count = len(self._sizes)
         held_out = np.arange(count) >= count - (count // 2 if self.by_time else _HELD_OUT)
-        return self._on(~held_out), self._on(held_out)
+        return self._on(~held_out), self._on(held_out), self._on(held_out, transports=False)
 
-    def gain(self, before: Mapping[str, Array], after: Mapping[str, Array]) -> tuple[float, float]:
-        """The fall in the root of the cost, in K, and its standard error."""
-        parts = np.arange(len(self._sizes))
+    def of(self, mean: MeanState) -> float:
+        return self.cost(self.observe(mean))
+
+    def gain(self, before: MeanState, after: MeanState) -> tuple[float, float]:
+        """Return the fall in the root of the cost, in K, and its standard error."""
+        parts, (old, new) = np.arange(len(self._sizes)), map(self.observe, (before, after))
         costs = [self.cost, *(self._on(parts != part) for part in parts)]
-        whole, *replicates = (cost(before) ** 0.5 - cost(after) ** 0.5 for cost in costs)
+        whole, *replicates = (cost(old) ** 0.5 - cost(new) ** 0.5 for cost in costs)
         return whole, float(jackknife(np.array(replicates), self._sizes))
 
 

@@ -9,16 +9,21 @@ import xarray as xr
 
 from .._input.seawater import kinds_of
 from .._models.cf import QUANTITIES
+from .._models.coefficient import COEFFICIENTS
 from .._results.schema import TUNING_VERSION
-from .._results.tuning import UNITS, kappa_names
+from .._results.tuning import UNITS
 from .._results.versions import versions
 from .._support.notes import as_attributes, doubts_of
 from .._support.types import Array
 from .coarse_model import CoarseModel
-from .cost import rms
+from .cost import Judge, rms
+from .dynamics import MeanState
 from .dynamics.transports import TRANSPORTS
 from .kappa_files import everywhere
+from .options import Options
+from .review import best_constants, held_back
 from .run import Run
+from .sections import Section, overturning
 from .step import Kappa, Step
 from .target import Target
 
@@ -32,6 +37,9 @@ _ROUND = {
     "gain": "predicted fall in the root of the cost, in K",
     "noise": "standard error of that",
     "at_limits": "share of the water in which a limit held kappa back",
+    "length_along": "length of the smoothing along the levels, in m",
+    "length_across": "that across them at a depth of 1000 m, in m",
+    "unseen": "share of the bias on data left out that a fit to the rest is predicted to leave",
     "converged": "whether the optimiser did",
 }
 
@@ -41,37 +49,49 @@ class Outcome:
     """A κ, and the mean that it gave or is predicted to give."""
 
     kappa: Kappa
-    tracers: Tracers
+    mean: MeanState
     transports: Mapping[str, float]
 
 
-def bias_dataset(run: Run, target: Target) -> xr.Dataset:
-    return _with_target(_begun("bias", run), run, target, None)
+def bias_dataset(run: Run, target: Target, sections: Mapping[str, Section]) -> xr.Dataset:
+    result = _with_target(_begun("bias", run), run, target, None)
+    if sections:
+        _add_circulation(
+            result, run, sections, target, {"before": (np.nan_to_num(run.flow), run.tracers, {})}
+        )
+    return result
 
 
-def prediction_dataset(model: CoarseModel, target: Target | None, outcome: Outcome) -> xr.Dataset:
-    run, result = model.run, _changed("prediction", model, target, outcome)
-    for name, values in outcome.tracers.items():
+def prediction_dataset(
+    model: CoarseModel, target: Target | None, sections: Mapping[str, Section], outcome: Outcome
+) -> xr.Dataset:
+    run, result = model.run, _changed("prediction", model, target, sections, outcome)
+    for name, values in outcome.mean.tracers.items():
         unit, change = {"temperature": "degC", "salinity": "g kg-1"}[name], values - run.tracers[name]
         result[name] = _field(run, values, f"predicted mean {name}", unit)
         kind = f"{kinds_of(run.ocean)[name]} {name}"
         result[name].attrs["standard_name"] = next(own for own in QUANTITIES if QUANTITIES[own] == kind)
         result[f"{name}_change"] = _field(run, change, f"predicted change in {name}", UNITS[name])
-    size = rms(outcome.tracers["temperature"] - run.tracers["temperature"], run.grid.volume)
+    size = rms(outcome.mean.tracers["temperature"] - run.tracers["temperature"], run.grid.volume)
     result["change_rms"] = (), size, {"long_name": "rms of the change in temperature", "units": "K"}
     return noted(result, doubts=model.settings.doubts)
 
 
-def step_dataset(model: CoarseModel, target: Target, step: Step) -> xr.Dataset:
+def step_dataset(model: CoarseModel, judge: Judge, options: Options, step: Step) -> xr.Dataset:
     """One step that has not been run."""
-    outcome = Outcome(step.kappa, step.predicted.tracers, model.transports(step.predicted, step.kappa))
-    predicted = biases(model.run, target, outcome.tracers)
+    outcome = Outcome(step.kappa, step.predicted, model.transports(step.predicted, step.kappa))
+    predicted = biases(judge.target, outcome.mean.tracers)
     row = {
         "predicted_rms": predicted,
         "bias_rms": np.full(len(predicted), np.nan),
         "outcome": "not run",
         "limit": np.exp(step.limit),
-        **{name: getattr(step, name) for name in ("epsilon", "gain", "noise", "at_limits", "converged")},
+        **{
+            name: getattr(step, name)
+            for name in ("epsilon", "gain", "noise", "at_limits", "unseen", "converged")
+        },
+        "length_along": step.lengths.along,
+        "length_across": step.lengths.across,
     }
     rounds = xr.Dataset(
         {
@@ -90,27 +110,68 @@ def step_dataset(model: CoarseModel, target: Target, step: Step) -> xr.Dataset:
         remarks.append(
             f"The step was found on lumps of {model.lumping} cells, so expect less than is predicted."
         )
-    if step.at_limits > 0.25:
-        remarks.append(
-            f"A bound, or the limit on one step, holds κ back in {step.at_limits:.0%} of the water."
+    limits = held_back(model, options, step.kappa, step.limit)
+    if step.taken < 1:
+        limits.append(
+            f"The step is cut to {step.taken:.0%}, to stay short of any worse run and within the "
+            "linear model's range."
         )
-    return noted(
-        tuning_dataset(model, target, outcome, [rounds], status, remarks), doubts=model.settings.doubts
+    remarks += limits
+    result = tuning_dataset(model, judge, outcome, [rounds], status, remarks)
+    for name, share in step.constraint.items():
+        meaning = f"share of the prior variance that the target removes, for {COEFFICIENTS[name].title}"
+        result[f"{COEFFICIENTS[name].variable}_constraint"] = _field(
+            model.run, share, meaning.replace("κ", "kappa"), "1"
+        )
+    constants, predicted_mean = best_constants(model, judge, options)
+    result["bias_rms_constant"] = (
+        "tracer",
+        biases(judge.target, predicted_mean.tracers),
+        {"long_name": "predicted bias under the best constants", "constants": list(constants.values())},
+    )
+    return noted(result.assign_attrs(limits="\n".join(limits)), doubts=model.settings.doubts)
+
+
+def with_the_rounds(
+    result: xr.Dataset, first: Sequence[xr.Dataset], best: xr.Dataset | None, run: Run
+) -> xr.Dataset:
+    """Add the baseline of the first step, what the best step found, and the drift of its run."""
+    for step in first:
+        result = result.assign(
+            step[[name for name in step if name == "bias_rms_constant"]].data_vars.variables
+        )
+    if best is None:
+        return result
+    result = result.assign(
+        {name: own.variable for name, own in best.items() if str(name).endswith("_constraint")}
+    )
+    result["drift_rms_after"] = result["drift_rms"].copy(data=run.drift)
+    return result.assign_attrs(
+        remarks="\n".join(filter(None, [result.attrs["remarks"], best.attrs.get("limits")]))
     )
 
 
 def tuning_dataset(
     model: CoarseModel,
-    target: Target,
+    judge: Judge,
     outcome: Outcome,
     rounds: Sequence[xr.Dataset],
     status: str,
     remarks: Sequence[str],
 ) -> xr.Dataset:
     """``model`` is the first run. Each of ``rounds`` has the ``round_`` variables of one."""
-    result = _changed("tuning", model, target, outcome)
+    result = _changed("tuning", model, judge.target, judge.sections, outcome)
+    result["transport_held"] = (
+        "transport",
+        [name in judge.held for name in result["transport"].values],
+        {"long_name": "whether it was held near the first run's"},
+    )
     if rounds:
         names = [f"round_{name}" for name in _ROUND]
+        # A step that the first format stored lacks some of them.
+        rounds = [
+            each.assign({name: ("round", [np.nan]) for name in names if name not in each}) for each in rounds
+        ]
         table = xr.concat([each[names].reset_coords(drop=True) for each in rounds], "round")
         result = result.merge(table.drop_encoding().assign_coords(round=1 + np.arange(len(rounds))))
     result["status"] = (), status, {"long_name": "outcome"}
@@ -118,8 +179,8 @@ def tuning_dataset(
     return result.assign_attrs(remarks="\n".join(remarks), bits=model.run.setup.bits)
 
 
-def biases(run: Run, target: Target, tracers: Tracers) -> Array:
-    return np.array([rms(tracers[name] - target.mean(name), run.grid.volume) for name in target.samples])
+def biases(target: Target, tracers: Tracers) -> Array:
+    return np.array([rms(tracers[name] - target.mean(name), target.volume) for name in target.samples])
 
 
 def noted(result: xr.Dataset, assumptions: Sequence[str] = (), doubts: Sequence[str] = ()) -> xr.Dataset:
@@ -141,6 +202,11 @@ def _begun(kind: str, run: Run) -> xr.Dataset:
         "versions": json.dumps(versions()),
     }
     variables = {
+        "drift_rms": (
+            (),
+            run.drift,
+            {"long_name": "rms drift of the run's temperature, in K for each decade"},
+        ),
         "volume": _field(run, run.grid.volume, "volume of the cell", "m3"),
         "level_thickness": xr.Variable(
             "depth", run.grid.level_thickness, {"long_name": "thickness", "units": "m"}
@@ -149,36 +215,77 @@ def _begun(kind: str, run: Run) -> xr.Dataset:
     return xr.Dataset(variables, attrs=attributes)
 
 
-def _changed(kind: str, model: CoarseModel, target: Target | None, outcome: Outcome) -> xr.Dataset:
+def _changed(
+    kind: str, model: CoarseModel, target: Target | None, sections: Mapping[str, Section], outcome: Outcome
+) -> xr.Dataset:
     run, result = model.run, noted(_begun(kind, model.run), model.settings.assumptions)
     result.attrs |= {"coefficient": " ".join(outcome.kappa), "physics": "\n".join(model.settings.lines)}
-    for scheme, name in kappa_names(list(outcome.kappa)).items():
-        title = {"gm": "GM", "redi": "Redi"}[scheme]
+    for scheme, new in outcome.kappa.items():
+        coefficient = COEFFICIENTS[scheme]
         for suffix, kappa, word in (
-            ("", outcome.kappa[scheme], "new"),
-            ("_before", model.physics.acting(scheme), "run's"),
+            ("", new, "new"),
+            ("_before", model.physics.acting(scheme), "in the run"),
         ):
-            result[name + suffix] = everywhere(kappa, run).assign_attrs(
-                long_name=f"{word} {title} kappa", units="m2 s-1"
+            field = everywhere(kappa, run).assign_attrs(
+                long_name=f"{coefficient.title}, {word}".replace("κ", "kappa"), units="m2 s-1"
             )
+            result[coefficient.variable + suffix] = field
+            if f"kappa{suffix}" not in result:  # which is always the first that is changed
+                result[f"kappa{suffix}"] = field
 
-    result.coords["transport"] = list(TRANSPORTS)
-    result.coords["transport_units"] = "transport", [units for _, units in TRANSPORTS.values()]
-    wanted = {"throughflow": target.throughflow} if target else {}
-    for key, values in (("before", model.transports()), ("after", outcome.transports), ("target", wanted)):
-        result[f"transport_{key}"] = "transport", [values.get(name, np.nan) for name in TRANSPORTS]
-    return result if target is None else _with_target(result, run, target, outcome.tracers)
+    stages = {"before": (model.mean, model.transports()), "after": (outcome.mean, outcome.transports)}
+    _add_circulation(
+        result,
+        run,
+        sections,
+        target,
+        {key: (mean.transport, mean.tracers, more) for key, (mean, more) in stages.items()},
+    )
+    return result if target is None else _with_target(result, run, target, outcome.mean.tracers)
+
+
+def _add_circulation(
+    result: xr.Dataset,
+    run: Run,
+    sections: Mapping[str, Section],
+    target: Target | None,
+    stages: Mapping[str, tuple[Array, Tracers, Mapping[str, float]]],
+) -> None:
+    """Each stage has its flow, its tracers, and any of the `TRANSPORTS` that are only shown."""
+    units = {name: each.units for name, each in sections.items()}
+    units |= {name: TRANSPORTS[name][1] for name in stages["before"][2]}
+    result.coords["transport"], result.coords["transport_units"] = (
+        list(units),
+        ("transport", list(units.values())),
+    )
+    for key, (flow, tracers, more) in stages.items():
+        values = dict(more) | {
+            name: each.linearised(run.grid, flow, tracers["temperature"])[0]
+            for name, each in sections.items()
+        }
+        result[f"transport_{key}"] = "transport", [values[name] for name in units]
+        basins = overturning(run.ocean.plane, run.grid, flow, sections)
+        meaning = {"long_name": "resolved northward flow above the bottom of each level", "units": "Sv"}
+        result[f"overturning_{key}"] = ("basin", "depth", "row"), list(basins.values()), meaning
+    rows = np.nanmean(run.ocean.plane.points[0], axis=1)
+    result.coords["basin"], result.coords["row"] = (
+        list(basins),
+        ("row", rows, {"units": "degrees_north" if run.ocean.plane.spherical else "m"}),
+    )
+    goals = [(target.transports if target else {}).get(name, (np.nan, np.nan)) for name in units]
+    for key, column in zip(("target", "error"), np.transpose(goals), strict=True):
+        result[f"transport_{key}"] = "transport", column
 
 
 def _with_target(result: xr.Dataset, run: Run, target: Target, after: Tracers | None) -> xr.Dataset:
-    names, volume = list(target.samples), run.grid.volume
+    names, volume = list(target.samples), target.volume
     result.coords["tracer"] = names
     result.attrs["target"] = target.name
     result.attrs["averaged"] += f"\nOf the target, {target.averaged}."
     result = noted(result, target.assumptions, target.doubts)
     result["coverage"] = (
         "tracer",
-        [target.coverage(name, run) for name in names],
+        [target.coverage(name) for name in names],
         {"long_name": "share of the volume"},
     )
 
@@ -209,7 +316,7 @@ def _with_target(result: xr.Dataset, run: Run, target: Target, after: Tracers | 
 
 
 def _mean(values: Array, volume: Array) -> float:
-    known = np.isfinite(values)
+    known = np.isfinite(values) & (volume > 0)
     return float(np.average(values[known], weights=volume[known])) if known.any() else np.nan
 
 

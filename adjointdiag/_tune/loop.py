@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import hashlib
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -18,12 +17,13 @@ from .._support.types import Array
 from .coarse_model import CoarseModel
 from .controls import Controls, Window
 from .cost import Judge
-from .datasets import Outcome, biases, noted, step_dataset, tuning_dataset
+from .datasets import Outcome, biases, noted, step_dataset, tuning_dataset, with_the_rounds
 from .kappa_files import read_field
 from .options import Options
+from .problem import Lengths
 from .run import MissingMeans, Run
 from .saved import unlike
-from .step import Kappa, propose, shortened
+from .step import History, Kappa, propose
 from .target import Target
 from .workspace import Command, Workspace
 
@@ -36,22 +36,19 @@ class Tuning:
 
     start: CoarseModel
     """The best of the runs that were given."""
-    worse: Sequence[Kappa]
-    """The κ of the others."""
-    target: Target
+    history: History
     judge: Judge
     options: Options
     reading: ReadOptions | None
 
-    def step(
-        self, model: CoarseModel, limit: float, rejected: Sequence[Kappa], say: Callable[[str], None]
-    ) -> xr.Dataset:
-        return step_dataset(
-            model, self.target, propose(model, self.judge, self.options, limit, rejected, say)
-        )
+    @property
+    def target(self) -> Target:
+        return self.judge.target
 
-    def one_step(self, say: Callable[[str], None]) -> xr.Dataset:
-        return self.step(self.start, np.inf, self.worse, say)
+    def step(self, model: CoarseModel, history: History, say: Callable[[str], None]) -> xr.Dataset:
+        return step_dataset(
+            model, self.judge, self.options, propose(model, self.judge, self.options, history, say)
+        )
 
     def made(self, step: xr.Dataset) -> bool:
         """Whether a first step was taken from this run towards this target, and lies within the bounds."""
@@ -62,16 +59,18 @@ class Tuning:
             self.options.coefficients,
         ):
             return False
-        low, high = self.options.lower_bound or 0.0, self.options.upper_bound or np.inf
         return all(
             np.allclose(read_field(step[f"{name}_before"], run), self.start.physics.acting(scheme))
-            and low <= step[name].min() <= step[name].max() <= high
+            and self.options.bounds(scheme)[0]
+            <= step[name].min()
+            <= step[name].max()
+            <= self.options.bounds(scheme)[1]
             and self._is_of_the_closure(read_field(step[name], run))
             for scheme, name in names.items()
         )
 
     def _is_of_the_closure(self, kappa: Array) -> bool:
-        window = Window(kappa, kappa / 10, kappa * 10)
+        window = Window(kappa, kappa / 10, kappa * 10, kappa)
         controls = Controls(self.options.closure, self.start.run, window, self.start.run.setup.reads_a_map)
         return bool(np.median(abs(controls.kappa(controls.start) / kappa - 1)) < 0.02)
 
@@ -84,8 +83,20 @@ class Tuning:
             physics.kappa_gm,
             physics.kappa_redi,
         ]
-        sizes = [*map(_outline, numbers), *self.start.settings.given]
-        asked = options.coefficient, options.closure.name, options.lower_bound, options.upper_bound
+        goals = [f"{name} {goal.value:.6g} {goal.error:.6g}" for name, goal in self.target.transports.items()]
+        sizes = [
+            *map(_outline, [*numbers, self.target.volume]),
+            *goals,
+            *self.judge.sections,
+            *self.start.settings.given,
+        ]
+        asked = (
+            options.coefficients,
+            options.closure.name,
+            options.lower_bound,
+            options.upper_bound,
+            options.resolution,
+        )
         varies = [control.varies for control in options.closure.controls if control.varies]
         lumps = [] if self.start.lumping is None else [self.start.lumping]
         return hashlib.sha256(
@@ -111,7 +122,8 @@ class Loop:
     ) -> None:
         """``say(round, what)`` shows what is under way, and ``tell`` reports on a finished round."""
         self._tuning, self._work, self._command, self._say, self._tell = tuning, work, command, say, tell
-        self._best, self._limit, self._rejected = tuning.start, np.inf, list(tuning.worse)
+        self._best, self._history = tuning.start, tuning.history
+        self._best_step: xr.Dataset | None = None
         self._rounds: list[xr.Dataset] = []
         self._remarks: list[str] = []
 
@@ -125,13 +137,14 @@ class Loop:
         if best is tuning.start:
             status = "not improved" if self._rounds else "within noise"
         else:
-            if tuning.judge.cost(best.run.tracers) >= tuning.judge.cost(tuning.start.run.tracers):
+            if tuning.judge.of(best.mean) >= tuning.judge.of(tuning.start.mean):
                 status = "not improved"
             self._remarks.insert(0, f"The best run is {best.run.name}.")
         if not tuning.options.admits(tuning.start):
             self._remarks.append(f"The κ of {tuning.start.run.name} is outside the bounds.")
-        outcome = Outcome(tuning.options.kappa_of(best), best.run.tracers, best.transports())
-        result = tuning_dataset(tuning.start, tuning.target, outcome, self._rounds, status, self._remarks)
+        outcome = Outcome(tuning.options.kappa_of(best), best.mean, best.transports())
+        result = tuning_dataset(tuning.start, tuning.judge, outcome, self._rounds, status, self._remarks)
+        result = with_the_rounds(result, self._rounds[:1], self._best_step, best.run)
         if best is tuning.start:  # so the verdict rests on a prediction
             return noted(result, doubts=tuning.start.settings.doubts)
         return noted(result, tuning.start.settings.doubts, best.run.ocean.notes.doubts)
@@ -141,11 +154,14 @@ class Loop:
         tuning, best = self._tuning, self._best
         step = self._work.step(number)
         if step is None:
-            step = tuning.step(best, self._limit, self._rejected, lambda what: self._say(number, what))
+            step = tuning.step(best, self._history, lambda what: self._say(number, what))
         if step["status"] == "within noise":
             self._remarks.append(
                 f"It stopped before round {number}, whose predicted gain is within the noise."
             )
+            return False
+        if step["status"] == "not converged" and step["round_gain"] <= step["round_noise"]:
+            self._remarks.append(f"It stopped before round {number}, since the optimiser found no step.")
             return False
         kappa = {
             scheme: read_field(step[name], best.run) for scheme, name in tuned_coefficients(step).items()
@@ -166,22 +182,23 @@ class Loop:
             return True
 
         self._work.set_outcome(number, "read")
-        gain, noise = tuning.judge.gain(best.run.tracers, new.run.tracers)
+        gain, noise = tuning.judge.gain(best.mean, new.mean)
         self._record(number, step, "better" if gain > 0 else "worse", new)
         if gain <= 0 and tuning.options.admits(best):
             self._reject(kappa)
             return True
         best.forget_factors()
-        self._best, self._rejected = new, []
-        self._limit = 1.5 * np.log(step["round_limit"].item())
+        self._best, self._best_step = new, step
+        if "round_length_along" in step:  # which a step of the first format lacks
+            lengths = Lengths(step["round_length_along"].item(), step["round_length_across"].item())
+            self._history = replace(self._history, smoothing=(lengths, step["round_epsilon"].item()))
         if 0 < gain <= noise and step["round_gain"].item() <= 2 * noise:
             self._remarks.append(f"It stopped after round {number}, whose gain is within the noise.")
             return False
         return True
 
     def _reject(self, kappa: Kappa) -> None:
-        self._limit = min(self._limit, shortened(self._best, kappa))
-        self._rejected.append(kappa)
+        self._history = replace(self._history, rejected=[*self._history.rejected, kappa])
 
     def _record(self, number: int, step: xr.Dataset, outcome: str, new: CoarseModel | None) -> None:
         target, step = (
@@ -190,11 +207,16 @@ class Loop:
         )
         line = self._remarks[-1] if new is None else f"Round {number} is {outcome}:"
         if new is not None:
-            real = biases(new.run, target, new.run.tracers)
+            real = biases(target, new.run.tracers)
             step["round_bias_rms"] = step["round_bias_rms"].copy(data=[real])
             pairs = zip(target.samples, real, step["round_predicted_rms"].values[0], strict=True)
             line += ",".join(
                 f" {bias:#.4g} {UNITS[name]} (predicted {hoped:#.4g})" for name, bias, hoped in pairs
+            )
+            sections = self._tuning.judge.sections
+            line += "".join(
+                f"; {name} {value:#.3g} {sections[name].units}"
+                for name, value in self._tuning.judge.transports(new.mean).items()
             )
         self._rounds.append(step)
         self._tell(line)
@@ -245,9 +267,8 @@ class Loop:
                 warnings.simplefilter("ignore", InputWarning)  # the first run has given the same
                 run = Run.read(self._work.output(number), self._tuning.reading, start.run.period)
                 start.run.check_same_grid(run)
-                known: dict[str, Any] = {f"kappa_{name}": values for name, values in kappa.items()}
                 return CoarseModel.with_settings(
-                    run, replace(start.settings, physics=replace(start.physics, **known)), start.lumping
+                    run, replace(start.settings, physics=start.physics.with_kappa(kappa)), start.lumping
                 )
         except MissingMeans as error:
             raise _Failed("the model stopped before its last mean, or ran over other years") from error

@@ -1,33 +1,53 @@
 """What the user asks of a step, and the limits that follow for κ."""
 
-from dataclasses import dataclass
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from numbers import Real
 
 import numpy as np
 
+from .._models.coefficient import COEFFICIENTS, coefficient_named
 from .._plugins import Closure
 from .._solve.optimise.solver import OPTIMISERS
 from .._support.errors import InputError
 from .._support.types import Array
 from .coarse_model import CoarseModel
-from .controls import Window
+from .controls import Exponential, Window
+from .dynamics import transports
+from .problem import Lengths, cell_size
 
-CHOICES = {"gm": ("gm",), "redi": ("redi",), "both": ("gm", "redi")}
-_FROM_NOTHING = 100.0  # m²/s: where a step starts if the run's κ is next to zero,
-_NOTHING = 1.0  # which is below this
+_SETS = {"both": ("gm", "redi"), "all": tuple(COEFFICIENTS)}
+_FROM_NOTHING = 100.0  # times what is tiny: where a step starts if the run's κ is less than that
+_VERTICAL = 1e-6, 1e-3  # m²/s: about the least and the most that are measured outside the boundary layers
+_COURANT = 0.5
+_LENGTHS = re.compile(r"\s*(\d+\.?\d*(?:e\d+)?)\s*(km|m|cells?)\s*(?:,\s*(\d+\.?\d*)\s*m\s*)?", re.IGNORECASE)
+
+
+def coefficients_named(given: object) -> tuple[str, ...]:
+    names = [given] if isinstance(given, str) or not isinstance(given, Sequence) or not given else given
+    chosen = {each for name in names for each in _SETS.get(str(name)) or [coefficient_named(name)]}
+    return tuple(name for name in COEFFICIENTS if name in chosen)
 
 
 @dataclass(frozen=True)
 class Options:
-    coefficient: str
+    coefficients: tuple[str, ...]
     closure: Closure
     lower_bound: float | None
     upper_bound: float | None
     optimiser: str
+    resolution: str = "auto"
 
     def __post_init__(self) -> None:
-        if self.coefficient not in CHOICES:
-            raise InputError(f"coefficient must be gm, redi or both, not {self.coefficient!r}.")
+        found = _LENGTHS.fullmatch(str(self.resolution))
+        if str(self.resolution).lower() != "auto" and not (
+            found and float(found[1]) and float(found[3] or 1)
+        ):
+            raise InputError(
+                "the resolution must be auto or a length, as in 500km, 3cells or 500km,300m; not "
+                f"{self.resolution!r}."
+            )
         if not isinstance(self.closure, Closure):
             raise InputError(f"closure must be an ad.Closure or its name, not {self.closure!r}.")
         if self.optimiser not in OPTIMISERS:
@@ -38,9 +58,23 @@ class Options:
         if self.upper_bound is not None and self.upper_bound <= (self.lower_bound or 0):
             raise InputError(f"--upper-bound must be above {self.lower_bound or 0:g}, the lower bound.")
 
-    @property
-    def coefficients(self) -> tuple[str, ...]:
-        return CHOICES[self.coefficient]
+    def lengths(self, model: CoarseModel) -> list[Lengths]:
+        """List the lengths of smoothing to choose from, the shortest first."""
+        usual = Lengths.usual(model.run.grid)
+        if not (found := _LENGTHS.fullmatch(self.resolution)):
+            return [usual, Lengths(3 * usual.along, 3 * usual.across)]
+        along = float(found[1]) * {"km": 1e3, "m": 1.0}.get(found[2].lower(), cell_size(model.run.grid))
+        return [Lengths(along, float(found[3] or usual.across * np.clip(along / usual.along, 1, 3)))]
+
+    def closure_of(self, name: str) -> Closure:
+        """Beside a lateral κ, which the user's formula is for, the vertical one is a smooth field."""
+        return self.closure if name != "vertical" or len(self.coefficients) == 1 else Exponential()
+
+    def bounds(self, name: str) -> tuple[float, float]:
+        """The user's are on the lateral coefficients, unless only the vertical one is tuned."""
+        if name == "vertical" and len(self.coefficients) > 1:
+            return 0.0, np.inf
+        return self.lower_bound or 0.0, self.upper_bound or np.inf
 
     def kappa_of(self, model: CoarseModel) -> dict[str, Array]:
         """The run's own values of the coefficients that are tuned."""
@@ -48,53 +82,89 @@ class Options:
 
     def check(self, model: CoarseModel) -> None:
         run = model.run
-        if "redi" in self.coefficients:
-            if "redi" not in run.setup.coefficients:
-                raise InputError(
-                    f"the model of {run.name} reads no Redi κ from a file. Use --coefficient gm."
-                )
-            if (
-                sum(np.ptp(tracer) > 1e-3 for tracer in run.tracers.values()) < 2
-                and self.coefficient == "redi"
-            ):
-                raise InputError(
-                    f"only one tracer varies in {run.name}, so it is constant along the isopycnals, and "
-                    "Redi's κ does nothing to it. Use --coefficient gm."
-                )
         for name in self.coefficients:
-            if (self.lower_bound or 0) >= (most := bearable(model, name).min()):
+            if reason := run.setup.cannot_read(name):
                 raise InputError(
-                    f"--lower-bound {self.lower_bound:g} is more than the run can bear, which in places is "
+                    f"{COEFFICIENTS[name].title} cannot be tuned: {reason}. Choose another --coefficient."
+                )
+            if (lower := self.bounds(name)[0]) >= (
+                most := stability_limit(model, name).min()
+            ) and name != "vertical":
+                raise InputError(
+                    f"--lower-bound {lower:g} is more than the run can bear, which in places is "
                     f"{most:.3g} m²/s. Lower it, or shorten the model's time step."
                 )
+        if "gm" in self.coefficients and self.bounds("gm")[1] <= model.physics.kappa_floor:
+            raise InputError(
+                f"--upper-bound is under the model's own least κ, {model.physics.kappa_floor:g} m²/s."
+            )
+        if (
+            self.coefficients == ("redi",)
+            and sum(np.ptp(tracer) > 1e-3 for tracer in run.tracers.values()) < 2
+        ):
+            raise InputError(
+                f"only one tracer varies in {run.name}, so it is constant along the isopycnals, and "
+                "Redi's κ does nothing to it. Use --coefficient gm."
+            )
 
     def admits(self, model: CoarseModel) -> bool:
-        """Whether the run's own κ is within the user's bounds."""
-        low, high = (self.lower_bound or 0.0) * (1 - 1e-6), (self.upper_bound or np.inf) * (1 + 1e-6)
-        return all(low <= kappa.min() and kappa.max() <= high for kappa in self.kappa_of(model).values())
+        """Tell whether the run's own κ is within the user's bounds."""
+        pairs = ((kappa, *self.bounds(name)) for name, kappa in self.kappa_of(model).items())
+        return all(
+            low * (1 - 1e-6) <= kappa.min() and kappa.max() <= high * (1 + 1e-6) for kappa, low, high in pairs
+        )
 
-    def window(self, model: CoarseModel, name: str, limit: float) -> Window:
+    def limits(self, model: CoarseModel, name: str) -> dict[str, tuple[Array | float, Array | float]]:
+        """Return the least and the most that κ may be, by the name of each limit."""
+        kappa, (lower, upper) = model.physics.kappa(name), self.bounds(name)
+        found: dict[str, tuple[Array | float, Array | float]] = {"a bound": (lower, upper)}
+        if name == "vertical":
+            usual = np.minimum(_VERTICAL[0], kappa), np.maximum(_VERTICAL[1], kappa)
+            return found | {"its usual range": usual if (lower, upper) == (0, np.inf) else (0.0, np.inf)}
+        return found | {
+            "the model's stability limit or its own bounds": (
+                model.physics.kappa_floor * (name == "gm"),
+                stability_limit(model, name),
+            )
+        }
+
+    def window(self, model: CoarseModel, name: str, limit: float, first: Array) -> Window:
         """Return the limits for a step that changes ln κ by at most ``limit``."""
-        kappa, lower = (
-            model.physics.kappa(name),
-            max(self.lower_bound or 0.0, model.physics.kappa_floor * (name == "gm")),
+        unit, (lowers, uppers) = COEFFICIENTS[name].tiny, zip(*self.limits(model, name).values(), strict=True)
+        lower, upper = np.maximum(*lowers) / unit, np.minimum(*uppers) / unit
+        centre, first = (
+            np.clip(np.where(kappa < unit, _FROM_NOTHING, kappa / unit), lower, upper)
+            for kappa in (model.physics.kappa(name), first)
         )
-        upper = np.minimum(bearable(model, name), self.upper_bound or np.inf)
-        centre = np.clip(np.where(kappa < _NOTHING, _FROM_NOTHING, kappa), lower, upper)
         return Window(
-            centre, np.maximum(centre / np.exp(limit), lower), np.minimum(centre * np.exp(limit), upper)
+            centre,
+            np.maximum(centre / np.exp(limit), lower),
+            np.minimum(centre * np.exp(limit), upper),
+            first,
+            unit,
         )
 
 
-def bearable(model: CoarseModel, name: str) -> Array:
-    """The largest κ that the run's time step can bear in each cell. Its own κ, it evidently did.
+def stability_limit(model: CoarseModel, name: str) -> Array:
+    """Return the largest κ that the model can be given in each cell. Its own κ was evidently stable.
 
     Explicit diffusion by Adams–Bashforth needs κ Δt (1/Δx² + 1/Δy²) < 1/4, and this keeps to 1/5. At the
-    steepest slope, GM's flow must also not cross a level in one step.
+    run's own slopes, GM's flow must also not empty half of a cell in one step.
     """
     grid, physics = model.run.grid, model.physics
-    spacing, height = grid.in_cells(grid.spacing), grid.level_thickness[grid.level]
-    most = np.minimum(spacing**2 / 10, spacing * height / (2 * physics.max_slope)) / physics.time_step
+    if name == "vertical":  # which models step implicitly
+        return np.full(grid.size, np.inf)
+    most = grid.in_cells(grid.spacing) ** 2 / (10 * physics.time_step)
+    if name == "gm" and not model.run.setup.limits_gms_flow:
+        per_kappa = transports.eddy_transport(
+            grid, model.mean, np.ones(grid.size), replace(physics, gm_added=0 * most)
+        )
+        rate = (
+            abs(grid.faces.inflow)
+            @ abs(per_kappa)
+            / (2 * grid.in_cells(grid.plane.area) * grid.level_thickness[grid.level])
+        )
+        most = np.minimum(most, _COURANT / np.maximum(rate * physics.time_step, 1e-30))
     if name == "gm":
         most = np.where(physics.kappa_cap > 0, np.minimum(most, physics.kappa_cap), most)
     if model.run.setup.reads_a_map:

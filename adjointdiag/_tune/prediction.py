@@ -3,17 +3,17 @@
 import numpy as np
 import xarray as xr
 
+from .._models.coefficient import COEFFICIENTS, coefficient_named
 from .._results.kappa import read_kappa
 from .._results.tuning import tuned_coefficients
 from .._support.errors import InputError
 from .coarse_model import CoarseModel
 from .cost import rms
 from .kappa_files import read_field
-from .options import bearable
+from .options import stability_limit
 from .run import Run
-from .step import Kappa
+from .step import IN_RANGE, Kappa
 
-_IN_RANGE = 1.0  # the rms of ln(κ/κ_run); here the prediction's correlation is down to about 0.8
 _SMALL = 0.05  # of the run's mean κ: differences below this do nothing, whatever their ratio
 
 
@@ -44,12 +44,13 @@ def given_kappa(kappa: object, model: CoarseModel, coefficient: str | None) -> K
 
 
 def _fields(kappa: object, run: Run, coefficient: str | None) -> Kappa:
-    if coefficient not in ("gm", "redi", None):
-        raise InputError(f"coefficient must be gm or redi, not {coefficient!r}.")
+    coefficient_named(coefficient or "gm")
     opened = read_kappa(kappa)
     if isinstance(opened, xr.Dataset) and opened.attrs.get("adjointdiag_file") == "tuning":
         names = tuned_coefficients(opened)
         if coefficient is not None:
+            if coefficient not in names and "vertical" in (coefficient, *list(names)[:1]):
+                raise InputError(f"this κ was tuned as {' and '.join(names)}, not as {coefficient}.")
             names = {coefficient: names.get(coefficient, "kappa")}
         return {scheme: read_field(opened[name], run) for scheme, name in names.items()}
     return {coefficient or "gm": read_field(kappa, run)}
@@ -60,14 +61,19 @@ def doubts(model: CoarseModel, kappa: Kappa) -> tuple[list[str], list[str]]:
     too_far, unstable, volume = [], [], model.run.grid.volume
     for name, new in kappa.items():
         old = model.physics.kappa(name)
-        floor = _SMALL * old.mean() + 1.0
+        floor = _SMALL * old.mean() + COEFFICIENTS[name].tiny
+        if name == "vertical" and np.median(new) > 1:
+            raise InputError(
+                f"a vertical diffusivity of {np.median(new):.3g} m²/s is a lateral κ's size. Check "
+                "--coefficient."
+            )
         # The state responds to the size of a rise, so one from next to nothing is measured against the mean.
         base = np.where(new > old, np.clip(old.mean() / 2, old, np.maximum(new, old)), old)
-        if (distance := rms(np.log((new + floor) / (base + floor)), volume)) > _IN_RANGE:
+        if (distance := rms(np.log((new + floor) / (base + floor)), volume)) > IN_RANGE:
             too_far.append(
                 f"In rms, this κ and the run's differ {np.exp(distance):.3g} "
-                f"times, and the linear model holds up to {np.exp(_IN_RANGE):.2g}. Predict from a nearer run."
+                f"times, and the linear model holds up to {np.exp(IN_RANGE):.2g}. Predict from a nearer run."
             )
-        if beyond := np.count_nonzero(new > 1.001 * bearable(model, name)):
-            unstable.append(f"In {beyond} cells, this κ is more than the run's time step is sure to bear.")
+        if beyond := np.count_nonzero(new > 1.001 * stability_limit(model, name)):
+            unstable.append(f"In {beyond} cells, this κ is beyond the model's stability limit.")
     return too_far, unstable

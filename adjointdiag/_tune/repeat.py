@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import os
 import re
+import shutil
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 
-from .._models.coefficient import Coefficient
+from .._models.coefficient import COEFFICIENTS, Coefficient
 from .._models.setup import differences
 from .._support.errors import InputError
 from .._support.files import located, read_text
@@ -55,6 +57,9 @@ class Experiment:
                     f"judged by {period}. Set them to cover that time, as they did when it ran."
                 )
         if isinstance(command, str) and run.folder is not None:
+            for program, name in product(_programs(command, run.folder), tuned):
+                if reason := setup.cannot_read(name, program):
+                    raise InputError(f"{COEFFICIENTS[name].title} cannot be tuned: {reason}.")
             _check_command(command, run.folder)
         return cls(run, {} if run.folder is None else setup.inputs())
 
@@ -73,11 +78,18 @@ class Experiment:
         settings = copy.settings(self.run.geometry)
         for scheme, field in kappa.items():
             ours = field.column_mean() if setup.reads_a_map else field.values
-            if not np.allclose(settings[f"kappa_{scheme}"].value, ours, rtol=1e-5):
+            if not np.allclose(settings[COEFFICIENTS[scheme].setting].value, ours, rtol=1e-5):
                 raise InputError(
                     f"by its settings, the run in {folder} would not use the new κ as it is. Take out "
                     "whatever limits it, or give tune the same --lower-bound and --upper-bound."
                 )
+
+
+def _programs(command: str, folder: Path) -> list[Path]:
+    """List the executable files that a command names."""
+    words = (word.strip("'\"") for word in command.split() if len(word) < 255)
+    paths = (folder / (shutil.which(word) or word) if "/" not in word else folder / word for word in words)
+    return [path for path in paths if path.is_file() and os.access(path, os.X_OK | os.R_OK)]
 
 
 def _check_command(command: str, origin: Path) -> None:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import fnmatch
 import os
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -15,11 +15,11 @@ import xarray as xr
 
 from .._grid.vertical import level_thickness
 from .._input.files import Data, is_folder, local_paths
-from .._input.level import cells_of, field_of, water_of
+from .._input.level import cells_of, field_of, flow_name, flow_of, water_of
 from .._input.means import during, mean_of_each_tracer, time_mean
 from .._input.ocean import FIELD, has, of_tracer, paths, setup_of, with_fields
-from .._input.options import ReadOptions
-from .._input.seawater import in_usual_units
+from .._input.options import ReadOptions, checked
+from .._input.seawater import in_celsius, in_usual_units
 from .._input.state import open_state, without_flow
 from .._models.setup import Geometry, Setup
 from .._support.errors import InputError
@@ -27,6 +27,7 @@ from .._support.files import check_writable, located
 from .._support.types import Array, PathLike
 from .dynamics import OceanGrid
 from .period import NotComparable, Period, Timeline, longest_mean
+from .sections import Section, sections_of
 
 _COPYING = 5.0, 10e6
 """Copying a folder may spread its files' times by so many seconds, and one more for so many bytes."""
@@ -62,12 +63,14 @@ class Run:
     """The tracers in °C and g/kg, in the wet cells."""
     is_folder: bool
     """Whether it was given as one, and not as files or in memory."""
+    whole: xr.Dataset
+    """All its means of temperature, unread."""
 
     @classmethod
     def read(cls, data: Data, reading: ReadOptions | None, last: float | Period | None = None) -> Run:
         """Averaged over its ``last`` seconds, over the period of another run, or else over its last span."""
         length = last.length if isinstance(last, Period) else last
-        with open_state(data, reading, longest_mean(length)) as oceans:
+        with open_state(data, replace(checked(reading), region=None), longest_mean(length)) as oceans:
             if "temperature" not in oceans:
                 raise InputError(
                     f"{oceans['salinity'].name} has no temperature. Name it with --var temperature=NAME."
@@ -93,7 +96,9 @@ class Run:
                         "If they are land, add the file with the mask, or --var mask=NAME."
                     )
                 tracers[name] = in_usual_units(name, values, chosen["temperature"])
-        run = cls(ocean, mean, period, grid, tracers, any(map(is_folder, local_paths(data))))
+        run = cls(
+            ocean, mean, period, grid, tracers, any(map(is_folder, local_paths(data))), oceans["temperature"]
+        )
         if not isinstance(last, Period):  # a round begins with no means, and any other run was read before
             _check_not_stale(run)
         return run
@@ -133,6 +138,44 @@ class Run:
         """Return the longitude and the latitude of each wet cell, on the sphere."""
         y, x = map(self.grid.in_cells, self.ocean.plane.points)
         return (x, y) if self.ocean.plane.spherical else None
+
+    def sections(self, own: Mapping[str, Sequence[float]]) -> dict[str, Section]:
+        """Return the transports that its grid has, with the user's own."""
+        found = sections_of(self.ocean.plane, self.grid.wet.any(axis=0), own) if flow_name(self.ocean) else {}
+        for name in own.keys() - found.keys():
+            raise InputError(
+                f"the section {name} crosses no water of {self.name}, or the run has no velocities. Give its "
+                "ends in the units of the coordinates."
+            )
+        return found
+
+    @cached_property
+    def flow(self) -> Array:
+        """Return the mean transport through each face, as the model saved it."""
+        transport = self.grid.on_faces(
+            np.array([flow_of(self.mean, level) for level in range(len(self.grid.depth))])
+        )
+        return (
+            transport
+            if has(self.mean, "cell_thickness")
+            else transport * self.grid.on_faces(self.grid.face_thickness)
+        )
+
+    @cached_property
+    def drift(self) -> float:
+        """Return the rms change in temperature since the span before, in K for each decade, or NaN."""
+        timeline, records = self.period.timeline, self.period.records
+        if not timeline.has_lengths or records.start < len(records):
+            return np.nan
+        earlier = Period(timeline, range(records.start - len(records), records.start))
+        mean = time_mean(during(without_flow(self.whole), earlier.records))
+        change = in_celsius(self.grid.in_cells(mean["q"].values)) - self.tracers["temperature"]
+        return float(
+            np.average(change**2, weights=self.grid.volume) ** 0.5
+            * 10
+            * timeline.year
+            / (self.period.end - earlier.end)
+        )
 
     def field(self, name: str) -> Array:
         """Any of its variables, in the wet cells."""

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .._models.coefficient import COEFFICIENTS
 from .._models.setup import KAPPA_FILE, Setting, Setup
 from .._results.opening import load
 from .._results.tuning import tuned_coefficients
@@ -152,7 +153,7 @@ def from_kappa_file(setup: Setup, is_folder: bool) -> dict[str, Setting]:
     if tuned.attrs.get("adjointdiag_file") != "tuning" or not (is_folder or "round" in tuned.attrs):
         return {}
     return {
-        f"kappa_{scheme}": Setting(tuned[name], KAPPA_FILE)
+        COEFFICIENTS[scheme].setting: Setting(tuned[name], KAPPA_FILE)
         for scheme, name in tuned_coefficients(tuned).items()
     }
 

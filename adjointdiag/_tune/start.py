@@ -13,6 +13,7 @@ import numpy as np
 
 from .._input.files import Data
 from .._input.options import ReadOptions
+from .._models.coefficient import COEFFICIENTS
 from .._models.setup import differences
 from .._support.errors import InputError
 from .._support.files import located
@@ -65,15 +66,18 @@ class GivenRuns:
             _check_same_experiment(alike[0], other)
         return cls(alike, failed)
 
-    def best_and_others(
-        self, judge: Judge, options: Options, physics: Mapping[str, Any], lump: int | None
-    ) -> tuple[CoarseModel, list[Kappa]]:
-        """The run nearest the target, and the κ of each of the rest. Runs within the bounds come first."""
+    def models(self, physics: Mapping[str, Any], lump: int | None) -> list[CoarseModel]:
         several = len(self.finished) + len(self.failed) > 1
-        models = [CoarseModel.of(run, physics, among_others=several, lump=lump) for run in self.finished]
-        best, *others = sorted(
-            models, key=lambda model: (not options.admits(model), judge.cost(model.run.tracers))
-        )
+        return [CoarseModel.of(run, physics, among_others=several, lump=lump) for run in self.finished]
+
+    def best_and_others(
+        self, models: Sequence[CoarseModel], judge: Judge, options: Options
+    ) -> tuple[CoarseModel, list[Kappa]]:
+        """Return the run nearest the target, and the κ of each of the rest.
+
+        Runs within the bounds come first.
+        """
+        best, *others = sorted(models, key=lambda model: (not options.admits(model), judge.of(model.mean)))
         options.check(best)
         for other in others:
             _check_kappa_explains(best, other)
@@ -85,10 +89,10 @@ class GivenRuns:
             found = from_kappa_file(setup, True) or (
                 setup.settings(like.geometry) if setup.has_settings_files else {}
             )
-            if any(f"kappa_{name}" not in found for name in options.coefficients):
+            if any(COEFFICIENTS[name].setting not in found for name in options.coefficients):
                 raise error  # it is no run at all
             like.ocean.notes.warn(f"{folder.name} counts as a run that blew up: {error}")
-            values = {name: found[f"kappa_{name}"].value for name in options.coefficients}
+            values = {name: found[COEFFICIENTS[name].setting].value for name in options.coefficients}
             yield {name: read_field(value, like) for name, value in values.items()}
 
 
@@ -131,7 +135,7 @@ def _start(run: Run) -> tuple[float | None, str] | None:
 
 
 def _check_kappa_explains(best: CoarseModel, other: CoarseModel) -> None:
-    same = all(np.array_equal(best.physics.kappa(name), other.physics.kappa(name)) for name in ("gm", "redi"))
+    same = all(np.array_equal(best.physics.kappa(name), other.physics.kappa(name)) for name in COEFFICIENTS)
     one, two = (model.run.tracers["temperature"] for model in (best, other))
     names = f"{best.run.name} and {other.run.name}"
     if same and not np.allclose(one, two, atol=1e-4):

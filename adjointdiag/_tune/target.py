@@ -16,10 +16,10 @@ import xarray as xr
 
 from .._grid.remap import horizontal_weights, vertical_weights
 from .._input.files import Data
-from .._input.level import flow_name, flow_of, water_of
+from .._input.level import water_of
 from .._input.means import during
 from .._input.ocean import has
-from .._input.options import ReadOptions
+from .._input.options import ReadOptions, checked
 from .._input.seawater import converted, in_usual_units, kinds_of
 from .._input.state import in_slabs, open_state, without_flow
 from .._models.cf import KINDS
@@ -27,9 +27,11 @@ from .._models.output import said
 from .._results.statistics import jackknife
 from .._support.errors import InputError
 from .._support.types import Array
+from .goals import Goal, checked_goals, goals_for, transports_of, weight_of
 from .period import Timeline, duration, longest_mean
 from .run import Run
 from .samples import Samples
+from .sections import checked_sections
 
 _COVERED = 0.02, 2 / 3  # the least share of a cell's area, and of its height, that the target must cover
 _TOO_LITTLE = 0.01  # of the run's volume
@@ -43,13 +45,20 @@ class TargetOptions:
     """The seconds at its end that are averaged. By default that is all its whole years, unless it drifts."""
     reading: ReadOptions | None = None
     kinds: Mapping[str, str] = field(default_factory=dict)
+    transports: Mapping[str, Goal] = field(default_factory=dict)
+    sections: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
+    weight: object = None
+    region: tuple[float, float, float, float] | None = None
 
     @classmethod
     def of(cls, arguments: Mapping[str, Any]) -> TargetOptions:
         """Take them from the arguments of `bias`, `predict` or `tune`."""
         given = {name: arguments[f"target_{name}"] for name in ("last", "var", "units", "kind")}
-        if arguments["target"] is None and (named := [name for name, value in given.items() if value]):
-            raise InputError(f"--target-{named[0]} goes with --target.")
+        region = ReadOptions(region=arguments["region"]).region or checked(arguments["reading"]).region
+        named = [f"target-{name}" for name, value in given.items() if value] + ["region"] * bool(region)
+        named += [name for name in ("weight", "transport") if arguments[name] is not None]
+        if arguments["target"] is None and named:
+            raise InputError(f"--{named[0]} goes with --target.")
         if not isinstance(given["kind"], Mapping | None):
             raise InputError("target_kind must be a mapping, as in {'temperature': 'in-situ'}.")
         kinds = {
@@ -62,7 +71,15 @@ class TargetOptions:
                 raise InputError(f"--target-kind cannot be {name}={kind}. Choose from {choices}.")
         with _with_the_targets_flags():
             reading = ReadOptions(variables=given["var"] or {}, units=given["units"] or {})
-        return cls(duration(given["last"], "--target-last"), reading, kinds)
+        return cls(
+            duration(given["last"], "--target-last"),
+            reading,
+            kinds,
+            checked_goals(arguments["transport"]),
+            checked_sections(arguments["section"]),
+            arguments["weight"],
+            region,
+        )
 
 
 def _for_the_target(advice: object) -> str:
@@ -88,8 +105,10 @@ class Target:
     """For each tracer that the run has too: (time mean, cell), with NaN in the target's gaps."""
     durations: Array
     """The lengths of those means. There is only one, unless they are independent samples of one climate."""
-    throughflow: float
-    """The flow in Sv, round a periodic domain; NaN if it is not known."""
+    volume: Array
+    """That of each cell, times the weight of its misfit."""
+    transports: dict[str, Goal]
+    """Those that the user or the target gives."""
     averaged: str
     """Which of its means, in words."""
     assumptions: list[str]
@@ -123,14 +142,22 @@ class Target:
                         f"Its {kinds[name]} {name} is converted to the run's kind, {wanted[name]}."
                     )
             samples = converted(fields, kinds, wanted, run.grid.depth[run.grid.level], run.places)
-            throughflow = _throughflow(during(next(iter(oceans.values())), parts[0].period.records))
+            sections = run.sections(options.sections)
+            flow = during(next(iter(oceans.values())), parts[0].period.records)
+            goals = goals_for(
+                run, sections, options.transports, lambda: transports_of(flow, options.sections)
+            )
+            weight = weight_of(run, options.weight, options.region)
+            samples = {name: np.where(weight > 0, own, np.nan) for name, own in samples.items()}
             notes = (
                 [f"Of the target: {_for_the_target(line)}" for line in lines]
                 for lines in (first.notes.assumptions, first.notes.doubts)
             )
-            target = cls(first.name, samples, parts[0].durations, throughflow, averaged, *notes)
+            target = cls(
+                first.name, samples, parts[0].durations, run.grid.volume * weight, goals, averaged, *notes
+            )
         for name in samples:
-            if (share := target.coverage(name, run)) < _TOO_LITTLE:
+            if (share := target.coverage(name)) < _TOO_LITTLE:
                 raise InputError(
                     f"the target {target.name} does not overlap {run.name} enough: it has a {name} for "
                     f"{share:.1%} of the run's water. Check the origin and the units of their coordinates "
@@ -142,9 +169,9 @@ class Target:
         """Average a tracer over the chosen time means."""
         return np.average(self.samples[name][chosen], axis=0, weights=self.durations[chosen])
 
-    def coverage(self, name: str, run: Run) -> float:
-        """The share of the run's volume."""
-        return float(np.average(np.isfinite(self.mean(name)), weights=run.grid.volume))
+    def coverage(self, name: str) -> float:
+        """Return the share of the water that counts in which it has a value."""
+        return float(np.average(np.isfinite(self.mean(name)), weights=self.volume))
 
     def standard_error(self, name: str) -> Array:
         """Return the standard error of the mean in each cell, which is NaN without several time means."""
@@ -206,13 +233,3 @@ def _remapped(name: str, ocean: xr.Dataset, run: Run, across: sp.csr_array) -> A
         weight += np.outer(shares, covered)
     remapped = np.divide(total, weight, out=np.full(total.shape, np.nan), where=weight >= _COVERED[1])
     return grid.in_cells(remapped.reshape(grid.wet.shape))
-
-
-def _throughflow(ocean: xr.Dataset) -> float:
-    if not (ocean.plane.periodic[1] and flow_name(ocean) and has(ocean, "cell_thickness")):
-        return np.nan
-    slabs = in_slabs(ocean, list(range(ocean.vertical.count)))
-    eastward = [
-        np.nansum(flow_of(mean, level)[0], axis=0).mean() for mean in slabs for level in mean["level"].values
-    ]
-    return float(np.sum(eastward)) / 1e6

@@ -75,13 +75,14 @@ def test_a_result_comes_back_from_its_file_unchanged(gyre_with_blocks, tmp_path)
         assert "kappa(interface, y, x)" in subprocess.check_output(["ncdump", "-h", path], text=True)
 
 
+@pytest.mark.parametrize("version", [1, 2])
 @pytest.mark.parametrize("kind", ["bias", "prediction", "tuning"])
-def test_a_version_1_file_of_tuning_opens_whole_and_draws(kind, tmp_path):
-    path = SAMPLES / f"{kind}_v1.nc"
+def test_a_file_of_tuning_opens_whole_and_draws(kind, version, tmp_path):
+    path = SAMPLES / f"{kind}_v{version}.nc"
     xr.testing.assert_identical(ad.open_result(path), xr.load_dataset(path))
     assert main(["report", str(path), "-o", str(tmp_path / "report.html")]) == 0
     assert main(["export", str(path), "--to", "nemo", "-o", str(tmp_path)]) == (0 if kind == "tuning" else 2)
-    ad.open_result(path).assign_attrs(format_version=2).to_netcdf(tmp_path / "later.nc")
+    ad.open_result(path).assign_attrs(format_version=3).to_netcdf(tmp_path / "later.nc")
     with pytest.raises(ad.InputError, match="Upgrade"):
         ad.open_result(tmp_path / "later.nc")
 

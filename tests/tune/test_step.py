@@ -1,5 +1,6 @@
 """One step, from runs that exist."""
 
+import inspect
 import shutil
 
 import numpy as np
@@ -12,10 +13,11 @@ from adjointdiag._solve.compat import pyadjoint
 from adjointdiag._solve.tape.vector import Vector
 from adjointdiag._tune import step
 from adjointdiag._tune.coarse_model import CoarseModel
+from adjointdiag._tune.constraint import constrained
 from adjointdiag._tune.controls import Controls, Exponential
 from adjointdiag._tune.cost import Judge
 from adjointdiag._tune.options import Options
-from adjointdiag._tune.problem import TuningProblem
+from adjointdiag._tune.problem import Lengths, Observed, PenaltyMetric, TuningProblem
 from adjointdiag._tune.run import Run
 from adjointdiag._tune.target import Target, TargetOptions
 from tests.tune import ocean
@@ -57,15 +59,44 @@ def length(kappa):
     return np.sqrt(np.mean(np.log(np.asarray(kappa)[WET] / 1000) ** 2))
 
 
-@pytest.mark.parametrize(("closure", "longest"), [(Exponential(), 2e-3), (Poleward(), 2e-2)])
-def test_the_tape_passes_taylor_tests(first, target, closure, longest):
-    model = CoarseModel.of(Run.read(first, None), {})
-    options = Options("both", closure, None, 1100.0, "newton-cg")  # so that some cells are on a shoulder
+def problem_of(run, target, coefficients, closure=None, upper_bound=None, **goals):
+    model = CoarseModel.of(Run.read(run, None), {})
+    options = Options(coefficients, closure or Exponential(), None, upper_bound, "newton-cg")
     controls = {
-        name: Controls(closure, model.run, options.window(model, name, 1.0), False) for name in ("gm", "redi")
+        name: Controls(options.closure_of(name), model.run, options.window(model, name, 1.0, own), False)
+        for name, own in options.kappa_of(model).items()
     }
-    judge = Judge(model.run.grid, model.run.tracers, Target.read(target, model.run, TargetOptions()))
-    problem, random = TuningProblem(model, controls, judge.cost), np.random.default_rng(0)
+    wanted = TargetOptions.of(
+        dict.fromkeys(inspect.signature(ad.bias).parameters) | {"target": target} | goals
+    )
+    judge = Judge(
+        model.run.grid,
+        model.mean,
+        Target.read(target, model.run, wanted),
+        model.run.sections(wanted.sections),
+    )
+    lengths = Lengths.usual(model.run.grid)
+    return model, judge, TuningProblem(model, Observed(model, judge), controls, judge.cost, lengths)
+
+
+@pytest.mark.parametrize(
+    ("coefficients", "closure", "longest"),
+    [
+        (("gm",), Exponential(), 2e-3),
+        (("redi",), Exponential(), 2e-3),
+        (("vertical",), Exponential(), 1e-3),
+        (("gm", "redi", "vertical"), Exponential(), 2e-3),
+        (("gm", "redi"), Poleward(), 2e-2),
+    ],
+)
+def test_the_tape_passes_taylor_tests(first, target, coefficients, closure, longest):
+    bound = 3.3e-5 if coefficients == ("vertical",) else 1100.0  # so that some cells are on a shoulder
+    goals = {
+        "transport": {"throughflow": (50, 1), "top": (1, 0.1)},
+        "section": {"top": (-0.5, -50, 9, -50, 200)},
+    }
+    model, judge, problem = problem_of(first, target, coefficients, closure, bound, **goals)
+    random = np.random.default_rng(0)
     x, direction = (
         problem.start + 0.2 * random.standard_normal(problem.nodes),
         random.standard_normal(problem.nodes),
@@ -75,9 +106,7 @@ def test_the_tape_passes_taylor_tests(first, target, closure, longest):
     assert isinstance(problem.functional, pyadjoint.ReducedFunctional)
     value, slope = problem.functional(Vector(x)), problem.functional.derivative().array @ direction
     curvature = problem.functional.hessian(Vector(direction)).array @ direction
-    assert value - problem.penalty.value(x) == pytest.approx(
-        judge.cost(model.predict(problem.kappa(x)).tracers)
-    )
+    assert value - problem.penalty.value(x) == pytest.approx(judge.of(model.predict(problem.kappa(x))))
 
     steps = longest / 2.0 ** np.arange(3)
     rests = np.array([problem.functional(Vector(x + h * direction)) - value - h * slope for h in steps])
@@ -158,7 +187,7 @@ def test_a_plugin_is_tuned_within_its_own_form(first, target):
 def test_both_coefficients_are_tuned_and_exported(first, tmp_path):
     wanted = ad.predict(first, 2000.0, coefficient="redi")[["temperature", "salinity"]]
     alone, both = (ad.tune(first, wanted, coefficient=name) for name in ("redi", "both"))
-    assert 1500 < alone.kappa[:2].median() < 2500 and "kappa_redi" not in alone
+    assert 1500 < alone.kappa[:2].median() < 2500 and alone.kappa_redi.equals(alone.kappa)
     assert ad.export(alone, "mitgcm", tmp_path / "alone").name == "kappa_redi.bin"
     ad.export(both, "mitgcm", tmp_path)
     for name in ("kappa", "kappa_redi"):
@@ -225,3 +254,20 @@ def test_kappa_varies_only_as_asked_and_lowers_the_predicted_bias(first, target,
 def test_a_schemes_constant_can_be_tuned(first, target):
     kappa = np.where(WET, ad.tune(first, target, closure="ebt")["kappa"], np.nan)
     assert (np.nan_to_num(np.diff(kappa, axis=0)) <= 0).all() and np.nanmean(kappa[0]) > np.nanmean(kappa[-1])
+
+
+def test_the_map_of_what_is_constrained_agrees_with_a_dense_calculation(first, target):
+    model, judge, problem = problem_of(first, target, ("gm", "vertical"))
+    problem.set_epsilon(1e-3 * problem.no_fit)
+    assert problem.nodes > 2 * 192  # so that the map does not hold every direction
+    found = constrained(model, problem, PenaltyMetric(problem), problem.start)
+
+    kappa = problem.kappa(problem.start)
+    loads = np.hstack([model.linear.forcing(name).toarray() * own for name, own in kappa.items()])
+    response = problem.observed.solve(loads)
+    weights = judge.cost.weights * (judge.cost.slack == 0)
+    prior = problem.epsilon * problem.penalty.matrix.toarray()
+    posterior = prior + response.T @ (weights[:, None] * response)
+    exact = 1 - np.diag(np.linalg.inv(posterior)) / np.diag(np.linalg.inv(prior))
+    for own, wanted in zip(found.values(), np.split(exact, 2), strict=True):
+        assert np.linalg.norm(own - wanted) < 0.1 * np.linalg.norm(wanted)

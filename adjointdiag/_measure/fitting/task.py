@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import xarray as xr
@@ -47,6 +47,8 @@ class Task:
     """The lengths of the time blocks, in seconds. There may be none."""
     parts: xr.Dataset | None = None
     """Once the task is `loaded`, the means of its time blocks."""
+    _halves: dict[tuple[int, ...], Observations] = field(default_factory=dict, init=False, repr=False)
+    """Each is fitted, and tested on, several times."""
 
     @property
     def label(self) -> str:
@@ -118,10 +120,15 @@ class Task:
         """Put the whole record, or those time blocks, on the mesh that κ is solved on."""
         ocean = self.ocean
         if blocks is not None:
+            if (known := self._halves.get(tuple(blocks))) is not None:
+                return known
             assert self.parts is not None
             ocean = in_blocks(self.parts, blocks)
             ocean = mean_of_each_tracer(ocean) if ocean.is_averaged else ocean
-        return self.flux.observe(ocean, *self.indices, needs=self.needs)
+        observations = self.flux.observe(ocean, *self.indices, needs=self.needs)
+        if blocks in self.halves:
+            self._halves[tuple(blocks or ())] = observations
+        return observations
 
     def observe_test(self, like: Observations) -> Observations | None:
         """The second data set, which needs none of the closure's fields: it is scored with a finished κ."""

@@ -197,20 +197,21 @@ class MITgcm(Model):
 
     def write_kappa(self, field: Coefficient, scheme: str, folder: Path) -> tuple[Path, str]:
         """Write κ at the tracer points, in place of the constant: pkg/gmredi/gmredi_init_fixed.F."""
-        key, _, name, _ = KAPPA_FILES[scheme]
+        key, _, name, _, option, _, namelist, group = KAPPA_FILES[scheme]
         write_binary(field.values, path := folder / name, field.bits)
         lines = [
             f"It holds {field.size_in(3)} big-endian {field.bits}-bit values, so readBinaryPrec must be "
             f"{field.bits}.",
             "That size must be the model's Nx × Ny × Nr. If it is not, export with --grid.",
-            "Put it in the run folder. Build with gmredi in packages.conf and, in GMREDI_OPTIONS.h:",
-            f"#define GM_READ_K3D_{scheme.upper()}",
-            "#define GM_EXTRA_DIAGONAL",  # the run stops without it once GM's κ is not Redi's: gmredi_check.F
-            "In data.pkg:",
-            " useGMRedi=.TRUE.,",
-            "In data.gmredi, under &GM_PARM01:",
+            f"Put it in the run folder. Build with {option}. In {namelist}, under &{group}:",
             f" {key}='{path.name}',",
         ]
+        if scheme == "vertical":  # model/src/calc_3d_diffusivity.F
+            return path, "\n".join([*lines, "It lies on the top face of each cell, and serves every tracer."])
+        # The run stops without the last once GM's κ is not Redi's: pkg/gmredi/gmredi_check.F.
+        lines.append(
+            "It needs gmredi in packages.conf, useGMRedi=.TRUE. in data.pkg, and #define GM_EXTRA_DIAGONAL."
+        )
         if scheme == "gm":  # pkg/gmredi/gmredi_readparms.F
             lines.append("Tracers are still mixed by GM_isopycK, which defaults to GM_background_K.")
         lines += [

@@ -31,11 +31,41 @@ class KappaFile(NamedTuple):
     """What we call the file."""
     copy: str
     """What the model calls the copy that it writes."""
+    option: str
+    """What the model must be built with, and where."""
+    complaint: str
+    """Only a program that was built without it holds this text: gmredi_check.F and config_check.F."""
+    namelist: str = "data.gmredi"
+    group: str = "GM_PARM01"
 
 
 KAPPA_FILES = {
-    "gm": KappaFile("GM_K3dGMFile", "GM_background_K3dFile", "kappa.bin", "KapGM"),
-    "redi": KappaFile("GM_K3dRediFile", "GM_isopycK3dFile", "kappa_redi.bin", "KapRedi"),
+    "gm": KappaFile(
+        "GM_K3dGMFile",
+        "GM_background_K3dFile",
+        "kappa.bin",
+        "KapGM",
+        "#define GM_READ_K3D_GM in GMREDI_OPTIONS.h",
+        "GM_K3dGMFile is set in data.gmredi",
+    ),
+    "redi": KappaFile(
+        "GM_K3dRediFile",
+        "GM_isopycK3dFile",
+        "kappa_redi.bin",
+        "KapRedi",
+        "#define GM_READ_K3D_REDI in GMREDI_OPTIONS.h",
+        "GM_K3dRediFile is set in data.gmredi",
+    ),
+    "vertical": KappaFile(
+        "diffKrFile",
+        "diffKrFile",
+        "diffkr.bin",
+        "DiffKr",
+        "#define ALLOW_3D_DIFFKR in CPP_OPTIONS.h",
+        "diffKrFile is set but never used",
+        "data",
+        "PARM05",
+    ),
 }
 _OUTPUT_STEMS = "filename", "stat_fname", "mnc_outdir_str"
 _OUTPUT_FOLDERS = "diagmdsdir", "mdsiolocaldir", "adtapedir", "ctrldir", "profilesdir"
@@ -43,9 +73,7 @@ _OUTPUT = re.compile(
     r".*\.\d{10}(\.\d{3}\.\d{3})?\.(data|meta|txt)|(pickup|Kap(GM|Redi)).*\.(data|meta)"
     r"|STD(OUT|ERR)\.\d+|scratch\d.*|mnc_.*"
 )
-_SETS_KAPPA = (
-    r"gm_(background_k|isopyck|k3dgmfile|k3dredifile|(background_k|isopyck)3dfile|(bol|iso)[12]dfile)"
-)
+_SETS_KAPPA = r"diffkrfile|gm_((background_k|isopyck)(3dfile)?|k3d(gm|redi)file|(bol|iso)[12]dfile)"
 _ABOUT_OUTPUT = "data.diagnostics", "data.mnc", "data.layers"
 _NAMED_OTHERWISE = "pkg cal exch2 ice blk shap zonfilt off cost optim aimphys dic cfc bling"
 """The namelists whose package has no switch of the same name."""
@@ -88,8 +116,26 @@ class MitgcmFolder(Setup):
 
     def _kappa_key(self, scheme: str) -> str:
         """The setting that names the file of this κ; empty if the run reads none."""
-        keys = KAPPA_FILES[scheme][:2] if self._given.uses("gmredi") else ()
-        return next((key for key in keys if self._given.text("data.gmredi", key)), "")
+        file = KAPPA_FILES[scheme]
+        keys = file[:2] if file.namelist == "data" or self._given.uses("gmredi") else ()
+        return next((key for key in keys if self._given.text(file.namelist, key)), "")
+
+    def cannot_read(self, coefficient: str, program: Path | None = None) -> str:
+        file, given = KAPPA_FILES[coefficient], self._given
+        if program is not None:
+            with readable(program) as stream:
+                return f"{program.name} cannot read {file.key}. Build it with {file.option}" * (
+                    file.complaint.encode() in stream.read()
+                )
+        if not given:
+            return ""
+        if coefficient != "vertical":
+            return "the run has no data.gmredi with useGMRedi on" * (
+                not (given.uses("gmredi") and "data.gmredi" in given)
+            )
+        if given.number("data", "diffKrBL79deep", "diffKrBL79surf").value:
+            return "MITgcm would add its Bryan–Lewis profile to diffKrFile. Move that profile into the file"
+        return ""
 
     def written_at_start(self) -> list[Path]:
         patterns = "KapGM*.data", "KapRedi*.data", "available_diagnostics.log"
@@ -250,16 +296,14 @@ class MitgcmFolder(Setup):
         return super().is_output(path) or bool(_OUTPUT.fullmatch(path.name)) or _is_log(file)
 
     def _give_kappa(self, folder: Path, kappa: Mapping[str, Coefficient]) -> None:
-        if self.folder is None or not (self._given.uses("gmredi") and "data.gmredi" in self._given):
-            raise InputError(
-                "to start a new run, MITgcm's folder must have data, and data.gmredi with useGMRedi on."
-            )
+        if self.folder is None or not self._given:
+            raise InputError("to start a new run, MITgcm's folder must have its data.")
         for scheme, field in kappa.items():
             key, name = self._kappa_key(scheme) or KAPPA_FILES[scheme].key, KAPPA_FILES[scheme].name
             while self._named_inputs.get(self.folder / name, set()) - {key.lower()}:
                 name = f"tuned_{name}"
             write_binary(field.values, folder / name, self.bits)
-            _set_file_name(folder / "data.gmredi", key, name)
+            _set_file_name(folder / KAPPA_FILES[scheme].namelist, KAPPA_FILES[scheme].group, key, name)
         for file in self._files_with_paths():
             before = read_text(self.folder / file).splitlines()
             for line in read_text(folder / file).splitlines():
@@ -270,10 +314,10 @@ class MitgcmFolder(Setup):
                     )
 
 
-def _set_file_name(namelist: Path, key: str, name: str) -> None:
+def _set_file_name(namelist: Path, group: str, key: str, name: str) -> None:
     edit_text(namelist, lambda text: with_texts(text, lambda _: name, key))
-    if read_namelist(namelist, "GM_PARM01").get(key.lower()) != name:
-        edit_text(namelist, lambda text: with_new_text(text, "GM_PARM01", key, name))
+    if read_namelist(namelist, group).get(key.lower()) != name:
+        edit_text(namelist, lambda text: with_new_text(text, group, key, name))
 
 
 def _is_log(path: Path) -> bool:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 
@@ -43,6 +44,17 @@ class MITgcmSetup(MitgcmFolder):
         """Without pkg/cal, the year is the cycle of the forcing."""
         is_365 = round(self._given.number("data", "externForcingCycle").value / 86400) == 365
         return self._given.calendar or ("noleap" if is_365 else "360_day")
+
+    def cannot_read(self, coefficient: str, program: Path | None = None) -> str:
+        of_heat, of_salt = (
+            self._given.number(
+                "data", *(f"diffK{kind}{letter}" for letter in letters for kind in ("r", "z", "rNr"))
+            ).value
+            for letters in ("T", "ST")
+        )
+        if coefficient == "vertical" and np.any(of_heat != of_salt) and not self._kappa_key("vertical"):
+            return "diffKrFile serves every tracer, and this run's diffKrS differs from its diffKrT"
+        return super().cannot_read(coefficient, program)
 
     def obstacles(self) -> Iterator[str]:
         if self._given.uses("obcs"):
@@ -140,7 +152,11 @@ class MITgcmSetup(MitgcmFolder):
         """It writes out each κ file as it reads it: pkg/gmredi/gmredi_init_fixed.F."""
         found = {}
         for scheme, file in KAPPA_FILES.items():
-            tiles = static_tiles(self.folder, file.copy) if self.folder and self._kappa_key(scheme) else []
+            tiles = (
+                static_tiles(self.folder, file.copy)
+                if self.folder and scheme != "vertical" and self._kappa_key(scheme)
+                else []
+            )
             if tiles and tiles[0].shape == geometry.shape:
                 values = Records([tiles], file.copy).variable(("Z", "YC", "XC"), {}).to_numpy()
                 found[scheme] = SavedKappa(values.astype(float), file.copy, is_interpolated=False)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 from pathlib import Path
+from typing import ClassVar
 
 import numpy as np
 import xarray as xr
@@ -51,8 +52,11 @@ _HARMLESS = {
 
 
 class MOM6Setup(Mom6Folder):
-    reads_a_map = True
-    coefficients = ("gm",)
+    reads_a_map = limits_gms_flow = True  # src/parameterizations/lateral/MOM_thickness_diffuse.F90
+    unreadable: ClassVar = {
+        "redi": "MOM6 reads no Redi κ from a file, however it is built",
+        "vertical": "MOM6 reads no vertical diffusivity from a file, however it is built",
+    }
 
     @property
     def has_seasons(self) -> bool | None:

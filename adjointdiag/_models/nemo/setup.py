@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
+from typing import ClassVar
 
 import netCDF4
 import numpy as np
@@ -69,6 +70,8 @@ def as_cells(east: Array, north: Array) -> Array:
 
 
 class NEMOSetup(Setup):
+    unreadable: ClassVar = {"vertical": "NEMO reads no vertical diffusivity from a file, however it is built"}
+
     @cached_property
     def _given(self) -> NemoNamelists:
         return NemoNamelists(self.folder)

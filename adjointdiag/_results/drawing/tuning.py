@@ -6,9 +6,11 @@ from functools import partial
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.collections import QuadMesh
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.ticker import MaxNLocator
 
+from ..._models.coefficient import COEFFICIENTS
 from ..._support.types import Array
 from .. import tuning
 from . import colours, maps
@@ -19,6 +21,7 @@ from .panels import Gallery, Image, image
 
 _INCHES, _MARGINS = (4.2, 2.9), (0.65, 0.5, 0.95, 0.3)
 _MOST_LEVELS = 6
+_CONSTRAINED = 0.1  # of the prior variance
 
 
 def galleries(result: xr.Dataset) -> Iterator[Gallery]:
@@ -34,6 +37,8 @@ def galleries(result: xr.Dataset) -> Iterator[Gallery]:
         yield Gallery(
             "The size of the bias", "The root mean square of the run less the target, by volume.", charts
         )
+    if "overturning_before" in result and result["overturning_before"].notnull().any():
+        yield _overturning(result)
     for name in tracers:
         stages = {"bias": result[f"{name}_bias"]}
         if f"{name}_bias_after" in result:
@@ -82,10 +87,15 @@ def _signed(result: xr.Dataset, stages: Mapping[str, xr.DataArray], title: str, 
 
 def _kappa(result: xr.Dataset, name: str, scheme: str) -> Gallery:
     kappa = result[name].where(result["volume"] > 0).assign_attrs(long_name="κ")
-    low, high = np.maximum(np.nanpercentile(kappa, [0.5, 99.5]), 1.0) * (0.95, 1.05)
+    low, high = np.maximum(np.nanpercentile(kappa, [0.5, 99.5]), COEFFICIENTS[scheme].tiny) * (0.95, 1.05)
+    known = result.get(f"{COEFFICIENTS[scheme].variable}_constraint")
     section = _averaged(kappa, result["volume"], -1)
     draws: dict[str, Callable[..., object]] = {
-        "mean along x": partial(_section, result, section, (colours.LOGARITHMIC, LogNorm(low, high)), None)
+        "mean along x": partial(
+            _faded,
+            partial(_section, result, section, (colours.LOGARITHMIC, LogNorm(low, high)), None),
+            None if known is None else _averaged(known, result["volume"], -1),
+        )
     }
     wet = np.flatnonzero(kappa.notnull().any(kappa.dims[1:]))
     is_map = bool((result[name] == result[name][0]).all())
@@ -93,11 +103,62 @@ def _kappa(result: xr.Dataset, name: str, scheme: str) -> Gallery:
         np.unique(np.linspace(0, len(wet) - 1, 1 if is_map else _MOST_LEVELS - 1).round()).astype(int)
     ]:
         where = "at every depth" if is_map else f"at {float(kappa.depth[level]):.0f} m"
-        draws[where] = partial(maps.field, kappa[level], log=True, vmin=low, vmax=high)
+        draws[where] = partial(
+            _faded,
+            partial(maps.field, kappa[level], log=True, vmin=low, vmax=high),
+            None if known is None else known[level],
+        )
     before = result[f"{name}_before"].where(result["volume"] > 0)
     span = " to ".join(dict.fromkeys(f"{float(each):.4g}" for each in (before.min(), before.max())))
-    title = f"{'GM' if scheme == 'gm' else 'Redi'}'s κ"
-    return Gallery(title, f"The run began with {span} m²/s.", _panels(draws, title))
+    title, caption = COEFFICIENTS[scheme].title, f"The run began with {span} m²/s."
+    if known is not None:
+        caption += " κ fades to the first guess where the target removes under 10 % of its prior variance."
+        share = _averaged(known, result["volume"], -1).assign_attrs(long_name="share of variance removed")
+        draws["constraint, mean along x"] = partial(
+            _section, result, share, ("viridis", Normalize(0, 1)), None
+        )
+    return Gallery(title[0].upper() + title[1:], caption, _panels(draws, title))
+
+
+def _faded(draw: Callable[..., object], known: xr.DataArray | None, ax: Axes) -> None:
+    """Draw κ, and veil it in white as far as it is unconstrained. ``known`` lies on the same cells."""
+    draw(ax=ax)
+    if known is not None:
+        mesh = next(each for each in ax.collections if isinstance(each, QuadMesh))
+        if (own := mesh.get_array()) is not None and own.size == known.size:
+            veil = np.ones((*known.shape, 4))
+            veil[..., 3] = 0.75 * np.nan_to_num(np.clip(1 - known.values / _CONSTRAINED, 0, 1))
+            ax.pcolormesh(*np.moveaxis(np.asarray(mesh.get_coordinates()), -1, 0), veil, rasterized=True)
+
+
+def _overturning(result: xr.Dataset) -> Gallery:
+    stages = {"before": "before", "after": tuning.after_or_predicted(result)}
+    bottoms, rows = result["level_thickness"].cumsum().values, result["row"]
+    along, label = (rows / 1e3, "y (km)") if rows.attrs["units"] == "m" else (rows, "latitude (°N)")
+
+    def draw(values: xr.DataArray, limit: float, ax: Axes) -> None:
+        # It is zero at the surface.
+        filled = np.vstack([0 * values.values[:1], values.values])
+        levels = MaxNLocator(16, symmetric=True).tick_values(-limit, limit)
+        drawn = ax.contourf(along, np.append(0, bottoms), filled, levels, cmap=colours.SIGNED, extend="both")
+        ax.set(facecolor=colours.LAND, xlabel=label, ylabel="depth (m)", ylim=(bottoms[-1], 0))
+        maps.add_colorbar(ax, drawn, values.assign_attrs(long_name="overturning"))
+
+    draws: dict[str, Callable[..., object]] = {}
+    for basin in result["basin"].values:
+        fields = {
+            word: result[f"overturning_{key}"].sel(basin=basin)
+            for key, word in stages.items()
+            if f"overturning_{key}" in result
+        }
+        if np.isfinite(size := abs(np.array(list(fields.values())))).any():
+            limit = float(np.nanpercentile(size, 99)) or 1.0
+            draws |= {f"{basin}, {word}": partial(draw, values, limit) for word, values in fields.items()}
+    return Gallery(
+        "Overturning",
+        "That of the resolved flow. Red is northward above, and southward below.",
+        _panels(draws, "Overturning"),
+    )
 
 
 def _panels(draws: Mapping[str, Callable[..., object]], title: str) -> list[Image]:

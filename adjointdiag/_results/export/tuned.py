@@ -22,8 +22,8 @@ def tuned_fields(
         if coefficient not in fields:
             raise InputError(f"this κ was tuned as {' and '.join(fields)}, not as {coefficient}.")
         fields = {coefficient: fields[coefficient]}
-    if unread := fields.keys() - model.setup.coefficients:
-        raise InputError(f"{model.name} reads no {unread.pop()} κ from a file. Add --coefficient gm.")
+    for reason in filter(None, map(model.setup.unreadable.get, fields)):
+        raise InputError(f"{reason}. Add --coefficient gm.")
     remarks.objections += (flagged := flags(tuned))
     remarks.notes += [NOT_A_MEASUREMENT] if flagged else [verdict(tuned), NOT_A_MEASUREMENT]
     if model.setup.reads_a_map and not all(field.flat for field in fields.values()):

@@ -29,7 +29,10 @@ def l_bfgs_b(
         value = objective.value(point)
         if value > start + _UNDEFINED * unit**2:
             return _UNDEFINED, np.zeros_like(z)
-        gradient = metric.to_white(objective.gradient(point)) / unit
+        with np.errstate(all="ignore"):
+            gradient = metric.to_white(objective.gradient(point)) / unit
+        if not np.isfinite(gradient).all():  # κ overflowed, although a limit keeps the value finite
+            return _UNDEFINED, np.zeros_like(z)
         if value < lowest:
             best, lowest, left = point, value, float(gradient @ gradient)
         return (value - start) / unit**2, gradient

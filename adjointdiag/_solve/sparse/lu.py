@@ -1,7 +1,7 @@
 """Multifrontal LU of an unsymmetric matrix whose unknowns stand in the columns of a grid.
 
 A column of water holds dozens of unknowns, so every front is large and LAPACK does all the work. Pivots are
-chosen within a front, which is not always enough: the caller should check a residual.
+chosen within a front, which is not always enough: the caller should call `refine_until`.
 """
 
 from typing import NamedTuple
@@ -14,6 +14,7 @@ from ..._support.types import Array
 from .dissection import Dissection
 from .machine import kernel
 
+_MOST_REFINEMENTS = 6
 _LEAF = 200  # unknowns; below this, Python's own time for each front outweighs the fill that is saved
 
 
@@ -35,6 +36,7 @@ class _Front(NamedTuple):
 class LU:
     def __init__(self, matrix: sp.csr_array, rows: Array, columns: Array) -> None:
         """Unknown k stands in the grid's column ``[rows[k], columns[k]]``."""
+        self._matrix, self._refinements = matrix, 0
         self._row_scale, self._column_scale = _equilibration(matrix)
         scaled = sp.diags_array(self._row_scale) @ matrix @ sp.diags_array(self._column_scale)
         pattern = sp.csr_array(abs(scaled) + abs(scaled.T))
@@ -45,22 +47,48 @@ class LU:
         sizes = np.bincount(front, minlength=len(tree.children))
         self._fronts = _eliminate(sp.csr_array(scaled[self._order][:, self._order]), sizes, tree.children)
 
+    def refine_until(self, accuracy: float, right: Array, part: slice) -> bool:
+        """Make every solve refine its answer as often as this ``part`` of one needs.
+
+        Return whether that works.
+        """
+        for self._refinements in range(_MOST_REFINEMENTS):
+            x = self.solve(right)
+            if np.linalg.norm(self._solve(right - self._matrix @ x)[part]) < accuracy * np.linalg.norm(
+                x[part]
+            ):
+                return True
+        return False
+
     def solve(self, right: Array) -> Array:
-        x: Array = (self._row_scale * right)[self._order]
+        """Several right sides may stand side by side, and then cost much less each."""
+        x = self._solve(right)
+        for _ in range(self._refinements):
+            x += self._solve(right - self._matrix @ x)
+        return x
+
+    def solve_transposed(self, right: Array) -> Array:
+        x = self._solve_transposed(right)
+        for _ in range(self._refinements):
+            x += self._solve_transposed(right - self._matrix.T @ x)
+        return x
+
+    def _solve(self, right: Array) -> Array:
+        x: Array = (self._row_scale * right.T).T[self._order]
         for front in self._fronts:
             x[front.own] = front.inverse @ x[front.own]
             x[front.border] -= front.below @ x[front.own]
         for front in reversed(self._fronts):
             x[front.own] -= front.right @ x[front.border]
-        return self._column_scale * x[self._place]
+        return (self._column_scale * x[self._place].T).T
 
-    def solve_transposed(self, right: Array) -> Array:
-        x: Array = (self._column_scale * right)[self._order]
+    def _solve_transposed(self, right: Array) -> Array:
+        x: Array = (self._column_scale * right.T).T[self._order]
         for front in self._fronts:
-            x[front.border] -= x[front.own] @ front.right
+            x[front.border] -= front.right.T @ x[front.own]
         for front in reversed(self._fronts):
-            x[front.own] = (x[front.own] - x[front.border] @ front.below) @ front.inverse
-        return self._row_scale * x[self._place]
+            x[front.own] = front.inverse.T @ (x[front.own] - front.below.T @ x[front.border])
+        return (self._row_scale * x[self._place].T).T
 
 
 def _equilibration(matrix: sp.csr_array) -> tuple[Array, Array]:

@@ -1,6 +1,7 @@
 """The steady equations R(state, κ) = 0, and their linearisation A δstate = B δκ."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
@@ -12,9 +13,8 @@ from ..._support.types import Array
 from . import momentum, tracers
 from .dual import Dual, unknowns
 from .grid import OceanGrid
-from .physics import MeanState, Physics
+from .physics import COEFFICIENTS, MeanState, Physics
 
-COEFFICIENTS = "gm", "redi", "vertical"
 _ACCURACY = 1e-4  # of a solve, as one step of iterative refinement measures it
 
 
@@ -71,7 +71,7 @@ def _anomalies(mean: MeanState) -> dict[str, Array]:
 
 
 def tracer_forcing(grid: OceanGrid, mean: MeanState, physics: Physics, name: str) -> list[sp.csr_array]:
-    """Each tracer's rows of B, for "gm" or "redi"."""
+    """Each tracer's rows of B, for one coefficient."""
     x = unknowns(_anomalies(mean) | {each: physics.kappa(each) for each in COEFFICIENTS}, free=[name])
     return [-tendency.jacobian for tendency in tendencies(grid, mean, physics, x, None)]
 
@@ -92,7 +92,7 @@ class LinearModel:
         self._forcing: dict[str, sp.csr_array] = {}
 
     def forcing(self, name: str) -> sp.csr_array:
-        """B, for "gm" or "redi"."""
+        """B, for one coefficient."""
         if name not in self._forcing:
             self._forcing[name] = matrix = self._tracer_forcing(name)
             matrix.resize(self.size, matrix.shape[1])
@@ -105,35 +105,54 @@ class LinearModel:
     def _factors(self) -> LU:
         grid = self.grid
         columns = [*(grid.column for _ in self.tracers), grid.column[grid.faces.start], grid.free_columns]
-        try:
+        load, count = np.zeros(self.size), len(self.tracers) * grid.size
+        load[:count] = np.random.default_rng(0).random(count)
+        with suppress(np.linalg.LinAlgError):
             factors = LU(self.matrix, *np.divmod(np.concatenate(columns), grid.plane.shape[1]))
-            error = self._error(factors)
-        except np.linalg.LinAlgError:
-            error = np.inf
-        if not error < _ACCURACY:
-            raise InputError(
-                "the run's linearised equations are singular to working precision. Check the settings that "
-                "were read or assumed, and above all that there is some viscosity."
-            )
-        return factors
+            if factors.refine_until(_ACCURACY, load, slice(count)):
+                return factors
+        raise InputError(
+            "the run's linearised equations are singular to working precision. Check the settings that "
+            "were read or assumed, and above all that there is some viscosity."
+        )
 
-    def _error(self, factors: LU) -> float:
-        """Return the solve's error in the tracers, for a forcing of them all."""
-        count = len(self.tracers) * self.grid.size
-        load = np.append(np.random.default_rng(0).random(count), np.zeros(self.size - count))
-        solution = factors.solve(load)
-        correction = factors.solve(load - self.matrix @ solution)
-        return float(np.linalg.norm(correction[:count]) / np.linalg.norm(solution[:count]))
+    def solve(self, load: Array, rows: sp.csr_array | None = None) -> Array:
+        """Return the change in the tracers, end to end, and then in any ``rows`` of the state.
 
-    def solve(self, load: Array) -> Array:
-        """The change in the tracers, end to end."""
-        return self._tracers_of(self._factors.solve(load))
+        Several loads may stand side by side.
+        """
+        state = self._factors.solve(load)
+        return (
+            self._tracers_of(state)
+            if rows is None
+            else np.concatenate([self._tracers_of(state), rows @ state])
+        )
 
-    def solve_adjoint(self, load: Array) -> Array:
-        return self._factors.solve_transposed(np.pad(load, (0, self.size - len(load))))
+    def solve_adjoint(self, load: Array, rows: sp.csr_array | None = None) -> Array:
+        count = len(load) - (0 if rows is None else rows.shape[0])
+        own = self._from_tracers(load[:count])
+        whole = np.concatenate([own, np.zeros((self.size - len(own), *own.shape[1:]))])
+        return self._factors.solve_transposed(whole if rows is None else whole + rows.T @ load[count:])
+
+    def row(self, by_temperature: Array, by_transport: Array) -> sp.csr_array:
+        """Return the derivative by the state of a number that has these, in the cells and on the faces."""
+        tracers = np.concatenate([by_temperature * (name == "temperature") for name in self.tracers])
+        parts = (
+            self._from_tracers(tracers),
+            self._from_transport(by_transport),
+            np.zeros(len(self.grid.free_columns)),
+        )
+        return sp.csr_array(np.concatenate(parts)[None])
+
+    def _from_tracers(self, load: Array) -> Array:
+        """Apply the transpose of `_tracers_of`."""
+        return load
+
+    def _from_transport(self, load: Array) -> Array:
+        return self.grid.face_area * load
 
     def response(self, changes: Mapping[str, Array]) -> tuple[dict[str, Array], Array]:
-        """The change in each tracer and in the resolved transport, for these changes in "gm" and "redi"."""
+        """The change in each tracer and in the resolved transport, for these changes in the coefficients."""
         load = np.sum([self.forcing(name) @ change for name, change in changes.items()], axis=0)
         state = self._factors.solve(load)
         fields = np.split(self._tracers_of(state), len(self.tracers))

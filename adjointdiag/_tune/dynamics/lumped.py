@@ -69,7 +69,10 @@ class LumpedModel(LinearModel):
         for _ in range(6):
             load = np.pad(source / (np.linalg.norm(source) * norm), (0, self.size - len(norm)))
             change = norm * self._factors.solve(load)[: len(norm)]
-            source = super().solve_adjoint(norm * change)[: len(norm)] / norm
+            source = (
+                self._factors.solve_transposed(np.pad(norm * change, (0, self.size - len(norm))))[: len(norm)]
+                / norm
+            )
         return float(np.linalg.norm(change)) / self._physics.adjustment_time
 
     def _tracer_forcing(self, name: str) -> sp.csc_array:
@@ -82,9 +85,16 @@ class LumpedModel(LinearModel):
             slabs.append(sp.vstack(parts, format="csr").tocsc())
         return sp.hstack(slabs, format="csc")
 
-    def solve_adjoint(self, load: Array) -> Array:
-        parts = np.split(load, len(self.tracers))
-        return super().solve_adjoint(np.concatenate([self._to_cells.T @ part for part in parts]))
+    def _from_tracers(self, load: Array) -> Array:
+        return np.concatenate([self._to_cells.T @ part for part in np.split(load, len(self.tracers))])
+
+    def _from_transport(self, load: Array) -> Array:
+        fine = self._lumping.fine
+        # The divergent part is an orthogonal projection, with these weights.
+        weights = fine.face_area / fine.faces.distance
+        load = fine.face_area * (load - divergent_part(fine, weights * load) / weights)
+        parts = zip(fine.components, self.grid.components, strict=True)
+        return np.sum([lumps @ (self._to_cells.T @ (own.T @ load)) for own, lumps in parts], axis=0)
 
     def _tracers_of(self, state: Array) -> Array:
         parts = np.split(super()._tracers_of(state), len(self.tracers))

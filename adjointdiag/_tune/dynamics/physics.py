@@ -1,7 +1,7 @@
 """The settings of a coarse model that decide how it responds to κ, and its mean state."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -10,6 +10,7 @@ from ..._support.types import Array
 from .dual import Dual
 
 _Field = TypeVar("_Field", Array, Dual)
+COEFFICIENTS = {"gm": "kappa_gm", "redi": "kappa_redi", "vertical": "vertical_diffusivity"}
 ADVECTION = "centred", "third-order", "upwind"
 
 
@@ -90,14 +91,20 @@ class Physics:
         """Return the GM coefficient that acts, if the model is given ``kappa``."""
         return kappa * self.gm_structure + self.gm_added
 
+    def with_kappa(self, kappa: Mapping[str, Array]) -> "Physics":
+        new: dict[str, Any] = {COEFFICIENTS[name]: values for name, values in kappa.items()}
+        if "vertical" in kappa:
+            new["salinity_vertical_diffusivity"] = (
+                self.salinity_vertical_diffusivity - self.vertical_diffusivity + kappa["vertical"]
+            )
+        return replace(self, **new)
+
     def acting(self, coefficient: str) -> Array:
         return self.gm_in_all(self.kappa_gm) if coefficient == "gm" else self.kappa(coefficient)
 
     def kappa(self, coefficient: str) -> Array:
         """Return the κ of "gm", "redi" or "vertical", as the model is given it."""
-        return {"gm": self.kappa_gm, "redi": self.kappa_redi, "vertical": self.vertical_diffusivity}[
-            coefficient
-        ]
+        return getattr(self, COEFFICIENTS[coefficient])
 
 
 @dataclass(frozen=True)
