@@ -47,8 +47,8 @@ def simulate(command: str, folder: Path, kappa: float | Array | xr.Dataset) -> P
     return folder
 
 
-def rounds(command: str, start: Path, target: xr.Dataset, work: Path) -> list[Path]:
-    tuned = ad.tune(start, target, run=command, work=work, output=work.with_suffix(".nc"))
+def rounds(command: str, start: Path, target: xr.Dataset, work: Path, **options: Any) -> list[Path]:
+    tuned = ad.tune(start, target, run=command, work=work, output=work.with_suffix(".nc"), **options)
     return [work / f"round_{number}" for number in tuned["round"].values]
 
 
@@ -90,16 +90,20 @@ def channel(command: str, work: Path) -> None:
 
 def globe(command: str, work: Path, start: Path, climatology: Path) -> None:
     whole = xr.load_dataset(climatology)
-    patches = np.random.default_rng(1).random((whole.sizes["lat"] // 2, whole.sizes["lon"] // 2)) < 0.25
-    left_out = xr.DataArray(patches.repeat(2, axis=0).repeat(2, axis=1), dims=("lat", "lon"))
-    for name, seen, judged in (
-        ("whole", whole, whole),
-        ("gaps", whole.where(~left_out), whole.where(left_out)),
+    columns = np.random.default_rng(1).random((whole.sizes["lat"], whole.sizes["lon"]))
+    left_out = xr.DataArray(columns < 0.2, dims=("lat", "lon"))
+    options: dict[str, Any] = {"coefficient": "all", "transport": {"amoc": (17, 1)}}
+    rows = []
+    for number, run in enumerate(
+        [start, *rounds(command, start, whole.where(~left_out), work / "globe", **options)]
     ):
-        runs = [start, *rounds(command, start, seen, work / name)]
-        rows = ([str(k), *(f"{score:.4f}" for score in scores(run, judged))] for k, run in enumerate(runs))
-        print("On the whole target" if seen is whole else "In the quarter of the columns that was left out")
-        show(["round", "K", "psu"], *rows)
+        found = ad.bias(run, whole)
+        amoc, unseen = (
+            found["transport_before"].sel(transport="amoc").item(),
+            scores(run, whole.where(left_out))[0],
+        )
+        rows.append([str(number), *(f"{each:.4g}" for each in (*found["bias_rms"].values, unseen, amoc))])
+    show(["round", "K", "psu", "K in the columns left out", "overturning, Sv"], *rows)
 
 
 def main() -> None:

@@ -189,7 +189,7 @@ class Loop:
             return True
         best.forget_factors()
         self._best, self._best_step = new, step
-        if "round_length_along" in step:  # which a step of the first format lacks
+        if not self._history.smoothing and "round_length_along" in step:  # which the first format lacks
             lengths = Lengths(step["round_length_along"].item(), step["round_length_across"].item())
             self._history = replace(self._history, smoothing=(lengths, step["round_epsilon"].item()))
         if 0 < gain <= noise and step["round_gain"].item() <= 2 * noise:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 from numbers import Real
 
 import numpy as np
@@ -20,6 +21,7 @@ from .problem import Lengths, cell_size
 _SETS = {"both": ("gm", "redi"), "all": tuple(COEFFICIENTS)}
 _FROM_NOTHING = 100.0  # times what is tiny: where a step starts if the run's κ is less than that
 _VERTICAL = 1e-6, 1e-3  # m²/s: about the least and the most that are measured outside the boundary layers
+_LATERAL = 0.0, 8e3  # m²/s: eddies are seldom found to mix more, and a 4° globe blows up far beyond it
 _COURANT = 0.5
 _LENGTHS = re.compile(r"\s*(\d+\.?\d*(?:e\d+)?)\s*(km|m|cells?)\s*(?:,\s*(\d+\.?\d*)\s*m\s*)?", re.IGNORECASE)
 
@@ -117,21 +119,23 @@ class Options:
     def limits(self, model: CoarseModel, name: str) -> dict[str, tuple[Array | float, Array | float]]:
         """Return the least and the most that κ may be, by the name of each limit."""
         kappa, (lower, upper) = model.physics.kappa(name), self.bounds(name)
-        found: dict[str, tuple[Array | float, Array | float]] = {"a bound": (lower, upper)}
-        if name == "vertical":
-            usual = np.minimum(_VERTICAL[0], kappa), np.maximum(_VERTICAL[1], kappa)
-            return found | {"its usual range": usual if (lower, upper) == (0, np.inf) else (0.0, np.inf)}
-        return found | {
+        least, most = _VERTICAL if name == "vertical" else _LATERAL
+        return {
+            "a bound": (lower, upper),
+            "its usual range": (
+                0.0 if lower or upper <= least else np.minimum(least, kappa),
+                np.inf if upper < np.inf or lower >= most else np.maximum(most, kappa),
+            ),
             "the model's stability limit or its own bounds": (
                 model.physics.kappa_floor * (name == "gm"),
                 stability_limit(model, name),
-            )
+            ),
         }
 
     def window(self, model: CoarseModel, name: str, limit: float, first: Array) -> Window:
         """Return the limits for a step that changes ln κ by at most ``limit``."""
         unit, (lowers, uppers) = COEFFICIENTS[name].tiny, zip(*self.limits(model, name).values(), strict=True)
-        lower, upper = np.maximum(*lowers) / unit, np.minimum(*uppers) / unit
+        lower, upper = reduce(np.maximum, lowers) / unit, reduce(np.minimum, uppers) / unit
         centre, first = (
             np.clip(np.where(kappa < unit, _FROM_NOTHING, kappa / unit), lower, upper)
             for kappa in (model.physics.kappa(name), first)

@@ -24,7 +24,7 @@ _RUNS = 15  # of the optimiser in one solve, each of up to 40 iterations
 _TOLERANCE, _ROUGH = 1e-4, 1e-2  # on the Newton decrement over J, for the step and for a trial of ε
 _TRIALS = 0.5 * 4.0 ** -np.arange(7)  # ε, over the cost that there is to remove
 _ENOUGH = 0.95  # of the best gain on unseen data; the linear model is too rough to trust with the rest
-_EASING = 3.0  # by which ε falls after each better run, as in the iteratively regularised Gauss–Newton method
+_EASING = 3.0  # by which ε falls after the first better run; a further fall outruns the linear model
 _HELD_BACK = 0.2  # of the water; with more at its limits, those and not ε would shape the step
 _ROUND_OFF = 1e-10  # K²: the cost of a target that is the run's own mean in single precision
 IN_RANGE = 1.0
@@ -69,13 +69,13 @@ class History:
     rejected: Sequence[Kappa] = ()
     """The κ of runs that were worse or blew up. A step towards one stops well short."""
     smoothing: tuple[Lengths, float] | None = None
-    """The lengths and ε of the step that led to this run."""
+    """The lengths and ε of the first step that gave a better run."""
 
 
 class _Trial(NamedTuple):
     gain: float
     epsilon: float
-    x: Array | None
+    x: Array
     unseen: float
 
 
@@ -138,7 +138,11 @@ def _step(
         return Solver(problem, PenaltyMetric(problem), Method(options.optimiser, max_iterations=_RUNS), Log())
 
     if history.smoothing:  # Earlier steps have seen all of the target, so no part of it can test this one.
-        lengths, trial = history.smoothing[0], _Trial(np.inf, history.smoothing[1] / _EASING, None, np.nan)
+        (lengths, epsilon), start = (
+            history.smoothing,
+            np.concatenate([own.start for own in controls.values()]),
+        )
+        trial = _Trial(np.inf, epsilon / _EASING, start, np.nan)
     else:
         trials: dict[Lengths, _Trial] = {}
         is_smoothed = any(any(own.smoothed) for own in controls.values())
@@ -152,8 +156,7 @@ def _step(
 
     say("fitting κ")
     problem = (solver := solver_for(judge.cost, lengths)).problem
-    start = problem.start if trial.x is None else trial.x
-    solve = solver.solve(trial.epsilon, start, tolerance=_TOLERANCE, verify=False)
+    solve = solver.solve(trial.epsilon, trial.x, tolerance=_TOLERANCE, verify=False)
     taken = _share_to_take(model, problem, solve.x, history.rejected)
     x = problem.start + taken * (solve.x - problem.start)
     kappa = problem.kappa(x)
