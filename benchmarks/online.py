@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib.figure import Figure
 
 import adjointdiag as ad
 from adjointdiag._results.statistics import jackknife
@@ -104,6 +105,35 @@ def globe(command: str, work: Path, start: Path, climatology: Path) -> None:
         )
         rows.append([str(number), *(f"{each:.4g}" for each in (*found["bias_rms"].values, unseen, amoc))])
     show(["round", "K", "psu", "K in the columns left out", "overturning, Sv"], *rows)
+    picture(ad.bias(start, whole), found, work / "globe.png")
+
+
+def picture(before: xr.Dataset, after: xr.Dataset, path: Path) -> None:
+    """Draw the README's figure from the biases of two runs."""
+    figure = Figure(figsize=(10, 5.2), layout="constrained")
+    maps, sections = figure.subplots(2, 2, sharey="row", subplot_kw={"facecolor": "0.7"})
+    for k, (stage, tuned) in enumerate((("before", before), ("after", after))):
+        bias = (tuned["temperature_bias"] ** 2).weighted(tuned["volume"].fillna(0)).mean("depth") ** 0.5
+        errors = maps[k].pcolormesh(
+            *(bias[name] for name in bias.dims[::-1]), bias, vmin=0, vmax=1.5, cmap="Reds"
+        )
+        maps[k].set(title=f"Bias in temperature {stage} tuning", xlabel="longitude (°E)")
+        flow = tuned["overturning_before"].sel(basin="Atlantic").dropna("row", how="all")
+        cells = sections[k].contourf(
+            flow["row"],
+            tuned["level_thickness"].cumsum(),
+            flow,
+            np.arange(-21, 22, 2),
+            cmap="RdBu_r",
+            extend="both",
+        )
+        amoc = tuned["transport_before"].sel(transport="amoc").item()
+        sections[k].set(title=f"Atlantic overturning: {amoc:.1f} Sv at 26.5°N", xlabel="latitude (°N)")
+    maps[0].set(ylabel="latitude (°N)")
+    sections[0].set(ylabel="depth (m)", ylim=(5000, 0))
+    figure.colorbar(errors, ax=maps, label="rms over depth (K)", extend="max")
+    figure.colorbar(cells, ax=sections, label="Sv")
+    figure.savefig(path, dpi=90)
 
 
 def main() -> None:

@@ -90,7 +90,7 @@ def test_the_report_shows_the_circulation_and_the_baseline(first, target, tmp_pa
 @pytest.mark.parametrize("lump", [1, 2])
 def test_each_transport_of_the_globe_has_the_slope_that_the_step_uses(globe, lump):
     run = Run.read(globe / "run_1000", None)
-    model = CoarseModel.of(run, {}, lump)
+    model = CoarseModel.of(run, {}, lump=lump)
     target = Target.read(globe / "levitus.nc", run, TargetOptions())
     judge = Judge(run.grid, model.mean, target, run.sections({"equator": (150.0, 1.0, 290.0, 1.0, 300.0)}))
     assert {"amoc", "drake", "atlantic-heat", "equator"} <= judge.sections.keys()

@@ -197,13 +197,15 @@ class MITgcm(Model):
 
     def write_kappa(self, field: Coefficient, scheme: str, folder: Path) -> tuple[Path, str]:
         """Write κ at the tracer points, in place of the constant: pkg/gmredi/gmredi_init_fixed.F."""
-        key, _, name, _, option, _, namelist, group = KAPPA_FILES[scheme]
+        key, _, name, _, option, header, _, namelist, group = KAPPA_FILES[scheme]
         write_binary(field.values, path := folder / name, field.bits)
         lines = [
             f"It holds {field.size_in(3)} big-endian {field.bits}-bit values, so readBinaryPrec must be "
             f"{field.bits}.",
             "That size must be the model's Nx × Ny × Nr. If it is not, export with --grid.",
-            f"Put it in the run folder. Build with {option}. In {namelist}, under &{group}:",
+            f"Put it in the run folder. Build the model with this in {header}:",
+            option,
+            f"In {namelist}, under &{group}:",
             f" {key}='{path.name}',",
         ]
         if scheme == "vertical":  # model/src/calc_3d_diffusivity.F

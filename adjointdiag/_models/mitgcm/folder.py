@@ -32,7 +32,8 @@ class KappaFile(NamedTuple):
     copy: str
     """What the model calls the copy that it writes."""
     option: str
-    """What the model must be built with, and where."""
+    header: str
+    """The model must be built with that option in this file."""
     complaint: str
     """Only a program that was built without it holds this text: gmredi_check.F and config_check.F."""
     namelist: str = "data.gmredi"
@@ -45,7 +46,8 @@ KAPPA_FILES = {
         "GM_background_K3dFile",
         "kappa.bin",
         "KapGM",
-        "#define GM_READ_K3D_GM in GMREDI_OPTIONS.h",
+        "#define GM_READ_K3D_GM",
+        "GMREDI_OPTIONS.h",
         "GM_K3dGMFile is set in data.gmredi",
     ),
     "redi": KappaFile(
@@ -53,7 +55,8 @@ KAPPA_FILES = {
         "GM_isopycK3dFile",
         "kappa_redi.bin",
         "KapRedi",
-        "#define GM_READ_K3D_REDI in GMREDI_OPTIONS.h",
+        "#define GM_READ_K3D_REDI",
+        "GMREDI_OPTIONS.h",
         "GM_K3dRediFile is set in data.gmredi",
     ),
     "vertical": KappaFile(
@@ -61,7 +64,8 @@ KAPPA_FILES = {
         "diffKrFile",
         "diffkr.bin",
         "DiffKr",
-        "#define ALLOW_3D_DIFFKR in CPP_OPTIONS.h",
+        "#define ALLOW_3D_DIFFKR",
+        "CPP_OPTIONS.h",
         "diffKrFile is set but never used",
         "data",
         "PARM05",
@@ -124,8 +128,9 @@ class MitgcmFolder(Setup):
         file, given = KAPPA_FILES[coefficient], self._given
         if program is not None:
             with readable(program) as stream:
-                return f"{program.name} cannot read {file.key}. Build it with {file.option}" * (
-                    file.complaint.encode() in stream.read()
+                return (
+                    f"{program.name} cannot read {file.key}. Put {file.option} in {file.header}, and rebuild"
+                    * (file.complaint.encode() in stream.read())
                 )
         if not given:
             return ""
