@@ -98,6 +98,11 @@ class Judge:
             for name, each in self.sections.items()
         }
 
+    def strays(self, mean: MeanState) -> list[str]:
+        """Name the transports that were to be held, and have moved by more than their error."""
+        found = self.transports(mean)
+        return [name for name, goal in self.held.items() if abs(found[name] - goal.value) > goal.error]
+
     def observe(self, mean: MeanState) -> Array:
         return np.concatenate([*mean.tracers.values(), list(self.transports(mean).values())])
 

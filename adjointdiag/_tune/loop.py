@@ -13,6 +13,7 @@ import xarray as xr
 from .._input.options import ReadOptions
 from .._results.tuning import UNITS, tuned_coefficients
 from .._support.errors import InputError, InputWarning
+from .._support.notes import listing
 from .._support.types import Array
 from .coarse_model import CoarseModel
 from .controls import Controls, Window
@@ -183,6 +184,12 @@ class Loop:
 
         self._work.set_outcome(number, "read")
         gain, noise = tuning.judge.gain(best.mean, new.mean)
+        strays = tuning.judge.strays(new.mean)
+        if strays and tuning.options.admits(best) and not tuning.judge.strays(best.mean):
+            self._remarks.append(
+                f"Round {number} counts as worse, since it moved {listing(strays)} by over 5 %."
+            )
+            gain = min(gain, 0.0)
         self._record(number, step, "better" if gain > 0 else "worse", new)
         if gain <= 0 and tuning.options.admits(best):
             self._reject(kappa)

@@ -113,3 +113,16 @@ def test_the_change_under_three_coefficients_is_predicted_in_the_real_globe(glob
         each.tracers["temperature"] - before.mean.tracers["temperature"] for each in (predicted, after.mean)
     )
     assert agreement(*changes, before.run.grid.volume)[0] > 0.6
+
+
+def test_a_run_that_moves_a_held_transport_counts_as_worse(first, target, tmp_path):
+    def faster(folder):
+        ocean.simulate(first, folder)
+        for path in folder.glob("state.*.data"):
+            fields = np.fromfile(path, ">f4").reshape(4, -1)
+            (fields * np.array([1, 1, 1.055, 1])[:, None]).astype(">f4").tofile(path)
+
+    with pytest.warns(ad.ConvergenceWarning):
+        result = ad.tune(first, target, run=faster, rounds=1, work=tmp_path)
+    assert (result.round_bias_rms < 0.5 * result.bias_rms).all()
+    assert result.status == "not improved" and "moved throughflow" in result.attrs["remarks"]
