@@ -36,7 +36,7 @@ class Coordinate:
 
 
 def places(x: Array, y: Array, spherical: bool) -> Array:
-    """Return points in space, with their three components last: in metres on a plane, or on the unit sphere."""
+    """Return points in space, with three components last: in metres on a plane, or on the unit sphere."""
     if not spherical:
         return np.stack([x, y, np.zeros_like(x)], axis=-1)
     east, north = np.radians(x), np.radians(y)

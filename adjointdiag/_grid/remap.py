@@ -1,4 +1,4 @@
-"""Weights that take a field from one grid and its depths to another: a target to a run's, or κ to a model's."""
+"""Weights that take a field from one grid and depths to another: a target to a run's, or κ to a model's."""
 
 from dataclasses import dataclass
 from itertools import product

@@ -1,4 +1,4 @@
-"""Lay out `time_mean` as the file that `average` writes: on the user's coordinates, a few levels at a time."""
+"""Lay out `time_mean` as `average` writes it: on the user's coordinates, a few levels at a time."""
 
 from __future__ import annotations
 

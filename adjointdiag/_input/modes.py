@@ -12,7 +12,7 @@ _TOLERANCE, _MOST_ITERATIONS = 1e-7, 500
 
 
 def first_baroclinic(thickness: Array, reduced_gravity: Array) -> tuple[Array, Array]:
-    """Return the mode's speed, and its shape over a flat floor: positive at the top, with a mean square of 1."""
+    """Return the mode's speed and shape over a flat floor: positive at the top, with a mean square of 1."""
     return _gravest(thickness, reduced_gravity, still_floor=False)
 
 

@@ -170,7 +170,7 @@ def misplaced(ocean: xr.Dataset, roles: tuple[str, ...]) -> Iterator[Obstacle]:
 
 
 def _sizes(ocean: xr.Dataset, roles: tuple[str, ...]) -> Iterator[Obstacle]:
-    """Say which sizes the fluxes in ``roles`` need and the input lacks, and note what stands in for others."""
+    """Say which sizes the fluxes in ``roles`` need and the input lacks, and note any stand-ins."""
     notes, vertical = ocean.notes, ocean.vertical
     integrated, plain = (
         [o.name for o in map(ocean.origins.get, roles) if (o.form is Form.TRANSPORT) == is_it]

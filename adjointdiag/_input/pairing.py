@@ -22,7 +22,7 @@ def _joined(*vectors: list[Array]) -> list[Array]:
 
 
 def temperature_offset(ocean: xr.Dataset, eddy: list[Array], flow: list[Array], tracer: Array) -> float:
-    """Return what must be added to the tracer for it to count from the zero that its total flux counts from."""
+    """Return what must be added to the tracer for it to count from the same zero as its total flux."""
     if ocean.tracer_units != "K" or not np.isfinite(tracer).any():
         return 0.0
     rest, speed = _joined(eddy, flow)

@@ -192,7 +192,7 @@ class Placing:
         return after
 
     def _dimensions(self, name: str, role: str | None) -> tuple[dict[str, str], str | None, Array | None]:
-        """Return the variable's dimension for each of ours, what its levels are, and which of them to take."""
+        """Return the variable's dimension for each of ours, what its levels are, and which to take."""
         staggering, levels = self.staggering, self.levels
         output, axes = staggering.output, staggering.plane.axes
         raw, known = output.variables[name], {axes[X].dim: "x", axes[Y].dim: "y", levels.dim: "layer"}

@@ -162,7 +162,7 @@ class Model:
         return {}
 
     def kind_of_levels(self, output: xr.Dataset, levels: VerticalAxis) -> str | None:
-        """Return "depth", "isopycnal", "terrain" or "hybrid", if the model knows better than its coordinate."""
+        """Return "depth", "isopycnal", "terrain" or "hybrid", if the model overrules its coordinate."""
         return self.levels if levels.dim or self.levels == "depth" else None
 
     def settings_files(self, output: xr.Dataset) -> list[Path]:

@@ -183,7 +183,7 @@ class Run:
         return self.grid.in_cells(np.array([field_of(mean, name, k) for k in range(len(self.grid.depth))]))
 
     def from_files(self, values: Array | float) -> Array:
-        """Pick the wet cells from values that broadcast to (level from the top, y, x) as the files have it."""
+        """Pick the wet cells from values that broadcast to the files' (level from the top, y, x)."""
         rows, columns = (np.unique(nodes, return_index=True)[1] for nodes in self.ocean.plane.frame.nodes)
         whole = np.broadcast_to(values, self.geometry.shape)
         return self.grid.in_cells(whole[:, rows][:, :, columns]).astype(float)

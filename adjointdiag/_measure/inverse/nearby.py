@@ -26,7 +26,7 @@ _BASIN = 0.05  # of its own change, which another step may still make
 def solve_nearby(
     whole: PoissonSolver, solve: Solve, observations: Observations
 ) -> tuple[TapedProblem, Solve] | None:
-    """Return None where the fit's factorisation cannot be reused: at a bound, or if the steps do not settle."""
+    """Return None where the fit's factors cannot be reused: at a bound, or if the steps do not settle."""
     if whole.method.lower_bound is not None or whole.problem.even:
         return None
     meshes = zip(observations.meshes, whole.problem.observations.meshes, strict=True)

@@ -90,7 +90,7 @@ class Trials:
         return self._starts if nearest is None else self._solved[nearest]
 
     def freedom(self, epsilon: float) -> float:
-        """Estimate the degrees of freedom of the first pair's fit at an ε that was tried, from a few probes."""
+        """Estimate the degrees of freedom of the first pair's fit at an ε that was tried, from probes."""
         return measure(self._solvers[0], epsilon, self._solved[epsilon][0], expected=1000, within=3.0).count
 
     def table(self) -> dict[str, Array]:

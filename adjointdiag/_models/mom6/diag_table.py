@@ -15,7 +15,7 @@ _OTHERS = {"thkcello", "h", "volcello", "KHTH_u", "KHTH_t", "KHTH_u1", "KHTH_t1"
 
 
 def mean_files(folder: Path, as_state: bool) -> list[Path]:
-    """Return the static files, and the means on the model's own layers or else on z, whichever serve better."""
+    """Return the static files, and the means on the model's layers or on z, whichever serve better."""
     table, given = diagnostics(folder), Parameters(parameter_files(folder))
     is_flat = not given or (
         given.flag("USE_REGRIDDING") and given.text("REGRIDDING_COORDINATE_MODE").upper() in ("Z*", "ZSTAR")

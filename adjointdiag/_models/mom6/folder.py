@@ -90,7 +90,7 @@ class Mom6Folder(Setup):
 
     @cached_property
     def _dates(self) -> tuple[float, float | None] | None:
-        """Return the run's start and end, in seconds from diag_table's base date: solo_driver/MOM_driver.F90."""
+        """Return the start and end, in seconds from diag_table's base date: solo_driver/MOM_driver.F90."""
         given, table = self._namelist, self.folder and self.folder / "diag_table"
         calendar = _CALENDARS.get(given.text(_NAMELIST, "calendar", "julian").lower().removesuffix("_months"))
         if not (given.get(_NAMELIST, "date_init") and calendar and table and table.is_file()):
