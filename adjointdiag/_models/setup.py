@@ -11,6 +11,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import xarray as xr
 
+from .._support.constants import HEAT_CAPACITY
 from .._support.errors import InputError
 from .._support.files import edit_text
 from .._support.types import Array
@@ -25,7 +26,6 @@ _LOG = re.compile(r".*\.(log|out|err|[oe]\d+)|(output|std(out|err)|log)(\.txt)?"
 """What shells and batch systems are usually told to call a model's output."""
 BULK_FORMULAE = 30.0
 """W/m² for each kelvin: about how strongly bulk formulae or an atmosphere damp a warm surface."""
-_HEAT_CAPACITY = 1035.0 * 3992.0  # of a cubic metre
 
 
 class Setting(NamedTuple):
@@ -68,7 +68,7 @@ class Geometry:
 
     def restoring_time(self, watts: float) -> float:
         """Return the top level's time scale under a heat flux of so many W/m² for each kelvin."""
-        return self.thickness[0].item() * _HEAT_CAPACITY / watts if watts else 0.0
+        return self.thickness[0].item() * HEAT_CAPACITY / watts if watts else 0.0
 
     @property
     def shape(self) -> tuple[int, ...]:

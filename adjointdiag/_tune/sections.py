@@ -11,6 +11,7 @@ from scipy.sparse.csgraph import connected_components
 
 from .._grid.plane import Plane
 from .._support import units
+from .._support.constants import HEAT_CAPACITY, SVERDRUP
 from .._support.errors import InputError
 from .._support.types import Array
 from .dynamics import OceanGrid
@@ -18,8 +19,7 @@ from .dynamics import OceanGrid
 _ATLANTIC = (-100.0, 26.5, -5.0, 26.5)  # from Mexico to the Sahara, along the RAPID array
 _DRAKE = (-70.0, -46.0, -66.0, -76.0)
 NAMED = "amoc", "drake", "atlantic-heat", "throughflow"
-_SVERDRUP, _PETAWATT = 1e6, 1e15
-_HEAT_CAPACITY = 1035.0 * 3992.0  # of a cubic metre, in J/K
+_PETAWATT = 1e15
 _BELOW_THE_WIND = 500.0  # metres: above this lie the wind's shallow cells
 _BASINS = -33.0, 64.0  # the latitudes between which land parts the Atlantic from the other oceans
 
@@ -43,12 +43,12 @@ class Section:
         if self.units == "PW":
             flow = (
                 flow
-                * _HEAT_CAPACITY
+                * HEAT_CAPACITY
                 * (temperature + temperature.ravel()[beyond])
                 / 2
-                * (_SVERDRUP / _PETAWATT)
+                * (SVERDRUP / _PETAWATT)
             )
-        return float(np.nansum(self.weights * flow)) / _SVERDRUP
+        return float(np.nansum(self.weights * flow)) / SVERDRUP
 
     def shares(self, profile: Array, thickness: Array) -> Array:
         """Return how much of each level counts. The overturning is taken down to where it is greatest."""
@@ -60,14 +60,14 @@ class Section:
 
     def linearised(self, grid: OceanGrid, transport: Array, temperature: Array) -> tuple[float, Array, Array]:
         """Return its value in a run, and its derivatives by the temperature and by the faces' transports."""
-        level, weights = grid.level[grid.faces.start], grid.on_faces(self.weights) / _SVERDRUP
+        level, weights = grid.level[grid.faces.start], grid.on_faces(self.weights) / SVERDRUP
         profile = np.bincount(level, weights * transport, len(grid.depth))
         weights, by_temperature = (
             weights * self.shares(profile, grid.level_thickness)[level],
             np.zeros(grid.size),
         )
         if self.units == "PW":
-            weights = weights * _HEAT_CAPACITY * _SVERDRUP / _PETAWATT
+            weights = weights * HEAT_CAPACITY * SVERDRUP / _PETAWATT
             weights, by_temperature = (
                 weights * (grid.faces.mean @ temperature),
                 grid.faces.mean.T @ (weights * transport),
@@ -159,7 +159,7 @@ def overturning(
 ) -> dict[str, Array]:
     """Return each basin's northward flow above the bottom of each level, across each row, in Sv."""
     flow, masks = np.zeros(grid.open.shape), {"global": np.ones(plane.shape, bool)}
-    flow[grid.open] = transport * ~grid.folded / _SVERDRUP
+    flow[grid.open] = transport * ~grid.folded / SVERDRUP
     if "amoc" in sections:
         band = (
             (plane.points[0] > _BASINS[0]) & (plane.points[0] < _BASINS[1]) & grid.wet.any(axis=0)

@@ -4,14 +4,14 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import spsolve
 
+from ..._support.constants import HEAT_CAPACITY, SVERDRUP
 from ..._support.types import Array
 from . import tracers
 from .dual import unknowns
 from .grid import OceanGrid
 from .physics import MeanState, Physics
 
-_SVERDRUP, _TERAWATT = 1e6, 1e12
-_HEAT_CAPACITY = 1035.0 * 3992.0  # of a cubic metre, in J/K
+_TERAWATT = 1e12
 
 TRANSPORTS = {
     "throughflow": ("eastward flow round the periodic domain", "Sv"),
@@ -40,11 +40,11 @@ def main_transports(grid: OceanGrid, transport: Array, temperature: Array) -> di
     """Across the grid's own lines, by the names of `TRANSPORTS`."""
     volume, heat = np.zeros((2, *grid.open.shape))
     volume[grid.open] = transport * ~grid.folded
-    heat[grid.open] = volume[grid.open] * _HEAT_CAPACITY * (grid.faces.mean @ temperature)
-    overturning = volume[:, 1].sum(axis=-1).cumsum(axis=0) / _SVERDRUP
+    heat[grid.open] = volume[grid.open] * HEAT_CAPACITY * (grid.faces.mean @ temperature)
+    overturning = volume[:, 1].sum(axis=-1).cumsum(axis=0) / SVERDRUP
     northward = heat[:, 1].sum(axis=(0, -1)) / _TERAWATT
     return {
-        "throughflow": volume[:, 0].sum(axis=(0, 1)).mean() / _SVERDRUP if grid.plane.periodic[1] else np.nan,
+        "throughflow": volume[:, 0].sum(axis=(0, 1)).mean() / SVERDRUP if grid.plane.periodic[1] else np.nan,
         "clockwise_overturning": overturning.max(),
         "anticlockwise_overturning": -overturning.min(),
         "northward_heat": northward.max(),
