@@ -15,7 +15,7 @@ from .problem import Observed
 
 _NEAR = 1.1  # κ levels off towards a limit, so one that is within this factor is held back
 _NOTICEABLE = 0.001  # of the water
-_TRUSTED = np.e  # the factor by which a constant may differ from the run's mean, for the linear model to hold
+_TRUSTED = 2.7  # the factor by which a constant may differ from the run's mean, for the linear model to hold
 
 
 def held_back(model: CoarseModel, options: Options, kappa: Mapping[str, Array], limit: float) -> list[str]:
