@@ -10,6 +10,7 @@ from ._api.predict import predict as predict
 from ._api.problem import Problem as Problem
 from ._api.report import report as report
 from ._api.score import score as score
+from ._api.sensitivity import sensitivity as sensitivity
 from ._api.tune import tune as tune
 from ._input.options import ReadOptions as ReadOptions
 from ._plugins import Closure as Closure

@@ -72,7 +72,8 @@ def test_every_variable_of_a_result_is_documented():
 
 def test_every_setting_and_every_variable_of_tuning_is_documented():
     text = (ROOT / "docs/reference/tuning.md").read_text()
-    stored = [name for kind in TUNING_FILES for name in ad.open_result(ROOT / f"tests/samples/{kind}_v1.nc")]
+    samples = (path for kind in TUNING_FILES for path in ROOT.glob(f"tests/samples/{kind}_v*.nc"))
+    stored = [name for path in samples for name in ad.open_result(path)]
     plain = {
         re.sub(r"_by_level|_after$|(?<=bias_rms)_after|(?<=bias_mean)_after", "", name) for name in stored
     }

@@ -29,13 +29,13 @@ _FORCE = "--force overrules all of this."
 def export(
     result: xr.Dataset | PathLike,
     to: Literal["mitgcm", "nemo", "mom6"],
-    output: PathLike,
+    output: PathLike | None = None,
     *,
     grid: Data | None = None,
     coefficient: Literal["gm", "redi", "vertical"] | None = None,
     force: bool = False,
     reading: ReadOptions | None = None,
-) -> Path:
+) -> Path | None:
     """Write κ as the file that a model reads, and print the settings that make the model read it.
 
     The values lie at the model's own points. They are finite everywhere, land included, and never negative.
@@ -43,7 +43,7 @@ def export(
     Args:
         result: What ``invert`` or ``tune`` gave or wrote.
         to: The model.
-        output: A folder. The file has the name that the model expects.
+        output: A folder. The file has the name that the model expects. Tuned constants need none.
         grid: The model's grid files, to interpolate onto. By default κ stays on the result's own grid.
         coefficient: Whether the model is to use κ for Gent and McWilliams' scheme, or to mix tracers.
             By default it is the first, or whatever was tuned.
@@ -51,9 +51,10 @@ def export(
         reading: What the files of ``grid`` do not say for themselves.
 
     Returns:
-        The file. If several coefficients were tuned, each has one, and this is the first.
+        The file. If several coefficients were tuned, each has one, and this is the first. If only
+        constants were, there is none.
     """
-    folder = located(output)
+    folder = located(output or ".")
     if str(to).lower() not in MODELS:
         raise InputError(f"κ can be exported to {', '.join(MODELS)}, not to {to!r}.")
     coefficient_named(coefficient or "gm")
@@ -74,6 +75,9 @@ def export(
             fields = {coefficient or "gm": replace(field, bits=_bits(model, result, ocean, folder))}
         review_scheme(result, coefficient or "gm", remarks)
 
+    if fields and output is None:
+        raise InputError("κ is written as a file, so add -o FOLDER.")
+
     with TemporaryDirectory() as drafts:
         written = dict(model.write_kappa(field, scheme, Path(drafts)) for scheme, field in fields.items())
         new = [draft for draft in written if not _holds(folder / draft.name, draft)]
@@ -87,7 +91,9 @@ def export(
     notes = [*(f"Overruled by --force: {line}" for line in remarks.objections), *remarks.notes]
     for draft, settings in written.items():
         print(printable("\n\n".join([f"Wrote {folder / draft.name}", "\n".join(notes), settings])))
-    return folder / next(iter(written)).name
+    if "lines" in result.attrs:
+        print(printable("\n\n".join(["\n".join(notes)] * (not written) + [result.attrs["lines"]])))
+    return next((folder / draft.name for draft in written), None)
 
 
 def _holds(path: Path, draft: Path) -> bool:

@@ -7,11 +7,13 @@ import xarray as xr
 from .._input.files import Data
 from .._input.options import ReadOptions
 from .._results.summary import delivered
-from .._support.errors import InputWarning
+from .._support.errors import InputError, InputWarning
+from .._support.terminal import teller
 from .._support.types import Array, PathLike
 from .._tune.coarse_model import CoarseModel
 from .._tune.datasets import Outcome, prediction_dataset
 from .._tune.period import duration
+from .._tune.plan import Plan
 from .._tune.prediction import doubts, given_kappa
 from .._tune.run import Run, check_output
 from .._tune.settings import check_names
@@ -20,9 +22,10 @@ from .._tune.target import Target, TargetOptions
 
 def predict(
     run: Data,
-    kappa: float | Array | xr.DataArray | xr.Dataset | PathLike,
+    kappa: float | Array | xr.DataArray | xr.Dataset | PathLike | None = None,
     target: Data | None = None,
     *,
+    set: Mapping[str, float | str] | None = None,
     coefficient: Literal["gm", "redi", "vertical"] | None = None,
     physics: Mapping[str, Any] | None = None,
     lump: int | None = None,
@@ -37,16 +40,19 @@ def predict(
     region: tuple[float, float, float, float] | None = None,
     reading: ReadOptions | None = None,
     output: PathLike | None = None,
+    progress: bool = True,
 ) -> xr.Dataset:
     """The mean that a coarse run would have had with another κ, from its linearised equations.
 
     Args:
         run: The run's folder or files, with its mean temperature, salinity and velocity.
         kappa: In m²/s: a number, a result of ``invert`` or ``tune``, the model's own κ file, or an array on
-            the run's tracer points with the top level first.
+            the run's tracer points with the top level first. Under a scheme such as Visbeck's, it is the
+            background.
         target: As for ``bias``, to give the bias before and after.
+        set: New values of the model's own constants, as in ``{"GM_Visbeck_alpha": 0.009}``.
         coefficient: Which of the run's coefficients κ replaces. By default GM's, or whatever was tuned.
-        physics: FitSettings of the run that its files lack, as in ``{"viscosity": 1e3}``.
+        physics: Settings of the run that its files lack, as in ``{"viscosity": 1e3}``.
         lump: As for ``tune``.
         last: As for ``bias``.
         target_last: As for ``bias``.
@@ -59,16 +65,19 @@ def predict(
         region: As for ``bias``.
         reading: What the run's files do not say for themselves.
         output: A NetCDF file to write.
+        progress: Say on standard error how a large run will be solved.
 
     Returns:
         The predicted ``temperature`` and ``salinity``. If κ is too far from the run's for the prediction to
         hold, ``in_range`` is false, and there is a ``ConvergenceWarning``.
     """
+    if not isinstance(set, Mapping | None) or (kappa is None and not set):
+        raise InputError("give --kappa, or --set SETTING=VALUE, which in Python is a mapping.")
     of_run, of_target = duration(last, "--last"), TargetOptions.of(locals())
     given, coarse = check_names(physics), Run.read(run, reading, of_run)
     check_output(output, "prediction", [coarse], target, kappa, weight, *given.values())
-    model = CoarseModel.of(coarse, given, lump=lump)
-    fields = given_kappa(kappa, model, coefficient)
+    model = CoarseModel.of(coarse, given, Plan.of(coarse, lump, tell=teller(progress)))
+    fields = given_kappa(kappa, set or {}, model, coefficient)
     goal = None if target is None else Target.read(target, coarse, of_target)
     mean = model.predict(fields)
     result = prediction_dataset(

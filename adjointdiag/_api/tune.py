@@ -1,6 +1,6 @@
-import sys
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from numbers import Integral
 from pathlib import Path
 from typing import Any, Literal
@@ -21,7 +21,9 @@ from .._tune.cost import Judge
 from .._tune.loop import Loop, Tuning
 from .._tune.options import Options, coefficients_named
 from .._tune.period import duration
+from .._tune.plan import Plan
 from .._tune.repeat import Experiment
+from .._tune.response import Finished
 from .._tune.run import check_output, check_outside
 from .._tune.settings import check_names
 from .._tune.start import GivenRuns
@@ -37,7 +39,8 @@ def tune(
     run: str | Callable[[Path], xr.Dataset | None] | None = None,
     rounds: int | None = None,
     work: PathLike | None = None,
-    coefficient: str | Sequence[str] = "gm",
+    coefficient: str | Sequence[str] | None = None,
+    constant: str | Sequence[str] = (),
     lower_bound: float | None = None,
     upper_bound: float | None = None,
     closure: Closure | str | None = None,
@@ -70,7 +73,11 @@ def tune(
             so in the folder that it is given. A function may return the means as a Dataset.
         rounds: How many times to run the model, at most. The default is 3.
         work: The folder in which each run gets one of its own. Repeat a call to resume it.
-        coefficient: Any of ``"gm"``, ``"redi"`` and ``"vertical"``, or ``"all"``.
+        coefficient: Any of ``"gm"``, ``"redi"`` and ``"vertical"``, or ``"all"``. The default is GM's,
+            unless a ``constant`` is given. Under a scheme such as Visbeck's, it is a background to the
+            scheme's κ.
+        constant: Any of the model's own constants to fit, as ``"GM_Visbeck_alpha"``; ``sensitivity`` lists
+            them.
         lower_bound: On the lateral κ, in m²/s; or on the vertical one, if only that is tuned.
         upper_bound: The same. κ also stays within the model's stability limit.
         closure: A formula for κ, as for ``invert``. By default ln κ is a smooth field.
@@ -103,21 +110,35 @@ def tune(
     formula = Exponential() if closure is None else _loading.closure(closure)
     if vary is not None and isinstance(formula, Closure):
         formula = varying(formula, axes_named(vary))
+    constants = [
+        str(name).strip()
+        for name in (constant if isinstance(constant, list | tuple) else [constant] * bool(constant))
+    ]
+    fields = (
+        ()
+        if constants and coefficient is None
+        else coefficients_named("gm" if coefficient is None else coefficient)
+    )
     options, given = (
-        Options(coefficients_named(coefficient), formula, lower_bound, upper_bound, optimiser, resolution),
+        Options(fields, formula, lower_bound, upper_bound, optimiser, resolution),
         check_names(physics),
     )
     of_run, of_target = duration(last, "--last"), TargetOptions.of(locals())
-    made = GivenRuns.read(runs, reading, of_run)
+    made = GivenRuns.read(runs, reading, of_run, constants)
     check_output(output, "tuning", made.finished, target, weight, *given.values())
     if work is not None:
         check_outside(work, made.finished)
         check_output_is_apart(output, work)
-    goal, models = Target.read(target, made.finished[0], of_target), made.models(given, lump)
+    models = made.models(given, Plan.of(made.finished[0], lump, len(fields), _terminal.teller(progress)))
+    options = replace(
+        options, constants=tuple(dict.fromkeys(map(models[0].settings.constant_named, constants)))
+    )
+    goal = Target.read(target, made.finished[0], of_target)
     first = min(models, key=lambda model: unevenness(options.kappa_of(model)))  # as no step has changed its κ
     judge = Judge(first.run.grid, first.mean, goal, first.run.sections(of_target.sections))
     best, worse = made.best_and_others(models, judge, options)
-    tuning = Tuning(best, History(options.kappa_of(first), rejected=worse), judge, options, reading)
+    finished = [Finished(options.kappa_of(model), model.mean) for model in models]
+    tuning = Tuning(best, History(options.kappa_of(first), worse, finished), judge, options, reading)
 
     if run is None or work is None:
         with _terminal.progress(1, show=progress) as update:
@@ -142,10 +163,7 @@ def _check_loop(run: Command | None, rounds: int | None, work: PathLike | None) 
 
 
 def _loop(tuning: Tuning, command: Command, rounds: int, work: PathLike, progress: bool) -> xr.Dataset:
-    def tell(line: str) -> None:
-        if progress:
-            print(_terminal.printable(line), file=sys.stderr, flush=True)
-
+    tell = _terminal.teller(progress)
     for line in [
         *tuning.start.settings.assumptions,
         *tuning.start.settings.doubts,

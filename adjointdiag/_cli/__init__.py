@@ -22,6 +22,7 @@ COMMANDS = (
     "invert",
     "bias",
     "predict",
+    "sensitivity",
     "tune",
     "force-function",
     "score",
@@ -88,10 +89,14 @@ def _run(arguments: argparse.Namespace) -> int:
         try:
             return arguments.run(arguments) or 0
         except MemoryError:
-            _say(
-                "error",
-                "memory ran out. Use --coarsen, --onto, --region or fewer --jobs, or a larger machine.",
-            )
+            flags = {
+                "lump": "a larger --lump",
+                "coarsen": "--coarsen",
+                "onto": "--onto",
+                "jobs": "fewer --jobs",
+            }
+            remedies = [words for name, words in flags.items() if name in arguments]
+            _say("error", f"memory ran out. Use {' or '.join([*remedies, 'a larger machine'])}.")
             return 2
         except (InputError, StackError) as error:
             _say("error", error)

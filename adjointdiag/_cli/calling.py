@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 _PAIRS = {
     "transport": "amoc=17+-1",
     "section": "strait=-6,35,-6,37",
+    "set": "GM_Visbeck_alpha=0.009",
     "physics": "viscosity=1e3",
     "target_var": "temperature=t_mn",
     "target_units": "t_mn=degC",

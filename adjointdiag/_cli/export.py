@@ -8,7 +8,7 @@ from .calling import call
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("result", metavar="RESULT.nc", help="a file that `invert` or `tune` wrote")
     parser.add_argument("--to", required=True, metavar="MODEL", help="mitgcm, nemo or mom6")
-    parser.add_argument("-o", "--output", required=True, metavar="DIR")
+    parser.add_argument("-o", "--output", metavar="DIR", help="for the file; tuned constants need none")
     parser.add_argument(
         "--grid", nargs="+", metavar="GRID", help="the model's grid files, to interpolate onto"
     )

@@ -10,9 +10,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
     run_options.add(parser, "the run's folder or files", needs_target=False)
     parser.add_argument(
         "--kappa",
-        required=True,
         metavar="VALUE|FILE",
         help="m²/s, a result of invert or tune, or the model's own κ file",
+    )
+    parser.add_argument(
+        "--set", action="append", metavar="SETTING=VALUE", help="one of the model's own constants; repeatable"
     )
     parser.add_argument("-o", "--output", metavar="STATE.nc")
     parser.add_argument(

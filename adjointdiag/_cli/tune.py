@@ -14,7 +14,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
         action="append",
         choices=["gm", "redi", "vertical", "both", "all"],
         type=str.lower,
-        help="repeatable (default: gm)",
+        help="repeatable (default: gm, unless there is a --constant)",
+    )
+    parser.add_argument(
+        "--constant",
+        action="append",
+        metavar="SETTING",
+        help="one of the model's own, as GM_Visbeck_alpha; repeatable",
     )
     parser.add_argument("--lower-bound", type=float, metavar="K", help="on κ, in m²/s")
     parser.add_argument("--upper-bound", type=float, metavar="K", help="on κ, in m²/s")

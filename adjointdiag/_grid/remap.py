@@ -1,6 +1,7 @@
 """Weights that take a field from one grid and depths to another: a target to a run's, or κ to a model's."""
 
 from dataclasses import dataclass
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -36,9 +37,9 @@ class _Cells:
     def placed(self) -> Array:
         return np.flatnonzero(np.isfinite(self.centres + self.sides[0] + self.sides[1]).all(axis=1))
 
-    def near(self, points: Array, tree: KDTree, placed: Array) -> Array:
-        """The 3 × 3 cells round the nearest to each point. Whether an edge wraps shows in the overlaps."""
-        row, column = np.divmod(placed[tree.query(points)[1]], self.shape[1])
+    def near(self, cells: Array) -> Array:
+        """Return the 3 × 3 cells round each of some. Whether an edge wraps shows in the overlaps."""
+        row, column = np.divmod(cells, self.shape[1])
         shifted = (
             ((row + j) % self.shape[0], (column + i) % self.shape[1])
             for j, i in product((-1, 0, 1), repeat=2)
@@ -58,31 +59,36 @@ def horizontal_weights(onto: Array, source: Array) -> sp.csr_array:
         placed, seekers = sought.placed, seeking.placed
         tree, parts = KDTree(sought.centres[placed]), []
         for some in np.array_split(seekers, -(-len(seekers) // _AT_ONCE)):
-            pairs = some.repeat(9), sought.near(seeking.centres[some], tree, placed).ravel()
+            nearest = placed[tree.query(seeking.centres[some], workers=-1)[1]]
+            inside = np.zeros(len(some), bool)
+            if seeking is theirs:  # most of a fine source's cells lie within one of ours, and touch no other
+                share, inside = _overlap(ours, nearest, theirs, some)
+                parts.append((share[inside], nearest[inside], some[inside]))
+            pairs = some[~inside].repeat(9), sought.near(nearest[~inside]).ravel()
             own, other = pairs if seeking is ours else pairs[::-1]
-            share = _overlap(ours, own, theirs, other)
+            share = _overlap(ours, own, theirs, other)[0]
             parts.append((share[share > 0], own[share > 0], other[share > 0]))
         share, own, other = map(np.concatenate, zip(*parts, strict=True))
         weights = weights.maximum(sp.csr_array((share, (own, other)), shape=weights.shape))
     return sp.csr_array(weights)
 
 
-def _overlap(ours: _Cells, own: Array, theirs: _Cells, other: Array) -> Array:
-    apart, shares = theirs.centres[other] - ours.centres[own], []
+def _overlap(ours: _Cells, own: Array, theirs: _Cells, other: Array) -> tuple[Array, Array]:
+    """Return the share of each of our cells that the other covers, and whether that lies wholly within it."""
+    dot = partial(np.einsum, "ij,ij->i")
+    apart, share, inside = theirs.centres[other] - ours.centres[own], 1.0, True
+    sides, across = [side[own] for side in ours.sides], [side[other] for side in theirs.sides]
     with np.errstate(invalid="ignore", divide="ignore"):
-        for side in ours.sides:  # lengths are in units of this side
-            unit = side[own] / (side[own] ** 2).sum(axis=1, keepdims=True)
-            offset, *extents = (
-                (vector * unit).sum(axis=1) for vector in (apart, *(s[other] for s in theirs.sides))
-            )
+        for side in sides:  # lengths are in units of this side
+            offset, *extents = np.array([dot(vector, side) for vector in (apart, *across)]) / dot(side, side)
             size = np.hypot(*extents)
             reach = np.maximum(size, 1.0)
             common = np.minimum((reach + size) / 2 - abs(offset), size)
-            shares.append(np.where(common > _SLIVER * size, common / reach, 0.0))
+            share = share * np.where(common > _SLIVER * size, common / reach, 0.0)
+            inside = inside & (2 * abs(offset) + size < 0.95)
         # On the sphere, the far side projects onto the cell too.
-        sides = (cells.sides[k][index] for cells, index in ((ours, own), (theirs, other)) for k in (0, 1))
-        close = np.linalg.norm(apart, axis=1) < sum(np.linalg.norm(side, axis=1) for side in sides)
-    return np.where(close, shares[0] * shares[1], 0.0)
+        close = dot(apart, apart) ** 0.5 < sum(dot(side, side) ** 0.5 for side in (*sides, *across))
+    return np.where(close, share, 0.0), close & inside
 
 
 def vertical_weights(depth: Array, thickness: Array, theirs: Array) -> Array:

@@ -70,7 +70,9 @@ class Review:
                     f"the tracer has values only where {self._origins['mask'].name} marks land, so the mask "
                     "seems to be inverted. Save one that is 1 where wet, under the name mask."
                 )
-        self._grid_water = water = water & (values.get("cell_fraction", 1.0) > 0)
+        if "cell_fraction" in values:
+            water &= values["cell_fraction"] > 0
+        self._grid_water = water
         return water if tracer is None else water & np.isfinite(tracer)
 
     def add(self, record: int, values: Arrays, wet: Array) -> None:
@@ -79,14 +81,15 @@ class Review:
             own, origin = values[role], self._origins[role]
             if role in self.peaks and "time" not in self._ocean.variables[role].dims:
                 continue
-            self.peaks[role] = np.fmax(self.peaks.get(role, np.nan), abs(own))
+            size = abs(own)
+            self.peaks[role] = np.fmax(self.peaks[role], size, out=size) if role in self.peaks else size
             if role in _UNCHECKED:
                 continue
             if origin.on_faces not in masks:
                 masks[origin.on_faces] = self._on_its_points(role, wet)
-            where = masks[origin.on_faces] & (
-                _has_water_below(wet) if origin.vertical == "interface" else True
-            )
+            where = masks[origin.on_faces]
+            if origin.vertical == "interface":
+                where = where & _has_water_below(wet)
             self._check_range(role, record, own, where)
             if "time" in self._ocean.variables[role].dims:
                 missing = np.isnan(own) & (
@@ -117,9 +120,19 @@ class Review:
         return not may and (self._is_seawater or not is_of_tracer)
 
     def _check_range(self, role: str, record: int, values: Array, where: Array) -> None:
+        origin, extremes = (
+            self._origins[role],
+            np.array([ends.reduce(values, None) for ends in (np.fmin, np.fmax)]),
+        )
+        limits = self._limits(role, extremes)
+        is_customary = np.isclose(
+            abs(extremes[:, None]) / abs(origin.conversion.factor), _CUSTOMARY, rtol=1e-7
+        ).any()
+        if limits and limits[0] <= extremes[0] <= extremes[1] <= limits[1] and not is_customary:
+            return  # without the cost of picking out the sea
         if not (at_sea := values[where & ~np.isnan(values)]).size:
             return
-        origin, extremes = self._origins[role], np.array([at_sea.min(), at_sea.max()])
+        extremes = np.array([at_sea.min(), at_sea.max()])
         for extreme, stored in zip(extremes, extremes / origin.conversion.factor, strict=True):
             if (
                 np.isclose(abs(stored), _CUSTOMARY, rtol=1e-7).any()
@@ -164,11 +177,9 @@ class Review:
 
     def _worst(self, found: list[tuple[int, Array]], counted: Array) -> tuple[int, Array]:
         """Return the record that has most of its points among those ``counted``, and those points."""
-        unpacked = (
-            (k, np.unpackbits(bits, count=counted.size).reshape(counted.shape) & counted) for k, bits in found
-        )
-        record, points = max(unpacked, key=lambda pair: pair[1].sum())
-        return record, points.astype(bool)
+        packed = np.packbits(counted)
+        record, bits = max(found, key=lambda pair: np.unpackbits((own := pair[1] & packed)[own > 0]).sum())
+        return record, np.unpackbits(bits & packed, count=counted.size).reshape(counted.shape).astype(bool)
 
     def _check_gaps(self, role: str, wet: Array) -> None:
         present, moves = ~np.isnan(self.peaks[role]), self._ocean.vertical.moves
@@ -312,6 +323,6 @@ def _has_water_below(wet: Array) -> Array:
 
 def _in_runs(points: Array) -> Array:
     """Keep those of the points that are among three or more in a line."""
-    if points.sum() < 3:
+    if np.count_nonzero(points) < 3:
         return np.zeros_like(points)
     return binary_opening(points, np.ones((1, 1, 3))) | binary_opening(points, np.ones((1, 3, 1)))

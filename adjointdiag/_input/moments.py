@@ -36,4 +36,7 @@ class Moments:
             earlier = (1 - share) * (self.covariances.get(name, 0.0) + share * between)
             self.covariances[name] = earlier + share * part.covariances.get(name, 0.0)
         for name, mean in part.means.items():
-            self.means[name] = self.means.get(name, mean) + share * departures.pop(name)
+            change = departures.pop(name)  # which nothing else holds
+            change *= share
+            change += self.means.get(name, mean)
+            self.means[name] = change

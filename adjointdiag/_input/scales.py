@@ -147,8 +147,6 @@ class Scales:
         if role == "block_q" and unit is None:
             return self.tracer().factor, plain
         if role is None or ROLES[role].unit is None:
-            if unit is None:
-                self._notes.assume(f"{name} has no units, and is taken to be in SI.")
             return (1.0 if unit is None or unit.measures(units.RADIAN) else unit.factor), plain
 
         tracer = self.tracer() if "q" in str(ROLES[role].unit) else Unit()

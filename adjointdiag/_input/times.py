@@ -20,6 +20,8 @@ _CALENDARS = {
     "thirty_day_months": "360_day",
     "no_leap": "noleap",
     "360": "360_day",
+    "360d": "360_day",
+    "365d": "noleap",
     "no_calendar": "360_day",
     "": "standard",
 }

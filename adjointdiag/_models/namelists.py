@@ -89,14 +89,23 @@ def spelling(path: Path, key: str) -> str:
 
 
 def parse_namelist(text: str, path: Path, group: str | None = None) -> dict[str, Any]:
+    chosen = (own for name, own in _checked(text, path).items() if group is None or group.lower() == name)
+    return {key: value for own in chosen for key, value in own.items()}
+
+
+def read_groups(path: Path) -> dict[str, dict[str, Any]]:
+    return _checked(read_settings(path, "#!"), path)
+
+
+def _checked(text: str, path: Path) -> dict[str, dict[str, Any]]:
     try:
-        return _parsed(text, group and group.lower())
+        return _parsed(text)
     except Exception as error:  # f90nml raises whatever its parser runs into
         raise InputError(f"cannot read the namelist {path}. Mend it, or move it away.") from error
 
 
 @lru_cache(maxsize=32)
-def _parsed(text: str, only: str | None) -> dict[str, Any]:
+def _parsed(text: str) -> dict[str, dict[str, Any]]:
     import f90nml
 
     parser = f90nml.Parser()
@@ -109,9 +118,10 @@ def _parsed(text: str, only: str | None) -> dict[str, Any]:
     with warnings.catch_warnings(), contextlib.redirect_stdout(io.StringIO()):
         warnings.simplefilter("ignore")
         groups = dict(reversed(list(parser.reads(text).items())))  # Fortran reads the first of a name
-    chosen = (group for name, group in groups.items() if only in (None, name))
-    settings = ((key, _trimmed(value)) for group in chosen for key, value in group.items())
-    return {key: value for key, value in settings if value is not None}
+    return {
+        name: {key: own for key, value in group.items() if (own := _trimmed(value)) is not None}
+        for name, group in groups.items()
+    }
 
 
 def _trimmed(value: Any) -> Any:

@@ -1,4 +1,6 @@
-"""Find and change the quoted texts in a model's settings file, and leave its comments and layout alone."""
+"""Find and change the quoted texts and the numbers in a model's settings file, and leave its comments and
+layout alone.
+"""
 
 import re
 import unicodedata
@@ -15,6 +17,7 @@ _TOKEN = re.compile(
       | [&$] (?P<group>\w+)""",
     re.MULTILINE | re.VERBOSE,
 )
+_VALUE = re.compile(r"""\s*('[^']*'|"[^"]*"|[-+.\w]++(?!\s*[=(]))""")
 
 
 def texts(text: str) -> Iterator[tuple[str, str]]:
@@ -31,12 +34,20 @@ def with_texts(text: str, change: Callable[[str], str], key: str | None = None) 
     return text
 
 
-def with_new_text(text: str, group: str, key: str, value: str) -> str:
-    """Add a setting at the head of a namelist's group."""
+def with_setting(text: str, group: str, key: str, value: str) -> str:
+    """Give a key of a namelist's group this value, as Fortran writes it, in every place that sets it."""
+    own, head, places = "", None, []
     for found in _TOKEN.finditer(text):
-        if (found["group"] or "").lower() == group.lower():
-            return f"{text[: found.end()]}\n {key}='{value}',{text[found.end() :]}"
-    raise InputError(f"the namelist has no group &{group}, in which {key} belongs. Add one.")
+        own = (found["group"] or own).lower()
+        if own == group.lower():
+            head = head or found.end()
+            if (found["key"] or "").lower() == key.lower() and (old := _VALUE.match(text, found.end())):
+                places.append(old.span(1))
+    if head is None:
+        return f"{text}\n&{group}\n {key}={value},\n/\n"
+    for start, end in reversed(places):
+        text = f"{text[:start]}{value}{text[end:]}"
+    return text if places else f"{text[:head]}\n {key}={value},{text[head:]}"
 
 
 def _scan(text: str) -> Iterator[tuple[str, str, re.Match[str]]]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple, Self
@@ -37,6 +37,23 @@ class Setting(NamedTuple):
     source: str
 
 
+class Constant(NamedTuple):
+    """A number in the model's own settings, to which some of its mixing is proportional."""
+
+    value: float
+    parts: Mapping[str, Any]
+    """That part of each κ that acts, as a `Setting` holds it. Beside the three, there is "horizontal"."""
+    replaced_by: tuple[str, ...] = ()
+    """The coefficients whose field, if the model is given one, takes its place."""
+
+
+class Mixing(NamedTuple):
+    """What the model makes of the coefficients that it is given."""
+
+    settings: dict[str, Setting]
+    constants: dict[str, Constant]
+
+
 class SavedKappa(NamedTuple):
     """The κ that a model says that it used."""
 
@@ -60,6 +77,13 @@ class Geometry:
     """The greater of Δx and Δy."""
     spacing: Array
     """The root of the harmonic mean of Δx² and Δy², as models define it for their viscosities."""
+    mean_of: Callable[[str, Sequence[Path]], Array | None]
+    """Gives a variable's mean as (level, y, x) over the time that counts, from the output or those files."""
+
+    def saved(self, *names: str, files: Sequence[Path] = ()) -> Setting | None:
+        """Return the mean of the first of these that the run saved."""
+        means = (Setting(self.mean_of(name, tuple(files)), name) for name in names)
+        return next((mean for mean in means if mean.value is not None), None)
 
     @property
     def top(self) -> Array:
@@ -126,9 +150,34 @@ class Setup:
         """Why this run's equations cannot be linearised."""
         return iter(())
 
-    def varying_kappa(self) -> Iterator[str]:
-        """The settings by which the model works out κ for itself, so that no file says what it was."""
+    def schemes(self) -> Iterator[str]:
+        """Name the settings by which the model works out κ for itself, so that only its output has that κ."""
         return iter(())
+
+    def mixing(self, geometry: Geometry) -> Mixing:
+        """Return what its schemes add, from its output, and the constants that it uses.
+
+        Raises:
+            InputError: A scheme's κ was not saved, or cannot be tuned.
+        """
+        refuse_schemes(list(self.schemes()))
+        return Mixing({}, {})
+
+    def pinned(self, coefficient: str, geometry: Geometry) -> Array | None:
+        """Return the values that a new field must keep, on land too, with NaN wherever it is free."""
+        return None
+
+    def as_read(self, coefficient: str, field: Coefficient) -> Array:
+        """Return what `settings` will make of a field, once the model has been given it."""
+        return field.column_mean() if self.reads_a_map else field.values
+
+    def keys_of(self, constant: str) -> list[str]:
+        """List the settings that are changed together with a constant."""
+        return [constant]
+
+    def lines_for(self, constants: Mapping[str, float]) -> str:
+        """Return the lines that set these constants, under the names of their files."""
+        raise NotImplementedError
 
     def left_out(self) -> Iterator[str]:
         """Name each key that bears on the linear model, that `settings` has not read, and that is not
@@ -200,8 +249,8 @@ class Setup:
         paths = (self.folder / path for path in inputs(self.folder, self.is_output))
         return {str(path.relative_to(self.folder)): digest([path]) for path in paths if path.is_file()}
 
-    def prepare(self, folder: Path, kappa: Mapping[str, Coefficient]) -> None:
-        """Fill an empty folder with the inputs of this run, but with the coefficients that are given.
+    def prepare(self, folder: Path, kappa: Mapping[str, Coefficient], constants: Mapping[str, float]) -> None:
+        """Fill an empty folder with the inputs of this run, but with the fields and constants that are given.
 
         Paths in the settings are changed, so that the new run reads what this one did and writes only there.
         """
@@ -214,14 +263,14 @@ class Setup:
 
         for file in self._files_with_paths():
             edit_text(folder / file, lambda text: with_texts(text, moved))
-        self._give_kappa(folder, kappa)
+        self._give(folder, kappa, constants)
         for name, is_folder in self.moved_to(folder)._output_names().items():
             if leaves(name):
                 raise InputError(f"a new run would write to {name}, outside its folder. Use a relative path.")
             (folder / (name if is_folder else Path(name).parent)).mkdir(parents=True, exist_ok=True)
 
-    def _give_kappa(self, folder: Path, kappa: Mapping[str, Coefficient]) -> None:
-        """Write κ into a copy of the run, and set the model to read it."""
+    def _give(self, folder: Path, kappa: Mapping[str, Coefficient], constants: Mapping[str, float]) -> None:
+        """Write κ into a copy of the run, set the model to read it, and set the constants."""
 
     def _files_with_paths(self) -> list[str]:
         """The settings files in which a quoted text may be a path from the run's folder."""
@@ -252,6 +301,27 @@ class Setup:
         return [path for path in self.paths if path in self.with_means or path.is_dir()]
 
 
-def differences(one: Mapping[str, str], other: Mapping[str, str]) -> list[str]:
-    """The names of the settings in which two experiments differ."""
-    return sorted(name for name in one.keys() | other.keys() if one.get(name) != other.get(name))
+def differences(one: Mapping[str, str], other: Mapping[str, str], but: Collection[str] = ()) -> list[str]:
+    """Name the settings in which two experiments differ, but for some keys."""
+    names = (name for name in one.keys() | other.keys() if name.split()[0].lower() not in map(str.lower, but))
+    return sorted(name for name in names if one.get(name) != other.get(name))
+
+
+def refuse_schemes(names: Sequence[str]) -> None:
+    if names:
+        raise InputError(
+            f"the model works out κ for itself by {', '.join(names)}, which cannot be linearised. Make a run "
+            "with that turned off."
+        )
+
+
+def not_saved(scheme: str, diagnostic: str, where: str) -> InputError:
+    return InputError(
+        f"under {scheme} the model works out κ for itself, and the run has no mean of that κ for the time "
+        f"that is averaged. Add {diagnostic} to {where}, and run it again."
+    )
+
+
+def within(kappa: Array, least: Array | float, most: Array | float) -> Array:
+    """Flag where a scheme's mean κ is off its limits, so that it can respond."""
+    return (kappa > 1.02 * least) & (kappa < 0.98 * most)

@@ -34,7 +34,7 @@ def _settings(output: xr.Dataset) -> dict[str, Any]:
 class VerosSetup(Setup):
     """Its forcing is Python code, so restoring is for the user to give."""
 
-    def varying_kappa(self) -> Iterator[str]:
+    def schemes(self) -> Iterator[str]:
         return filter(_settings(self.output).get, ["enable_eke"])
 
     def left_out(self) -> Iterator[str]:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 FORMAT_VERSION = 2
 """Version 2 only adds variables and attributes to version 1, which is therefore read as it is."""
-TUNING_FILES, TUNING_VERSION = ("bias", "prediction", "tuning"), 2
+TUNING_FILES, TUNING_VERSION = ("bias", "prediction", "sensitivity", "tuning"), 2
 
 MAP = ("y", "x")
 LEVEL = ("level",)

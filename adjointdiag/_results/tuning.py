@@ -30,6 +30,26 @@ def tuned_coefficients(result: xr.Dataset) -> dict[str, str]:
     return {name: variable if variable in result else "kappa" for name, variable in names.items()}
 
 
+def constants_of(result: xr.Dataset) -> dict[str, float]:
+    """Return the new value of each of the model's own constants."""
+    if "constant" not in result:
+        return {}
+    return dict(zip(map(str, result["setting"].values), map(float, result["constant"].values), strict=True))
+
+
+def responses(result: xr.Dataset) -> dict[str, xr.DataArray]:
+    """Return the columns of a sensitivity, along ``setting``, by their headings."""
+    found = {"T change, K rms": result["change_rms"]}
+    for name in tracers_of(result):
+        found[f"{name[0].upper()} bias, {UNITS[name]}"] = (result["bias_rms_after"] - result["bias_rms"]).sel(
+            tracer=name
+        )
+    for name in result["transport"].values:
+        own = result.sel(transport=name)
+        found[f"{name}, {own['transport_units'].item()}"] = own["transport_after"] - own["transport_before"]
+    return found
+
+
 def tracers_of(result: xr.Dataset) -> list[str]:
     """Return the tracers that were compared with a target."""
     return list(map(str, result["tracer"].values)) if "tracer" in result.coords else []
@@ -51,6 +71,13 @@ def verdict(result: xr.Dataset) -> str:
         if noise.isnull().all():
             beside = "The target has no independent time means, so its sampling noise is unknown."
         return f"{run} is {_amounts(result['bias_rms'])} from {result.attrs['target']}, in rms. {beside}"
+    if kind == "sensitivity":
+        most = result.isel(setting=int(np.argmax(result["change_rms"].values)))
+        return (
+            f"Of the constants of {run}, {most['setting'].item()} does most: a rise of "
+            f"{result.attrs['rise']:.0%} would change the temperature by {float(most['change_rms']):.2g} K, "
+            "in rms."
+        )
     if not result.get("in_range", True):
         return f"This κ is too far from that of {run} for the linear model, so do not use this prediction."
     if "bias_rms" not in result:
@@ -76,17 +103,18 @@ def remarks(result: xr.Dataset) -> list[str]:
     for name in tracers_of(result):
         if (share := float(result["coverage"].sel(tracer=name))) < 0.995:
             found.append(f"The target has a {name} for {share:.0%} of the water. The rest does not count.")
-    return (
-        found
-        + [*_on_the_skill(result)]
-        + [NOT_A_MEASUREMENT, STATIC] * (result.attrs["adjointdiag_file"] == "tuning")
-    )
+    found += _on_the_skill(result)
+    if result.attrs["adjointdiag_file"] == "tuning":
+        found += [NOT_A_MEASUREMENT, *[STATIC] * ("kappa" in result)]
+    return found
 
 
 def _on_the_skill(result: xr.Dataset) -> Iterator[str]:
+    if "schemes" in result.attrs and "kappa" in result:
+        yield f"κ is a background. Leave {result.attrs['schemes']} on: the model works out the rest."
     if "bias_rms_constant" in result:
         best = result["bias_rms_constant"]
-        constants = " and ".join(f"{value:.3g}" for value in np.ravel(best.attrs["constants"]))
+        constants = " and ".join(f"{float(f'{value:.3g}'):g}" for value in np.ravel(best.attrs["constants"]))
         yield f"The best that constants are predicted to do is {_amounts(best)}, with {constants} m²/s."
     if "round_unseen" in result and (first := result.isel(round=0))["round_unseen"].notnull():
         yield (
@@ -115,12 +143,38 @@ def _on_the_skill(result: xr.Dataset) -> Iterator[str]:
 def tables(result: xr.Dataset) -> Iterator[Table]:
     if not result.get("in_range", True):
         return
+    if result.attrs["adjointdiag_file"] == "sensitivity":
+        yield _sensitivity(result)
+        return
     if tracers_of(result):
         yield _by_level(result)
     if result.sizes.get("round"):
         yield _rounds(result)
     if "transport_before" in result:
         yield _transports(result)
+    if "constant" in result:
+        shown = {"constant_before": "before", "constant": "new", "constant_standard_error": "standard error"}
+        shown = {name: word for name, word in shown.items() if name in result}
+        rows = [
+            [str(name), *(_number(result[key].sel(setting=name), ".4g") for key in shown)]
+            for name in result["setting"].values
+        ]
+        yield Table("The model's constants", ["", *shown.values()], rows)
+
+
+def _sensitivity(result: xr.Dataset) -> Table:
+    columns = responses(result)
+    now = [_number(value) for value in (*result.get("bias_rms", ()), *result["transport_before"])]
+    rows = [
+        [
+            str(name),
+            _number(result["constant_before"][k], ".4g"),
+            *(_number(own[k], "+.3g") for own in columns.values()),
+        ]
+        for k, name in enumerate(result["setting"].values)
+    ]
+    title = f"The predicted change if each constant is raised by {result.attrs['rise']:.0%}"
+    return Table(title, ["", "value", *columns], [*rows, ["the run itself", "", "", *now]])
 
 
 def after_or_predicted(result: xr.Dataset) -> str:

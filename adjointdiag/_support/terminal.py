@@ -2,9 +2,11 @@
 
 import sys
 import textwrap
+import time
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import lru_cache
 
 
 def printable(text: object) -> str:
@@ -30,11 +32,22 @@ def wrapped(paragraphs: Iterable[str]) -> list[str]:
     return [line for text in paragraphs for line in wrapper.wrap(text)]
 
 
+def teller(show: bool) -> Callable[[str], None]:
+    """Return a function that writes a line on standard error."""
+    return lambda line: print(printable(line), file=sys.stderr, flush=True) if show else None
+
+
 @contextmanager
-def progress(total: float, *, show: bool = True) -> Iterator[Callable[[float, str], None]]:
-    """Yield ``update(done, message)``. It draws on standard error, and only if that is a terminal."""
+def progress(
+    total: float, *, show: bool = True, patience: float = 5.0
+) -> Iterator[Callable[[float, str], None]]:
+    """Yield ``update(done, message)``. It draws on standard error, if that is a terminal.
+
+    A log gets a line for each new message once the work has taken ``patience`` seconds.
+    """
     if not (show and sys.stderr.isatty()):
-        yield lambda done, message: None
+        deadline, tell = time.monotonic() + patience, lru_cache(maxsize=1)(teller(show))
+        yield lambda done, message: tell(message) if time.monotonic() > deadline else None
         return
 
     from rich.console import Console

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from .._input import limits
 from .._input.columns import coriolis_parameter
 from .._input.level import cells_of, flow_includes_gm, flow_name
 from .._input.needs import refuse, unreadable
 from .._input.ocean import has
 from .._input.seawater import Seawater
 from .._input.vocabulary import FLOW
+from .._models.coefficient import COEFFICIENTS, Kind
 from .._support.errors import InputError
 from .._support.types import Array
 from .cost import rms, smoothing_cells
@@ -25,18 +26,18 @@ from .dynamics import (
     Lumping,
     MeanState,
     Physics,
-    factor_entries,
-    lumping_for,
     transports,
 )
+from .plan import Plan
 from .run import Run
 from .settings import Settings, settings_of
 
 _UNBALANCED = 0.1, 0.3  # the divergent share of the mean flow that flags the result, and that is refused
 _LEAK = 0.03  # the share that is refused if the files do not show that the edges are walls
-_FEWEST_LUMPS = 4  # along each axis
-_BYTES_PER_CELL, _BYTES_PER_ENTRY = 2500, 12  # at the peak of a step; the entries are those of the factors
 _UNEVEN = 0.3  # by how much a cell above the floor may differ from its level's thickness
+
+Kappa = Mapping[str, Array]
+"""The values in the wet cells of some of the coefficients, or of the model's constants, which are uniform."""
 
 
 @dataclass(frozen=True)
@@ -44,12 +45,11 @@ class CoarseModel:
     run: Run
     settings: Settings
     mean: MeanState
-    lumping: Lumping | None
-    """On which the linear model is solved, if the run's own cells are too many."""
+    plan: Plan
 
     @classmethod
     def of(
-        cls, run: Run, given: Mapping[str, Any], *, among_others: bool = False, lump: int | None = None
+        cls, run: Run, given: Mapping[str, Any], plan: Plan | None = None, *, among_others: bool = False
     ) -> CoarseModel:
         """``given`` overrules the run's own settings."""
         _check_flow(run)
@@ -59,11 +59,12 @@ class CoarseModel:
             run.ocean.notes.doubt(
                 f"The settings of {run.name} have changed since it ran: {change}. Restore them."
             )
-        lumping = _lumping(run, lump)
-        return cls.with_settings(run, settings_of(run, given, among_others=among_others), lumping)
+        return cls.with_settings(
+            run, settings_of(run, given, among_others=among_others), plan or Plan.of(run)
+        )
 
     @classmethod
-    def with_settings(cls, run: Run, settings: Settings, lumping: Lumping | None) -> CoarseModel:
+    def with_settings(cls, run: Run, settings: Settings, plan: Plan) -> CoarseModel:
         _check_flow(run)
         physics, y, buoyancy_by = settings.physics, run.field("y"), _buoyancy_by(run)
         coriolis = coriolis_parameter(
@@ -71,17 +72,21 @@ class CoarseModel:
         )
         convecting = np.nan_to_num(run.field("convecting")) if has(run.ocean, "convecting") else 0 * y
         mean = MeanState(run.tracers, buoyancy_by, np.zeros(0), coriolis, convecting)
-        return cls(run, settings, replace(mean, transport=_resolved_transport(run, mean, physics)), lumping)
+        return cls(run, settings, replace(mean, transport=_resolved_transport(run, mean, physics)), plan)
 
     @property
     def physics(self) -> Physics:
         return self.settings.physics
 
+    @property
+    def lumping(self) -> Lumping | None:
+        return self.plan.lumping
+
     @cached_property
     def linear(self) -> LinearModel:
         if self.lumping is None:
-            return LinearModel(self.run.grid, self.mean, self.physics)
-        return LumpedModel.damped(self.lumping, self.mean, self.physics)
+            return LinearModel(self.run.grid, self.mean, self.physics, self.plan.reserve)
+        return LumpedModel.damped(self.lumping, self.mean, self.physics, self.plan.reserve)
 
     @cached_property
     def lumping_of_kappa(self) -> Lumping | None:
@@ -94,44 +99,55 @@ class CoarseModel:
     def forget_factors(self) -> None:
         """They are by far the largest thing that it holds."""
         vars(self).pop("linear", None)
+        gc.collect()  # a tape that refers to them is full of cycles
 
-    def predict(self, kappa: Mapping[str, Array]) -> MeanState:
-        """The mean that the run would have had with these coefficients."""
-        tracers, transport = self.linear.response(
-            {name: new - self.physics.kappa(name) for name, new in kappa.items()}
+    def kappa(self, name: str) -> Array:
+        """Return the run's own value of a coefficient or of a constant."""
+        if name in COEFFICIENTS:
+            return self.physics.kappa(name)
+        return np.full(self.run.grid.size, self.settings.constants[name].value)
+
+    def kind(self, name: str) -> Kind:
+        return COEFFICIENTS.get(name) or Kind(
+            name, name, "constant", 1e-6 * self.settings.constants[name].value
         )
+
+    def effects(self, name: str) -> dict[str, Array]:
+        """Return the derivative by a coefficient or a constant of each κ that acts."""
+        if name in COEFFICIENTS:
+            return {name: self.physics.gm_structure if name == "gm" else np.ones(self.run.grid.size)}
+        constant = self.settings.constants[name]
+        return {acting: part / constant.value for acting, part in constant.parts.items()}
+
+    def acting_changes(self, changes: Kappa) -> dict[str, Array]:
+        """Return the change in each κ that acts. Several changes may stand side by side."""
+        found: dict[str, Array] = {}
+        for name, change in changes.items():
+            for acting, effect in self.effects(name).items():
+                found[acting] = (effect * change.T).T + found.get(acting, 0.0)
+        return found
+
+    def load(self, changes: Kappa) -> Array:
+        """Return B δκ."""
+        return np.sum(
+            [self.linear.forcing(name) @ own for name, own in self.acting_changes(changes).items()], axis=0
+        )
+
+    def changes(self, kappa: Kappa) -> dict[str, Array]:
+        return {name: new - self.kappa(name) for name, new in kappa.items()}
+
+    def predict(self, kappa: Kappa) -> MeanState:
+        """Return the mean that the run would have had with these values."""
+        tracers, transport = self.linear.response(self.load(self.changes(kappa)))
         tracers = {name: self.mean.tracers[name] + change for name, change in tracers.items()}
         return replace(self.mean, tracers=tracers, transport=self.mean.transport + transport)
 
-    def transports(
-        self, mean: MeanState | None = None, kappa: Mapping[str, Array] | None = None
-    ) -> dict[str, float]:
+    def transports(self, mean: MeanState | None = None, kappa: Kappa | None = None) -> dict[str, float]:
         """Return the transports of the run, or of a mean that was predicted for ``kappa``."""
-        mean, grid, gm = mean or self.mean, self.run.grid, (kappa or {}).get("gm", self.physics.kappa_gm)
+        mean, grid = mean or self.mean, self.run.grid
+        gm = self.physics.acting("gm") + self.acting_changes(self.changes(kappa or {})).get("gm", 0.0)
         eddies = transports.eddy_transport(grid, mean, gm, self.physics)
         return transports.main_transports(grid, mean.transport + eddies, mean.tracers["temperature"])
-
-
-def _lumping(run: Run, lump: int | None) -> Lumping | None:
-    """A problem that the memory cannot hold is refused here, before any of it is built."""
-    grid, tracers, most = run.grid, len(run.tracers), max(min(run.grid.plane.shape) // _FEWEST_LUMPS, 1)
-    if lump is not None and (isinstance(lump, bool) or lump not in range(1, most + 1)):
-        raise InputError(f"--lump must be a whole number from 1 to {most} on this grid, not {lump!r}.")
-    lumping = lumping_for(grid, tracers, lump and int(lump))
-    sizes = (1, 1) if lumping is None else (lumping.across, lumping.down)
-    for_cells, available = _BYTES_PER_CELL * grid.size, limits.available_memory()
-    if (needed := for_cells + _BYTES_PER_ENTRY * factor_entries(grid, tracers, *sizes)) > available:
-        remedy = "Add a larger --lump, or use" if for_cells < available else "Use"
-        raise InputError(
-            f"the {grid.size:,} wet cells of {run.name} need about {needed / 1e9:.2g} GB of memory with "
-            f"--lump {sizes[0]}, and {available / 1e9:.2g} GB is available. {remedy} a larger machine."
-        )
-    if lumping is not None:
-        run.ocean.notes.assume(
-            f"The response to κ is solved on lumps of {lumping} cells, and has no finer detail (--lump "
-            "overrules this)."
-        )
-    return lumping
 
 
 def _check_flow(run: Run) -> None:
@@ -175,7 +191,7 @@ def _resolved_transport(run: Run, mean: MeanState, physics: Physics) -> Array:
             f"the mean velocity of {run.name} is at most {fastest:g} m/s. Check its units and its files."
         )
     if flow_includes_gm(ocean):
-        transport = transport - transports.eddy_transport(grid, mean, physics.kappa_gm, physics)
+        transport = transport - transports.eddy_transport(grid, mean, physics.acting("gm"), physics)
 
     divergent, volume = transports.divergent_part(grid, transport), grid.face_area * grid.faces.distance
     share = rms(divergent / grid.face_area, volume) / rms(transport / grid.face_area, volume)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,7 +17,7 @@ from .sections import Section
 from .target import Target
 
 _PATCH_GROUPS = 8
-_HELD_OUT = 2  # of those groups
+_HELD_OUT = 0.25  # of the columns
 _ONE_ERROR = 0.05
 """A transport that misses by its error counts as this share of the first run's bias."""
 _FREE, _WALL = 0.4, 0.2
@@ -55,6 +55,11 @@ class Cost:
     def __call__(self, observed: Array) -> float:
         return self.value(observed - self.goal)
 
+    @property
+    def quadratic(self) -> Cost:
+        """The same without the transports that are only held."""
+        return Cost(self.goal, self.weights * (self.slack == 0), 0 * self.slack)
+
     def _excess(self, misses: Array) -> Array:
         return misses - np.clip(misses, -self.slack, self.slack)
 
@@ -77,7 +82,6 @@ class Judge:
         """A transport with no goal is held near that of the ``first`` run."""
         self._grid, self._tracers, self.target, self.sections = grid, tuple(first.tracers), target, sections
         self.by_time = len(target.durations) > 1
-        self._sizes = target.durations if self.by_time else np.ones(_PATCH_GROUPS)
         self._patches = _patch_groups(
             grid, np.isfinite([target.mean(name) for name in target.samples]).any(axis=0)
         )
@@ -88,9 +92,9 @@ class Judge:
         }
         if "amoc" in target.transports:  # which carries that heat, so the two cannot be set apart
             self.held.pop("atlantic-heat", None)
-        self._unit, every = 0.0, np.ones(len(self._sizes), bool)
-        self._unit = _ONE_ERROR**2 * self._on(every)(self.observe(first))
-        self.cost = self._on(every)
+        self._unit = 0.0
+        self._unit = _ONE_ERROR**2 * self._on()(self.observe(first))
+        self.cost = self._on()
 
     def transports(self, mean: MeanState) -> dict[str, float]:
         return {
@@ -106,8 +110,9 @@ class Judge:
     def observe(self, mean: MeanState) -> Array:
         return np.concatenate([*mean.tracers.values(), list(self.transports(mean).values())])
 
-    def _on(self, parts: Array, *, transports: bool = True) -> Cost:
-        times, where = (parts, True) if self.by_time else (slice(None), parts[self._patches])
+    def _on(
+        self, times: Array | slice = slice(None), where: Array | bool = True, *, transports: bool = True
+    ) -> Cost:
         goals, weights, rows = [], [], []
         for name in self._tracers:
             goal = (
@@ -140,19 +145,41 @@ class Judge:
 
     def split(self) -> tuple[Cost, Cost, Cost]:
         """Return the cost on a part to fit, on the rest to test on, and on the water of that rest alone."""
-        count = len(self._sizes)
-        held_out = np.arange(count) >= count - (count // 2 if self.by_time else _HELD_OUT)
-        return self._on(~held_out), self._on(held_out), self._on(held_out, transports=False)
+        count, grid = len(self.target.durations), self._grid
+        times = np.arange(count) >= count - count // 2
+        columns = (
+            np.random.default_rng(0).permutation(grid.plane.area.size) < _HELD_OUT * grid.plane.area.size
+        )[grid.column]
+        fitted, rest = (
+            ((~times, True), (times, True)) if self.by_time else ((~times, ~columns), (~times, columns))
+        )
+        return self._on(*fitted).quadratic, self._on(*rest).quadratic, self._on(*rest, transports=False)
 
     def of(self, mean: MeanState) -> float:
         return self.cost(self.observe(mean))
 
     def gain(self, before: MeanState, after: MeanState) -> tuple[float, float]:
         """Return the fall in the root of the cost, in K, and its standard error."""
-        parts, (old, new) = np.arange(len(self._sizes)), map(self.observe, (before, after))
-        costs = [self.cost, *(self._on(parts != part) for part in parts)]
-        whole, *replicates = (cost(old) ** 0.5 - cost(new) ** 0.5 for cost in costs)
-        return whole, float(jackknife(np.array(replicates), self._sizes))
+        old, new = map(self.observe, (before, after))
+
+        def fall(cost: Cost) -> float:
+            return cost(old) ** 0.5 - cost(new) ** 0.5
+
+        return fall(self.cost), float(self._over_times(fall) if self.by_time else self._over_patches(fall))
+
+    def standard_error(self, estimate: Callable[[Cost], Array]) -> Array:
+        """Combine the scatter between patches of columns with any between the time means."""
+        return np.hypot(self._over_patches(estimate), self._over_times(estimate) if self.by_time else 0.0)
+
+    def _over_times(self, estimate: Callable[[Cost], Array | float]) -> Array:
+        parts = np.arange(len(self.target.durations))
+        return jackknife(
+            np.array([estimate(self._on(parts != part)) for part in parts]), self.target.durations
+        )
+
+    def _over_patches(self, estimate: Callable[[Cost], Array | float]) -> Array:
+        costs = (self._on(where=self._patches != group) for group in range(_PATCH_GROUPS))
+        return jackknife(np.array([estimate(cost) for cost in costs]), np.ones(_PATCH_GROUPS))
 
 
 def _patch_groups(grid: OceanGrid, known: Array) -> Array:

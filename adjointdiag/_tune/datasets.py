@@ -1,7 +1,7 @@
 """The results of `bias`, `predict` and `tune`, on the run's own coordinates."""
 
 import json
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,7 +15,7 @@ from .._results.tuning import UNITS
 from .._results.versions import versions
 from .._support.notes import as_attributes, doubts_of
 from .._support.types import Array
-from .coarse_model import CoarseModel
+from .coarse_model import CoarseModel, Kappa
 from .cost import Judge, rms
 from .dynamics import MeanState
 from .dynamics.transports import TRANSPORTS
@@ -24,7 +24,7 @@ from .options import Options
 from .review import best_constants, held_back
 from .run import Run
 from .sections import Section, overturning
-from .step import Kappa, Step
+from .step import Step
 from .target import Target
 
 Tracers = Mapping[str, Array]
@@ -77,6 +77,38 @@ def prediction_dataset(
     return noted(result, doubts=model.settings.doubts)
 
 
+def sensitivity_dataset(
+    model: CoarseModel, target: Target | None, sections: Mapping[str, Section], rise: float
+) -> xr.Dataset:
+    """Predict what raising each constant by that share would do."""
+    run, constants = model.run, model.settings.constants
+    means = [model.predict({name: (1 + rise) * model.kappa(name)}) for name in constants]
+    result = noted(_begun("sensitivity", run), model.settings.assumptions, model.settings.doubts)
+    result.attrs |= {"physics": "\n".join(model.settings.lines), "rise": rise}
+    result.coords["setting"] = list(constants)
+    result["constant_before"] = "setting", [own.value for own in constants.values()]
+    result["constant"] = (1 + rise) * result["constant_before"]
+    changes = [
+        rms(mean.tracers["temperature"] - run.tracers["temperature"], run.grid.volume) for mean in means
+    ]
+    result["change_rms"] = "setting", changes, {"long_name": "rms of the change in temperature", "units": "K"}
+    _add_circulation(
+        result, run, sections, target, {"before": (model.mean.transport, model.mean.tracers, {})}
+    )
+    after = [
+        [
+            each.linearised(run.grid, mean.transport, mean.tracers["temperature"])[0]
+            for each in sections.values()
+        ]
+        for mean in means
+    ]
+    result["transport_after"] = ("setting", "transport"), np.reshape(after, (len(means), -1))
+    if target is not None:
+        result = _with_target(result, run, target, None)
+        result["bias_rms_after"] = ("setting", "tracer"), [biases(target, mean.tracers) for mean in means]
+    return result
+
+
 def step_dataset(model: CoarseModel, judge: Judge, options: Options, step: Step) -> xr.Dataset:
     """One step that has not been run."""
     outcome = Outcome(step.kappa, step.predicted, model.transports(step.predicted, step.kappa))
@@ -116,6 +148,7 @@ def step_dataset(model: CoarseModel, judge: Judge, options: Options, step: Step)
             f"The step is cut to {step.taken:.0%}, to stay short of any worse run and within the "
             "linear model's range."
         )
+    limits += [f"The target does not determine {name}, so it is left alone." for name in step.undetermined]
     remarks += limits
     result = tuning_dataset(model, judge, outcome, [rounds], status, remarks)
     for name, share in step.constraint.items():
@@ -123,32 +156,44 @@ def step_dataset(model: CoarseModel, judge: Judge, options: Options, step: Step)
         result[f"{COEFFICIENTS[name].variable}_constraint"] = _field(
             model.run, share, meaning.replace("κ", "kappa"), "1"
         )
-    constants, predicted_mean = best_constants(model, judge, options)
-    result["bias_rms_constant"] = (
-        "tracer",
-        biases(judge.target, predicted_mean.tracers),
-        {"long_name": "predicted bias under the best constants", "constants": list(constants.values())},
-    )
+    if options.constants:
+        result["constant_standard_error"] = "setting", [step.errors[name] for name in options.constants]
+        result["round_constant"] = ("round", "setting"), result["constant"].values[None]
+    if options.coefficients:
+        constants, predicted_mean = best_constants(model, judge, options)
+        about = {
+            "long_name": "predicted bias under the best constants",
+            "constants": list(constants.values()),
+        }
+        result["bias_rms_constant"] = "tracer", biases(judge.target, predicted_mean.tracers), about
     return noted(result.assign_attrs(limits="\n".join(limits)), doubts=model.settings.doubts)
 
 
 def with_the_rounds(
-    result: xr.Dataset, first: Sequence[xr.Dataset], best: xr.Dataset | None, run: Run
+    result: xr.Dataset,
+    first: Sequence[xr.Dataset],
+    best: xr.Dataset | None,
+    last: xr.Dataset | None,
+    run: Run,
 ) -> xr.Dataset:
-    """Add the baseline of the first step, what the best step found, and the drift of its run."""
+    """Add the baseline of the first step, what the best step found, and the drift of its run.
+
+    ``last`` is a step from the best run that was not worth running.
+    """
+
+    def taken(step: xr.Dataset, ending: str) -> dict[Hashable, xr.Variable]:
+        return {name: own.variable for name, own in step.items() if str(name).endswith(ending)}
+
     for step in first:
-        result = result.assign(
-            step[[name for name in step if name == "bias_rms_constant"]].data_vars.variables
-        )
+        result = result.assign(taken(step, "bias_rms_constant"))
+    for step in (own for own in (*first, best, last) if own is not None):
+        result = result.assign(taken(step, "_standard_error"))
     if best is None:
-        return result
-    result = result.assign(
-        {name: own.variable for name, own in best.items() if str(name).endswith("_constraint")}
-    )
-    result["drift_rms_after"] = result["drift_rms"].copy(data=run.drift)
-    return result.assign_attrs(
-        remarks="\n".join(filter(None, [result.attrs["remarks"], best.attrs.get("limits")]))
-    )
+        said = "" if last is None or "constant" not in last else last.attrs["limits"]
+    else:
+        result, said = result.assign(taken(best, "_constraint")), best.attrs.get("limits")
+        result["drift_rms_after"] = result["drift_rms"].copy(data=run.drift)
+    return result.assign_attrs(remarks="\n".join(filter(None, [result.attrs["remarks"], said])))
 
 
 def tuning_dataset(
@@ -167,7 +212,7 @@ def tuning_dataset(
         {"long_name": "whether it was held near the first run's"},
     )
     if rounds:
-        names = [f"round_{name}" for name in _ROUND]
+        names = [f"round_{name}" for name in _ROUND] + ["round_constant"] * ("round_constant" in rounds[0])
         # A step that the first format stored lacks some of them.
         rounds = [
             each.assign({name: ("round", [np.nan]) for name in names if name not in each}) for each in rounds
@@ -219,14 +264,21 @@ def _changed(
     kind: str, model: CoarseModel, target: Target | None, sections: Mapping[str, Section], outcome: Outcome
 ) -> xr.Dataset:
     run, result = model.run, noted(_begun(kind, model.run), model.settings.assumptions)
-    result.attrs |= {"coefficient": " ".join(outcome.kappa), "physics": "\n".join(model.settings.lines)}
-    for scheme, new in outcome.kappa.items():
+    fields = {name: own for name, own in outcome.kappa.items() if name in COEFFICIENTS}
+    result.attrs |= {"coefficient": " ".join(fields), "physics": "\n".join(model.settings.lines)}
+    if constants := {name: float(own[0]) for name, own in outcome.kappa.items() if name not in fields}:
+        result.coords["setting"], result.attrs["lines"] = list(constants), run.setup.lines_for(constants)
+        result["constant"] = "setting", list(constants.values())
+        result["constant_before"] = "setting", [model.kappa(name)[0] for name in constants]
+    if schemes := ", ".join(run.setup.schemes()):
+        result.attrs["schemes"] = schemes
+    for scheme, new in fields.items():
         coefficient = COEFFICIENTS[scheme]
         for suffix, kappa, word in (
             ("", new, "new"),
             ("_before", model.physics.acting(scheme), "in the run"),
         ):
-            field = everywhere(kappa, run).assign_attrs(
+            field = everywhere(kappa, run, run.setup.pinned(scheme, run.geometry)).assign_attrs(
                 long_name=f"{coefficient.title}, {word}".replace("κ", "kappa"), units="m2 s-1"
             )
             result[coefficient.variable + suffix] = field
@@ -255,8 +307,8 @@ def _add_circulation(
     units = {name: each.units for name, each in sections.items()}
     units |= {name: TRANSPORTS[name][1] for name in stages["before"][2]}
     result.coords["transport"], result.coords["transport_units"] = (
-        list(units),
-        ("transport", list(units.values())),
+        np.array(list(units), str),
+        ("transport", np.array(list(units.values()), str)),
     )
     for key, (flow, tracers, more) in stages.items():
         values = dict(more) | {
@@ -273,7 +325,7 @@ def _add_circulation(
         ("row", rows, {"units": "degrees_north" if run.ocean.plane.spherical else "m"}),
     )
     goals = [(target.transports if target else {}).get(name, (np.nan, np.nan)) for name in units]
-    for key, column in zip(("target", "error"), np.transpose(goals), strict=True):
+    for key, column in zip(("target", "error"), np.reshape(goals, (-1, 2)).T, strict=True):
         result[f"transport_{key}"] = "transport", column
 
 

@@ -84,11 +84,17 @@ def _from_array(values: Array, run: Run, label: str) -> Array:
     return run.from_files(values)
 
 
-def everywhere(kappa: Array, run: Run) -> xr.DataArray:
-    """Put κ on the run's own coordinates. Land takes it from the water above, or else from the nearest."""
+def everywhere(kappa: Array, run: Run, pinned: Array | None = None) -> xr.DataArray:
+    """Put κ on the run's own coordinates. Land takes it from the water above, or else from the nearest.
+
+    Any values that are ``pinned`` stay as the model had them.
+    """
     field = run.grid.as_field(kappa)
     for above, level in pairwise(field):
         np.copyto(level, above, where=np.isnan(level))
     for below, level in pairwise(field[::-1]):  # under an ice shelf
         np.copyto(level, below, where=np.isnan(level))
-    return run.labelled(np.array([filled(level, np.isfinite(level)) for level in field]))
+    field = np.array([filled(level, np.isfinite(level)) for level in field])
+    if pinned is not None:
+        field = np.where(np.isnan(own := run.arranged(pinned)), field, own)
+    return run.labelled(field)

@@ -11,20 +11,21 @@ import numpy as np
 import xarray as xr
 
 from .._input.options import ReadOptions
-from .._results.tuning import UNITS, tuned_coefficients
+from .._results.tuning import UNITS, constants_of, tuned_coefficients
 from .._support.errors import InputError, InputWarning
 from .._support.notes import listing
 from .._support.types import Array
-from .coarse_model import CoarseModel
+from .coarse_model import CoarseModel, Kappa
 from .controls import Controls, Window
 from .cost import Judge
 from .datasets import Outcome, biases, noted, step_dataset, tuning_dataset, with_the_rounds
 from .kappa_files import read_field
 from .options import Options
 from .problem import Lengths
+from .response import Finished
 from .run import MissingMeans, Run
 from .saved import unlike
-from .step import History, Kappa, propose
+from .step import History, propose
 from .target import Target
 from .workspace import Command, Workspace
 
@@ -89,7 +90,8 @@ class Tuning:
             *map(_outline, [*numbers, self.target.volume]),
             *goals,
             *self.judge.sections,
-            *self.start.settings.given,
+            *self.start.settings.given.values(),
+            *options.constants,
         ]
         asked = (
             options.coefficients,
@@ -125,6 +127,8 @@ class Loop:
         self._tuning, self._work, self._command, self._say, self._tell = tuning, work, command, say, tell
         self._best, self._history = tuning.start, tuning.history
         self._best_step: xr.Dataset | None = None
+        self._last_step: xr.Dataset | None = None
+        """One from the best run that was not worth running."""
         self._rounds: list[xr.Dataset] = []
         self._remarks: list[str] = []
 
@@ -145,7 +149,7 @@ class Loop:
             self._remarks.append(f"The κ of {tuning.start.run.name} is outside the bounds.")
         outcome = Outcome(tuning.options.kappa_of(best), best.mean, best.transports())
         result = tuning_dataset(tuning.start, tuning.judge, outcome, self._rounds, status, self._remarks)
-        result = with_the_rounds(result, self._rounds[:1], self._best_step, best.run)
+        result = with_the_rounds(result, self._rounds[:1], self._best_step, self._last_step, best.run)
         if best is tuning.start:  # so the verdict rests on a prediction
             return noted(result, doubts=tuning.start.settings.doubts)
         return noted(result, tuning.start.settings.doubts, best.run.ocean.notes.doubts)
@@ -160,13 +164,14 @@ class Loop:
             self._remarks.append(
                 f"It stopped before round {number}, whose predicted gain is within the noise."
             )
+            self._last_step = step
             return False
         if step["status"] == "not converged" and step["round_gain"] <= step["round_noise"]:
             self._remarks.append(f"It stopped before round {number}, since the optimiser found no step.")
             return False
         kappa = {
             scheme: read_field(step[name], best.run) for scheme, name in tuned_coefficients(step).items()
-        }
+        } | {name: np.full(best.run.grid.size, value) for name, value in constants_of(step).items()}
 
         try:
             new = self._finished(number, step, kappa)
@@ -183,6 +188,7 @@ class Loop:
             return True
 
         self._work.set_outcome(number, "read")
+        self._history = replace(self._history, finished=[*self._history.finished, Finished(kappa, new.mean)])
         gain, noise = tuning.judge.gain(best.mean, new.mean)
         strays = tuning.judge.strays(new.mean)
         if strays and tuning.options.admits(best) and not tuning.judge.strays(best.mean):
@@ -221,6 +227,7 @@ class Loop:
                 f" {bias:#.4g} {UNITS[name]} (predicted {hoped:#.4g})" for name, bias, hoped in pairs
             )
             sections = self._tuning.judge.sections
+            line += "".join(f"; {name} {value:.4g}" for name, value in constants_of(step).items())
             line += "".join(
                 f"; {name} {value:#.3g} {sections[name].units}"
                 for name, value in self._tuning.judge.transports(new.mean).items()
@@ -242,7 +249,9 @@ class Loop:
         new = self._read(number, kappa)
         for scheme, saved in new.run.setup.saved_kappa(new.run.geometry).items():
             if difference := unlike(
-                new.run, saved, new.physics.kappa(scheme) + new.physics.gm_added * (scheme == "gm")
+                new.run,
+                saved,
+                new.physics.kappa(scheme) + new.physics.gm_added * (scheme == "gm" and saved.is_interpolated),
             ):
                 raise InputError(
                     f"the run in {work.folder(number)} did not use the κ that it was given: {difference}. "
@@ -274,9 +283,7 @@ class Loop:
                 warnings.simplefilter("ignore", InputWarning)  # the first run has given the same
                 run = Run.read(self._work.output(number), self._tuning.reading, start.run.period)
                 start.run.check_same_grid(run)
-                return CoarseModel.with_settings(
-                    run, replace(start.settings, physics=start.physics.with_kappa(kappa)), start.lumping
-                )
+                return CoarseModel.with_settings(run, start.settings.of_a_round(run, kappa), start.plan)
         except MissingMeans as error:
             raise _Failed("the model stopped before its last mean, or ran over other years") from error
         except InputError as error:

@@ -2,14 +2,14 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import reduce
 from numbers import Real
 
 import numpy as np
 
 from .._models.coefficient import COEFFICIENTS, coefficient_named
-from .._plugins import Closure
+from .._plugins import Closure, axes_named, varying
 from .._solve.optimise.solver import OPTIMISERS
 from .._support.errors import InputError
 from .._support.types import Array
@@ -40,6 +40,8 @@ class Options:
     upper_bound: float | None
     optimiser: str
     resolution: str = "auto"
+    constants: tuple[str, ...] = ()
+    """The model's own, as it spells them."""
 
     def __post_init__(self) -> None:
         found = _LENGTHS.fullmatch(str(self.resolution))
@@ -49,6 +51,10 @@ class Options:
             raise InputError(
                 "the resolution must be auto or a length, as in 500km, 3cells or 500km,300m; not "
                 f"{self.resolution!r}."
+            )
+        if not self.coefficients and (self.lower_bound is not None or self.upper_bound is not None):
+            raise InputError(
+                "--lower-bound and --upper-bound are on a field of κ. Add --coefficient, or leave them out."
             )
         if not isinstance(self.closure, Closure):
             raise InputError(f"closure must be an ad.Closure or its name, not {self.closure!r}.")
@@ -60,6 +66,10 @@ class Options:
         if self.upper_bound is not None and self.upper_bound <= (self.lower_bound or 0):
             raise InputError(f"--upper-bound must be above {self.lower_bound or 0:g}, the lower bound.")
 
+    @property
+    def names(self) -> tuple[str, ...]:
+        return *self.coefficients, *self.constants
+
     def lengths(self, model: CoarseModel) -> list[Lengths]:
         """List the lengths of smoothing to choose from, the shortest first."""
         usual = Lengths.usual(model.run.grid)
@@ -70,20 +80,28 @@ class Options:
 
     def closure_of(self, name: str) -> Closure:
         """Beside a lateral κ, which the user's formula is for, the vertical one is a smooth field."""
+        if name in self.constants:
+            return varying(Exponential(), axes_named("none"))
         return self.closure if name != "vertical" or len(self.coefficients) == 1 else Exponential()
 
     def bounds(self, name: str) -> tuple[float, float]:
         """The user's are on the lateral coefficients, unless only the vertical one is tuned."""
-        if name == "vertical" and len(self.coefficients) > 1:
+        if name in self.constants or (name == "vertical" and len(self.coefficients) > 1):
             return 0.0, np.inf
         return self.lower_bound or 0.0, self.upper_bound or np.inf
 
     def kappa_of(self, model: CoarseModel) -> dict[str, Array]:
-        """The run's own values of the coefficients that are tuned."""
-        return {name: model.physics.kappa(name) for name in self.coefficients}
+        """The run's own values of all that is tuned."""
+        return {name: model.kappa(name) for name in self.names}
 
     def check(self, model: CoarseModel) -> None:
         run = model.run
+        for name in self.constants:
+            for field in {*self.coefficients} & {*model.settings.constants[name].replaced_by}:
+                raise InputError(
+                    f"a field of {COEFFICIENTS[field].title} takes the place of {name}. Tune one or the "
+                    "other."
+                )
         for name in self.coefficients:
             if reason := run.setup.cannot_read(name):
                 raise InputError(
@@ -118,6 +136,8 @@ class Options:
 
     def limits(self, model: CoarseModel, name: str) -> dict[str, tuple[Array | float, Array | float]]:
         """Return the least and the most that κ may be, by the name of each limit."""
+        if name in self.constants:
+            return {"its sign": (0.0, np.inf)}
         kappa, (lower, upper) = model.physics.kappa(name), self.bounds(name)
         least, most = _VERTICAL if name == "vertical" else _LATERAL
         return {
@@ -134,11 +154,17 @@ class Options:
 
     def window(self, model: CoarseModel, name: str, limit: float, first: Array) -> Window:
         """Return the limits for a step that changes ln κ by at most ``limit``."""
-        unit, (lowers, uppers) = COEFFICIENTS[name].tiny, zip(*self.limits(model, name).values(), strict=True)
+        unit, (lowers, uppers) = model.kind(name).tiny, zip(*self.limits(model, name).values(), strict=True)
         lower, upper = reduce(np.maximum, lowers) / unit, reduce(np.minimum, uppers) / unit
+        if (pinned := model.run.setup.pinned(name, model.run.geometry)) is not None:
+            values = model.run.from_files(pinned) / unit
+            lower, upper = (
+                np.where(values > 0, values * (1 + margin), own)
+                for margin, own in ((-1e-9, lower), (1e-9, upper))
+            )
         centre, first = (
             np.clip(np.where(kappa < unit, _FROM_NOTHING, kappa / unit), lower, upper)
-            for kappa in (model.physics.kappa(name), first)
+            for kappa in (model.kappa(name), first)
         )
         return Window(
             centre,
@@ -160,9 +186,7 @@ def stability_limit(model: CoarseModel, name: str) -> Array:
         return np.full(grid.size, np.inf)
     most = grid.in_cells(grid.spacing) ** 2 / (10 * physics.time_step)
     if name == "gm" and not model.run.setup.limits_gms_flow:
-        per_kappa = transports.eddy_transport(
-            grid, model.mean, np.ones(grid.size), replace(physics, gm_added=0 * most)
-        )
+        per_kappa = transports.eddy_transport(grid, model.mean, np.ones(grid.size), physics)
         rate = (
             abs(grid.faces.inflow)
             @ abs(per_kappa)
@@ -171,6 +195,7 @@ def stability_limit(model: CoarseModel, name: str) -> Array:
         most = np.minimum(most, _COURANT / np.maximum(rate * physics.time_step, 1e-30))
     if name == "gm":
         most = np.where(physics.kappa_cap > 0, np.minimum(most, physics.kappa_cap), most)
+    most = most - (physics.gm_added if name == "gm" else physics.redi_added)
     if model.run.setup.reads_a_map:
         most = grid.in_cells(np.fmin.reduce(grid.as_field(most), axis=0))
-    return np.maximum(most, physics.kappa(name))
+    return np.maximum(most, np.maximum(physics.kappa(name), 2 * COEFFICIENTS[name].tiny))

@@ -1,26 +1,40 @@
 """A κ that the user wants judged, and whether the linear model can judge it."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
 from .._models.coefficient import COEFFICIENTS, coefficient_named
 from .._results.kappa import read_kappa
-from .._results.tuning import tuned_coefficients
+from .._results.tuning import constants_of, tuned_coefficients
 from .._support.errors import InputError
-from .coarse_model import CoarseModel
+from .coarse_model import CoarseModel, Kappa
 from .cost import rms
 from .kappa_files import read_field
 from .options import stability_limit
 from .run import Run
-from .step import IN_RANGE, Kappa
+from .step import IN_RANGE
 
 _SMALL = 0.05  # of the run's mean κ: differences below this do nothing, whatever their ratio
 
 
-def given_kappa(kappa: object, model: CoarseModel, coefficient: str | None) -> Kappa:
-    """Return κ as the run's model would read it."""
-    run, physics = model.run, model.physics
-    fields = dict(_fields(kappa, run, coefficient))
+def given_kappa(
+    kappa: object, constants: Mapping[str, Any], model: CoarseModel, coefficient: str | None
+) -> Kappa:
+    """Return κ as the run's model would read it, and any constants."""
+    run, physics, opened = model.run, model.physics, None if kappa is None else read_kappa(kappa)
+    fields = {} if kappa is None else dict(_fields(kappa, opened, run, coefficient))
+    for given, value in (
+        (constants_of(opened) if isinstance(opened, xr.Dataset) else {}) | dict(constants)
+    ).items():
+        name = model.settings.constant_named(given)
+        for field in fields.keys() & model.settings.constants[name].replaced_by:
+            raise InputError(
+                f"a field of {COEFFICIENTS[field].title} takes the place of {name}. Give one or the other."
+            )
+        fields[name] = np.full(run.grid.size, _number(name, value))
     if run.setup.reads_a_map and "gm" in fields:
         grid = run.grid
         sums = (
@@ -43,9 +57,21 @@ def given_kappa(kappa: object, model: CoarseModel, coefficient: str | None) -> K
     return fields
 
 
-def _fields(kappa: object, run: Run, coefficient: str | None) -> Kappa:
+def _number(name: str, value: Any) -> float:
+    """It may be written as in a namelist."""
+    try:
+        number = float(str(value).strip().rstrip(",").lower().replace("d", "e"))
+    except ValueError:
+        number = np.nan
+    if not 0 <= number < np.inf:
+        raise InputError(
+            f"{name} must be set to a number of 0 or more, in the model's own units, not to {value!r}."
+        )
+    return number
+
+
+def _fields(kappa: object, opened: object, run: Run, coefficient: str | None) -> Kappa:
     coefficient_named(coefficient or "gm")
-    opened = read_kappa(kappa)
     if isinstance(opened, xr.Dataset) and opened.attrs.get("adjointdiag_file") == "tuning":
         names = tuned_coefficients(opened)
         if coefficient is not None:
@@ -60,8 +86,12 @@ def doubts(model: CoarseModel, kappa: Kappa) -> tuple[list[str], list[str]]:
     """Where κ is too far from the run's, and where the model may not bear it."""
     too_far, unstable, volume = [], [], model.run.grid.volume
     for name, new in kappa.items():
-        old = model.physics.kappa(name)
-        floor = _SMALL * old.mean() + COEFFICIENTS[name].tiny
+        old = model.kappa(name)
+        if name in ("gm", "redi"):  # a background is measured against all that acts
+            new, old = (
+                own + model.physics.acting(name) - model.effects(name)[name] * old for own in (new, old)
+            )
+        floor = _SMALL * old.mean() + model.kind(name).tiny
         if name == "vertical" and np.median(new) > 1:
             raise InputError(
                 f"a vertical diffusivity of {np.median(new):.3g} m²/s is a lateral κ's size. Check "
@@ -71,9 +101,12 @@ def doubts(model: CoarseModel, kappa: Kappa) -> tuple[list[str], list[str]]:
         base = np.where(new > old, np.clip(old.mean() / 2, old, np.maximum(new, old)), old)
         if (distance := rms(np.log((new + floor) / (base + floor)), volume)) > IN_RANGE:
             too_far.append(
-                f"In rms, this κ and the run's differ {np.exp(distance):.3g} "
-                f"times, and the linear model holds up to {np.exp(IN_RANGE):.2g}. Predict from a nearer run."
+                f"In rms, this {'κ' if name in COEFFICIENTS else name} and the run's differ "
+                f"{np.exp(distance):.3g} times, and the linear model holds up to {np.exp(IN_RANGE):.2g}. "
+                "Predict from a nearer run."
             )
-        if beyond := np.count_nonzero(new > 1.001 * stability_limit(model, name)):
+        if name in COEFFICIENTS and (
+            beyond := np.count_nonzero(kappa[name] > 1.001 * stability_limit(model, name))
+        ):
             unstable.append(f"In {beyond} cells, this κ is beyond the model's stability limit.")
     return too_far, unstable

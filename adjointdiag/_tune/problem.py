@@ -6,23 +6,25 @@ H grows in proportion to 200 m + depth, as the ocean's own scales do, and the me
 logarithm of that.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from .._solve.sparse import Dissection, Factor
+from .._models.coefficient import COEFFICIENTS
+from .._solve.sparse import LU
 from .._solve.tape import fast
 from .._solve.tape.blocks import FunctionalBlock, LoadBlock, Squares
 from .._support.types import Array
-from .coarse_model import CoarseModel
 from .controls import Controls
-from .cost import Cost, Judge, smoothing_cells
+from .cost import Cost, smoothing_cells
 from .dynamics import OceanGrid
+from .response import Response
 
 _SHALLOW, _REFERENCE = 200.0, 1000.0  # metres
 _WHOLE = 0.25  # the share of the damping that acts on the whole change, and not on this step
+_OF_A_CONSTANT = 0.01  # of a field's damping, so that a constant takes up all that it can
 
 
 class Lengths(NamedTuple):
@@ -41,28 +43,6 @@ def cell_size(grid: OceanGrid) -> float:
     return float(np.mean(grid.plane.area[grid.wet.any(axis=0)]) ** 0.5)
 
 
-class Observed:
-    """The linear model as a `Constraint` that gives the transports too. They cost no further solve."""
-
-    def __init__(self, model: CoarseModel, judge: Judge) -> None:
-        self._linear, mean = model.linear, model.mean
-        slopes = (
-            each.linearised(model.run.grid, mean.transport, mean.tracers["temperature"])[1:]
-            for each in judge.sections.values()
-        )
-        self._rows = sp.vstack(
-            [sp.csr_array((0, self._linear.size)), *(self._linear.row(*each) for each in slopes)],
-            format="csr",
-        )
-        self.now = judge.observe(mean)
-
-    def solve(self, load: Array) -> Array:
-        return self._linear.solve(load, self._rows)
-
-    def solve_adjoint(self, load: Array) -> Array:
-        return self._linear.solve_adjoint(load, self._rows)
-
-
 class TuningProblem:
     """A `Minimisable` whose constraint is the coarse model's linearised equations."""
 
@@ -70,18 +50,14 @@ class TuningProblem:
     perfect = 0.0
 
     def __init__(
-        self,
-        model: CoarseModel,
-        observed: Observed,
-        controls: Mapping[str, Controls],
-        cost: Cost,
-        lengths: Lengths,
+        self, response: Response, controls: Mapping[str, Controls], cost: Cost, lengths: Lengths
     ) -> None:
-        self._model, self.observed, self.controls, self.cost = model, observed, controls, cost
+        self.response, self.controls, self.cost, self.lengths = response, controls, cost, lengths
+        self.model = model = response.model
         self._grid = model.run.grid if model.lumping_of_kappa is None else model.lumping_of_kappa.grid
         """The grid on which the variables lie."""
         self.start = np.concatenate([own.start for own in controls.values()])
-        self.nodes, self.no_fit = len(self.start), cost(observed.now)
+        self.nodes, self.no_fit = len(self.start), cost(response.now)
         ends = np.cumsum([len(own.start) for own in controls.values()])
         self.picks = [
             sp.eye_array(len(own.start), self.nodes, k=end - len(own.start), format="csr")
@@ -94,20 +70,16 @@ class TuningProblem:
         self.functional: Any = None
 
     def record(self, start: Array) -> None:
-        linear, physics = self._model.linear, self._model.physics
-        forcing, *more = (
-            linear.forcing(name) if own.window.unit == 1 else own.window.unit * linear.forcing(name)
-            for name, own in self.controls.items()
-        )
-        if more:
-            forcing = sp.hstack([forcing, *more], format=forcing.format)
+        units = np.repeat([own.window.unit for own in self.controls.values()], self.model.run.grid.size)
         # The state is A⁻¹Bκ less that for the run's own κ, which therefore joins the target.
-        own_kappa = np.concatenate(
-            [physics.kappa(name) / own.window.unit for name, own in self.controls.items()]
-        )
-        target: Array = self.observed.solve(forcing @ own_kappa) + self.cost.goal - self.observed.now
+        own_kappa = np.concatenate([self.model.kappa(name) for name in self.controls])
+        target: Array = self.response.solve(own_kappa) + self.cost.goal - self.response.now
         misfit = fast.Misfit(
-            range(len(self.controls)), forcing, self.observed, target, FunctionalBlock(self.cost)
+            range(len(self.controls)),
+            sp.diags_array(units, format="csr"),
+            self.response,
+            target,
+            FunctionalBlock(self.cost),
         )
         spreads = [own.spread @ pick for own, pick in zip(self.controls.values(), self.picks, strict=True)]
         loads = [LoadBlock(own.load) for own in self.controls.values()]
@@ -126,6 +98,11 @@ class TuningProblem:
             for (name, own), pick in zip(self.controls.items(), self.picks, strict=True)
         }
 
+    def logarithms(self, x: Array) -> sp.csr_array:
+        """Return the derivative by x of the logarithms of all that is tuned, as if there were no limits."""
+        pairs = zip(self.controls.values(), self.picks, strict=True)
+        return sp.vstack([own.sensitivity(pick @ x) @ pick for own, pick in pairs], format="csr")
+
     def at_limits(self, kappa: Mapping[str, Array]) -> float:
         """Return the share of the water in which κ has begun to level off towards a limit, on average."""
         held = [
@@ -133,7 +110,7 @@ class TuningProblem:
             | (kappa[name] > own.window.unit * own.window.shoulders[1])
             for name, own in self.controls.items()
         ]
-        return float(np.average(np.mean(held, axis=0), weights=self._model.run.grid.volume))
+        return float(np.average(np.mean(held, axis=0), weights=self.model.run.grid.volume))
 
     def roughness(self, x: Array) -> float:
         return float(np.sum((self._slopes @ x) ** 2))
@@ -142,15 +119,14 @@ class TuningProblem:
         """Every cell counts alike in the penalty, so none is lost in J."""
         return np.zeros(len(x), bool)
 
-    def places(self) -> tuple[Array, Array]:
-        """The row and column of each variable; a row of −1 if it has no one place."""
-        grid, rows, columns = self._grid, [], []
+    def places(self) -> Iterator[tuple[Array, Array]]:
+        """Yield the row and the column of the variables of each control; a row of −1 if it is no field."""
         for own in self.controls.values():
             for part, smoothed in zip(own.parts, own.smoothed, strict=True):
-                row, column = np.divmod(grid.column[part.argmax(axis=0).ravel()], grid.plane.shape[1])
-                rows.append(row if smoothed else np.full_like(row, -1))
-                columns.append(column)
-        return np.concatenate(rows), np.concatenate(columns)
+                row, column = np.divmod(
+                    self._grid.column[part.argmax(axis=0).ravel()], self._grid.plane.shape[1]
+                )
+                yield row if smoothed else np.full_like(row, -1), column
 
 
 def _slopes_and_values(
@@ -170,7 +146,12 @@ def _slopes_and_values(
     slopes = [
         differences @ part if smoothed else sp.csr_array((0, part.shape[1])) for part, smoothed in parts
     ]
-    values = sp.diags_array(np.concatenate([part.T @ share for part, _ in parts]) ** 0.5, format="csr")
+    weights = [
+        part.T @ share * (1.0 if name in COEFFICIENTS else _OF_A_CONSTANT)
+        for name, own in controls.items()
+        for part in own.parts
+    ]
+    values = sp.diags_array(np.concatenate(weights) ** 0.5, format="csr")
     return sp.block_diag(slopes, format="csr"), values
 
 
@@ -182,27 +163,42 @@ class PenaltyMetric:
     """
 
     def __init__(self, problem: TuningProblem) -> None:
-        self._problem, self._root, self.epsilon = problem, problem.penalty.root, np.nan
-        self._factor = Factor(Dissection.of(problem.penalty.matrix, *problem.places(), problem.nodes))
-        self._factor.update(problem.penalty.matrix)
+        self.problem, self._root, self.epsilon = problem, problem.penalty.root, np.nan
+        factors: dict[bytes, tuple[LU, list[Array]]] = {}
+        first = 0
+        for rows, columns in problem.places():  # controls that vary alike share one factor
+            own = slice(first, first := first + len(rows))
+            block = sp.csr_array(problem.penalty.matrix[own, own])
+            if (key := block.data.tobytes() + block.indices.tobytes()) not in factors:
+                factors[key] = LU(block, rows, columns), []
+            factors[key][1].append(np.arange(own.start, own.stop))
+        self._factors = [(factor, np.transpose(places)) for factor, places in factors.values()]
 
     def refresh(self, x: Array, diagonal: Array | None) -> None:
         """With no bound to add a diagonal, only the scale changes."""
-        self.epsilon = self._problem.epsilon
+        self.epsilon = self.problem.epsilon
+
+    def inverse(self, load: Array) -> Array:
+        """Solve with the penalty's matrix. Several loads may stand side by side."""
+        found = np.empty(load.shape)
+        for factor, places in self._factors:
+            own = load[places]
+            found[places] = factor.solve(own.reshape(len(own), -1)).reshape(own.shape)
+        return found
 
     def solve(self, gradient: Array) -> Array:
-        return self._factor.solve(gradient) / (2 * self._problem.epsilon)
+        return self.inverse(gradient) / (2 * self.problem.epsilon)
 
     def squared(self, gradient: Array) -> float:
         return float(gradient @ self.solve(gradient))
 
     def to_white(self, gradient: Array) -> Array:
-        return (2 * self._problem.epsilon) ** 0.5 * (self._root @ self.solve(gradient))
+        return (2 * self.problem.epsilon) ** 0.5 * (self._root @ self.solve(gradient))
 
     def from_white(self, z: Array) -> Array:
-        return self.solve((2 * self._problem.epsilon) ** 0.5 * (self._root.T @ z))
+        return self.solve((2 * self.problem.epsilon) ** 0.5 * (self._root.T @ z))
 
     def noise(self, generator: np.random.Generator) -> Array:
-        return (2 * self._problem.epsilon) ** 0.5 * (
+        return (2 * self.problem.epsilon) ** 0.5 * (
             self._root.T @ generator.standard_normal(self._root.shape[0])
         )

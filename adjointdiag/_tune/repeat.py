@@ -63,25 +63,33 @@ class Experiment:
             _check_command(command, run.folder)
         return cls(run, {} if run.folder is None else setup.inputs())
 
-    def prepare(self, folder: Path, kappa: Mapping[str, Coefficient]) -> None:
+    def prepare(self, folder: Path, kappa: Mapping[str, Coefficient], constants: Mapping[str, float]) -> None:
         """Fill the folder of a round, and check that nothing but κ differs from the first run."""
         setup = self.run.setup
-        setup.prepare(folder, kappa)
+        setup.prepare(folder, kappa, constants)
         if not setup.has_settings_files:
             return
         copy = setup.moved_to(folder)
-        if changed := differences(self.inputs, copy.inputs()):
+        if changed := differences(
+            self.inputs, copy.inputs(), [key for name in constants for key in setup.keys_of(name)]
+        ):
             raise InputError(
                 f"the run in {folder} would differ from {self.run.name} in more than κ: in "
                 f"{listing(changed, 6)}. If you have changed that since the tuning began, change it back."
             )
         settings = copy.settings(self.run.geometry)
         for scheme, field in kappa.items():
-            ours = field.column_mean() if setup.reads_a_map else field.values
-            if not np.allclose(settings[COEFFICIENTS[scheme].setting].value, ours, rtol=1e-5):
+            if not np.allclose(
+                settings[COEFFICIENTS[scheme].setting].value, setup.as_read(scheme, field), rtol=1e-5
+            ):
                 raise InputError(
                     f"by its settings, the run in {folder} would not use the new κ as it is. Take out "
                     "whatever limits it, or give tune the same --lower-bound and --upper-bound."
+                )
+        for name, value in constants.items():
+            if not np.isclose(copy.mixing(self.run.geometry).constants[name].value, value, rtol=1e-5, atol=0):
+                raise InputError(
+                    f"{name} could not be set in {folder}. Write it once in the first run's settings."
                 )
 
 

@@ -11,7 +11,7 @@ from .coarse_model import CoarseModel
 from .cost import Judge
 from .dynamics import MeanState
 from .options import Options
-from .problem import Observed
+from .response import Response
 
 _NEAR = 1.1  # κ levels off towards a limit, so one that is within this factor is held back
 _NOTICEABLE = 0.001  # of the water
@@ -21,7 +21,7 @@ _TRUSTED = 2.7  # the factor by which a constant may differ from the run's mean,
 def held_back(model: CoarseModel, options: Options, kappa: Mapping[str, Array], limit: float) -> list[str]:
     lines = []
     for name, new in kappa.items():
-        old = model.physics.kappa(name)
+        old = model.kappa(name)
         step = {
             f"the limit on one step, of {np.exp(limit):.2g} times,": (
                 old / np.exp(limit),
@@ -31,21 +31,19 @@ def held_back(model: CoarseModel, options: Options, kappa: Mapping[str, Array], 
         for cause, (low, high) in (options.limits(model, name) | step).items():
             share = np.average((new < _NEAR * low) | (_NEAR * new > high), weights=model.run.grid.volume)
             if share > _NOTICEABLE:
-                lines.append(f"In {share:.1%} of the water, {cause} holds {COEFFICIENTS[name].title} back.")
+                lines.append(f"In {share:.1%} of the water, {cause} holds {model.kind(name).title} back.")
     return lines
 
 
 def best_constants(model: CoarseModel, judge: Judge, options: Options) -> tuple[dict[str, float], MeanState]:
     """Return the uniform coefficients with the least predicted bias in the tracers, and their mean."""
-    kappa, observed, size = options.kappa_of(model), Observed(model, judge), model.run.grid.size
+    kappa, size = {name: model.kappa(name) for name in options.coefficients}, model.run.grid.size
     typical = {name: max(own.mean(), 100 * COEFFICIENTS[name].tiny) for name, own in kappa.items()}
-    loads = [model.linear.forcing(name) @ np.full(size, value) for name, value in typical.items()]
-    own = sum(model.linear.forcing(name) @ values for name, values in kappa.items())
-    water = slice(size * len(model.mean.tracers))
-    weights, responses = (
-        judge.cost.weights[water, None] ** 0.5,
-        observed.solve(np.column_stack([own, *loads]))[water],
+    observed, water = Response(model, judge, options.coefficients), slice(size * len(model.mean.tracers))
+    changes = np.column_stack(
+        [np.concatenate(list(kappa.values())), np.repeat(np.diag(list(typical.values())), size, axis=0)]
     )
+    weights, responses = judge.cost.weights[water, None] ** 0.5, observed.solve(changes)[water]
     wanted = (judge.cost.goal - observed.now)[water] + responses[:, 0]
     factors = scipy.optimize.lsq_linear(
         weights * responses[:, 1:], weights[:, 0] * wanted, (1 / _TRUSTED, _TRUSTED)

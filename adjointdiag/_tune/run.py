@@ -6,7 +6,7 @@ import fnmatch
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +25,7 @@ from .._models.setup import Geometry, Setup
 from .._support.errors import InputError
 from .._support.files import check_writable, located
 from .._support.types import Array, PathLike
+from .diagnostics import mean_of
 from .dynamics import OceanGrid
 from .period import NotComparable, Period, Timeline, longest_mean
 from .sections import Section, sections_of
@@ -130,7 +131,12 @@ class Run:
         y, spacing = arrange(field_of(self.ocean, "y", 0)), arrange(self.grid.spacing)
         widest = arrange(np.fmax(*self.grid.plane.width))
         return Geometry(
-            np.where(thickness > 0, thickness, 1.0), y, self.ocean.plane.spherical, widest, spacing
+            np.where(thickness > 0, thickness, 1.0),
+            y,
+            self.ocean.plane.spherical,
+            widest,
+            spacing,
+            cache(partial(mean_of, self.ocean, self.period)),
         )
 
     @property
@@ -184,9 +190,12 @@ class Run:
 
     def from_files(self, values: Array | float) -> Array:
         """Pick the wet cells from values that broadcast to the files' (level from the top, y, x)."""
+        return self.grid.in_cells(self.arranged(values)).astype(float)
+
+    def arranged(self, values: Array | float) -> Array:
         rows, columns = (np.unique(nodes, return_index=True)[1] for nodes in self.ocean.plane.frame.nodes)
         whole = np.broadcast_to(values, self.geometry.shape)
-        return self.grid.in_cells(whole[:, rows][:, :, columns]).astype(float)
+        return whole[:, rows][:, :, columns]
 
     def labelled(self, field: Array) -> xr.DataArray:
         """A map, or a field of (level, y, x), on the user's own coordinates."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 import xarray as xr
@@ -49,11 +50,13 @@ class Samples:
         ocean = next(iter(oceans.values()))
         timeline = Timeline.of(ocean)
 
+        remapped: dict[tuple[str, range], Array] = {}
+
         def read(periods: list[Period]) -> Samples:
-            fields = {
-                name: np.array([remap(name, during(own, each.records)) for each in periods])
-                for name, own in oceans.items()
-            }
+            for each, (name, own) in product(periods, oceans.items()):
+                if (name, each.records) not in remapped:
+                    remapped[name, each.records] = remap(name, during(own, each.records))
+            fields = {name: np.array([remapped[name, each.records] for each in periods]) for name in oceans}
             whole = Period(timeline, range(periods[0].records.start, periods[-1].records.stop))
             return cls(fields, np.array([each.length or 1.0 for each in periods]), whole)
 

@@ -23,7 +23,11 @@ def kappa_as_run(run: Run, given: Mapping[str, Setting]) -> dict[str, Setting]:
             continue
         value = setting.value
         whole = np.broadcast_to(value, run.geometry.shape) if isinstance(value, np.ndarray) else value
-        if not (difference := unlike(run, saved, read_field(whole, run) + added * (scheme == "gm"))):
+        if not (
+            difference := unlike(
+                run, saved, read_field(whole, run) + added * (scheme == "gm" and saved.is_interpolated)
+            )
+        ):
             continue
         if not np.isfinite(run.from_files(saved.values)).all() or run.setup.reads_a_map:
             raise InputError(

@@ -2,14 +2,14 @@
 
 import difflib
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
 
 from .._models.coefficient import COEFFICIENTS
-from .._models.setup import KAPPA_FILE, Setting, Setup
+from .._models.setup import KAPPA_FILE, Constant, Mixing, Setting, Setup
 from .._results.opening import load
 from .._results.tuning import tuned_coefficients
 from .._support import units
@@ -23,6 +23,7 @@ from .saved import kappa_as_run
 
 SETTINGS = {setting.name: setting for setting in fields(Physics)}
 _KAPPAS = "kappa_gm", "kappa_redi"
+_OF_MIXING = re.compile(r"kappa_(gm|redi)|gm_(structure|feedback)|\w+_(added|diffusivity)")
 _EARTH = 7.2921e-5, 2e-11  # Ω, and a typical β
 _MAY_BE_NEGATIVE = "f0", "beta", "rotation_rate"
 _POSITIVE = "max_slope", "taper_width", "time_step", "adjustment_time", "acceleration"
@@ -33,11 +34,43 @@ class Settings:
     physics: Physics
     lines: list[str]
     """Each value that was given or read, with its source."""
-    given: list[str]
-    """Those of the lines that the user gave."""
+    given: dict[str, str]
+    """Those of the lines that the user gave, by name."""
+    constants: dict[str, Constant]
+    """Those that the run uses, with their parts in the wet cells."""
     assumptions: list[str]
     doubts: list[str]
     """What a prediction cannot do without, and is unknown. Runs of the real model do not depend on it."""
+
+    def constant_named(self, given: object) -> str:
+        """Return the model's own spelling."""
+        for name in self.constants:
+            if name.lower() == str(given).strip().lower():
+                return name
+        known = (
+            f"Those that it uses are {', '.join(self.constants)}."
+            if self.constants
+            else "None is known of it."
+        )
+        raise InputError(f"the run's mixing does not depend on a constant {given}. {known}")
+
+    def of_a_round(self, run: Run, kappa: Mapping[str, Array]) -> "Settings":
+        """Return those of a copy of the run, which was given other fields and constants."""
+        fields_ = {name: own for name, own in kappa.items() if name in COEFFICIENTS}
+        if not run.setup.has_settings_files:
+            if len(fields_) < len(kappa) or any(run.setup.schemes()) or self.physics.gm_feedback.any():
+                raise InputError("it is not in the round's folder, beside the model's settings.")
+            return replace(self, physics=self.physics.with_kappa(fields_))
+        found, constants = _from_the_run(run, self.given)
+        mixing = {
+            name: _checked(name, own.value, run, own.source)
+            for name, own in found.items()
+            if _OF_MIXING.fullmatch(name) and name not in self.given and own.value is not None
+        }
+        for name in {"horizontal_diffusivity", "vertical_diffusivity"} & mixing.keys():
+            if f"salinity_{name}" not in {*found, *self.given}:
+                mixing[f"salinity_{name}"] = mixing[name]
+        return replace(self, physics=replace(self.physics, **mixing).with_kappa(fields_), constants=constants)
 
 
 def check_names(given: Mapping[str, Any] | None) -> dict[str, Any]:
@@ -53,7 +86,8 @@ def check_names(given: Mapping[str, Any] | None) -> dict[str, Any]:
 
 def settings_of(run: Run, given: Mapping[str, Any], *, among_others: bool = False) -> Settings:
     options = {name: Setting(value, "--physics") for name, value in given.items()}
-    found = _from_the_run(run, given) | from_kappa_file(run.setup, run.is_folder)
+    found, constants = _from_the_run(run, given)
+    found |= from_kappa_file(run.setup, run.is_folder)
     found |= kappa_as_run(
         run,
         {
@@ -113,33 +147,31 @@ def settings_of(run: Run, given: Mapping[str, Any], *, among_others: bool = Fals
         )
     if left_out := list(run.setup.left_out()):
         assumptions.append(f"The linear model leaves out these settings of the run: {', '.join(left_out)}.")
-    own = [line for line in lines if line.partition(" ")[0] in options]
-    return Settings(Physics(**values), lines, own, assumptions, doubts)
+    own = {name: line for line in lines if (name := line.partition(" ")[0]) in options}
+    return Settings(Physics(**values), lines, own, constants, assumptions, doubts)
 
 
-def check_static_kappa(run: Run) -> None:
-    if varying := list(run.setup.varying_kappa()):
-        raise InputError(
-            f"the model of {run.name} works out κ for itself ({', '.join(varying)}), and would apply that to "
-            "any κ that it is given. Only a run with a fixed κ can be tuned: make one with that turned off."
-        )
-
-
-def _from_the_run(run: Run, given: Mapping[str, Any]) -> dict[str, Setting]:
-    if "kappa_gm" not in given:
-        check_static_kappa(run)
-    elif varying := list(run.setup.varying_kappa()):
-        run.ocean.notes.assume(
-            f"The prediction is for a run with {', '.join(varying)} off, and the new κ in its place."
-        )
+def _from_the_run(run: Run, given: Collection[str]) -> tuple[dict[str, Setting], dict[str, Constant]]:
     found, start, period = run.setup.settings(run.geometry), run.setup.start_time, run.period
+    if "kappa_gm" in given and (schemes := list(run.setup.schemes())):
+        run.ocean.notes.assume(
+            f"The prediction is for a run with {', '.join(schemes)} off, and the new κ in its place."
+        )
+        mixing = Mixing({}, {})
+    else:
+        mixing = run.setup.mixing(run.geometry)
+    constants = {}
+    for name, constant in mixing.constants.items():
+        parts = {acting: np.nan_to_num(run.from_files(part)) for acting, part in constant.parts.items()}
+        if parts := {acting: part for acting, part in parts.items() if part.any()}:
+            constants[name] = constant._replace(parts=parts)
     if (
         start is not None
         and period.timeline.has_lengths
         and (middle := (period.start + period.end) / 2) > start
     ):
         found["adjustment_time"] = Setting(middle - start, "the times of the run")
-    return found
+    return found | mixing.settings, constants
 
 
 def from_kappa_file(setup: Setup, is_folder: bool) -> dict[str, Setting]:
@@ -163,6 +195,7 @@ def _defaults(run: Run) -> dict[str, Any]:
     spacing, period = run.geometry.spacing, run.period
     elapsed = (period.start + period.end) / 2 - period.timeline.starts[0]
     return dict.fromkeys(SETTINGS, 0.0) | {
+        "gm_form": "advective",
         "taper": "gkw91",
         "max_slope": 1e-2,
         "taper_width": 1e-3,
@@ -187,7 +220,9 @@ def _matters(name: str, values: Mapping[str, Any], run: Run) -> bool:
         return values["taper"] in ("dm95", "ldd97")
     if name in ("sss_restoring", "salinity_sponge"):
         return "salinity" in run.tracers
-    return not re.fullmatch(r"kappa_(cap|floor)|gm_\w+|acceleration|salinity_\w+_diffusivity|f0|beta", name)
+    return not re.fullmatch(
+        r"kappa_(cap|floor)|gm_\w+|\w+_added|eady_depth|acceleration|salinity_\w+_diffusivity|f0|beta", name
+    )
 
 
 def _checked(name: str, value: Any, run: Run, source: str) -> Any:

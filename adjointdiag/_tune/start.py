@@ -18,14 +18,14 @@ from .._models.setup import differences
 from .._support.errors import InputError
 from .._support.files import located
 from .._support.notes import listing
-from .coarse_model import CoarseModel
+from .coarse_model import CoarseModel, Kappa
 from .cost import Judge
 from .kappa_files import read_field
 from .options import Options
 from .period import DAY, NotComparable
+from .plan import Plan
 from .run import MissingMeans, Run, separate
-from .settings import check_static_kappa, from_kappa_file
-from .step import Kappa
+from .settings import from_kappa_file
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,14 @@ class GivenRuns:
     """The folders of those that blew up or stopped early, and how that shows."""
 
     @classmethod
-    def read(cls, runs: Data | Sequence[Data], reading: ReadOptions | None, last: float | None) -> GivenRuns:
+    def read(
+        cls,
+        runs: Data | Sequence[Data],
+        reading: ReadOptions | None,
+        last: float | None,
+        constants: Sequence[str] = (),
+    ) -> GivenRuns:
+        """The runs may differ in those ``constants`` too."""
         read, failed = [], {}
         for each in separate(runs):
             try:
@@ -53,7 +60,6 @@ class GivenRuns:
         latest, finished = max(run.period.end for _, run in read), []
         for each, run in read:
             read[0][1].check_same_grid(run)
-            check_static_kappa(run)
             if run.has_finished is False and run.period.end < latest and run.folder is not None:
                 failed[run.folder] = InputError(
                     f"it stopped at day {run.period.end / DAY:.6g}, before its end."
@@ -63,12 +69,17 @@ class GivenRuns:
         shortest = min((run for _, run in finished), key=lambda run: (run.period.end, -run.period.length))
         alike = [_over_the_time_of(shortest, run, each, reading) for each, run in finished]
         for other in alike[1:]:
-            _check_same_experiment(alike[0], other)
+            _check_same_experiment(alike[0], other, constants)
         return cls(alike, failed)
 
-    def models(self, physics: Mapping[str, Any], lump: int | None) -> list[CoarseModel]:
+    def models(self, physics: Mapping[str, Any], plan: Plan) -> list[CoarseModel]:
+        if "kappa_gm" in physics and (schemes := list(self.finished[0].setup.schemes())):
+            raise InputError(
+                f"the model works out κ for itself ({', '.join(schemes)}), and would add that to any κ that "
+                "it is given. Give no kappa_gm: the scheme's κ is taken from the run's output."
+            )
         several = len(self.finished) + len(self.failed) > 1
-        return [CoarseModel.of(run, physics, among_others=several, lump=lump) for run in self.finished]
+        return [CoarseModel.of(run, physics, plan, among_others=several) for run in self.finished]
 
     def best_and_others(
         self, models: Sequence[CoarseModel], judge: Judge, options: Options
@@ -89,11 +100,16 @@ class GivenRuns:
             found = from_kappa_file(setup, True) or (
                 setup.settings(like.geometry) if setup.has_settings_files else {}
             )
-            if any(COEFFICIENTS[name].setting not in found for name in options.coefficients):
+            constants = setup.mixing(like.geometry).constants if found and options.constants else {}
+            if {*options.constants} - {*constants} or any(
+                COEFFICIENTS[name].setting not in found for name in options.coefficients
+            ):
                 raise error  # it is no run at all
             like.ocean.notes.warn(f"{folder.name} counts as a run that blew up: {error}")
             values = {name: found[COEFFICIENTS[name].setting].value for name in options.coefficients}
-            yield {name: read_field(value, like) for name, value in values.items()}
+            yield {name: read_field(value, like) for name, value in values.items()} | {
+                name: np.full(like.grid.size, constants[name].value) for name in options.constants
+            }
 
 
 def _over_the_time_of(shortest: Run, run: Run, data: Data, reading: ReadOptions | None) -> Run:
@@ -111,10 +127,11 @@ def _over_the_time_of(shortest: Run, run: Run, data: Data, reading: ReadOptions 
     )
 
 
-def _check_same_experiment(one: Run, other: Run) -> None:
+def _check_same_experiment(one: Run, other: Run, constants: Sequence[str]) -> None:
     if not ((ours := one.setup.experiment()) and (theirs := other.setup.experiment())):
         return
-    changed, starts = differences(ours, theirs), [_start(one), _start(other)]
+    tuned = [key for name in constants for key in one.setup.keys_of(name)]
+    changed, starts = differences(ours, theirs, tuned), [_start(one), _start(other)]
     if None not in starts and starts[0] != starts[1]:
         changed.append("the state from which they start")
     if changed:
@@ -135,7 +152,9 @@ def _start(run: Run) -> tuple[float | None, str] | None:
 
 
 def _check_kappa_explains(best: CoarseModel, other: CoarseModel) -> None:
-    same = all(np.array_equal(best.physics.kappa(name), other.physics.kappa(name)) for name in COEFFICIENTS)
+    same = np.array_equal(best.physics.horizontal_diffusivity, other.physics.horizontal_diffusivity) and all(
+        np.array_equal(best.physics.acting(name), other.physics.acting(name)) for name in COEFFICIENTS
+    )
     one, two = (model.run.tracers["temperature"] for model in (best, other))
     names = f"{best.run.name} and {other.run.name}"
     if same and not np.allclose(one, two, atol=1e-4):

@@ -25,6 +25,7 @@ from .._input.files import Data
 from .._models.setup import KAPPA_FILE, LOG_FILE, RETURNED_FILE, differences
 from .._results.export.tuned import coefficients_of
 from .._results.opening import load
+from .._results.tuning import constants_of
 from .._support.errors import InputError
 from .._support.files import check_writable, located, locked, write_text
 from .._support.netcdf import write_netcdf
@@ -160,7 +161,7 @@ class Workspace:
         start, fields = self._start, coefficients_of(step)
         folder.mkdir()
         if start.folder is not None:
-            self._experiment.prepare(folder, fields)
+            self._experiment.prepare(folder, fields, constants_of(step))
         model = _models.named(start.ocean.model)
         if model.reads_kappa and not start.setup.has_settings_files:
             for scheme, field in fields.items():

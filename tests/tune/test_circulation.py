@@ -7,7 +7,8 @@ import adjointdiag as ad
 from adjointdiag._cli import main
 from adjointdiag._tune.coarse_model import CoarseModel
 from adjointdiag._tune.cost import Judge
-from adjointdiag._tune.problem import Observed
+from adjointdiag._tune.plan import Plan
+from adjointdiag._tune.response import Response
 from adjointdiag._tune.run import Run
 from adjointdiag._tune.target import Target, TargetOptions
 from tests.tune import ocean
@@ -90,20 +91,20 @@ def test_the_report_shows_the_circulation_and_the_baseline(first, target, tmp_pa
 @pytest.mark.parametrize("lump", [1, 2])
 def test_each_transport_of_the_globe_has_the_slope_that_the_step_uses(globe, lump):
     run = Run.read(globe / "run_1000", None)
-    model = CoarseModel.of(run, {}, lump=lump)
+    model = CoarseModel.of(run, {}, Plan.of(run, lump))
     target = Target.read(globe / "levitus.nc", run, TargetOptions())
     judge = Judge(run.grid, model.mean, target, run.sections({"equator": (150.0, 1.0, 290.0, 1.0, 300.0)}))
     assert {"amoc", "drake", "atlantic-heat", "equator"} <= judge.sections.keys()
-    observed, count, random = Observed(model, judge), len(judge.sections), np.random.default_rng(0)
+    count, random = len(judge.sections), np.random.default_rng(0)
     for name in ("gm", "redi", "vertical"):
         kappa = model.physics.kappa(name)
         change = 1e-3 * kappa * random.random(run.grid.size)
-        load = model.linear.forcing(name) @ change
-        slope = observed.solve(load)
+        observed = Response(model, judge, [name])
+        slope = observed.solve(change)
         found = judge.observe(model.predict({name: kappa + change})) - observed.now
         np.testing.assert_allclose(found[-count:], slope[-count:], rtol=0.01)
         rows = np.pad(random.random(count), (len(slope) - count, 0))
-        assert observed.solve_adjoint(rows)[: len(load)] @ load == pytest.approx(rows @ slope, rel=1e-4)
+        assert observed.solve_adjoint(rows) @ change == pytest.approx(rows @ slope, rel=1e-4)
 
 
 def test_the_change_under_three_coefficients_is_predicted_in_the_real_globe(globe):

@@ -11,6 +11,7 @@ from adjointdiag._grid import CellGrid
 from adjointdiag._tune.dynamics import LinearModel, MeanState, OceanGrid, Physics, momentum, transports
 from adjointdiag._tune.dynamics import tracers as mixing
 from adjointdiag._tune.dynamics.dual import unknowns
+from adjointdiag._tune.dynamics.slopes import Isopycnals
 
 TIME = 1e8
 
@@ -28,12 +29,21 @@ def grid_of(thickness, dx, dy, fold=None):
 def physics_of(grid, **given):
     values = {setting.name: 0.0 for setting in fields(Physics)}
     values |= {"taper": "gkw91", "max_slope": 1e-2, "taper_width": 1e-3, "advection": "third-order"}
-    values |= {"adjustment_time": TIME, "acceleration": 1.0, "gm_structure": 1.0} | given
+    values |= {
+        "adjustment_time": TIME,
+        "acceleration": 1.0,
+        "gm_structure": 1.0,
+        "gm_form": "advective",
+    } | given
     values |= {
         f"salinity_{kind}_diffusivity": values[f"{kind}_diffusivity"] for kind in ("horizontal", "vertical")
     }
     arrays = [setting.name for setting in fields(Physics) if setting.type not in (str, float, bool)]
     return Physics(**values | {name: values[name] * np.ones(grid.size) for name in arrays})
+
+
+def response(model, changes):
+    return model.response(sum(model.forcing(name) @ change for name, change in changes.items()))
 
 
 def rough_ocean(seed, folded, roll=0, **given):
@@ -67,14 +77,18 @@ def rough_ocean(seed, folded, roll=0, **given):
     return grid, mean, physics_of(grid, **usual | given)
 
 
-@pytest.mark.parametrize("advection", ["centred", "third-order", "upwind"])
+@pytest.mark.parametrize(
+    ("advection", "form"), [("centred", "skew"), ("third-order", "advective"), ("limited", "by-thickness")]
+)
 @pytest.mark.parametrize("folded", [False, True])
 @pytest.mark.parametrize("seed", range(2))
-def test_no_change_of_kappa_makes_or_destroys_heat_or_salt(seed, folded, advection):
-    grid, mean, physics = rough_ocean(seed, folded, advection=advection)
+def test_no_change_of_kappa_makes_or_destroys_heat_or_salt(seed, folded, advection, form):
+    grid, mean, physics = rough_ocean(
+        seed, folded, advection=advection, gm_form=form, gm_feedback=400.0, eady_depth=250.0
+    )
     random = np.random.default_rng(seed)
-    changes, flow = LinearModel(grid, mean, physics).response(
-        {name: random.normal(0, 300, grid.size) for name in ("gm", "redi")}
+    changes, flow = response(
+        LinearModel(grid, mean, physics), {name: random.normal(0, 300, grid.size) for name in ("gm", "redi")}
     )
     for change in changes.values():
         assert abs(grid.volume @ change) < 1e-7 * grid.volume @ abs(change)
@@ -84,7 +98,7 @@ def test_no_change_of_kappa_makes_or_destroys_heat_or_salt(seed, folded, advecti
 
 def test_with_restoring_the_heat_that_is_stored_is_what_the_surface_supplies():
     grid, mean, physics = rough_ocean(0, False, sst_restoring=3e6)
-    change = LinearModel(grid, mean, physics).response({"gm": np.full(grid.size, 300.0)})[0]["temperature"]
+    change = response(LinearModel(grid, mean, physics), {"gm": np.full(grid.size, 300.0)})[0]["temperature"]
     assert grid.volume @ change / TIME == pytest.approx(
         -(grid.volume * (grid.level == 0)) @ change / 3e6, rel=1e-6
     )
@@ -94,7 +108,7 @@ def test_the_seam_is_like_any_other_meridian():
     responses = []
     for roll in (0, 3):
         grid, mean, physics = rough_ocean(0, False, roll)
-        change = LinearModel(grid, mean, physics).response({"gm": np.full(grid.size, 300.0)})[0]
+        change = response(LinearModel(grid, mean, physics), {"gm": np.full(grid.size, 300.0)})[0]
         responses.append(np.roll(grid.as_field(change["salinity"]), -roll, -1))
     np.testing.assert_allclose(*responses, atol=1e-8)
 
@@ -151,8 +165,8 @@ def test_a_change_of_density_brings_its_thermal_wind():
         nothing - 1e-4,
         nothing,
     )
-    changes, flow = LinearModel(grid, mean, physics_of(grid, bottom_drag=1e-4)).response(
-        {"gm": 100 * np.sin(np.pi * y) ** 2}
+    changes, flow = response(
+        LinearModel(grid, mean, physics_of(grid, bottom_drag=1e-4)), {"gm": 100 * np.sin(np.pi * y) ** 2}
     )
     u, buoyancy = (
         grid.as_field((flow / grid.face_area)[~grid.northward]),
@@ -186,7 +200,31 @@ def test_redi_leaves_the_density_alone_and_mixes_spice():
 def test_gms_flow_leaves_no_water_in_any_cell():
     grid, mean, physics = rough_ocean(0, True)
     x = unknowns(mean.tracers | {"gm": physics.kappa_gm}, free=())
-    isopycnals = mixing.Isopycnals.of(grid, {name: x[name] for name in mean.tracers}, mean, physics)
+    isopycnals = Isopycnals(grid, {name: x[name] for name in mean.tracers}, mean, physics)
     flow = mixing.eddy_flow(grid, x["gm"], isopycnals)
     gains = grid.faces.inflow @ flow.across.value + grid.lids.inflow @ flow.up.value
     assert abs(gains).max() < 1e-12 * abs(flow.up.value).max()
+
+
+def test_the_three_forms_of_gm_and_redi_agree_where_the_ocean_is_smooth():
+    grid = grid_of(np.full((24, 40, 3), 50.0), 1e5, 2.5e4)
+    y, z, nothing = (grid.column // 3 + 0.5) / 40, (grid.level + 0.5) / 24, np.zeros(grid.size)
+    tracers = {"temperature": np.sin(2 * y) * np.exp(-z) - 10 * z, "salinity": 0.2 * np.cos(3 * y + z)}
+    by = {"temperature": nothing + 2e-3, "salinity": nothing - 7e-3}
+    mean = MeanState(tracers, by, np.zeros(len(grid.faces)), nothing, nothing)
+    kappa = (np.sin(np.pi * y) * np.sin(np.pi * z)) ** 4
+    for name in ("gm", "redi"):
+        first, *others = (
+            LinearModel(grid, mean, physics_of(grid, gm_form=form)).forcing(name) @ kappa
+            for form in ("advective", "by-thickness", "skew")
+        )
+        assert all(np.linalg.norm(own - first) < 0.03 * np.linalg.norm(first) for own in others)
+
+
+def test_the_growth_rate_follows_the_front_and_the_root_of_the_stratification():
+    grid, mean, physics = rough_ocean(0, False, eady_depth=1e4, max_slope=1.0)
+    profile, front = -4.0 * grid.level, 0.1 * (grid.column // 8)
+    mean = replace(mean, tracers={"temperature": profile + front})
+    rate = Isopycnals(grid, unknowns(mean.tracers), mean, physics).relative_growth_rate()
+    assert np.median(rate.jacobian @ front) == pytest.approx(1.0)  # it is M²/N
+    assert np.median(rate.jacobian @ profile) == pytest.approx(-0.5)

@@ -20,7 +20,7 @@ def test_a_step_on_lumps_gains_on_the_runs_own_cells_too(tmp_path):
 
 
 def test_kappa_may_vary_on_lumps_of_levels(tmp_path, monkeypatch):
-    monkeypatch.setattr("adjointdiag._tune.dynamics.lumped._FEWEST_LEVELS", 4)
+    monkeypatch.setattr("adjointdiag._tune.dynamics.lumped._MOST_LEVELS", 4)
     tuned = ad.tune(COARSE_CHANNEL, CHANNEL, lump=2, progress=False)
     assert "2 × 2 × 2" in tuned.attrs["assumptions"] and tuned["converged"]
     judged = ad.predict(COARSE_CHANNEL, tuned, CHANNEL)

@@ -13,7 +13,7 @@ from adjointdiag._tune.dynamics import (
     lumping_for,
     transports,
 )
-from tests.tune.test_equations import grid_of, physics_of, rough_ocean
+from tests.tune.test_equations import grid_of, physics_of, response, rough_ocean
 
 
 def smooth_ocean(folded, nz=6, ny=16, nx=24):
@@ -56,7 +56,7 @@ def smooth_ocean(folded, nz=6, ny=16, nx=24):
 def test_lumps_give_the_direct_solves_response_to_a_smooth_change(folded):
     (grid, mean, physics), change = smooth_ocean(folded)
     exact, found = (
-        model.response({"gm": change})[0]["temperature"]
+        response(model, {"gm": change})[0]["temperature"]
         for model in (LinearModel(grid, mean, physics), LumpedModel(Lumping(grid, 2, 1), mean, physics))
     )
     assert np.linalg.norm(found - exact) < 0.25 * np.linalg.norm(exact)
@@ -80,7 +80,7 @@ def test_on_any_coasts_heat_and_water_are_conserved_and_the_adjoint_is_the_trans
     for name in ("gm", "redi"):
         heat = (model.forcing(name) @ change)[: lumping.grid.size] * lumping.grid.volume
         assert abs(heat.sum()) < 1e-10 * abs(heat).sum()
-    flow = model.response({"gm": change})[1]
+    flow = response(model, {"gm": change})[1]
     assert abs(transports.divergent_part(grid, flow)).max() < 1e-9 * abs(flow).max()
     load, weights = model.forcing("gm") @ change, random.standard_normal(2 * grid.size)
     assert weights @ model.solve(load) == pytest.approx(load @ model.solve_adjoint(weights), rel=1e-6)

@@ -122,7 +122,7 @@ def test_mitgcms_settings_are_its_own(run):
     np.testing.assert_allclose(physics.bottom_drag, 1e-3 + 2e-3 / ocean.DZ[level])
     dx, dy = 2 * ocean.DEGREE * np.cos(np.radians(model.run.field("y"))), 2 * ocean.DEGREE
     np.testing.assert_allclose(physics.viscosity, 0.01 * 2 / (dx**-2 + dy**-2) / (4 * 21600), rtol=1e-5)
-    assert (physics.taper, physics.max_slope, physics.advection) == ("dm95", 0.004, "third-order")
+    assert (physics.taper, *{*physics.max_slope}, physics.advection) == ("dm95", 0.004, "third-order")
     assert (physics.kappa_redi == 300).all() and physics.adjustment_time == 7.5 * ocean.YEAR
 
 

@@ -334,9 +334,15 @@ def test_the_kappa_that_mom6_saves_must_be_ours(mom6, added, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "setting", ["USE_MEKE = True\nMEKE_KHTH_FAC = 1.0", "KHTH_SLOPE_CFF = 0.1", "RESOLN_SCALED_KHTH = True"]
+    "setting",
+    [
+        "MEKE_KHTH_FAC = 1.0\nUSE_MEKE = True",
+        "KHTH_SLOPE_CFF = 0.1",
+        "KHTR_SLOPE_CFF = 0.1",
+        "RESOLN_SCALED_KHTH = True",
+    ],
 )
-def test_a_scheme_that_would_add_to_our_kappa_is_refused_whatever_is_given(mom6, setting):
+def test_a_scheme_whose_kappa_was_not_saved_is_refused_whatever_is_given(mom6, setting):
     wanted = mom6_target(mom6)
     with (mom6 / "MOM_override").open("a") as file:
         file.write(f"{setting}\n")

@@ -85,7 +85,7 @@ def test_mom6s_parameters_are_used(lines, name, expected, mom6):
 
 
 def test_mom6s_others_are_named_and_its_structure_must_be_saved(mom6):
-    assert "KHTR_SLOPE_CFF" in ocean.physics(overridden(mom6, "KHTR_SLOPE_CFF = 0.25"), "taper")[1]
+    assert "SMAG_LAP_CONST" in ocean.physics(overridden(mom6, "SMAG_LAP_CONST = 0.15"), "taper")[1]
     with pytest.raises(ad.InputError, match="KHTH_t to diag_table"):
         ocean.physics(overridden(mom6, "KHTH_USE_EBT_STRUCT = True"), "taper")
 

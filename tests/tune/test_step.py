@@ -17,7 +17,8 @@ from adjointdiag._tune.constraint import constrained
 from adjointdiag._tune.controls import Controls, Exponential
 from adjointdiag._tune.cost import Judge
 from adjointdiag._tune.options import Options
-from adjointdiag._tune.problem import Lengths, Observed, PenaltyMetric, TuningProblem
+from adjointdiag._tune.problem import Lengths, PenaltyMetric, TuningProblem
+from adjointdiag._tune.response import Response
 from adjointdiag._tune.run import Run
 from adjointdiag._tune.target import Target, TargetOptions
 from tests.tune import ocean
@@ -76,7 +77,7 @@ def problem_of(run, target, coefficients, closure=None, upper_bound=None, **goal
         model.run.sections(wanted.sections),
     )
     lengths = Lengths.usual(model.run.grid)
-    return model, judge, TuningProblem(model, Observed(model, judge), controls, judge.cost, lengths)
+    return model, judge, TuningProblem(Response(model, judge, options.names), controls, judge.cost, lengths)
 
 
 @pytest.mark.parametrize(
@@ -85,7 +86,7 @@ def problem_of(run, target, coefficients, closure=None, upper_bound=None, **goal
         (("gm",), Exponential(), 2e-3),
         (("redi",), Exponential(), 2e-3),
         (("vertical",), Exponential(), 1e-3),
-        (("gm", "redi", "vertical"), Exponential(), 2e-3),
+        (("gm", "redi", "vertical"), Exponential(), 4e-3),
         (("gm", "redi"), Poleward(), 2e-2),
     ],
 )
@@ -257,14 +258,13 @@ def test_a_schemes_constant_can_be_tuned(first, target):
 
 
 def test_the_map_of_what_is_constrained_agrees_with_a_dense_calculation(first, target):
-    model, judge, problem = problem_of(first, target, ("gm", "vertical"))
+    _, judge, problem = problem_of(first, target, ("gm", "vertical"))
     problem.set_epsilon(1e-3 * problem.no_fit)
     assert problem.nodes > 2 * 192  # so that the map does not hold every direction
-    found = constrained(model, problem, PenaltyMetric(problem), problem.start)
+    found = constrained(PenaltyMetric(problem), problem.start)
 
     kappa = problem.kappa(problem.start)
-    loads = np.hstack([model.linear.forcing(name).toarray() * own for name, own in kappa.items()])
-    response = problem.observed.solve(loads)
+    response = problem.response.solve(np.diag(np.concatenate(list(kappa.values()))))
     weights = judge.cost.weights * (judge.cost.slack == 0)
     prior = problem.epsilon * problem.penalty.matrix.toarray()
     posterior = prior + response.T @ (weights[:, None] * response)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import glob
 import re
 from collections.abc import Iterator, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ from ..._support.errors import InputError
 from ..._support.files import edit_text, read_text, readable
 from ..coefficient import Coefficient
 from ..namelists import parse_namelist, read_namelist
-from ..quoted import texts, with_new_text, with_texts
+from ..quoted import texts, with_setting
 from ..run_folder import digest
 from ..setup import Setup
 from .binary import write_binary
@@ -300,15 +300,34 @@ class MitgcmFolder(Setup):
             return False
         return super().is_output(path) or bool(_OUTPUT.fullmatch(path.name)) or _is_log(file)
 
-    def _give_kappa(self, folder: Path, kappa: Mapping[str, Coefficient]) -> None:
+    def keys_of(self, constant: str) -> list[str]:
+        """Salinity's diffusivity goes with temperature's. Under ALLOW_3D_DIFFKR it is the one that counts."""
+        of_salt = [key for key in ("diffKrS", "diffKzS") if self._given.get("data", key)]
+        return [constant, *of_salt * constant.lower().startswith("diffk")]
+
+    def _places(self, constants: Mapping[str, float]) -> Iterator[tuple[str, str, str, str]]:
+        for name, value in constants.items():
+            place = ("data", "PARM01") if name.startswith("diffK") else ("data.gmredi", "GM_PARM01")
+            yield from ((*place, key, f"{value:.6E}") for key in self.keys_of(name))
+
+    def lines_for(self, constants: Mapping[str, float]) -> str:
+        return "\n".join(
+            f"In {file}, under &{group}:\n {key}={value},"
+            for file, group, key, value in self._places(constants)
+        )
+
+    def _give(self, folder: Path, kappa: Mapping[str, Coefficient], constants: Mapping[str, float]) -> None:
         if self.folder is None or not self._given:
             raise InputError("to start a new run, MITgcm's folder must have its data.")
+        settings = list(self._places(constants))
         for scheme, field in kappa.items():
             key, name = self._kappa_key(scheme) or KAPPA_FILES[scheme].key, KAPPA_FILES[scheme].name
             while self._named_inputs.get(self.folder / name, set()) - {key.lower()}:
                 name = f"tuned_{name}"
             write_binary(field.values, folder / name, self.bits)
-            _set_file_name(folder / KAPPA_FILES[scheme].namelist, KAPPA_FILES[scheme].group, key, name)
+            settings.append((KAPPA_FILES[scheme].namelist, KAPPA_FILES[scheme].group, key, f"'{name}'"))
+        for file, group, key, value in settings:
+            edit_text(folder / file, partial(with_setting, group=group, key=key, value=value))
         for file in self._files_with_paths():
             before = read_text(self.folder / file).splitlines()
             for line in read_text(folder / file).splitlines():
@@ -317,12 +336,6 @@ class MitgcmFolder(Setup):
                         f"in a new run, {file} would have a line that is too long for MITgcm: {line.strip()} "
                         "Link that file into the run's folder, and name the link."
                     )
-
-
-def _set_file_name(namelist: Path, group: str, key: str, name: str) -> None:
-    edit_text(namelist, lambda text: with_texts(text, lambda _: name, key))
-    if read_namelist(namelist, group).get(key.lower()) != name:
-        edit_text(namelist, lambda text: with_new_text(text, group, key, name))
 
 
 def _is_log(path: Path) -> bool:

@@ -76,6 +76,7 @@ def passed_over(given: RunSettings) -> Iterator[str]:
             # Looking up whether these are on is not to include what they do.
             is_used = key in given.asked and key not in (
                 "useexf",
+                "usekpp",
                 "usebulkforce",
                 "usecheapaml",
                 "useoffline",

@@ -10,11 +10,12 @@ import numpy as np
 
 from ..._support.errors import InputError
 from ..._support.types import Array
-from ..setup import BULK_FORMULAE, Geometry, SavedKappa, Setting
+from ..setup import BULK_FORMULAE, Geometry, Mixing, SavedKappa, Setting
 from .binary import read_binary
 from .folder import KAPPA_FILES, MitgcmFolder
 from .grid import static_tiles
 from .keys import passed_over
+from .mixing import mixing
 from .tiles import Records
 
 _ADVECTION = {1: "upwind", 2: "centred", 4: "centred", 20: "centred"}  # pkg/generic_advdiff/GAD.h
@@ -66,9 +67,24 @@ class MITgcmSetup(MitgcmFolder):
         if not self._given.get("data", "tempStepping", True):
             yield "its temperature is prescribed (tempStepping)"
 
-    def varying_kappa(self) -> Iterator[str]:
+    def schemes(self) -> Iterator[str]:
         keys = "GM_Visbeck_alpha", "GM_useGEOM", "GM_useBatesK3d", "GM_useLeithQG"
         return (key for key in keys if self._given.uses("gmredi") and self._given.get("data.gmredi", key))
+
+    def mixing(self, geometry: Geometry) -> Mixing:
+        return mixing(self._given, geometry, self.settings(geometry), list(self.schemes()))
+
+    def pinned(self, coefficient: str, geometry: Geometry) -> Array | None:
+        """KPP mixes the first interface itself, and in its boundary layer at least as much as diffKr does on
+        the grid's last level, be that land: pkg/kpp/kpp_routines.F.
+        """
+        if coefficient != "vertical" or not self._given.uses("kpp"):
+            return None
+        own = np.broadcast_to(
+            self._diffusivities(geometry)["vertical_diffusivity"].value, geometry.shape
+        ).astype(float)
+        own[2:-1] = np.nan
+        return own
 
     def left_out(self) -> Iterator[str]:
         given = self._given
@@ -108,7 +124,7 @@ class MITgcmSetup(MitgcmFolder):
             found
             | self._eddies(geometry)
             | self._momentum(geometry)
-            | self._mixing(geometry)
+            | self._diffusivities(geometry)
             | self._restoring(geometry)
         )
 
@@ -127,6 +143,10 @@ class MITgcmSetup(MitgcmFolder):
         found = {
             "taper": Setting(taper, "GM_taper_scheme in data.gmredi"),
             "max_slope": self._given.number("data.gmredi", "GM_maxSlope", default=1e-2),
+            "gm_form": Setting(
+                "advective" if self._given.flag("data.gmredi", "GM_AdvForm") else "skew",
+                "GM_AdvForm in data.gmredi",
+            ),
         }
         if taper in ("dm95", "ldd97"):
             found["max_slope"] = self._given.number("data.gmredi", "GM_Scrit", default=4e-3)
@@ -212,7 +232,7 @@ class MITgcmSetup(MitgcmFolder):
             "rotation_rate": self._given.number("data", "omega", default=2 * math.pi / (period or math.inf))
         }
 
-    def _mixing(self, geometry: Geometry) -> dict[str, Setting]:
+    def _diffusivities(self, geometry: Geometry) -> dict[str, Setting]:
         """model/src/calc_3d_diffusivity.F."""
         given = self._given
         horizontal, of_salt = (given.number("data", f"diffKh{letter}") for letter in "TS")

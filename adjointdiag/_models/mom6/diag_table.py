@@ -2,6 +2,8 @@
 
 import csv
 import re
+from collections.abc import Collection
+from functools import partial
 from pathlib import Path
 
 from ..._support.files import read_text
@@ -11,25 +13,30 @@ _NATIVE, _ON_Z = "ocean_model", "ocean_model_z"
 _TRACERS = {"thetao", "temp", "contemp", "bigthetao", "so", "salt", "abssalt", "absso"}
 _FLOWS = {"uo", "u", "umo", "uh", "vo", "v", "vmo", "vh"}
 _FLUXES = {"T_adx", "T_ady", "S_adx", "S_ady", "GM_sfn_x", "GM_sfn_y"}
-_OTHERS = {"thkcello", "h", "volcello", "KHTH_u", "KHTH_t", "KHTH_u1", "KHTH_t1"}
+_OTHERS = {
+    "thkcello",
+    "h",
+    "volcello",
+    "KHTH_u",
+    "KHTH_t",
+    "KHTH_u1",
+    "KHTH_t1",
+    "Kd_heat",
+    "difvho",
+    "Kd_interface",
+    "Kd_ePBL",
+    "diftrblo",
+}
 
 
 def mean_files(folder: Path, as_state: bool) -> list[Path]:
     """Return the static files, and the means on the model's layers or on z, whichever serve better."""
-    table, given = diagnostics(folder), Parameters(parameter_files(folder))
+    given = Parameters(parameter_files(folder))
     is_flat = not given or (
         given.flag("USE_REGRIDDING") and given.text("REGRIDDING_COORDINATE_MODE").upper() in ("Z*", "ZSTAR")
     )
 
-    def files(module: str, wanted: set[str]) -> list[Path]:
-        names = [
-            name
-            for name, fields in table.items()
-            if any((module, field, field != "wet") in fields for field in wanted)
-        ]
-        return sorted(
-            {path for name in names for path in (folder / name).parent.glob("*.nc*") if is_of(path, name)}
-        )
+    files = partial(files_with, folder)
 
     def merits(module: str) -> list[bool]:
         tracers, flows, fluxes = (bool(files(module, each)) for each in (_TRACERS, _FLOWS, _FLUXES))
@@ -38,6 +45,18 @@ def mean_files(folder: Path, as_state: bool) -> list[Path]:
     module = max((_NATIVE, _ON_Z), key=merits)
     means = files(module, _TRACERS | _FLOWS | _FLUXES | _OTHERS)
     return sorted({*means, *files(_NATIVE, {"wet"})}) if means else []
+
+
+def files_with(folder: Path, module: str, wanted: Collection[str]) -> list[Path]:
+    """Return the files that hold the means of any of these diagnostics."""
+    names = (
+        name
+        for name, fields in diagnostics(folder).items()
+        if any((module, field, field != "wet") in fields for field in wanted)
+    )
+    return sorted(
+        {path for name in names for path in (folder / name).parent.glob("*.nc*") if is_of(path, name)}
+    )
 
 
 def diagnostics(folder: Path) -> dict[str, set[tuple[str, str, bool]]]:

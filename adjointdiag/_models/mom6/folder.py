@@ -215,7 +215,10 @@ class Mom6Folder(Setup):
             for name in diagnostics(self.folder)
         )
 
-    def _give_kappa(self, folder: Path, kappa: Mapping[str, Coefficient]) -> None:
+    def lines_for(self, constants: Mapping[str, float]) -> str:
+        return "In MOM_override:\n" + overridden("", _as_text(constants)).rstrip()
+
+    def _give(self, folder: Path, kappa: Mapping[str, Coefficient], constants: Mapping[str, float]) -> None:
         if self.folder is None or not (given := self._parameters):
             raise InputError("to start a new run, MOM6's folder must have its MOM_input.")
         last = parameter_files(self.folder)[-1]
@@ -226,15 +229,25 @@ class Mom6Folder(Setup):
             raise InputError(f"the last parameter file, {last}, must be in the run's folder. Copy it there.")
 
         outputs = {name: given.text(name) for name in _OUTPUT_FILES.split() if leaves(given.text(name))}
-        settings = READ_KHTH | {name: _quoted(as_output(path, self.folder)) for name, path in outputs.items()}
+        settings = (
+            (READ_KHTH if kappa else {})
+            | _as_text(constants)
+            | {name: _quoted(as_output(path, self.folder)) for name, path in outputs.items()}
+        )
         inputs = Path(given.text("INPUTDIR", "."))
         if leaves(str(inputs)) or any(".." in Path(given.text(name)).parts for name in given):
             shared = self._inputs.resolve()  # which other runs read too, so κ stays in this folder
             settings["INPUTDIR"] = _quoted(shared)
-            settings["KHTH_FILE"] = _quoted(os.path.relpath(folder.resolve() / "khth.nc", shared))
+            if kappa:
+                settings["KHTH_FILE"] = _quoted(os.path.relpath(folder.resolve() / "khth.nc", shared))
             inputs = Path()
-        write_khth(kappa["gm"], folder / inputs / "khth.nc")
+        if kappa:
+            write_khth(kappa["gm"], folder / inputs / "khth.nc")
         edit_text(folder / last.name, lambda text: overridden(text, settings))
+
+
+def _as_text(constants: Mapping[str, float]) -> dict[str, str]:
+    return {name: f"{value:.6E}" for name, value in constants.items()}
 
 
 def _value(text: str) -> float | bool | str:

@@ -9,17 +9,13 @@ from typing import ClassVar
 
 import numpy as np
 import xarray as xr
-from scipy.ndimage import binary_erosion
 
-from ..._grid.geometry import filled
 from ..._support.errors import InputError
 from ..._support.types import Array
-from ..setup import BULK_FORMULAE, Geometry, SavedKappa, Setting
+from ..setup import BULK_FORMULAE, Geometry, Mixing, SavedKappa, Setting
+from . import mixing
 from .folder import SETS_NO_PHYSICS, Mom6Folder
 
-_SCALES_KAPPA = "RESOLN_SCALED_KHTH DEPTH_SCALED_KHTH USE_QG_LEITH_GM DETANGLE_INTERFACES"
-"""src/parameterizations/lateral/MOM_thickness_diffuse.F90."""
-_STRUCTURES = "KHTH_USE_EBT_STRUCT", "KHTH_USE_SQG_STRUCT"
 _HARMLESS = {
     "the grid, which the output gives": (
         r"N[IJK](GLOBAL|HALO)?|REENTRANT_[XY]|TRIPOLAR_N|"
@@ -78,12 +74,22 @@ class MOM6Setup(Mom6Folder):
         if self._parameters.number("OBC_NUMBER_OF_SEGMENTS"):
             yield "it has open boundaries (OBC_NUMBER_OF_SEGMENTS)"
 
-    def varying_kappa(self) -> Iterator[str]:
-        given = self._parameters
-        yield from filter(given.number, ["KHTH_SLOPE_CFF"])
-        yield from filter(given.flag, _SCALES_KAPPA.split())
-        if given.flag("USE_MEKE") and (given.number("MEKE_KHTH_FAC") or given.flag("MEKE_GEOMETRIC")):
-            yield "USE_MEKE"
+    def schemes(self) -> Iterator[str]:
+        return iter([*mixing.gm_schemes(self._parameters), *mixing.redi_schemes(self._parameters)])
+
+    def mixing(self, geometry: Geometry) -> Mixing:
+        if not (self._parameters and self.folder):
+            return Mixing({}, {})
+        return mixing.Diagnosed(self._parameters, self.folder, geometry).mixing(
+            self.settings(geometry), self._cap(geometry)
+        )
+
+    def cannot_read(self, coefficient: str, program: Path | None = None) -> str:
+        if coefficient == "gm" and self.folder and mixing.lacks_scale(self._parameters, self.folder):
+            return (
+                "MOM6 would scale the field by a function that the run did not save. Add Res_fn to diag_table"
+            )
+        return super().cannot_read(coefficient, program)
 
     def left_out(self) -> Iterator[str]:
         """Every parameter counts as one group, since MOM_input has no others."""
@@ -91,7 +97,7 @@ class MOM6Setup(Mom6Folder):
             self._parameters,
             re.compile("|".join([*_HARMLESS.values(), SETS_NO_PHYSICS.pattern])),
         )
-        used = given.asked - {"USE_MEKE"}
+        used = given.asked - ({"USE_MEKE"} - {*self.schemes()})
         for name in given:
             is_off = re.fullmatch(r"\.?f(alse)?\.?|0*\.?0*([ed][-+]?\d+)?", given.text(name), re.IGNORECASE)
             if not (is_off or name in used or harmless.fullmatch(name)):
@@ -103,20 +109,21 @@ class MOM6Setup(Mom6Folder):
             return {}
         found = {
             "kappa_gm": self._kappa(geometry),
+            "gm_form": Setting("by-thickness", "MOM6's own"),
             "taper": Setting("mom6", "MOM6's own"),
             "max_slope": self._number("KHTH_SLOPE_MAX", 0.01),
             "time_step": self._number("DT_THERM" if "DT_THERM" in given else "DT"),
-            "advection": Setting("third-order", "MOM6's upwind schemes"),
+            "advection": Setting("limited", "MOM6's own"),
             "vertical_diffusivity": self._number("KD"),
         }
         found |= self._changes_to_kappa(geometry)
         # src/tracer/MOM_tracer_hor_diff.F90
-        mixing, none = self._number("KHTR"), Setting(0.0, "USE_NEUTRAL_DIFFUSION in MOM_input")
-        mixing = mixing._replace(
-            value=max(min(mixing.value, given.number("KHTR_MAX") or np.inf), given.number("KHTR_MIN"))
+        own, none = self._number("KHTR"), Setting(0.0, "USE_NEUTRAL_DIFFUSION in MOM_input")
+        own = own._replace(
+            value=max(min(own.value, given.number("KHTR_MAX") or np.inf), given.number("KHTR_MIN"))
         )
         neutral = given.flag("USE_NEUTRAL_DIFFUSION")
-        found["kappa_redi"], found["horizontal_diffusivity"] = (mixing, none) if neutral else (none, mixing)
+        found["kappa_redi"], found["horizontal_diffusivity"] = (own, none) if neutral else (none, own)
         return found | self._momentum(geometry) | self._restoring(geometry)
 
     def _kappa(self, geometry: Geometry) -> Setting:
@@ -127,6 +134,8 @@ class MOM6Setup(Mom6Folder):
         if given.flag("READ_KHTH"):
             path = self._inputs / given.text("KHTH_FILE", "khth.nc")
             kappa = Setting(_read_map(path, given.text("KHTH_VARIABLE", "khth"), geometry), path.name)
+        if mixing.gm_schemes(given):  # the limits are then on the sum
+            return kappa
         return Setting(
             np.minimum(np.maximum(kappa.value, given.number("KHTH_MIN")), self._cap(geometry)), kappa.source
         )
@@ -146,50 +155,20 @@ class MOM6Setup(Mom6Folder):
         if not given.flag("THICKNESSDIFFUSE"):
             return {}
         found = {"kappa_cap": Setting(self._cap(geometry), "KHTH_MAX and KHTH_MAX_CFL in MOM_input")}
-        if given.number("KHTH_MIN"):
+        if given.number("KHTH_MIN") and not mixing.gm_schemes(given):
             found["kappa_floor"] = self._number("KHTH_MIN")
         if np.any(
             added := given.number("KH_ETA_CONST") + given.number("KH_ETA_VEL_SCALE") * geometry.spacing
         ):
             found["gm_added"] = Setting(added, "KH_ETA_CONST and KH_ETA_VEL_SCALE in MOM_input")
-        for name in filter(given.flag, _STRUCTURES):
-            saved = self._saved(geometry, "KHTH_u", "KHTH_t")
-            if saved is None or len(saved.values) - len(geometry.thickness) not in (0, 1):
-                raise InputError(
-                    f"under {name}, MOM6 works out how κ falls with depth. Add the mean of KHTH_t to "
-                    "diag_table, beside the temperature, and run it again."
-                )
-            shape = (saved.values - added) / (saved.values[0] - added)
-            if len(shape) > len(geometry.thickness):  # on the interfaces
-                shape = (shape[1:] + shape[:-1]) / 2
-            levels = [
-                filled(level, known) if (known := np.isfinite(level)).any() else np.ones(level.shape)
-                for level in shape
-            ]
-            found["gm_structure"] = Setting(np.maximum(levels, 0.0), f"{saved.source}, under {name}")
         return found
 
-    def _saved(self, geometry: Geometry, *names: str) -> SavedKappa | None:
-        """Return the last mean of the first of these, in the cells and on all its levels."""
-        ny, nx = geometry.y.shape
-        for name in filter(self.output.variables.__contains__, names):
-            saved = self.output.variables[name]
-            if saved.ndim > 1 and saved.shape[-2] == ny and saved.shape[-1] in (nx, nx + 1):
-                last = saved.isel({dim: -1 for dim in saved.dims if str(dim).startswith("time")})
-                values = last.to_numpy().reshape(-1, ny, saved.shape[-1]).astype(float)
-                if values.shape[-1] > nx:
-                    values = (values[..., 1:] + values[..., :-1]) / 2
-                return SavedKappa(np.where(values > 0, values, np.nan), name, is_interpolated=True)
-        return None
-
     def saved_kappa(self, geometry: Geometry) -> dict[str, SavedKappa]:
-        """Take κ at the surface, where no vertical structure acts. A face has the mean of two cells' κ."""
-        if (saved := self._saved(geometry, "KHTH_u1", "KHTH_u", "KHTH_t1", "KHTH_t")) is None:
+        """Under a scheme, the saved κ is all that is known of it, so there is nothing to hold it against."""
+        if not self.folder or mixing.gm_schemes(self._parameters):
             return {}
-        surface = saved.values[0]
-        if "_t" in saved.source:  # beside a wall, it takes in a face that has no κ
-            surface = np.where(binary_erosion(np.isfinite(surface)), surface, np.nan)
-        return {"gm": saved._replace(values=surface)}
+        saved = mixing.Diagnosed(self._parameters, self.folder, geometry).at_the_surface()
+        return {} if saved is None else {"gm": SavedKappa(*saved, is_interpolated=True)}
 
     def _momentum(self, geometry: Geometry) -> dict[str, Setting]:
         given = self._parameters

@@ -11,13 +11,13 @@ import xarray as xr
 
 from ..._grid.vertical import VerticalAxis
 from ..._support.lazy import formula
-from ..._support.netcdf import write_netcdf
 from ..._support.types import Array
 from ..base import Model, Tracer
-from ..coefficient import Coefficient, for_fortran, netcdf_names, read_netcdf
+from ..coefficient import Coefficient, netcdf_names, read_netcdf
 from ..output import long_dims, number, said
+from .folder import as_cells, mean_files, write_field
 from .namelists import NemoNamelists
-from .setup import NEMOSetup, as_cells, mean_files
+from .setup import NEMOSetup
 
 _NOT_LINEAR, _DENSITY = ("lambda1", "lambda2", "mu1", "mu2", "nu"), 1026.0
 
@@ -41,7 +41,7 @@ class NEMO(Model):
         "face_width_x,face_width_y": "e2u,e1v",
         "cell_area": "e1e2t",
         "coriolis": "ff_t",
-        "cell_thickness": "e3t e3t_steps e3t_0",
+        "cell_thickness": "e3t e3t_steps e3t_0 e3t_1d",
         "face_thickness_x,face_thickness_y": "e3u,e3v e3u_0,e3v_0",
         "face_mask_x,face_mask_y": "umask,vmask",
     }
@@ -136,36 +136,25 @@ class NEMO(Model):
             )
 
     def write_kappa(self, field: Coefficient, scheme: str, folder: Path) -> tuple[Path, str]:
-        """Write κ at the U and V points, under fixed names: src/OCE/LDF/ldftra.F90."""
-        rank = 2 if field.flat else 3
-        if scheme == "gm":
-            stem, names = "eddy_induced_velocity", ("aeiu", "aeiv")
-            settings = ["&namtra_eiv", "ln_ldfeiv = .true.", f"nn_aei_ijk_t = -{rank}0"]
-            needs = ["It needs ln_traldf_lap, and ln_traldf_iso or ln_traldf_triad, under &namtra_ldf."]
-            needs.append("Slopes are limited to rn_slpmax, 0.01 by default.")
-        else:
-            stem, names = "eddy_diffusivity", (f"ahtu_{rank}D", f"ahtv_{rank}D")
-            settings = [
-                "&namtra_ldf",
-                "ln_traldf_lap = .true.",
-                "ln_traldf_iso = .true.",
-                f"nn_aht_ijk_t = -{rank}0",
-            ]
-            needs = [
+        path, group, settings = write_field(field, scheme, folder)
+        needs = (
+            "It needs ln_traldf_lap, and ln_traldf_iso or ln_traldf_triad, under &namtra_ldf. Slopes are "
+            "limited to rn_slpmax, 0.01 by default."
+        )
+        if scheme == "redi":
+            settings = {"ln_traldf_lap": ".true.", "ln_traldf_iso": ".true."} | settings
+            needs = (
                 "That direction is Redi's, with slopes limited to rn_slpmax. To mix along the levels, as a "
                 "tracer's κ was fitted, set ln_traldf_lev in its place."
-            ]
-        dims = ("time_counter", *("z", "y", "x")[-rank:])
-        variables = {
-            name: xr.Variable(dims, values[:1] if field.flat else values[None], {"units": "m2 s-1"})
-            for name, values in zip(names, field.on_faces(), strict=True)
-        }
-        write_netcdf(for_fortran(variables, record=dims[0]), path := folder / f"{stem}_{rank}D.nc")
+            )
         lines = [
-            f"It holds {' and '.join(names)} on {field.size_in(rank)} points, which must be the size of "
-            "domain_cfg.nc. Put it in the run folder. No build option is needed. In namelist_cfg:",
-            "\n   ".join(settings) + "\n/",
-            *needs,
+            f"It holds {' and '.join(sorted(netcdf_names(path)))} on {field.size_in(3 - field.flat)} "
+            "points, which must be the size of domain_cfg.nc. Put it in the run folder. No build option is "
+            "needed. In namelist_cfg:",
+            f"&{group}",
+            *(f"   {key} = {value}" for key, value in settings.items()),
+            "/",
+            needs,
         ]
         return path, "\n".join(lines)
 

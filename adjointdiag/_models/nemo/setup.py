@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
-from functools import cached_property
 from pathlib import Path
 from typing import ClassVar
 
@@ -12,12 +11,9 @@ import netCDF4
 import numpy as np
 
 from ..._support.errors import InputError
-from ..._support.files import read_text
-from ..._support.types import Array
 from ..coefficient import read_netcdf
-from ..quoted import texts
-from ..setup import BULK_FORMULAE, Geometry, Setting, Setup
-from .namelists import NemoNamelists
+from ..setup import BULK_FORMULAE, Constant, Geometry, Mixing, Setting, not_saved, refuse_schemes, within
+from .folder import NemoFolder, as_cells, mean_files
 
 _GROUPS = (
     "namdom namsbc namsbc_ssr namlbc namdrg namdrg_bot nambbl namtra_adv namtra_ldf "
@@ -27,54 +23,13 @@ _HARMLESS = (
     # The grid, the files and the forcing; how time is stepped; and other discretisations of a term that we
     # have
     r"ln_(meshmask|linssh|read_cfg|traqsr|dm2dc|rnf|apr_dyn|flx)|[sc]n_\w+|nn_(fsbc|fwb|msh|lsm)|rn_atfp|ln_(drg(ice_)?imp|zad_aimp|shuman|dynldf_(lev|hor)"
-    r"|traldf_msc|vorlat|zdfcst|traadv_\w+|mus_ups|sssr_bnd)|nn_(cen|fct|ubs)_\w+|nn_(dynldf_typ|evdm)"
-)
-_MESHES = (
-    ("mesh_mask*.nc",),
-    ("mask*.nc", "mesh_hgr*.nc", "mesh_zgr*.nc"),
-    ("domain_cfg_out*.nc",),
-    ("domain_cfg*.nc",),
+    r"|traldf_msc|coords_file|vorlat|zdfcst|traadv_\w+|mus_ups|sssr_bnd)|nn_(cen|fct|ubs)_\w+|nn_(dynldf_typ|evdm)"
 )
 _GYRE_RESTORING = 40.0  # W/m²/K: src/OCE/USR/usrdef_sbc.F90
 
 
-def mean_files(folder: Path) -> list[Path]:
-    """Return the means on the three grids, which are named after the experiment, and one grid."""
-    given = NemoNamelists(folder)
-    named = (
-        Path(name).parent
-        for file in folder.glob("file_def*.xml")
-        for key, name in texts(read_text(file))
-        if key == "name"
-    )
-    pattern = re.compile(
-        rf"{re.escape(given.get('namrun', 'cn_exp', '').strip())}.*_grid_?[TUV](_\d+(-\d+)?)*\.nc"
-    )
-    means = sorted(
-        path
-        for place in {Path(), *named}
-        for path in (folder / place).glob("*.nc")
-        if pattern.fullmatch(path.name)
-    )
-    meshes = [*_MESHES, (f"{given.get('namcfg', 'cn_domcfg', 'domain_cfg').strip().removesuffix('.nc')}.nc",)]
-    grids = ([sorted((folder / name).parent.glob(Path(name).name)) for name in names] for names in meshes)
-    grid = next(([path for paths in each for path in paths] for each in grids if all(each)), [])
-    return [*means, *grid] if means and (given or grid) else []
-
-
-def as_cells(east: Array, north: Array) -> Array:
-    """A cell has the mean of its four faces."""
-    west = np.concatenate([east[..., :1], east[..., :-1]], axis=-1)
-    south = np.concatenate([north[..., :1, :], north[..., :-1, :]], axis=-2)
-    return (west + east + south + north) / 4
-
-
-class NEMOSetup(Setup):
+class NEMOSetup(NemoFolder):
     unreadable: ClassVar = {"vertical": "NEMO reads no vertical diffusivity from a file, however it is built"}
-
-    @cached_property
-    def _given(self) -> NemoNamelists:
-        return NemoNamelists(self.folder)
 
     @property
     def has_seasons(self) -> bool | None:
@@ -89,7 +44,7 @@ class NEMOSetup(Setup):
         if self._given.get("nambdy", "ln_bdy", False):
             yield "it has open boundaries (ln_bdy)"
 
-    def varying_kappa(self) -> Iterator[str]:
+    def schemes(self) -> Iterator[str]:
         given = self._given
         if given.get("namtra_eiv", "ln_ldfeiv", False) and (
             choice := given.get("namtra_eiv", "nn_aei_ijk_t", 0)
@@ -98,22 +53,74 @@ class NEMOSetup(Setup):
         if (choice := given.get("namtra_ldf", "nn_aht_ijk_t", 0)) in (21, 31):
             yield f"nn_aht_ijk_t = {choice}"
 
+    def cannot_read(self, coefficient: str, program: Path | None = None) -> str:
+        get = self._given.get
+        if scheme := next((name for name in self.schemes() if ("aei" in name) == (coefficient == "gm")), ""):
+            return f"NEMO adds no field to the κ of {scheme}, so only its --constant can be"
+        if (
+            self._given
+            and coefficient == "redi"
+            and not any(get("namtra_ldf", f"ln_traldf_{name}", False) for name in ("iso", "triad"))
+        ):
+            return "the run does not mix along the isopycnals (ln_traldf_iso)"
+        return super().cannot_read(coefficient, program)
+
+    def mixing(self, geometry: Geometry) -> Mixing:
+        """Treguier's κ is capped at ½ rn_Ue rn_Le: ldf_eiv, in src/OCE/LDF/ldftra.F90."""
+        if not (self.has_settings_files and self.folder):
+            return super().mixing(geometry)
+        get, fixed, found, constants = self._given.get, self.settings(geometry), {}, {}
+        refuse_schemes([name for name in self.schemes() if name.endswith("31")])
+        along = "horizontal" if np.any(fixed["horizontal_diffusivity"].value) else "redi"
+        for acting, stem, letter, group, speed in (
+            ("gm", "aei", "e", "namtra_eiv", 0.02),
+            (along, "aht", "d", "namtra_ldf", 0.01),
+        ):
+            speed, choice = get(group, f"rn_U{letter}", speed), get(group, f"nn_{stem}_ijk_t", 0)
+            part = fixed["horizontal_diffusivity" if acting == "horizontal" else f"kappa_{acting}"].value
+            if (scheme := f"nn_{stem}_ijk_t = {choice}") in self.schemes():
+                faces = [geometry.saved(f"{stem}{face}_3d", f"{stem}{face}_2d") for face in "uv"]
+                if not (faces[0] and faces[1]):
+                    raise not_saved(scheme, f"{stem}u_2d and {stem}v_2d", "XIOS's files on the U and V grids")
+                sums, counts = (
+                    as_cells(*(each(face.value) for face in faces if face))
+                    for each in (np.nan_to_num, lambda own: 1.0 * (own > 0))
+                )
+                kappa, cap = sums / np.maximum(counts, 0.25), speed * get(group, f"rn_L{letter}", 200e3) / 2
+                found[f"{acting}_added"] = Setting(kappa, faces[0].source)
+                part = kappa * ~within(kappa, -1.0, cap) * (choice == 21)
+                if acting == "gm" and choice == 21:
+                    found["gm_feedback"] = Setting(kappa - part, faces[0].source)
+                    found["eady_depth"] = Setting(geometry.thickness.sum(), "the whole column")
+            if choice >= 0:
+                constants[f"rn_U{letter}"] = Constant(speed, {acting: part}, (acting,))
+
+        background = part = fixed["vertical_diffusivity"].value
+        if total := geometry.saved("avt", "votkeavt", "difvho", files=mean_files(self.folder, "W")):
+            found["vertical_added"] = Setting(np.fmax(total.value - background, 0.0), total.source)
+            part = background * (total.value < 3 * background)  # it is a floor: src/OCE/ZDF/zdftke.F90
+        return Mixing(
+            found, constants | {"rn_avt0": Constant(get("namzdf", "rn_avt0", 1.2e-5), {"vertical": part})}
+        )
+
     def left_out(self) -> Iterator[str]:
         yield from (name for name in ("ln_blk", "ln_abl", "ln_cpl") if self._given.get("namsbc", name, False))
         unread = (key for group in _GROUPS.split() for key in self._given.unread(group))
         yield from (key for key in unread if not re.fullmatch(_HARMLESS, key.lower()))
 
     def settings(self, geometry: Geometry) -> dict[str, Setting]:
-        """Version 3 has other keys, and the choice of its schemes is made as it is built."""
         get = self._given.get
-        if not self._given or get("nameos", "nn_eos", None) is not None:
+        if not self.has_settings_files:
             return {}
-        scheme = "centred" if get("namtra_adv", "ln_traadv_cen", False) else "third-order"
+        scheme = "centred" if get("namtra_adv", "ln_traadv_cen", False) else "limited"
+        steepest = np.minimum(
+            get("namtra_ldf", "rn_slpmax", 0.01), geometry.thickness / 7e3
+        )  # LDF/ldfslp.F90
         found = {
             "time_step": Setting(get("namdom", "rn_Dt", get("namdom", "rn_rdt", 5400.0)), "rn_Dt"),
             "advection": Setting(scheme, "&namtra_adv"),
             "taper": Setting("clipping", "NEMO's own"),
-            "max_slope": Setting(get("namtra_ldf", "rn_slpmax", 0.01), "rn_slpmax"),
+            "max_slope": Setting(steepest, "rn_slpmax and the levels"),
         }
         if geometry.spherical:
             found["rotation_rate"] = Setting(7.2921e-5, "the Earth's")
@@ -147,7 +154,7 @@ class NEMOSetup(Setup):
             one, other = read_netcdf(path, geometry.shape)[-2:]
             return Setting(other if letter == "v" else as_cells(one, other), f"{path.name}, under {key}")
         if choice not in (0, 10, 20, 30):
-            return Setting(None, f"{key} is {choice}")
+            return Setting(None if letter == "v" else 0.0, f"{key}, which is {choice}")
         length = geometry.widest if choice >= 20 else length
         value = speed * length**3 / 12 if biharmonic else speed * length / 2
         if choice in (10, 30):
@@ -175,9 +182,7 @@ class NEMOSetup(Setup):
         ]
         none = Setting(0.0, "&namtra_ldf")
         redi, along = (mixing, none) if {"iso", "triad"} & {*on} else (none, mixing)
-        return {"kappa_redi": redi, "horizontal_diffusivity": along} | (
-            {} if gm.value is None else {"kappa_gm": gm}
-        )
+        return {"kappa_gm": gm, "kappa_redi": redi, "horizontal_diffusivity": along}
 
     def _momentum(self, geometry: Geometry) -> dict[str, Setting]:
         get, found = self._given.get, {}
@@ -251,19 +256,4 @@ class NEMOSetup(Setup):
                     geometry.thickness[0].item() / piston if piston else 0.0, sources[0]
                 ),
             }
-        )
-
-    def _files_with_paths(self) -> list[str]:
-        paths = [*self.folder.glob("namelist*"), *self.folder.glob("*.xml")] if self.folder else []
-        return [path.name for path in paths if path.is_file()]
-
-    def _output_names(self) -> dict[str, bool]:
-        assert self.folder is not None
-        pairs = (pair for file in self._files_with_paths() for pair in texts(read_text(self.folder / file)))
-        written = ((key, name) for key, name in pairs if re.fullmatch(r"cn_(exp|\w+_out(dir)?)|name", key))
-        return {name: key.endswith("dir") for key, name in written}
-
-    def is_output(self, path: Path) -> bool:
-        return super().is_output(path) or bool(
-            re.fullmatch(r"ocean\.output.*|run\.stat.*|time\.step", path.name)
         )

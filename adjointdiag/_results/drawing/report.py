@@ -21,7 +21,12 @@ from .galleries import Galleries, against_depth, have_same_data
 from .labels import result_names, variable
 from .panels import Gallery
 
-_TITLES = {"bias": "The bias of a run", "prediction": "What a κ would do", "tuning": "A tuned κ"}
+_TITLES = {
+    "bias": "The bias of a run",
+    "prediction": "What a κ would do",
+    "sensitivity": "What the constants do",
+    "tuning": "A tuned κ",
+}
 _SOLVER = (
     "status",
     "stop_reason",

@@ -21,10 +21,13 @@ from .panels import Gallery, Image, image
 
 _INCHES, _MARGINS = (4.2, 2.9), (0.65, 0.5, 0.95, 0.3)
 _MOST_LEVELS = 6
-_CONSTRAINED = 0.1  # of the prior variance
+_CONSTRAINED = 0.1  # of the share of the prior variance that the target removes where it removes most
 
 
 def galleries(result: xr.Dataset) -> Iterator[Gallery]:
+    if result.attrs["adjointdiag_file"] == "sensitivity":
+        yield _sensitivity(result)
+        return
     tracers, after = tuning.tracers_of(result), tuning.after_or_predicted(result)
     charts = [
         image(partial(_profiles, result, name), f"{name} bias against depth", _INCHES) for name in tracers
@@ -51,6 +54,26 @@ def galleries(result: xr.Dataset) -> Iterator[Gallery]:
         yield from (
             _kappa(result, name, scheme) for scheme, name in tuning.tuned_coefficients(result).items()
         )
+
+
+def _sensitivity(result: xr.Dataset) -> Gallery:
+    def bars(heading: str, values: xr.DataArray, ax: Axes) -> None:
+        shades = [colours.DISTINCT[5] if value > 0 else colours.INK for value in values]
+        ax.barh(list(map(plain, map(str, result["setting"].values))), values, 0.6, color=shades)
+        ax.axvline(0, color=colours.INK, linewidth=0.6)
+        frame(ax, plain(heading), "")
+        ax.xaxis.set_major_locator(MaxNLocator(4))
+        ax.invert_yaxis()
+
+    panels = [
+        image(partial(bars, *pair), pair[0], (4.2, 2.2), (1.8, 0.5, 0.2, 0.1))
+        for pair in tuning.responses(result).items()
+    ]
+    return Gallery(
+        "What each constant does",
+        f"The predicted change if it is raised by {result.attrs['rise']:.0%}.",
+        panels,
+    )
 
 
 def _averaged(field: xr.DataArray, volume: xr.DataArray, axis: int) -> xr.DataArray:
@@ -90,11 +113,13 @@ def _kappa(result: xr.Dataset, name: str, scheme: str) -> Gallery:
     low, high = np.maximum(np.nanpercentile(kappa, [0.5, 99.5]), COEFFICIENTS[scheme].tiny) * (0.95, 1.05)
     known = result.get(f"{COEFFICIENTS[scheme].variable}_constraint")
     section = _averaged(kappa, result["volume"], -1)
+    shares = [own.values for key, own in result.items() if str(key).endswith("_constraint")]
+    most = max(float(np.nanpercentile(shares, 99)), 1e-3) if shares else 1.0
     draws: dict[str, Callable[..., object]] = {
         "mean along x": partial(
             _faded,
             partial(_section, result, section, (colours.LOGARITHMIC, LogNorm(low, high)), None),
-            None if known is None else _averaged(known, result["volume"], -1),
+            None if known is None else _averaged(known, result["volume"], -1) / most,
         )
     }
     wet = np.flatnonzero(kappa.notnull().any(kappa.dims[1:]))
@@ -106,16 +131,17 @@ def _kappa(result: xr.Dataset, name: str, scheme: str) -> Gallery:
         draws[where] = partial(
             _faded,
             partial(maps.field, kappa[level], log=True, vmin=low, vmax=high),
-            None if known is None else known[level],
+            None if known is None else known[level] / most,
         )
     before = result[f"{name}_before"].where(result["volume"] > 0)
     span = " to ".join(dict.fromkeys(f"{float(each):.4g}" for each in (before.min(), before.max())))
     title, caption = COEFFICIENTS[scheme].title, f"The run began with {span} m²/s."
     if known is not None:
-        caption += " κ fades to the first guess where the target removes under 10 % of its prior variance."
+        caption += f" κ fades where the target removes under {_CONSTRAINED * most:.1%}"
+        caption += " of its prior variance, and it is little more than the first guess."
         share = _averaged(known, result["volume"], -1).assign_attrs(long_name="share of variance removed")
         draws["constraint, mean along x"] = partial(
-            _section, result, share, ("viridis", Normalize(0, 1)), None
+            _section, result, share, ("viridis", Normalize(0, most)), None
         )
     return Gallery(title[0].upper() + title[1:], caption, _panels(draws, title))
 

@@ -4,6 +4,7 @@ A column of water holds dozens of unknowns, so every front is large and LAPACK d
 chosen within a front, which is not always enough: the caller should call `refine_until`.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -34,8 +35,17 @@ class _Front(NamedTuple):
 
 
 class LU:
-    def __init__(self, matrix: sp.csr_array, rows: Array, columns: Array) -> None:
-        """Unknown k stands in the grid's column ``[rows[k], columns[k]]``."""
+    def __init__(
+        self,
+        matrix: sp.csr_array,
+        rows: Array,
+        columns: Array,
+        reserve: Callable[[float], None] = lambda size: None,
+    ) -> None:
+        """Unknown k stands in the grid's column ``[rows[k], columns[k]]``.
+
+        ``reserve`` is told how many more bytes the elimination will take, before it starts.
+        """
         self._matrix, self._refinements = matrix, 0
         self._row_scale, self._column_scale = _equilibration(matrix)
         scaled = sp.diags_array(self._row_scale) @ matrix @ sp.diags_array(self._column_scale)
@@ -45,7 +55,10 @@ class LU:
         self._order = np.argsort(front, kind="stable")
         self._place = np.argsort(self._order)
         sizes = np.bincount(front, minlength=len(tree.children))
-        self._fronts = _eliminate(sp.csr_array(scaled[self._order][:, self._order]), sizes, tree.children)
+        scaled, borders = sp.csr_array(scaled[self._order][:, self._order]), np.diff(tree.offset)
+        del pattern
+        reserve(8.0 * (sizes @ (sizes + 2 * borders) + 2 * ((sizes + borders) ** 2).max()) + 12 * scaled.nnz)
+        self._fronts = _eliminate(scaled, sizes, tree.children)
 
     def refine_until(self, accuracy: float, right: Array, part: slice) -> bool:
         """Make every solve refine its answer as often as this ``part`` of one needs.

@@ -58,6 +58,9 @@ class Dual:
 
     __rmul__ = __mul__
 
+    def root(self) -> Dual:
+        return self.chain(self.value**0.5, 0.5 / self.value**0.5)
+
     def at_least(self, floor: float) -> Dual:
         return self.chain(np.maximum(self.value, floor), self.value > floor)
 

@@ -21,7 +21,6 @@ from scipy.sparse.csgraph import connected_components
 
 from ..._grid import CellGrid
 from ..._support.types import Array
-from .dual import Dual
 
 
 @dataclass(frozen=True)
@@ -183,9 +182,20 @@ class OceanGrid:
         height = np.minimum(self.edges.distance, self.edges.mean @ self.on_faces(self.face_thickness))
         return height * (self.face_width * self.faces.distance)[self.edges.end]
 
-    def at_edges(self, values: Dual) -> Dual:
+    @cached_property
+    def cells_to_edges(self) -> sp.csr_array:
         """The mean of the four cells round each edge."""
-        return self.edges.mean @ (self.faces.mean @ values)
+        return self.edges.mean @ self.faces.mean
+
+    @cached_property
+    def lids_to_faces(self) -> sp.csr_array:
+        """A quarter of the sum of the lids round each face."""
+        return self.faces.mean @ self.lids.mean.T
+
+    @cached_property
+    def faces_to_lids(self) -> list[sp.csr_array]:
+        """The same of the east faces round each lid, and of the north faces."""
+        return [self.lids.mean @ part.T for part in self.components]
 
     # Columns
 

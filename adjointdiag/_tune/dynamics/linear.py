@@ -1,6 +1,6 @@
 """The steady equations R(state, κ) = 0, and their linearisation A δstate = B δκ."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from functools import cached_property
 
@@ -14,6 +14,7 @@ from . import momentum, tracers
 from .dual import Dual, unknowns
 from .grid import OceanGrid
 from .physics import COEFFICIENTS, MeanState, Physics
+from .slopes import Isopycnals
 
 _ACCURACY = 1e-4  # of a solve, as one step of iterative refinement measures it
 
@@ -45,20 +46,27 @@ def tendencies(
 ) -> Iterator[Dual]:
     """Return the tendency of each tracer. Their derivatives by κ need no ``resolved`` flow."""
     fields = {name: x[name] for name in mean.tracers}
-    isopycnals = tracers.Isopycnals.of(grid, fields, mean, physics)
-    flow = tracers.eddy_flow(grid, physics.gm_in_all(x["gm"]), isopycnals)
-    if resolved is not None:
-        flow += resolved
+    isopycnals, gm, is_skew = Isopycnals(grid, fields, mean, physics), x["gm"], physics.gm_form == "skew"
+    if resolved is not None and physics.gm_feedback.any():
+        gm = gm + physics.gm_feedback * (isopycnals.relative_growth_rate() - 1.0)
+    flow = resolved
+    if not is_skew:
+        eddies = tracers.eddy_flow(grid, gm, isopycnals)
+        flow = eddies if resolved is None else eddies + resolved
     for name, tracer in fields.items():
-        horizontal, vertical = physics.horizontal_diffusivity, x["vertical"]
+        horizontal, vertical = x["horizontal"], x["vertical"]
         if name == "salinity":
-            horizontal = physics.salinity_horizontal_diffusivity
+            horizontal = horizontal + (
+                physics.salinity_horizontal_diffusivity - physics.horizontal_diffusivity
+            )
             vertical = vertical + (physics.salinity_vertical_diffusivity - physics.vertical_diffusivity)
-        gain = (
-            tracers.advection(grid, tracer, flow, physics.advection)
-            + tracers.redi(grid, tracer, x["redi"], isopycnals)
-            + tracers.diffusion(grid, tracer, horizontal, vertical, mean.convecting, isopycnals, physics)
-        )
+        gain = tracers.diffusion(grid, tracer, horizontal, vertical, mean.convecting, isopycnals, physics)
+        if flow is not None:
+            gain += tracers.advection(grid, tracer, flow, physics.advection)
+        if is_skew:
+            gain += tracers.skew_tensor(grid, tracer, gm, x["redi"], isopycnals)
+        else:
+            gain += tracers.redi(grid, tracer, x["redi"], isopycnals)
         damping = tracers.restoring_rate(grid, name, physics) + 1 / (
             physics.acceleration * physics.adjustment_time
         )
@@ -72,19 +80,26 @@ def _anomalies(mean: MeanState) -> dict[str, Array]:
 
 def tracer_forcing(grid: OceanGrid, mean: MeanState, physics: Physics, name: str) -> list[sp.csr_array]:
     """Each tracer's rows of B, for one coefficient."""
-    x = unknowns(_anomalies(mean) | {each: physics.kappa(each) for each in COEFFICIENTS}, free=[name])
+    x = unknowns(_anomalies(mean) | {each: physics.acting(each) for each in COEFFICIENTS}, free=[name])
     return [-tendency.jacobian for tendency in tendencies(grid, mean, physics, x, None)]
 
 
 class LinearModel:
     """The state is each tracer, then the velocity, then the surface pressure. It is a `Constraint`."""
 
-    def __init__(self, grid: OceanGrid, mean: MeanState, physics: Physics) -> None:
+    def __init__(
+        self,
+        grid: OceanGrid,
+        mean: MeanState,
+        physics: Physics,
+        reserve: Callable[[float], None] = lambda size: None,
+    ) -> None:
+        """``reserve`` is told how many bytes the factors will take, before they are made."""
         self.grid, self.tracers = grid, tuple(mean.tracers)
-        self._mean, self._physics = mean, physics
+        self._mean, self._physics, self._reserve = mean, physics, reserve
         state = _anomalies(mean)
         state |= {"velocity": mean.transport / grid.face_area, "pressure": np.zeros(len(grid.free_columns))}
-        x = unknowns(state | {name: physics.kappa(name) for name in COEFFICIENTS}, free=state)
+        x = unknowns(state | {name: physics.acting(name) for name in COEFFICIENTS}, free=state)
         self.matrix = sp.vstack([each.jacobian for each in equations(grid, mean, physics, x)], format="csr")
         """A."""
         self.matrix.eliminate_zeros()
@@ -92,7 +107,7 @@ class LinearModel:
         self._forcing: dict[str, sp.csr_array] = {}
 
     def forcing(self, name: str) -> sp.csr_array:
-        """B, for one coefficient."""
+        """B, for one coefficient as it acts."""
         if name not in self._forcing:
             self._forcing[name] = matrix = self._tracer_forcing(name)
             matrix.resize(self.size, matrix.shape[1])
@@ -102,13 +117,14 @@ class LinearModel:
         return sp.vstack(tracer_forcing(self.grid, self._mean, self._physics, name), format="csr")
 
     @cached_property
-    def _factors(self) -> LU:
+    def factors(self) -> LU:
         grid = self.grid
-        columns = [*(grid.column for _ in self.tracers), grid.column[grid.faces.start], grid.free_columns]
+        places = [*(grid.column for _ in self.tracers), grid.column[grid.faces.start], grid.free_columns]
         load, count = np.zeros(self.size), len(self.tracers) * grid.size
         load[:count] = np.random.default_rng(0).random(count)
+        rows, columns = np.divmod(np.concatenate(places), grid.plane.shape[1])
         with suppress(np.linalg.LinAlgError):
-            factors = LU(self.matrix, *np.divmod(np.concatenate(columns), grid.plane.shape[1]))
+            factors = LU(self.matrix, rows, columns, self._reserve)
             if factors.refine_until(_ACCURACY, load, slice(count)):
                 return factors
         raise InputError(
@@ -121,7 +137,7 @@ class LinearModel:
 
         Several loads may stand side by side.
         """
-        state = self._factors.solve(load)
+        state = self.factors.solve(load)
         return (
             self._tracers_of(state)
             if rows is None
@@ -132,7 +148,7 @@ class LinearModel:
         count = len(load) - (0 if rows is None else rows.shape[0])
         own = self._from_tracers(load[:count])
         whole = np.concatenate([own, np.zeros((self.size - len(own), *own.shape[1:]))])
-        return self._factors.solve_transposed(whole if rows is None else whole + rows.T @ load[count:])
+        return self.factors.solve_transposed(whole if rows is None else whole + rows.T @ load[count:])
 
     def row(self, by_temperature: Array, by_transport: Array) -> sp.csr_array:
         """Return the derivative by the state of a number that has these, in the cells and on the faces."""
@@ -151,10 +167,9 @@ class LinearModel:
     def _from_transport(self, load: Array) -> Array:
         return self.grid.face_area * load
 
-    def response(self, changes: Mapping[str, Array]) -> tuple[dict[str, Array], Array]:
-        """The change in each tracer and in the resolved transport, for these changes in the coefficients."""
-        load = np.sum([self.forcing(name) @ change for name, change in changes.items()], axis=0)
-        state = self._factors.solve(load)
+    def response(self, load: Array) -> tuple[dict[str, Array], Array]:
+        """Return the change in each tracer, and in the resolved transport."""
+        state = self.factors.solve(load)
         fields = np.split(self._tracers_of(state), len(self.tracers))
         return dict(zip(self.tracers, fields, strict=True)), self._transport_of(state)
 

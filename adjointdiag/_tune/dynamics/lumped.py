@@ -29,28 +29,41 @@ _RESONANT = 15.0  # an amplification; sound lumps of the globe have 5 to 9, and 
 _STIFFER = 3.0 ** np.arange(6)
 _FILL = 2.2  # a little over that of the 4° globe's factors
 _MOST_ENTRIES = 5e8  # which take 4 GB, and half a second for each solve
-_FEWEST_LEVELS = 12
+_MOST_LEVELS = 16  # of lumps; the factors grow as the square of their number
 
 
 class LumpedModel(LinearModel):
     """Its ``grid`` and its equations are those of the lumps. κ and the answers lie on the model's own."""
 
-    def __init__(self, lumping: Lumping, mean: MeanState, physics: Physics, stiffer: float = 1.0) -> None:
+    def __init__(
+        self,
+        lumping: Lumping,
+        mean: MeanState,
+        physics: Physics,
+        stiffer: float = 1.0,
+        reserve: Callable[[float], None] = lambda size: None,
+    ) -> None:
         """``stiffer`` multiplies the viscosity."""
         super().__init__(
-            lumping.grid, _lumped_mean(lumping, mean), _lumped_physics(lumping, physics, stiffer)
+            lumping.grid, _lumped_mean(lumping, mean), _lumped_physics(lumping, physics, stiffer), reserve
         )
         self._lumping, self._fine = lumping, (lumping.fine, mean, physics)
         self._to_cells = lumping.interpolation()
 
     @classmethod
-    def damped(cls, lumping: Lumping, mean: MeanState, physics: Physics) -> "LumpedModel":
+    def damped(
+        cls,
+        lumping: Lumping,
+        mean: MeanState,
+        physics: Physics,
+        reserve: Callable[[float], None] = lambda size: None,
+    ) -> "LumpedModel":
         """Build the model with the least viscosity at which no ripples of the flow and the density resonate.
 
         Lumps are too wide for the run's own, but any more than they need spoils the response.
         """
         for stiffer in _STIFFER:
-            if (model := cls(lumping, mean, physics, stiffer)).amplification() < _RESONANT:
+            if (model := cls(lumping, mean, physics, stiffer, reserve)).amplification() < _RESONANT:
                 return model
             del model  # before the next is factored
         raise InputError(
@@ -68,9 +81,9 @@ class LumpedModel(LinearModel):
         source = np.random.default_rng(0).standard_normal(len(norm))
         for _ in range(6):
             load = np.pad(source / (np.linalg.norm(source) * norm), (0, self.size - len(norm)))
-            change = norm * self._factors.solve(load)[: len(norm)]
+            change = norm * self.factors.solve(load)[: len(norm)]
             source = (
-                self._factors.solve_transposed(np.pad(norm * change, (0, self.size - len(norm))))[: len(norm)]
+                self.factors.solve_transposed(np.pad(norm * change, (0, self.size - len(norm))))[: len(norm)]
                 / norm
             )
         return float(np.linalg.norm(change)) / self._physics.adjustment_time
@@ -151,14 +164,14 @@ def _lumped_mean(lumping: Lumping, mean: MeanState) -> MeanState:
 def _lumped_physics(lumping: Lumping, physics: Physics, stiffer: float) -> Physics:
     lumped = _physics_by(physics, lumping.mean.dot)
     thicker = lumping.grid.level_thickness[0] / lumping.fine.level_thickness[0]
-    width = lumping.across * (lumping.mean @ lumping.fine.in_cells(lumping.fine.spacing))
-    return replace(
-        lumped,
-        sst_restoring=thicker * physics.sst_restoring,
-        sss_restoring=thicker * physics.sss_restoring,
-        viscosity=stiffer * np.maximum(lumped.viscosity, _LEAST_VISCOSITY * width**3),
-        biharmonic_viscosity=0 * lumped.biharmonic_viscosity,
+    lumped = replace(
+        lumped, sst_restoring=thicker * physics.sst_restoring, sss_restoring=thicker * physics.sss_restoring
     )
+    if lumping.across == stiffer == 1:
+        return lumped
+    width = lumping.across * (lumping.mean @ lumping.fine.in_cells(lumping.fine.spacing))
+    viscosity = stiffer * np.maximum(lumped.viscosity, _LEAST_VISCOSITY * width**3)
+    return replace(lumped, viscosity=viscosity, biharmonic_viscosity=0 * viscosity)
 
 
 def factor_entries(grid: OceanGrid, tracers: int, across: int = 1, down: int = 1) -> float:
@@ -170,11 +183,10 @@ def factor_entries(grid: OceanGrid, tracers: int, across: int = 1, down: int = 1
 
 
 def lumping_for(grid: OceanGrid, tracers: int, across: int | None = None) -> Lumping | None:
-    """Lumps so many columns ``across``, or else the least whose factors are quick to apply. None for 1."""
+    """Lump so many columns ``across``, or else the fewest whose factors are quick to apply.
 
-    def down(across: int) -> int:
-        return min(across, max(len(grid.depth) // _FEWEST_LEVELS, 1))
-
-    if across is None:
-        across = next(n for n in count(1) if factor_entries(grid, tracers, n, down(n)) <= _MOST_ENTRIES)
-    return None if across == 1 else Lumping(grid, across, down(across))
+    Levels are lumped too if there are many, unless ``across`` is 1. None stands for the run's own cells.
+    """
+    down = 1 if across == 1 else math.ceil((grid.level[-1] + 1) / _MOST_LEVELS)
+    across = across or next(n for n in count(1) if factor_entries(grid, tracers, n, down) <= _MOST_ENTRIES)
+    return None if across == down == 1 else Lumping(grid, across, down)

@@ -2,28 +2,33 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
 from ..._support.types import Array
-from .dual import Dual
 
-_Field = TypeVar("_Field", Array, Dual)
-COEFFICIENTS = {"gm": "kappa_gm", "redi": "kappa_redi", "vertical": "vertical_diffusivity"}
-ADVECTION = "centred", "third-order", "upwind"
+COEFFICIENTS = {
+    "gm": "kappa_gm",
+    "redi": "kappa_redi",
+    "vertical": "vertical_diffusivity",
+    "horizontal": "horizontal_diffusivity",
+}
+"""Those by which the equations can be differentiated, with the setting of each."""
+ADVECTION = "centred", "third-order", "limited", "upwind"
+GM_FORMS = "advective", "by-thickness", "skew"
 
 
-def _dm95(slope: Array, limit: float, width: float, reach: Array) -> Array:
+def _dm95(slope: Array, limit: Array, width: float, reach: Array) -> Array:
     return (1 + np.tanh((limit - slope) / width)) / 2
 
 
-def _ldd97(slope: Array, limit: float, width: float, reach: Array) -> Array:
+def _ldd97(slope: Array, limit: Array, width: float, reach: Array) -> Array:
     near_the_surface = np.sin(np.pi / 2 * reach / np.maximum(slope, reach)) ** 2
     return _dm95(slope, limit, width, reach) * near_the_surface
 
 
-TAPERS: dict[str, Callable[[Array, float, float, Array], Array]] = {
+TAPERS: dict[str, Callable[[Array, Array, float, Array], Array]] = {
     # MITgcm's pkg/gmredi/gmredi_slope_psi.F, after Cox (1987), Gerdes, Köberle and Willebrand (1991),
     # Danabasoglu and McWilliams (1995), and Large, Danabasoglu and Doney (1997)
     "none": lambda slope, limit, width, reach: np.ones_like(slope),
@@ -50,8 +55,14 @@ class Physics:
     kappa_redi: Array = field(metadata=_about("Redi's κ", "m2 s-1"))
     gm_structure: Array = field(metadata=_about("the factor by which the model multiplies GM's κ", "1"))
     gm_added: Array = field(metadata=_about("what it then adds to that κ", "m2 s-1"))
+    gm_feedback: Array = field(
+        metadata=_about("the part of that which follows the Eady growth rate", "m2 s-1")
+    )
+    eady_depth: float = field(metadata=_about("the depth down to which that rate is averaged", "m"))
+    redi_added: Array = field(metadata=_about("what the model adds to Redi's κ", "m2 s-1"))
+    gm_form: str = field(metadata=_about("how GM's flux is discretised", choices=GM_FORMS))
     taper: str = field(metadata=_about("how steep slopes are tapered", choices=tuple(TAPERS)))
-    max_slope: float = field(metadata=_about("the slope at which the taper sets in", "1"))
+    max_slope: Array = field(metadata=_about("the slope at which the taper sets in", "1"))
     taper_width: float = field(metadata=_about("the range of slopes over which dm95 sets in", "1"))
 
     advection: str = field(metadata=_about("the tracers' advection scheme", choices=ADVECTION))
@@ -59,6 +70,7 @@ class Physics:
     vertical_diffusivity: Array = field(
         metadata=_about("background diffusivity on the top face of each cell", "m2 s-1")
     )
+    vertical_added: Array = field(metadata=_about("the mean that a mixing scheme adds to it", "m2 s-1"))
     salinity_horizontal_diffusivity: Array = field(metadata=_about("salinity's, along the levels", "m2 s-1"))
     salinity_vertical_diffusivity: Array = field(metadata=_about("salinity's, across them", "m2 s-1"))
     convective_diffusivity: float = field(metadata=_about("that of an unstable column", "m2 s-1"))
@@ -87,10 +99,6 @@ class Physics:
         metadata=_about("from the start of the run to the middle of the time that is averaged", "s")
     )
 
-    def gm_in_all(self, kappa: _Field) -> _Field:
-        """Return the GM coefficient that acts, if the model is given ``kappa``."""
-        return kappa * self.gm_structure + self.gm_added
-
     def with_kappa(self, kappa: Mapping[str, Array]) -> "Physics":
         new: dict[str, Any] = {COEFFICIENTS[name]: values for name, values in kappa.items()}
         if "vertical" in kappa:
@@ -100,10 +108,13 @@ class Physics:
         return replace(self, **new)
 
     def acting(self, coefficient: str) -> Array:
-        return self.gm_in_all(self.kappa_gm) if coefficient == "gm" else self.kappa(coefficient)
+        """Return the lateral κ with what the model makes of it, or else the background."""
+        if coefficient == "gm":
+            return self.kappa_gm * self.gm_structure + self.gm_added
+        return self.kappa_redi + self.redi_added if coefficient == "redi" else self.kappa(coefficient)
 
     def kappa(self, coefficient: str) -> Array:
-        """Return the κ of "gm", "redi" or "vertical", as the model is given it."""
+        """Return one of the `COEFFICIENTS`, as the model is given it."""
         return getattr(self, COEFFICIENTS[coefficient])
 
 

@@ -6,58 +6,20 @@ cells. So they all conserve the tracer. To take the ``.value`` of a quantity hol
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..._support.types import Array
 from .dual import Dual
-from .grid import Links, OceanGrid
-from .physics import TAPERS, MeanState, Physics
+from .grid import OceanGrid
+from .physics import Physics
+from .slopes import Isopycnals
 
-_NEUTRAL = 1e-12  # s⁻²: the least N² by which a slope is divided
 _UNSTRATIFIED = 1e-8  # s⁻²: a mean with less N² than this convects for part of the time,
 _PART_OF_THE_TIME = 0.1  # which counts as this share of it
 _MIXED = 1.0  # m²/s: more than this mixes a column no better, and only spoils the conditioning
-_STEEP = 1e-3
-_UPWINDING = {"centred": 0.3, "upwind": 1.0}  # with none at all, a steady state has ripples
-
-
-@dataclass(frozen=True)
-class Isopycnals:
-    stratification: Array
-    """N² on the lids."""
-    slope: Dual
-    """The isopycnal slope on the edges, along the normals of their faces."""
-    taper: Array
-    tapered_slope: Dual
-
-    @classmethod
-    def of(
-        cls, grid: OceanGrid, tracers: Mapping[str, Dual], state: MeanState, physics: Physics
-    ) -> Isopycnals:
-        def buoyancy_gradient(links: Links) -> Dual:
-            return Dual.sum(
-                (links.mean @ state.buoyancy_by[name]) * (links.gradient @ q) for name, q in tracers.items()
-            )
-
-        # The radius is that of ldd97 in MITgcm's pkg/gmredi/gmredi_calc_tensor.F.
-        radius = np.maximum(2.0 / np.maximum(abs(state.coriolis), 2e-5), 15e3)
-        reach = grid.edges.mean @ (grid.faces.mean @ (grid.depth[grid.level] / radius))
-
-        def taper(slope: Array) -> Array:
-            return TAPERS[physics.taper](abs(slope), physics.max_slope, physics.taper_width, reach)
-
-        vertical = buoyancy_gradient(grid.lids)
-        slope = -(grid.edges.mean @ buoyancy_gradient(grid.faces)) / (grid.lids_to_edges @ vertical).at_least(
-            _NEUTRAL
-        )
-
-        # Where a steeper slope would carry less, the linearised scheme would unmix. There it is held fixed.
-        mean, step = slope.value, 1e-4 * physics.max_slope
-        rise = ((mean + step) * taper(mean + step) - (mean - step) * taper(mean - step)) / (2 * step)
-        return cls(vertical.value, slope, taper(mean), slope.chain(mean * taper(mean), np.maximum(rise, 0.0)))
+_UPWINDING = {"centred": 0.3, "limited": 0.5, "upwind": 1.0}  # with none at all, a steady state has ripples
 
 
 @dataclass(frozen=True)
@@ -75,8 +37,26 @@ class Flow:
 
 def eddy_flow(grid: OceanGrid, kappa: Dual, isopycnals: Isopycnals) -> Flow:
     """Gent and McWilliams': u* = −∂Ψ/∂z and w* = ∇·Ψ, where Ψ is κ times the slope."""
-    streamfunction = grid.at_edges(kappa) * isopycnals.tapered_slope * grid.face_width[grid.edges.end]
+    streamfunction = (
+        (grid.cells_to_edges @ kappa) * isopycnals.on_edges.tapered * grid.face_width[grid.edges.end]
+    )
     return Flow(grid.edges.inflow @ streamfunction, -(grid.lids_beside_edges.inflow @ streamfunction))
+
+
+def skew_tensor(grid: OceanGrid, tracer: Dual, gm: Dual, redi: Dual, isopycnals: Isopycnals) -> Dual:
+    """GM and Redi as Griffies (1998) has them, on the points of MITgcm's pkg/gmredi/gmredi_calc_tensor.F."""
+    across, up = grid.faces.gradient @ tracer, grid.lids.gradient @ tracer
+    slope, up_on_faces = isopycnals.on_faces, grid.lids_to_faces @ up
+    through_faces = (grid.faces.mean @ redi) * slope.taper * (across + slope.for_mixing * up_on_faces)
+    through_faces -= (grid.faces.mean @ gm) * slope.tapered * up_on_faces
+    through_lids = Dual.sum(
+        (grid.lids.mean @ redi) * slope.taper * slope.for_mixing * (part @ across + slope.for_mixing * up)
+        + (grid.lids.mean @ gm) * slope.tapered * (part @ across)
+        for slope, part in zip(isopycnals.on_lids, grid.faces_to_lids, strict=True)
+    )
+    return -(grid.faces.inflow @ (grid.face_area * through_faces)) - grid.lids.inflow @ (
+        grid.lid_area * through_lids
+    )
 
 
 def advection(grid: OceanGrid, tracer: Dual, transport: Flow, scheme: str) -> Dual:
@@ -100,11 +80,9 @@ def advection(grid: OceanGrid, tracer: Dual, transport: Flow, scheme: str) -> Du
 
 def redi(grid: OceanGrid, tracer: Dual, kappa: Dual, isopycnals: Isopycnals) -> Dual:
     """Diffusion along the isopycnals, for small slopes. Each edge mixes the water round it."""
-    edges, mean = grid.edges, isopycnals.slope.value
-    # A steep mean slope is that of water which convects at times. Its derivative makes spurious resonances.
-    slope = isopycnals.slope.chain(mean, 1 / (1 + (mean / _STEEP) ** 2))
+    edges, slope = grid.edges, isopycnals.on_edges.for_mixing
     across, up = grid.faces.gradient @ tracer, grid.lids.gradient @ tracer
-    mixing = grid.at_edges(kappa) * isopycnals.taper * grid.edge_volume
+    mixing = (grid.cells_to_edges @ kappa) * isopycnals.on_edges.taper * grid.edge_volume
     # Each face and lid keeps its own gradient on the tensor's diagonal, so no ripple goes unmixed.
     through_faces = (edges.mean.T @ mixing) * across + edges.mean.T @ (
         mixing * slope * (grid.lids_to_edges @ up)
@@ -119,19 +97,18 @@ def redi(grid: OceanGrid, tracer: Dual, kappa: Dual, isopycnals: Isopycnals) -> 
 def diffusion(
     grid: OceanGrid,
     tracer: Dual,
-    horizontal: Array,
+    horizontal: Dual,
     background: Dual,
     convecting: Array,
     isopycnals: Isopycnals,
     physics: Physics,
 ) -> Dual:
-    """Return the diffusion along the levels and across them, with convection."""
+    """Return the diffusion along the levels and across them, with convection and any mixed layer."""
     share = np.maximum(
-        convecting[grid.lids.start], _PART_OF_THE_TIME * (isopycnals.stratification < _UNSTRATIFIED)
+        convecting[grid.lids.start], _PART_OF_THE_TIME * (isopycnals.stratification.value < _UNSTRATIFIED)
     )
-    vertical = grid.lids.weighted(1.0, 0.0) @ background + np.minimum(
-        share * physics.convective_diffusivity, _MIXED
-    )
+    added = np.maximum(share * physics.convective_diffusivity, physics.vertical_added[grid.lids.start])
+    vertical = grid.lids.weighted(1.0, 0.0) @ background + np.minimum(added, _MIXED)
     horizontal = grid.faces.mean @ horizontal
     return -(grid.faces.inflow @ (grid.face_area * horizontal * (grid.faces.gradient @ tracer))) - (
         grid.lids.inflow @ (vertical * grid.lid_area * (grid.lids.gradient @ tracer))

@@ -10,6 +10,7 @@ from . import tracers
 from .dual import unknowns
 from .grid import OceanGrid
 from .physics import MeanState, Physics
+from .slopes import Isopycnals
 
 _TERAWATT = 1e12
 
@@ -30,9 +31,9 @@ def divergent_part(grid: OceanGrid, transport: Array) -> Array:
 
 
 def eddy_transport(grid: OceanGrid, mean: MeanState, kappa: Array, physics: Physics) -> Array:
-    """Return GM's flow through the faces."""
-    x = unknowns({**mean.tracers, "kappa": physics.gm_in_all(kappa)}, free=())
-    isopycnals = tracers.Isopycnals.of(grid, {name: x[name] for name in mean.tracers}, mean, physics)
+    """Return GM's flow through the faces, where ``kappa`` acts."""
+    x = unknowns({**mean.tracers, "kappa": kappa}, free=())
+    isopycnals = Isopycnals(grid, {name: x[name] for name in mean.tracers}, mean, physics)
     return tracers.eddy_flow(grid, x["kappa"], isopycnals).across.value
 
 

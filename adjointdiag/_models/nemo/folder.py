@@ -1,0 +1,177 @@
+"""The files of a run of NEMO: which it reads, which it writes, and how to lay out another like it."""
+
+from __future__ import annotations
+
+import glob
+import re
+from collections.abc import Mapping
+from functools import cached_property, partial
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from ..._support.errors import InputError
+from ..._support.files import edit_text, read_text
+from ..._support.netcdf import write_netcdf
+from ..._support.types import Array
+from ..coefficient import Coefficient, for_fortran
+from ..namelists import read_groups
+from ..quoted import texts, with_setting
+from ..run_folder import digest
+from ..setup import Setup
+from .namelists import NemoNamelists
+
+_GROUP_OF = {"rn_Ue": "namtra_eiv", "rn_Ud": "namtra_ldf", "rn_avt0": "namzdf"}
+_SETS_KAPPA = r"nn_a(ei|ht)_ijk_t|ln_ldfeiv"
+_SETS_NO_PHYSICS = r"cn_exp|nn_(it000|itend|stock\w*|write|istate|chunksz)|cn_\w+_out(dir)?|ln_meshmask"
+_OUTPUT = re.compile(
+    r"(ocean|timing)\.output.*|run\.stat.*|time\.step|output\.(namelist|abort|init).*|timing_\w+\.(sh|nc)"
+    r"|layout\.(dat|nc)|communication_report\.txt|xios_(client|server).*"
+)
+_MESHES = (
+    ("mesh_mask*.nc",),
+    ("mask*.nc", "mesh_hgr*.nc", "mesh_zgr*.nc"),
+    ("domain_cfg_out*.nc",),
+    ("domain_cfg*.nc",),
+)
+
+
+def mean_files(folder: Path, grids: str = "TUV") -> list[Path]:
+    """Return the means on those grids, which are named after the experiment, and one grid."""
+    given = NemoNamelists(folder)
+    named = (
+        Path(name).parent
+        for file in folder.glob("file_def*.xml")
+        for key, name in texts(read_text(file))
+        if key == "name"
+    )
+    pattern = re.compile(
+        rf"{re.escape(given.get('namrun', 'cn_exp', '').strip())}.*_grid_?[{grids}](_\d+(-\d+)?)*\.nc"
+    )
+    means = sorted(
+        path
+        for place in {Path(), *named}
+        for path in (folder / place).glob("*.nc")
+        if pattern.fullmatch(path.name)
+    )
+    meshes = [*_MESHES, (f"{given.get('namcfg', 'cn_domcfg', 'domain_cfg').strip().removesuffix('.nc')}.nc",)]
+    found = ([sorted((folder / name).parent.glob(Path(name).name)) for name in names] for names in meshes)
+    grid = next(([path for paths in each for path in paths] for each in found if all(each)), [])
+    return [*means, *grid] if means and (given or grid) else []
+
+
+def as_cells(east: Array, north: Array) -> Array:
+    """A cell has the mean of its four faces."""
+    west = np.concatenate([east[..., :1], east[..., :-1]], axis=-1)
+    south = np.concatenate([north[..., :1, :], north[..., :-1, :]], axis=-2)
+    return (west + east + south + north) / 4
+
+
+def write_field(field: Coefficient, scheme: str, folder: Path) -> tuple[Path, str, dict[str, str]]:
+    """Write κ at the U and V points, under fixed names: src/OCE/LDF/ldftra.F90.
+
+    Return the file, and the group and the settings that make the model read it.
+    """
+    rank = 2 if field.flat else 3
+    stem, names, group = "eddy_induced_velocity", ("aeiu", "aeiv"), "namtra_eiv"
+    settings = {"ln_ldfeiv": ".true.", "nn_aei_ijk_t": f"-{rank}0"}
+    if scheme == "redi":
+        stem, names, group = "eddy_diffusivity", (f"ahtu_{rank}D", f"ahtv_{rank}D"), "namtra_ldf"
+        settings = {"nn_aht_ijk_t": f"-{rank}0"}
+    dims = ("time_counter", *("z", "y", "x")[-rank:])
+    variables = {
+        name: xr.Variable(dims, values[:1] if field.flat else values[None], {"units": "m2 s-1"})
+        for name, values in zip(names, field.on_faces(), strict=True)
+    }
+    write_netcdf(for_fortran(variables, record=dims[0]), path := folder / f"{stem}_{rank}D.nc")
+    return path, group, settings
+
+
+class NemoFolder(Setup):
+    @cached_property
+    def _given(self) -> NemoNamelists:
+        return NemoNamelists(self.folder)
+
+    @property
+    def has_settings_files(self) -> bool:
+        """Version 3 has other keys, and the choice of its schemes is made as it is built."""
+        return bool(self._given) and self._given.get("nameos", "nn_eos", None) is None
+
+    def experiment(self) -> dict[str, str]:
+        found = {}
+        for path in reversed(self._given.paths):
+            for group, settings in read_groups(path).items():
+                for key, value in settings.items():
+                    if group not in ("nammpp", "namctl") and not re.fullmatch(
+                        f"{_SETS_KAPPA}|{_SETS_NO_PHYSICS}", key
+                    ):
+                        found[f"{key} in &{group}"] = self._content(value)
+        return found
+
+    def _content(self, value: object) -> str:
+        """A text may be the stem of the names of input files."""
+        if isinstance(value, list):
+            return " ".join(map(self._content, value))
+        if not isinstance(value, str):
+            return str(float(value) if type(value) is int else value)
+        if not re.fullmatch(r"[\w.-]{3,}", name := value.strip()):
+            return Path(name).name
+        files = self.folder.glob(f"{glob.escape(name.removesuffix('.nc'))}*.nc") if self.folder else ()
+        inputs = (path for path in files if path.is_file() and not self.is_output(Path(path.name)))
+        return f"{name} {digest(inputs)}"
+
+    @property
+    def _restart_files(self) -> list[Path] | None:
+        """src/OCE/IOM/restart.F90."""
+        get = partial(self._given.get, "namrun")
+        if not (self.folder and get("ln_rstart", False)):
+            return None
+        stem = glob.escape(get("cn_ocerst_in", "restart").strip().removesuffix(".nc"))
+        paths = (self.folder / get("cn_ocerst_indir", ".").strip()).glob(f"{stem}*.nc")
+        return [path for path in paths if re.search(rf"{stem}(_\d+)?\.nc$", path.name)]
+
+    def initial_state(self) -> str:
+        if (files := self._restart_files) == []:
+            raise InputError(f"the run in {self.folder} starts from a restart that is not there. Restore it.")
+        return "" if files is None else digest(files)
+
+    def as_read(self, coefficient: str, field: Coefficient) -> Array:
+        return as_cells(*field.on_faces())
+
+    def lines_for(self, constants: Mapping[str, float]) -> str:
+        return "\n".join(
+            f"In namelist_cfg, under &{_GROUP_OF[key]}:\n   {key} = {value:.6e}"
+            for key, value in constants.items()
+        )
+
+    def _give(self, folder: Path, kappa: Mapping[str, Coefficient], constants: Mapping[str, float]) -> None:
+        if not self.has_settings_files:
+            return
+        changes = [(_GROUP_OF[key], key, f"{value:.6e}") for key, value in constants.items()]
+        for scheme, field in kappa.items():
+            _, group, settings = write_field(field, scheme, folder)
+            changes += [(group, *setting) for setting in settings.items()]
+        for group, key, value in changes:
+            edit_text(folder / "namelist_cfg", partial(with_setting, group=group, key=key, value=value))
+
+    def _files_with_paths(self) -> list[str]:
+        paths = [*self.folder.glob("namelist*"), *self.folder.glob("*.xml")] if self.folder else []
+        return [path.name for path in paths if path.is_file()]
+
+    def _output_names(self) -> dict[str, bool]:
+        assert self.folder is not None
+        pairs = (pair for file in self._files_with_paths() for pair in texts(read_text(self.folder / file)))
+        written = ((key, name) for key, name in pairs if re.fullmatch(r"cn_(exp|\w+_out(dir)?)|name", key))
+        return {name: key.endswith("dir") for key, name in written}
+
+    def is_output(self, path: Path) -> bool:
+        assert self.folder is not None
+        if self.folder / path in (self._restart_files or ()):
+            return False
+        name = re.escape(self._given.get("namrun", "cn_exp", "").strip())
+        is_named = re.fullmatch(rf"{name}_(\d{{8}}_\w+|\d+[a-z]+_\d{{8,}}_\d{{8,}}_.+)\.nc", path.name)
+        is_mesh = self._given.get("namdom", "ln_meshmask", False) and re.fullmatch(
+            r"mesh_mask(_\d+)?\.nc", path.name
+        )
+        return super().is_output(path) or bool(is_named or is_mesh or _OUTPUT.fullmatch(path.name))

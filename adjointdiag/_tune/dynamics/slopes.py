@@ -1,0 +1,108 @@
+"""The slopes of the isopycnals, on the points where each form of GM needs them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..._support.types import Array
+from .dual import Dual
+from .grid import Links, OceanGrid
+from .physics import TAPERS, MeanState, Physics
+
+_NEUTRAL = 1e-12  # s⁻²: the least N² by which a slope is divided
+_STEEP = 1e-3
+_STEP = 1e-4  # of a slope, over which its taper is differenced
+
+
+class Slope(NamedTuple):
+    """One component of the slope, on some points."""
+
+    plain: Dual
+    size: Array
+    """That of the whole slope, as the taper sees it."""
+    taper: Array
+    tapered: Dual
+
+    @property
+    def for_mixing(self) -> Dual:
+        """A steep mean slope is that of water which convects at times.
+
+        Its derivative makes false resonances.
+        """
+        return self.plain.chain(self.plain.value, 1 / (1 + (self.size / _STEEP) ** 2))
+
+
+class Isopycnals:
+    def __init__(
+        self, grid: OceanGrid, tracers: Mapping[str, Dual], mean: MeanState, physics: Physics
+    ) -> None:
+        def gradient(links: Links) -> Dual:
+            parts = (
+                (links.mean @ mean.buoyancy_by[name]) * (links.gradient @ q) for name, q in tracers.items()
+            )
+            return Dual.sum(parts)
+
+        self._grid, self._physics, self._across = grid, physics, gradient(grid.faces)
+        self.stratification = gradient(grid.lids)
+        """N² on the lids."""
+        # The radius is that of ldd97 in MITgcm's pkg/gmredi/gmredi_calc_tensor.F.
+        self._reach = grid.depth[grid.level] / np.maximum(2.0 / np.maximum(abs(mean.coriolis), 2e-5), 15e3)
+
+    def _slope(self, plain: Dual, size: Array, from_cells: sp.csr_array) -> Slope:
+        own = self._physics
+        less, taper, more = (
+            TAPERS[own.taper](
+                factor * size, from_cells @ own.max_slope, own.taper_width, from_cells @ self._reach
+            )
+            for factor in (1 - _STEP, 1, 1 + _STEP)
+        )
+        # Where a steeper slope would carry less, the linearised scheme would unmix. There it is held fixed.
+        rise = np.maximum((1 + _STEP) * more - (1 - _STEP) * less, 0.0) / (2 * _STEP)
+        return Slope(plain, size, taper, plain.chain(plain.value * taper, rise))
+
+    @cached_property
+    def on_edges(self) -> Slope:
+        """The slope along the normals of the faces."""
+        grid, to_edges = self._grid, self._grid.edges.mean
+        if self._physics.gm_form == "by-thickness":  # MOM6's src/core/MOM_isopycnal_slopes.F90
+            both = grid.on_faces(grid.face_thickness)[np.array([grid.edges.start, grid.edges.end])]
+            to_edges = grid.edges.weighted(*both / both.sum(axis=0))
+        plain = -(to_edges @ self._across) / (grid.lids_to_edges @ self.stratification).at_least(_NEUTRAL)
+        return self._slope(plain, abs(plain.value), grid.cells_to_edges)
+
+    @cached_property
+    def on_lids(self) -> list[Slope]:
+        """The slope along x and along y."""
+        stratification = self.stratification.at_least(_NEUTRAL)
+        x, y = (-(part @ self._across) / stratification for part in self._grid.faces_to_lids)
+        return [self._slope(plain, np.hypot(x.value, y.value), self._grid.lids.mean) for plain in (x, y)]
+
+    @cached_property
+    def on_faces(self) -> Slope:
+        (x, y), across = self._grid.components, self._across.value
+        stratification = (self._grid.lids_to_faces @ self.stratification).at_least(_NEUTRAL)
+        size = np.hypot(across, x @ (y.T @ across) + y @ (x.T @ across)) / stratification.value
+        return self._slope(-self._across / stratification, size, self._grid.faces.mean)
+
+    def relative_growth_rate(self) -> Dual:
+        """Return the mean of |S| N in each cell's column, over its present value.
+
+        That is the Eady growth rate, to which Visbeck's κ is proportional. Clipped slopes are held fixed.
+        """
+        grid, (x, y) = self._grid, (slope.plain for slope in self.on_lids)
+        steepest, size = grid.lids.mean @ self._physics.max_slope, (x * x + y * y).at_least(1e-24).root()
+        frequency = self.stratification.at_least(_NEUTRAL).root()
+        rate = (size * frequency).chain(
+            np.minimum(size.value, steepest) * frequency.value, size.value < steepest
+        )
+        heights = np.clip(
+            self._physics.eady_depth - grid.depth[grid.level[grid.lids.end]], 0, grid.lids.distance
+        )
+        columns = sp.csr_array((np.ones(grid.size), (np.arange(grid.size), grid.column)))
+        total = (columns[grid.lids.end].T @ (rate * heights)).at_least(1e-30)
+        return columns @ (total / total.value)

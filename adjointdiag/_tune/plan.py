@@ -1,0 +1,81 @@
+"""On which cells the linear model is solved, and whether the memory will hold it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import psutil
+
+from .._input import limits
+from .._support.errors import InputError
+from .dynamics import Lumping, lumping_for
+from .run import Run
+
+_FEWEST_LUMPS = 4  # along each axis
+_TO_LINEARISE, _KEPT = 2500, 1500  # bytes for each wet cell
+_FOR_EACH_FIELD, _AT_MOST = 4500, 1e9  # bytes for each wet cell of each field that is tuned; and in all
+_SPARE = 1.15
+_SLOW = 2e8  # bytes of factors, with which a step takes a few seconds
+
+
+@dataclass(frozen=True)
+class Plan:
+    name: str
+    cells: int
+    lumping: Lumping | None
+    fields: int
+    """How many are to be tuned."""
+    tell: Callable[[str], None]
+    held: float
+    """The bytes that the process held before any linear model was built."""
+
+    @classmethod
+    def of(
+        cls,
+        run: Run,
+        lump: int | None = None,
+        fields: int = 0,
+        tell: Callable[[str], None] = lambda line: None,
+    ) -> Plan:
+        grid, most = run.grid, max(min(run.grid.plane.shape) // _FEWEST_LUMPS, 1)
+        if lump is not None and (isinstance(lump, bool) or lump not in range(1, most + 1)):
+            raise InputError(f"--lump must be a whole number from 1 to {most} on this grid, not {lump!r}.")
+        plan = cls(
+            run.name,
+            grid.size,
+            lumping_for(grid, len(run.tracers), lump and int(lump)),
+            fields,
+            tell,
+            _resident(),
+        )
+        plan._in_all(_TO_LINEARISE * grid.size, "Use")
+        if plan.lumping is not None:
+            run.ocean.notes.assume(
+                f"The response to κ is solved on lumps of {plan.lumping} cells, and has no finer detail "
+                "(--lump overrules this)."
+            )
+        return plan
+
+    def reserve(self, factors: float) -> None:
+        """Refuse factors of so many bytes if they will not fit. If they are slow to make, say so first."""
+        more = factors + _KEPT * self.cells + min(_FOR_EACH_FIELD * self.fields * self.cells, _AT_MOST)
+        needed = self._in_all(more, "Add a larger --lump, or use")
+        if factors > _SLOW:
+            where = "the run's own cells" if self.lumping is None else f"lumps of {self.lumping} cells"
+            self.tell(f"The linear model is solved by LU factors on {where}, in about {needed / 1e9:.2g} GB.")
+
+    def _in_all(self, more: float, remedy: str) -> float:
+        """Return the bytes that the process will hold, if it takes so many more than it ``held``."""
+        used, available, needed = _resident(), limits.available_memory(), _SPARE * (self.held + more)
+        if _SPARE * more - max(used - self.held, 0) > available:
+            raise InputError(
+                f"the {self.cells:,} wet cells of {self.name} need about {needed / 1e9:.2g} GB of memory "
+                f"with --lump {self.lumping.across if self.lumping else 1}, and "
+                f"{(used + available) / 1e9:.2g} GB is available. {remedy} a larger machine."
+            )
+        return needed
+
+
+def _resident() -> float:
+    return psutil.Process().memory_info().rss

@@ -1,0 +1,113 @@
+"""How the numbers in the cost respond to whatever is tuned."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._support.types import Array
+from .coarse_model import CoarseModel, Kappa
+from .cost import Judge
+from .dynamics import MeanState
+
+_SAME = 1e-4  # the relative difference within which two runs were given the same
+
+
+class Finished(NamedTuple):
+    """What a run was given, and the mean that it had."""
+
+    kappa: Kappa
+    mean: MeanState
+
+
+class _Secant(NamedTuple):
+    along: Array
+    """Gives the share of the way to another run that a change goes."""
+    observed: Array
+    state: Array
+    """By how much the prediction missed that run: in what is observed, and in its tracers and transports."""
+
+
+class Response:
+    """A `Constraint` from the changes in ``names``, end to end, to those in the tracers and the transports.
+
+    Broyden's update makes it exact for each of the ``other`` runs in turn, and so above all for the nearest.
+    """
+
+    def __init__(
+        self, model: CoarseModel, judge: Judge, names: Sequence[str], others: Sequence[Finished] = ()
+    ) -> None:
+        self.model, self.names, self.now = model, names, judge.observe(model.mean)
+        grid, mean, linear = model.run.grid, model.mean, model.linear
+        slopes = (
+            each.linearised(grid, mean.transport, mean.tracers["temperature"])[1:]
+            for each in judge.sections.values()
+        )
+        self._rows = sp.vstack(
+            [sp.csr_array((0, linear.size)), *(linear.row(*each) for each in slopes)], format="csr"
+        )
+
+        self._secants: list[_Secant] = []
+        distances = [np.linalg.norm(self._relative(other.kappa)) for other in others]
+        for k in np.argsort(distances)[::-1]:
+            if distances[k] > _SAME * (grid.size * len(names)) ** 0.5:
+                self._learn(others[k], judge)
+
+    def _relative(self, kappa: Kappa) -> Array:
+        typical = [
+            (kappa[name] + self.model.kappa(name)) / 2 + self.model.kind(name).tiny for name in self.names
+        ]
+        return self.change(kappa) / np.concatenate(typical)
+
+    def _learn(self, other: Finished, judge: Judge) -> None:
+        """Share the blame for a miss among the things that changed, by the squares of their effects."""
+        change, count = self.change(other.kappa), len(self.names)
+        apart = self.solve(np.repeat(np.eye(count), len(change) // count, axis=0) * change[:, None])
+        blame = judge.cost.weights @ apart**2 + 1e-300
+        along = np.divide(
+            self._relative(other.kappa) ** 2, change, out=0 * change, where=change != 0
+        ).reshape(count, -1)
+        along *= self.model.run.grid.volume
+        along *= (
+            blame / blame.sum() / np.maximum(np.sum(along * change.reshape(count, -1), axis=1), 1e-300)
+        )[:, None]
+        observed = judge.observe(other.mean) - self.now - apart.sum(axis=1)
+        self._secants.append(
+            _Secant(along.ravel(), observed, _state(other.mean) - _state(self.predict(other.kappa)))
+        )
+
+    def change(self, kappa: Kappa) -> Array:
+        return np.concatenate([kappa[name] - self.model.kappa(name) for name in self.names])
+
+    def solve(self, load: Array) -> Array:
+        """Several changes may stand side by side."""
+        changes = dict(zip(self.names, np.split(load, len(self.names)), strict=True))
+        found = self.model.linear.solve(self.model.load(changes), self._rows)
+        for secant in self._secants:
+            found += np.multiply.outer(secant.observed, secant.along @ load)
+        return found
+
+    def solve_adjoint(self, load: Array) -> Array:
+        model, state = self.model, self.model.linear.solve_adjoint(load, self._rows)
+        parts = ((model.effects(name).items()) for name in self.names)
+        found = np.concatenate(
+            [
+                sum((effect * (model.linear.forcing(acting).T @ state).T).T for acting, effect in own)
+                for own in parts
+            ]
+        )
+        for secant in self._secants:
+            found += np.multiply.outer(secant.along, secant.observed @ load)
+        return found
+
+    def predict(self, kappa: Kappa) -> MeanState:
+        mean = self.model.predict(kappa)
+        state = _state(mean) + sum(each.state * (each.along @ self.change(kappa)) for each in self._secants)
+        *tracers, transport = np.split(state, self.model.run.grid.size * (1 + np.arange(len(mean.tracers))))
+        return replace(mean, tracers=dict(zip(mean.tracers, tracers, strict=True)), transport=transport)
+
+
+def _state(mean: MeanState) -> Array:
+    return np.concatenate([*mean.tracers.values(), mean.transport])
