@@ -13,7 +13,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
-RELEASE = "d6f1cbe"
+RELEASE = "30196f2"
 HERE = Path(__file__).resolve().parents[1]
 
 

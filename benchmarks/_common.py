@@ -1,8 +1,13 @@
 """Data, timing and tables for the benchmarks."""
 
 import argparse
+import os
+import shlex
+import subprocess
+import sys
 import time
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -32,6 +37,22 @@ def race(
             run()
             times[name][repeat] = time.process_time() - start
     return times, answers
+
+
+def measured(*command: object, log: Path | None = None) -> tuple[float, float]:
+    """Run a program, and return its seconds on the clock and its peak in GB.
+
+    It may be flagged, but not fail.
+    """
+    start = time.perf_counter()
+    with (
+        Path(log or os.devnull).open("wb") as stream,
+        subprocess.Popen([*map(str, command)], stdout=stream, stderr=stream) as process,
+    ):
+        _, status, usage = os.wait4(process.pid, 0)
+    if os.waitstatus_to_exitcode(status) not in (0, 3):
+        sys.exit(f"This failed: {shlex.join(map(str, command))}")
+    return time.perf_counter() - start, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
 
 
 def spread(values: Array) -> str:

@@ -34,7 +34,7 @@ def bars(folder: Path, repeats: int) -> None:
     rows = []
     for name, (data, case) in CASES.items():
         run = partial(invert, data, **case)
-        refits = partial(patched, "_fitting.fit.with_the_factor", lambda *_: {}, run)
+        refits = partial(patched, "_measure.fitting.fit.with_the_factor", lambda *_: {}, run)
         times, results = race(
             {"fit": partial(run, uncertainty=False), "bars": run, "refits": refits}, repeats
         )
@@ -81,7 +81,7 @@ def report(folder: Path, repeats: int) -> None:
         return (folder / "report.html").stat().st_size / 1e6
 
     times, sizes = race(
-        {"ours": size, "all": partial(patched, "_drawing.galleries.MOST_LEVELS", 80, size)}, 1
+        {"ours": size, "all": partial(patched, "_results.drawing.galleries.MOST_LEVELS", 80, size)}, 1
     )
     rows = (
         [name, f"{sizes[name]:.1f}", spread(times[name]), spread(times[name] / times["all"])]

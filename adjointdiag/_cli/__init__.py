@@ -4,6 +4,7 @@ A command imports the library inside ``run``, so that ``--help`` answers at once
 """
 
 import argparse
+import gc
 import importlib
 import io
 import os
@@ -67,6 +68,7 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    gc.set_threshold(50_000)  # at the usual 700, a fifth of the time of the imports goes on collections
     if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
         sys.stdout.reconfigure(errors="backslashreplace")  # not every locale has a κ
     try:

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 import xarray as xr
 
 from .._support.errors import InputError
@@ -173,9 +174,8 @@ def _block_means(values: Array, starts: Array, axis: int, longitude: bool) -> Ar
 
 
 def _nearest(own: Array, theirs: Array) -> tuple[Array, Array]:
-    from scipy.spatial import KDTree
 
-    distance, nearest = KDTree(own).query(np.nan_to_num(theirs.astype(float), nan=1e30))
+    distance, nearest = scipy.spatial.KDTree(own).query(np.nan_to_num(theirs.astype(float), nan=1e30))
     return nearest, distance
 
 

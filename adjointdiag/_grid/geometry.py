@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 
 from .._support.errors import InputError
 from .._support.types import Array
@@ -47,9 +48,10 @@ def filled(values: Array, known: Array) -> Array:
     """Return a map with the nearest known value wherever it has none."""
     if known.all() or not known.any():
         return values
-    from scipy.ndimage import distance_transform_edt
 
-    return values[tuple(distance_transform_edt(~known, return_distances=False, return_indices=True))]
+    return values[
+        tuple(scipy.ndimage.distance_transform_edt(~known, return_distances=False, return_indices=True))
+    ]
 
 
 class Rectilinear:

@@ -5,8 +5,8 @@ from functools import partial
 from itertools import product
 
 import numpy as np
+import scipy
 import scipy.sparse as sp
-from scipy.spatial import KDTree
 
 from .._support.types import Array
 
@@ -57,7 +57,7 @@ def horizontal_weights(onto: Array, source: Array) -> sp.csr_array:
     weights = sp.csr_array((len(ours.centres), len(theirs.centres)))
     for seeking, sought in ((theirs, ours), (ours, theirs)):
         placed, seekers = sought.placed, seeking.placed
-        tree, parts = KDTree(sought.centres[placed]), []
+        tree, parts = scipy.spatial.KDTree(sought.centres[placed]), []
         for some in np.array_split(seekers, -(-len(seekers) // _AT_ONCE)):
             nearest = placed[tree.query(seeking.centres[some], workers=-1)[1]]
             inside = np.zeros(len(some), bool)

@@ -8,8 +8,8 @@ There are three rules here, and `pairing` has the fourth, on kelvin against °C:
 """
 
 import numpy as np
+import scipy
 import xarray as xr
-from scipy.ndimage import binary_opening
 
 from .._grid.stencils import AXES, X, Y
 from .._models import Form
@@ -325,4 +325,6 @@ def _in_runs(points: Array) -> Array:
     """Keep those of the points that are among three or more in a line."""
     if np.count_nonzero(points) < 3:
         return np.zeros_like(points)
-    return binary_opening(points, np.ones((1, 1, 3))) | binary_opening(points, np.ones((1, 3, 1)))
+    return scipy.ndimage.binary_opening(points, np.ones((1, 1, 3))) | scipy.ndimage.binary_opening(
+        points, np.ones((1, 3, 1))
+    )

@@ -30,6 +30,9 @@ class Moments:
     def add(self, part: "Moments", products: Products) -> None:
         """Extend the period by another."""
         self.duration += part.duration
+        if not (self.means or part.covariances):
+            self.means = dict(part.means)
+            return
         share = part.duration / self.duration
         departures = {name: mean - self.means.get(name, mean) for name, mean in part.means.items()}
         for name, between in products(departures).items():

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import groupby
 
 import numpy as np
 import xarray as xr
@@ -74,6 +75,10 @@ def without_flow(ocean: xr.Dataset) -> xr.Dataset:
 
 def in_slabs(ocean: xr.Dataset, levels: list[int]) -> Iterator[xr.Dataset]:
     """Yield the time mean of as many of these levels at a time as memory allows."""
-    depth = max(1, _NODES_AT_ONCE // int(np.prod(ocean.plane.shape)))
-    for start in range(0, len(levels), depth):
-        yield time_means([slab(ocean, levels[start : start + depth])])[0]
+    nodes, stored = int(np.prod(ocean.plane.shape)), ocean.encoding["output"].variables[ocean.origins["q"].name]
+    # A chunk is decompressed whole, so a slab holds all its levels if it can.
+    chunk = (stored.encoding.get("chunksizes") or (1, 1, 1))[-3:][0]
+    chunk = chunk if chunk * nodes < 4 * _NODES_AT_ONCE else 1
+    depth = chunk * max(1, _NODES_AT_ONCE // (chunk * nodes))
+    for _, together in groupby(levels, lambda level: level // depth):
+        yield time_means([slab(ocean, list(together))])[0]

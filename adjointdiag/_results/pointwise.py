@@ -7,7 +7,7 @@ part contaminates it.
 from itertools import product
 
 import numpy as np
-from scipy.ndimage import gaussian_filter
+import scipy
 
 from .._solve.mesh.observations import Level, Observations
 from .._support.types import Array
@@ -61,7 +61,9 @@ def _filtered(level: Level, vectors: Array, width: float) -> Array:
     modes = ["wrap" if wraps else "constant" for wraps in mesh.periodic]
 
     def smooth(field: Array) -> Array:
-        return gaussian_filter(mesh.as_field(field).reshape(mesh.shape), width, mode=modes).ravel()
+        return scipy.ndimage.gaussian_filter(
+            mesh.as_field(field).reshape(mesh.shape), width, mode=modes
+        ).ravel()
 
     water = np.where(mesh.active, smooth(np.ones(mesh.size)), np.inf)
     return np.array([[smooth(part) / water for part in vector] for vector in vectors])

@@ -5,8 +5,8 @@ import io
 from collections.abc import Mapping
 
 import numpy as np
+import scipy
 import xarray as xr
-from scipy.special import stdtrit
 
 from .._support.terminal import printable
 from .._support.types import Array
@@ -91,7 +91,9 @@ def _with_error_bars(table: xr.Dataset, samples: list[Array]) -> xr.Dataset:
         count = len(samples[i])
         if sound[i] and sound[j] and targets[i] == targets[j] and 1 < count == len(samples[j]):
             gap = float(table["score"][j] - table["score"][i])
-            if gap <= stdtrit(count - 1, (1 + _CONFIDENCE) / 2) * _standard_error(samples[j] - samples[i]):
+            if gap <= scipy.special.stdtrit(count - 1, (1 + _CONFIDENCE) / 2) * _standard_error(
+                samples[j] - samples[i]
+            ):
                 worst[i], best[j] = worst[i] + 1, best[j] - 1
     errors = [_standard_error(own) if len(own) > 1 else np.nan for own in samples]
     return table.assign(

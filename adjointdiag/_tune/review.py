@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 import numpy as np
-import scipy.optimize
+import scipy
 
 from .._models.coefficient import COEFFICIENTS
 from .._support.types import Array

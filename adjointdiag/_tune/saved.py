@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 import numpy as np
-from scipy.ndimage import maximum_filter, minimum_filter
+import scipy
 
 from .._models.setup import SavedKappa, Setting
 from .._support.errors import InputError
@@ -43,8 +43,8 @@ def unlike(run: Run, saved: SavedKappa, kappa: Array) -> str:
     grid, used, low, high = run.grid, run.from_files(saved.values), kappa, kappa
     if saved.is_interpolated:
         field = grid.as_field(kappa)
-        low = grid.in_cells(minimum_filter(np.nan_to_num(field, nan=np.inf), 3, mode="wrap"))
-        high = grid.in_cells(maximum_filter(np.nan_to_num(field), 3, mode="wrap"))
+        low = grid.in_cells(scipy.ndimage.minimum_filter(np.nan_to_num(field, nan=np.inf), 3, mode="wrap"))
+        high = grid.in_cells(scipy.ndimage.maximum_filter(np.nan_to_num(field), 3, mode="wrap"))
     slack, known = _INTERPOLATED if saved.is_interpolated else _EXACT, np.isfinite(used)
     apart = (used < (1 - slack) * low - 1e-3) | (used > (1 + slack) * high + 1e-3)
     if apart.sum() <= _FEW * known.sum() * saved.is_interpolated:

@@ -6,8 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components
+import scipy.sparse as sp
 
 from .._grid.plane import Plane
 from .._support import units
@@ -166,8 +165,9 @@ def overturning(
         ).ravel()
         start, end = grid.column[grid.faces.start], grid.column[grid.faces.end]
         inside = band[start] & band[end]
-        seas = connected_components(
-            csr_array((np.ones(inside.sum()), (start[inside], end[inside])), (band.size,) * 2), directed=False
+        seas = sp.csgraph.connected_components(
+            sp.csr_array((np.ones(inside.sum()), (start[inside], end[inside])), (band.size,) * 2),
+            directed=False,
         )[1]
         atlantic = band & np.isin(seas, seas[sections["amoc"].weights.any(axis=0).ravel()])
         masks |= {

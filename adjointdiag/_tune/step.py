@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.optimize
+import scipy
 
 from .._models.coefficient import COEFFICIENTS
 from .._solve.compat import LOCK
@@ -118,9 +118,12 @@ def _step(
 ) -> Step:
     say("linearising")
     _ = model.linear.factors
-    # Along a fixed κ the linear model is nearer to the tangent than a secant is.
-    others = history.finished if options.constants or any(model.run.setup.schemes()) else ()
-    response, own = Response(model, judge, options.names, others), options.kappa_of(model)
+    own, others = options.kappa_of(model), history.finished
+    if not (options.constants or any(model.run.setup.schemes())):
+        # A secant to an earlier run is further from the tangent than the linear model is. One to a run that went
+        # further, and was worse, shows what the next step is about to meet.
+        others = [each for each in others if unevenness(each.kappa) > unevenness(own)]
+    response = Response(model, judge, options.names, others)
     errors, undetermined = uncertainty.relative_errors(response, judge, options.constants)
     controls = {}
     for name in options.names:

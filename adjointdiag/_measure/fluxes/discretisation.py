@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import scipy
 import xarray as xr
-from scipy.ndimage import binary_erosion
 
 from ..._grid import CellLevel, Grid
 from ..._grid.seams import Seams
@@ -288,7 +288,7 @@ def on_edge(inside: Array, periodic: tuple[bool, bool]) -> Array:
     """The points that lie outside, or beside one that does."""
     for axis, wraps in enumerate(periodic):
         inside = np.pad(inside, [(int(k == axis),) * 2 for k in (0, 1)], "wrap" if wraps else "constant")
-    return ~binary_erosion(inside)[1:-1, 1:-1]
+    return ~scipy.ndimage.binary_erosion(inside)[1:-1, 1:-1]
 
 
 def mean_thickness(level: CellLevel) -> float:

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 import numpy as np
+import scipy
 import xarray as xr
-from scipy.spatial import KDTree
 
 from ..._input.ocean import strip as ocean_strip
 from ..._solve.mesh.blocks import CellBlocks
@@ -38,7 +38,7 @@ def nest(fine: xr.Dataset, coarse: xr.Dataset) -> CellBlocks:
     _check_levels(fine, coarse)
     theirs = coarse.plane.places
     known = np.isfinite(theirs).all(axis=-1)
-    tree, lines = KDTree(theirs[known]), np.nonzero(known)
+    tree, lines = scipy.spatial.KDTree(theirs[known]), np.nonzero(known)
 
     def nearest(points: Array, axis: int) -> Array:
         found = lines[axis][tree.query(np.nan_to_num(points))[1]]

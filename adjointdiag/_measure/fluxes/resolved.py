@@ -13,7 +13,6 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.csgraph import connected_components
 
 from ..._grid import CellLevel
 from ..._solve.mesh.cells import Cells, hosts
@@ -71,6 +70,8 @@ def _middle_of_patch(mesh: Cells, masked: Array) -> Array:
     """Map each masked cell to one in the middle row of its patch, and any other cell to itself."""
     inside = masked[mesh.before] & masked[mesh.after]
     links = np.ones(inside.sum(), bool), (mesh.before[inside], mesh.after[inside])
-    patch = connected_components(sp.csr_array(links, shape=(mesh.size, mesh.size)), directed=False)[1]
+    patch = sp.csgraph.connected_components(
+        sp.csr_array(links, shape=(mesh.size, mesh.size)), directed=False
+    )[1]
     sizes = np.bincount(patch)
     return np.argsort(patch, kind="stable")[np.cumsum(sizes) - (sizes + 1) // 2][patch]

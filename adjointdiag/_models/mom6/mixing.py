@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from scipy.ndimage import binary_erosion
+import scipy
 
 from ..._grid.geometry import filled
 from ..._support.errors import InputError
@@ -82,7 +82,7 @@ class Diagnosed:
             return None
         surface = saved.value[0]
         if "_u" not in saved.source:  # beside a wall, it takes in a face that has no κ
-            surface = np.where(binary_erosion(np.isfinite(surface)), surface, np.nan)
+            surface = np.where(scipy.ndimage.binary_erosion(np.isfinite(surface)), surface, np.nan)
         return Setting(surface, saved.source)
 
     def mixing(self, fixed: Mapping[str, Setting], cap: Array) -> Mixing:

@@ -10,7 +10,6 @@ from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.csgraph import dijkstra
 
 from ..._grid import CellGrid, Grid
 from ..._support.types import Array
@@ -192,7 +191,7 @@ def hosts(ends: Array, wet: Array) -> Array:
     if not wet.any() or wet[ends].all():
         return np.where(wet, np.arange(wet.size), -1)
     graph = sp.csr_array((np.ones(ends.shape[1]), tuple(ends.astype(np.int32))), shape=(wet.size, wet.size))
-    found = dijkstra(
+    found = sp.csgraph.dijkstra(
         graph, directed=False, indices=np.flatnonzero(wet), min_only=True, return_predecessors=True
     )
     return np.maximum(found[2], -1)

@@ -9,7 +9,6 @@ from typing import Any, ClassVar
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.csgraph import connected_components
 
 from ..._support.types import Array
 from .poisson import Poisson
@@ -122,7 +121,9 @@ class Mesh(ABC):
     def basin(self) -> Array:
         """A label for each point, shared by all those of a connected part."""
         edges = np.ones(len(self.links[0]), bool), self.links
-        return connected_components(sp.csr_array(edges, shape=(self.size, self.size)), directed=False)[1]
+        return sp.csgraph.connected_components(
+            sp.csr_array(edges, shape=(self.size, self.size)), directed=False
+        )[1]
 
     @cached_property
     def floating(self) -> Array:

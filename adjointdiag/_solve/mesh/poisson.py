@@ -3,12 +3,10 @@
 from typing import Protocol
 
 import numpy as np
-import scipy.fft
+import scipy
 import scipy.sparse as sp
-from scipy.linalg.lapack import dpttrf, dpttrs
 
 from ..._support.types import Array
-from ..sparse import Dissection, Factor
 
 
 class Laplacian(Protocol):
@@ -65,6 +63,8 @@ class Poisson:
         self._tridiagonal = None if aspect is None else _along_x(mesh.shape, aspect)
         if self._tridiagonal is None:
             matrix = mesh.stiffness[self.unknowns][:, self.unknowns]
+            from ..sparse import Dissection, Factor  # which takes long, and only a solve needs
+
             self._factor = Factor(Dissection.of(matrix, *mesh.position(self.unknowns), len(self.unknowns)))
             self._factor.update(matrix)
 
@@ -79,7 +79,9 @@ class Poisson:
         solution = np.zeros(len(load))
         if self._tridiagonal is not None:
             modes = scipy.fft.dst(load.reshape(self._shape)[1:-1, 1:-1], type=1, axis=0)
-            modes = dpttrs(*self._tridiagonal, modes.ravel(), overwrite_b=True)[0].reshape(modes.shape)
+            modes = scipy.linalg.lapack.dpttrs(*self._tridiagonal, modes.ravel(), overwrite_b=True)[
+                0
+            ].reshape(modes.shape)
             solution.reshape(self._shape)[1:-1, 1:-1] = scipy.fft.idst(modes, 1, axis=0, overwrite_x=True)
         elif not self._sums.shape[0]:
             solution[self.unknowns] = self._factor.solve(load[self.unknowns])
@@ -97,4 +99,4 @@ def _along_x(shape: tuple[int, int], aspect: float) -> tuple[Array, Array]:
     rows, columns = shape[0] - 2, shape[1] - 2
     sines = 4 * aspect * np.sin(np.pi / 2 * np.arange(1, rows + 1) / (rows + 1)) ** 2
     links = np.tile(np.append(np.full(columns - 1, -1 / aspect), 0.0), rows)[:-1]
-    return dpttrf(np.repeat(sines + 2 / aspect, columns), links)[:2]
+    return scipy.linalg.lapack.dpttrf(np.repeat(sines + 2 / aspect, columns), links)[:2]

@@ -17,7 +17,6 @@ from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.csgraph import connected_components
 
 from ..._grid import CellGrid
 from ..._support.types import Array
@@ -222,7 +221,7 @@ class OceanGrid:
         """The sea's columns but the first of each basin, where the surface pressure is held at zero."""
         ends, count = (self.column[self.faces.start], self.column[self.faces.end]), self.plane.area.size
         joined = sp.csr_array((np.ones(len(self.faces)), ends), shape=(count, count))
-        first = np.unique(connected_components(joined, directed=False)[1], return_index=True)[1]
+        first = np.unique(sp.csgraph.connected_components(joined, directed=False)[1], return_index=True)[1]
         return np.setdiff1d(self.column, first)
 
     @cached_property
@@ -265,7 +264,7 @@ class OceanGrid:
         same_left = faces.end + np.select([self.folded, north], [north_east, south_west], north_west)
         pairs = np.append(right, left), np.append(same_right, same_left)
         same = sp.csr_array((np.ones(2 * len(faces)), pairs), shape=(4 * self.size, 4 * self.size))
-        count, corner = connected_components(same, directed=False)
+        count, corner = sp.csgraph.connected_components(same, directed=False)
         return Links(corner[right], corner[left], count, self.face_width)
 
 

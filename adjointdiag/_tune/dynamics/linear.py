@@ -1,13 +1,15 @@
 """The steady equations R(state, κ) = 0, and their linearisation A δstate = B δκ."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 import scipy.sparse as sp
 
-from ..._solve.sparse import LU
 from ..._support.errors import InputError
 from ..._support.types import Array
 from . import momentum, tracers
@@ -15,6 +17,9 @@ from .dual import Dual, unknowns
 from .grid import OceanGrid
 from .physics import COEFFICIENTS, MeanState, Physics
 from .slopes import Isopycnals
+
+if TYPE_CHECKING:
+    from ..._solve.sparse import LU
 
 _ACCURACY = 1e-4  # of a solve, as one step of iterative refinement measures it
 
@@ -118,6 +123,8 @@ class LinearModel:
 
     @cached_property
     def factors(self) -> LU:
+        from ..._solve.sparse import LU  # which takes long, and `bias` and `inspect` do not need
+
         grid = self.grid
         places = [*(grid.column for _ in self.tracers), grid.column[grid.faces.start], grid.free_columns]
         load, count = np.zeros(self.size), len(self.tracers) * grid.size

@@ -8,7 +8,6 @@ from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.csgraph import connected_components
 
 from ..._grid import CellGrid
 from ..._solve.mesh.cells import hosts
@@ -123,7 +122,7 @@ class Lumping:
         block = (rows * self._shape[2] + columns).ravel()
         within = block[links.start] == block[links.end]
         joined = np.ones(within.sum()), (links.start[within], links.end[within])
-        part = connected_components(sp.csr_array(joined, (links.points,) * 2), directed=False)[1]
+        part = sp.csgraph.connected_components(sp.csr_array(joined, (links.points,) * 2), directed=False)[1]
         volume = np.bincount(part[self.fine.column], self.fine.volume, links.points)[part]
         largest, order = np.zeros(block.max() + 1, int), np.argsort(volume)
         largest[block[order]] = part[order]

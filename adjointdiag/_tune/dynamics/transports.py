@@ -2,7 +2,6 @@
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.linalg import spsolve
 
 from ..._support.constants import HEAT_CAPACITY, SVERDRUP
 from ..._support.types import Array
@@ -27,7 +26,7 @@ def divergent_part(grid: OceanGrid, transport: Array) -> Array:
     """The flow, uniform in depth, that makes the columns gain or lose water as ``transport`` does."""
     gain = grid.columns.T @ grid.faces.inflow
     flow = sp.diags_array(grid.face_area / grid.faces.distance) @ gain.T
-    return flow @ spsolve(sp.csc_array(gain @ flow), gain @ transport)
+    return flow @ sp.linalg.spsolve(sp.csc_array(gain @ flow), gain @ transport)
 
 
 def eddy_transport(grid: OceanGrid, mean: MeanState, kappa: Array, physics: Physics) -> Array:
