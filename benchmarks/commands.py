@@ -105,7 +105,9 @@ def targets(folder: Path) -> None:
     """Set `bias` beside xarray's mean of the same files."""
 
     def plain(files: list[Path]) -> object:
-        return xr.concat([xr.load_dataset(file, decode_times=False)["theta"] for file in files], "time").mean("time")
+        return xr.concat([xr.load_dataset(file, decode_times=False)["theta"] for file in files], "time").mean(
+            "time"
+        )
 
     run = _enlarged.atlas(folder / "run.nc", 4, 15)
     cases = {

@@ -99,10 +99,8 @@ def globe(command: str, work: Path, start: Path, climatology: Path) -> None:
         [start, *rounds(command, start, whole.where(~left_out), work / "globe", **options)]
     ):
         found = ad.bias(run, whole)
-        amoc, unseen = (
-            found["transport_before"].sel(transport="amoc").item(),
-            scores(run, whole.where(left_out))[0],
-        )
+        amoc = found["transport_before"].sel(transport="amoc").item()
+        unseen = scores(run, whole.where(left_out))[0]
         rows.append([str(number), *(f"{each:.4g}" for each in (*found["bias_rms"].values, unseen, amoc))])
     show(["round", "K", "psu", "K in the columns left out", "overturning, Sv"], *rows)
     picture(ad.bias(start, whole), found, work / "globe.png")

@@ -106,10 +106,8 @@ def main() -> None:
     parser.add_argument("work", type=Path, metavar="WORK")
     given = parser.parse_args()
     command, numbers = shlex.quote(str(given.executable.resolve())), itertools.count(1)
-    model, eddying = (
-        CoarseModel.of(Run.read(COARSE_CHANNEL, None), {}),
-        xr.load_dataset(CHANNEL, decode_times=False),
-    )
+    model = CoarseModel.of(Run.read(COARSE_CHANNEL, None), {})
+    eddying = xr.load_dataset(CHANNEL, decode_times=False)
 
     def real(kappa: Array) -> Array:
         field = np.nan_to_num(model.run.grid.as_field(kappa), nan=kappa.mean())

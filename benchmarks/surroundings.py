@@ -91,10 +91,8 @@ def report(folder: Path, repeats: int) -> None:
 
 
 def main() -> None:
-    given, parts = (
-        options(__doc__, only="bars,records,report"),
-        {"bars": bars, "records": records, "report": report},
-    )
+    given = options(__doc__, only="bars,records,report")
+    parts = {"bars": bars, "records": records, "report": report}
     warnings.simplefilter("ignore", ad.InputWarning)
     with tempfile.TemporaryDirectory() as folder:
         for name in given.only.split(","):

@@ -119,10 +119,8 @@ def tune(
         if constants and coefficient is None
         else coefficients_named("gm" if coefficient is None else coefficient)
     )
-    options, given = (
-        Options(fields, formula, lower_bound, upper_bound, optimiser, resolution),
-        check_names(physics),
-    )
+    options = Options(fields, formula, lower_bound, upper_bound, optimiser, resolution)
+    given = check_names(physics)
     of_run, of_target = duration(last, "--last"), TargetOptions.of(locals())
     made = GivenRuns.read(runs, reading, of_run, constants)
     check_output(output, "tuning", made.finished, target, weight, *given.values())

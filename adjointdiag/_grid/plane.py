@@ -104,10 +104,8 @@ class Plane:
     def measured_grid(self) -> Grid:
         """The distances between the nodes' coordinates."""
         rows, kept = self.axes[Y].widened()
-        grid, gaps = (
-            self.surface.grid((rows, self.axes[X])),
-            slice(kept.start, kept.stop - 1 + self.periodic[Y]),
-        )
+        grid = self.surface.grid((rows, self.axes[X]))
+        gaps = slice(kept.start, kept.stop - 1 + self.periodic[Y])
         return Grid(grid.dx[kept], grid.dy[gaps], None if grid.shear is None else grid.shear[gaps])
 
     @cached_property

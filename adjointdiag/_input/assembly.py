@@ -14,23 +14,34 @@ from .._support.errors import InputError, SharedCauseError
 from .._support.lazy import formula, load
 from .._support.notes import Notes, listing
 from .._support.types import Array
-from . import limits, times, tracers
+from . import limits, tracers
+from .alignment import align_in_time
 from .horizontal import find_anchor, find_plane
 from .options import ReadOptions
 from .placing import Placed, Placing
-from .roles import Roles, find_roles
+from .roles import find_roles
 from .scales import Scales
 from .staggering import Staggering
 from .times import Times
 from .vertical import find_levels
-from .vocabulary import CONSTANTS, FLOW, OF_TRACER, ROLES, SQUARES, STREAM, TRANSPORT, VECTORS, VELOCITY
+from .vocabulary import (
+    CONSTANTS,
+    FLOW,
+    OF_THE_PLANE,
+    OF_TRACER,
+    OTHER,
+    ROLES,
+    SQUARES,
+    STREAM,
+    TRANSPORT,
+    VECTORS,
+    VELOCITY,
+)
 
-OTHER = "other_"
 _OPTIONAL = ("eddy_energy", "psi")
 """These are read whenever they are there, so one that does not suit is left out with a warning."""
 _EXTRAS = (*SQUARES, *VELOCITY, "face_mask_x", "face_mask_y", "cell_area", "convecting")
 """The work can do without these, and one that does not suit is left out."""
-_OF_THE_PLANE = ("spacing_x", "spacing_y", "face_width_x", "face_width_y", "cell_area")
 
 
 def assemble(
@@ -68,7 +79,7 @@ def assemble(
     has_tracer = "q" in roles and "q" not in roles.ambiguous
     clock = output.variables[anchor].encoding.get("times") or Times((anchor,))
     as_state = as_state if like is None else like.as_state
-    clock, durations = _align_in_time(output, placed, faults, roles, anchor_role, clock, notes, as_state)
+    clock, durations = align_in_time(output, placed, faults, roles, anchor_role, clock, notes, as_state)
     _drop_what_does_not_suit(faults, options, notes)
     if "mask" in placed:
         placed["mask"] = _as_water(output, model, placed["mask"], notes)
@@ -202,105 +213,6 @@ def _turn_vectors(staggering: Staggering, placed: dict[str, Placed], faults: dic
             )
 
 
-def _align_in_time(
-    output: xr.Dataset,
-    placed: dict[str, Placed],
-    faults: dict[str, InputError],
-    roles: Roles,
-    anchor: str,
-    clock: Times,
-    notes: Notes,
-    as_state: bool,
-) -> tuple[Times, Array | None]:
-    """Keep the variables that share the anchor's records, or do not change.
-
-    Return those and their weights.
-    """
-    anchor = "some_tracer" if "some_tracer" in placed else anchor
-    for key, each in list(placed.items()):
-        encoding = output.variables[each.origin.name].encoding
-        is_of_grid = key in ROLES and (ROLES[key].metric or key == "mask")
-        if each.origin.times.count > 1 and (each.origin.times.are_copies or not encoding["has_time"]):
-            if (
-                is_of_grid or key.startswith(OTHER) or _are_alike(each.variable)
-            ):  # each file fills the land in its grid in its own way
-                placed[key] = _first_record(each)
-        elif encoding.get("fault") and not is_of_grid:
-            del placed[key]
-            faults[key] = InputError(encoding["fault"])
-    clock = placed[anchor].origin.times if anchor in placed else clock
-    is_stored, moving = (
-        "block_duration" in placed,
-        (*roles.forcing, *STREAM, *(FLOW if clock.count > 1 else ())),
-    )
-    for key, each in list(placed.items()):
-        own = each.origin.times
-        if key in _OF_THE_PLANE:
-            placed[key] = _first_record(each) if own.count > 1 else each
-        elif (own.count > 1 or key in moving) and (
-            (is_stored and own.count > 1) or not times.are_simultaneous(own, clock)
-        ):
-            del placed[key]
-            faults[key] = SharedCauseError(
-                f"{each.origin.name} and {roles.names.get(anchor) or roles.names['q']} are not at the same "
-                f"times: they have {own.count} and {clock.count}, from {own.files[0]} and {clock.files[0]} "
-                "on. Give the same stretch of the run for every variable.",
-                cause="times",
-            )
-        elif key in ("u", *roles.forcing[:1]) and _are_stamped_apart(output, each, placed.get(anchor, each)):
-            notes.doubt(
-                f"{each.origin.name} and {placed[anchor].origin.name} are stamped with different times. They "
-                "must be means over the same period.",
-                topic="times",
-            )
-    if is_stored:
-        return clock, placed["block_duration"].variable.values
-    if clock.count == 1 or anchor not in placed:
-        return clock, None
-    fluxes = [placed[role].origin.times for role in roles.forcing if role in placed]
-    said_to_be = {each.are_means for each in (clock, *fluxes)}
-    are_means = False if False in said_to_be else True if True in said_to_be or len(fluxes) == 2 else None
-    if clock.are_copies:  # `average` alone may take them for records, in the order given
-        are_means = False
-    if as_state and not are_means:
-        notes.assume("The records are not marked as time means, and are averaged all the same.")
-    timed = next((each for each in (clock, *fluxes) if each.spans is not None), clock)
-    try:
-        if as_state and clock.are_copies:
-            raise InputError(
-                f"{placed[anchor].origin.name} is in both {' and '.join(clock.files[:2])}, with other values "
-                "and no other time. Leave one out."
-            )
-        times.check_distinct(placed[anchor].origin.name, clock)
-    except InputError as error:
-        faults["time"] = error
-        return clock, np.ones(clock.count)
-    weights = times.weights(timed._replace(are_means=as_state or are_means), notes)
-    return clock._replace(are_means=are_means), weights
-
-
-def _are_alike(variable: xr.Variable) -> bool:
-    top = variable.isel(z=0, missing_dims="ignore")
-    return all(
-        np.allclose(top[0].values, record.values, rtol=1e-6, atol=0, equal_nan=True) for record in top[1:]
-    )
-
-
-def _first_record(each: Placed) -> Placed:
-    rim = None if each.rim is None else each.rim[0]
-    return Placed(each.variable[0], each.origin._replace(times=Times(each.origin.times.files[:1])), rim)
-
-
-def _are_stamped_apart(output: xr.Dataset, *pair: Placed) -> bool:
-    """XIOS stamps what it works out from means at their end, so that is no cause for doubt."""
-    ours, theirs = (each.origin.times for each in pair)
-    if any(said(output.variables[each.origin.name], "online_operation") == "instant" for each in pair):
-        return False
-    if ours.count > 1 or ours.instants is None or theirs.instants is None or ours.origin != theirs.origin:
-        return False
-    return not np.array_equal(ours.instants, theirs.instants)
-
-
 def _is_zero(mask: Array) -> Array:
     return 1.0 * ~(mask > 0)
 
@@ -332,7 +244,7 @@ def _is_on_c_grid(forcing: tuple[str, ...], placed: dict[str, Placed]) -> bool:
         FLOW,
         STREAM,
         TRANSPORT,
-        _OF_THE_PLANE[2:4],
+        OF_THE_PLANE[2:4],
         ("face_fraction_x", "face_fraction_y"),
     ]
     pairs = [pair for pair in pairs if {*pair} <= placed.keys() and not all(placed[pair[0]].origin.on_faces)]
@@ -356,7 +268,7 @@ def _with_metrics(place: Placing, placed: dict[str, Placed], faults: dict[str, I
             )
     metrics = {
         role: placed[role].variable.isel(z=0, missing_dims="ignore")
-        for role in _OF_THE_PLANE
+        for role in OF_THE_PLANE
         if role in placed
     }
     plane = replace(place.staggering.plane, metrics=metrics)

@@ -120,10 +120,8 @@ class Review:
         return not may and (self._is_seawater or not is_of_tracer)
 
     def _check_range(self, role: str, record: int, values: Array, where: Array) -> None:
-        origin, extremes = (
-            self._origins[role],
-            np.array([ends.reduce(values, None) for ends in (np.fmin, np.fmax)]),
-        )
+        origin = self._origins[role]
+        extremes = np.array([ends.reduce(values, None) for ends in (np.fmin, np.fmax)])
         limits = self._limits(role, extremes)
         is_customary = np.isclose(
             abs(extremes[:, None]) / abs(origin.conversion.factor), _CUSTOMARY, rtol=1e-7
@@ -213,10 +211,8 @@ class Review:
     def _check_totals(self, record: int, values: Arrays, wet: Array) -> None:
         """A total flux holds the flow times the tracer, so it cannot be zero or missing if they are not."""
         for total, flow, axis in zip(TOTAL_FLUX, FLOW, (X, Y), strict=True):
-            given, where = (
-                values[total],
-                self._seams.between(wet, axis) & self._inner() & (abs(values[flow]) > 0),
-            )
+            given = values[total]
+            where = self._seams.between(wet, axis) & self._inner() & (abs(values[flow]) > 0)
             no_tracer = self._seams.between(values["q"] == 0, axis) & self._is_seawater
             if not (where & ((given == 0) | np.isnan(given) | no_tracer)).any():
                 continue
@@ -225,10 +221,8 @@ class Review:
             zeros = (_in_runs(where & (given == 0)) & large) | (where & no_tracer & (abs(given) > 0))
             missing = large & np.isnan(given)
             if ((zeros | missing).sum(axis=(1, 2)) > np.maximum(3, 1e-4 * where.sum(axis=(1, 2)))).any():
-                names, is_zero = (
-                    [self._origins[role].name for role in (flow, "q")],
-                    zeros.sum() > missing.sum(),
-                )
+                names = [self._origins[role].name for role in (flow, "q")]
+                is_zero = zeros.sum() > missing.sum()
                 remedy = (
                     f"There only it, or only the tracer, is {'zero' if is_zero else 'missing'}. That is "
                     f"damage, as along the edges of processors. {_REMEDY}"
@@ -258,10 +252,8 @@ class Review:
         """Hold the tracer and the flow against the land of the model's grid."""
         ocean, peaks = self._ocean, self.peaks
         if "q" in peaks and (grid := self._grid_of_land()):
-            water, remedy = (
-                self._grid_water & ocean.plane.usable,
-                f"They are points that {grid} says are water.",
-            )
+            water = self._grid_water & ocean.plane.usable
+            remedy = f"They are points that {grid} says are water."
             if not ocean.vertical.moves and (lost := water & np.isnan(peaks["q"])).any():
                 text = self._located("q", 0, lost, "is missing", f"{remedy} They count as land. {_REMEDY}")
                 self._report("q", text, harmless=ocean.as_state)
@@ -299,11 +291,9 @@ class Review:
         return times.locate(int(self._ocean.variables["record"][record]) if times.count > 1 else 0)
 
     def _located(self, role: str, record: int, points: Array, what: str, remedy: str) -> str:
-        level, origin, where = (
-            int(points.sum(axis=(1, 2)).argmax()),
-            self._origins[role],
-            self._file(role, record),
-        )
+        level = int(points.sum(axis=(1, 2)).argmax())
+        origin = self._origins[role]
+        where = self._file(role, record)
         place = f"in {level_name(self._ocean, level)} of {where}"
         return f"{place}, {origin.name} {what} at {points[level].sum()} points. {remedy}"
 

@@ -41,11 +41,9 @@ def best(
     def rank(name: str) -> tuple[object, ...]:
         # A Cartesian MOM6 run labels its 2-D kilometres as degrees, and a tripolar one has 1-D
         # degrees that are only nominal. So 1-D lengths come first, then anything 2-D.
-        variable, unit, word = (
-            output.variables[name],
-            unit_of(output, name, axis, options),
-            stem(name).lower(),
-        )
+        variable = output.variables[name]
+        unit = unit_of(output, name, axis, options)
+        word = stem(name).lower()
         order = (
             1 if len(long_dims(variable)) == 2 else 3 if unit is None else 2 - 2 * unit.measures(units.METRE)
         )

@@ -22,7 +22,6 @@ BYTES_PER_READ_NODE = 800
 """The memory for the force function, on the full grid."""
 BYTES_PER_COORDINATE = 60
 """The memory to hold 2-D coordinates."""
-BYTES_PER_METRIC = 200
 """The memory to turn coordinates into distances."""
 _LARGEST_DEFLATION = 2000
 
@@ -72,10 +71,6 @@ def check_whole(path: PathLike, size: int) -> None:
             f"{path} holds {size / 1e9:.2g} GB, and {available / 1e9:.2g} GB of memory is available. Save "
             "some of its levels to a file of their own, or use a larger machine."
         )
-
-
-def check_metrics(shape: tuple[int, int]) -> None:
-    check_coordinates(math.prod(shape), BYTES_PER_METRIC)
 
 
 def check_coordinates(nodes: int, size: int = BYTES_PER_COORDINATE) -> None:

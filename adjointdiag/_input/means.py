@@ -10,53 +10,26 @@ A mean is a Dataset like the one that `open_ocean` gives, but in memory, and in 
 It may keep its time blocks along ``time``. The mean of some of those is again `time_mean`.
 """
 
-from collections.abc import Callable, Collection, Sequence
-from functools import partial
-from typing import Any
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import xarray as xr
 
-from .._grid.stencils import AXES, X, Y, first_finite, velocity
-from .._models import Form
 from .._support.errors import InputError
-from .._support.lazy import load
 from .._support.types import Array
-from . import checks, edges, faces, files, pairing
-from .moments import Arrays, Moments
+from . import files
 from .ocean import FIELD, for_each_tracer
+from .sums import Sum, groups, is_layered
 from .vocabulary import (
     EDDY_FLUX,
-    FACE_AREA,
     FLOW,
     FORCINGS,
     SQUARES,
-    STREAM,
     STRESS,
-    TOTAL_FLUX,
     TRANSPORT,
-    VELOCITY,
 )
 
 MOST_BLOCKS = 10
-_ON_NODES = ("q", "psi", "flux_divergence", "force_function", "buoyancy_force_function")
-_COVARIANCES = (*EDDY_FLUX, *STRESS, "eddy_energy")
-_SPEED = ("speed_x", "speed_y")
-_LAND = ("mask", "some_tracer", "open_edge", *faces.SIZES)
-_READ = {
-    *_ON_NODES,
-    *_COVARIANCES,
-    *FLOW,
-    *TOTAL_FLUX,
-    *SQUARES,
-    *STREAM,
-    *TRANSPORT,
-    *VELOCITY,
-    *FACE_AREA,
-    *_LAND,
-}
-_PROFILES = ("thickness", "coupling")
-_CUBE = ("z", "y", "x")
 
 
 def time_mean(ocean: xr.Dataset, blocks: int | None = None, *, snapshots: bool = False) -> xr.Dataset:
@@ -76,7 +49,7 @@ def time_means(
 ) -> list[xr.Dataset]:
     """Do the same for several tracers of one input, in one pass through its files."""
     sums = [
-        _Sum(as_blocks(ocean) if blocks else _without_blocks(ocean), blocks, snapshots) for ocean in oceans
+        Sum(as_blocks(ocean) if blocks else _without_blocks(ocean), blocks, snapshots) for ocean in oceans
     ]
     with files.few_open():
         for record in range(max(len(each.durations) for each in sums)):
@@ -99,7 +72,7 @@ def block_durations(ocean: xr.Dataset) -> Array:
     if "duration" not in ocean.coords or not (has_stored_blocks(ocean) or ocean.times.are_means):
         return np.zeros(0)
     durations = ocean.variables["duration"].values
-    return np.array([durations[group].sum() for group in _groups(ocean, MOST_BLOCKS)])
+    return np.array([durations[group].sum() for group in groups(ocean, MOST_BLOCKS)])
 
 
 def in_blocks(ocean: xr.Dataset, chosen: Sequence[int]) -> xr.Dataset:
@@ -110,7 +83,7 @@ def in_blocks(ocean: xr.Dataset, chosen: Sequence[int]) -> xr.Dataset:
             raise InputError(
                 f"{each.tracer} lacks the time blocks of the other tracers. Average them together."
             )
-        return as_blocks(each).isel(time=np.concatenate([_groups(each, MOST_BLOCKS)[k] for k in chosen]))
+        return as_blocks(each).isel(time=np.concatenate([groups(each, MOST_BLOCKS)[k] for k in chosen]))
 
     return for_each_tracer(select, ocean)
 
@@ -124,7 +97,7 @@ def during(ocean: xr.Dataset, records: range) -> xr.Dataset:
 
 def slab(ocean: xr.Dataset, levels: Sequence[int]) -> xr.Dataset:
     """Select some levels. Layers whose potential energy is to be averaged bring their neighbours."""
-    if _is_layered(ocean) and not ocean.is_averaged and "time" in ocean.dims:
+    if is_layered(ocean) and not ocean.is_averaged and "time" in ocean.dims:
         levels = [level + step for level in levels for step in (-1, 0, 1)]
     chosen = np.flatnonzero(np.isin(ocean.variables["level"].values, levels))
     is_consecutive = chosen[-1] - chosen[0] < len(chosen)
@@ -175,249 +148,3 @@ def as_blocks(ocean: xr.Dataset) -> xr.Dataset:
 
 def _without_blocks(ocean: xr.Dataset) -> xr.Dataset:
     return ocean.drop_dims("time") if has_stored_blocks(ocean) else ocean
-
-
-def _groups(ocean: xr.Dataset, blocks: int) -> list[Array]:
-    count = ocean.sizes.get("time", 1)
-    return np.array_split(
-        np.arange(count), count if blocks > 1 and ocean.is_in_blocks else min(blocks, count)
-    )
-
-
-def _is_layered(ocean: xr.Dataset) -> bool:
-    return all(role in ocean.variables for role in ("psi", *_PROFILES)) and ocean.vertical.count > 1
-
-
-class _Sum:
-    """The moments of one tracer's records, as they go by."""
-
-    def __init__(self, ocean: xr.Dataset, blocks: int | None, snapshots: bool) -> None:
-        self._ocean, self._keeps_blocks, self._snapshots = ocean, blocks is not None, snapshots
-        self._seams, self._on_c_grid = ocean.plane.seams, ocean.on_c_grid
-        self.durations = ocean.variables["duration"].values if "time" in ocean.dims else np.ones(1)
-        self._blocks = {int(group[0]): Moments() for group in _groups(ocean, blocks or 1)}
-        wanted = {
-            str(name): variable
-            for name, variable in ocean.data_vars.variables.items()
-            if ocean.is_averaged or name in _READ or name in _PROFILES or str(name).startswith(FIELD)
-        }
-        self._varying = {name: variable for name, variable in wanted.items() if "time" in variable.dims}
-        self._fixed = {
-            name: self._read(name, own) for name, own in wanted.items() if name not in self._varying
-        }
-        self._sizes, self._review = Moments(), None if ocean.is_averaged else checks.Review(ocean, snapshots)
-        self._wet: Array | bool = True
-        self._whole_energy: Array | None = None
-        self._current = self._blocks[0]
-
-    def _read(self, name: str, variable: xr.Variable) -> Array:
-        if self._ocean.is_averaged:
-            return variable.values
-        values = load(variable, *_CUBE)
-        return (
-            values
-            if name in _PROFILES
-            else np.broadcast_to(values, (self._ocean.sizes["z"], *self._ocean.plane.shape))
-        )
-
-    def add(self, record: int, shared: dict[object, Array]) -> None:
-        ocean, values = self._ocean, dict(self._fixed)
-        for name, variable in self._varying.items():
-            origin = ocean.origins.get(name.removeprefix(FIELD))
-            key = (origin.name, origin.conversion, origin.vertical) if self._review and origin else object()
-            if key not in shared:
-                shared[key] = (
-                    variable.values[record] if ocean.is_averaged else self._read(name, variable[record])
-                )
-            values[name] = shared[key]
-        if self._review is None:
-            means = {name: values[name] for name in self._varying}
-        else:
-            water = self._review.water(values)
-            wet = water & ocean.plane.usable
-            self._review.add(record, values, wet)
-            means, self._wet = self._converted(values, wet), self._wet & water
-            sizes = {role: values[role] for role in faces.SIZES if role in self._varying}
-            self._sizes.add(Moments(self.durations[record], sizes), lambda departures: {})
-        covariances = {name: means.pop(name) for name in _COVARIANCES if name in means}
-        if self._snapshots:
-            covariances |= {name: np.zeros(()) for name in _COVARIANCES if name not in covariances}
-        elif (
-            "eddy_energy" in self._fixed and "time" in ocean.dims and self._review
-        ):  # that of the whole record
-            self._whole_energy = covariances.pop("eddy_energy")
-        self._current = self._blocks.get(record) or self._current
-        self._current.add(
-            Moments(self.durations[record], means, covariances), partial(self._products, covariances.keys())
-        )
-
-    def _vector(self, values: Arrays, pair: tuple[str, ...], wet: Array) -> list[Array]:
-        """Return transports on a C-grid. They are NaN where they touch land."""
-        if not faces.lies_on_faces(self._ocean, pair):
-            return [
-                np.where(wet, self._seams.to_nodes(values[role], self._ocean.origins[role].on_faces), np.nan)
-                for role in pair
-            ]
-        parts = []
-        for role, (direction, axis) in zip(pair, AXES.items(), strict=True):
-            part, form = values[role], self._ocean.origins[role].form
-            if form is not Form.TRANSPORT:
-                area = faces.face_area(self._ocean, values, direction, form)
-                part = np.where(area == 0, 0.0, part * area)
-            parts.append(np.where(self._seams.between(wet, axis), part, np.nan))
-        return parts
-
-    def _carried(self, tracer: Array) -> list[Array]:
-        """Put the tracer where u and v carry it."""
-        return [self._seams.mean(tracer, axis) if self._on_c_grid else tracer for axis in (X, Y)]
-
-    def _kinetic(self, squares: list[Array]) -> Array:
-        if self._on_c_grid:
-            squares = [
-                first_finite(self._seams.to_cells(part, axis), 0.0)
-                for part, axis in zip(squares, (X, Y), strict=True)
-            ]
-        return (squares[0] + squares[1]) / 2
-
-    def _converted(self, values: Arrays, wet: Array) -> Arrays:
-        """Turn one record, as its model wrote it, into the form that a mean has."""
-        ocean, seams = self._ocean, self._seams
-        found = {
-            name: own
-            for name, own in values.items()
-            if name.startswith(FIELD) or name in (*VELOCITY, *FACE_AREA)
-        }
-        for role in (*_ON_NODES, "eddy_energy", *STRESS):
-            if role in values:
-                on_nodes = seams.to_nodes(values[role], ocean.origins[role].on_faces)
-                found[role] = on_nodes if role in _COVARIANCES else np.where(wet, on_nodes, np.nan)
-        for pair in (FLOW, TRANSPORT, *FORCINGS[:2]):
-            if {*pair} <= values.keys() and (
-                pair == FLOW or pair == ocean.forcing or faces.lies_on_faces(ocean, pair)
-            ):
-                found |= zip(pair, self._vector(values, pair, wet), strict=True)
-        if "u" not in found and "psi" in found and "time" in ocean.dims:
-            found |= zip(FLOW, velocity(found["psi"], ocean.plane.grid), strict=True)
-        if "uq" in found:
-            totals = [found.pop(role) for role in TOTAL_FLUX]
-            found |= zip(EDDY_FLUX, self._less_the_mean_flow(totals, found), strict=False)
-        if {*STREAM} <= values.keys():
-            for role, width in zip(STREAM, ocean.plane.cell_grid.width, strict=True):
-                found[role] = values[role] * (1.0 if ocean.origins[role].form is Form.TRANSPORT else width)
-        if faces.lies_on_faces(ocean, VELOCITY) and VELOCITY[0] in found and FACE_AREA[0] not in found:
-            found |= {
-                role: faces.face_area(ocean, values, d) for role, d in zip(FACE_AREA, AXES, strict=True)
-            }
-        if "u" in found and (self._snapshots or "eddy_energy" in found or {*SQUARES} <= values.keys()):
-            found |= self._for_the_energy(values, found, wet)
-        return found
-
-    def _less_the_mean_flow(self, totals: list[Array], found: Arrays) -> list[Array]:
-        if "q" not in found or "u" not in found:
-            return []
-        flow, tracer = [found[role] for role in FLOW], self._carried(found["q"])
-        eddy: list[Array] = [total - u * q for total, u, q in zip(totals, flow, tracer, strict=True)]
-        if offset := pairing.temperature_offset(self._ocean, eddy, flow, found["q"]):
-            eddy = [rest - offset * u for rest, u in zip(eddy, flow, strict=True)]
-        pairing.review_scale(self._ocean, eddy, [u * (q + offset) for u, q in zip(flow, tracer, strict=True)])
-        return eddy
-
-    def _for_the_energy(self, values: Arrays, found: Arrays, wet: Array) -> Arrays:
-        """Return the record's eddy energy, and the means whose changes between records add to it."""
-        ocean, speeds = self._ocean, [found[role] for role in FLOW]
-        if self._on_c_grid:
-            speeds = [
-                faces.per_area(u, faces.face_area(ocean, values, d))
-                for u, d in zip(speeds, AXES, strict=True)
-            ]
-        more = dict(zip(_SPEED, speeds, strict=True)) if "time" in ocean.dims else {}
-        if "eddy_energy" not in found and {*SQUARES} <= values.keys():
-            variances = [values[role] - u**2 for role, u in zip(SQUARES, speeds, strict=True)]
-            more["eddy_energy"] = np.where(wet, np.maximum(self._kinetic(variances), 0.0), np.nan)
-        return more
-
-    def _products(self, wanted: Collection[str], departures: Arrays) -> Arrays:
-        """Return the products of departures from the means, whose time means are the covariances."""
-        found: dict[str, Any] = {}
-        if "flux_x" in wanted:
-            found = dict.fromkeys(EDDY_FLUX, 0.0) if not self._snapshots else {}
-            if {"q", "u"} <= departures.keys():
-                tracer = self._carried(departures["q"])
-                found = {flux: departures[u] * q for flux, u, q in zip(EDDY_FLUX, FLOW, tracer, strict=True)}
-        is_layered = _is_layered(self._ocean) and "psi" in departures
-        if is_layered:  # across the interface under each level, and NaN under the last
-            jump = departures["psi"] - _below(departures["psi"])
-            coupling = np.reshape(self._fixed["coupling"], (-1, 1, 1))
-        if "eddy_energy" in wanted:
-            found["eddy_energy"] = (
-                self._kinetic([departures[name] ** 2 for name in _SPEED]) if _SPEED[0] in departures else 0.0
-            )
-            if is_layered:  # the layers on both sides share an interface's ½c(Δψ′)²
-                half = coupling * first_finite(jump**2, 0.0) / 4
-                found["eddy_energy"] += (half + np.roll(half, 1, axis=0)) / np.reshape(
-                    self._fixed["thickness"], (-1, 1, 1)
-                )
-        if "stress_x" in wanted and (is_layered or not self._snapshots):
-            for stress, flow in zip(STRESS, FLOW, strict=True):
-                moves = is_layered and not self._on_c_grid and flow in departures
-                found[stress] = (
-                    coupling * (departures[flow] + _below(departures[flow])) / 2 * jump if moves else 0.0
-                )
-        return found
-
-    def result(self) -> xr.Dataset:
-        ocean, blocks = self._ocean, list(self._blocks.values())
-        fixed = self._fixed if self._review is None else self._shape(self._review)
-        variables: dict[str, Any] = {
-            name: (_CUBE if np.ndim(values) == 3 else _CUBE[:1], values) for name, values in fixed.items()
-        }
-        coordinates = {"level": ocean.variables["level"]}
-        parts = [block.means | block.covariances for block in blocks]
-        if self._keeps_blocks:
-            variables |= {
-                name: (("time", *_CUBE), np.array([part.pop(name) for part in parts]))
-                for name in list(parts[0])
-            }
-            coordinates["duration"] = xr.Variable("time", [block.duration for block in blocks])
-        else:
-            variables |= {name: (_CUBE, values) for name, values in parts[0].items()}
-        mean = xr.Dataset(variables, coordinates, ocean.attrs | {"is_averaged": True, "is_in_blocks": True})
-        mean.encoding = ocean.encoding
-        if self._review is not None:
-            self._review.conclude(mean)
-        return mean
-
-    def _shape(self, review: checks.Review) -> Arrays:
-        """Return what all the time blocks share: the land, the thicknesses and the open edges."""
-        ocean, sizes = self._ocean, self._fixed | self._sizes.means
-        water = np.broadcast_to(self._wet, (ocean.sizes["z"], *ocean.plane.shape))
-        wet, thickness = water & ocean.plane.usable, faces.cell_thickness(ocean, sizes)
-        found = {"wet": wet, "cell_thickness": np.where(wet, thickness, np.nan)}
-        found |= {role: np.resize(sizes[role], ocean.sizes["z"]) for role in _PROFILES if role in sizes}
-        if self._whole_energy is not None:
-            found["eddy_energy"] = self._whole_energy
-        if not self._on_c_grid:
-            return found
-        cells = wet & np.isfinite(thickness)
-        if (
-            not {"q", "some_tracer", "mask"} & ocean.variables.keys()
-            and len(ocean.forcing) == 2
-            and ocean.forcing[0] in ocean
-        ):
-            known = [np.isfinite(review.peaks[role]) for role in ocean.forcing]  # only the faces can tell
-            cells = cells & np.any(
-                [own | self._seams.behind(own, axis, False) for own, axis in zip(known, (X, Y), strict=True)],
-                axis=0,
-            )
-        cells = edges.without_ghosts(ocean, cells, review.peaks)
-        if ocean.plane.fold is not None:
-            cells &= ~ocean.plane.fold.duplicates(ocean.plane.shape)
-        found |= {"wet_cell": cells, "open_edge": edges.open_edges(ocean, water, cells, review.peaks)}
-        return found | {
-            f"face_thickness_{d}": np.broadcast_to(faces.face_thickness(ocean, sizes, d), wet.shape)
-            for d in AXES
-        }
-
-
-def _below(values: Array) -> Array:
-    return np.concatenate([values[1:], np.full_like(values[:1], np.nan)])

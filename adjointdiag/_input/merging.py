@@ -173,12 +173,10 @@ def _along_time(name: str, parts: list[_Part]) -> xr.Variable:
     first, fault = parts[0], ""
     for other in parts[1:]:
         if _form(other) != _form(first):
-            parts, fault = (
-                [first],
-                (
-                    f"{name} in {other.file.encoding['file']} has other dimensions, coordinates or units "
-                    f"than in {first.file.encoding['file']}. Give files from one run, on one grid."
-                ),
+            parts = [first]
+            fault = (
+                f"{name} in {other.file.encoding['file']} has other dimensions, coordinates or units "
+                f"than in {first.file.encoding['file']}. Give files from one run, on one grid."
             )
             break
     order, joined = times.join([part.times for part in parts])

@@ -36,14 +36,14 @@ from .._models.setup import Setup
 from .._support.errors import InputError
 from .._support.notes import Notes, suggestion
 from . import files, tracers
-from .assembly import OTHER, assemble
+from .assembly import assemble
 from .files import Data
 from .limits import ANY_SIZE
 from .merging import open_output, paths_of
 from .misreading import check_seams
 from .options import ReadOptions, checked, without_roles
 from .placing import Origin
-from .vocabulary import FLOW, OF_TRACER, ROLES, SCORED, SQUARES, STREAM, TRANSPORT
+from .vocabulary import FLOW, OF_TRACER, OTHER, ROLES, SCORED, SQUARES, STREAM, TRANSPORT
 
 FIELD = "field_"
 """Begins the name of a variable whose plain time mean is wanted."""

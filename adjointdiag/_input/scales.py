@@ -73,10 +73,8 @@ class Conversion:
 
     def __call__(self, values: Array) -> Array:
         """Convert in place. Attributes may be held in another precision than the values."""
-        low, high = (
-            self.low - 1e-6 * abs(self.low) - self.step / 2,
-            self.high + 1e-6 * abs(self.high) + self.step / 2,
-        )
+        low = self.low - 1e-6 * abs(self.low) - self.step / 2
+        high = self.high + 1e-6 * abs(self.high) + self.step / 2
         values[(values < low) | (values > high)] = np.nan
         for fill in self.fills:
             values[abs(values - fill) <= (self.step / 2 or 1e-7 * abs(fill))] = np.nan

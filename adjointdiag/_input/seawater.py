@@ -223,10 +223,8 @@ def converted(
         if kinds["salinity"] != wanted["salinity"]:
             result["salinity"] = practical_to(wanted["salinity"], practical)
     if "temperature" in fields and kinds["temperature"] != wanted["temperature"]:
-        absolute, potential = (
-            np.nan_to_num(practical_to("absolute", practical), nan=_USUAL_SALINITY),
-            fields["temperature"],
-        )
+        absolute = np.nan_to_num(practical_to("absolute", practical), nan=_USUAL_SALINITY)
+        potential = fields["temperature"]
         if kinds["temperature"] == "in-situ":
             potential = gsw.pt0_from_t(absolute, potential, pressure)
         elif kinds["temperature"] == "conservative":

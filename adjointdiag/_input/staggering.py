@@ -193,11 +193,9 @@ class Staggering:
             maps.append(load(sample, *dims) * coordinates.scale_of(unit))
         y, x = (each.values for each in plane.coordinates)
         y, x = np.broadcast_arrays(y if y.ndim == 2 else y[:, None], x)
-        here, east, north = (
-            np.s_[:-1:stride, :-1:stride],
-            np.s_[:-1:stride, 1::stride],
-            np.s_[1::stride, :-1:stride],
-        )
+        here = np.s_[:-1:stride, :-1:stride]
+        east = np.s_[:-1:stride, 1::stride]
+        north = np.s_[1::stride, :-1:stride]
         offsets = []
         for nodes, points in zip((x, y), maps, strict=True):
             apart = np.array([nodes[east], nodes[north], points]) - nodes[here]

@@ -75,7 +75,10 @@ def without_flow(ocean: xr.Dataset) -> xr.Dataset:
 
 def in_slabs(ocean: xr.Dataset, levels: list[int]) -> Iterator[xr.Dataset]:
     """Yield the time mean of as many of these levels at a time as memory allows."""
-    nodes, stored = int(np.prod(ocean.plane.shape)), ocean.encoding["output"].variables[ocean.origins["q"].name]
+    nodes, stored = (
+        int(np.prod(ocean.plane.shape)),
+        ocean.encoding["output"].variables[ocean.origins["q"].name],
+    )
     # A chunk is decompressed whole, so a slab holds all its levels if it can.
     chunk = (stored.encoding.get("chunksizes") or (1, 1, 1))[-3:][0]
     chunk = chunk if chunk * nodes < 4 * _NODES_AT_ONCE else 1

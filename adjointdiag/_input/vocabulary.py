@@ -73,7 +73,10 @@ ROLES = {
 FLOW, EDDY_FLUX, TOTAL_FLUX, SQUARES = ("u", "v"), ("flux_x", "flux_y"), ("uq", "vq"), ("uu", "vv")
 STRESS, STREAM = ("stress_x", "stress_y"), ("stream_x", "stream_y")
 TRANSPORT, VELOCITY = ("transport_x", "transport_y"), ("velocity_x", "velocity_y")
-FACE_AREA, FACE_MASK = ("face_area_x", "face_area_y"), ("face_mask_x", "face_mask_y")
+FACE_AREA = "face_area_x", "face_area_y"
+OF_THE_PLANE = "spacing_x", "spacing_y", "face_width_x", "face_width_y", "cell_area"
+OTHER = "other_"
+"""Begins the name of a variable that plays no role."""
 
 BLOCKED = ("q", *EDDY_FLUX, *FLOW, "eddy_energy", "psi", *STRESS, *VELOCITY, *FACE_AREA)
 ROLES |= {

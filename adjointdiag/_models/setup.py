@@ -112,11 +112,9 @@ class Setup:
     def __init__(self, output: xr.Dataset, means: Collection[str]) -> None:
         """``means`` names the variables that hold the run's state."""
         self.folder: Path | None
-        self.output, self.folder, self.paths = (
-            output,
-            output.encoding.get("folder"),
-            output.encoding.get("paths", ()),
-        )
+        self.output = output
+        self.folder = output.encoding.get("folder")
+        self.paths = output.encoding.get("paths", ())
         held = (output.variables[name].encoding.get("paths", ()) for name in means)
         self.with_means = {path for paths in held for path in paths}
 

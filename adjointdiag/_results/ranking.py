@@ -144,10 +144,8 @@ def as_table(ranking: xr.Dataset) -> Table:
 
 def as_csv(ranking: xr.Dataset) -> str:
     """One row for each closure. Errors are fractions."""
-    measures, bars = (
-        [name for name in MEASURES if name in ranking],
-        ["score_standard_error", "rank_best", "rank_worst", "free_parameters"],
-    )
+    measures = [name for name in MEASURES if name in ranking]
+    bars = ["score_standard_error", "rank_best", "rank_worst", "free_parameters"]
     text = io.StringIO()
     writer = csv.writer(text)
     by_layer = [f"{name}_layer_{layer}" for name in measures for layer in ranking["layer"].values]

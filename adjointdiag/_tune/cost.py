@@ -187,9 +187,7 @@ def _patch_groups(grid: OceanGrid, known: Array) -> Array:
     side = round(smoothing_cells(grid)) + 1
     row, column = np.divmod(grid.column, grid.plane.shape[1])
     patch = np.unique((row // side) * grid.plane.shape[1] + column // side, return_inverse=True)[1]
-    groups, dealt = (
-        np.zeros(patch.max() + 1, int),
-        np.random.default_rng(0).permutation(np.unique(patch[known])),
-    )
+    groups = np.zeros(patch.max() + 1, int)
+    dealt = np.random.default_rng(0).permutation(np.unique(patch[known]))
     groups[dealt] = np.arange(len(dealt)) % _PATCH_GROUPS
     return groups[patch]

@@ -1,7 +1,9 @@
-"""The results of `bias`, `predict` and `tune`, on the run's own coordinates."""
+"""The results of `bias`, `predict` and `sensitivity`, and what that of `tune` shares, on the run's own
+coordinates.
+"""
 
 import json
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,32 +18,15 @@ from .._results.versions import versions
 from .._support.notes import as_attributes, doubts_of
 from .._support.types import Array
 from .coarse_model import CoarseModel, Kappa
-from .cost import Judge, rms
+from .cost import rms
 from .dynamics import MeanState
 from .dynamics.transports import TRANSPORTS
 from .kappa_files import everywhere
-from .options import Options
-from .review import best_constants, held_back
 from .run import Run
 from .sections import Section, overturning
-from .step import Step
 from .target import Target
 
 Tracers = Mapping[str, Array]
-_ROUND = {
-    "predicted_rms": "bias that the linear model predicted",
-    "bias_rms": "bias of the run",
-    "outcome": "better, worse, failed or not run",
-    "limit": "most by which the step could multiply or divide kappa",
-    "epsilon": "weight of the smoothing, in K2",
-    "gain": "predicted fall in the root of the cost, in K",
-    "noise": "standard error of that",
-    "at_limits": "share of the water in which a limit held kappa back",
-    "length_along": "length of the smoothing along the levels, in m",
-    "length_across": "that across them at a depth of 1000 m, in m",
-    "unseen": "share of the bias on data left out that a fit to the rest is predicted to leave",
-    "converged": "whether the optimiser did",
-}
 
 
 @dataclass(frozen=True)
@@ -65,13 +50,13 @@ def bias_dataset(run: Run, target: Target, sections: Mapping[str, Section]) -> x
 def prediction_dataset(
     model: CoarseModel, target: Target | None, sections: Mapping[str, Section], outcome: Outcome
 ) -> xr.Dataset:
-    run, result = model.run, _changed("prediction", model, target, sections, outcome)
+    run, result = model.run, changed_dataset("prediction", model, target, sections, outcome)
     for name, values in outcome.mean.tracers.items():
         unit, change = {"temperature": "degC", "salinity": "g kg-1"}[name], values - run.tracers[name]
-        result[name] = _field(run, values, f"predicted mean {name}", unit)
+        result[name] = as_map(run, values, f"predicted mean {name}", unit)
         kind = f"{kinds_of(run.ocean)[name]} {name}"
         result[name].attrs["standard_name"] = next(own for own in QUANTITIES if QUANTITIES[own] == kind)
-        result[f"{name}_change"] = _field(run, change, f"predicted change in {name}", UNITS[name])
+        result[f"{name}_change"] = as_map(run, change, f"predicted change in {name}", UNITS[name])
     size = rms(outcome.mean.tracers["temperature"] - run.tracers["temperature"], run.grid.volume)
     result["change_rms"] = (), size, {"long_name": "rms of the change in temperature", "units": "K"}
     return noted(result, doubts=model.settings.doubts)
@@ -109,121 +94,6 @@ def sensitivity_dataset(
     return result
 
 
-def step_dataset(model: CoarseModel, judge: Judge, options: Options, step: Step) -> xr.Dataset:
-    """One step that has not been run."""
-    outcome = Outcome(step.kappa, step.predicted, model.transports(step.predicted, step.kappa))
-    predicted = biases(judge.target, outcome.mean.tracers)
-    row = {
-        "predicted_rms": predicted,
-        "bias_rms": np.full(len(predicted), np.nan),
-        "outcome": "not run",
-        "limit": np.exp(step.limit),
-        **{
-            name: getattr(step, name)
-            for name in ("epsilon", "gain", "noise", "at_limits", "unseen", "converged")
-        },
-        "length_along": step.lengths.along,
-        "length_across": step.lengths.across,
-    }
-    rounds = xr.Dataset(
-        {
-            f"round_{name}": (
-                ("round", "tracer")[: 1 + np.ndim(row[name])],
-                [row[name]],
-                {"long_name": meaning},
-            )
-            for name, meaning in _ROUND.items()
-        }
-    )
-    status, remarks = "predicted" if step.worthwhile else "within noise", []
-    if not step.converged:
-        status, remarks = "not converged", [f"It stopped because {step.reason}."]
-    if model.lumping is not None:
-        remarks.append(
-            f"The step was found on lumps of {model.lumping} cells, so expect less than is predicted."
-        )
-    limits = held_back(model, options, step.kappa, step.limit)
-    if step.taken < 1:
-        limits.append(
-            f"The step is cut to {step.taken:.0%}, to stay short of any worse run and within the "
-            "linear model's range."
-        )
-    limits += [f"The target does not determine {name}, so it is left alone." for name in step.undetermined]
-    remarks += limits
-    result = tuning_dataset(model, judge, outcome, [rounds], status, remarks)
-    for name, share in step.constraint.items():
-        meaning = f"share of the prior variance that the target removes, for {COEFFICIENTS[name].title}"
-        result[f"{COEFFICIENTS[name].variable}_constraint"] = _field(
-            model.run, share, meaning.replace("κ", "kappa"), "1"
-        )
-    if options.constants:
-        result["constant_standard_error"] = "setting", [step.errors[name] for name in options.constants]
-        result["round_constant"] = ("round", "setting"), result["constant"].values[None]
-    if options.coefficients:
-        constants, predicted_mean = best_constants(model, judge, options)
-        about = {
-            "long_name": "predicted bias under the best constants",
-            "constants": list(constants.values()),
-        }
-        result["bias_rms_constant"] = "tracer", biases(judge.target, predicted_mean.tracers), about
-    return noted(result.assign_attrs(limits="\n".join(limits)), doubts=model.settings.doubts)
-
-
-def with_the_rounds(
-    result: xr.Dataset,
-    first: Sequence[xr.Dataset],
-    best: xr.Dataset | None,
-    last: xr.Dataset | None,
-    run: Run,
-) -> xr.Dataset:
-    """Add the baseline of the first step, what the best step found, and the drift of its run.
-
-    ``last`` is a step from the best run that was not worth running.
-    """
-
-    def taken(step: xr.Dataset, ending: str) -> dict[Hashable, xr.Variable]:
-        return {name: own.variable for name, own in step.items() if str(name).endswith(ending)}
-
-    for step in first:
-        result = result.assign(taken(step, "bias_rms_constant"))
-    for step in (own for own in (*first, best, last) if own is not None):
-        result = result.assign(taken(step, "_standard_error"))
-    if best is None:
-        said = "" if last is None or "constant" not in last else last.attrs["limits"]
-    else:
-        result, said = result.assign(taken(best, "_constraint")), best.attrs.get("limits")
-        result["drift_rms_after"] = result["drift_rms"].copy(data=run.drift)
-    return result.assign_attrs(remarks="\n".join(filter(None, [result.attrs["remarks"], said])))
-
-
-def tuning_dataset(
-    model: CoarseModel,
-    judge: Judge,
-    outcome: Outcome,
-    rounds: Sequence[xr.Dataset],
-    status: str,
-    remarks: Sequence[str],
-) -> xr.Dataset:
-    """``model`` is the first run. Each of ``rounds`` has the ``round_`` variables of one."""
-    result = _changed("tuning", model, judge.target, judge.sections, outcome)
-    result["transport_held"] = (
-        "transport",
-        [name in judge.held for name in result["transport"].values],
-        {"long_name": "whether it was held near the first run's"},
-    )
-    if rounds:
-        names = [f"round_{name}" for name in _ROUND] + ["round_constant"] * ("round_constant" in rounds[0])
-        # A step that the first format stored lacks some of them.
-        rounds = [
-            each.assign({name: ("round", [np.nan]) for name in names if name not in each}) for each in rounds
-        ]
-        table = xr.concat([each[names].reset_coords(drop=True) for each in rounds], "round")
-        result = result.merge(table.drop_encoding().assign_coords(round=1 + np.arange(len(rounds))))
-    result["status"] = (), status, {"long_name": "outcome"}
-    result["converged"] = (), status != "not converged", {"long_name": "whether the step is a minimum"}
-    return result.assign_attrs(remarks="\n".join(remarks), bits=model.run.setup.bits)
-
-
 def biases(target: Target, tracers: Tracers) -> Array:
     return np.array([rms(tracers[name] - target.mean(name), target.volume) for name in target.samples])
 
@@ -252,7 +122,7 @@ def _begun(kind: str, run: Run) -> xr.Dataset:
             run.drift,
             {"long_name": "rms drift of the run's temperature, in K for each decade"},
         ),
-        "volume": _field(run, run.grid.volume, "volume of the cell", "m3"),
+        "volume": as_map(run, run.grid.volume, "volume of the cell", "m3"),
         "level_thickness": xr.Variable(
             "depth", run.grid.level_thickness, {"long_name": "thickness", "units": "m"}
         ),
@@ -260,7 +130,7 @@ def _begun(kind: str, run: Run) -> xr.Dataset:
     return xr.Dataset(variables, attrs=attributes)
 
 
-def _changed(
+def changed_dataset(
     kind: str, model: CoarseModel, target: Target | None, sections: Mapping[str, Section], outcome: Outcome
 ) -> xr.Dataset:
     run, result = model.run, noted(_begun(kind, model.run), model.settings.assumptions)
@@ -306,10 +176,8 @@ def _add_circulation(
     """Each stage has its flow, its tracers, and any of the `TRANSPORTS` that are only shown."""
     units = {name: each.units for name, each in sections.items()}
     units |= {name: TRANSPORTS[name][1] for name in stages["before"][2]}
-    result.coords["transport"], result.coords["transport_units"] = (
-        np.array(list(units), str),
-        ("transport", np.array(list(units.values()), str)),
-    )
+    result.coords["transport"] = np.array(list(units), str)
+    result.coords["transport_units"] = ("transport", np.array(list(units.values()), str))
     for key, (flow, tracers, more) in stages.items():
         values = dict(more) | {
             name: each.linearised(run.grid, flow, tracers["temperature"])[0]
@@ -320,10 +188,8 @@ def _add_circulation(
         meaning = {"long_name": "resolved northward flow above the bottom of each level", "units": "Sv"}
         result[f"overturning_{key}"] = ("basin", "depth", "row"), list(basins.values()), meaning
     rows = np.nanmean(run.ocean.plane.points[0], axis=1)
-    result.coords["basin"], result.coords["row"] = (
-        list(basins),
-        ("row", rows, {"units": "degrees_north" if run.ocean.plane.spherical else "m"}),
-    )
+    result.coords["basin"] = list(basins)
+    result.coords["row"] = ("row", rows, {"units": "degrees_north" if run.ocean.plane.spherical else "m"})
     goals = [(target.transports if target else {}).get(name, (np.nan, np.nan)) for name in units]
     for key, column in zip(("target", "error"), np.reshape(goals, (-1, 2)).T, strict=True):
         result[f"transport_{key}"] = "transport", column
@@ -356,12 +222,12 @@ def _with_target(result: xr.Dataset, run: Run, target: Target, after: Tracers | 
             add(f"bias_rms{suffix}", "rms of the run less the target", differences)
             add(f"bias_mean{suffix}", "mean of the run less the target", differences, _mean)
             for name, difference in zip(names, differences, strict=True):
-                result[f"{name}_bias{suffix}"] = _field(
+                result[f"{name}_bias{suffix}"] = as_map(
                     run, difference, f"{name} less the target's", UNITS[name]
                 )
     add("noise_rms", "rms of the target's standard error", [target.standard_error(name) for name in names])
     for name in names:
-        result[f"{name}_target"] = _field(
+        result[f"{name}_target"] = as_map(
             run, target.mean(name), f"target's {name}", UNITS[name].replace("K", "degC")
         )
     return result
@@ -372,5 +238,5 @@ def _mean(values: Array, volume: Array) -> float:
     return float(np.average(values[known], weights=volume[known])) if known.any() else np.nan
 
 
-def _field(run: Run, values: Array, long_name: str, units: str) -> xr.DataArray:
+def as_map(run: Run, values: Array, long_name: str, units: str) -> xr.DataArray:
     return run.labelled(run.grid.as_field(values)).assign_attrs(long_name=long_name, units=units)

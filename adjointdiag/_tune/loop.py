@@ -18,7 +18,7 @@ from .._support.types import Array
 from .coarse_model import CoarseModel, Kappa
 from .controls import Controls, Window
 from .cost import Judge
-from .datasets import Outcome, biases, noted, step_dataset, tuning_dataset, with_the_rounds
+from .datasets import Outcome, biases, noted
 from .kappa_files import read_field
 from .options import Options
 from .problem import Lengths
@@ -27,6 +27,7 @@ from .run import MissingMeans, Run
 from .saved import unlike
 from .step import History, propose
 from .target import Target
+from .tunings import step_dataset, tuning_dataset, with_the_rounds
 from .workspace import Command, Workspace
 
 _UNMOVED = 1e-6  # of the predicted change
@@ -214,10 +215,8 @@ class Loop:
         self._history = replace(self._history, rejected=[*self._history.rejected, kappa])
 
     def _record(self, number: int, step: xr.Dataset, outcome: str, new: CoarseModel | None) -> None:
-        target, step = (
-            self._tuning.target,
-            step.assign(round_outcome=step["round_outcome"].copy(data=[outcome])),
-        )
+        target = self._tuning.target
+        step = step.assign(round_outcome=step["round_outcome"].copy(data=[outcome]))
         line = self._remarks[-1] if new is None else f"Round {number} is {outcome}:"
         if new is not None:
             real = biases(target, new.run.tracers)
@@ -257,10 +256,8 @@ class Loop:
                     f"the run in {work.folder(number)} did not use the κ that it was given: {difference}. "
                     "Mend that, and tune again with another --work."
                 )
-        before, hoped = (
-            self._best.run.tracers["temperature"],
-            step["temperature_bias_after"] - step["temperature_bias"],
-        )
+        before = self._best.run.tracers["temperature"]
+        hoped = step["temperature_bias_after"] - step["temperature_bias"]
         if np.abs(new.run.tracers["temperature"] - before).max() <= _UNMOVED * abs(hoped).max():
             raise InputError(
                 f"the run in {work.folder(number)} has the same mean as {self._best.run.name}, so the "

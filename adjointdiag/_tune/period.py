@@ -62,11 +62,9 @@ class Timeline:
 
     @classmethod
     def of(cls, ocean: xr.Dataset) -> Timeline:
-        times, lengths, setup = (
-            ocean.times,
-            ocean["duration"].values if "duration" in ocean.coords else None,
-            setup_of(ocean),
-        )
+        times = ocean.times
+        lengths = ocean["duration"].values if "duration" in ocean.coords else None
+        setup = setup_of(ocean)
         is_stored = lengths is not None and ocean.is_in_blocks
         if lengths is None:
             lengths = np.zeros(1) if times.spans is None else times.spans[:1]

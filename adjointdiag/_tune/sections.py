@@ -61,10 +61,8 @@ class Section:
         """Return its value in a run, and its derivatives by the temperature and by the faces' transports."""
         level, weights = grid.level[grid.faces.start], grid.on_faces(self.weights) / SVERDRUP
         profile = np.bincount(level, weights * transport, len(grid.depth))
-        weights, by_temperature = (
-            weights * self.shares(profile, grid.level_thickness)[level],
-            np.zeros(grid.size),
-        )
+        weights = weights * self.shares(profile, grid.level_thickness)[level]
+        by_temperature = np.zeros(grid.size)
         if self.units == "PW":
             weights = weights * HEAT_CAPACITY * SVERDRUP / _PETAWATT
             weights, by_temperature = (

@@ -120,7 +120,8 @@ def _step(
     _ = model.linear.factors
     own, others = options.kappa_of(model), history.finished
     if not (options.constants or any(model.run.setup.schemes())):
-        # A secant to an earlier run is further from the tangent than the linear model is. One to a run that went
+        # A secant to an earlier run is further from the tangent than the linear model is. One to a run that
+        # went
         # further, and was worse, shows what the next step is about to meet.
         others = [each for each in others if unevenness(each.kappa) > unevenness(own)]
     response = Response(model, judge, options.names, others)

@@ -221,10 +221,8 @@ def _remapped(name: str, ocean: xr.Dataset, run: Run, across: sp.csr_array) -> A
         if np.count_nonzero(values[known] == 0) > 1:
             ocean.notes.assume(f"Where its {name} is exactly zero, it is taken to have none.")
             known &= values != 0
-        values, thickness = (
-            np.where(known, in_usual_units(name, values, ocean), 0.0),
-            np.where(known, thickness, 0.0),
-        )
+        values = np.where(known, in_usual_units(name, values, ocean), 0.0)
+        thickness = np.where(known, thickness, 0.0)
         covered = across @ known.astype(float) >= _COVERED[0]
         across_level = np.divide(
             across @ (values * thickness), across @ thickness, out=np.zeros(len(covered)), where=covered

@@ -88,10 +88,8 @@ def conclusions(results: Results) -> Iterator[Claim]:
         np.concatenate([measures.mean_by_sign(p, g)[0] / measures.mean_by_sign(g, g)[0] for p, g in pairs]),
         low=1,
     )
-    signed, positive = (
-        results["smooth_buoyancy_mixing/five_layer_gen"],
-        results["buoyancy_mixing/five_layer_pos"],
-    )
+    signed = results["smooth_buoyancy_mixing/five_layer_gen"]
+    positive = results["buoyancy_mixing/five_layer_pos"]
     yield between(
         "GM, five layers: so it does there",
         "POS over GEN at 1100 where that is > 0",

@@ -13,11 +13,9 @@ BY_SIGN = "mean POS κ where GEN > 0, against where GEN < 0"
 
 def pv_diffusion(results: Results, gyre: Gyre = GYRES["three_layer"]) -> Iterator[Claim]:
     gen, pos = results["pv_diffusion/three_layer_gen"], results["pv_diffusion/three_layer_pos"]
-    mean, weighted, error = (
-        gen.kappa_mean.values,
-        gen.kappa_energy_mean.values,
-        100 * gen.relative_error.values,
-    )
+    mean = gen.kappa_mean.values
+    weighted = gen.kappa_energy_mean.values
+    error = 100 * gen.relative_error.values
     correlation, pos_error = gen.energy_correlation.values, 100 * pos.relative_error.values
     yield between("GEN, layer 1: both means are positive", "mean, E-mean", [mean[0], weighted[0]], low=0)
     yield between(

@@ -29,11 +29,9 @@ def overwritten(path, chance, value):
         values[chance.randrange(values.size)] = value
     else:
         maps = values.reshape(-1, *SHAPE[1:])
-        first, row, column = (
-            3 * chance.randrange(max(len(maps) // 3, 1)),
-            chance.randrange(2, 6),
-            chance.randrange(2, 8),
-        )
+        first = 3 * chance.randrange(max(len(maps) // 3, 1))
+        row = chance.randrange(2, 6)
+        column = chance.randrange(2, 8)
         which = chance.choice([slice(None), slice(first, first + 3)])
         place = chance.choice(
             [np.s_[row : row + 5, column : column + 5], np.s_[:, column], np.s_[row:, :], np.s_[:, :]]

@@ -114,10 +114,8 @@ def test_a_strip_is_those_rows_of_the_whole(start, stop, metrics):
     source = open_ocean(data, ReadOptions(variables={"spacing_x": "none"}))
     strip = pickle.loads(pickle.dumps(strip_of(source, slice(start, stop))))
     for name in FIELDS:
-        ours, theirs = (
-            getattr(cells_of(strip, 1), name),
-            getattr(cells_of(source, 1), name)[..., start:stop, :],
-        )
+        ours = getattr(cells_of(strip, 1), name)
+        theirs = getattr(cells_of(source, 1), name)[..., start:stop, :]
         if ours.ndim == 3:  # the faces on the cut lead nowhere
             theirs[1, -1] = np.nan
         np.testing.assert_array_equal(ours, theirs)

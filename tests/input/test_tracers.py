@@ -11,8 +11,9 @@ import adjointdiag as ad
 from adjointdiag import InputError, ReadOptions
 from adjointdiag._cli import main
 from adjointdiag._input.level import cells_of, has_bolus, layer_transports, stream_transport
-from adjointdiag._input.means import _Sum, in_blocks
+from adjointdiag._input.means import in_blocks
 from adjointdiag._input.ocean import of_tracer, open_ocean, with_tracers
+from adjointdiag._input.sums import Sum
 from tests.input.samples import Ocean, nodes, plain, saved
 
 
@@ -83,14 +84,14 @@ def snapshots():
 
 def test_several_tracers_are_averaged_in_one_pass_and_read_back_by_name(tmp_path, monkeypatch):
     (path,), output = saved(tmp_path, snapshots()), tmp_path / "means.nc"
-    read, reads = _Sum._read, []
+    read, reads = Sum._read, []
 
     def counted(self, role, variable):
         if not self._ocean.is_averaged:
             reads.append(self._ocean.origins[role].name)
         return read(self, role, variable)
 
-    monkeypatch.setattr(_Sum, "_read", counted)
+    monkeypatch.setattr(Sum, "_read", counted)
     assert (
         main(
             [
@@ -118,10 +119,8 @@ def test_several_tracers_are_averaged_in_one_pass_and_read_back_by_name(tmp_path
             alone = open_ocean(ad.average(snapshots(), tracer=name, blocks=3), tracer=[name])
             assert alone.tracer == name
             for blocks in ([0, 1, 2], [0, 2]):
-                ours, theirs = (
-                    in_blocks(of_tracer(with_tracers(source, [name]), name), blocks),
-                    in_blocks(alone, blocks),
-                )
+                ours = in_blocks(of_tracer(with_tracers(source, [name]), name), blocks)
+                theirs = in_blocks(alone, blocks)
                 np.testing.assert_allclose(cells_of(ours, 1).eddy, cells_of(theirs, 1).eddy, rtol=1e-9)
 
 

@@ -18,10 +18,8 @@ def northward(data, kappa):
     """The eddies' heat transport across each row of each level, and κ's, in K m² s⁻¹."""
     theta, flow, total = (data[name].values.mean(axis=0) for name in ("THETA", "VVEL", "VVELTH"))
     kappa, opening = np.nan_to_num(kappa), data.hFacS.values * STEP
-    eddy, fitted = (
-        total - flow * (theta + south(theta)) / 2,
-        -(kappa + south(kappa)) / 2 * (theta - south(theta)) / STEP,
-    )
+    eddy = total - flow * (theta + south(theta)) / 2
+    fitted = -(kappa + south(kappa)) / 2 * (theta - south(theta)) / STEP
     return (eddy * opening).sum(axis=-1), (fitted * opening).sum(axis=-1)
 
 

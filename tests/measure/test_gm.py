@@ -18,10 +18,8 @@ PROFILE = np.array([1.0, 0.9, 0.8, 0.7, 0.6, 0.55, 0.5, 0.45])[:, None, None]
     ("twin", "fitted", "exported"), [("twin_linear", 0.02, 0.03), ("twin_jmd95", 0.02, 0.04)]
 )
 def test_the_kappa_that_mitgcm_was_given_comes_back_and_goes_back_in(twin, fitted, exported, tmp_path):
-    folder, constants = (
-        SHARED / "channel" / twin,
-        [f"--var={k}={v}" for k, v in LINEAR.items() if "linear" in twin],
-    )
+    folder = SHARED / "channel" / twin
+    constants = [f"--var={k}={v}" for k, v in LINEAR.items() if "linear" in twin]
     flags = [
         "--closure",
         "gm",

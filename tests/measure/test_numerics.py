@@ -66,11 +66,9 @@ def test_taylor_remainders_fall_at_orders_two_and_three(small, closure, norm):
         small, closure="gm" if "gm" in str(closure) else "gen", norm=norm, layers=2, uncertainty=False
     )
     problem = ad.Problem(small, closure=closure, norm=norm, layer=2, epsilon=fitted["epsilon"].item())
-    functional, start, random = (
-        problem.reduced_functional,
-        np.asarray(problem.control()),
-        np.random.default_rng(0),
-    )
+    functional = problem.reduced_functional
+    start = np.asarray(problem.control())
+    random = np.random.default_rng(0)
     size = np.where(start == 0, abs(start).max() or 500 / abs(problem.kappa(1.0)).mean().item(), start)
     x, direction = size * random.uniform(0.5, 1.5, len(start)), size * random.uniform(-0.5, 1, len(start))
 
@@ -165,10 +163,8 @@ def manufactured(sphere):
 
 @pytest.mark.parametrize("where", ["plane", "sphere", "island"])
 def test_a_manufactured_solution_converges_at_second_order(where):
-    fields, shape = (
-        manufactured(where == "sphere"),
-        {"sphere": where == "sphere", "island": where == "island"},
-    )
+    fields = manufactured(where == "sphere")
+    shape = {"sphere": where == "sphere", "island": where == "island"}
 
     def kappa(s, t):
         return 1000 + 300 * np.cos(np.pi * s) * np.cos(np.pi * t)
@@ -246,10 +242,8 @@ def _vectors(e, f):
 )
 def test_a_plugins_formula_means_on_cells_what_it_says(small, formula, expected):
     mine = closure(lambda xi, fields: xi * formula(fields["eddy_energy"], fields))
-    kappa, wet = (
-        ad.Problem(small, closure=mine, layer=2, epsilon=1.0).kappa(1.0).values[0],
-        small.hFacC.values[1] > 0,
-    )
+    kappa = ad.Problem(small, closure=mine, layer=2, epsilon=1.0).kappa(1.0).values[0]
+    wet = small.hFacC.values[1] > 0
     np.testing.assert_allclose(kappa[wet], expected(small.eddy_energy.values[0, 1][wet]), rtol=1e-9)
 
 

@@ -61,10 +61,8 @@ def test_kappa_on_the_coarse_models_grid_carries_the_sub_grid_heat_transport(sou
         coarse_grid().to_netcdf(grid := tmp_path / "grid.nc")
         given, opening = [CHANNEL], coarse_grid().hFacS.values
     else:
-        grid, given = (
-            SHARED / "channel/coarse",
-            [SHARED / "channel/run", "--var", "q=THETA", "--periodic", "x"],
-        )
+        grid = SHARED / "channel/coarse"
+        given = [SHARED / "channel/run", "--var", "q=THETA", "--periodic", "x"]
         opening = np.fromfile(grid / "hFacS.data", ">f4").reshape(8, 20, 32)
     assert main(["invert", *map(str, [*given, "--onto", grid, "-o", tmp_path / "r.nc"])]) == 0
     result = ad.open_result(tmp_path / "r.nc")

@@ -111,10 +111,8 @@ def test_mitgcms_stream_function_is_its_kappa_times_the_slope():
             alpha * cells_of(theta, k, flux=False).mean - beta * 1e3 * cells_of(salt, k, flux=False).mean
             for k in (2, 3)
         )
-        stream, upward = (
-            stream_transport(source, 2)[1, :-1],
-            (above - below) / np.diff(source.vertical.depths)[2],
-        )
+        stream = stream_transport(source, 2)[1, :-1]
+        upward = (above - below) / np.diff(source.vertical.depths)[2]
     slope = -np.diff(above + below, axis=0) / 6e4 / (upward[1:] + upward[:-1])
     kappa = np.fromfile(twin / "kappa.bin", ">f4").reshape(8, 20, 32)[2:4].mean(axis=0)
     assert np.nanmedian(stream / (6e4 * slope * (kappa[1:] + kappa[:-1]) / 2)) == pytest.approx(1, abs=1e-3)

@@ -90,10 +90,8 @@ def test_a_file_of_tuning_opens_whole_and_draws(kind, version, tmp_path):
 @pytest.mark.parametrize("version", [1, 2])
 def test_a_journal_of_each_version_resumes(version, tmp_path):
     """Its one round failed, so there is no run to keep with it."""
-    first, work = (
-        ocean.write_run(tmp_path / "first"),
-        shutil.copytree(SAMPLES / f"work_v{version}", tmp_path / "work"),
-    )
+    first = ocean.write_run(tmp_path / "first")
+    work = shutil.copytree(SAMPLES / f"work_v{version}", tmp_path / "work")
     wanted = ocean.climatology(*ocean.state(lat=ocean.LAT + 1))
     with pytest.warns(ad.ConvergenceWarning):
         result = ad.tune(first, wanted, run="exit 1", rounds=2, work=work)

@@ -114,10 +114,8 @@ def test_pyadjoints_own_tools_accept_the_functional(gyre):
 
 
 def test_two_live_problems_do_not_affect_each_other(gyre):
-    first, second = (
-        problem_and_point(gyre, ad.POS(), ad.L2()),
-        problem_and_point(gyre, ad.GM(ad.POS()), ad.H10()),
-    )
+    first = problem_and_point(gyre, ad.POS(), ad.L2())
+    second = problem_and_point(gyre, ad.GM(ad.POS()), ad.H10())
     alone = derivatives(*first)
     problem, x, direction = first
     problem.reduced_functional(problem.control(x))

@@ -27,10 +27,8 @@ def rectangle(cells, form="flux", stretch=0.0):
 def channel(cells):
     s, t = np.meshgrid(np.arange(cells) / cells, np.linspace(0, 1, cells + 1))
     psi = (1 + cos(2 * pi * s + 1)) * sin(pi * t)
-    flux_x, flux_y = (
-        2 * pi * sin(2 * pi * s + 1) * sin(pi * t) + 7,
-        -pi * (1 + cos(2 * pi * s + 1)) * cos(pi * t),
-    )
+    flux_x = 2 * pi * sin(2 * pi * s + 1) * sin(pi * t) + 7
+    flux_y = -pi * (1 + cos(2 * pi * s + 1)) * cos(pi * t)
     return dataset(SIDE * s[0], SIDE * t[:, 0], flux_x=flux_x / SIDE, flux_y=flux_y / SIDE), psi
 
 

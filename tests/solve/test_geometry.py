@@ -43,11 +43,9 @@ def periodic(cells, both):
 def island(cells):
     """Between a high and a low of q̄. On a gradient line from coast to coast, κ would not be determined."""
     axis, s, t = square(cells)
-    q, qx, qy = (
-        sin(2 * pi * s) * sin(pi * t),
-        2 * cos(2 * pi * s) * sin(pi * t),
-        sin(2 * pi * s) * cos(pi * t),
-    )
+    q = sin(2 * pi * s) * sin(pi * t)
+    qx = 2 * cos(2 * pi * s) * sin(pi * t)
+    qy = sin(2 * pi * s) * cos(pi * t)
     kappa = planted(s, t)
     data = dataset(axis, axis, q=q, flux_x=-pi * kappa * qx / SIDE, flux_y=-pi * kappa * qy / SIDE)
     wet = np.hypot(s - 0.5, t - 0.4) > 0.1

@@ -193,10 +193,8 @@ def test_each_row_of_a_sensitivity_is_a_prediction(first, target, tmp_path, caps
     stored = tmp_path / "sensitivity.nc"
     assert main(["sensitivity", str(first), "--target", str(target), "-o", str(stored)]) == 0
     assert "throughflow, Sv" in capsys.readouterr().out
-    row, one = (
-        ad.open_result(stored).sel(setting="diffKrT"),
-        ad.predict(first, None, target, set={"diffKrT": 3.75e-5}),
-    )
+    row = ad.open_result(stored).sel(setting="diffKrT")
+    one = ad.predict(first, None, target, set={"diffKrT": 3.75e-5})
     np.testing.assert_allclose(row.bias_rms_after, one.bias_rms_after)
     assert row.transport_after.item() == pytest.approx(
         one.transport_after.sel(transport="throughflow").item()

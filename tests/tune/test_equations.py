@@ -168,10 +168,8 @@ def test_a_change_of_density_brings_its_thermal_wind():
     changes, flow = response(
         LinearModel(grid, mean, physics_of(grid, bottom_drag=1e-4)), {"gm": 100 * np.sin(np.pi * y) ** 2}
     )
-    u, buoyancy = (
-        grid.as_field((flow / grid.face_area)[~grid.northward]),
-        2e-3 * grid.as_field(changes["temperature"]),
-    )
+    u = grid.as_field((flow / grid.face_area)[~grid.northward])
+    buoyancy = 2e-3 * grid.as_field(changes["temperature"])
     thermal_wind = -np.diff(buoyancy[1] + buoyancy[2], axis=0) / 2e5 / -1e-4
     shear = (u[1] - u[2]) / 200
     np.testing.assert_allclose(

@@ -29,10 +29,8 @@ def smooth_ocean(folded, nz=6, ny=16, nx=24):
     front = np.sin(2 * np.pi * i / nx) * np.cos(np.pi * (1 - j / ny) / 2) * (1 - j / ny) + np.cos(
         2 * np.pi * i / nx
     )
-    temperature, nothing = (
-        20 - 12 * k / nz + (front if folded else 3 * np.cos(np.pi * j / ny)),
-        np.zeros(grid.size),
-    )
+    temperature = 20 - 12 * k / nz + (front if folded else 3 * np.cos(np.pi * j / ny))
+    nothing = np.zeros(grid.size)
     mean = MeanState(
         {"temperature": temperature},
         {"temperature": nothing + 2e-3},

@@ -98,10 +98,8 @@ def test_the_tape_passes_taylor_tests(first, target, coefficients, closure, long
     }
     model, judge, problem = problem_of(first, target, coefficients, closure, bound, **goals)
     random = np.random.default_rng(0)
-    x, direction = (
-        problem.start + 0.2 * random.standard_normal(problem.nodes),
-        random.standard_normal(problem.nodes),
-    )
+    x = problem.start + 0.2 * random.standard_normal(problem.nodes)
+    direction = random.standard_normal(problem.nodes)
     problem.record(x)
     problem.set_epsilon(1e-6)
     assert isinstance(problem.functional, pyadjoint.ReducedFunctional)

@@ -113,10 +113,8 @@ class GivenKappa:
         """The κ of that level or interface, as the mesh's loads take it."""
         if not isinstance(self._kappa, xr.Dataset):
             return mesh.at_quadrature(self._kappa * mesh.active[None])
-        level, name = (
-            self._kappa,
-            f"{self.flux.kappa_dimension} {self._ocean.vertical.number(index, self.flux.kappa_dimension)}",
-        )
+        level = self._kappa
+        name = f"{self.flux.kappa_dimension} {self._ocean.vertical.number(index, self.flux.kappa_dimension)}"
         if self._dimension is not None:
             if self._places[index] is None:
                 raise InputError(f"κ has no {name} of {self._ocean.name}.")

@@ -15,11 +15,9 @@ from .task import Task
 def measured(task: Task, problem: TapedProblem, solve: Solve) -> LevelResult:
     """The maps of the answer, and their statistics."""
     observations, loads = problem.observations, problem.load_values(solve.x)
-    kappas, controls, fits = (
-        problem.nodal_kappa(solve.x),
-        problem.layout.fields(solve.x),
-        observations.response(loads),
-    )
+    kappas = problem.nodal_kappa(solve.x)
+    controls = problem.layout.fields(solve.x)
+    fits = observations.response(loads)
     rows = [
         statistics.statistics(level.mesh, kappa, fields[0], level.fields.get(ENERGY))
         for level, kappa, fields in zip(observations.levels, kappas, controls, strict=True)

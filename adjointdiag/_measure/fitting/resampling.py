@@ -98,10 +98,8 @@ def _summary(
 ) -> LevelResult:
     observations = problem.observations
     if test_on:
-        kappa_at_quadrature, parts = (
-            problem.kappa_at_quadrature(solve.x),
-            [test_on, *([block] for block in test_on if task.settings.by_fold)],
-        )
+        kappa_at_quadrature = problem.kappa_at_quadrature(solve.x)
+        parts = [test_on, *([block] for block in test_on if task.settings.by_fold)]
         error, *each = (test.errors(test.fit(kappa_at_quadrature)) for test in map(task.observe, parts))
         level_result = {"test_error": error} | ({"fold_error": np.transpose(each)} if each else {})
     else:

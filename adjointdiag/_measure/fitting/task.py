@@ -8,7 +8,6 @@ import numpy as np
 import xarray as xr
 
 from ..._input import limits
-from ..._input.assembly import OTHER
 from ..._input.means import (
     MOST_BLOCKS,
     block_durations,
@@ -18,7 +17,7 @@ from ..._input.means import (
     slab,
 )
 from ..._input.ocean import fingerprint, for_each_tracer, of_tracer, with_fields
-from ..._input.vocabulary import STREAM, STRESS, VELOCITY
+from ..._input.vocabulary import OTHER, STREAM, STRESS, VELOCITY
 from ..._plugins import is_shared
 from ..._solve.compat import LOCK
 from ..._solve.mesh.observations import Observations

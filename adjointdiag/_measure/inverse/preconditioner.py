@@ -250,10 +250,8 @@ class BlockMetric:
         if not term.constant:
             coupling = term.pattern(x)
             transposed = coupling.T.tocsr()
-        pattern, positions = (
-            saddle_pattern(self._stiffness, coupling, transposed, term.matrix),
-            term.positions(),
-        )
+        pattern = saddle_pattern(self._stiffness, coupling, transposed, term.matrix)
+        positions = term.positions()
         digest = hashlib.sha256()
         for part in (pattern.indptr, pattern.indices, *positions):
             digest.update(part.data)

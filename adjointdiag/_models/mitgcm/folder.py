@@ -202,10 +202,8 @@ class MitgcmFolder(Setup):
             r'Parameter file "(data[.\w]*)"\s*\n.*\n((?:\(PID.TID [\d.]+\) >.*\n)+)', self._log[1]
         ):
             if file not in _ABOUT_OUTPUT and (self.folder / file).is_file():
-                used, now = (
-                    parse_namelist(re.sub(r"(?m)^.*?\) >", "", echo), self._log[0]),
-                    read_namelist(self.folder / file),
-                )
+                used = parse_namelist(re.sub(r"(?m)^.*?\) >", "", echo), self._log[0])
+                now = read_namelist(self.folder / file)
                 for key in sorted(used.keys() | now.keys()):
                     if used.get(key) != now.get(key) and not re.fullmatch(f"{SETS_TIMES}|{SETS_OUTPUT}", key):
                         then = f"by {self._log[0].name} the run had {used.get(key, 'none')}"

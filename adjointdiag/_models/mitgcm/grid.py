@@ -101,10 +101,8 @@ def _check_one_grid(tiles: dict[str, list[Tile]]) -> None:
 def _coordinates(x: xr.Variable, y: xr.Variable, spacing: xr.Variable) -> dict[str, xr.Variable]:
     """The files do not say whether XC is in metres or degrees, but the model's own distances do."""
     ny, nx = x.shape
-    distances, steps = (
-        spacing[ny // 2].to_numpy()[1:],
-        np.hypot(*(np.diff(each[ny // 2].to_numpy()) for each in (x, y))),
-    )
+    distances = spacing[ny // 2].to_numpy()[1:]
+    steps = np.hypot(*(np.diff(each[ny // 2].to_numpy()) for each in (x, y)))
     known = (distances > 0) & (steps > 0)  # a tile that is all land may have been left out
     angular = known.any() and np.median(distances[known] / steps[known]) > 100
     rows, columns = np.s_[:: max(1, ny // 8)], np.s_[:: max(1, nx // 8)]

@@ -95,10 +95,8 @@ class Mom6Folder(Setup):
         calendar = _CALENDARS.get(given.text(_NAMELIST, "calendar", "julian").lower().removesuffix("_months"))
         if not (given.get(_NAMELIST, "date_init") and calendar and table and table.is_file()):
             return None
-        first, saved = (
-            given.entries(_NAMELIST, "date_init"),
-            self._directory("restart_input_dir") / "ocean_solo.res",
-        )
+        first = given.entries(_NAMELIST, "date_init")
+        saved = self._directory("restart_input_dir") / "ocean_solo.res"
         lengths = {
             unit: given.number(_NAMELIST, unit).value for unit in ("days", "hours", "minutes", "seconds")
         }

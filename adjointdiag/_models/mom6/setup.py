@@ -93,10 +93,8 @@ class MOM6Setup(Mom6Folder):
 
     def left_out(self) -> Iterator[str]:
         """Every parameter counts as one group, since MOM_input has no others."""
-        given, harmless = (
-            self._parameters,
-            re.compile("|".join([*_HARMLESS.values(), SETS_NO_PHYSICS.pattern])),
-        )
+        given = self._parameters
+        harmless = re.compile("|".join([*_HARMLESS.values(), SETS_NO_PHYSICS.pattern]))
         used = given.asked - ({"USE_MEKE"} - {*self.schemes()})
         for name in given:
             is_off = re.fullmatch(r"\.?f(alse)?\.?|0*\.?0*([ed][-+]?\d+)?", given.text(name), re.IGNORECASE)

@@ -232,10 +232,8 @@ class NEMOSetup(NemoFolder):
             piston = -get("namsbc_ssr", "rn_deds", -166.67) / 86400e3 * bool(get("namsbc_ssr", "nn_sssr", 0))
             sources = ["&namsbc_ssr"]
         if self.has_seasons:
-            heat, sources = (
-                heat + BULK_FORMULAE,
-                [*sources, f"{BULK_FORMULAE:g} W/m²/K for the bulk formulae"],
-            )
+            heat = heat + BULK_FORMULAE
+            sources = [*sources, f"{BULK_FORMULAE:g} W/m²/K for the bulk formulae"]
         is_coded = get("namsbc", "ln_usr", False)
         if is_coded and get("namusr_def", "nn_GYRE", 0):
             heat, sources, is_coded = heat + _GYRE_RESTORING, [*sources, "GYRE's own code"], False

@@ -229,10 +229,8 @@ class Galleries:
             return Gallery()
         if _is_shared(values):
             widest = int(np.isfinite(values.values).sum(axis=(1, 2)).argmax())
-            caption, values = (
-                f"It is the same on every level. {caption.removeprefix(_ONE_SCALE)}",
-                values[[widest]],
-            )
+            caption = f"It is the same on every level. {caption.removeprefix(_ONE_SCALE)}"
+            values = values[[widest]]
         return self._maps(title, caption, values, draw)
 
     def _maps(self, title: str, caption: str, values: xr.DataArray, *draws: Draw) -> Gallery:

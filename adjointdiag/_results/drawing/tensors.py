@@ -84,10 +84,8 @@ def tracer_errors(
     variable(result, next(iter(bars or _BARS["flux"])), "It takes three tracers or more.")
     width, drawn = 0.8 / len(bars), []
     for k, (name, label) in enumerate(bars.items()):
-        values, colour = (
-            select(result[name], level),
-            colours.DISTINCT[list(_BARS["force function"].values()).index(label)],
-        )
+        values = select(result[name], level)
+        colour = colours.DISTINCT[list(_BARS["force function"].values()).index(label)]
         drawn.append(
             ax.bar(
                 np.arange(len(tracers)) + (k - (len(bars) - 1) / 2) * width, 100 * values, width, color=colour

@@ -47,10 +47,8 @@ def prepare(
     result = upright(result)
     if as_map and result.sizes.get("interface", 0) > 1:
         notes.append("The model applies one map on all its interfaces, so this is the mean of κ over them.")
-    stack, count = (
-        Stack.of(result, as_map=as_map),
-        int(result.attrs.get("input_levels", result["layer"].max())),
-    )
+    stack = Stack.of(result, as_map=as_map)
+    count = int(result.attrs.get("input_levels", result["layer"].max()))
     flat, vertical = len(stack.values) == 1, VerticalAxis.of_result(result)
     notes += _on_the_levels(stack, vertical)
     if grid is None:

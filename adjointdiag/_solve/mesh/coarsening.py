@@ -117,10 +117,8 @@ class Sampling(Coarsening):
 
     def _load(self, load: Array, coarse: Mesh) -> Array:
         """Each node's is shared among the wet coarse nodes round it."""
-        (up, across), reach = (
-            self._interpolation,
-            self._interpolated(coarse.active.reshape(coarse.shape) * 1.0),
-        )
+        (up, across) = self._interpolation
+        reach = self._interpolated(coarse.active.reshape(coarse.shape) * 1.0)
         shares = np.divide(load, reach, out=np.zeros_like(load), where=reach > 0).reshape(self._fine.shape)
         return coarse.as_field((across.T @ (up.T @ shares).T).T)
 

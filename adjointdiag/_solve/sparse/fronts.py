@@ -64,11 +64,9 @@ def eliminate_small(
                 b0, b1 = load(target, t0 + 4), load(target, t1 + 4)
                 b2, b3 = load(target, t2 + 4), load(target, t3 + 4)
             for k in range(earlier):
-                a, b, w = (
-                    load(panel, k * stride + i),
-                    load(panel, k * stride + i + 4),
-                    shifted(weights, 4 * k),
-                )
+                a = load(panel, k * stride + i)
+                b = load(panel, k * stride + i + 4)
+                w = shifted(weights, 4 * k)
                 w0, w1, w2, w3 = repeat(w[0]), repeat(w[1]), repeat(w[2]), repeat(w[3])
                 a0, a1, a2, a3 = fma(a, w0, a0), fma(a, w1, a1), fma(a, w2, a2), fma(a, w3, a3)
                 b0, b1, b2, b3 = fma(b, w0, b0), fma(b, w1, b1), fma(b, w2, b2), fma(b, w3, b3)

@@ -78,10 +78,8 @@ def call_closure(
     closure: Closure, space: Functions, variables: Variables, mean: Array
 ) -> tuple[list[Expression], _Fields, Expression]:
     """Return the closure's controls, the fields that it read, and κ."""
-    controls, fields = (
-        [space.function() for _ in closure.controls],
-        _Fields(space, variables, space.function(mean)),
-    )
+    controls = [space.function() for _ in closure.controls]
+    fields = _Fields(space, variables, space.function(mean))
     with blaming(closure, "closure"):
         xi = controls[0] if len(controls) == 1 else tuple(controls)
         return controls, fields, _prepared(closure.diffusivity(xi, fields), space)

@@ -35,10 +35,8 @@ class Plugins:
 
     def field_areas(self, observations: Observations) -> list[float]:
         """Return the area of each smooth field. A shared map counts once."""
-        own, shared = (
-            [level.mesh.area for level in observations.levels],
-            [float(observations.footprint.sum())],
-        )
+        own = [level.mesh.area for level in observations.levels]
+        shared = [float(observations.footprint.sum())]
         fields = filter(is_field, self.closure.controls)
         return [area for control in fields for area in (shared if is_shared(control) else own)]
 

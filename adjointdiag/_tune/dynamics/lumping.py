@@ -66,10 +66,8 @@ class Lumping:
     def face_sum(self) -> sp.csr_array:
         """Return the matrix from transports through the faces to those between the lumps."""
         fine, grid = self.fine, self.grid
-        sides, levels = (
-            self._sides[np.flatnonzero(fine.open) % fine.open[0].size],
-            fine.level[fine.faces.start],
-        )
+        sides = self._sides[np.flatnonzero(fine.open) % fine.open[0].size]
+        levels = fine.level[fine.faces.start]
         faces = np.where(grid.open, numbered(grid.open), -1).reshape(len(grid.depth), -1)
         faces = np.where(sides >= 0, faces[self._levels[levels], sides], -1)
         kept = np.flatnonzero(faces >= 0)
