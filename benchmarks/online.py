@@ -89,9 +89,9 @@ def channel(command: str, work: Path) -> None:
     show(["κ", "bias, K"], *([name, stated(run)] for name, run in runs.items()))
 
 
-def globe(command: str, work: Path, start: Path, climatology: Path) -> None:
+def globe(command: str, work: Path, start: Path, climatology: Path, seed: int) -> None:
     whole = xr.load_dataset(climatology)
-    columns = np.random.default_rng(1).random((whole.sizes["lat"], whole.sizes["lon"]))
+    columns = np.random.default_rng(seed).random((whole.sizes["lat"], whole.sizes["lon"]))
     left_out = xr.DataArray(columns < 0.2, dims=("lat", "lon"))
     options: dict[str, Any] = {"coefficient": "all", "transport": {"amoc": (17, 1)}}
     rows = []
@@ -141,10 +141,11 @@ def main() -> None:
     parser.add_argument(
         "--globe", nargs=2, type=Path, metavar=("RUN", "CLIMATOLOGY"), help="in place of the channel"
     )
+    parser.add_argument("--seed", type=int, default=0, help="chooses the columns that are left out")
     given = parser.parse_args()
     command = shlex.quote(str(given.executable.resolve()))
     if given.globe:
-        globe(command, given.work, *given.globe)
+        globe(command, given.work, given.globe[0], given.globe[1], given.seed)
     else:
         channel(command, given.work)
 

@@ -22,7 +22,6 @@ BYTES_PER_READ_NODE = 800
 """The memory for the force function, on the full grid."""
 BYTES_PER_COORDINATE = 60
 """The memory to hold 2-D coordinates."""
-"""The memory to turn coordinates into distances."""
 _LARGEST_DEFLATION = 2000
 
 

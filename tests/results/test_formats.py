@@ -122,3 +122,13 @@ def test_a_result_with_a_shared_constant_opens_whole_and_draws(tmp_path):
     xr.testing.assert_identical(result, xr.load_dataset(path))
     assert result.attrs["varies"] == "none" and result["parameter_alpha"] > 0
     assert main(["report", str(path), "-o", str(tmp_path / "report.html")]) == 0
+
+
+@pytest.mark.parametrize(
+    ("name", "shown"), [("sensitivity_v2", "raised by 25%"), ("tuning_v2_constants", "standard error")]
+)
+def test_the_stored_constants_open_and_are_reported(name, shown, tmp_path):
+    stored = ad.open_result(path := SAMPLES / f"{name}.nc")
+    assert stored["constant_before"].sel(setting="GM_background_K") == 1000
+    ad.report(path, tmp_path / "report.html")
+    assert shown in (tmp_path / "report.html").read_text()
