@@ -87,7 +87,7 @@ def predict(
         Outcome(fields, mean, model.transports(mean, fields)),
     )
 
-    too_far, unstable = doubts(model, fields)
+    too_far, unstable = doubts(model, fields, mean)
     result["in_range"] = (), not too_far, {"long_name": "whether kappa is near enough to the run's to judge"}
     result.attrs["remarks"] = "\n".join(too_far + unstable)
     for remark in unstable:

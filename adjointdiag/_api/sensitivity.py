@@ -66,7 +66,7 @@ def sensitivity(
     given, coarse = check_names(physics), Run.read(run, reading, of_run)
     check_output(output, "sensitivity", [coarse], target, weight, *given.values())
     model = CoarseModel.of(coarse, given, Plan.of(coarse, lump, tell=teller(progress)))
-    if not model.settings.constants:
+    if not model.settings.used:
         raise InputError(
             f"no mixing constant of {coarse.name} is known. Give the folder of a run of MITgcm, MOM6 or "
             "NEMO, with its settings; or try a κ with predict."

@@ -128,9 +128,8 @@ def tune(
         check_outside(work, made.finished)
         check_output_is_apart(output, work)
     models = made.models(given, Plan.of(made.finished[0], lump, len(fields), _terminal.teller(progress)))
-    options = replace(
-        options, constants=tuple(dict.fromkeys(map(models[0].settings.constant_named, constants)))
-    )
+    spelt = (model.settings.constant_named(name) for name in constants for model in models)
+    options = replace(options, constants=tuple(dict.fromkeys(spelt)))
     goal = Target.read(target, made.finished[0], of_target)
     first = min(models, key=lambda model: unevenness(options.kappa_of(model)))  # as no step has changed its κ
     judge = Judge(first.run.grid, first.mean, goal, first.run.sections(of_target.sections))

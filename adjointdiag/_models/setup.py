@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple, Self
 
+import numpy as np
 import xarray as xr
 
 from .._support.constants import HEAT_CAPACITY
@@ -45,6 +46,17 @@ class Constant(NamedTuple):
     """That part of each κ that acts, as a `Setting` holds it. Beside the three, there is "horizontal"."""
     replaced_by: tuple[str, ...] = ()
     """The coefficients whose field, if the model is given one, takes its place."""
+    span: tuple[Any, Any] | None = None
+    """The factors on it at which the model's own floor and cap take over, in each cell."""
+
+    @property
+    def is_used(self) -> bool:
+        return self.value > 0 and any(np.any(part) for part in self.parts.values())
+
+    def limited(self, part: Any, total: Any, least: Any, most: Any) -> Constant:
+        """Return it for a model that keeps ``total``, of which it gives ``part``, between two limits."""
+        low, high = (np.clip(1 + (limit - total) / np.fmax(part, 1e-9), -1e3, 1e3) for limit in (least, most))
+        return self._replace(span=(np.where(np.greater(least, 0), low, -1e3), high))
 
 
 class Mixing(NamedTuple):

@@ -39,7 +39,7 @@ def constants_of(result: xr.Dataset) -> dict[str, float]:
 
 def responses(result: xr.Dataset) -> dict[str, xr.DataArray]:
     """Return the columns of a sensitivity, along ``setting``, by their headings."""
-    found = {"T change, K rms": result["change_rms"]}
+    found = {"T, K rms": result["change_rms"]}
     for name in tracers_of(result):
         found[f"{name[0].upper()} bias, {UNITS[name]}"] = (result["bias_rms_after"] - result["bias_rms"]).sel(
             tracer=name
@@ -174,7 +174,7 @@ def _sensitivity(result: xr.Dataset) -> Table:
         for k, name in enumerate(result["setting"].values)
     ]
     title = f"The predicted change if each constant is raised by {result.attrs['rise']:.0%}"
-    return Table(title, ["", "value", *columns], [*rows, ["the run itself", "", "", *now]])
+    return Table(title, ["", "value", *columns], [*rows, ["before the change", "", "", *now]])
 
 
 def after_or_predicted(result: xr.Dataset) -> str:

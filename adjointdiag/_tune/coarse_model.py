@@ -34,10 +34,20 @@ from .settings import Settings, settings_of
 
 _UNBALANCED = 0.1, 0.3  # the divergent share of the mean flow that flags the result, and that is refused
 _LEAK = 0.03  # the share that is refused if the files do not show that the edges are walls
+_CORNER = 0.02
 _UNEVEN = 0.3  # by how much a cell above the floor may differ from its level's thickness
 
 Kappa = Mapping[str, Array]
 """The values in the wet cells of some of the coefficients, or of the model's constants, which are uniform."""
+
+
+def felt(factor: Any, least: Any, most: Any) -> Any:
+    """Return the factor on a κ that the model clips. It takes arrays or UFL, and its corners are rounded."""
+
+    def clipped(x: Any) -> Any:
+        return (((x - least) ** 2 + _CORNER**2) ** 0.5 - ((x - most) ** 2 + _CORNER**2) ** 0.5) / 2
+
+    return 1 + clipped(factor) - clipped(1.0)
 
 
 @dataclass(frozen=True)
@@ -117,7 +127,9 @@ class CoarseModel:
         if name in COEFFICIENTS:
             return {name: self.physics.gm_structure if name == "gm" else np.ones(self.run.grid.size)}
         constant = self.settings.constants[name]
-        return {acting: part / constant.value for acting, part in constant.parts.items()}
+        return {acting: part / constant.value for acting, part in constant.parts.items() if part.any()} or {
+            "gm": np.zeros(self.run.grid.size)
+        }
 
     def acting_changes(self, changes: Kappa) -> dict[str, Array]:
         """Return the change in each κ that acts. Several changes may stand side by side."""
@@ -134,7 +146,15 @@ class CoarseModel:
         )
 
     def changes(self, kappa: Kappa) -> dict[str, Array]:
-        return {name: new - self.kappa(name) for name, new in kappa.items()}
+        """Return by how much each is felt to change, under the model's own limits on a constant's κ."""
+        found = {}
+        for name, new in kappa.items():
+            old, span = self.kappa(name), self.span(name)
+            found[name] = new - old if span is None else old * (felt(new / old, *span) - 1)
+        return found
+
+    def span(self, name: str) -> tuple[Array, Array] | None:
+        return None if name in COEFFICIENTS else self.settings.constants[name].span
 
     def predict(self, kappa: Kappa) -> MeanState:
         """Return the mean that the run would have had with these values."""

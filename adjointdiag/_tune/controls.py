@@ -16,6 +16,7 @@ from .._solve.tape.volumes.centres import CentreSpace
 from .._solve.tape.volumes.operators import values_at_centres
 from .._support.errors import InputError
 from .._support.types import Array
+from .coarse_model import felt
 from .dynamics import Lumping, OceanGrid
 from .run import Run
 
@@ -42,6 +43,8 @@ class Window:
     """The first run's κ, from which the whole change is measured."""
     unit: float = 1.0
     """All these are in so many m²/s, so that 1 is next to nothing."""
+    span: tuple[Array, Array] | None = None
+    """For a constant, the factors on it at which the model's own limits take over."""
 
     @property
     def shoulders(self) -> tuple[Array, Array]:
@@ -64,8 +67,13 @@ class Controls:
             raise InputError(f"the closure {closure.name} gives a tensor, and a model reads one number.")
         self.window, self._column = window, grid.column
         self._formula = values_at_centres(space, kappa, controls)
-        self.load = values_at_centres(space, _limited(kappa, window, space), controls)
-        """κ in each cell, from the values of the controls there."""
+        self._given = self.load = values_at_centres(
+            space, limited := _limited(kappa, window, space), controls
+        )
+        """The κ that is felt in each cell, from the values of the controls there."""
+        if window.span is not None:
+            centre, least, most = map(space.function, (window.centre, *window.span))
+            self.load = values_at_centres(space, centre * felt(limited / centre, least, most), controls)
 
         self.parts = [
             _sharing(control, grid if lumping is None else lumping.grid, as_map)
@@ -97,7 +105,7 @@ class Controls:
             )
 
     def kappa(self, x: Array) -> Array:
-        return self.window.unit * self.load.value(self.spread @ x)
+        return self.window.unit * self._given.value(self.spread @ x)
 
     def sensitivity(self, x: Array) -> sp.csr_array:
         """Return the derivative of ln κ by x, as if κ had no limits."""

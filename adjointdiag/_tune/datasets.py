@@ -66,7 +66,7 @@ def sensitivity_dataset(
     model: CoarseModel, target: Target | None, sections: Mapping[str, Section], rise: float
 ) -> xr.Dataset:
     """Predict what raising each constant by that share would do."""
-    run, constants = model.run, model.settings.constants
+    run, constants = model.run, {name: model.settings.constants[name] for name in model.settings.used}
     means = [model.predict({name: (1 + rise) * model.kappa(name)}) for name in constants]
     result = noted(_begun("sensitivity", run), model.settings.assumptions, model.settings.doubts)
     result.attrs |= {"physics": "\n".join(model.settings.lines), "rise": rise}
@@ -137,7 +137,12 @@ def changed_dataset(
     fields = {name: own for name, own in outcome.kappa.items() if name in COEFFICIENTS}
     result.attrs |= {"coefficient": " ".join(fields), "physics": "\n".join(model.settings.lines)}
     if constants := {name: float(own[0]) for name, own in outcome.kappa.items() if name not in fields}:
-        result.coords["setting"], result.attrs["lines"] = list(constants), run.setup.lines_for(constants)
+        result.coords["setting"], result.attrs["lines"] = (
+            list(constants),
+            run.setup.lines_for(
+                {name: new for name, new in constants.items() if new != model.kappa(name)[0]}
+            ),
+        )
         result["constant"] = "setting", list(constants.values())
         result["constant_before"] = "setting", [model.kappa(name)[0] for name in constants]
     if schemes := ", ".join(run.setup.schemes()):

@@ -28,6 +28,7 @@ from .saved import unlike
 from .step import History, propose
 from .target import Target
 from .tunings import step_dataset, tuning_dataset, with_the_rounds
+from .uncertainty import shortfall
 from .workspace import Command, Workspace
 
 _UNMOVED = 1e-6  # of the predicted change
@@ -201,6 +202,13 @@ class Loop:
         if gain <= 0 and tuning.options.admits(best):
             self._reject(kappa)
             return True
+        if "constant" in step:  # twice, since a response weakens on the way
+            left = (
+                2
+                * shortfall(tuning.judge, best.mean, new.mean)
+                * (step["constant"] - step["constant_before"])
+            )
+            step = step.assign(constant_standard_error=np.hypot(step["constant_standard_error"], left))
         best.forget_factors()
         self._best, self._best_step = new, step
         if not self._history.smoothing and "round_length_along" in step:  # which the first format lacks

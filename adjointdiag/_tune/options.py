@@ -172,6 +172,7 @@ class Options:
             np.minimum(centre * np.exp(limit), upper),
             first,
             unit,
+            model.span(name),
         )
 
 

@@ -12,6 +12,7 @@ from .._results.tuning import constants_of, tuned_coefficients
 from .._support.errors import InputError
 from .coarse_model import CoarseModel, Kappa
 from .cost import rms
+from .dynamics import MeanState
 from .kappa_files import read_field
 from .options import stability_limit
 from .run import Run
@@ -82,7 +83,7 @@ def _fields(kappa: object, opened: object, run: Run, coefficient: str | None) ->
     return {coefficient or "gm": read_field(kappa, run)}
 
 
-def doubts(model: CoarseModel, kappa: Kappa) -> tuple[list[str], list[str]]:
+def doubts(model: CoarseModel, kappa: Kappa, predicted: MeanState) -> tuple[list[str], list[str]]:
     """Where κ is too far from the run's, and where the model may not bear it."""
     too_far, unstable, volume = [], [], model.run.grid.volume
     for name, new in kappa.items():
@@ -109,4 +110,7 @@ def doubts(model: CoarseModel, kappa: Kappa) -> tuple[list[str], list[str]]:
             beyond := np.count_nonzero(kappa[name] > 1.001 * stability_limit(model, name))
         ):
             unstable.append(f"In {beyond} cells, this κ is beyond the model's stability limit.")
+    before, after = (mean.tracers["temperature"] for mean in (model.mean, predicted))
+    if (most := abs(after - before).max()) > max(np.ptp(before), 1.0):
+        too_far.append(f"In places the change is {most:.3g} K, which is more than the run's whole range.")
     return too_far, unstable

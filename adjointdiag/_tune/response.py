@@ -79,7 +79,7 @@ class Response:
         )
 
     def change(self, kappa: Kappa) -> Array:
-        return np.concatenate([kappa[name] - self.model.kappa(name) for name in self.names])
+        return np.concatenate(list(self.model.changes({name: kappa[name] for name in self.names}).values()))
 
     def solve(self, load: Array) -> Array:
         """Several changes may stand side by side."""

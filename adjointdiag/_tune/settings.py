@@ -37,21 +37,25 @@ class Settings:
     given: dict[str, str]
     """Those of the lines that the user gave, by name."""
     constants: dict[str, Constant]
-    """Those that the run uses, with their parts in the wet cells."""
+    """With their parts in the wet cells."""
     assumptions: list[str]
     doubts: list[str]
     """What a prediction cannot do without, and is unknown. Runs of the real model do not depend on it."""
 
+    @property
+    def used(self) -> list[str]:
+        return [name for name, constant in self.constants.items() if constant.is_used]
+
     def constant_named(self, given: object) -> str:
         """Return the model's own spelling."""
+        known = f"Those that it uses are {', '.join(self.used)}." if self.used else "None is known of it."
         for name in self.constants:
             if name.lower() == str(given).strip().lower():
-                return name
-        known = (
-            f"Those that it uses are {', '.join(self.constants)}."
-            if self.constants
-            else "None is known of it."
-        )
+                if name in self.used:
+                    return name
+                raise InputError(
+                    f"{name} is 0 in this run, or acts nowhere, so there is nothing to scale. {known}"
+                )
         raise InputError(f"the run's mixing does not depend on a constant {given}. {known}")
 
     def of_a_round(self, run: Run, kappa: Mapping[str, Array]) -> "Settings":
@@ -163,8 +167,13 @@ def _from_the_run(run: Run, given: Collection[str]) -> tuple[dict[str, Setting],
     constants = {}
     for name, constant in mixing.constants.items():
         parts = {acting: np.nan_to_num(run.from_files(part)) for acting, part in constant.parts.items()}
-        if parts := {acting: part for acting, part in parts.items() if part.any()}:
-            constants[name] = constant._replace(parts=parts)
+        low, high = (np.nan_to_num(run.from_files(own), nan=1.0) for own in constant.span or (0.0, 0.0))
+        constants[name] = constant._replace(parts=parts, span=constant.span and (low, high))
+    if "gm_added" in mixing.settings and "gm_feedback" not in mixing.settings:
+        run.ocean.notes.assume(
+            "The pattern of the scheme's κ is frozen, so its response may be out by a factor of two until a "
+            "run corrects it."
+        )
     if (
         start is not None
         and period.timeline.has_lengths

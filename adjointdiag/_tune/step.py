@@ -1,7 +1,7 @@
 """One regularised Gauss–Newton step: the κ that the linear model says would bring the run nearest."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy
@@ -120,10 +120,14 @@ def _step(
     _ = model.linear.factors
     own, others = options.kappa_of(model), history.finished
     if not (options.constants or any(model.run.setup.schemes())):
-        # A secant to an earlier run is further from the tangent than the linear model is. One to a run that
-        # went
-        # further, and was worse, shows what the next step is about to meet.
-        others = [each for each in others if unevenness(each.kappa) > unevenness(own)]
+        # The linear model is nearer to the tangent than a secant over a long step is. But a run that went
+        # further
+        # and was worse shows how the transports are about to stray.
+        further = (each for each in others if unevenness(each.kappa) > unevenness(own))
+        others = [
+            Finished(kappa, replace(model.predict(kappa), transport=mean.transport))
+            for kappa, mean in further
+        ]
     response = Response(model, judge, options.names, others)
     errors, undetermined = uncertainty.relative_errors(response, judge, options.constants)
     controls = {}
@@ -133,7 +137,7 @@ def _step(
         controls[name] = Controls(closure, model.run, window, as_map, model.lumping_of_kappa)
     trial = _smoothing(response, controls, judge, options, history, say)
 
-    say("fitting κ")
+    say("fitting")
     problem = trial.metric.problem
     solver = Solver(problem, trial.metric, Method(options.optimiser, max_iterations=_RUNS), Log())
     solve = solver.solve(trial.epsilon, problem.start, trial.x, tolerance=_TOLERANCE, verify=False)
@@ -144,7 +148,8 @@ def _step(
     gain, noise = judge.gain(model.mean, predicted)
     stands_out = min(gain, cost**0.5 - judge.floor) > noise and (judge.by_time or trial.gain > 0)
     is_perfect = cost < _ROUND_OFF and options.admits(model)
-    say("mapping what the target constrains")
+    if options.coefficients:
+        say("mapping what the target constrains")
     return Step(
         kappa,
         predicted,

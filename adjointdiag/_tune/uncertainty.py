@@ -6,10 +6,11 @@ import numpy as np
 
 from .._support.types import Array
 from .cost import Cost, Judge
+from .dynamics import MeanState
 from .response import Response
 
 _UNDETERMINED = 0.7  # a standard error of the logarithm: a factor of two
-_UNSEEN = 0.01  # of the bias: a change that is less than this cannot be told from none
+_UNSEEN = 0.05  # of the bias that is left: the linear model's own errors resemble that much of it
 _LINEAR_MODEL = 0.2  # the share of a step by which it is typically in error
 _MISTAKEN = 0.1  # the share of one constant's effect that it may take for another's
 
@@ -24,11 +25,9 @@ def relative_errors(
     """
     if not names:
         return {}, []
-    model = response.model
+    now = {name: response.model.kappa(name) for name in response.names}
     columns = response.solve(
-        np.column_stack(
-            [np.concatenate([model.kappa(own) * (own == name) for own in response.names]) for name in names]
-        )
+        np.column_stack([response.change(now | {name: 1.01 * now[name]}) / 0.01 for name in names])
     )
     kept, errors = dict(zip(names, columns.T, strict=True)), dict[str, float]()
     while kept:
@@ -44,6 +43,17 @@ def after_a_step(error: float, before: float, after: float) -> float:
     return float(np.hypot(error * before, _LINEAR_MODEL * (after - before)))
 
 
+def shortfall(judge: Judge, before: MeanState, after: MeanState) -> float:
+    """Return the further share of a step that its own run shows to be needed.
+
+    It is negative if it overshot.
+    """
+    cost, old, new = judge.cost.quadratic, judge.observe(before), judge.observe(after)
+    return float(
+        cost.weights @ ((cost.goal - new) * (new - old)) / max(cost.weights @ (new - old) ** 2, 1e-300)
+    )
+
+
 def _errors(responses: Mapping[str, Array], now: Array, judge: Judge) -> dict[str, float]:
     columns = np.array(list(responses.values()))
 
@@ -56,6 +66,9 @@ def _errors(responses: Mapping[str, Array], now: Array, judge: Judge) -> dict[st
 
     effects = fit(judge.cost)[:, None] * columns
     of_others = (effects.sum(axis=0) - effects) ** 2 @ judge.cost.quadratic.weights
-    unseen = _UNSEEN**2 * max(judge.cost(now), 1e-10) + _MISTAKEN**2 * of_others
+    unseen = (
+        _UNSEEN**2 * max(judge.cost(now + effects.sum(axis=0)), 1e-3 * judge.cost(now), 1e-10)
+        + _MISTAKEN**2 * of_others
+    )
     floor = (unseen * np.diag(inverse(judge.cost))) ** 0.5
     return dict(zip(responses, map(float, np.hypot(judge.standard_error(fit), floor)), strict=True))

@@ -166,9 +166,18 @@ def test_a_field_is_a_background_to_the_scheme_and_nothing_counts_twice(run, tar
     assert tuned.kappa.mean() == pytest.approx(1500, rel=0.1)
 
 
-def test_a_scheme_at_its_cap_does_not_respond(run):
-    with pytest.raises(ad.InputError, match="does not depend on a constant GM_Visbeck_alpha"):
-        ad.predict(with_visbeck(run, 2500.0, 2500.0), set={"GM_Visbeck_alpha": 0.02})
+@pytest.mark.parametrize(("saved", "gained"), [(1000.0, 1000), (2000.0, 500), (2500.0, 0)])
+def test_a_scheme_rises_only_to_its_cap(run, saved, gained):
+    options = {"run": with_visbeck(run, saved, saved), "physics": {"gm_feedback": 0}}
+    edit(run / "data.gmredi", "GM_taper", "GM_isoFac_calcK=0., GM_taper")
+    ours = ad.predict(**options, set={"GM_Visbeck_alpha": 0.02}).change_rms
+    assert ours / ad.predict(**options, kappa=2000.0).change_rms == pytest.approx(gained / 1000, abs=0.03)
+
+
+def test_a_constant_is_fitted_through_its_cap(run):
+    with_visbeck(run, *[np.linspace(1000, 2400, ocean.NX)] * 2)
+    wanted = ad.predict(run, set={"GM_Visbeck_alpha": 0.018})[["temperature", "salinity"]]
+    assert ad.tune(run, wanted, constant="GM_Visbeck_alpha").constant.item() == pytest.approx(0.018, rel=0.05)
 
 
 def test_under_kpp_the_levels_that_set_its_floor_keep_their_diffusivity(run):

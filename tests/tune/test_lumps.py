@@ -132,3 +132,16 @@ def test_viscosity_is_raised_only_as_far_as_it_must_be(monkeypatch):
     monkeypatch.setattr(lumped, "_RESONANT", 1e-3)
     with pytest.raises(InputError, match="resonate at any viscosity"):
         LumpedModel.damped(lumping, mean, physics)
+
+
+def test_clipped_slopes_in_a_mixed_layer_do_not_swamp_lumps_of_levels():
+    (grid, mean, physics), change = smooth_ocean(False, nz=12, ny=8, nx=8)
+    field = grid.as_field(mean.tracers["temperature"])
+    field[:3] = field[2] - 1e-6 * np.arange(3)[::-1, None, None]
+    mean.tracers["temperature"] = grid.in_cells(field)
+    physics = physics_of(grid, taper="clipping", max_slope=1e-3, kappa_gm=1e3, kappa_redi=1e3, viscosity=1e5)
+    exact, found = (
+        np.linalg.norm(response(model, {"redi": change})[0]["temperature"])
+        for model in (LinearModel(grid, mean, physics), LumpedModel(Lumping(grid, 1, 2), mean, physics))
+    )
+    assert found < 2 * exact

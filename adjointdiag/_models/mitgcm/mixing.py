@@ -27,21 +27,22 @@ def mixing(
 
     if "GM_Visbeck_alpha" in schemes:  # pkg/gmredi/gmredi_calc_tensor.F
         kappa, to_redi = saved("GM_Visbeck_alpha", "GM_VisbK"), number("GM_isoFac_calcK", 1.0)
-        free = kappa * within(kappa, number("GM_Visbeck_minVal_K"), number("GM_Visbeck_maxVal_K", 2500.0))
-        constants["GM_Visbeck_alpha"] = Constant(
-            number("GM_Visbeck_alpha"), {"gm": free, "redi": to_redi * free}
-        )
+        limits = number("GM_Visbeck_minVal_K"), number("GM_Visbeck_maxVal_K", 2500.0)
+        alpha = Constant(number("GM_Visbeck_alpha"), {"gm": kappa, "redi": to_redi * kappa})
+        constants["GM_Visbeck_alpha"] = alpha.limited(kappa, kappa, *limits)
         found = {
             "redi_added": Setting(to_redi * kappa, "GM_VisbK"),
-            "gm_feedback": Setting(free, "GM_VisbK"),
+            "gm_feedback": Setting(kappa * within(kappa, *limits), "GM_VisbK"),
             "eady_depth": given.number("data.gmredi", "GM_Visbeck_depth", default=1000.0),
         }
         number("GM_Visbeck_length")  # which is in the saved κ
     if "GM_useGEOM" in schemes:  # pkg/gmredi/gmredi_calc_geom.F
         kappa = saved("GM_useGEOM", "GM_GEOMK")
         at_the_top = kappa[min(1, len(kappa) - 1)]  # it lies on the top faces
-        free = kappa * within(at_the_top, number("GEOM_minVal_K"), number("GEOM_maxVal_K", 2500.0))
-        constants["GEOM_alpha"] = Constant(number("GEOM_alpha"), {"gm": free})
+        limits = number("GEOM_minVal_K"), number("GEOM_maxVal_K", 2500.0)
+        constants["GEOM_alpha"] = Constant(number("GEOM_alpha"), {"gm": kappa}).limited(
+            at_the_top, at_the_top, *limits
+        )
     if added:
         found["gm_added"] = Setting(
             sum(each.value for each in added), " and ".join(each.source for each in added)

@@ -214,7 +214,10 @@ class Mom6Folder(Setup):
         )
 
     def lines_for(self, constants: Mapping[str, float]) -> str:
-        return "In MOM_override:\n" + overridden("", _as_text(constants)).rstrip()
+        return (
+            "In MOM_override, in place of any line that overrides the same:\n"
+            + overridden("", _as_text(constants)).rstrip()
+        )
 
     def _give(self, folder: Path, kappa: Mapping[str, Coefficient], constants: Mapping[str, float]) -> None:
         if self.folder is None or not (given := self._parameters):

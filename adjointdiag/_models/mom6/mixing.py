@@ -102,14 +102,15 @@ class Diagnosed:
             if given.flag("RESOLN_SCALED_KHTR"):
                 scale = self._map("Res_fn")
                 part = kappa if len(schemes) == 1 else 0.0 if scale is None else part * scale
-        is_free = within(np.asarray(kappa), given.number("KHTR_MIN"), given.number("KHTR_MAX") or np.inf)
-        constants["KHTR"] = Constant(given.number("KHTR"), {acting: part * is_free})
+        total = kappa if schemes else part
+        limits = given.number("KHTR_MIN"), given.number("KHTR_MAX") or np.inf
+        constants["KHTR"] = Constant(given.number("KHTR"), {acting: part}).limited(part, total, *limits)
 
         constants["KD"] = Constant(given.number("KD"), {"vertical": given.number("KD")})
-        total = self._in_cells("Kd_heat", "difvho", "Kd_interface", "Kd_ePBL")
-        if total is not None and len(total.value) == count + 1:  # on the interfaces of the means' own levels
-            added = np.fmax(total.value[:-1] - given.number("KD") * (total.source != "Kd_ePBL"), 0.0)
-            found["vertical_added"] = Setting(added, total.source)
+        saved = self._in_cells("Kd_heat", "difvho", "Kd_interface", "Kd_ePBL")
+        if saved is not None and len(saved.value) == count + 1:  # on the interfaces of the means' own levels
+            added = np.fmax(saved.value[:-1] - given.number("KD") * (saved.source != "Kd_ePBL"), 0.0)
+            found["vertical_added"] = Setting(added, saved.source)
         return Mixing(found, constants)
 
     def _gm(self, fixed: Mapping[str, Setting], cap: Array) -> Mixing:
@@ -133,20 +134,21 @@ class Diagnosed:
         if sources:
             found["gm_structure"] = Setting(scale * structure, f"the saved κ, under {' and '.join(sources)}")
 
-        free, constants = structure * within(np.asarray(total), given.number("KHTH_MIN"), cap), {}
-        if not given.flag("READ_KHTH"):
-            constants["KHTH"] = Constant(
-                given.number("KHTH"), {"gm": given.number("KHTH") * scale * free}, ("gm",)
-            )
+        parts = {} if given.flag("READ_KHTH") else {"KHTH": given.number("KHTH") * scale}
         if terms:
             rest = np.maximum(total - background * scale, 0.0)
             found["gm_added"] = Setting(
                 on_interfaces + rest * structure, f"the saved κ, under {' and '.join(terms)}"
             )
-            for name, part in self._shares(terms, rest, scale).items():
-                constants[name] = Constant(given.number(name, 0.05), {"gm": part * free})
-        if "KHTH_SLOPE_CFF" in constants:  # calc_Visbeck_coeffs_old, in MOM_lateral_mixing_coeffs.F90
-            found["gm_feedback"] = Setting(constants["KHTH_SLOPE_CFF"].parts["gm"], "KHTH_SLOPE_CFF")
+            parts |= self._shares(terms, rest, scale)
+        limits, constants = (given.number("KHTH_MIN"), cap), {}
+        for name, part in parts.items():
+            value = given.number(name, 0.05 * (name == "MEKE_GEOMETRIC_ALPHA"))
+            constant = Constant(value, {"gm": part * structure}, ("gm",) * (name == "KHTH"))
+            constants[name] = constant.limited(part, total if terms else part, *limits)
+        if "KHTH_SLOPE_CFF" in parts:  # calc_Visbeck_coeffs_old, in MOM_lateral_mixing_coeffs.F90
+            free = parts["KHTH_SLOPE_CFF"] * structure * within(total, *limits)
+            found["gm_feedback"] = Setting(free, "KHTH_SLOPE_CFF")
             found["eady_depth"] = Setting(self.geometry.thickness.sum(), "the whole column")
         return Mixing(found, constants)
 

@@ -31,6 +31,8 @@ class Parameters:
     def __init__(self, files: list[Path]) -> None:
         plain: dict[str, str] = {}
         overrides: dict[str, str] = {}
+        self.files: dict[str, str] = {}
+        """The name of the last file that sets each."""
         for path in files:
             text = re.sub(r"/\*.*?\*/", "", read_settings(path, "!"), flags=re.DOTALL)
             text = re.sub(r"(\"[^\"\n]*\"|'[^'\n]*')|!.*", lambda found: found[1] or "", text)
@@ -42,6 +44,7 @@ class Parameters:
                     continue
                 value = found["value"].strip() or str(found["word"] != "undef")
                 (overrides if found["override"] else plain)[block + found["name"]] = value.strip("\"'")
+                self.files[block + found["name"]] = path.name
         self._values: dict[str, str] = plain | overrides
         self.asked: set[str] = set()
         """The names that have been looked up."""

@@ -67,12 +67,22 @@ class MOM6Setup(Mom6Folder):
         )
 
     def _number(self, name: str, default: float = 0.0) -> Setting:
-        source = f"{name} in MOM_input" if name in self._parameters else f"the default of {name}"
+        source = (
+            f"{name} in {self._parameters.files[name]}"
+            if name in self._parameters
+            else f"the default of {name}"
+        )
         return Setting(self._parameters.number(name, default), source)
 
     def obstacles(self) -> Iterator[str]:
         if self._parameters.number("OBC_NUMBER_OF_SEGMENTS"):
             yield "it has open boundaries (OBC_NUMBER_OF_SEGMENTS)"
+        given = self._parameters  # VarMix_init, in MOM_lateral_mixing_coeffs.F90
+        has_slopes = (
+            given.flag("USE_MEKE") or given.number("KHTH_SLOPE_CFF") or given.number("KHTR_SLOPE_CFF")
+        )
+        if given.flag("THICKNESSDIFFUSE") and given.flag("USE_STORED_SLOPES") and not has_slopes:
+            yield "its GM does nothing, since MOM6 fills USE_STORED_SLOPES only for MEKE or Visbeck's scheme"
 
     def schemes(self) -> Iterator[str]:
         return iter([*mixing.gm_schemes(self._parameters), *mixing.redi_schemes(self._parameters)])
@@ -116,7 +126,7 @@ class MOM6Setup(Mom6Folder):
         }
         found |= self._changes_to_kappa(geometry)
         # src/tracer/MOM_tracer_hor_diff.F90
-        own, none = self._number("KHTR"), Setting(0.0, "USE_NEUTRAL_DIFFUSION in MOM_input")
+        own, none = self._number("KHTR"), Setting(0.0, "USE_NEUTRAL_DIFFUSION")
         own = own._replace(
             value=max(min(own.value, given.number("KHTR_MAX") or np.inf), given.number("KHTR_MIN"))
         )
@@ -127,7 +137,7 @@ class MOM6Setup(Mom6Folder):
     def _kappa(self, geometry: Geometry) -> Setting:
         given = self._parameters
         if not given.flag("THICKNESSDIFFUSE"):
-            return Setting(0.0, "THICKNESSDIFFUSE in MOM_input")
+            return Setting(0.0, "THICKNESSDIFFUSE")
         kappa = self._number("KHTH")
         if given.flag("READ_KHTH"):
             path = self._inputs / given.text("KHTH_FILE", "khth.nc")
@@ -135,7 +145,8 @@ class MOM6Setup(Mom6Folder):
         if mixing.gm_schemes(given):  # the limits are then on the sum
             return kappa
         return Setting(
-            np.minimum(np.maximum(kappa.value, given.number("KHTH_MIN")), self._cap(geometry)), kappa.source
+            np.minimum(np.maximum(kappa.value, given.number("KHTH_MIN")), self._cap(geometry)),
+            kappa.source + ", and KHTH_MIN" * bool(given.number("KHTH_MIN")),
         )
 
     def _cap(self, geometry: Geometry) -> Array:
@@ -152,13 +163,13 @@ class MOM6Setup(Mom6Folder):
         given = self._parameters
         if not given.flag("THICKNESSDIFFUSE"):
             return {}
-        found = {"kappa_cap": Setting(self._cap(geometry), "KHTH_MAX and KHTH_MAX_CFL in MOM_input")}
+        found = {"kappa_cap": Setting(self._cap(geometry), "KHTH_MAX and KHTH_MAX_CFL")}
         if given.number("KHTH_MIN") and not mixing.gm_schemes(given):
             found["kappa_floor"] = self._number("KHTH_MIN")
         if np.any(
             added := given.number("KH_ETA_CONST") + given.number("KH_ETA_VEL_SCALE") * geometry.spacing
         ):
-            found["gm_added"] = Setting(added, "KH_ETA_CONST and KH_ETA_VEL_SCALE in MOM_input")
+            found["gm_added"] = Setting(added, "KH_ETA_CONST and KH_ETA_VEL_SCALE")
         return found
 
     def saved_kappa(self, geometry: Geometry) -> dict[str, SavedKappa]:
@@ -171,7 +182,7 @@ class MOM6Setup(Mom6Folder):
     def _momentum(self, geometry: Geometry) -> dict[str, Setting]:
         given = self._parameters
         found = {
-            "no_slip": Setting(given.flag("NOSLIP"), "NOSLIP in MOM_input"),
+            "no_slip": Setting(given.flag("NOSLIP"), "NOSLIP"),
             "vertical_viscosity": self._number("KV"),
         }
         for name, used, key, power in (  # src/parameterizations/lateral/MOM_hor_visc.F90
@@ -186,16 +197,13 @@ class MOM6Setup(Mom6Folder):
                 value if used else 0.0,
                 " and ".join(
                     [key, *(each for each in (f"{key}_VEL_SCALE", f"{key}_SIN_LAT") if each in given)]
-                )
-                + " in MOM_input",
+                ),
             )
 
         # src/parameterizations/vertical/MOM_set_viscosity.F90
         drag = given.number("CDRAG", 0.003) if given.flag("BOTTOMDRAGLAW", True) else 0.0
-        found["bottom_drag"] = Setting(
-            drag * given.number("DRAG_BG_VEL"), "CDRAG and DRAG_BG_VEL in MOM_input"
-        )
-        found["quadratic_drag"] = Setting(0.0 if given.flag("LINEAR_DRAG") else drag, "CDRAG in MOM_input")
+        found["bottom_drag"] = Setting(drag * given.number("DRAG_BG_VEL"), "CDRAG and DRAG_BG_VEL")
+        found["quadratic_drag"] = Setting(0.0 if given.flag("LINEAR_DRAG") else drag, "CDRAG")
 
         return found | self.rotation(geometry.spherical)
 
@@ -228,7 +236,7 @@ class MOM6Setup(Mom6Folder):
                 / 86400
             )
             rate = piston / top if given.flag("RESTOREBUOY") or given.flag(switch) else 0.0
-            source = "FLUXCONST in MOM_input" if rate else "MOM_input, which turns on no restoring"
+            source = "FLUXCONST" if rate else "MOM_input, which turns on no restoring"
             if name == "sst_restoring" and not is_solo:
                 rate += 1 / geometry.restoring_time(BULK_FORMULAE)
                 source += f", and {BULK_FORMULAE:g} W/m²/K for the coupler's heat flux"
@@ -238,7 +246,7 @@ class MOM6Setup(Mom6Folder):
             "SPONGE_DAMPING_FILE"
         )  # src/initialization/MOM_state_initialization.F90
         if not given.flag("SPONGE"):
-            sponge = Setting(0.0, "SPONGE in MOM_input")
+            sponge = Setting(0.0, "SPONGE")
         elif given.text("SPONGE_CONFIG", "file") == "file" and path.is_file():
             sponge = Setting(_read_map(path, given.text("SPONGE_IDAMP_VAR", "Idamp"), geometry), path.name)
         else:

@@ -61,7 +61,7 @@ def _sensitivity(result: xr.Dataset) -> Gallery:
         shades = [colours.DISTINCT[5] if value > 0 else colours.INK for value in values]
         ax.barh(list(map(plain, map(str, result["setting"].values))), values, 0.6, color=shades)
         ax.axvline(0, color=colours.INK, linewidth=0.6)
-        frame(ax, plain(heading), "")
+        frame(ax, plain(f"change in {heading}"), "")
         ax.xaxis.set_major_locator(MaxNLocator(4))
         ax.invert_yaxis()
 

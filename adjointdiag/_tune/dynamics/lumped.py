@@ -29,6 +29,7 @@ _RESONANT = 15.0  # an amplification; sound lumps of the globe have 5 to 9, and 
 _STIFFER = 3.0 ** np.arange(6)
 _FILL = 2.2  # a little over that of the 4° globe's factors
 _MOST_ENTRIES = 5e8  # which take 4 GB, and half a second for each solve
+_QUICK = 2e8  # entries, which take a few seconds to find
 _MOST_LEVELS = 16  # of lumps; the factors grow as the square of their number
 
 
@@ -185,8 +186,10 @@ def factor_entries(grid: OceanGrid, tracers: int, across: int = 1, down: int = 1
 def lumping_for(grid: OceanGrid, tracers: int, across: int | None = None) -> Lumping | None:
     """Lump so many columns ``across``, or else the fewest whose factors are quick to apply.
 
-    Levels are lumped too if there are many, unless ``across`` is 1. None stands for the run's own cells.
+    Levels are lumped too if there are many and the grid is not small, unless ``across`` is 1. None stands for
+    the run's own cells.
     """
-    down = 1 if across == 1 else math.ceil((grid.level[-1] + 1) / _MOST_LEVELS)
+    is_quick = across is None and factor_entries(grid, tracers) <= _QUICK
+    down = 1 if across == 1 or is_quick else math.ceil((grid.level[-1] + 1) / _MOST_LEVELS)
     across = across or next(n for n in count(1) if factor_entries(grid, tracers, n, down) <= _MOST_ENTRIES)
     return None if across == down == 1 else Lumping(grid, across, down)

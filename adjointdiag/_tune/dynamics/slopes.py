@@ -26,6 +26,7 @@ class Slope(NamedTuple):
     size: Array
     """That of the whole slope, as the taper sees it."""
     taper: Array
+    """The factor on Redi's κ."""
     tapered: Dual
 
     @property
@@ -63,7 +64,10 @@ class Isopycnals:
         )
         # Where a steeper slope would carry less, the linearised scheme would unmix. There it is held fixed.
         rise = np.maximum((1 + _STEP) * more - (1 - _STEP) * less, 0.0) / (2 * _STEP)
-        return Slope(plain, size, taper, plain.chain(plain.value * taper, rise))
+        tapered = plain.chain(plain.value * taper, rise)
+        if own.taper == "clipping":  # which mixes along the clipped slope, with all of κ
+            return Slope(tapered, size, np.ones_like(taper), tapered)
+        return Slope(plain, size, taper, tapered)
 
     @cached_property
     def on_edges(self) -> Slope:
@@ -98,7 +102,7 @@ class Isopycnals:
         steepest, size = grid.lids.mean @ self._physics.max_slope, (x * x + y * y).at_least(1e-24).root()
         frequency = self.stratification.at_least(_NEUTRAL).root()
         rate = (size * frequency).chain(
-            np.minimum(size.value, steepest) * frequency.value, size.value < steepest
+            np.minimum(size.value, steepest) * frequency.value, self.on_lids[0].size < steepest
         )
         heights = np.clip(
             self._physics.eady_depth - grid.depth[grid.level[grid.lids.end]], 0, grid.lids.distance
