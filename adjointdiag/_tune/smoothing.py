@@ -15,7 +15,7 @@ from .problem import PenaltyMetric
 
 _TRIALS = 0.5 * 2.0 ** -np.arange(0, 14, 0.5)  # ε, over the cost that there is to remove
 _ENOUGH = 0.97  # of the best gain on unseen data; the linear model is too rough to trust with the rest
-_LONGEST = 0.9  # the rms change in ln κ
+_LONGEST = 1.56  # the rms change in ln κ, if it were linear; several fields share its square
 _ROUGH = 0.1  # the most by which J may lie above its minimum, as a share of it
 _MOST_DIRECTIONS = 60
 
@@ -119,7 +119,7 @@ class _Space:
         return self._problem.start + step @ self._directions[: len(step)]
 
     def size(self, step: Array) -> float:
-        """Return the rms change in the logarithm of whatever changes most."""
+        """Return the rms change in the logarithm of whatever changes most, times the root of their number."""
         volume = self._problem.model.run.grid.volume
         changes = (self._logarithms @ (step @ self._directions[: len(step)])).reshape(-1, len(volume))
-        return float(np.max(changes**2 @ volume / volume.sum()) ** 0.5)
+        return float((len(changes) * np.max(changes**2 @ volume / volume.sum())) ** 0.5)
