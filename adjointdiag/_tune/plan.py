@@ -16,7 +16,7 @@ _FEWEST_LUMPS = 4  # along each axis
 _TO_LINEARISE, _KEPT = 2500, 1500  # bytes for each wet cell
 _FOR_EACH_FIELD = 1500  # bytes for each wet cell of each field that is tuned
 _FOR_THE_MAP, _AT_MOST = 4500, 1e9  # the same, for the map of what is constrained; and in all
-_SPARE = 1.15
+_SPARE = 1.25
 _SLOW = 2e8  # bytes of factors, with which a step takes a few seconds
 
 

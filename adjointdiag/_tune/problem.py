@@ -123,8 +123,9 @@ class TuningProblem:
         """Yield the row and the column of the variables of each control; a row of −1 if it is no field."""
         for own in self.controls.values():
             for part, smoothed in zip(own.parts, own.smoothed, strict=True):
+                cells = part.tocsc()
                 row, column = np.divmod(
-                    self._grid.column[part.argmax(axis=0).ravel()], self._grid.plane.shape[1]
+                    self._grid.column[cells.indices[cells.indptr[:-1]]], self._grid.plane.shape[1]
                 )
                 yield row if smoothed else np.full_like(row, -1), column
 

@@ -9,6 +9,7 @@ import scipy
 from .._models.coefficient import COEFFICIENTS
 from .._solve.compat import LOCK
 from .._solve.optimise.solver import Log, Method, Solver
+from .._solve.sparse.subtrees import on_all_cores
 from .._support.types import Array
 from . import smoothing, uncertainty
 from .coarse_model import CoarseModel, Kappa
@@ -77,7 +78,7 @@ class History:
 def propose(
     model: CoarseModel, judge: Judge, options: Options, history: History, say: Say = lambda message: None
 ) -> Step:
-    with LOCK:
+    with LOCK, on_all_cores():
         return _step(model, judge, options, history, longest(model, options), say)
 
 

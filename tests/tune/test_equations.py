@@ -1,5 +1,6 @@
 """The linear model against conservation laws, symmetries and an analytic solution."""
 
+from contextvars import ContextVar
 from dataclasses import fields, replace
 
 import numpy as np
@@ -8,6 +9,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import spsolve
 
 from adjointdiag._grid import CellGrid
+from adjointdiag._solve.sparse import subtrees
 from adjointdiag._tune.dynamics import LinearModel, MeanState, OceanGrid, Physics, momentum, transports
 from adjointdiag._tune.dynamics import tracers as mixing
 from adjointdiag._tune.dynamics.dual import unknowns
@@ -226,3 +228,19 @@ def test_the_growth_rate_follows_the_front_and_the_root_of_the_stratification():
     rate = Isopycnals(grid, unknowns(mean.tracers), mean, physics).relative_growth_rate()
     assert np.median(rate.jacobian @ front) == pytest.approx(1.0)  # it is M²/N
     assert np.median(rate.jacobian @ profile) == pytest.approx(-0.5)
+
+
+@pytest.mark.parametrize("cores", [2, 3])
+def test_the_factors_are_the_same_however_they_are_shared_among_cores(cores, monkeypatch):
+    monkeypatch.setattr(subtrees, "_SMALL", 0)
+    monkeypatch.setattr(subtrees, "_CORES", ContextVar("cores", default=cores))
+    model = LinearModel(*rough_ocean(0, True))
+    load = np.pad(
+        np.random.default_rng(0).random((model.grid.size, 2)), [(0, model.size - model.grid.size), (0, 0)]
+    )
+    for solve, matrix in (
+        (model.factors.solve, model.matrix),
+        (model.factors.solve_transposed, model.matrix.T),
+    ):
+        exact = spsolve(sp.csc_array(matrix), load)[: model.grid.size]
+        np.testing.assert_allclose(solve(load)[: model.grid.size], exact, atol=1e-4 * abs(exact).max())

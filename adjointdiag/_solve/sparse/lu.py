@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.linalg import blas, lapack
 
 from ..._support.types import Array
 from .dissection import Dissection
 from .machine import kernel
+from .subtrees import Subtrees
 
 _MOST_REFINEMENTS = 6
 _LEAF = 200  # unknowns; below this, Python's own time for each front outweighs the fill that is saved
@@ -32,6 +32,9 @@ class _Front(NamedTuple):
     """A⁻¹B."""
     below: Array
     """C."""
+
+
+_Step = Callable[[_Front, Array], None]
 
 
 class LU:
@@ -57,8 +60,9 @@ class LU:
         sizes = np.bincount(front, minlength=len(tree.children))
         scaled, borders = sp.csr_array(scaled[self._order][:, self._order]), np.diff(tree.offset)
         del pattern
-        reserve(8.0 * (sizes @ (sizes + 2 * borders) + 2 * ((sizes + borders) ** 2).max()) + 12 * scaled.nnz)
-        self._fronts = _eliminate(scaled, sizes, tree.children)
+        reserve(8.0 * (sizes @ (sizes + 2 * borders) + 3 * ((sizes + borders) ** 2).max()) + 12 * scaled.nnz)
+        self._tree = Subtrees(tree.children, sizes * (sizes + 2.0 * borders))
+        self._fronts = _eliminate(scaled, sizes, self._tree)
 
     def refine_until(self, accuracy: float, right: Array, part: slice) -> bool:
         """Make every solve refine its answer as often as this ``part`` of one needs.
@@ -87,21 +91,50 @@ class LU:
         return x
 
     def _solve(self, right: Array) -> Array:
-        x: Array = (self._row_scale * right.T).T[self._order]
-        for front in self._fronts:
-            x[front.own] = front.inverse @ x[front.own]
-            x[front.border] -= front.below @ x[front.own]
-        for front in reversed(self._fronts):
-            x[front.own] -= front.right @ x[front.border]
-        return (self._column_scale * x[self._place].T).T
+        def up(front: _Front, x: Array) -> None:
+            x[front.own] = own = front.inverse.dot(x[front.own])
+            x[front.border] -= front.below.dot(own)
+
+        def down(front: _Front, x: Array) -> None:
+            x[front.own] -= front.right.dot(x[front.border])
+
+        return (self._column_scale * self._sweeps((self._row_scale * right.T).T, up, down).T).T
 
     def _solve_transposed(self, right: Array) -> Array:
-        x: Array = (self._column_scale * right.T).T[self._order]
-        for front in self._fronts:
-            x[front.border] -= front.right.T @ x[front.own]
-        for front in reversed(self._fronts):
-            x[front.own] = front.inverse.T @ (x[front.own] - front.below.T @ x[front.border])
-        return (self._row_scale * x[self._place].T).T
+        def up(front: _Front, x: Array) -> None:
+            x[front.border] -= front.right.T.dot(x[front.own])
+
+        def down(front: _Front, x: Array) -> None:
+            x[front.own] = front.inverse.T.dot(x[front.own] - front.below.T.dot(x[front.border]))
+
+        return (self._row_scale * self._sweeps((self._column_scale * right.T).T, up, down).T).T
+
+    def _sweeps(self, right: Array, up: _Step, down: _Step) -> Array:
+        """Go up the tree and down again. On the way up, each thread sums into an array of its own.
+
+        The steps use ``dot``, which lets other threads run however small the result.
+        """
+        x, fronts, tree = right[self._order], self._fronts, self._tree
+
+        def apart(numbers: list[int]) -> Array:
+            values = np.zeros(x.shape)
+            for k in numbers:
+                values[fronts[k].own] += x[fronts[k].own]
+                x[fronts[k].own] = 0
+                up(fronts[k], values)
+            return values
+
+        def descend(numbers: list[int]) -> None:
+            for k in reversed(numbers):
+                down(fronts[k], x)
+
+        for values in tree.each(apart):
+            x += values
+        for k in tree.top:
+            up(fronts[k], x)
+        descend(tree.top)
+        tree.each(descend)
+        return x[self._place]
 
 
 def _equilibration(matrix: sp.csr_array) -> tuple[Array, Array]:
@@ -127,51 +160,65 @@ def _fronts_of_unknowns(tree: Dissection, pattern: sp.csr_array) -> Array:
     return front
 
 
-def _eliminate(matrix: sp.csr_array, sizes: Array, children: Array) -> list[_Front]:
+def _eliminate(matrix: sp.csr_array, sizes: Array, tree: Subtrees) -> dict[int, _Front]:
     """``matrix`` is in the order of elimination. Each front leaves its Schur complement for its parent."""
-    by_columns = matrix.tocsc()
-    fronts: list[_Front] = []
-    waiting: list[tuple[Array, Array]] = []
-    for stop, count, waited_for in zip(np.cumsum(sizes), sizes, children, strict=True):
-        own, updates = slice(stop - count, stop), [waiting.pop() for _ in range(waited_for)]
-        rows, columns = matrix[own], by_columns[:, own]
-        reached = np.unique(np.concatenate([rows.indices, columns.indices, *(at for at, _ in updates)]))
-        border = reached[reached >= stop].astype(np.intp)
+    by_columns, stops = matrix.tocsc(), np.cumsum(sizes)
+    fronts: dict[int, _Front] = {}
+    waiting: dict[int, tuple[Array, Array]] = {}
 
-        pivots, right = rows[:, own].toarray(order="F"), rows[:, border].toarray(order="F")
-        below, rest = columns[border].toarray(order="F"), np.zeros((len(border), len(border)), order="F")
-        unknowns = np.append(np.arange(own.start, stop), border)
-        for at, update in updates:
-            _add(update.T, np.searchsorted(unknowns, at), pivots.T, right.T, below.T, rest.T)
+    def eliminate(numbers: list[int]) -> None:
+        for k in numbers:
+            own, updates = (
+                slice(stops[k] - sizes[k], stops[k]),
+                [waiting.pop(child) for child in tree.below[k]],
+            )
+            rows, columns = matrix[own], by_columns[:, own]
+            reached = np.unique(np.concatenate([rows.indices, columns.indices, *(at for at, _ in updates)]))
+            border = reached[reached >= own.stop].astype(np.intp)
 
-        if count:
-            inverse = _inverse(pivots)
-            if len(border):
-                right = blas.dgemm(1.0, inverse, right)
-                rest = blas.dgemm(-1.0, below, right, 1.0, rest, overwrite_c=True)
-            fronts.append(_Front(own, border, inverse, right, below))
-        waiting.append((border, rest))
+            unknowns, rest = (
+                np.append(np.arange(own.start, own.stop), border),
+                np.zeros((len(border), len(border))),
+            )
+            pivots, right = _dense(rows, unknowns[: sizes[k]]), _dense(rows, border)
+            below = _dense(columns, border).T.copy()
+            while updates:
+                at, update = updates.pop()
+                _add(update, np.searchsorted(unknowns, at), pivots, below, right, rest)
+            inverse = np.linalg.inv(pivots)
+            right = inverse.dot(right)
+            rest -= below.dot(right)
+            fronts[k], waiting[k] = _Front(own, border, inverse, right, below), (border, rest)
+
+    tree.each(eliminate)
+    eliminate(tree.top)
     return fronts
 
 
-def _inverse(block: Array) -> Array:
-    factors, pivots, singular = lapack.dgetrf(block, overwrite_a=True)
-    if singular:
-        raise np.linalg.LinAlgError("a front is singular")
-    return lapack.dgetri(factors, pivots, lwork=64 * len(block), overwrite_lu=True)[0]
+def _dense(lines: sp.csr_array | sp.csc_array, wanted: Array) -> Array:
+    """Return the entries of some rows, or of some columns, at these ascending places along them.
+
+    There must be no other entries between the first place and the last.
+    """
+    block = np.zeros((len(lines.indptr) - 1, len(wanted)))
+    if block.size:
+        kept = (lines.indices >= wanted[0]) & (lines.indices <= wanted[-1])
+        line = np.repeat(np.arange(len(block)), np.diff(lines.indptr))
+        block[line[kept], np.searchsorted(wanted, lines.indices[kept])] = lines.data[kept]
+    return block
 
 
 @kernel
-def _add(update: Array, places: Array, pivots: Array, right: Array, below: Array, rest: Array) -> None:
-    """Add a child's update at these ascending places of its parent. Every block comes transposed."""
+def _add(update: Array, places: Array, pivots: Array, below: Array, right: Array, rest: Array) -> None:
+    """Add a child's update at these ascending places of its parent."""
     count = len(pivots)
     split = np.searchsorted(places, count)
     for j in range(len(places)):
         if j < split:
-            upper, lower = pivots[places[j]], below[places[j]]
+            left, beyond = pivots[places[j]], right[places[j]]
         else:
-            upper, lower = right[places[j] - count], rest[places[j] - count]
+            left, beyond = below[places[j] - count], rest[places[j] - count]
         for i in range(split):
-            upper[places[i]] += update[j, i]
+            left[places[i]] += update[j, i]
         for i in range(split, len(places)):
-            lower[places[i] - count] += update[j, i]
+            beyond[places[i] - count] += update[j, i]

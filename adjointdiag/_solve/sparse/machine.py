@@ -19,7 +19,7 @@ _DOUBLES, _INDEX = ir.VectorType(ir.DoubleType(), LANES), ir.IntType(32)
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _INNER: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
-kernel: Callable[..., Any] = numba.njit(cache=True, **_OPTIONS)
+kernel: Callable[..., Any] = numba.njit(cache=True, nogil=True, **_OPTIONS)
 helper: Callable[..., Any] = numba.njit(**_INNER)
 _intrinsic: Callable[..., Any] = intrinsic
 
