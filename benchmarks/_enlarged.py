@@ -23,6 +23,8 @@ def _finer(values: Array, axis: int) -> Array:
 def eddying(folder: Path, way: str) -> list[Path]:
     """Write the top four levels of the eddying run, with ten times the cells, levels, records or files."""
     run = xr.load_dataset(CHANNEL, decode_times=False).drop_encoding().isel(Z=slice(4))
+    for name in ("UVEL", "VVEL", "UVELTH", "VVELTH"):  # ten copies of a rounded zero would pass for damage
+        run[name].values += 1e-8 * run["hFacW" if name[0] == "U" else "hFacS"].values
     if way == "cells":
         run = run.isel(dict.fromkeys(("XC", "XG"), np.arange(960) % 96))
         shift = _LENGTH * (np.arange(960) // 96)

@@ -16,6 +16,7 @@ _FEWEST_LUMPS = 4  # along each axis
 _TO_LINEARISE, _KEPT = 2500, 1500  # bytes for each wet cell
 _FOR_EACH_FIELD = 1500  # bytes for each wet cell of each field that is tuned
 _FOR_THE_MAP, _AT_MOST = 4500, 1e9  # the same, for the map of what is constrained; and in all
+_LIBRARIES = 2e8  # which are loaded only for a solve
 _SPARE = 1.25
 _SLOW = 2e8  # bytes of factors, with which a step takes a few seconds
 
@@ -61,7 +62,13 @@ class Plan:
     def reserve(self, factors: float) -> None:
         """Refuse factors of so many bytes if they will not fit. If they are slow to make, say so first."""
         values = self.fields * self.cells
-        more = factors + _KEPT * self.cells + _FOR_EACH_FIELD * values + min(_FOR_THE_MAP * values, _AT_MOST)
+        more = (
+            factors
+            + _LIBRARIES
+            + _KEPT * self.cells
+            + _FOR_EACH_FIELD * values
+            + min(_FOR_THE_MAP * values, _AT_MOST)
+        )
         needed = self._in_all(more, "Add a larger --lump, or use")
         if factors > _SLOW:
             where = "the run's own cells" if self.lumping is None else f"lumps of {self.lumping} cells"
