@@ -6,7 +6,8 @@ import time
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import lru_cache
+
+_PATIENCE = 5.0  # seconds
 
 
 def printable(text: object) -> str:
@@ -38,16 +39,21 @@ def teller(show: bool) -> Callable[[str], None]:
 
 
 @contextmanager
-def progress(
-    total: float, *, show: bool = True, patience: float = 5.0
-) -> Iterator[Callable[[float, str], None]]:
+def progress(total: float, *, show: bool = True) -> Iterator[Callable[[float, str], None]]:
     """Yield ``update(done, message)``. It draws on standard error, if that is a terminal.
 
-    A log gets a line for each new message once the work has taken ``patience`` seconds.
+    A log gets a line now and then instead.
     """
     if not (show and sys.stderr.isatty()):
-        deadline, tell = time.monotonic() + patience, lru_cache(maxsize=1)(teller(show))
-        yield lambda done, message: tell(message) if time.monotonic() > deadline else None
+        tell, last = teller(show), time.monotonic()
+
+        def log(done: float, message: str) -> None:
+            nonlocal last
+            if time.monotonic() > last + _PATIENCE:
+                last = time.monotonic()
+                tell(message)
+
+        yield log
         return
 
     from rich.console import Console

@@ -9,7 +9,7 @@ import psutil
 
 from .._input import limits
 from .._support.errors import InputError
-from .dynamics import Lumping, lumping_for
+from .dynamics import Lumping, factor_entries, lumping_for
 from .run import Run
 
 _FEWEST_LUMPS = 4  # along each axis
@@ -17,6 +17,7 @@ _TO_LINEARISE, _KEPT = 2500, 1500  # bytes for each wet cell
 _FOR_EACH_FIELD = 1500  # bytes for each wet cell of each field that is tuned
 _FOR_THE_MAP, _AT_MOST = 4500, 1e9  # the same, for the map of what is constrained; and in all
 _LIBRARIES = 2e8  # which are loaded only for a solve
+_AT_LEAST = 4  # bytes for each entry of the factors, as they are reckoned before there is a matrix
 _SPARE = 1.25
 _SLOW = 2e8  # bytes of factors, with which a step takes a few seconds
 
@@ -52,6 +53,8 @@ class Plan:
             _resident(),
         )
         plan._in_all(_TO_LINEARISE * grid.size, "Use")
+        sizes = (plan.lumping.across, plan.lumping.down) if plan.lumping else (1, 1)
+        plan._with_factors(_AT_LEAST * factor_entries(grid, len(run.tracers), *sizes))
         if plan.lumping is not None:
             run.ocean.notes.assume(
                 f"The response to κ is solved on lumps of {plan.lumping} cells, and has no finer detail "
@@ -61,18 +64,17 @@ class Plan:
 
     def reserve(self, factors: float) -> None:
         """Refuse factors of so many bytes if they will not fit. If they are slow to make, say so first."""
-        values = self.fields * self.cells
-        more = (
-            factors
-            + _LIBRARIES
-            + _KEPT * self.cells
-            + _FOR_EACH_FIELD * values
-            + min(_FOR_THE_MAP * values, _AT_MOST)
-        )
-        needed = self._in_all(more, "Add a larger --lump, or use")
+        needed = self._with_factors(factors)
         if factors > _SLOW:
             where = "the run's own cells" if self.lumping is None else f"lumps of {self.lumping} cells"
             self.tell(f"The linear model is solved by LU factors on {where}, in about {needed / 1e9:.2g} GB.")
+
+    def _with_factors(self, factors: float) -> float:
+        values = self.fields * self.cells
+        for_fields = _FOR_EACH_FIELD * values + min(_FOR_THE_MAP * values, _AT_MOST)
+        return self._in_all(
+            factors + _LIBRARIES + _KEPT * self.cells + for_fields, "Add a larger --lump, or use"
+        )
 
     def _in_all(self, more: float, remedy: str) -> float:
         """Return the bytes that the process will hold, if it takes so many more than it ``held``."""

@@ -5,7 +5,7 @@ The real model supplies the residual, so there are no winds and no surface fluxe
 
 from .grid import OceanGrid
 from .linear import LinearModel
-from .lumped import LumpedModel, lumping_for
+from .lumped import LumpedModel, factor_entries, lumping_for
 from .lumping import Lumping
 from .physics import MeanState, Physics
 
@@ -16,5 +16,6 @@ __all__ = [
     "MeanState",
     "OceanGrid",
     "Physics",
+    "factor_entries",
     "lumping_for",
 ]
