@@ -21,7 +21,7 @@ _MOST_DIRECTIONS = 60
 
 
 class Split(NamedTuple):
-    """The cost on a part of the target to fit; on the rest, to test on; and on the water of that rest alone."""
+    """The cost on a part of the target to fit, on the rest to test on, and on that rest's water alone."""
 
     fitted: Cost
     unseen: Cost
