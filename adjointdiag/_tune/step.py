@@ -122,8 +122,7 @@ def _step(
     own, others = options.kappa_of(model), history.finished
     if not (options.constants or any(model.run.setup.schemes())):
         # The linear model is nearer to the tangent than a secant over a long step is. But a run that went
-        # further
-        # and was worse shows how the transports are about to stray.
+        # further and was worse shows how the transports are about to stray.
         further = (each for each in others if unevenness(each.kappa) > unevenness(own))
         others = [
             Finished(kappa, replace(model.predict(kappa), transport=mean.transport))
