@@ -76,12 +76,15 @@ class CoarseModel:
     @classmethod
     def with_settings(cls, run: Run, settings: Settings, plan: Plan) -> CoarseModel:
         _check_flow(run)
-        physics, y, buoyancy_by = settings.physics, run.field("y"), _buoyancy_by(run)
+        physics, y, depth = settings.physics, run.field("y"), run.grid.depth
+        buoyancy_by = _buoyancy_by(run, depth)
+        below = _buoyancy_by(run, np.append(depth[1:], depth[-1])) if run.setup.takes_n2_below else {}
+        thermobaric = {name: own - buoyancy_by[name] for name, own in below.items()}
         coriolis = coriolis_parameter(
             y, run.ocean.plane.spherical, physics.f0, physics.beta, physics.rotation_rate
         )
         convecting = np.nan_to_num(run.field("convecting")) if has(run.ocean, "convecting") else 0 * y
-        mean = MeanState(run.tracers, buoyancy_by, np.zeros(0), coriolis, convecting)
+        mean = MeanState(run.tracers, buoyancy_by, np.zeros(0), coriolis, convecting, thermobaric)
         return cls(run, settings, replace(mean, transport=_resolved_transport(run, mean, physics)), plan)
 
     @property
@@ -190,11 +193,11 @@ def _obstacles(run: Run) -> Iterator[str]:
         yield "its levels are not flat (remap the means to fixed depths)"
 
 
-def _buoyancy_by(run: Run) -> dict[str, Array]:
+def _buoyancy_by(run: Run, depths: Array) -> dict[str, Array]:
     seawater, grid = Seawater.of(run.ocean), run.grid
     fields = np.array([grid.as_field(run.tracers[name]) for name in seawater.tracers])
     slopes = np.array(
-        [seawater.buoyancy_derivatives(list(fields[:, k]), depth) for k, depth in enumerate(grid.depth)]
+        [seawater.buoyancy_derivatives(list(fields[:, k]), depth) for k, depth in enumerate(depths)]
     )
     active = {name: grid.in_cells(slopes[:, k]) for k, name in enumerate(seawater.tracers)}
     return {name: active.get(name, np.zeros(grid.size)) for name in run.tracers}

@@ -255,11 +255,8 @@ class Loop:
             raise _Failed(ending)
         new = self._read(number, kappa)
         for scheme, saved in new.run.setup.saved_kappa(new.run.geometry).items():
-            if difference := unlike(
-                new.run,
-                saved,
-                new.physics.kappa(scheme) + new.physics.gm_added * (scheme == "gm" and saved.is_interpolated),
-            ):
+            added = new.physics.gm_added * (scheme == "gm")
+            if difference := unlike(new.run, saved, new.physics.kappa(scheme), added):
                 raise InputError(
                     f"the run in {work.folder(number)} did not use the κ that it was given: {difference}. "
                     "Mend that, and tune again with another --work."

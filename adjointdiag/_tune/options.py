@@ -97,11 +97,7 @@ class Options:
     def check(self, model: CoarseModel) -> None:
         run = model.run
         for name in self.constants:
-            for field in {*self.coefficients} & {*model.settings.constants[name].replaced_by}:
-                raise InputError(
-                    f"a field of {COEFFICIENTS[field].title} takes the place of {name}. Tune one or the "
-                    "other."
-                )
+            model.settings.check_beside(name, self.coefficients)
         for name in self.coefficients:
             if reason := run.setup.cannot_read(name):
                 raise InputError(

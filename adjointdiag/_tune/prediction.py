@@ -31,10 +31,7 @@ def given_kappa(
         (constants_of(opened) if isinstance(opened, xr.Dataset) else {}) | dict(constants)
     ).items():
         name = model.settings.constant_named(given)
-        for field in fields.keys() & model.settings.constants[name].replaced_by:
-            raise InputError(
-                f"a field of {COEFFICIENTS[field].title} takes the place of {name}. Give one or the other."
-            )
+        model.settings.check_beside(name, fields)
         fields[name] = np.full(run.grid.size, _number(name, value))
     if run.setup.reads_a_map and "gm" in fields:
         grid = run.grid

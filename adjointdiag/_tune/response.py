@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -50,10 +51,13 @@ class Response:
         )
 
         self._secants: list[_Secant] = []
-        distances = [np.linalg.norm(self._relative(other.kappa)) for other in others]
-        for k in np.argsort(distances)[::-1]:
-            if distances[k] > _SAME * (grid.size * len(names)) ** 0.5:
-                self._learn(others[k], judge)
+        relative = [self._relative(other.kappa).reshape(len(names), -1) for other in others]
+        moved = [np.mean(each**2, axis=1) > _SAME**2 for each in relative]
+        self.tried = {name for flags in moved for name in compress(names, flags)}
+        """Those that a finished run has changed."""
+        for k in np.argsort([np.linalg.norm(each) for each in relative])[::-1]:
+            if moved[k].any():
+                self._learn(others[k], relative[k].ravel(), judge)
 
     def _relative(self, kappa: Kappa) -> Array:
         typical = [
@@ -61,14 +65,12 @@ class Response:
         ]
         return self.change(kappa) / np.concatenate(typical)
 
-    def _learn(self, other: Finished, judge: Judge) -> None:
+    def _learn(self, other: Finished, relative: Array, judge: Judge) -> None:
         """Share the blame for a miss among the things that changed, by the squares of their effects."""
         change, count = self.change(other.kappa), len(self.names)
         apart = self.solve(np.repeat(np.eye(count), len(change) // count, axis=0) * change[:, None])
         blame = judge.cost.weights @ apart**2 + 1e-300
-        along = np.divide(
-            self._relative(other.kappa) ** 2, change, out=0 * change, where=change != 0
-        ).reshape(count, -1)
+        along = np.divide(relative**2, change, out=0 * change, where=change != 0).reshape(count, -1)
         along *= self.model.run.grid.volume
         along *= (
             blame / blame.sum() / np.maximum(np.sum(along * change.reshape(count, -1), axis=1), 1e-300)

@@ -23,11 +23,7 @@ def kappa_as_run(run: Run, given: Mapping[str, Setting]) -> dict[str, Setting]:
             continue
         value = setting.value
         whole = np.broadcast_to(value, run.geometry.shape) if isinstance(value, np.ndarray) else value
-        if not (
-            difference := unlike(
-                run, saved, read_field(whole, run) + added * (scheme == "gm" and saved.is_interpolated)
-            )
-        ):
+        if not (difference := unlike(run, saved, read_field(whole, run), added * (scheme == "gm"))):
             continue
         if not np.isfinite(run.from_files(saved.values)).all() or run.setup.reads_a_map:
             raise InputError(
@@ -38,8 +34,12 @@ def kappa_as_run(run: Run, given: Mapping[str, Setting]) -> dict[str, Setting]:
     return found
 
 
-def unlike(run: Run, saved: SavedKappa, kappa: Array) -> str:
-    """How the saved κ differs from ``kappa``, which is in the wet cells; empty if it does not."""
+def unlike(run: Run, saved: SavedKappa, kappa: Array, added: Array | float) -> str:
+    """Say how the saved κ differs from ``kappa``, if it does.
+
+    One that the model has interpolated includes what its scheme has ``added``.
+    """
+    kappa = kappa + added * saved.is_interpolated
     grid, used, low, high = run.grid, run.from_files(saved.values), kappa, kappa
     if saved.is_interpolated:
         field = grid.as_field(kappa)

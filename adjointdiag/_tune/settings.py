@@ -58,6 +58,13 @@ class Settings:
                 )
         raise InputError(f"the run's mixing does not depend on a constant {given}. {known}")
 
+    def check_beside(self, constant: str, fields: Collection[str]) -> None:
+        for field in {*fields} & {*self.constants[constant].replaced_by}:
+            raise InputError(
+                f"a field of {COEFFICIENTS[field].title} takes the place of {constant}. Choose one or the "
+                "other."
+            )
+
     def of_a_round(self, run: Run, kappa: Mapping[str, Array]) -> "Settings":
         """Return those of a copy of the run, which was given other fields and constants."""
         fields_ = {name: own for name, own in kappa.items() if name in COEFFICIENTS}

@@ -129,7 +129,7 @@ def _step(
             for kappa, mean in further
         ]
     response = Response(model, judge, options.names, others)
-    errors, undetermined = uncertainty.relative_errors(response, judge, options.constants)
+    errors, undetermined = uncertainty.errors_of(response, judge, options.constants)
     controls = {}
     for name in options.names:
         window = options.window(model, name, 1e-9 if name in undetermined else limit, history.first[name])
@@ -163,10 +163,7 @@ def _step(
         problem.at_limits(kappa),
         taken,
         constrained(trial.metric, x) if options.coefficients else {},
-        {
-            name: uncertainty.after_a_step(error, own[name][0], kappa[name][0])
-            for name, error in errors.items()
-        },
+        {name: error.after_a_step(response, name, kappa[name][0]) for name, error in errors.items()},
         undetermined,
         solve.converged or is_perfect,
         solve.reason,

@@ -1,6 +1,7 @@
 """How well the target determines the model's own constants."""
 
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,14 +12,35 @@ from .response import Response
 
 _UNDETERMINED = 0.7  # a standard error of the logarithm: a factor of two
 _UNSEEN = 0.05  # of the bias that is left: the linear model's own errors resemble that much of it
-_LINEAR_MODEL = 0.2  # the share of a step by which it is typically in error
 _MISTAKEN = 0.1  # the share of one constant's effect that it may take for another's
+_LINEAR_MODEL = 0.2  # the share of a step by which it is typically in error
+_FROZEN = 0.5  # the same if a scheme's feedback is left out, which may double the response
+_UNTRIED = 0.4  # the most that is allowed for a wrong pattern of the response, as a share of the constant
 
 
-def relative_errors(
-    response: Response, judge: Judge, names: Sequence[str]
-) -> tuple[dict[str, float], list[str]]:
-    """Return the standard error of each constant over its value, and name those that are not determined.
+class Error(NamedTuple):
+    """What is known of one constant before a step. Both are shares of its value."""
+
+    standard: float
+    left: float
+    """The change in it that would make as much bias as the fit leaves."""
+
+    def after_a_step(self, response: Response, name: str, value: float) -> float:
+        """Return the standard error at its new value, in its own units.
+
+        Until a run has changed the constant, only the linear model says what it does. The bias that is left
+        may then be its doing too, in a pattern that the linear model misses.
+        """
+        before, physics = response.model.kappa(name)[0], response.model.physics
+        is_frozen = physics.gm_added.any() and not physics.gm_feedback.any()
+        share, pattern = _LINEAR_MODEL, 0.0
+        if name not in response.tried:
+            share, pattern = _FROZEN if is_frozen else share, min(self.left, _UNTRIED)
+        return float(np.linalg.norm([self.standard * before, pattern * before, share * (value - before)]))
+
+
+def errors_of(response: Response, judge: Judge, names: Sequence[str]) -> tuple[dict[str, Error], list[str]]:
+    """Return the error of each constant, and name those that are not determined.
 
     The constants are fitted by themselves, leaving out each part of the target in turn. The worst is dropped
     until the rest are determined, since two that act alike spoil each other.
@@ -29,18 +51,13 @@ def relative_errors(
     columns = response.solve(
         np.column_stack([response.change(now | {name: 1.01 * now[name]}) / 0.01 for name in names])
     )
-    kept, errors = dict(zip(names, columns.T, strict=True)), dict[str, float]()
+    kept, errors = dict(zip(names, columns.T, strict=True)), dict[str, Error]()
     while kept:
         errors |= _errors(kept, response.now, judge)
-        if errors[worst := max(kept, key=errors.__getitem__)] <= _UNDETERMINED:
+        if errors[worst := max(kept, key=errors.__getitem__)].standard <= _UNDETERMINED:
             break
         del kept[worst]
     return errors, [name for name in names if name not in kept]
-
-
-def after_a_step(error: float, before: float, after: float) -> float:
-    """Return the standard error of a constant that a step has moved, in its own units."""
-    return float(np.hypot(error * before, _LINEAR_MODEL * (after - before)))
 
 
 def shortfall(judge: Judge, before: MeanState, after: MeanState) -> float:
@@ -54,7 +71,7 @@ def shortfall(judge: Judge, before: MeanState, after: MeanState) -> float:
     )
 
 
-def _errors(responses: Mapping[str, Array], now: Array, judge: Judge) -> dict[str, float]:
+def _errors(responses: Mapping[str, Array], now: Array, judge: Judge) -> dict[str, Error]:
     columns = np.array(list(responses.values()))
 
     def inverse(cost: Cost) -> Array:
@@ -66,9 +83,8 @@ def _errors(responses: Mapping[str, Array], now: Array, judge: Judge) -> dict[st
 
     effects = fit(judge.cost)[:, None] * columns
     of_others = (effects.sum(axis=0) - effects) ** 2 @ judge.cost.quadratic.weights
-    unseen = (
-        _UNSEEN**2 * max(judge.cost(now + effects.sum(axis=0)), 1e-3 * judge.cost(now), 1e-10)
-        + _MISTAKEN**2 * of_others
-    )
-    floor = (unseen * np.diag(inverse(judge.cost))) ** 0.5
-    return dict(zip(responses, map(float, np.hypot(judge.standard_error(fit), floor)), strict=True))
+    left = max(judge.cost(now + effects.sum(axis=0)), 1e-3 * judge.cost(now), 1e-10)
+    variance = np.diag(inverse(judge.cost))
+    floor = ((_UNSEEN**2 * left + _MISTAKEN**2 * of_others) * variance) ** 0.5
+    errors = map(Error, np.hypot(judge.standard_error(fit), floor), (left * variance) ** 0.5)
+    return dict(zip(responses, errors, strict=True))

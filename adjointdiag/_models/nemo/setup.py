@@ -113,6 +113,7 @@ class NEMOSetup(NemoFolder):
         if not self.has_settings_files:
             return {}
         scheme = "centred" if get("namtra_adv", "ln_traadv_cen", False) else "limited"
+        has_triads = get("namtra_ldf", "ln_traldf_triad", False)
         steepest = np.minimum(
             get("namtra_ldf", "rn_slpmax", 0.01), geometry.thickness / 7e3
         )  # LDF/ldfslp.F90
@@ -120,6 +121,7 @@ class NEMOSetup(NemoFolder):
             "time_step": Setting(get("namdom", "rn_Dt", get("namdom", "rn_rdt", 5400.0)), "rn_Dt"),
             "advection": Setting(scheme, "&namtra_adv"),
             "taper": Setting("clipping", "NEMO's own"),
+            "gm_form": Setting("advective" if has_triads else "smoothed", "ln_traldf_triad"),
             "max_slope": Setting(steepest, "rn_slpmax and the levels"),
         }
         if geometry.spherical:

@@ -147,6 +147,7 @@ def _mean_by(mean: MeanState, stratified: Change, plain: Change, transport: Arra
         transport,
         plain(mean.coriolis),
         plain(mean.convecting),
+        {name: plain(values) for name, values in mean.thermobaric.items()},
     )
 
 

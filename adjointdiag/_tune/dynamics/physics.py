@@ -16,7 +16,7 @@ COEFFICIENTS = {
 }
 """Those by which the equations can be differentiated, with the setting of each."""
 ADVECTION = "centred", "third-order", "limited", "upwind"
-GM_FORMS = "advective", "by-thickness", "skew"
+GM_FORMS = "advective", "by-thickness", "smoothed", "skew"
 
 
 def _dm95(slope: Array, limit: Array, width: float, reach: Array) -> Array:
@@ -131,3 +131,5 @@ class MeanState:
     coriolis: Array
     convecting: Array
     """The share of the time that the top of each cell convects; zero if that was not saved."""
+    thermobaric: dict[str, Array] = field(default_factory=dict)
+    """How ``buoyancy_by`` changes at the pressure of the next level down, if the model takes N² there."""

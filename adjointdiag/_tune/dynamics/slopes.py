@@ -51,6 +51,9 @@ class Isopycnals:
         self._grid, self._physics, self._across = grid, physics, gradient(grid.faces)
         self.stratification = gradient(grid.lids)
         """N² on the lids."""
+        # Slopes that are a few per cent off neutral let Redi's κ act on the density as GM's does.
+        for name, change in mean.thermobaric.items():
+            self.stratification += change[grid.lids.end] / 2 * (grid.lids.gradient @ tracers[name])
         # The radius is that of ldd97 in MITgcm's pkg/gmredi/gmredi_calc_tensor.F.
         self._reach = grid.depth[grid.level] / np.maximum(2.0 / np.maximum(abs(mean.coriolis), 2e-5), 15e3)
 
@@ -77,7 +80,10 @@ class Isopycnals:
             both = grid.on_faces(grid.face_thickness)[np.array([grid.edges.start, grid.edges.end])]
             to_edges = grid.edges.weighted(*both / both.sum(axis=0))
         plain = -(to_edges @ self._across) / (grid.lids_to_edges @ self.stratification).at_least(_NEUTRAL)
-        return self._slope(plain, abs(plain.value), grid.cells_to_edges)
+        slope = self._slope(plain, abs(plain.value), grid.cells_to_edges)
+        if self._physics.gm_form != "smoothed" or grid.porous:
+            return slope
+        return slope._replace(plain=_smoothed(grid, slope.plain), tapered=_smoothed(grid, slope.tapered))
 
     @cached_property
     def on_lids(self) -> list[Slope]:
@@ -110,3 +116,21 @@ class Isopycnals:
         columns = sp.csr_array((np.ones(grid.size), (np.arange(grid.size), grid.column)))
         total = (columns[grid.lids.end].T @ (rate * heights)).at_least(1e-30)
         return columns @ (total / total.value)
+
+
+def _smoothed(grid: OceanGrid, slope: Dual) -> Dual:
+    """Apply NEMO's 1-2-1 filter, which also lessens slopes along a coast: src/OCE/LDF/ldfslp.F90.
+
+    The derivative keeps to each edge, since a wider stencil would make the factors several times as large.
+    """
+    below, corners, (x, y) = grid.edges.weighted(1.0, 0.0), grid.corners.mean, grid.components
+
+    def across(values: Array) -> Array:
+        east, north = (corners @ (corners.T @ (way * values)) for way in (~grid.northward, grid.northward))
+        return np.where(grid.northward, north, east)
+
+    def filtered(values: Array) -> Array:
+        along = x @ (x.T @ (below.T @ values)) + y @ (y.T @ (below.T @ values))
+        return below @ (across(along) * (2 * across(np.ones(len(along))) - 1))
+
+    return slope.chain(filtered(slope.value), filtered(np.ones(len(slope.value))))

@@ -19,7 +19,8 @@ from .slopes import Isopycnals
 _UNSTRATIFIED = 1e-8  # s⁻²: a mean with less N² than this convects for part of the time,
 _PART_OF_THE_TIME = 0.1  # which counts as this share of it
 _MIXED = 1.0  # m²/s: more than this mixes a column no better, and only spoils the conditioning
-_UPWINDING = {"centred": 0.3, "limited": 0.5, "upwind": 1.0}  # with none at all, a steady state has ripples
+_UPWINDING = {"centred": (0.3, 0.0), "limited": (0.5, 0.5), "upwind": (1.0, 1.0)}
+"""Along the levels, where a steady state would otherwise have ripples, and across them."""
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,7 @@ def advection(grid: OceanGrid, tracer: Dual, transport: Flow, scheme: str) -> Du
             curvature = -(links.inflow @ (along * step))
             flux = flow * (centred - links.mean @ curvature / 6) + speed * (links.difference @ curvature) / 12
         else:
-            flux = flow * centred - _UPWINDING[scheme] * speed * step / 2
+            flux = flow * centred - _UPWINDING[scheme][links is grid.lids] * speed * step / 2
         gains.append(links.inflow @ flux)
     return Dual.sum(gains)
 
