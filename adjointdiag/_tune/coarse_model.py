@@ -5,7 +5,8 @@ from __future__ import annotations
 import gc
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import iadd
 from typing import Any
 
 import numpy as np
@@ -144,9 +145,8 @@ class CoarseModel:
 
     def load(self, changes: Kappa) -> Array:
         """Return B δκ."""
-        return np.sum(
-            [self.linear.forcing(name) @ own for name, own in self.acting_changes(changes).items()], axis=0
-        )
+        loads = (self.linear.forcing(name) @ own for name, own in self.acting_changes(changes).items())
+        return reduce(iadd, loads)
 
     def changes(self, kappa: Kappa) -> dict[str, Array]:
         """Return by how much each is felt to change, under the model's own limits on a constant's κ."""

@@ -13,7 +13,8 @@ from .._support.types import Array
 from .problem import PenaltyMetric
 
 _DIRECTIONS, _PROBES = 192, 64
-_VALUES_AT_ONCE = 4_000_000  # in the solves of one block
+_VALUES_AT_ONCE = 2_000_000  # in the solves of one block
+_CELLS_AT_ONCE = 5000
 _MOST_VALUES = 1e8  # in all the directions
 
 
@@ -23,36 +24,33 @@ def constrained(metric: PenaltyMetric, x: Array) -> dict[str, Array]:
     weights, logarithms = (2 * problem.cost.quadratic.weights) ** 0.5, problem.logarithms(x)
     slopes = sp.diags_array(np.concatenate(list(problem.kappa(x).values()))) @ logarithms
     count = int(min(_DIRECTIONS, problem.nodes, max(_MOST_VALUES / problem.nodes, 32)))
-    blocks = np.array_split(np.arange(count), min(count, -(-count * len(weights) // _VALUES_AT_ONCE)))
+    at_once = max(_VALUES_AT_ONCE // len(weights), 1)
 
-    def adjoint(size: int) -> Array:
-        return slopes.T @ problem.response.solve_adjoint(
-            weights[:, None] * random.standard_normal((len(weights), size))
-        )
+    def blocks(rows: Array) -> list[Array]:
+        return np.array_split(rows, -(-len(rows) // at_once))
 
-    def response(columns: Array) -> Array:
-        return (weights[:, None] * problem.response.solve(slopes @ columns)).astype(np.float32)
+    # Each direction is a row, in white variables, in which the prior is the identity.
+    directions = np.empty((count, problem.nodes))
+    for block in blocks(directions):
+        noise = weights[:, None] * random.choice([-1.0, 1.0], (len(weights), len(block)))
+        for row, gradient in zip(block, (slopes.T @ problem.response.solve_adjoint(noise)).T, strict=True):
+            row[:] = metric.to_white(gradient)
+    sizes, turns = np.linalg.eigh(directions @ directions.T)
+    kept = sizes > 1e-10 * sizes[-1]
+    directions = (turns[:, kept] / sizes[kept] ** 0.5).T @ directions  # which are now orthonormal
+    rest = random.standard_normal((_PROBES, problem.nodes))
+    rest -= (rest @ directions.T) @ directions
+    for row in (*directions, *rest):
+        row[:] = metric.from_white(row)
 
-    precision = 2 * problem.epsilon * problem.penalty.matrix
-    directions = np.hstack([metric.solve(adjoint(len(block))) for block in blocks])
-    for _ in range(2):  # until they are orthonormal under the prior
-        sizes, turns = np.linalg.eigh(directions.T @ (precision @ directions))
-        kept = sizes > 1e-13 * sizes[-1]
-        directions = directions @ (turns[:, kept] / sizes[kept] ** 0.5)
-    responses = np.hstack(
-        [
-            response(directions[:, block[block < directions.shape[1]]])
-            for block in blocks
-            if block[0] < directions.shape[1]
-        ]
-    )
-    added, turns = np.linalg.eigh((responses.T @ responses).astype(float))
-    directions, removed = directions @ turns, 1 - 1 / (1 + added.clip(min=0))
+    responses = np.empty((len(directions), len(weights)), np.float32)
+    for block, response in zip(blocks(directions), blocks(responses), strict=True):
+        response[:] = weights * problem.response.solve(slopes @ block.T).T
+    added, turns = np.linalg.eigh((responses @ responses.T).astype(float))
+    directions, rest, removed = directions.T @ turns, rest.T.copy(), 1 - 1 / (1 + added.clip(min=0))
 
-    rest = metric.solve(np.column_stack([metric.noise(random) for _ in range(_PROBES)]))
-    rest -= directions @ (directions.T @ (precision @ rest))
     shares = []
-    for rows in np.array_split(np.arange(logarithms.shape[0]), len(problem.controls) * len(blocks)):
+    for rows in np.array_split(np.arange(logarithms.shape[0]), -(-logarithms.shape[0] // _CELLS_AT_ONCE)):
         known, others = ((logarithms[rows] @ columns) ** 2 for columns in (directions, rest))
         shares.append(known @ removed / np.maximum(known.sum(axis=1) + others.mean(axis=1), 1e-300))
     found = zip(problem.controls, np.split(np.concatenate(shares), len(problem.controls)), strict=True)

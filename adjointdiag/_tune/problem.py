@@ -13,7 +13,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._models.coefficient import COEFFICIENTS
-from .._solve.sparse import LU
+from .._solve.sparse import Dissection, Factor
 from .._solve.tape import fast
 from .._solve.tape.blocks import FunctionalBlock, LoadBlock, Squares
 from .._support.types import Array
@@ -164,42 +164,42 @@ class PenaltyMetric:
     """
 
     def __init__(self, problem: TuningProblem) -> None:
-        self.problem, self._root, self.epsilon = problem, problem.penalty.root, np.nan
-        factors: dict[bytes, tuple[LU, list[Array]]] = {}
+        self.problem, self.epsilon = problem, np.nan
+        self._blocks: list[tuple[slice, Factor]] = []
+        factors: dict[bytes, Factor] = {}
         first = 0
         for rows, columns in problem.places():  # controls that vary alike share one factor
             own = slice(first, first := first + len(rows))
             block = sp.csr_array(problem.penalty.matrix[own, own])
             if (key := block.data.tobytes() + block.indices.tobytes()) not in factors:
-                factors[key] = LU(block, rows, columns), []
-            factors[key][1].append(np.arange(own.start, own.stop))
-        self._factors = [(factor, np.transpose(places)) for factor, places in factors.values()]
+                factors[key] = Factor(Dissection.of(block, rows, columns, len(rows)), compact=True)
+                factors[key].update(block)
+            self._blocks.append((own, factors[key]))
 
     def refresh(self, x: Array, diagonal: Array | None) -> None:
         """With no bound to add a diagonal, only the scale changes."""
         self.epsilon = self.problem.epsilon
 
-    def inverse(self, load: Array) -> Array:
-        """Solve with the penalty's matrix. Several loads may stand side by side."""
-        found = np.empty(load.shape)
-        for factor, places in self._factors:
-            own = load[places]
-            found[places] = factor.solve(own.reshape(len(own), -1)).reshape(own.shape)
-        return found
+    def whitened(self, gradient: Array) -> Array:
+        """Return L⁻¹g, where LLᵀ is the penalty's matrix."""
+        return np.concatenate([each.forward(each.permuted(gradient[own])) for own, each in self._blocks])
 
-    def solve(self, gradient: Array) -> Array:
-        return self.inverse(gradient) / (2 * self.problem.epsilon)
-
-    def squared(self, gradient: Array) -> float:
-        return float(gradient @ self.solve(gradient))
+    def coloured(self, z: Array) -> Array:
+        """Return L⁻ᵀz, whose penalty is |z|²."""
+        return np.concatenate([each.backward(z[own].astype(float)) for own, each in self._blocks])
 
     def to_white(self, gradient: Array) -> Array:
-        return (2 * self.problem.epsilon) ** 0.5 * (self._root @ self.solve(gradient))
+        return self.whitened(gradient) / (2 * self.problem.epsilon) ** 0.5
 
     def from_white(self, z: Array) -> Array:
-        return self.solve((2 * self.problem.epsilon) ** 0.5 * (self._root.T @ z))
+        return self.coloured(z) / (2 * self.problem.epsilon) ** 0.5
+
+    def solve(self, gradient: Array) -> Array:
+        return self.from_white(self.to_white(gradient))
+
+    def squared(self, gradient: Array) -> float:
+        return float(np.sum(self.to_white(gradient) ** 2))
 
     def noise(self, generator: np.random.Generator) -> Array:
-        return (2 * self.problem.epsilon) ** 0.5 * (
-            self._root.T @ generator.standard_normal(self._root.shape[0])
-        )
+        step = self.from_white(generator.standard_normal(self.problem.nodes))
+        return 2 * self.problem.epsilon * (self.problem.penalty.matrix @ step)

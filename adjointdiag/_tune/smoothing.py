@@ -66,7 +66,7 @@ def _best_epsilon(metric: PenaltyMetric, split: Split) -> Trial:
 
 
 class _Space:
-    """Lanczos directions, orthonormal under the penalty, with the response to each."""
+    """Lanczos directions, in variables whose penalty is their square, with the response to each."""
 
     def __init__(self, metric: PenaltyMetric, cost: Cost) -> None:
         self._metric, self._problem = metric, (problem := metric.problem)
@@ -82,16 +82,17 @@ class _Space:
         self._gradient = self._length
 
     def _direction(self, misses: Array) -> tuple[Array, float]:
-        problem, known = self._problem, self._directions[: self._count]
-        new = self._metric.inverse(self._slopes.T @ problem.response.solve_adjoint(self._weights * misses))
+        response, known = self._problem.response, self._directions[: self._count]
+        new = self._metric.whitened(self._slopes.T @ response.solve_adjoint(self._weights * misses))
         for _ in range(2):
-            new -= (known @ (problem.penalty.matrix @ new)) @ known
-        return new, float(new @ (problem.penalty.matrix @ new)) ** 0.5
+            new -= (known @ new) @ known
+        return new, float(np.linalg.norm(new))
 
     def _grow(self) -> None:
         k, self._count = self._count, self._count + 1
         self._directions[k] = self._next / self._length
-        self._responses[k] = response = self._problem.response.solve(self._slopes @ self._directions[k])
+        change = self._slopes @ self._metric.coloured(self._directions[k])
+        self._responses[k] = response = self._problem.response.solve(change)
         self._hessian[k, : k + 1] = self._hessian[: k + 1, k] = self._responses[: k + 1] @ (
             self._weights * response
         )
@@ -116,10 +117,10 @@ class _Space:
         return self._start + step @ self._responses[: len(step)]
 
     def x(self, step: Array) -> Array:
-        return self._problem.start + step @ self._directions[: len(step)]
+        return self._problem.start + self._metric.coloured(step @ self._directions[: len(step)])
 
     def size(self, step: Array) -> float:
         """Return the rms change in the logarithm of whatever changes most, times the root of their number."""
         volume = self._problem.model.run.grid.volume
-        changes = (self._logarithms @ (step @ self._directions[: len(step)])).reshape(-1, len(volume))
+        changes = (self._logarithms @ (self.x(step) - self._problem.start)).reshape(-1, len(volume))
         return float((len(changes) * np.max(changes**2 @ volume / volume.sum())) ** 0.5)

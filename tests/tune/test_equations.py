@@ -240,7 +240,7 @@ def test_the_factors_are_the_same_however_they_are_shared_among_cores(cores, mon
     )
     for solve, matrix in (
         (model.factors.solve, model.matrix),
-        (model.factors.solve_transposed, model.matrix.T),
+        (lambda load: model.factors.solve(load, transposed=True), model.matrix.T),
     ):
         exact = spsolve(sp.csc_array(matrix), load)[: model.grid.size]
         np.testing.assert_allclose(solve(load)[: model.grid.size], exact, atol=1e-4 * abs(exact).max())

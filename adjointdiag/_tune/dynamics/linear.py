@@ -129,7 +129,9 @@ class LinearModel:
         places = [*(grid.column for _ in self.tracers), grid.column[grid.faces.start], grid.free_columns]
         load, count = np.zeros(self.size), len(self.tracers) * grid.size
         load[:count] = np.random.default_rng(0).random(count)
-        rows, columns = np.divmod(np.concatenate(places), grid.plane.shape[1])
+        rows, columns = 2 * np.array(np.divmod(np.concatenate(places), grid.plane.shape[1]))
+        rows[count:][: len(grid.faces)] += grid.northward  # a cut may then pass between a cell and its face
+        columns[count:][: len(grid.faces)] += ~grid.northward
         with suppress(np.linalg.LinAlgError):
             factors = LU(self.matrix, rows, columns, self._reserve)
             if factors.refine_until(_ACCURACY, load, slice(count)):
@@ -155,7 +157,7 @@ class LinearModel:
         count = len(load) - (0 if rows is None else rows.shape[0])
         own = self._from_tracers(load[:count])
         whole = np.concatenate([own, np.zeros((self.size - len(own), *own.shape[1:]))])
-        return self.factors.solve_transposed(whole if rows is None else whole + rows.T @ load[count:])
+        return self.factors.solve(whole if rows is None else whole + rows.T @ load[count:], transposed=True)
 
     def row(self, by_temperature: Array, by_transport: Array) -> sp.csr_array:
         """Return the derivative by the state of a number that has these, in the cells and on the faces."""

@@ -84,7 +84,9 @@ class LumpedModel(LinearModel):
             load = np.pad(source / (np.linalg.norm(source) * norm), (0, self.size - len(norm)))
             change = norm * self.factors.solve(load)[: len(norm)]
             source = (
-                self.factors.solve_transposed(np.pad(norm * change, (0, self.size - len(norm))))[: len(norm)]
+                self.factors.solve(np.pad(norm * change, (0, self.size - len(norm))), transposed=True)[
+                    : len(norm)
+                ]
                 / norm
             )
         return float(np.linalg.norm(change)) / self._physics.adjustment_time
