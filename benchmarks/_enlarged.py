@@ -44,7 +44,7 @@ def eddying(folder: Path, way: str) -> list[Path]:
         run, shift = run.isel(time=np.arange(50) % 5), _DAYS * (np.arange(50) // 5)
         run["time_bounds"].values += shift[:, None]
         run["time"] = run["time"].copy(data=run["time"].values + shift)
-    parts = [run.isel(time=[k]) for k in range(50)] if way == "files" else [run]
+    parts = [run.isel(time=[k]) for k in range(run.sizes["time"])] if way.endswith("files") else [run]
     for k, part in enumerate(parts):
         part.to_netcdf(folder / f"mean_{k:02}.nc")
     return sorted(folder.glob("mean_*.nc"))

@@ -1,5 +1,6 @@
 """Time every command, from the command line and from Python, on a small input and on larger ones."""
 
+import compileall
 import contextlib
 import io
 import shutil
@@ -8,9 +9,11 @@ import tempfile
 import time
 import warnings
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 import adjointdiag as ad
@@ -73,8 +76,10 @@ def timed(folder: Path, way: str) -> dict[str, tuple[float, ...]]:
 
 
 def scaling(folder: Path) -> None:
+    compileall.compile_dir(Path(ad.__file__).parent, quiet=1)  # as pip does when it installs
     timed(folder, "warm-up")
-    small, *large = (timed(folder, way) for way in ("small", *WAYS))
+    small, five_files, *large = (timed(folder, way) for way in ("small", "five files", *WAYS))
+    pairs = list(zip(large, [five_files if way == "files" else small for way in WAYS], strict=True))
     plain = min(measured(sys.executable, "-c", "import xarray")[0] for _ in range(3))
     opening = measured(
         sys.executable,
@@ -88,7 +93,7 @@ def scaling(folder: Path) -> None:
             f"{own[0]:.1f}",
             f"{own[2]:.2f}",
             f"{own[1]:.2f}",
-            *(" ".join(f"{each[name][k] / own[k]:4.1f}" for k in (0, 2, 1)) for each in large),
+            *(" ".join(f"{ten[name][k] / one[name][k]:4.1f}" for k in (0, 2, 1)) for ten, one in pairs),
         ]
         for name, own in small.items()
     )
@@ -117,7 +122,10 @@ def targets(folder: Path) -> None:
     seconds(lambda: ad.bias(run, run))
     rows = []
     for name, files in cases.items():
-        ours, theirs = seconds(lambda: ad.bias(run, files)), seconds(lambda: plain(files))  # noqa: B023
+        turns = [
+            [seconds(job) for job in (partial(ad.bias, run, files), partial(plain, files))] for _ in range(3)
+        ]
+        ours, theirs = np.min(turns, axis=0)
         rows.append([name, f"{ours:.1f}", f"{theirs:.1f}", f"{ours / theirs:.1f}"])
     show(["target", "bias, s", "xarray's mean, s", "ratio"], *rows)
 

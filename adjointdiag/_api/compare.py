@@ -20,10 +20,11 @@ from .._support.errors import InputError, InputWarning
 from .._support.files import check_writable, located, write_text
 from .._support.terminal import printable
 from ..closures import GEN, GM, Constant
-from .invert import oceans, solve, with_options_of_invert
+from .invert import invert, oceans, solve
+from .options import with_options_of
 
 
-@with_options_of_invert()
+@with_options_of(invert)
 def compare(
     data: Data, closures: Sequence[Closure | str], *, uncertainty: bool | None = None, **options: Any
 ) -> xr.Dataset:

@@ -1,11 +1,9 @@
 from __future__ import annotations
 
-import inspect
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
 from contextlib import ExitStack, contextmanager
-from functools import wraps
-from typing import Any, Literal, TypeVar, cast
+from typing import Literal
 
 import xarray as xr
 
@@ -20,8 +18,6 @@ from .._measure.jobs.workers import workers
 from .._plugins import Closure, Norm, Varies
 from .._support.terminal import progress as progress_bar
 from .._support.types import PathLike
-
-_Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 def invert(
@@ -98,30 +94,6 @@ def invert(
         inversion = Inversion(tasks(ocean, second, settings, layers), output, resume=resume)
         solve([inversion], jobs, executor, show=progress, kept=output is not None)
         return inversion.finish()
-
-
-def with_options_of_invert(*names: str) -> Callable[[_Function], _Function]:
-    """Give a function's ``**options`` the names and the defaults of ``invert``'s, or of those named."""
-
-    def decorate(function: _Function) -> _Function:
-        own, theirs = (dict(inspect.signature(each).parameters) for each in (function, invert))
-        del own["options"]
-        by_keyword = {
-            name: own.pop(name) for name, each in list(own.items()) if each.kind is each.KEYWORD_ONLY
-        }
-        shared = {name: theirs[name] for name in names or [*theirs][2:]}
-        signature = inspect.Signature([*(own | shared | by_keyword).values()])
-
-        @wraps(function)
-        def checked(*arguments: Any, **options: Any) -> Any:
-            bound = signature.bind(*arguments, **options)
-            bound.apply_defaults()
-            return function(*bound.args, **bound.kwargs)
-
-        checked.__signature__ = signature  # type: ignore[attr-defined]
-        return cast(_Function, checked)
-
-    return decorate
 
 
 @contextmanager

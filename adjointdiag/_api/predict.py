@@ -5,7 +5,6 @@ from typing import Any, Literal
 import xarray as xr
 
 from .._input.files import Data
-from .._input.options import ReadOptions
 from .._results.summary import delivered
 from .._support.errors import InputError, InputWarning
 from .._support.terminal import teller
@@ -18,8 +17,11 @@ from .._tune.prediction import doubts, given_kappa
 from .._tune.run import Run, check_output
 from .._tune.settings import check_names
 from .._tune.target import Target, TargetOptions
+from .bias import bias
+from .options import with_options_of
 
 
+@with_options_of(bias)
 def predict(
     run: Data,
     kappa: float | Array | xr.DataArray | xr.Dataset | PathLike | None = None,
@@ -29,18 +31,8 @@ def predict(
     coefficient: Literal["gm", "redi", "vertical"] | None = None,
     physics: Mapping[str, Any] | None = None,
     lump: int | None = None,
-    last: str | None = None,
-    target_last: str | None = None,
-    target_var: Mapping[str, str | float] | None = None,
-    target_units: Mapping[str, str] | None = None,
-    target_kind: Mapping[str, str] | None = None,
-    transport: Mapping[str, Any] | None = None,
-    section: Mapping[str, Any] | None = None,
-    weight: Array | xr.DataArray | xr.Dataset | PathLike | None = None,
-    region: tuple[float, float, float, float] | None = None,
-    reading: ReadOptions | None = None,
-    output: PathLike | None = None,
     progress: bool = True,
+    **options: Any,
 ) -> xr.Dataset:
     """The mean that a coarse run would have had with another κ, from its linearised equations.
 
@@ -54,18 +46,8 @@ def predict(
         coefficient: Which of the run's coefficients κ replaces. By default GM's, or whatever was tuned.
         physics: Settings of the run that its files lack, as in ``{"viscosity": 1e3}``.
         lump: As for ``tune``.
-        last: As for ``bias``.
-        target_last: As for ``bias``.
-        target_var: As for ``bias``.
-        target_units: As for ``bias``.
-        target_kind: As for ``bias``.
-        transport: As for ``bias``.
-        section: As for ``bias``.
-        weight: As for ``bias``.
-        region: As for ``bias``.
-        reading: What the run's files do not say for themselves.
-        output: A NetCDF file to write.
         progress: Say on standard error how a large run will be solved.
+        options: Those of ``bias``.
 
     Returns:
         The predicted ``temperature`` and ``salinity``. If κ is too far from the run's for the prediction to
@@ -73,9 +55,10 @@ def predict(
     """
     if not isinstance(set, Mapping | None) or (kappa is None and not set):
         raise InputError("give --kappa, or --set SETTING=VALUE, which in Python is a mapping.")
-    of_run, of_target = duration(last, "--last"), TargetOptions.of(locals())
+    of_run, of_target = duration(options["last"], "--last"), TargetOptions.of(options | {"target": target})
+    reading, output = options["reading"], options["output"]
     given, coarse = check_names(physics), Run.read(run, reading, of_run)
-    check_output(output, "prediction", [coarse], target, kappa, weight, *given.values())
+    check_output(output, "prediction", [coarse], target, kappa, of_target.weight, *given.values())
     model = CoarseModel.of(coarse, given, Plan.of(coarse, lump, tell=teller(progress)))
     fields = given_kappa(kappa, set or {}, model, coefficient)
     goal = None if target is None else Target.read(target, coarse, of_target)
@@ -91,5 +74,5 @@ def predict(
     result["in_range"] = (), not too_far, {"long_name": "whether kappa is near enough to the run's to judge"}
     result.attrs["remarks"] = "\n".join(too_far + unstable)
     for remark in unstable:
-        warnings.warn(remark, InputWarning, stacklevel=2)
+        warnings.warn(remark, InputWarning, stacklevel=3)
     return delivered(result, output)

@@ -10,7 +10,8 @@ from .._measure.inverse.start import first_xi
 from .._solve.tape.problem import TapedProblem
 from .._solve.tape.vector import Vector
 from .._support.errors import InputError
-from .invert import oceans, with_options_of_invert
+from .invert import invert, oceans
+from .options import with_options_of
 
 
 class Problem:
@@ -25,7 +26,7 @@ class Problem:
     reduced_functional: Any
     """J, exactly as defined, on a tape of its own. Its derivatives are plain partial derivatives."""
 
-    @with_options_of_invert("closure", "norm", "coarsen", "reading", "tape", "boundary", "onto", "tracer")
+    @with_options_of(invert, "closure", "norm", "coarsen", "reading", "tape", "boundary", "onto", "tracer")
     def __init__(self, data: Data, *, epsilon: float, layer: int | None = None, **options: Any) -> None:
         settings = FitSettings.of(options | {"epsilon": epsilon})
         with oceans(data, None, settings) as (ocean, _):

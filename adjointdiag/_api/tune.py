@@ -9,13 +9,12 @@ import xarray as xr
 
 from .. import _loading
 from .._input.files import Data
-from .._input.options import ReadOptions
 from .._plugins import Closure, Varies, axes_named, varying
 from .._results.summary import delivered
 from .._results.tuning import verdict
 from .._support import terminal as _terminal
 from .._support.errors import InputError, InputWarning
-from .._support.types import Array, PathLike
+from .._support.types import PathLike
 from .._tune.controls import Exponential
 from .._tune.cost import Judge
 from .._tune.loop import Loop, Tuning
@@ -30,8 +29,11 @@ from .._tune.start import GivenRuns
 from .._tune.step import History, unevenness
 from .._tune.target import Target, TargetOptions
 from .._tune.workspace import Command, check_output_is_apart, workspace
+from .bias import bias
+from .options import with_options_of
 
 
+@with_options_of(bias)
 def tune(
     runs: Data | Sequence[Data],
     target: Data,
@@ -48,19 +50,9 @@ def tune(
     resolution: str = "auto",
     physics: Mapping[str, Any] | None = None,
     lump: int | None = None,
-    last: str | None = None,
-    target_last: str | None = None,
-    target_var: Mapping[str, str | float] | None = None,
-    target_units: Mapping[str, str] | None = None,
-    target_kind: Mapping[str, str] | None = None,
-    transport: Mapping[str, Any] | None = None,
-    section: Mapping[str, Any] | None = None,
-    weight: Array | xr.DataArray | xr.Dataset | PathLike | None = None,
-    region: tuple[float, float, float, float] | None = None,
-    reading: ReadOptions | None = None,
     optimiser: Literal["l-bfgs-b", "newton-cg"] = "l-bfgs-b",
-    output: PathLike | None = None,
     progress: bool = True,
+    **shared: Any,
 ) -> xr.Dataset:
     """A κ that brings a coarse model's mean state nearer to a target. It is no measurement of the eddies.
 
@@ -87,19 +79,10 @@ def tune(
         physics: Settings of the run that its files lack, as in ``{"viscosity": 1e3}``.
         lump: Solve the linear model on lumps of so many columns each way. By default, the fewest that are
             quick to solve: 1, unless the grid is large.
-        last: As for ``bias``. Every run is averaged over the same time.
-        target_last: As for ``bias``.
-        target_var: As for ``bias``.
-        target_units: As for ``bias``.
-        target_kind: As for ``bias``.
-        transport: As for ``bias``. One with no value is held within 5 % of the first run's.
-        section: As for ``bias``.
-        weight: As for ``bias``.
-        region: As for ``bias``.
-        reading: What the runs' files do not say for themselves.
         optimiser: For each step.
-        output: A NetCDF file to write.
         progress: Show it on standard error.
+        shared: Those of ``bias``. Every run is averaged over the same time, and a transport with no
+            value is held within 5 % of the first run's.
 
     Returns:
         ``kappa`` as the model reads it, the bias before and after, and that of each round. After runs, κ is
@@ -121,16 +104,17 @@ def tune(
     )
     options = Options(fields, formula, lower_bound, upper_bound, optimiser, resolution)
     given = check_names(physics)
-    of_run, of_target = duration(last, "--last"), TargetOptions.of(locals())
+    of_run, of_target = duration(shared["last"], "--last"), TargetOptions.of(shared | {"target": target})
+    reading, output = shared["reading"], shared["output"]
     made = GivenRuns.read(runs, reading, of_run, constants)
-    check_output(output, "tuning", made.finished, target, weight, *given.values())
+    check_output(output, "tuning", made.finished, target, of_target.weight, *given.values())
     if work is not None:
         check_outside(work, made.finished)
         check_output_is_apart(output, work)
     models = made.models(given, Plan.of(made.finished[0], lump, len(fields), _terminal.teller(progress)))
     spelt = (model.settings.constant_named(name) for name in constants for model in models)
     options = replace(options, constants=tuple(dict.fromkeys(spelt)))
-    goal = Target.read(target, made.finished[0], of_target)
+    goal = Target.read(target, made.finished[0], of_target, is_fitted=True)
     first = min(models, key=lambda model: unevenness(options.kappa_of(model)))  # as no step has changed its κ
     judge = Judge(first.run.grid, first.mean, goal, first.run.sections(of_target.sections))
     best, worse = made.best_and_others(models, judge, options)
@@ -143,7 +127,7 @@ def tune(
     else:
         result = _loop(tuning, run, rounds or 3, work, progress)
     if result["status"] == "within noise":
-        warnings.warn(verdict(result), InputWarning, stacklevel=2)
+        warnings.warn(verdict(result), InputWarning, stacklevel=3)
     return delivered(result, output)
 
 

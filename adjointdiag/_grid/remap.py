@@ -13,7 +13,7 @@ from .._support.types import Array
 _SLIVER = 0.02  # of a cell's side: a smaller overlap is the error of taking cells for flat rectangles
 _WIDEST_GAP = 250.0, 1.5  # metres, and times the depth: levels further apart say nothing of the water between
 _MIXED = 60.0  # metres
-_AT_ONCE = 200_000  # cells
+_AT_ONCE = 20_000  # cells
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,10 @@ def horizontal_weights(onto: Array, source: Array) -> sp.csr_array:
     weights = sp.csr_array((len(ours.centres), len(theirs.centres)))
     for seeking, sought in ((theirs, ours), (ours, theirs)):
         placed, seekers = sought.placed, seeking.placed
-        tree, parts = scipy.spatial.KDTree(sought.centres[placed]), []
+        tree, parts = (
+            scipy.spatial.KDTree(sought.centres[placed], balanced_tree=False, compact_nodes=False),
+            [],
+        )
         for some in np.array_split(seekers, -(-len(seekers) // _AT_ONCE)):
             nearest = placed[tree.query(seeking.centres[some], workers=-1)[1]]
             inside = np.zeros(len(some), bool)

@@ -147,7 +147,7 @@ def _per_area(mean: xr.Dataset, *, shape: bool) -> dict[str, Array]:
         found["eddy_energy"] = np.where(mean["wet"].values, found["eddy_energy"], np.nan)
     if not mean.on_c_grid:
         return found
-    sizes = {"cell_thickness": mean["cell_thickness"].values}
+    sizes = {"cell_thickness": np.where(mean["wet"], mean["cell_thickness"], np.nan)}
     for (direction, axis), width, flow in zip(AXES.items(), mean.plane.cell_grid.width, FLOW, strict=True):
         between = mean.plane.seams.between(mean["wet"].values, axis)
         sizes[f"face_thickness_{direction}"] = thickness = np.where(

@@ -69,7 +69,7 @@ def cells_of(ocean: xr.Dataset, index: int, *, flux: bool = True, tracer: bool =
 def water_of(ocean: xr.Dataset, index: int) -> tuple[Array, Array]:
     """Return the tracer and the thickness of each cell, on any grid."""
     level = maps_of(ocean, index, ())
-    return level["q"], level["cell_thickness"]
+    return level["q"], np.where(level["wet"], level["cell_thickness"], np.nan)
 
 
 def field_of(ocean: xr.Dataset, name: str, index: int) -> Array:

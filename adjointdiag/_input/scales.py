@@ -78,7 +78,8 @@ class Conversion:
         values[(values < low) | (values > high)] = np.nan
         for fill in self.fills:
             values[abs(values - fill) <= (self.step / 2 or 1e-7 * abs(fill))] = np.nan
-        values *= self.factor
+        if self.factor != 1:
+            values *= self.factor
         return values
 
 

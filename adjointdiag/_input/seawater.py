@@ -161,7 +161,8 @@ def in_mixed_layer(water: Seawater, top: list[Array], means: list[Array]) -> Arr
 
 
 def in_celsius(temperature: Array) -> Array:
-    return np.where(temperature > 150, temperature - 273.15, temperature)
+    is_kelvin = temperature > 150
+    return temperature - 273.15 * is_kelvin if np.any(is_kelvin) else temperature
 
 
 def in_grams(salinity: Array) -> Array:

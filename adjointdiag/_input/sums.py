@@ -85,7 +85,7 @@ class Sum:
     def _read(self, name: str, variable: xr.Variable) -> Array:
         if self._is_averaged:
             return variable.values
-        values = load(variable, *_CUBE)
+        values = load(variable, *_CUBE, copy=False)
         return (
             values
             if name in _PROFILES
@@ -162,7 +162,7 @@ class Sum:
         for role in (*_ON_NODES, "eddy_energy", *STRESS):
             if role in values:
                 on_nodes = seams.to_nodes(values[role], ocean.origins[role].on_faces)
-                found[role] = on_nodes if role in _COVARIANCES else np.where(wet, on_nodes, np.nan)
+                found[role] = on_nodes if role in _COVARIANCES else _at_sea(on_nodes, wet)
         for pair in (FLOW, TRANSPORT, *FORCINGS[:2]):
             if {*pair} <= values.keys() and (
                 pair == FLOW or pair == ocean.forcing or faces.lies_on_faces(ocean, pair)
@@ -264,7 +264,7 @@ class Sum:
         ocean, sizes = self._ocean, self._fixed | self._sizes.means
         water = np.broadcast_to(self._wet, (ocean.sizes["z"], *ocean.plane.shape))
         wet, thickness = water & ocean.plane.usable, faces.cell_thickness(ocean, sizes)
-        found = {"wet": wet, "cell_thickness": np.where(wet, thickness, np.nan)}
+        found = {"wet": wet, "cell_thickness": np.broadcast_to(thickness, wet.shape)}
         found |= {role: np.resize(sizes[role], ocean.sizes["z"]) for role in _PROFILES if role in sizes}
         if self._whole_energy is not None:
             found["eddy_energy"] = self._whole_energy
@@ -289,6 +289,11 @@ class Sum:
             f"face_thickness_{d}": np.broadcast_to(faces.face_thickness(ocean, sizes, d), wet.shape)
             for d in AXES
         }
+
+
+def _at_sea(values: Array, wet: Array) -> Array:
+    """Return them with NaN on land. Most files have that already, and are spared a copy."""
+    return values if (wet | np.isnan(values)).all() else np.where(wet, values, np.nan)
 
 
 def _below(values: Array) -> Array:

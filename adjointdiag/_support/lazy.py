@@ -91,8 +91,8 @@ def renamed(variable: xr.Variable, names: Mapping[Any, str]) -> xr.Variable:
     return copy
 
 
-def load(variable: xr.Variable, *dims: Any) -> Array:
-    """Read a variable into a new float64 array along ``dims``. One that it lacks has length 1."""
+def load(variable: xr.Variable, *dims: Any, copy: bool = True) -> Array:
+    """Read a variable into a float64 array along ``dims``. One that it lacks has length 1."""
     if extra := {dim: 0 for dim in variable.dims if dim not in dims}:
         variable = variable.isel(extra)
     try:
@@ -108,4 +108,4 @@ def load(variable: xr.Variable, *dims: Any) -> Array:
         values = values / np.timedelta64(1, "s")
     order = [variable.dims.index(dim) for dim in dims if dim in variable.dims]
     shape = [variable.sizes.get(dim, 1) for dim in dims]
-    return np.array(values.transpose(order), dtype=float, order="C").reshape(shape)
+    return values.transpose(order).astype(float, order="C", copy=copy).reshape(shape)

@@ -25,6 +25,10 @@ class NotComparable(InputError):
     """A run's means do not give the time that is wanted. That is no sign that it blew up."""
 
 
+class PartOfAYear(NotComparable):
+    """Their season would pass for bias."""
+
+
 def duration(given: object, flag: str) -> float | None:
     """Seconds, from text such as "10years"."""
     if given is None:
@@ -123,7 +127,7 @@ class Timeline:
                 "be told from seasons. Give the time its units, or average the records."
             )
         days = Period(self, range(len(self))).length / DAY
-        raise NotComparable(
+        raise PartOfAYear(
             f"the means of {self.name} cover {days:.0f} days, which make no whole year, so its seasons would "
             f"pass for bias. Give whole years or, if it has no seasons, add {flag} {days:.0f}days."
         )

@@ -14,7 +14,7 @@ from .._input.means import during
 from .._input.times import are_single_months
 from .._support.errors import InputError
 from .._support.types import Array
-from .period import Period, Timeline
+from .period import PartOfAYear, Period, Timeline
 from .run import Run
 
 KELVINS = {"temperature": 1.0, "salinity": 3.7}
@@ -45,8 +45,13 @@ class Samples:
         run: Run,
         remap: Callable[[str, xr.Dataset], Array],
         last: float | None,
+        *,
+        is_fitted: bool,
     ) -> Samples:
-        """``remap`` takes the mean of a tracer to the run's cells."""
+        """``remap`` takes the mean of a tracer to the run's cells.
+
+        Part of a year is refused if κ ``is_fitted`` to it, and otherwise flags the result.
+        """
         ocean = next(iter(oceans.values()))
         timeline = Timeline.of(ocean)
 
@@ -60,7 +65,13 @@ class Samples:
             whole = Period(timeline, range(periods[0].records.start, periods[-1].records.stop))
             return cls(fields, np.array([each.length or 1.0 for each in periods]), whole)
 
-        means = read(periods := _periods(timeline, last, ocean))
+        try:
+            means = read(periods := _periods(timeline, last, ocean))
+        except PartOfAYear as error:
+            if is_fitted:
+                raise
+            ocean.notes.doubt(str(error)[0].upper() + str(error)[1:])
+            return read([Period(timeline, range(len(timeline)))])
         if not ocean.is_observed:
             _check_gaps(means, periods, ocean)
         if not (

@@ -115,7 +115,7 @@ class Target:
     doubts: list[str]
 
     @classmethod
-    def read(cls, data: Data, run: Run, options: TargetOptions) -> Target:
+    def read(cls, data: Data, run: Run, options: TargetOptions, *, is_fitted: bool = False) -> Target:
         last = options.last
         with _with_the_targets_flags(), open_state(data, options.reading, longest_mean(last)) as oceans:
             first = next(iter(oceans.values()))
@@ -129,11 +129,12 @@ class Target:
                 raise InputError(f"the target {first.name} has only a salinity, and {run.name} has none.")
             kinds, wanted = _kinds(first, run, options.kinds), kinds_of(run.ocean)
             remap = partial(_remapped, run=run, across=_across(run.ocean, first))
+            sampled = partial(Samples.of, run=run, remap=remap, last=last, is_fitted=is_fitted)
             one, *others = map(Timeline.of, oceans.values())
             if all(np.array_equal(one.ends, other.ends) for other in others):
-                parts = [Samples.of(oceans, run, remap, last)]
+                parts = [sampled(oceans)]
             else:  # as a monthly atlas of temperature beside an annual one of salinity
-                parts = [Samples.of({name: own}, run, remap, last).merged() for name, own in oceans.items()]
+                parts = [sampled({name: own}).merged() for name, own in oceans.items()]
             fields = {name: values for part in parts for name, values in part.fields.items()}
             averaged = "; and of its salinity, ".join(part.averaged for part in parts)
             for name in oceans:
@@ -221,12 +222,14 @@ def _remapped(name: str, ocean: xr.Dataset, run: Run, across: sp.csr_array) -> A
         if np.count_nonzero(values[known] == 0) > 1:
             ocean.notes.assume(f"Where its {name} is exactly zero, it is taken to have none.")
             known &= values != 0
-        values = np.where(known, in_usual_units(name, values, ocean), 0.0)
-        thickness = np.where(known, thickness, 0.0)
-        covered = across @ known.astype(float) >= _COVERED[0]
-        across_level = np.divide(
-            across @ (values * thickness), across @ thickness, out=np.zeros(len(covered)), where=covered
+        parts = (
+            known,
+            np.where(known, thickness, 0.0),
+            np.where(known, in_usual_units(name, values, ocean) * thickness, 0.0),
         )
+        area, volume, content = (across @ part for part in parts)
+        covered = area >= _COVERED[0]
+        across_level = np.divide(content, volume, out=np.zeros(len(covered)), where=covered)
         total += np.outer(shares, across_level)
         weight += np.outer(shares, covered)
     remapped = np.divide(total, weight, out=np.full(total.shape, np.nan), where=weight >= _COVERED[1])

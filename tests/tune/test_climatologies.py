@@ -110,8 +110,11 @@ def test_what_xarray_groups_is_averaged_over_the_year(group, tolerance, run, mon
 
 @pytest.mark.parametrize("months", [1, [1], [6, 7, 8]])
 def test_some_months_do_not_pass_for_the_year(months, run, monthly):
+    some = monthly.groupby("time.month").mean(keep_attrs=True).sel(month=months)
+    with pytest.warns(ad.InputWarning), pytest.warns(ad.ConvergenceWarning, match="no whole year"):
+        ad.bias(run, some)
     with pytest.raises(ad.InputError, match="no whole year"):
-        ad.bias(run, monthly.groupby("time.month").mean(keep_attrs=True).sel(month=months))
+        ad.tune(run, some)
 
 
 def test_januaries_without_bounds_are_flagged(run):

@@ -106,6 +106,18 @@ def test_a_constant_that_does_nothing_to_the_target_is_left_alone(run):
     assert "does not determine GM_isopycK" in tuned.attrs["remarks"]
 
 
+def test_the_error_of_an_untried_constant_allows_for_another_pattern_of_response(run):
+    predicted = ad.predict(run, set={"diffKrT": 4.5e-5})
+    change, volume = predicted.temperature_change, predicted.volume.fillna(0)
+    other = change.copy(data=np.random.default_rng(0).standard_normal(change.shape))
+    other *= float((change**2).weighted(volume).mean()) ** 0.5
+    wanted = predicted[["temperature"]].copy(deep=True)
+    wanted["temperature"].values += (0.9 * other - 0.6 * change).values  # as large, and correlated at 0.4
+    tuned = ad.tune(run, wanted, constant="diffKrT", transport={"throughflow": (0, 1e6)})
+    miss = abs(tuned.constant.item() - 4.5e-5)
+    assert miss > 0.5e-5 and 0.3 < miss / tuned.constant_standard_error.item() < 2
+
+
 def test_a_constant_beside_a_field_takes_up_its_own_part(run):
     wanted = ad.predict(run, ocean.planted_kappa(), set={"diffKrT": 7e-5})[["temperature", "salinity"]]
     tuned = ad.tune(run, wanted, constant="diffKrT", coefficient="gm")

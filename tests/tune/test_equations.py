@@ -6,6 +6,7 @@ from dataclasses import fields, replace
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from scipy.ndimage import convolve
 from scipy.sparse.linalg import spsolve
 
 from adjointdiag._grid import CellGrid
@@ -244,3 +245,48 @@ def test_the_factors_are_the_same_however_they_are_shared_among_cores(cores, mon
     ):
         exact = spsolve(sp.csc_array(matrix), load)[: model.grid.size]
         np.testing.assert_allclose(solve(load)[: model.grid.size], exact, atol=1e-4 * abs(exact).max())
+
+
+def isopycnals_of(grid, mean, physics):
+    return Isopycnals(grid, unknowns(mean.tracers, free=()), mean, physics)
+
+
+def test_nemos_slopes_are_filtered_and_halved_along_a_wall():
+    grid = grid_of(np.full((4, 7, 8), 100.0) * (np.arange(8) > 0), 1e5, 1e5)
+    temperature, ones = np.random.default_rng(0).random(grid.size) - 4.0 * grid.level, np.ones(grid.size)
+    mean = MeanState({"temperature": temperature}, {"temperature": ones}, np.zeros(0), 0 * ones, 0 * ones)
+    physics = physics_of(grid, taper="none")
+    plain, smoothed = (
+        isopycnals_of(grid, mean, replace(physics, gm_form=form)).on_edges.tapered.value
+        for form in ("advective", "smoothed")
+    )
+    present, slopes = grid.open[1:], np.zeros(grid.open[1:].shape)
+    slopes[present] = plain
+    far = np.array([[0, 0], [0, 0], [1, 1], [0, 0]])  # a row of land, so that only x wraps round
+
+    def filtered(values, weights):
+        return convolve(np.pad(1.0 * values, far), np.array(weights)[None, None], mode="wrap")[:, :, 1:-1]
+
+    beside = [filtered(present, [[0.5], [0], [0.5]])[:, 0], filtered(present, [[0.5, 0, 0.5]])[:, 1]]
+    expected = filtered(slopes, np.outer([1, 2, 1], [1, 2, 1]) / 16) * np.stack(beside, axis=1)
+    np.testing.assert_allclose(smoothed, expected[present], atol=1e-12)
+
+
+def test_redi_mixes_the_density_only_if_n2_is_taken_at_another_pressure():
+    grid = grid_of(np.full((5, 6, 3), 100.0), 1e5, 1e5)
+    temperature = 1e-6 * 1e5 * (grid.column // 3) - 0.01 * grid.depth[grid.level]
+    ones, physics = np.ones(grid.size), physics_of(grid, taper="none")
+    mean = MeanState(
+        {"temperature": temperature}, {"temperature": 2e-3 * ones}, np.zeros(0), 0 * ones, 0 * ones
+    )
+    x = unknowns({"temperature": temperature, "none": 0 * ones, "kappa": 1e3 * ones}, free=())
+    by_the_wall = (grid.level == 2) & (grid.column == 0)
+
+    def gain(state):
+        slopes = isopycnals_of(grid, state, physics)
+        return mixing.skew_tensor(grid, x["temperature"], x["none"], x["kappa"], slopes).value[by_the_wall]
+
+    diffusion = 1e3 * 1e-6 * 1e5 * 100
+    assert abs(gain(mean)) < 1e-9 * diffusion
+    deeper = replace(mean, thermobaric={"temperature": 2e-4 * ones})  # N² is 5 % greater
+    assert gain(deeper) == pytest.approx(diffusion * (1 - 1 / 1.05), rel=0.1)

@@ -64,11 +64,15 @@ def test_no_season_is_left_in_a_run_or_in_a_target(days, calendar):
 
 
 @pytest.mark.parametrize("chosen", [[0], [0, 1, 2], [0, 12], [0, 6], range(11)])
-def test_part_of_a_year_is_refused_in_either(chosen):
+def test_part_of_a_year_is_refused_in_a_run_and_flagged_in_a_target(chosen):
     data = means(2 * MONTHS).isel(time=list(chosen))
-    for pair, flag in (((data, ANNUAL), "--last"), ((ANNUAL, data), "--target-last")):
-        with pytest.raises(ad.InputError, match=f"no whole year.*{flag}"):
-            ad.bias(*pair)
+    with pytest.raises(ad.InputError, match=r"no whole year.*--last"):
+        ad.bias(data, ANNUAL)
+    with (
+        pytest.warns(ad.InputWarning),
+        pytest.warns(ad.ConvergenceWarning, match=r"no whole year.*--target-last"),
+    ):
+        ad.bias(ANNUAL, data)
 
 
 @pytest.mark.parametrize(("end", "whole"), [(29 * 12 + 1, False), (29 * 12 + 3, False), (30 * 12, True)])
@@ -80,7 +84,7 @@ def test_a_climatology_covers_what_its_bounds_leave_within_a_year(end, whole):
     if whole:
         assert abs(offset(ANNUAL, atlas)) < 1e-12
     else:
-        with pytest.raises(ad.InputError, match="no whole year"):
+        with pytest.warns(ad.InputWarning), pytest.warns(ad.ConvergenceWarning, match="no whole year"):
             ad.bias(ANNUAL, atlas)
 
 

@@ -157,7 +157,7 @@ class Triangles(Nodal):
             )
             outflow += level[role] - seams.behind(level[role], axis)
         mesh, wet, mean = self._water(ocean, index, level, ~(inner & np.isnan(outflow)), tracer)
-        thickness = level["cell_thickness"].ravel()
+        thickness = np.where(level["wet"], level["cell_thickness"], np.nan).ravel()
         psi = mesh.poisson(np.where(mesh.interior, outflow.ravel(), 0.0) / thickness[wet].mean())
         volumes = cells_of(ocean, index, tracer=False)
         active = volumes.wet & mesh.active.reshape(mesh.shape)

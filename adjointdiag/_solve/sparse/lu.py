@@ -6,7 +6,7 @@ chosen within a front, which is not always enough: the caller should call `refin
 
 from bisect import bisect_left
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -190,7 +190,7 @@ def _fronts_of_unknowns(tree: Dissection, pattern: sp.csr_array) -> Array:
 
 
 def _borders(pattern: sp.csr_array, place: Array, first: Array, tree: Subtrees) -> list[Array]:
-    """Return the later unknowns that each front updates. The pattern's rows are in the order of elimination."""
+    """Return the later unknowns that each front updates. The pattern's rows are already in order."""
     borders: list[Array] = []
     for children, start, stop in zip(tree.below, first, first[1:], strict=False):
         linked = place[pattern.indices[pattern.indptr[start] : pattern.indptr[stop]]]
@@ -203,7 +203,8 @@ def _eliminate(matrix: sp.csr_array, first: Array, borders: list[Array], tree: S
     """``matrix`` is in the order of elimination. Each front leaves its Schur complement for its parent."""
     by_columns, sizes, edges = matrix.tocsc(), np.diff(first), np.array([len(each) for each in borders])
     offset, starts = (np.append(0, np.cumsum(each)) for each in (edges, sizes * (sizes + 2 * edges)))
-    fronts, waiting = _Fronts(first, offset, np.concatenate(borders), starts, np.zeros(starts[-1])), {}
+    fronts = _Fronts(first, offset, np.concatenate(borders), starts, np.zeros(starts[-1]))
+    waiting: dict[int, Any] = {}
 
     def eliminate(numbers: list[int]) -> None:
         local = np.zeros(first[-1], int)  # the place of an unknown in the present front
