@@ -82,9 +82,12 @@ def _contents(folder: Path, as_state: bool) -> list[Path]:
     )
 
 
-def few_open() -> xr.set_options:
-    """Within this context few files stay open, since each holds a cache of its chunks."""
-    return xr.set_options(file_cache_maxsize=24)
+def few_open(size: float = np.inf) -> xr.set_options:
+    """Within this context few files stay open, since each holds a cache of its chunks.
+
+    If they hold so few bytes in all that this does not matter, they are spared opening for each level.
+    """
+    return xr.set_options(file_cache_maxsize=24 if size > 5e8 else 128)
 
 
 def close_all(closers: Iterable[Callable[[], None] | None]) -> None:

@@ -51,7 +51,7 @@ def time_means(
     sums = [
         Sum(as_blocks(ocean) if blocks else _without_blocks(ocean), blocks, snapshots) for ocean in oceans
     ]
-    with files.few_open():
+    with files.few_open(sum(each.nbytes * each.vertical.count / each.sizes["z"] for each in oceans)):
         for record in range(max(len(each.durations) for each in sums)):
             shared: dict[object, Array] = {}
             for each in sums:
