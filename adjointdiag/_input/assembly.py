@@ -11,7 +11,7 @@ from .._grid.stencils import AXES, Y
 from .._models import Model
 from .._models.output import APART, long_dims, matches, said
 from .._support.errors import InputError, SharedCauseError
-from .._support.lazy import formula, load
+from .._support.lazy import Described, formula, load
 from .._support.notes import Notes, listing
 from .._support.types import Array
 from . import limits, tracers
@@ -118,7 +118,7 @@ def assemble(
         "is_in_blocks": "block_duration" in placed,
         "notes": notes,
     }
-    return xr.Dataset(variables, coordinates, attributes)
+    return Described(variables, coordinates, attributes)
 
 
 def _place_roles(

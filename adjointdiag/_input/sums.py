@@ -9,7 +9,7 @@ import xarray as xr
 
 from .._grid.stencils import AXES, X, Y, first_finite, velocity
 from .._models import Form
-from .._support.lazy import load
+from .._support.lazy import Described, load
 from .._support.types import Array
 from . import checks, edges, faces, pairing
 from .moments import Arrays, Moments
@@ -63,7 +63,6 @@ class Sum:
 
     def __init__(self, ocean: xr.Dataset, blocks: int | None, snapshots: bool) -> None:
         self._ocean, self._keeps_blocks, self._snapshots = ocean, blocks is not None, snapshots
-        # xarray is slow to look up an attribute, and these serve every variable of every record.
         self._is_averaged, self._origins = ocean.is_averaged, ocean.origins
         self._seams, self._on_c_grid = ocean.plane.seams, ocean.on_c_grid
         self.durations = ocean.variables["duration"].values if "time" in ocean.dims else np.ones(1)
@@ -253,7 +252,7 @@ class Sum:
             coordinates["duration"] = xr.Variable("time", [block.duration for block in blocks])
         else:
             variables |= {name: (_CUBE, values) for name, values in parts[0].items()}
-        mean = xr.Dataset(variables, coordinates, ocean.attrs | {"is_averaged": True, "is_in_blocks": True})
+        mean = Described(variables, coordinates, ocean.attrs | {"is_averaged": True, "is_in_blocks": True})
         mean.encoding = ocean.encoding
         if self._review is not None:
             self._review.conclude(mean)

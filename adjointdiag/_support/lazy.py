@@ -109,3 +109,16 @@ def load(variable: xr.Variable, *dims: Any, copy: bool = True) -> Array:
     order = [variable.dims.index(dim) for dim in dims if dim in variable.dims]
     shape = [variable.sizes.get(dim, 1) for dim in dims]
     return values.transpose(order).astype(float, order="C", copy=copy).reshape(shape)
+
+
+class Described(xr.Dataset):
+    """A Dataset whose attributes are quick to get by name.
+
+    xarray's own first words an error for the variable of that name, which costs a millisecond each time.
+    """
+
+    __slots__ = ()
+
+    def __getattr__(self, name: str) -> Any:
+        is_attribute = not name.startswith("_") and name in self.attrs
+        return self.attrs[name] if is_attribute else super().__getattr__(name)

@@ -53,8 +53,8 @@ class Plan:
             _resident(),
         )
         plan._in_all(_TO_LINEARISE * grid.size, "Use")
-        sizes = (plan.lumping.across, plan.lumping.down) if plan.lumping else (1, 1)
-        plan._with_factors(_AT_LEAST * factor_entries(grid, len(run.tracers), *sizes))
+        lumps = plan.lumping or Lumping(grid, 1, 1)
+        plan._with_factors(_AT_LEAST * factor_entries(grid, len(run.tracers), lumps.across, lumps.down))
         if plan.lumping is not None:
             run.ocean.notes.assume(
                 f"The response to κ is solved on lumps of {plan.lumping} cells, and has no finer detail "
