@@ -118,8 +118,6 @@ class Setup:
     """Whether κ must be the same at every depth."""
     limits_gms_flow: ClassVar[bool] = False
     """Whether the model itself keeps GM's flow from emptying a cell."""
-    takes_n2_below: ClassVar[bool] = False
-    """Whether N² between two levels is taken at the pressure of the lower, and not midway."""
     unreadable: ClassVar[Mapping[str, str]] = {}
     """The coefficients that it cannot be given as a field, each with the reason."""
 

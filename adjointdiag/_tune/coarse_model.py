@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from .. import _models
 from .._input.columns import coriolis_parameter
 from .._input.level import cells_of, flow_includes_gm, flow_name
 from .._input.needs import refuse, unreadable
@@ -79,7 +80,8 @@ class CoarseModel:
         _check_flow(run)
         physics, y, depth = settings.physics, run.field("y"), run.grid.depth
         buoyancy_by = _buoyancy_by(run, depth)
-        below = _buoyancy_by(run, np.append(depth[1:], depth[-1])) if run.setup.takes_n2_below else {}
+        slope = _models.named(run.ocean.model).slope
+        below = _buoyancy_by(run, np.append(depth[1:], depth[-1])) if slope.at_lower_pressure else {}
         thermobaric = {name: own - buoyancy_by[name] for name, own in below.items()}
         coriolis = coriolis_parameter(
             y, run.ocean.plane.spherical, physics.f0, physics.beta, physics.rotation_rate

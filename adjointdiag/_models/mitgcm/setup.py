@@ -28,8 +28,6 @@ _NEAREST_TAPERS = {"fm07": "clipping", "ac02": "gkw91", "stablegmadjtap": "clipp
 
 
 class MITgcmSetup(MitgcmFolder):
-    takes_n2_below = True  # model/src/do_oceanic_phys.F
-
     @property
     def has_seasons(self) -> bool | None:
         """model/src/external_fields_load.F and rbcs_fields_load.F. The other packages read records."""
