@@ -17,6 +17,10 @@ STATIC = (
     "A static κ keeps part of its gain in another climate, but does not improve the response to a change of "
     "forcing."
 )
+ROUGH = (
+    "Each change is uncertain by about a third. One in the bias is also uncertain by a twentieth of that in "
+    "the temperature, so if it is smaller than that, only a run can give its sign."
+)
 _FLAGGED = "not converged", "not improved"
 """The values of ``status`` that give exit status 3."""
 
@@ -104,6 +108,7 @@ def remarks(result: xr.Dataset) -> list[str]:
         if (share := float(result["coverage"].sel(tracer=name))) < 0.995:
             found.append(f"The target has a {name} for {share:.0%} of the water. The rest does not count.")
     found += _on_the_skill(result)
+    found += [ROUGH] * (result.attrs["adjointdiag_file"] == "sensitivity")
     if result.attrs["adjointdiag_file"] == "tuning":
         found += [NOT_A_MEASUREMENT, *[STATIC] * ("kappa" in result)]
     return found

@@ -178,8 +178,8 @@ def _from_the_run(run: Run, given: Collection[str]) -> tuple[dict[str, Setting],
         constants[name] = constant._replace(parts=parts, span=constant.span and (low, high))
     if "gm_added" in mixing.settings and "gm_feedback" not in mixing.settings:
         run.ocean.notes.assume(
-            "The pattern of the scheme's κ is frozen, so its response may be out by a factor of two until a "
-            "run corrects it."
+            "The pattern of the scheme's κ is frozen, so its response may be two or three times too weak "
+            "until a run corrects it."
         )
     if (
         start is not None
