@@ -48,9 +48,12 @@ def errors_of(response: Response, judge: Judge, names: Sequence[str]) -> tuple[d
     if not names:
         return {}, []
     now = {name: response.model.kappa(name) for name in response.names}
-    columns = response.solve(
-        np.column_stack([response.change(now | {name: 1.01 * now[name]}) / 0.01 for name in names])
+    # A wide difference, since a cap may act only once it is lowered.
+    lower, higher = (
+        np.column_stack([response.change(now | {name: factor * now[name]}) for name in names])
+        for factor in (0.5, 1.5)
     )
+    columns = response.solve(higher - lower)
     kept, errors = dict(zip(names, columns.T, strict=True)), dict[str, Error]()
     while kept:
         errors |= _errors(kept, response.now, judge)

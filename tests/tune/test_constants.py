@@ -293,3 +293,21 @@ def test_a_round_of_nemo_has_its_inputs_its_kappa_and_its_constants(nemo, tmp_pa
     settings = f90nml.read(folder / "namelist_cfg")
     assert settings["namtra_eiv"]["nn_aei_ijk_t"] == -20 and settings["namzdf"]["rn_avt0"] == 2e-5
     assert np.allclose(xr.load_dataset(folder / "eddy_induced_velocity_2D.nc").aeiu, 700)
+
+
+@needs_samples
+@pytest.mark.parametrize(
+    ("speed", "expected"), [(0.01, [600, 1000, 1000]), (0.02, [600, 1400, 2000]), (0.03, [600, 1400, 3000])]
+)
+def test_under_treguiers_scheme_the_velocity_scale_moves_only_the_cap(nemo, speed, expected):  # noqa: F811
+    edit(nemo / "namelist_cfg", "nn_aei_ijk_t = 20", "nn_aei_ijk_t = 21")
+    with pytest.raises(ad.InputError, match="Add aeiu_2d and aeiv_2d"):
+        ad.predict(nemo, set={"rn_Ue": speed})
+    for face in "uv":
+        means = xr.load_dataset(file := next(nemo.glob(f"*grid_{face.upper()}.nc")), decode_cf=False)
+        kappa = np.broadcast_to(np.repeat([600.0, 1400.0, 2000.0], [11, 10, 11]), (1, 22, 32))
+        means.assign({f"aei{face}_2d": (("time_counter", "y", "x"), kappa)}).to_netcdf(file)
+    model = CoarseModel.of(Run.read(nemo, None), {})
+    change = model.acting_changes(model.changes({"rn_Ue": np.full(model.run.grid.size, speed)}))["gm"]
+    found = model.run.grid.as_field(model.physics.acting("gm") + change)[0, 10, [5, 16, 27]]
+    np.testing.assert_allclose(found, expected, rtol=0.01)

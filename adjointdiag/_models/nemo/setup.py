@@ -78,6 +78,7 @@ class NEMOSetup(NemoFolder):
         ):
             speed, choice = get(group, f"rn_U{letter}", speed), get(group, f"nn_{stem}_ijk_t", 0)
             part = fixed["horizontal_diffusivity" if acting == "horizontal" else f"kappa_{acting}"].value
+            span = None
             if (scheme := f"nn_{stem}_ijk_t = {choice}") in self.schemes():
                 faces = [geometry.saved(f"{stem}{face}_3d", f"{stem}{face}_2d") for face in "uv"]
                 if not (faces[0] and faces[1]):
@@ -88,12 +89,13 @@ class NEMOSetup(NemoFolder):
                 )
                 kappa, cap = sums / np.maximum(counts, 0.25), speed * get(group, f"rn_L{letter}", 200e3) / 2
                 found[f"{acting}_added"] = Setting(kappa, faces[0].source)
-                part = kappa * ~within(kappa, -1.0, cap) * (choice == 21)
+                is_free = within(kappa, -1.0, cap)  # until the cap comes down to it
+                part, span = cap * (kappa > 0) * (choice == 21), (-1e3, np.where(is_free, kappa / cap, 1e3))
                 if acting == "gm" and choice == 21:
-                    found["gm_feedback"] = Setting(kappa - part, faces[0].source)
+                    found["gm_feedback"] = Setting(kappa * is_free, faces[0].source)
                     found["eady_depth"] = Setting(geometry.thickness.sum(), "the whole column")
             if choice >= 0:
-                constants[f"rn_U{letter}"] = Constant(speed, {acting: part}, (acting,))
+                constants[f"rn_U{letter}"] = Constant(speed, {acting: part}, (acting,), span)
 
         background = part = fixed["vertical_diffusivity"].value
         if total := geometry.saved("avt", "votkeavt", "difvho", files=mean_files(self.folder, "W")):
