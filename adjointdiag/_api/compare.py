@@ -24,7 +24,7 @@ from .invert import invert, oceans, solve
 from .options import with_options_of
 
 
-@with_options_of(invert)
+@with_options_of(invert, but="closure")
 def compare(
     data: Data, closures: Sequence[Closure | str], *, uncertainty: bool | None = None, **options: Any
 ) -> xr.Dataset:

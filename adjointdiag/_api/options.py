@@ -8,7 +8,9 @@ from typing import Any, TypeVar, cast
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
-def with_options_of(source: Callable[..., Any], *names: str) -> Callable[[_Function], _Function]:
+def with_options_of(
+    source: Callable[..., Any], *names: str, but: str = ""
+) -> Callable[[_Function], _Function]:
     """Make a function's ``**`` parameter stand for the keywords of ``source``, or for those named."""
     theirs = {
         name: each
@@ -19,7 +21,7 @@ def with_options_of(source: Callable[..., Any], *names: str) -> Callable[[_Funct
     def decorate(function: _Function) -> _Function:
         own = dict(inspect.signature(function).parameters)
         own.popitem()
-        shared = {name: theirs[name] for name in names or theirs if name not in own}
+        shared = {name: theirs[name] for name in names or theirs if name not in (*own, but)}
         signature = inspect.signature(function).replace(parameters=[*(own | shared).values()])
 
         @wraps(function)

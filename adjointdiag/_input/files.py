@@ -25,6 +25,7 @@ Data: TypeAlias = PathLike | Sequence[PathLike] | xr.Dataset
 
 FORMAT_VERSION = 2
 """The newest of any kind of file that we write."""
+_SMALL = 5e8  # bytes
 _DECODING: dict[str, Any] = {"decode_times": False, "decode_timedelta": False}
 
 
@@ -87,7 +88,7 @@ def few_open(size: float = np.inf) -> xr.set_options:
 
     If they hold so few bytes in all that this does not matter, they are spared opening for each level.
     """
-    return xr.set_options(file_cache_maxsize=24 if size > 5e8 else 128)
+    return xr.set_options(file_cache_maxsize=24 if size > _SMALL else 128)
 
 
 def close_all(closers: Iterable[Callable[[], None] | None]) -> None:

@@ -55,14 +55,17 @@ def test_means_and_their_unions_are_the_weighted_means_of_the_totals(form, tmp_p
             assert_same(worker, merged_by_hand(data, grid, lengths * [0, 1, 0, 1]))
 
 
-def test_many_files_make_ten_blocks_and_few_of_them_are_open_at_once(tmp_path):
+@pytest.mark.parametrize("are_large", [True, False])
+def test_many_files_make_ten_blocks_and_few_large_ones_are_open_at_once(are_large, tmp_path, monkeypatch):
+    if are_large:
+        monkeypatch.setattr("adjointdiag._input.files._SMALL", 0)
     data, grid = records([*MONTHS] * 3)
     paths = saved(tmp_path, *(data.isel(time=[n]) for n in range(36)), grid)
     before = len(xr.backends.file_manager.FILE_CACHE)
     with open_ocean(paths) as source:
         assert block_durations(source).size == 10
         assert_same(source, merged_by_hand(data, grid, [*MONTHS] * 3))
-        assert len(xr.backends.file_manager.FILE_CACHE) <= 24
+        assert (len(xr.backends.file_manager.FILE_CACHE) <= 24) == are_large
     assert len(xr.backends.file_manager.FILE_CACHE) <= before
 
 
