@@ -55,7 +55,7 @@ def time_means(
         for record in range(max(len(each.durations) for each in sums)):
             shared: dict[object, Array] = {}
             for each in sums:
-                if record < len(each.durations):
+                if record < len(each.durations) and each.durations[record]:
                     each.add(record, shared)
             tick()
         return [each.result() for each in sums]
@@ -83,7 +83,11 @@ def in_blocks(ocean: xr.Dataset, chosen: Sequence[int]) -> xr.Dataset:
             raise InputError(
                 f"{each.tracer} lacks the time blocks of the other tracers. Average them together."
             )
-        return as_blocks(each).isel(time=np.concatenate([groups(each, MOST_BLOCKS)[k] for k in chosen]))
+        records = np.concatenate([groups(each, MOST_BLOCKS)[k] for k in chosen])
+        if not each.is_averaged:
+            return as_blocks(each).isel(time=records)
+        durations = each.variables["duration"]  # the rest get none, which spares a copy of the arrays
+        return each.assign_coords(duration=durations * np.isin(np.arange(durations.size), records))
 
     return for_each_tracer(select, ocean)
 
