@@ -75,4 +75,4 @@ def predict(
     result.attrs["remarks"] = "\n".join(too_far + unstable)
     for remark in unstable:
         warnings.warn(remark, InputWarning, stacklevel=3)
-    return delivered(result, output)
+    return delivered(result, output, stacklevel=4)

@@ -54,4 +54,5 @@ def sensitivity(
             "NEMO, with its settings; or try a κ with predict."
         )
     goal = None if target is None else Target.read(target, coarse, of_target)
-    return delivered(sensitivity_dataset(model, goal, coarse.sections(of_target.sections), _RISE), output)
+    result = sensitivity_dataset(model, goal, coarse.sections(of_target.sections), _RISE)
+    return delivered(result, output, stacklevel=4)

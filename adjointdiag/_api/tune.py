@@ -128,7 +128,7 @@ def tune(
         result = _loop(tuning, run, rounds or 3, work, progress)
     if result["status"] == "within noise":
         warnings.warn(verdict(result), InputWarning, stacklevel=3)
-    return delivered(result, output)
+    return delivered(result, output, stacklevel=4)
 
 
 def _check_loop(run: Command | None, rounds: int | None, work: PathLike | None) -> None:

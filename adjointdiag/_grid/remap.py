@@ -57,10 +57,8 @@ def horizontal_weights(onto: Array, source: Array) -> sp.csr_array:
     weights = sp.csr_array((len(ours.centres), len(theirs.centres)))
     for seeking, sought in ((theirs, ours), (ours, theirs)):
         placed, seekers = sought.placed, seeking.placed
-        tree, parts = (
-            scipy.spatial.KDTree(sought.centres[placed], balanced_tree=False, compact_nodes=False),
-            [],
-        )
+        tree = scipy.spatial.KDTree(sought.centres[placed], balanced_tree=False, compact_nodes=False)
+        parts = []
         for some in np.array_split(seekers, -(-len(seekers) // _AT_ONCE)):
             nearest = placed[tree.query(seeking.centres[some], workers=-1)[1]]
             inside = np.zeros(len(some), bool)

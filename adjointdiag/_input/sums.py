@@ -63,14 +63,13 @@ class Sum:
 
     def __init__(self, ocean: xr.Dataset, blocks: int | None, snapshots: bool) -> None:
         self._ocean, self._keeps_blocks, self._snapshots = ocean, blocks is not None, snapshots
-        self._is_averaged, self._origins = ocean.is_averaged, ocean.origins
         self._seams, self._on_c_grid = ocean.plane.seams, ocean.on_c_grid
         self.durations = ocean.variables["duration"].values if "time" in ocean.dims else np.ones(1)
         self._blocks = {int(group[0]): Moments() for group in groups(ocean, blocks or 1)}
         wanted = {
             str(name): variable
             for name, variable in ocean.data_vars.variables.items()
-            if self._is_averaged or name in _READ or name in _PROFILES or str(name).startswith(FIELD)
+            if ocean.is_averaged or name in _READ or name in _PROFILES or str(name).startswith(FIELD)
         }
         self._varying = {name: variable for name, variable in wanted.items() if "time" in variable.dims}
         self._fixed = {
@@ -82,7 +81,7 @@ class Sum:
         self._current = self._blocks[0]
 
     def _read(self, name: str, variable: xr.Variable) -> Array:
-        if self._is_averaged:
+        if self._ocean.is_averaged:
             return variable.values
         values = load(variable, *_CUBE, copy=False)
         return (
@@ -94,11 +93,11 @@ class Sum:
     def add(self, record: int, shared: dict[object, Array]) -> None:
         ocean, values = self._ocean, dict(self._fixed)
         for name, variable in self._varying.items():
-            origin = self._origins.get(name.removeprefix(FIELD))
+            origin = ocean.origins.get(name.removeprefix(FIELD))
             key = (origin.name, origin.conversion, origin.vertical) if self._review and origin else object()
             if key not in shared:
                 shared[key] = (
-                    variable.values[record] if self._is_averaged else self._read(name, variable[record])
+                    variable.values[record] if ocean.is_averaged else self._read(name, variable[record])
                 )
             values[name] = shared[key]
         if self._review is None:

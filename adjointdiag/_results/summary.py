@@ -40,12 +40,14 @@ def flags(result: xr.Dataset) -> list[str]:
     return findings.in_words(faults) + doubts_of(result)
 
 
-def delivered(result: xr.Dataset, output: PathLike | None) -> xr.Dataset:
+def delivered(result: xr.Dataset, output: PathLike | None, stacklevel: int = 3) -> xr.Dataset:
     """Write a result if there is an output, and warn the caller if it is flagged."""
     if output is not None:
         write_netcdf(result, output)
     if reasons := flags(result):
-        warnings.warn(" ".join(["This result is flagged.", *reasons]), ConvergenceWarning, stacklevel=3)
+        warnings.warn(
+            " ".join(["This result is flagged.", *reasons]), ConvergenceWarning, stacklevel=stacklevel
+        )
     return result
 
 

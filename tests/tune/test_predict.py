@@ -199,3 +199,9 @@ def test_a_kappa_file_that_was_replaced_after_the_run_is_not_taken_for_its_own(r
     np.full(ocean.SHAPE, 2000, ">f4").tofile(run / "kappa.bin")
     ocean.write_means(run, *ocean.state())
     assert (model_of(run).physics.kappa_gm == 700).all()
+
+
+def test_the_warning_of_a_flagged_prediction_points_at_the_caller(run):
+    with pytest.warns((ad.ConvergenceWarning, ad.InputWarning)) as heard:
+        ad.predict(run, 1e5)
+    assert [each.filename for each in heard if each.category is ad.ConvergenceWarning] == [__file__]

@@ -83,12 +83,8 @@ class LumpedModel(LinearModel):
         for _ in range(6):
             load = np.pad(source / (np.linalg.norm(source) * norm), (0, self.size - len(norm)))
             change = norm * self.factors.solve(load)[: len(norm)]
-            source = (
-                self.factors.solve(np.pad(norm * change, (0, self.size - len(norm))), transposed=True)[
-                    : len(norm)
-                ]
-                / norm
-            )
+            load = np.pad(norm * change, (0, self.size - len(norm)))
+            source = self.factors.solve(load, transposed=True)[: len(norm)] / norm
         return float(np.linalg.norm(change)) / self._physics.adjustment_time
 
     def _tracer_forcing(self, name: str) -> sp.csc_array:
