@@ -87,6 +87,10 @@ def is_field(control: Control) -> bool:
     return axes(control) in ("xyz", "xy")
 
 
+def are_controls(controls: object) -> bool:
+    return isinstance(controls, tuple | list) and all(isinstance(each, Control) for each in controls)
+
+
 def is_shared(control: Control) -> bool:
     """Whether all the levels have the same values."""
     return axes(control) in ("xy", "none")
@@ -136,7 +140,7 @@ def axes_named(vary: object) -> Varies:
 def varying(formula: Closure, vary: Varies) -> Closure:
     """The same formula, with every control varying along those axes."""
     controls = formula.controls
-    if not (isinstance(controls, tuple | list) and all(isinstance(control, Control) for control in controls)):
+    if not are_controls(controls):
         return formula  # which is refused when it is tried
     other = copy.copy(formula)
     object.__setattr__(other, "controls", tuple(replace(c, scalar=False, varies=vary) for c in controls))

@@ -2,6 +2,7 @@ import itertools
 from collections.abc import Sequence
 from numbers import Integral
 
+import numpy as np
 import xarray as xr
 
 from .._input import averaged, times
@@ -9,9 +10,10 @@ from .._input.files import Data
 from .._input.limits import ANY_SIZE
 from .._input.ocean import of_tracer, open_ocean, paths
 from .._input.options import ReadOptions, tracer_list
+from .._results.opening import opened
 from .._results.summary import delivered
 from .._support.errors import InputError
-from .._support.files import check_writable, located
+from .._support.files import check_writable
 from .._support.netcdf import Streamed, write_netcdf
 from .._support.notes import as_attributes
 from .._support.terminal import progress
@@ -58,30 +60,26 @@ def average(
         slabs, done = averaged.slabs(oceans, blocks or 1), itertools.count(1)
         fixed = averaged.fixed_part(oceans, blocks)
         with progress(len(slabs) * records) as update, averaged.frugal_cache(ocean):
-            parts = (
-                (
-                    sorted(ocean.vertical.number(level) - 1 for level in levels),
-                    averaged.means_on(oceans, levels, blocks, lambda: update(next(done), "averaging")),
-                )
-                for levels in slabs
-            )
+
+            def part(levels: range) -> tuple[list[int], xr.Dataset]:
+                maps = averaged.means_on(oceans, levels, blocks, lambda: update(next(done), "averaging"))
+                return sorted(ocean.vertical.number(level) - 1 for level in levels), maps
+
+            parts = map(part, slabs)
             if output is not None and len(slabs) > 1:
                 streamed = Streamed("layer", parts, lambda: as_attributes(notes.assumptions, notes.doubts))
                 write_netcdf(fixed, output, streamed)
             else:
                 positions, maps = zip(*parts, strict=True)
-                whole = (
-                    maps[0] if len(maps) == 1 else xr.concat(maps, "layer", "minimal", "minimal", "override")
+                whole = xr.concat(maps, "layer", "minimal", "minimal", "override") if maps[1:] else maps[0]
+                means = fixed.assign(
+                    whole.isel(layer=np.argsort(np.concatenate(positions))).data_vars.variables
                 )
-                order = sorted(
-                    range(ocean.vertical.count), key=[k for own in positions for k in own].__getitem__
-                )
-                means = fixed.assign(whole.isel(layer=order).data_vars.variables)
                 means.attrs |= as_attributes(notes.assumptions, notes.doubts)
                 if output is not None:
                     write_netcdf(means, output)
     if output is not None:
-        means = xr.open_dataset(located(output), engine="netcdf4", decode_timedelta=False)
+        means = opened(output)
     return delivered(means, None)
 
 

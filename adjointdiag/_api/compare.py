@@ -18,7 +18,7 @@ from .._results.ranking import as_csv, rank
 from .._solve.tape.signature import check_controls
 from .._support.errors import InputError, InputWarning
 from .._support.files import check_writable, located, write_text
-from .._support.terminal import printable
+from .._support.terminal import teller
 from ..closures import GEN, GM, Constant
 from .invert import invert, oceans, solve
 from .options import with_options_of
@@ -68,14 +68,7 @@ def compare(
         ]
         named = dict(zip(names, inversions, strict=True))
         watch = _Log(named if progress and not sys.stderr.isatty() else {})
-        solve(
-            inversions,
-            options["jobs"],
-            options["executor"],
-            show=progress,
-            kept=folder is not None,
-            watch=watch,
-        )
+        solve(inversions, options["jobs"], options["executor"], show=progress, kept=bool(folder), watch=watch)
         results, failures = _finished(named)
 
     ranking = rank(results, failures)
@@ -84,7 +77,7 @@ def compare(
 
         write_text(as_csv(ranking), folder / "ranking.csv")
         ordered = [
-            results[name].assign_attrs(closure=name) for name in ranking["closure"].values if name in results
+            results[own].assign_attrs(closure=own) for own in ranking["closure"].values if own in results
         ]
         write_report(ordered, folder / "report.html", ranking=ranking)
     return ranking
@@ -122,8 +115,7 @@ class _Log:
             if all(job.outcome is not None for job in inversion.jobs):
                 del self._waiting[name]
                 done, seconds = self._count - len(self._waiting), time.monotonic() - self._start
-                line = f"Finished {name}: {done} of {self._count}, after {seconds:.0f} s."
-                print(printable(line), file=sys.stderr, flush=True)
+                teller(True)(f"Finished {name}: {done} of {self._count}, after {seconds:.0f} s.")
 
 
 def _finished(inversions: dict[str, Inversion]) -> tuple[dict[str, xr.Dataset], dict[str, bool]]:
@@ -134,9 +126,8 @@ def _finished(inversions: dict[str, Inversion]) -> tuple[dict[str, xr.Dataset], 
         try:
             results[name] = inversion.finish()
         except InputError as error:
-            if not all(isinstance(job.outcome, BaseException) for job in inversion.jobs) or len(
-                failures
-            ) + 1 == len(inversions):
+            is_defeated = all(isinstance(job.outcome, BaseException) for job in inversion.jobs)
+            if not is_defeated or len(failures) + 1 == len(inversions):
                 raise
             warnings.warn(f"{name} could not be fitted: {error}", InputWarning, stacklevel=3)
             failures[name] = inversion.on_interfaces

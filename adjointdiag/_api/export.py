@@ -15,7 +15,7 @@ from .._input.options import ReadOptions
 from .._models.coefficient import coefficient_named
 from .._results.export.field import Remarks, prepare, review_scheme
 from .._results.export.tuned import tuned_fields
-from .._results.opening import as_any_result, is_of_tuning, recorded
+from .._results.opening import as_result, is_of_tuning, recorded
 from .._support.errors import InputError
 from .._support.files import atomic, located
 from .._support.terminal import printable
@@ -59,10 +59,8 @@ def export(
         raise InputError(f"κ can be exported to {', '.join(MODELS)}, not to {to!r}.")
     coefficient_named(coefficient or "gm")
     if not folder.is_dir() and (folder.exists() or folder.suffix in (".bin", ".nc")):
-        raise InputError(
-            f"the output {output} is a file. Give a folder, in which the model's file is written."
-        )
-    result, model, remarks = as_any_result(result, kappa_only=True), _models.named(to.lower()), Remarks()
+        raise InputError(f"the output {output} is a file. Give a folder, for the model's file to go into.")
+    result, model, remarks = as_result(result, kappa_only=True), _models.named(to.lower()), Remarks()
     if is_of_tuning(result):
         if grid is not None:
             raise InputError("a tuned κ belongs to the grid on which it was tuned. Leave out --grid.")
@@ -103,11 +101,8 @@ def _holds(path: Path, draft: Path) -> bool:
 def _bits(model: _models.Model, result: xr.Dataset, grid: xr.Dataset | None, output: Path) -> int:
     """Return the precision that the model reads, from a set-up beside the grid or in the output."""
     onto = recorded(result).get("onto")
-    paths = [
-        *(() if grid is None else grid.encoding["output"].encoding["paths"]),
-        output,
-        *map(Path, onto if isinstance(onto, list) else ()),
-    ]
+    paths = [*(() if grid is None else grid.encoding["output"].encoding["paths"]), output]
+    paths += map(Path, onto if isinstance(onto, list) else ())
     folders = dict.fromkeys(path.parent if path.is_file() else path for path in paths)
     setups = (model.setup(xr.Dataset(), ()).moved_to(folder) for folder in folders)
     return next((setup.bits for setup in setups if setup.has_settings_files), 32)

@@ -11,15 +11,11 @@ from .._input.needs import obstacles, require
 from .._input.ocean import has, open_ocean, paths
 from .._input.options import ReadOptions
 from .._measure import dataset
-from .._measure.fluxes import (
-    NothingToSolveError,
-    QuasiGeostrophicStress,
-    TracerFlux,
-    chosen_levels,
-    discretise,
-)
-from .._measure.fluxes.discretisation import Discretisation
-from .._measure.fluxes.quasi_geostrophic import buoyancy_targets
+from .._measure.fluxes.base import chosen_levels
+from .._measure.fluxes.checks import NothingToSolveError
+from .._measure.fluxes.discretisation import Discretisation, discretise
+from .._measure.fluxes.quasi_geostrophic import QuasiGeostrophicStress, buoyancy_targets
+from .._measure.fluxes.tracers import TracerFlux
 from .._results.summary import delivered
 from .._support.errors import InputError
 from .._support.files import check_writable
@@ -50,9 +46,8 @@ def force_function(
         values = {}
         if has(ocean, "stress_x") and not QuasiGeostrophicStress.obstacles(ocean):
             targets = buoyancy_targets(discretise(boundary, staggered=False), time_mean(ocean))
-            values["buoyancy_force_function"] = np.array(
-                [targets[i].mesh.as_map(targets[i].force_function) for i in indices]
-            )
+            maps = np.array([target.mesh.as_map(target.force_function) for target in targets])
+            values["buoyancy_force_function"] = maps[indices]
         fluxes = not values or not obstacles(ocean, "flux")
         if fluxes:
             require(ocean, "flux")

@@ -11,10 +11,9 @@ from .._input.files import Data
 from .._input.options import ReadOptions
 from .._measure.fitting.settings import FitSettings
 from .._measure.fitting.task import tasks
-from .._measure.fluxes import opened
+from .._measure.fluxes.choice import opened
 from .._measure.jobs.inversion import Inversion
-from .._measure.jobs.running import run_all
-from .._measure.jobs.workers import workers
+from .._measure.jobs.running import run_all, workers
 from .._plugins import Closure, Norm, Varies
 from .._support.terminal import progress as progress_bar
 from .._support.types import PathLike
@@ -128,7 +127,5 @@ def solve(
             watch()
     except KeyboardInterrupt as interrupt:
         if kept:
-            interrupt.add_note(
-                "What was finished is kept. Run the same command with --resume to do the rest."
-            )
+            interrupt.add_note("What was finished is kept. Add --resume to the same command to do the rest.")
         raise

@@ -12,11 +12,8 @@ def with_options_of(
     source: Callable[..., Any], *names: str, but: str = ""
 ) -> Callable[[_Function], _Function]:
     """Make a function's ``**`` parameter stand for the keywords of ``source``, or for those named."""
-    theirs = {
-        name: each
-        for name, each in inspect.signature(source).parameters.items()
-        if each.kind is each.KEYWORD_ONLY
-    }
+    every = inspect.signature(source).parameters
+    theirs = {name: each for name, each in every.items() if each.kind is each.KEYWORD_ONLY}
 
     def decorate(function: _Function) -> _Function:
         own = dict(inspect.signature(function).parameters)

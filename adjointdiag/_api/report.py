@@ -4,7 +4,7 @@ from collections.abc import Sequence
 import xarray as xr
 
 from .._results.drawing.report import write_report
-from .._results.opening import as_any_result
+from .._results.opening import as_result
 from .._support.files import check_writable
 from .._support.types import PathLike
 
@@ -16,4 +16,4 @@ def report(results: xr.Dataset | PathLike | Sequence[xr.Dataset | PathLike], out
     """
     every = [results] if isinstance(results, str) or not isinstance(results, Sequence) else results
     check_writable(output, "report", [each for each in every if isinstance(each, str | os.PathLike)])
-    write_report([as_any_result(each) for each in every], output)
+    write_report([as_result(each) for each in every], output)

@@ -9,7 +9,8 @@ from .._input.ocean import paths
 from .._input.options import ReadOptions, tracer_list
 from .._measure import dataset
 from .._measure.fitting.given import GivenKappa, to_score
-from .._measure.fluxes import NothingToSolveError, opened
+from .._measure.fluxes.checks import NothingToSolveError
+from .._measure.fluxes.choice import opened
 from .._results import transport
 from .._results.opening import recorded
 from .._results.summary import delivered
@@ -52,9 +53,8 @@ def score(
     boundary, onto = boundary or settings.get("boundary"), settings.get("onto") if onto is None else onto
     with opened(data, reading, onto=onto, tracer=tracers) as ocean:
         if output is not None:
-            check_writable(
-                output, "score", [*paths(ocean), *([kappa] if isinstance(kappa, str | os.PathLike) else [])]
-            )
+            files = [kappa] if isinstance(kappa, str | os.PathLike) else []
+            check_writable(output, "score", [*paths(ocean), *files])
         given = GivenKappa(stored, ocean, gm, boundary=boundary, onto=onto, tracer=tracers)
         flux = given.flux
         problems = flux.problems(ocean, given.levels() if layers is None else layers)

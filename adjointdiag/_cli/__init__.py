@@ -1,11 +1,7 @@
-"""The command line. Each command is a module with ``configure(parser)`` and ``run(arguments)``.
-
-A command imports the library inside ``run``, so that ``--help`` answers at once.
-"""
+"""The command line: its parser, and how an error becomes a message and an exit status."""
 
 import argparse
 import gc
-import importlib
 import io
 import os
 import re
@@ -13,29 +9,12 @@ import sys
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NoReturn, TextIO
+from typing import Any, NoReturn, TextIO
 
 from .._support.errors import ConvergenceWarning, InputError, InputWarning, StackError
 from .._support.terminal import printable
 from .._version import __version__
-
-COMMANDS = (
-    "invert",
-    "bias",
-    "predict",
-    "sensitivity",
-    "tune",
-    "force-function",
-    "score",
-    "compare",
-    "report",
-    "export",
-    "inspect",
-    "average",
-    "simulate",
-    "demo",
-    "doctor",
-)
+from .commands import COMMANDS
 
 
 class _Parser(argparse.ArgumentParser):
@@ -56,14 +35,17 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"adjointdiag {__version__}")
     commands = parser.add_subparsers(metavar="COMMAND", required=True)
-    for name in COMMANDS:
-        module = importlib.import_module(f".{name.replace('-', '_')}", __name__)
-        command = commands.add_parser(
-            name, help=module.__doc__, description=module.__doc__, allow_abbrev=False
-        )
+    for function, flags in COMMANDS.items():
+        name, meaning = function.__name__.replace("_", "-"), function.__doc__
+        command = commands.add_parser(name, help=meaning, description=meaning, allow_abbrev=False)
         command._negative_number_matcher = re.compile(r"-\.?\d")  # argparse takes -1e3 for a flag
-        module.configure(command)
-        command.set_defaults(run=module.run)
+        command.set_defaults(command=function)
+        section: Any = command
+        for flag in flags:
+            if isinstance(flag, str):
+                section = command.add_argument_group(flag)
+            else:
+                section.add_argument(*flag[0], **flag[1])
     return parser
 
 
@@ -89,7 +71,7 @@ def _run(arguments: argparse.Namespace) -> int:
         warnings.simplefilter("ignore", ConvergenceWarning)  # the closing table says the same
         warnings.showwarning = lambda message, *_, **__: _say("warning", message)
         try:
-            return arguments.run(arguments) or 0
+            return arguments.command(arguments) or 0
         except MemoryError:
             flags = {
                 "lump": "a larger --lump",

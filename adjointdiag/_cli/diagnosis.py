@@ -34,6 +34,7 @@ class _AbsentError(Exception):
 
 
 def _checks() -> list[_Check]:
+    on_nodes = "a tiny inversion on nodes (the first compiles for half a minute)"
     return [
         ("Python libraries", _libraries, _REINSTALL),
         ("the tape", _tape, _REINSTALL),
@@ -42,11 +43,7 @@ def _checks() -> list[_Check]:
         ("DOLFIN", _dolfin, "on Debian 12, NumPy must also stay below 2"),
         ("C++ compiler", _compiler, "sudo apt-get install g++"),
         ("dolfin-adjoint", _annotation, _REINSTALL),
-        (
-            "a tiny inversion on nodes (the first compiles for half a minute)",
-            partial(_inversion, "dirichlet"),
-            "try 'dijitso clean', then " + _REINSTALL,
-        ),
+        (on_nodes, partial(_inversion, "dirichlet"), f"try 'dijitso clean', then {_REINSTALL}"),
     ]
 
 

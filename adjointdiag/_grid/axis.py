@@ -10,12 +10,9 @@ from .._support.types import Array
 
 
 def as_slice(indices: Array) -> Array | slice:
-    """A slice if they are consecutive, so that indexing makes no copy."""
-    return (
-        slice(int(indices[0]), int(indices[-1]) + 1)
-        if indices.size and (np.diff(indices) == 1).all()
-        else indices
-    )
+    """Return a slice if they are consecutive, so that indexing makes no copy."""
+    is_a_run = indices.size and (np.diff(indices) == 1).all()
+    return slice(int(indices[0]), int(indices[-1]) + 1) if is_a_run else indices
 
 
 @dataclass(frozen=True)
@@ -28,7 +25,7 @@ class Axis:
     repeats: int | None
     """How many points at the end repeat those at the start; None if the file's grid does not wrap."""
     positions: Array
-    """Return the positions of the nodes. A region that crosses the seam has a jump in them."""
+    """Where the nodes are. A region that crosses the seam has a jump in them."""
     uncut: Axis | None = None
     """The axis from which a strip was taken."""
 
@@ -87,11 +84,9 @@ class Axis:
         return np.where(held, self._index(positions, count), -1)
 
     def strip(self, nodes: Array) -> Axis:
-        return (
-            self
-            if nodes.size == self.positions.size
-            else replace(self, positions=self.positions[nodes], uncut=self.uncut or self)
-        )
+        if nodes.size == self.positions.size:
+            return self
+        return replace(self, positions=self.positions[nodes], uncut=self.uncut or self)
 
     def widened(self) -> tuple[Axis, slice]:
         """A strip with one more node at each cut, and where its own nodes are in that."""

@@ -36,32 +36,24 @@ class Frame:
             kept = np.unique(own) if kept is None else np.asarray(kept)
             shown[dim] = as_slice(np.flatnonzero(np.isin(own, kept)))
             nodes.append(np.searchsorted(kept, own[shown[dim]]))
-        coordinates = {
-            name: item.isel(shown, missing_dims="ignore") for name, item in self.coordinates.items()
-        }
+        coordinates = {name: own.isel(shown, missing_dims="ignore") for name, own in self.coordinates.items()}
         return Frame(self.dims, (nodes[Y], nodes[X]), coordinates, self.position)
 
     def blocks(self, row_starts: Array, column_starts: Array) -> Frame:
         """The frame whose points are the blocks of nodes that begin at these indices, which ascend."""
         starts = dict(zip(self.dims, (np.asarray(row_starts), np.asarray(column_starts)), strict=True))
-        firsts = {
-            dim: as_slice(np.unique(own, return_index=True)[1])
-            for dim, own in zip(self.dims, self.nodes, strict=True)
-        }
-        nodes = [
-            np.arange(starts[dim].size)[:: -1 if np.median(np.diff(own)) < 0 else 1]
-            for dim, own in zip(self.dims, self.nodes, strict=True)
-        ]
+        firsts, nodes = {}, {}
+        for dim, own in zip(self.dims, self.nodes, strict=True):
+            firsts[dim] = as_slice(np.unique(own, return_index=True)[1])
+            nodes[dim] = np.arange(starts[dim].size)[:: -1 if np.median(np.diff(own)) < 0 else 1]
         coordinates = {}
         for name, item in self.coordinates.items():
             values = item.isel(firsts, missing_dims="ignore").to_numpy()
             longitude = bool(re.fullmatch(r"degrees?_?e(ast)?", item.attrs.get("units", "").lower()))
             for axis, dim in enumerate(map(str, item.dims)):
-                values = _block_means(values, starts[dim], axis, longitude).take(
-                    nodes[self.dims.index(dim)], axis
-                )
+                values = _block_means(values, starts[dim], axis, longitude).take(nodes[dim], axis)
             coordinates[name] = xr.Variable(item.dims, values, item.attrs, item.encoding)
-        return Frame(self.dims, (nodes[Y], nodes[X]), coordinates, self.position)
+        return Frame(self.dims, (nodes[self.dims[Y]], nodes[self.dims[X]]), coordinates, self.position)
 
     def arrange(self, values: Array) -> Array:
         """(..., ny, nx) values in the user's order, with any repeated points restored."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 import scipy
@@ -10,9 +11,9 @@ import scipy
 from .._support.errors import InputError
 from .._support.types import Array
 from .axis import Axis, as_slice
+from .cells import Grid
 from .fold import DEEPEST, Fold, find_fold
-from .grid import Grid
-from .stencils import X, Y, derivative, ends, first_finite, sides, to_gaps
+from .stencils import X, Y, derivative, ends, first_finite, sides, to_gaps, to_nodes
 
 EARTH_RADIUS = 6.371e6
 METRES_PER_DEGREE = np.radians(EARTH_RADIUS)
@@ -26,9 +27,7 @@ class Coordinate:
 
     name: str
     values: Array
-    """The coordinate lies along its own dimension if the grid lines follow the coordinates, and otherwise (y,
-    x).
-    """
+    """They lie along their own dimension if the grid lines follow the coordinates, and else along (y, x)."""
     units: str
     """The units in the file."""
     scale: float
@@ -49,9 +48,8 @@ def filled(values: Array, known: Array) -> Array:
     if known.all() or not known.any():
         return values
 
-    return values[
-        tuple(scipy.ndimage.distance_transform_edt(~known, return_distances=False, return_indices=True))
-    ]
+    nearest = scipy.ndimage.distance_transform_edt(~known, return_distances=False, return_indices=True)
+    return values[tuple(nearest)]
 
 
 class Rectilinear:
@@ -156,9 +154,8 @@ class Curvilinear:
     def closure(self, axis: int) -> int | None:
         """If the coordinates show that the grid closes on itself, the number of points that it repeats."""
         widest = min(WIDEST_OVERLAP, self._x.shape[axis] // 2)
-        edges = self._embed(
-            *(np.take(values, [*range(widest + 1), -2, -1], axis) for values in (self._y, self._x))
-        )
+        lines = [*range(widest + 1), -2, -1]
+        edges = self._embed(self._y.take(lines, axis), self._x.take(lines, axis))
         *starts, next_to_last, last = np.moveaxis(edges, axis, 0)
         step = (_length(starts[1] - starts[0]) + _length(last - next_to_last)) / 2
         known = step > 0
@@ -195,24 +192,16 @@ class Curvilinear:
         edges = np.moveaxis(stop - start, axis, 0)
         if along.repeats is not None and self.closure(axis) is None:  # a channel's ends lie far apart
             for seam in np.flatnonzero(along.gaps == along.repeats // 2 + along.period - 1):
-                beside = [
-                    gap % len(edges)
-                    for gap in (seam - 1, seam + 1)
-                    if along.periodic or 0 <= gap < len(edges)
-                ]
-                edges[seam] = edges[beside].mean(axis=0)
+                beside = [gap for gap in (seam - 1, seam + 1) if along.periodic or 0 <= gap < len(edges)]
+                edges[seam] = edges.take(beside, axis=0, mode="wrap").mean(axis=0)
         return np.moveaxis(edges, 0, axis)
 
     def face_widths(self, axes: tuple[Axis, Axis], faces: tuple[Array | None, Array | None]) -> list[Array]:
         """The widths of the faces that v and u cross, with the cells' corners midway between nodes."""
         grid, widths = self.grid(axes), []
         for gaps, along, across in ((grid.dx, X, Y), (grid.dy, Y, X)):
-            before, after = sides(
-                to_gaps(filled(gaps, np.isfinite(gaps)), across, grid.periodic[across]),
-                along,
-                grid.periodic[along],
-            )
-            widths.append(first_finite((before + after) / 2, before, after))
+            between = to_gaps(filled(gaps, np.isfinite(gaps)), across, grid.periodic[across])
+            widths.append(to_nodes(between, along, grid.periodic[along]))
         return widths
 
     def angle(self, axes: tuple[Axis, Axis]) -> Array | None:
@@ -226,6 +215,9 @@ class Curvilinear:
             north = np.cos(np.radians(y)) * tangent[2] - np.sin(np.radians(y)) * outward
         angle = first_finite(np.arctan2(north, east), 0.0)[np.ix_(axes[Y].nodes, axes[X].nodes)]
         return angle if abs(angle).max() > 1e-3 else None
+
+
+Geometry: TypeAlias = Rectilinear | Curvilinear
 
 
 def _length(vectors: Array) -> Array:

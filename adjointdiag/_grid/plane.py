@@ -13,21 +13,16 @@ import xarray as xr
 from .._support.lazy import load
 from .._support.types import Array
 from .axis import Axis
-from .cells import CellGrid
+from .cells import CellGrid, Grid
 from .fold import Fold
 from .frame import SAME_NODE, Frame
 from .geometry import Coordinate, Curvilinear, Rectilinear, places
-from .grid import Grid
-from .seams import Seams
-from .stencils import AXES, X, Y, first_finite
+from .stencils import AXES, Seams, X, Y, first_finite
 
 
 @dataclass(frozen=True)
 class Plane:
-    """Pairs are (y, x).
-
-    The sizes are worked out when they are first needed, so a strip costs only its own.
-    """
+    """Pairs are (y, x). The sizes are worked out when first needed, so a strip costs only its own."""
 
     axes: tuple[Axis, Axis]
     coordinates: tuple[Coordinate, Coordinate]
@@ -122,9 +117,8 @@ class Plane:
         distance = np.array([self.seams.from_gaps(self.grid.dx, X), self.seams.from_gaps(self.grid.dy, Y)])
         if self.fold is not None and self.seams.mirror is not None:
             own = self._own("spacing")
-            distance[1, -1] = (
-                self.fold.gap if own is None else np.where(own[1, -1] > 0, own[1, -1], self.fold.gap)
-            )
+            gap = self.fold.gap
+            distance[1, -1] = gap if own is None else np.where(own[1, -1] > 0, own[1, -1], gap)
         width = self._measured_widths[0] if (own := self._own("face_width")) is None else own
         fold = None if self.fold is None else self.fold.pairs(self.shape)
         return CellGrid(distance, width, self._area(width), self.periodic, fold)
@@ -137,9 +131,8 @@ class Plane:
         up = self.seams.from_gaps(up, Y)
         if self.seams.mirror is not None:
             up[-1] = (up[-2] + up[-2, self.seams.mirror]) / 2
-        return np.array([self.seams.from_gaps(across[kept], X), up[kept]]), up[0] if kept.start else up[
-            0
-        ] * np.nan
+        south = up[0] * (1.0 if kept.start else np.nan)
+        return np.array([self.seams.from_gaps(across[kept], X), up[kept]]), south
 
     def _area(self, width: Array) -> Array:
         """A width beside land may be anything, and one in a strait may have been narrowed."""

@@ -7,16 +7,12 @@ import numpy as np
 from .._support.errors import InputError
 from .._support.types import Array
 from .axis import Axis
-from .geometry import Coordinate, Curvilinear, Rectilinear
+from .geometry import Coordinate, Geometry, Rectilinear
 from .stencils import X, Y
 
 
 def within(
-    values: Array,
-    coordinate: Coordinate,
-    edges: tuple[float, ...],
-    repeats: int | None,
-    longitude: bool = False,
+    values: Array, coordinate: Coordinate, edges: tuple, repeats: int | None, longitude: bool = False
 ) -> Array:
     low, high = (edge * coordinate.scale for edge in edges)
     slack = 1e-7 * max(abs(low), abs(high))  # single precision must not lose a node on the edge
@@ -28,10 +24,7 @@ def within(
 
 
 def cut(
-    geometry: Rectilinear | Curvilinear,
-    axes: tuple[Axis, Axis],
-    pair: tuple[Coordinate, Coordinate],
-    region: tuple[float, float, float, float],
+    geometry: Geometry, axes: tuple[Axis, Axis], pair: tuple[Coordinate, Coordinate], region: tuple
 ) -> tuple[Axis, Axis]:
     straight = isinstance(geometry, Rectilinear)
     up, across = geometry.points(axes)

@@ -27,11 +27,8 @@ class _Cells:
     @classmethod
     def of(cls, centres: Array) -> "_Cells":
         up, across = (np.gradient(centres, axis=axis) for axis in (0, 1))
-        return cls(
-            (len(centres), centres.shape[1]),
-            centres.reshape(-1, 3),
-            (across.reshape(-1, 3), up.reshape(-1, 3)),
-        )
+        sides = across.reshape(-1, 3), up.reshape(-1, 3)
+        return cls((len(centres), centres.shape[1]), centres.reshape(-1, 3), sides)
 
     @property
     def placed(self) -> Array:
@@ -40,11 +37,8 @@ class _Cells:
     def near(self, cells: Array) -> Array:
         """Return the 3 × 3 cells round each of some. Whether an edge wraps shows in the overlaps."""
         row, column = np.divmod(cells, self.shape[1])
-        shifted = (
-            ((row + j) % self.shape[0], (column + i) % self.shape[1])
-            for j, i in product((-1, 0, 1), repeat=2)
-        )
-        return np.column_stack([np.ravel_multi_index(each, self.shape) for each in shifted])
+        shifted = ((row + j, column + i) for j, i in product((-1, 0, 1), repeat=2))
+        return np.column_stack([np.ravel_multi_index(each, self.shape, mode="wrap") for each in shifted])
 
 
 def horizontal_weights(onto: Array, source: Array) -> sp.csr_array:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -83,9 +84,7 @@ class VerticalAxis:
     @property
     def summary(self) -> str:
         """Describe the levels for a result's attribute "vertical"."""
-        return (
-            self.kind + _FLOOR_FIRST if self.bottom_first or self.numbers[0] > self.numbers[-1] else self.kind
-        )
+        return self.kind + _FLOOR_FIRST * bool(self.bottom_first or self.numbers[0] > self.numbers[-1])
 
     @cached_property
     def kind(self) -> str:
@@ -167,14 +166,12 @@ class VerticalAxis:
     def interface_coordinates(self, indices: Sequence[int]) -> dict[str, xr.Variable]:
         """The same, for the interfaces that follow those layers."""
         chosen = np.asarray(indices, dtype=int)
-        found = {
-            "interface": _numbering("interface", np.minimum(self.numbers[chosen], self.numbers[chosen + 1]))
-        }
+        numbers = np.minimum(self.numbers[chosen], self.numbers[chosen + 1])
+        found = {"interface": _numbering("interface", numbers)}
         if (depths := self.depths) is not None:
             meaning = {"long_name": "depth midway between the two levels", "units": "m", "positive": "down"}
-            found["interface_depth"] = xr.Variable(
-                "interface", (depths[chosen] + depths[chosen + 1]) / 2, meaning
-            )
+            midway = (depths[chosen] + depths[chosen + 1]) / 2
+            found["interface_depth"] = xr.Variable("interface", midway, meaning)
         return found
 
     @cached_property
@@ -235,3 +232,15 @@ def level_thickness(depths: Array) -> Array:
     if (np.diff(edges) > 0).all():
         return np.diff(edges)
     return np.gradient(depths) if len(depths) > 1 else np.ones(1)
+
+
+def same_layers(one: VerticalAxis, other: VerticalAxis) -> bool:
+    """If either has no labels, their numbers decide."""
+    return one.count == other.count and all(map(is_same_label, one.labels, other.labels))
+
+
+def is_same_label(one: Any, other: Any) -> bool:
+    """Tell whether two labels are equal, in single or double precision."""
+    if isinstance(one, str) or isinstance(other, str):
+        return bool(one == other)
+    return math.isclose(one, other, rel_tol=1e-5)

@@ -11,9 +11,8 @@ import xarray as xr
 from scipy.interpolate import RectBivariateSpline
 
 from .._input import limits
-from .._input.header import check_header
+from .._input.files import local_paths, open_file
 from .._support.errors import InputError
-from .._support.files import located
 from .._support.netcdf import write_netcdf
 from .._support.types import Array, PathLike
 from .._version import __version__
@@ -115,17 +114,11 @@ def _settings(gyre: Gyre, schedule: Schedule) -> str:
 
 
 def _open(path: PathLike, *kinds: str) -> xr.Dataset:
-    wanted = f"Give a {' or '.join(kinds)} file that `adjointdiag simulate` wrote."
-    check_header(path)
-    try:
-        dataset = xr.open_dataset(located(path).resolve(), engine="netcdf4", decode_timedelta=False)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"cannot read {path}: {getattr(error, 'strerror', None) or error}. {wanted}"
-        ) from error
+    dataset = open_file(*local_paths(path))
     try:
         if dataset.attrs.get("adjointdiag_file") not in kinds:
-            raise InputError(f"{path} is another kind of file. {wanted}")
+            wanted = f"a {' or '.join(kinds)} file that `adjointdiag simulate` wrote"
+            raise InputError(f"{path} is another kind of file. Give {wanted}.")
         if dataset.attrs["format_version"] > FORMAT_VERSION:
             raise InputError(f"{path} was written by a later release. Upgrade adjointdiag to read it.")
         limits.check_whole(path, max((each.nbytes for each in dataset.variables.values()), default=0))

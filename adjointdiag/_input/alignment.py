@@ -11,13 +11,7 @@ from . import times
 from .placing import Placed
 from .roles import Roles
 from .times import Times
-from .vocabulary import (
-    FLOW,
-    OF_THE_PLANE,
-    OTHER,
-    ROLES,
-    STREAM,
-)
+from .vocabulary import FLOW, OF_THE_PLANE, OTHER, ROLES, STREAM
 
 
 def align_in_time(
@@ -30,18 +24,14 @@ def align_in_time(
     notes: Notes,
     as_state: bool,
 ) -> tuple[Times, Array | None]:
-    """Keep the variables that share the anchor's records, or do not change.
-
-    Return those and their weights.
-    """
+    """Keep the variables that share the anchor's records or are fixed. Return the times and their weights."""
     anchor = "some_tracer" if "some_tracer" in placed else anchor
     for key, each in list(placed.items()):
         encoding = output.variables[each.origin.name].encoding
         is_of_grid = key in ROLES and (ROLES[key].metric or key == "mask")
         if each.origin.times.count > 1 and (each.origin.times.are_copies or not encoding["has_time"]):
-            if (
-                is_of_grid or key.startswith(OTHER) or _are_alike(each.variable)
-            ):  # each file fills the land in its grid in its own way
+            # Each file fills the land in its grid in its own way.
+            if is_of_grid or key.startswith(OTHER) or _are_alike(each.variable):
                 placed[key] = _first_record(each)
         elif encoding.get("fault") and not is_of_grid:
             del placed[key]
@@ -97,9 +87,7 @@ def align_in_time(
 
 def _are_alike(variable: xr.Variable) -> bool:
     top = variable.isel(z=0, missing_dims="ignore")
-    return all(
-        np.allclose(top[0].values, record.values, rtol=1e-6, atol=0, equal_nan=True) for record in top[1:]
-    )
+    return all(np.allclose(top[0].values, own.values, rtol=1e-6, atol=0, equal_nan=True) for own in top[1:])
 
 
 def _first_record(each: Placed) -> Placed:

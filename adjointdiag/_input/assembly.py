@@ -7,7 +7,7 @@ import xarray as xr
 
 from .. import _models
 from .._grid.plane import Plane, typical_ratio
-from .._grid.stencils import AXES, Y
+from .._grid.stencils import AXES, X, Y
 from .._models import Model
 from .._models.output import APART, long_dims, matches, said
 from .._support.errors import InputError, SharedCauseError
@@ -29,6 +29,7 @@ from .vocabulary import (
     FLOW,
     OF_THE_PLANE,
     OF_TRACER,
+    ON_FACES,
     OTHER,
     ROLES,
     SQUARES,
@@ -63,12 +64,9 @@ def assemble(
     if like is not None and all(along.dim in dims for along in like.plane.axes):
         plane = like.plane
     else:
-        plane = find_plane(
-            output, model, roles, options, notes, limits.ANY_SIZE if like is not None else coarsen
-        )
-    levels = find_levels(
-        output, model, anchor, tuple(a.dim for a in plane.axes), notes, is_coupled="coupling" in roles
-    )
+        plane = find_plane(output, model, roles, options, notes, coarsen if like is None else limits.ANY_SIZE)
+    horizontal = tuple(along.dim for along in plane.axes)
+    levels = find_levels(output, model, anchor, horizontal, notes, is_coupled="coupling" in roles)
     staggering = Staggering(output, model, options, plane, anchor)
     place = Placing(staggering, levels, roles, Scales(output, model, roles, options, notes), notes)
 
@@ -88,11 +86,9 @@ def assemble(
 
     variables = {key: each.variable for key, each in placed.items() if key not in ("block_duration",)}
     variables |= {f"{key}_rim": each.rim for key, each in placed.items() if each.rim is not None}
-    coordinates = {"level": ("z", np.arange(levels.count))} | (
-        {}
-        if durations is None
-        else {"duration": ("time", durations), "record": ("time", np.arange(len(durations)))}
-    )
+    coordinates = {"level": ("z", np.arange(levels.count))}
+    if durations is not None:
+        coordinates |= {"duration": ("time", durations), "record": ("time", np.arange(len(durations)))}
     is_ours = said(output, "adjointdiag_file") == "means"
     name = tracers.tracer_name(output, roles.names["q"]) if has_tracer else ""
     attributes = {
@@ -125,6 +121,7 @@ def _place_roles(
     place: Placing, options: ReadOptions
 ) -> tuple[dict[str, Placed], dict[str, InputError], dict[str, float]]:
     roles, placed, faults, constants = place.roles, {}, dict[str, InputError](), {}
+    quietly = replace(place, notes=Notes(quiet=True))
     for role in (*roles.names, *roles.constants):
         try:
             if role in roles.ambiguous:
@@ -137,12 +134,10 @@ def _place_roles(
                     f"sortby({place.levels.name!r}), and save that."
                 )
             if role in CONSTANTS:
-                constants[role] = replace(place, notes=Notes(quiet=True)).constant(role)
+                constants[role] = quietly.constant(role)
             elif role not in AXES:
                 is_idle = "q" in roles.ambiguous and role in OF_TRACER
-                placed[role] = (replace(place, notes=Notes(quiet=True)) if is_idle else place)(
-                    roles.names[role], role
-                )
+                placed[role] = (quietly if is_idle else place)(roles.names[role], role)
                 if role in ("thickness", "coupling", "block_duration"):
                     _check_positive(role, placed.pop(role), placed)
         except InputError as error:
@@ -188,23 +183,16 @@ def _turned(along: Array, across: Array, angle: Array) -> Array:
 
 def _turn_vectors(staggering: Staggering, placed: dict[str, Placed], faults: dict[str, InputError]) -> None:
     """Put each vector that lies on the nodes into the grid's own frame."""
-    pairs = [
-        pair
-        for pair in VECTORS
-        if all(role in placed and not any(placed[role].origin.on_faces) for role in pair)
-    ]
+    on_nodes = {role for role, each in placed.items() if not any(each.origin.on_faces)}
+    pairs = [pair for pair in VECTORS if {*pair} <= on_nodes]
     if not pairs or (angle := staggering.plane.geometry.angle(staggering.plane.axes)) is None:
         return
     for x, y in pairs:
         components = staggering.components(name := placed[x].origin.name)
         if components == "east-north":
-            east, north = placed[x].variable, placed[y].variable
-            placed[x] = placed[x]._replace(
-                variable=formula(_turned, east, north, xr.Variable(("y", "x"), angle))
-            )
-            placed[y] = placed[y]._replace(
-                variable=formula(_turned, north, east, xr.Variable(("y", "x"), -angle))
-            )
+            east, north, turn = placed[x].variable, placed[y].variable, xr.Variable(("y", "x"), angle)
+            placed[x] = placed[x]._replace(variable=formula(_turned, east, north, turn))
+            placed[y] = placed[y]._replace(variable=formula(_turned, north, east, -turn))
         elif components != "grid":
             del placed[x], placed[y]
             faults[x] = faults[y] = InputError(
@@ -231,10 +219,7 @@ def _as_water(output: xr.Dataset, model: Model, mask: Placed, notes: Notes) -> P
 
 
 def _lies_on_faces(placed: dict[str, Placed], pair: tuple[str, ...]) -> bool:
-    return all(role in placed for role in pair) and [placed[role].origin.on_faces for role in pair] == [
-        (False, True),
-        (True, False),
-    ]
+    return [placed[role].origin.on_faces for role in pair if role in placed] == ON_FACES
 
 
 def _is_on_c_grid(forcing: tuple[str, ...], placed: dict[str, Placed]) -> bool:
@@ -255,30 +240,21 @@ def _with_metrics(place: Placing, placed: dict[str, Placed], faults: dict[str, I
     """Give the plane the model's own sizes, and the coordinates of its faces."""
     for role, meaning in ROLES.items():
         on_faces = meaning.direction == "y", meaning.direction == "x"
-        if (
-            meaning.metric
-            and meaning.direction
-            and role in placed
-            and placed[role].origin.on_faces != on_faces
-        ):
+        if meaning.metric and any(on_faces) and role in placed and placed[role].origin.on_faces != on_faces:
             faults[role] = InputError(
                 f"{placed.pop(role).origin.name} must lie on the faces between tracer points along "
                 f"{meaning.direction} to be {role}. Choose another variable with --var {role}=NAME, or give "
                 "--staggering."
             )
-    metrics = {
-        role: placed[role].variable.isel(z=0, missing_dims="ignore")
-        for role in OF_THE_PLANE
-        if role in placed
-    }
+    own = (role for role in OF_THE_PLANE if role in placed)
+    metrics = {role: placed[role].variable.isel(z=0, missing_dims="ignore") for role in own}
     plane = replace(place.staggering.plane, metrics=metrics)
     for pair in (place.roles.forcing, FLOW):
         if len(pair) == 2 and _lies_on_faces(placed, pair):
-            faces = (
-                place.face_coordinate(placed[role].origin.name, d)
-                for role, d in zip(pair[::-1], "yx", strict=True)
+            u, v = (placed[role].origin.name for role in pair)
+            plane = replace(
+                plane, face_coordinates=(place.face_coordinate(v, "y"), place.face_coordinate(u, "x"))
             )
-            plane = replace(plane, face_coordinates=(next(faces), next(faces)))
             break
     if {"spacing_x", "spacing_y"} <= metrics.keys():
         _compare_spacings(plane, place.notes)
@@ -288,9 +264,7 @@ def _with_metrics(place: Placing, placed: dict[str, Placed], faults: dict[str, I
 def _compare_spacings(plane: Plane, notes: Notes) -> None:
     """An idealised run's coordinates are often only roughly its own, so ask for a gross difference."""
     middle = plane.strip(slice(max(plane.shape[Y] // 2 - 20, 0), plane.shape[Y] // 2 + 20))
-    for (direction, axis), measured in zip(
-        AXES.items(), (middle.measured_grid.dx, middle.measured_grid.dy), strict=True
-    ):
+    for direction, axis, measured in (("x", X, middle.measured_grid.dx), ("y", Y, middle.measured_grid.dy)):
         own = middle.seams.gaps(load(middle.metrics[f"spacing_{direction}"], "y", "x"), axis)
         if not 0.6 < (ratio := typical_ratio(own, measured)) < 1.7:
             notes.doubt(

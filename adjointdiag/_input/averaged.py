@@ -18,9 +18,10 @@ from .._support.types import Array
 from .._version import __version__
 from . import files, limits, needs
 from .faces import SIZES, per_area
+from .header import FORMAT_VERSION
 from .means import slab, time_mean, time_means
 from .ocean import constant, has
-from .vocabulary import BLOCKED, COEFFICIENTS, EDDY_FLUX, FLOW, ROLES, SQUARES, VELOCITY
+from .vocabulary import BLOCKED, COEFFICIENTS, EDDY_FLUX, FLOW, ROLES, SQUARES, STRESS, VELOCITY
 
 SLAB_NODES = 1_000_000
 """Levels are averaged together until they hold this many nodes."""
@@ -38,14 +39,8 @@ def for_averaging(ocean: xr.Dataset) -> xr.Dataset:
     vectors = (*(FLOW if has_flow else ()), *flux)
     moves = ocean.on_c_grid and "cell_thickness" in ocean and "time" in ocean["cell_thickness"].dims
     tracer = ["q"] * (has(ocean, "q") or not moves)  # layers have a bolus flow even without a tracer
-    found = [
-        *needs.unreadable(
-            ocean,
-            *tracer,
-            *vectors,
-            *ocean.faults.keys() & {"time", "mask", *["coupling"] * ("psi" in ocean)},
-        )
-    ]
+    faulty = ocean.faults.keys() & {"time", "mask", *["coupling"] * ("psi" in ocean)}
+    found = list(needs.unreadable(ocean, *tracer, *vectors, *faulty))
     needs.refuse(ocean, found or (needs.misplaced(ocean, vectors) if vectors else ()))
     first = ocean.origins[[*tracer, "u"][0]]
     if first.times.count < 2:
@@ -67,10 +62,7 @@ def for_averaging(ocean: xr.Dataset) -> xr.Dataset:
         )
     if not has_flow:
         notes.assume("The velocity is taken from psi, by centred differences.")
-    unused = [
-        *(() if flux else ("eddy_energy", *SQUARES, "stress_x", "stress_y")),
-        *(() if moves else VELOCITY),
-    ]
+    unused = [*(() if flux else ("eddy_energy", *SQUARES, *STRESS)), *(() if moves else VELOCITY)]
     unused += ["stream_x", "stream_y", "flux_divergence", "force_function", "buoyancy_force_function"]
     return ocean.drop_vars(unused, errors="ignore").assign_attrs(forcing=flux)
 
@@ -80,11 +72,7 @@ def slabs(oceans: Sequence[xr.Dataset], blocks: int) -> list[range]:
     count, nodes = ocean.vertical.count, math.prod(ocean.plane.shape) * len(oceans)
     depth = count if "coupling" in ocean else min(count, max(1, SLAB_NODES // nodes))
     needed = depth * nodes * (_BYTES_PER_NODE + blocks * _BYTES_PER_NODE_AND_BLOCK)
-    if needed > (available := limits.available_memory()):
-        raise InputError(
-            f"averaging needs about {needed / 1e9:.2g} GB of memory, and {available / 1e9:.2g} GB is "
-            "available. Ask for fewer --blocks, cut out a --region, or use a larger machine."
-        )
+    limits.check_room(needed, "averaging", "Ask for fewer --blocks, cut out a --region")
     return [range(start, min(start + depth, count)) for start in range(0, count, depth)]
 
 
@@ -99,9 +87,7 @@ def frugal_cache(ocean: xr.Dataset) -> Iterator[None]:
             size = max(size, min(2 * times_in_chunk * variable[0].nbytes, _LARGEST_CACHE))
     usual = netCDF4.get_chunk_cache()
     netCDF4.set_chunk_cache(size)
-    files.close_all(
-        output.encoding["closers"]
-    )  # a file takes its cache when opened, and xarray opens it again
+    files.close_all(output.encoding["closers"])  # a file takes its cache when it is opened again
     try:
         yield
     finally:
@@ -121,21 +107,17 @@ def means_on(
     for number, mean in enumerate(time_means(parts, blocks or 1, snapshots=not oceans[0].forcing, tick=tick)):
         found = _per_area(time_mean(mean), shape=True)
         if blocks:  # their flow follows from their psi, if that is where it came from
-            own = _per_area(mean, shape=False).items()
-            found |= {
-                f"block_{role}": values for role, values in own if role not in FLOW or role in mean.origins
-            }
+            for role, values in _per_area(mean, shape=False).items():
+                if role not in FLOW or role in mean.origins:
+                    found[f"block_{role}"] = values
         for role, values in found.items():
             is_of_tracer = role.removeprefix("block_") in _OF_TRACER
             if number and not is_of_tracer:
                 continue
             name = f"{role}_{portable_name(mean.tracer)}" if is_of_tracer and len(oceans) > 1 else role
             chosen = order[order < len(order) - 1] if "stress" in role else order
-            dims = [
-                *["block"] * role.startswith("block_"),
-                "interface" if "stress" in role else "layer",
-                *frame.dims,
-            ]
+            dims = ["block"] * role.startswith("block_") + ["interface" if "stress" in role else "layer"]
+            dims += frame.dims
             variables[name] = dims, frame.arrange(values.take(chosen, axis=-3)), _attributes(mean, role)
     return xr.Dataset(variables, frame.coordinates)
 
@@ -147,17 +129,13 @@ def _per_area(mean: xr.Dataset, *, shape: bool) -> dict[str, Array]:
         found["eddy_energy"] = np.where(mean["wet"].values, found["eddy_energy"], np.nan)
     if not mean.on_c_grid:
         return found
-    sizes = {"cell_thickness": np.where(mean["wet"], mean["cell_thickness"], np.nan)}
+    sizes = {"cell_thickness": np.where(mean["wet"].values, mean["cell_thickness"].values, np.nan)}
     for (direction, axis), width, flow in zip(AXES.items(), mean.plane.cell_grid.width, FLOW, strict=True):
         between = mean.plane.seams.between(mean["wet"].values, axis)
-        sizes[f"face_thickness_{direction}"] = thickness = np.where(
-            between, mean[f"face_thickness_{direction}"], np.nan
-        )
-        found |= {
-            role: per_area(found[role], width * thickness)
-            for role in (flow, f"flux_{direction}")
-            if role in found
-        }
+        thickness = np.where(between, mean[f"face_thickness_{direction}"], np.nan)
+        sizes[f"face_thickness_{direction}"] = thickness
+        for role in found.keys() & {flow, f"flux_{direction}"}:
+            found[role] = per_area(found[role], width * thickness)
     sizes = sizes if mean.origins.keys() & {*SIZES} else {}
     return found | (sizes | {"open_edge": 1.0 * mean["open_edge"].values} if shape else {})
 
@@ -185,17 +163,14 @@ def fixed_part(oceans: Sequence[xr.Dataset], blocks: int | None) -> xr.Dataset:
             means[role] = (), value, {"long_name": ROLES[role].meaning, "units": ROLES[role].unit or "1"}
     if blocks:
         durations = [part.sum() for part in np.array_split(ocean["duration"].values, blocks)]
-        means["block_duration"] = (
-            "block",
-            durations,
-            {"long_name": ROLES["block_duration"].meaning, "units": "s"},
-        )
+        meaning = {"long_name": ROLES["block_duration"].meaning, "units": "s"}
+        means["block_duration"] = "block", durations, meaning
     names = ", ".join(each.origins.get("q", each.origins.get("u")).name for each in oceans)
     return means.assign_attrs(
         title=f"Time means of {ocean.sizes['time']} records of {names}",
         source=f"adjointdiag {__version__}",
         adjointdiag_file="means",
-        format_version=files.FORMAT_VERSION,
+        format_version=FORMAT_VERSION,
         periodic=plane.seams.summary,
         model=ocean.model,
         vertical_kind=vertical.kind,

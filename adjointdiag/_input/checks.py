@@ -15,10 +15,9 @@ from .._grid.stencils import AXES, X, Y
 from .._models import Form
 from .._support.errors import InputError
 from .._support.notes import flag
-from .._support.types import Array
+from .._support.types import Array, Arrays
 from .faces import SIZES, lies_on_faces
 from .misreading import level_name, review_mean
-from .moments import Arrays
 from .vocabulary import FILL, FLOW, ROLES, SQUARES, STREAM, TOTAL_FLUX
 
 _FASTEST, _DEEPEST = 10.0, 12e3
@@ -33,9 +32,7 @@ _RANGES = {
 """What sea water can be, in SI."""
 _ABSURD = 100  # times the range: a value within that may be an idealised model's, and is only doubted
 _FEW = 0.02  # of the water, which cells that fall dry may be
-_CUSTOMARY = np.array(
-    [99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 99999, 999999, 32767, 32768, 1e10, 1e15]
-)
+_CUSTOMARY = 99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 99999, 999999, 32767, 32768, 1e10, 1e15
 """Fill values of either sign that people use."""
 _REMEDY = "Copy or write that file again, or leave it out."
 _UNCHECKED = ("mask", "some_tracer", "open_edge", "face_mask_x", "face_mask_y", "thickness", "coupling")
@@ -60,12 +57,7 @@ class Review:
         tracer = values.get("q", values.get("some_tracer"))
         if (mask := values.get("mask")) is not None:
             water &= mask > 0 if np.fmax.reduce(mask, axis=None) <= 1 else abs(mask) > 0
-            if (
-                "q" in values
-                and water.any()
-                and (present := abs(values["q"]) > 0).any()
-                and not (water & present).any()
-            ):
+            if "q" in values and water.any() and (own := abs(values["q"]) > 0).any() and not own[water].any():
                 raise InputError(
                     f"the tracer has values only where {self._origins['mask'].name} marks land, so the mask "
                     "seems to be inverted. Save one that is 1 where wet, under the name mask."
@@ -123,19 +115,14 @@ class Review:
         origin = self._origins[role]
         extremes = np.array([ends.reduce(values, None) for ends in (np.fmin, np.fmax)])
         limits = self._limits(role, extremes)
-        is_customary = np.isclose(
-            abs(extremes[:, None]) / abs(origin.conversion.factor), _CUSTOMARY, rtol=1e-7
-        ).any()
+        is_customary = _is_customary(extremes / origin.conversion.factor)
         if limits and limits[0] <= extremes[0] <= extremes[1] <= limits[1] and not is_customary:
             return  # without the cost of picking out the sea
         if not (at_sea := values[where & ~np.isnan(values)]).size:
             return
         extremes = np.array([at_sea.min(), at_sea.max()])
         for extreme, stored in zip(extremes, extremes / origin.conversion.factor, strict=True):
-            if (
-                np.isclose(abs(stored), _CUSTOMARY, rtol=1e-7).any()
-                and FILL not in self._ocean.options.variables
-            ):
+            if _is_customary(stored) and FILL not in self._ocean.options.variables:
                 rest = at_sea[at_sea != extreme]
                 if abs(rest - extreme).min() > np.ptp(rest) > 0 if rest.size else stored < 0:
                     raise InputError(
@@ -148,14 +135,13 @@ class Review:
         if (strange := where & ((values < limits[0]) | (values > limits[1])) & (values != 0)).any():
             worst = values[strange][np.argmax(abs(values[strange] - sum(limits) / 2))]
             what = f"reaches {worst / origin.conversion.factor:.3g} {origin.units}".strip()
+            remedy = f"No sea water does. Check the file, or add --units {origin.name}=…."
             if np.ptp(values[strange]) == 0 and strange.sum() > 1:
                 remedy = (
                     f"If that marks land, add {flag('var', FILL, f'{worst / origin.conversion.factor:g}')}."
                 )
-            else:
-                remedy = f"No sea water does. Check the file, or add --units {origin.name}=…."
-            text = self._located(role, record, strange, f"{what}, and is out of range", remedy)
-            self._report(role, text, refuse=abs(worst) > _ABSURD * limits[1])
+            is_absurd = abs(worst) > _ABSURD * limits[1]
+            self._report(role, record, strange, f"{what}, and is out of range", remedy, refuse=is_absurd)
 
     def _limits(self, role: str, at_sea: Array) -> tuple[float, float] | None:
         ocean, tracer = self._ocean, None
@@ -185,19 +171,15 @@ class Review:
         if not lost.any():
             return
         is_much = (lost.sum(axis=(1, 2)) > _FEW * (present & self._grid_water).sum(axis=(1, 2))).any()
-        is_empty = (
-            lost.sum()
-            == (present & self._on_its_points(role, self._grid_water & self._ocean.plane.usable)).sum()
-        )
+        water = self._on_its_points(role, self._grid_water & self._ocean.plane.usable)
+        is_empty = lost.sum() == (present & water).sum()
         # On moving levels, layers outcrop and cells fall dry.
         is_much &= not self._ocean.attrs.get("is_observed")  # as under the winter's ice
         refuse = is_empty or (not moves and (is_much or (role == "q" and bool(self._grid_of_land()))))
         remedy = f"Other records have them. {'They count as land. ' * (role == 'q' and not refuse)}{_REMEDY}"
         # A face without a flux counts as open, and a gap in a target does not count.
         is_harmless = role != "q" or moves or self._ocean.as_state
-        self._report(
-            role, self._located(role, record, lost, "is missing", remedy), refuse=refuse, harmless=is_harmless
-        )
+        self._report(role, record, lost, "is missing", remedy, refuse=refuse, harmless=is_harmless)
 
     def _check_stripes(self, role: str, wet: Array) -> None:
         """Rounding also leaves zeros, but they are scattered, or lie where the field is next to nothing."""
@@ -205,8 +187,10 @@ class Review:
         record, zeros = self._worst(self._stripes[role], peak > _FEW * np.nanmean(peak[where]))
         share = 0.9 if self._ocean.vertical.moves else 0.3 if role in STREAM else 0.0
         if (zeros.sum(axis=(1, 2)) > np.maximum(share * where.sum(axis=(1, 2)), 3)).any():
-            text = self._located(role, record, zeros, "is exactly zero", f"Other records are not. {_REMEDY}")
-            self._report(role, text, refuse=not (self._snapshots or self._ocean.vertical.moves))
+            refuse = not (self._snapshots or self._ocean.vertical.moves)
+            self._report(
+                role, record, zeros, "is exactly zero", f"Other records are not. {_REMEDY}", refuse=refuse
+            )
 
     def _check_totals(self, record: int, values: Arrays, wet: Array) -> None:
         """A total flux holds the flow times the tracer, so it cannot be zero or missing if they are not."""
@@ -227,17 +211,11 @@ class Review:
                     f"There only it, or only the tracer, is {'zero' if is_zero else 'missing'}. That is "
                     f"damage, as along the edges of processors. {_REMEDY}"
                 )
-                text = self._located(
-                    total, record, zeros | missing, f"does not go with {' and '.join(names)}", remedy
-                )
-                self._report(
-                    total, text, refuse=is_zero, harmless=True
-                )  # a face without a flux counts as open
+                what = f"does not go with {' and '.join(names)}"  # a face without a flux only counts as open
+                self._report(total, record, zeros | missing, what, remedy, refuse=is_zero, harmless=True)
 
     def _inner(self) -> Array:
-        """Find the faces that are not beside an edge of the grid, where models keep their boundary
-        conditions.
-        """
+        """Find the faces away from the grid's edges, where models keep their boundary conditions."""
         inner = np.zeros(self._ocean.plane.shape, bool)
         inner[tuple(slice(None) if wraps else slice(2, -2) for wraps in self._seams.periodic)] = True
         return inner
@@ -255,55 +233,48 @@ class Review:
             water = self._grid_water & ocean.plane.usable
             remedy = f"They are points that {grid} says are water."
             if not ocean.vertical.moves and (lost := water & np.isnan(peaks["q"])).any():
-                text = self._located("q", 0, lost, "is missing", f"{remedy} They count as land. {_REMEDY}")
-                self._report("q", text, harmless=ocean.as_state)
-            if (
-                self._is_seawater
-                and (zeros := water & (peaks["q"] == 0)).sum() > 3
-                and (peaks["q"][water] > 0).any()
-            ):
-                self._report(
-                    "q",
-                    self._located("q", 0, zeros, "is exactly zero", f"{remedy} {_REMEDY}"),
-                    harmless=ocean.as_state,
-                )
+                as_land = f"{remedy} They count as land. {_REMEDY}"
+                self._report("q", 0, lost, "is missing", as_land, harmless=ocean.as_state)
+            zeros = water & (peaks["q"] == 0)
+            if self._is_seawater and zeros.sum() > 3 and (peaks["q"][water] > 0).any():
+                self._report("q", 0, zeros, "is exactly zero", f"{remedy} {_REMEDY}", harmless=ocean.as_state)
         if not (ocean.run.has_own_grid and "u" in peaks and lies_on_faces(ocean, FLOW)):
             return
         for flow, (direction, axis) in zip(FLOW, AXES.items(), strict=True):
             moving = (peaks[flow] > 0) & self._inner() & self._seams.between(ocean.plane.usable, axis)
-            sizes = {
-                role: peaks[role] > 0
-                for role in (f"face_fraction_{direction}", "cell_fraction")
-                if role in peaks
-            }
-            sizes[f"face_width_{direction}"] = ocean.plane.cell_grid.width[int(axis == Y)] > 0
-            for role in sizes.keys() & self._origins.keys():
-                closed = moving & ~(
-                    self._seams.between(sizes[role], axis) if role == "cell_fraction" else sizes[role]
-                )
-                if closed.sum() > 3:
+            opened = {f"face_width_{direction}": ocean.plane.cell_grid.width[int(axis == Y)] > 0}
+            if (role := f"face_fraction_{direction}") in peaks:
+                opened[role] = peaks[role] > 0
+            if "cell_fraction" in peaks:
+                opened["cell_fraction"] = self._seams.between(peaks["cell_fraction"] > 0, axis)
+            for role in opened.keys() & self._origins.keys():
+                if (closed := moving & ~opened[role]).sum() > 3:
                     remedy = "They count as walls. If they are not, copy the grid's files again."
-                    what = f"closes the faces that {self._origins[flow].name} crosses"
-                    self._report(role, self._located(role, 0, closed, what, remedy))
+                    self._report(
+                        role, 0, closed, f"closes the faces that {self._origins[flow].name} crosses", remedy
+                    )
 
     def _file(self, role: str, record: int) -> str:
         times = self._origins[role].times
         return times.locate(int(self._ocean.variables["record"][record]) if times.count > 1 else 0)
 
-    def _located(self, role: str, record: int, points: Array, what: str, remedy: str) -> str:
-        level = int(points.sum(axis=(1, 2)).argmax())
-        origin = self._origins[role]
-        where = self._file(role, record)
-        place = f"in {level_name(self._ocean, level)} of {where}"
-        return f"{place}, {origin.name} {what} at {points[level].sum()} points. {remedy}"
-
-    def _report(self, role: str, text: str, *, refuse: bool = False, harmless: bool = False) -> None:
-        """What is neither refused nor ``harmless`` flags the result."""
+    def _report(
+        self,
+        role: str,
+        record: int,
+        points: Array,
+        what: str,
+        remedy: str,
+        refuse: bool = False,
+        harmless: bool = False,
+    ) -> None:
+        """Say what is wrong at these points. What is neither refused nor ``harmless`` flags the result."""
+        level, name = int(points.sum(axis=(1, 2)).argmax()), self._origins[role].name
+        place = f"{level_name(self._ocean, level)} of {self._file(role, record)}"
+        text = f"{place}, {name} {what} at {points[level].sum()} points. {remedy}"
         if refuse:
-            raise InputError(text)
-        self._ocean.notes.warn(
-            text[0].upper() + text[1:], topic=f"records of {self._origins[role].name}", doubt=not harmless
-        )
+            raise InputError(f"in {text}")
+        self._ocean.notes.warn(f"In {text}", topic=f"records of {name}", doubt=not harmless)
 
 
 def _has_water_below(wet: Array) -> Array:
@@ -315,6 +286,9 @@ def _in_runs(points: Array) -> Array:
     """Keep those of the points that are among three or more in a line."""
     if np.count_nonzero(points) < 3:
         return np.zeros_like(points)
-    return scipy.ndimage.binary_opening(points, np.ones((1, 1, 3))) | scipy.ndimage.binary_opening(
-        points, np.ones((1, 3, 1))
-    )
+    along, across = (scipy.ndimage.binary_opening(points, np.ones(line)) for line in ((1, 1, 3), (1, 3, 1)))
+    return along | across
+
+
+def _is_customary(values: Array) -> bool:
+    return bool(np.isclose(abs(values)[..., None], _CUSTOMARY, rtol=1e-7).any())

@@ -123,7 +123,7 @@ class Columns(ABC):
 
     @cached_property
     def _rotation(self) -> dict[str, float]:
-        """As the user gives it, or the run's settings, or else the Earth's."""
+        """Return the rotation that the user gives, or that of the run's settings, or else the Earth's."""
         ocean = self.ocean
         if (f0 := constant(ocean, "coriolis_f0")) is not None:
             return {"f0": f0, "beta": constant(ocean, "coriolis_beta") or 0.0}
@@ -204,9 +204,7 @@ class _QuasiGeostrophic(Columns):
         sides, jump = [j, j + 1], self._psi(j) - self._psi(j + 1)
         f0, distance = abs(np.nanmean(self.coriolis)), self.ocean["thickness"].values[sides].mean()
         stratification = f0**2 / (self.ocean["coupling"].values[j] * distance)
-        return Layering(
-            np.where(np.isfinite(jump), stratification, np.nan), f0 * self.steepness(jump) / distance
-        )
+        return Layering(stratification + 0 * jump, f0 * self.steepness(jump) / distance)
 
     def _psi(self, j: int) -> Array:
         return maps_of(self.ocean, j, ())["psi"]

@@ -44,9 +44,8 @@ def best(
         variable = output.variables[name]
         unit = unit_of(output, name, axis, options)
         word = stem(name).lower()
-        order = (
-            1 if len(long_dims(variable)) == 2 else 3 if unit is None else 2 - 2 * unit.measures(units.METRE)
-        )
+        is_length = unit is not None and unit.measures(units.METRE)
+        order = 1 if len(long_dims(variable)) == 2 else 0 if is_length else 2 if unit else 3
         is_elsewhere = variable.encoding.get("file") != owner.encoding.get("file")
         place = names.index(word) if word in names else len(names)
         return order, word != own, is_elsewhere, stem(name) not in listed, not said(variable, "axis"), place
@@ -159,16 +158,15 @@ def true_positions(
     if not ((abs(lon) <= 720).all() and (abs(lat) <= 90).all()):
         return None
     # An idealised run labels its plane with angles that are simply proportional to x and y.
-    steps = (
-        np.diff(np.unwrap(lon, period=360)) / np.diff(plane[0].values),
-        np.diff(lat.T) / np.diff(plane[1].values),
-    )
+    along_x = np.diff(np.unwrap(lon, period=360)) / np.diff(plane[0].values)
+    steps = along_x, np.diff(lat.T) / np.diff(plane[1].values)
     is_idealised = all(np.ptp(step) <= 1e-3 * abs(step).max() for step in steps)
     if is_idealised and not said(output.variables[anchor], "grid_mapping"):
         return None
-    return Coordinate(stem(names[0]), lon, "degrees", 1.0, True), Coordinate(
-        stem(names[1]), lat, "degrees", 1.0, True
+    east, north = (
+        Coordinate(stem(n), u, "degrees", 1.0, True) for n, u in zip(names, (lon, lat), strict=True)
     )
+    return east, north
 
 
 def _units_text(output: xr.Dataset, name: str, axis: str, options: ReadOptions) -> str:
@@ -216,11 +214,8 @@ def _measured(
                 f"coordinate with --var {axis}=NAME, or give the spacing, as in "
                 f"{flag('units', name, '10 km')}."
             )
-        if (
-            (theirs := unit_of(output, names[1], other, options))
-            and theirs.measures(units.METRE)
-            and not theirs.is_si
-        ):
+        theirs = unit_of(output, names[1], other, options)
+        if theirs and theirs.measures(units.METRE) and not theirs.is_si:
             label = _units_text(output, names[1], other, options)
             raise InputError(
                 f"{stem(names[1])} is in {label}, but {name} has no units. Give them, as in "

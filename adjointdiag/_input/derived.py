@@ -11,17 +11,18 @@ from .._models import named
 from .._plugins import DepthIntegral, FieldName
 from .._support.errors import InputError
 from .._support.types import Array
-from . import modes
 from .columns import Columns, Points
 from .level import field_dimension
 from .ocean import has
 from .seawater import STEEPEST, UNSTRATIFIED
+from .vocabulary import SQUARES
 
 ENERGY = "eddy_energy"
 _GEOMETRY = "level_depth", "ocean_depth"
 ON_INTERFACES = "stratification", "relative_stratification", "isopycnal_slope", "eady_growth_rate"
 MODES = "deformation_radius", "first_mode", "equivalent_barotropic_mode"
 NAMES = ("coriolis", *_GEOMETRY, *ON_INTERFACES, *MODES)
+_TOLERANCE, _MOST_ITERATIONS = 1e-7, 500
 
 
 def is_derived(ocean: xr.Dataset, name: FieldName) -> bool:
@@ -30,14 +31,14 @@ def is_derived(ocean: xr.Dataset, name: FieldName) -> bool:
 
 
 class DerivedFields:
-    """Maps, with anything on land."""
+    """Each field is a map, whose values on land mean nothing."""
 
     def __init__(self, ocean: xr.Dataset, grid: Points) -> None:
         self._ocean, self._grid, self.columns = ocean, grid, Columns.of(ocean, grid)
         self._integrals: dict[DepthIntegral, Array] = {}
 
     def lacks(self, name: FieldName) -> str:
-        """Why a plugin cannot read that field, with the remedy; empty if it can."""
+        """Say why a plugin cannot read that field, with the remedy. It is empty if it can."""
         ocean, columns = self._ocean, self.columns
         try:
             if isinstance(name, DepthIntegral):
@@ -105,10 +106,7 @@ class DerivedFields:
         return self.on_level(name, j)  # the rest are maps
 
     def _depth(self, j: int, fraction: float) -> Array:
-        """Return the depth of the point that far down level j.
-
-        At fixed depths it is the same over a partial cell.
-        """
+        """Return the depth of the point that far down level j. A partial cell does not change it."""
         depths = self._ocean.vertical.depths
         if depths is None:
             return self._thickness[:j].sum(axis=0) + fraction * self._thickness[j]
@@ -119,14 +117,9 @@ class DerivedFields:
         if integral not in self._integrals:
             tops = np.cumsum(self._thickness, axis=0) - self._thickness
             weights = np.clip(integral.above - tops, 0.0, self._thickness)
-            total = np.sum(
-                [
-                    np.where(weight > 0, weight * self.on_level(integral.name, j), 0.0)
-                    for j, weight in enumerate(weights)
-                    if weight.any()
-                ],
-                axis=0,
-            )
+            wet = ((j, weight) for j, weight in enumerate(weights) if weight.any())
+            parts = [np.where(weight > 0, weight * self.on_level(integral.name, j), 0.0) for j, weight in wet]
+            total = np.sum(parts, axis=0)
             with np.errstate(invalid="ignore"):
                 self._integrals[integral] = total / weights.sum(axis=0) if integral.mean else total
         return self._integrals[integral]
@@ -147,9 +140,7 @@ class DerivedFields:
         for j, own in enumerate(stable):
             own &= np.logical_not(self.columns.layering(j).in_mixed_layer)
         reference = np.take_along_axis(values, stable.argmax(axis=0)[None], axis=0)
-        return np.where(
-            np.cumsum(stable, axis=0) > 0, values / reference, np.where(np.isnan(values), np.nan, 1.0)
-        )
+        return np.where((np.cumsum(stable, axis=0) > 0) | np.isnan(values), values / reference, 1.0)
 
     @cached_property
     def _reduced_gravity(self) -> Array:
@@ -158,11 +149,11 @@ class DerivedFields:
 
     @cached_property
     def _first_baroclinic(self) -> tuple[Array, Array]:
-        return modes.first_baroclinic(self._thickness, self._reduced_gravity)
+        return first_baroclinic(self._thickness, self._reduced_gravity)
 
     @cached_property
     def _equivalent_barotropic(self) -> Array:
-        return modes.equivalent_barotropic(self._thickness, self._reduced_gravity)
+        return equivalent_barotropic(self._thickness, self._reduced_gravity)
 
     @cached_property
     def _deformation_radius(self) -> Array:
@@ -175,11 +166,49 @@ class DerivedFields:
 def _to_save(ocean: xr.Dataset, name: str) -> str:
     if name != ENERGY:
         return f"Save its time mean under that name. The derived fields are {', '.join(NAMES)}."
-    squares = (
-        " and ".join(n for role in ("uu", "vv") for n in named(ocean.model).names_of(role)[1:2])
-        or "u² and v² (--var uu=NAME --var vv=NAME)"
-    )
+    squares = " and ".join(name for role in SQUARES for name in named(ocean.model).names_of(role)[1:2])
+    squares = squares or "u² and v² (--var uu=NAME --var vv=NAME)"
     return (
         f"Save the time means of {squares} beside those of the velocity, or say which variable it is with "
         f"--var {ENERGY}=NAME."
     )
+
+
+def first_baroclinic(thickness: Array, reduced_gravity: Array) -> tuple[Array, Array]:
+    """Return the mode's speed and shape over a flat floor: positive at the top, with a mean square of 1."""
+    return _gravest(thickness, reduced_gravity, still_floor=False)
+
+
+def equivalent_barotropic(thickness: Array, reduced_gravity: Array) -> Array:
+    """The shape of the mode that vanishes at the floor, and is 1 in the top level."""
+    shape = _gravest(thickness, reduced_gravity, still_floor=True)[1]
+    top = shape.max(axis=0)
+    return np.divide(shape, top, out=np.ones_like(shape), where=top > 0)
+
+
+def _gravest(thickness: Array, reduced_gravity: Array, *, still_floor: bool) -> tuple[Array, Array]:
+    """Find every column's gravest mode by inverse iteration. A column of one level gets 0, as land does.
+
+    Between layers of thickness h, a mode φ of speed c falls across each interface by g′/c² times the sum of
+    hφ above it.
+    """
+    depth = np.maximum(thickness.sum(axis=0), np.finfo(float).tiny)
+    steps = np.concatenate([reduced_gravity, np.zeros_like(thickness[:1])])
+    if still_floor:  # it lies half a level below the last
+        steps[1:] = np.where(steps[1:] > 0, steps[1:], reduced_gravity / 2)
+
+    def mean(values: Array) -> Array:
+        return (thickness * values).sum(axis=0) / depth
+
+    shape = (1.0 if still_floor else 0.5) - (np.cumsum(thickness, axis=0) - thickness / 2) / depth
+    for _ in range(_MOST_ITERATIONS):
+        falls = steps * np.cumsum(thickness * shape, axis=0)
+        better = np.cumsum(falls[::-1], axis=0)[::-1]
+        if not still_floor:
+            better -= mean(better)
+        speed_squared = np.sqrt(mean(better**2))
+        better = np.divide(better, speed_squared, out=np.zeros_like(better), where=speed_squared > 0)
+        change, shape = mean((better - shape) ** 2).max() ** 0.5, better
+        if change < _TOLERANCE:
+            break
+    return np.sqrt(speed_squared), shape

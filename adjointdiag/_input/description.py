@@ -21,28 +21,12 @@ from .needs import obstacles
 from .ocean import has
 from .options import ReadOptions
 from .roles import find_roles
-from .vocabulary import ROLES
+from .vocabulary import FLOW, ROLES, TRANSPORT, VELOCITY
 
-_SAME_AS = {
-    "cell_thickness": "thickness",
-    "transport_x": "u",
-    "transport_y": "v",
-    "velocity_x": "u",
-    "velocity_y": "v",
-}
+_SAME_AS = {"cell_thickness": "thickness"} | dict(zip((*TRANSPORT, *VELOCITY), 2 * FLOW, strict=True))
 """Roles that are not worth a line if they have the same variable as another."""
-_PLACES = {
-    (False, False): "nodes",
-    (False, True): "u faces",
-    (True, False): "v faces",
-    (True, True): "corners",
-}
-_LEVELS = {
-    "depth": "at fixed depths",
-    "isopycnal": "isopycnal",
-    "terrain": "following the terrain",
-    "hybrid": "hybrid",
-}
+_PLACES = ("nodes", "u faces"), ("v faces", "corners")
+_LEVELS = {"depth": "at fixed depths", "terrain": "following the terrain", "unknown": ""}
 
 
 def model_lines(name: str) -> list[str]:
@@ -54,10 +38,8 @@ def header_alone(data: Data, options: ReadOptions) -> tuple[str, dict[str, list[
     output = open_output(data, options, Notes())
     files.close_all(output.encoding["closers"])
     roles = find_roles(output, named(output.encoding["model"]), options, Notes())
-    rows = [
-        [role, name, said(output.variables[name], "units"), ROLES[role].meaning]
-        for role, name in roles.names.items()
-    ]
+    names = roles.names.items()
+    rows = [[role, name, said(output.variables[name], "units"), ROLES[role].meaning] for role, name in names]
     return output.encoding["name"], {
         "Model": model_lines(output.encoding["model"]),
         "Variables": columns([["role", "variable", "units", "meaning"], *rows]),
@@ -85,23 +67,14 @@ def grid_lines(ocean: xr.Dataset, wet: Array | None) -> Iterator[str]:
             gaps = gaps[at_sea]  # over land, a model's grid may be anything
         low, high = (extreme(plane.points[axis]) / coordinate.scale for extreme in (np.nanmin, np.nanmax))
         steps = dict.fromkeys(f"{extreme(gaps) / 1e3:.4g}" for extreme in (np.nanmin, np.nanmax))
-        facts = {
-            "descending": along.descending,
-            "periodic": along.periodic,
-            "folded in the north": axis == Y and plane.fold,
-        }
         extent = (
             f"{coordinate.name} from {low:g} to {high:g} {coordinate.units}, {' to '.join(steps)} km apart"
         )
-        yield f"{direction}: {', '.join([extent, *filter(facts.get, facts)])}"
-    words = (
-        ["one level"]
-        if vertical.count == 1
-        else [f"{vertical.count} levels along {stem(vertical.dim)}", _LEVELS.get(vertical.kind)]
-    )
-    yield ", ".join(
-        filter(None, [*words, "stored from the floor up" * bool(vertical.numbers[0] > vertical.numbers[-1])])
-    )
+        facts = ", descending" * along.descending + ", periodic" * along.periodic
+        yield f"{direction}: {extent}{facts}" + ", folded in the north" * (axis == Y and bool(plane.fold))
+    words = [f"{vertical.count} levels along {stem(vertical.dim)}", _LEVELS.get(vertical.kind, vertical.kind)]
+    words += ["stored from the floor up"] * bool(vertical.numbers[0] > vertical.numbers[-1])
+    yield "one level" if vertical.count == 1 else ", ".join(filter(None, words))
     if blocks := len(block_durations(ocean)):
         yield f"{blocks} time blocks"
 
@@ -111,15 +84,13 @@ def variable_lines(ocean: xr.Dataset) -> list[str]:
     for role, meaning in ROLES.items():
         if role in ocean.constants:
             given, value = names.get(role), f"{ocean.constants[role]:g}"
-            rows.append(
-                [role, given or value, f"{value} in SI" if given else meaning.unit or "", "", meaning.meaning]
-            )
+            unit = f"{value} in SI" if given else meaning.unit or ""
+            rows.append([role, given or value, unit, "", meaning.meaning])
         elif role in ocean.faults:
             rows.append([role, names.get(role, "?"), "?", "?", meaning.meaning])
         elif (origin := ocean.origins.get(role)) and origin.name != names.get(_SAME_AS.get(role, "")):
-            rows.append(
-                [role, origin.name, origin.units, _PLACES[origin.on_faces] * origin.is_map, meaning.meaning]
-            )
+            place = _PLACES[origin.on_faces[Y]][origin.on_faces[X]] * origin.is_map
+            rows.append([role, origin.name, origin.units, place, meaning.meaning])
     used = {*names.values(), *ocean.plane.frame.coordinates, ocean.vertical.dim}
     others = [name for name in ocean.names if name not in used]
     return columns(rows) + wrapped([f"others: {listing(others)}"] if others else [])

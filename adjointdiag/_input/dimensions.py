@@ -6,6 +6,9 @@ import xarray as xr
 
 from .._models.output import said, stem
 
+_KEYS = ("axis", "cartesian_axis", "_CoordinateAxisType"), ("standard_name",), ("units", "unit")
+
+_DEPTH = r"depth|height|altitude|model_level_number|ocean_\w+_coordinate\w*"
 _NAMES = {
     "block": r"block",
     "interface": r"interfaces?",
@@ -18,11 +21,7 @@ _DECLARED = {  # CF, chapter 4: the axis, the standard name and the units
     "time": ("t|time", "time", r".* since .*"),
     "x": ("x|geox|lon", r"(grid_)?longitude|(projection|plane)_x_coordinate", r"degrees?[_ ]?e(ast)?"),
     "y": ("y|geoy|lat", r"(grid_)?latitude|(projection|plane)_y_coordinate", r"degrees?[_ ]?n(orth)?"),
-    "layer": (
-        "z|geoz|height|pressure",
-        r"depth|height|altitude|model_level_number|ocean_\w+_coordinate\w*",
-        "",
-    ),
+    "layer": ("z|geoz|height|pressure", _DEPTH, ""),
 }
 
 
@@ -32,10 +31,7 @@ def declared_kind(variable: xr.Variable) -> str | None:
         return "time"
     if not (variable.attrs or variable.encoding):
         return None
-    texts = [
-        said(variable, *keys).lower()
-        for keys in (("axis", "cartesian_axis", "_CoordinateAxisType"), ("standard_name",), ("units", "unit"))
-    ]
+    texts = [said(variable, *keys).lower() for keys in _KEYS]
     for kind, patterns in _DECLARED.items():
         if any(text and re.fullmatch(pattern, text) for pattern, text in zip(patterns, texts, strict=True)):
             return kind

@@ -1,88 +1,130 @@
-"""Refuse a file whose header promises far more than the file could hold, before anything is built from it."""
+"""Refuse from its header a file that is truncated, absurd or unsafe, before anything is built from it."""
 
 import json
 import math
 import re
 from collections.abc import Iterator
-from contextlib import suppress
 from pathlib import Path
+from typing import BinaryIO
 
-import netCDF4
+import h5py
+import xarray as xr
 
 from .._support.errors import InputError
-from .._support.files import located
-from .._support.types import PathLike
 
-_HORIZONTAL = re.compile(
-    r"n?[xyij](_.*|[a-z]{0,2}\d?)|.*(lon|lat|east|north).*|(xi|eta)_.*|[λφ].*", re.IGNORECASE
-)
-_LONGEST_AXIS = 1_000_000
-_MOST_MAPS = 2000
-"""Past these two, a file must be large enough to hold at least a little for each point, and for each map."""
-_BYTES_PER_MAP = 64
+FORMAT_VERSION = 2
+"""The version of every kind of file that we write. It only adds to version 1, which is read as it is."""
+_HORIZONTAL = re.compile(r"(?i)n?[xyij](_.*|[a-z]{0,2}\d?)|.*(lon|lat|east|north).*|(xi|eta)_.*|[λφ].*")
+_LONGEST_AXIS, _MOST_MAPS, _BYTES_PER_MAP = 1_000_000, 2000, 64
+"""Past the first two, a file must be large enough to hold a little for each point, and for each map."""
 _LARGEST_COMPRESSION = 100_000
 """Deflate reaches 1000. Chunks that were never written, being all land, give more."""
+_ITEM_SIZES = {1: 1, 2: 1, 3: 2, 4: 4, 5: 4, 6: 8, 7: 1, 8: 2, 9: 4, 10: 8, 11: 8}  # of NetCDF-3's types
 
 
-def check_header(path: PathLike) -> None:
-    """Fail if a file promises too much, or is an archive. Any other fault is left to its reader."""
-    path = located(path)
-    if _is_archive(path):
-        raise InputError(f"{path.name} is an archive. Unpack it; if it is damaged, copy or fetch it again.")
-    try:
-        variables = list(_zarr_shapes(path) if path.is_dir() else _netcdf_shapes(path))
-    except (OSError, ValueError, KeyError, TypeError, RuntimeError, AttributeError):
+def check_format(path: Path) -> None:
+    """Pass a Zarr store without pickles, an HDF5 file, or a whole NetCDF-3 file."""
+    if path.is_dir():
+        for header in (*path.glob("*/.zarray"), *path.glob("*/zarr.json"), *path.glob(".zarray")):
+            if any("pickle" in name for name in _codecs(json.loads(header.read_bytes()))):
+                raise InputError(
+                    f"{header.parent.name} in {path.name} is stored as a pickle, which could run code when "
+                    "read. Write the store again without it."
+                )
         return
+    if path.is_file():
+        with path.open("rb") as stream:
+            if stream.read(3) == b"CDF":  # netCDF4 would read zeros past the end
+                if (size := path.stat().st_size) < (promised := _netcdf3_size(stream)):
+                    what = f"it has {size} of its {promised} bytes"
+                    raise InputError(f"{path.name} is truncated: {what}. Copy or write it again.")
+                return
+    if not (path.is_file() and h5py.is_hdf5(path)):
+        raise InputError(
+            f"{path.name} is not a NetCDF or HDF5 file. If it is an archive, unpack it; "
+            "if it is empty or a failed download, fetch it again."
+        )
+
+
+def check_version(dataset: xr.Dataset, name: str) -> None:
+    version = str(dataset.attrs.get("format_version", FORMAT_VERSION))
+    known = {str(kind(number + 1)) for number in range(FORMAT_VERSION) for kind in (int, float)}
+    if "adjointdiag_file" in dataset.attrs and version not in known:
+        raise InputError(
+            f"{name} has format_version {version}, and this release reads up to {FORMAT_VERSION}. "
+            "Upgrade adjointdiag."
+        )
+
+
+def check_promises(dataset: xr.Dataset, path: Path) -> None:
+    """Refuse a file whose header promises far more values than it could hold."""
     size = None
-    for name, sizes in variables:
-        maps = _maps(sizes)
-        longest = max(sizes.values(), default=0)
+    for name, variable in dataset.variables.items():
+        named = [dim for dim in variable.dims if _HORIZONTAL.fullmatch(str(dim))]
+        plane = named if len(named) == 2 else variable.dims[-2:]
+        maps = math.prod(count for dim, count in variable.sizes.items() if dim not in plane)
+        longest = max(variable.shape, default=0)
         promised = max(
             longest if longest > _LONGEST_AXIS else 0,
             maps * _BYTES_PER_MAP if maps > _MOST_MAPS else 0,
-            4 * math.prod(sizes.values()) // _LARGEST_COMPRESSION if maps > 1 else 0,
+            4 * variable.size // _LARGEST_COMPRESSION if maps > 1 else 0,
         )
         if promised < 1000:
             continue
         size = size or sum(each.stat().st_size for each in (path.rglob("*") if path.is_dir() else [path]))
         if promised > size:
-            shape = " × ".join(f"{count:,} {dim}" for dim, count in sizes.items())
+            shape = " × ".join(f"{count:,} {dim}" for dim, count in variable.sizes.items())
             raise InputError(
                 f"{path.name} has only {size:,} bytes, but its header gives {name} the size {shape}. It is "
                 "damaged, or its values were never written: copy or write it again."
             )
 
 
-def _is_archive(path: Path) -> bool:
-    if not path.is_file():
-        return False
-    with suppress(OSError), path.open("rb") as stream:
-        return stream.read(6).startswith((b"PK", b"\x1f\x8b", b"BZh", b"\xfd7zXZ", b"7z"))
-    return False
+def _codecs(header: object) -> Iterator[str]:
+    if isinstance(header, dict):
+        yield from (str(header[key]).lower() for key in ("id", "name") if key in header)
+        header = [value for key, value in header.items() if key != "attributes"]
+    for value in header if isinstance(header, list) else ():
+        yield from _codecs(value)
 
 
-def _maps(sizes: dict[str, int]) -> int:
-    """How many levels and times a variable has, if it holds maps."""
-    named = [dim for dim in sizes if _HORIZONTAL.fullmatch(dim)]
-    plane = named if len(named) == 2 else list(sizes)[-2:]
-    return math.prod(size for dim, size in sizes.items() if dim not in plane)
+def _netcdf3_size(stream: BinaryIO) -> int:
+    """Return the offset at which the last value ends. The header's first three bytes have been read."""
+    version = stream.read(1)[0]
+    count_width = 8 if version == 5 else 4
 
+    def integer(width: int = count_width) -> int:
+        if len(data := stream.read(width)) < width:
+            raise EOFError("its header is cut short")
+        return int.from_bytes(data, "big")
 
-def _netcdf_shapes(path: Path) -> Iterator[tuple[str, dict[str, int]]]:
-    if path.is_file():
-        with netCDF4.Dataset(path) as file:
-            for name, variable in file.variables.items():
-                yield name, dict(zip(variable.dimensions, variable.shape, strict=True))
+    def padded(size: int) -> int:
+        return size + -size % 4
 
+    def named_items() -> Iterator[None]:
+        integer(4)
+        for _ in range(integer()):
+            stream.seek(padded(integer()), 1)
+            yield
 
-def _zarr_shapes(store: Path) -> Iterator[tuple[str, dict[str, int]]]:
-    for file in (*store.glob("*/.zarray"), *store.glob("*/zarr.json")):
-        header, beside = json.loads(file.read_bytes()), file.with_name(".zattrs")
-        names = json.loads(beside.read_bytes()).get("_ARRAY_DIMENSIONS") if beside.is_file() else None
-        shape = header.get("shape", [])
-        yield (
-            file.parent.name,
-            dict(
-                zip(map(str, header.get("dimension_names") or names or range(len(shape))), shape, strict=True)
-            ),
-        )
+    def skip_attributes() -> None:
+        for _ in named_items():
+            stream.seek(padded(_ITEM_SIZES[integer(4)] * integer()), 1)
+
+    records, lengths = integer(), [integer() for _ in named_items()]
+    skip_attributes()
+    ends, repeated = [0], []
+    for _ in named_items():
+        shape = [lengths[integer()] for _ in range(integer())]
+        skip_attributes()
+        size = _ITEM_SIZES[integer(4)] * math.prod(filter(None, shape))
+        integer()
+        start = integer(4 if version == 1 else 8)
+        if shape[:1] == [0]:  # the record dimension is stored with length zero
+            repeated.append((start, size))
+        else:
+            ends.append(start + size)
+    if repeated and 0 < records < 256**count_width - 1:  # all ones stands for "not counted"
+        stride = repeated[0][1] if len(repeated) == 1 else sum(padded(size) for _, size in repeated)
+        ends += [start + (records - 1) * stride + size for start, size in repeated]
+    return max(ends)

@@ -21,8 +21,8 @@ from .dimensions import kind_of
 from .options import CHOICES, ReadOptions
 from .roles import Roles
 from .scales import Conversion
+from .vocabulary import ON_NODES
 
-_ON_NODES = ("q", "psi", "flux_divergence", "force_function", "buoyancy_force_function")
 _GRID = ("cell_fraction", "mask", "cell_thickness", "cell_area")
 
 
@@ -36,7 +36,7 @@ def find_anchor(output: xr.Dataset, roles: Roles) -> str:
     def rank(role: str) -> int:
         return len(long_dims(output.variables[roles.names[role]]))
 
-    found = [role for role in ("q", *roles.forcing, *_ON_NODES, "flux_x", "u") if role in roles]
+    found = [role for role in ("q", *roles.forcing, *ON_NODES, "flux_x", "u") if role in roles]
     cells = sorted((role for role in _GRID if role in roles), key=rank, reverse=True)
     if cells and (not found or (found == ["u"] and rank(cells[0]) >= rank("u"))):
         found = cells
@@ -52,11 +52,8 @@ def find_anchor(output: xr.Dataset, roles: Roles) -> str:
             f"{anchor.encoding['file']} has no records of {name} yet. If the model is still running, wait "
             "for its first mean, or leave that file out."
         )
-    if (
-        not anchor.size
-        or rank(found[0]) < 2
-        or any(n == 1 and kind_of(output, d) in AXES for d, n in anchor.sizes.items())
-    ):
+    is_a_line = any(size == 1 and kind_of(output, dim) in AXES for dim, size in anchor.sizes.items())
+    if not anchor.size or rank(found[0]) < 2 or is_a_line:
         raise TooSmall(
             f"{name} has the dimensions {sizes_of(anchor)}, so it holds no map. Name another variable with "
             f"--var {found[0]}=NAME."
@@ -91,9 +88,9 @@ def find_plane(
     rows, columns = (
         Axis.whole(dims[k], output.sizes[dims[k]], geometry.descending[k], repeats[k]) for k in (Y, X)
     )
-    axes = (
-        (rows, columns) if options.region is None else cut(geometry, (rows, columns), (y, x), options.region)
-    )
+    axes = rows, columns
+    if options.region is not None:
+        axes = cut(geometry, axes, (y, x), options.region)
     shape = axes[Y].positions.size, axes[X].positions.size
     if min(shape) < 3:
         raise TooSmall(f"the grid has {shape[X]} × {shape[Y]} nodes, and at least 3 × 3 are needed.")
@@ -118,18 +115,15 @@ def find_plane(
         )
     if fold := geometry.fold(axes):
         notes.assume("The northern edge is a tripolar fold. Finite volumes join it, and triangles do not.")
-    return Plane(
-        axes, (y, x), geometry, surface, fold, _frame(output, anchor, names, geometry, axes, (y, x)), usable
-    )
+    frame = _frame(output, anchor, names, geometry, axes, (y, x))
+    return Plane(axes, (y, x), geometry, surface, fold, frame, usable)
 
 
 def _review_nominal(output: xr.Dataset, anchor: str, name: str, y: Coordinate, notes: Notes) -> None:
     """A tripolar grid's 1-D longitudes and latitudes are only labels in the Arctic."""
     listed = said(output.variables[anchor], "coordinates").split()
-    is_nominal = "nominal" in said(output.variables[name], "long_name")
-    if y.values.max() > 66 and (
-        is_nominal or any("lat" in own and own not in output.variables for own in listed)
-    ):
+    lacks_its_own = any("lat" in own and own not in output.variables for own in listed)
+    if y.values.max() > 66 and ("nominal" in said(output.variables[name], "long_name") or lacks_its_own):
         notes.warn(
             f"{y.name} is taken to be the true latitude, which it is not in the north of a tripolar grid. If "
             "the grid is one, add the file that holds it, or keep south of 65°N with --region.",
@@ -211,43 +205,33 @@ def _frame(
     def copied(name: str, *keep: str) -> xr.Variable:
         variable = output.variables[name]
         own = [k for k, dim in enumerate(dims) if dim in variable.dims]
-        values = load(variable, *(dims[k] for k in own))[np.ix_(*(shown[k] for k in own))].astype(
-            variable.dtype
+        values = load(variable, *(dims[k] for k in own))[np.ix_(*(shown[k] for k in own))]
+        return portable(
+            [label(dims[k]) for k in own], values.astype(variable.dtype), variable.attrs, ("long_name", *keep)
         )
-        return portable([label(dims[k]) for k in own], values, variable.attrs, ("long_name", *keep))
 
     variables = {}
     for name in map(str, output.coords):
         variable = output.variables[name]
-        is_listed = (
-            stem(name) in said(owner, "coordinates").split()
-            and variable.encoding["file"] == owner.encoding["file"]
-        )
-        if (
-            variable.dtype.kind in "iuf"
-            and set() < {*long_dims(variable)} <= {*dims}
-            and (name in dims or is_listed)
-        ):
+        is_beside = variable.encoding.get("file") == owner.encoding["file"]
+        is_ours = name in dims or (is_beside and stem(name) in said(owner, "coordinates").split())
+        if is_ours and variable.dtype.kind in "iuf" and set() < {*long_dims(variable)} <= {*dims}:
             variables[label(name)] = copied(name, "units")
     for (direction, axis), name in zip(AXES.items(), names, strict=True):
         variable, coordinate = copied(name), pair[axis]
+        crosses_the_seam = (np.diff(axes[axis].positions) < 0).any()
         if (
-            isinstance(geometry, Rectilinear)
-            and variable.ndim == 1
-            and (np.diff(axes[axis].positions) < 0).any()
-        ):
-            line = geometry.line(axis, axes[axis]) - geometry.span(
-                axis, axes[axis]
-            )  # it ascends over the seam
+            isinstance(geometry, Rectilinear) and variable.ndim == 1 and crosses_the_seam
+        ):  # it must still ascend
+            line = geometry.line(axis, axes[axis]) - geometry.span(axis, axes[axis])
             variable.values = line[nodes[axis]] / coordinate.scale
         standard_name, units = f"projection_{direction}_coordinate", coordinate.units
         if coordinate.angular:
-            standard_name, degrees = (
-                ("longitude", "degrees_east") if axis == X else ("latitude", "degrees_north")
-            )
+            standard_name, degrees = {X: ("longitude", "degrees_east"), Y: ("latitude", "degrees_north")}[
+                axis
+            ]
             units = degrees if math.isclose(coordinate.scale, 1) else units
         variable.attrs |= {"axis": direction.upper(), "standard_name": standard_name, "units": units}
         variables[label(name)] = variable
-    return Frame(
-        (label(dims[Y]), label(dims[X])), (nodes[Y], nodes[X]), variables, (label(names[1]), label(names[0]))
-    )
+    position = label(names[1]), label(names[0])
+    return Frame((label(dims[Y]), label(dims[X])), (nodes[Y], nodes[X]), variables, position)

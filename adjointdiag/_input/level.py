@@ -13,16 +13,25 @@ from .. import _models
 from .._grid import CellGrid, CellLevel
 from .._grid.stencils import AXES, X, Y, first_finite
 from .._models.output import matches
-from .._support.types import Array
+from .._support.types import Array, Arrays
 from .faces import lies_on_faces
 from .means import slab, time_mean
-from .moments import Arrays
 from .needs import require
 from .ocean import FIELD, has, key_of, origin, with_fields
-from .vocabulary import EDDY_FLUX, FACE_AREA, FLOW, FORCINGS, SQUARES, STREAM, STRESS, TRANSPORT, VELOCITY
+from .vocabulary import (
+    EDDY_FLUX,
+    FACE_AREA,
+    FLOW,
+    OF_FORCINGS,
+    SQUARES,
+    STREAM,
+    STRESS,
+    TRANSPORT,
+    VELOCITY,
+)
 
 _ENERGY = ("eddy_energy", *SQUARES)
-_OF_EDDIES = (*(role for roles in FORCINGS for role in roles), *_ENERGY, *STRESS, *STREAM, *VELOCITY)
+_OF_EDDIES = (*OF_FORCINGS, *_ENERGY, *STRESS, *STREAM, *VELOCITY)
 
 
 def maps_of(ocean: xr.Dataset, index: int, needed: Iterable[str] = _OF_EDDIES) -> Arrays:

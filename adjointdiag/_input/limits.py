@@ -42,51 +42,38 @@ def check_levels(name: str, count: int) -> None:
         )
 
 
-def check_memory(shape: tuple[int, int], coarsen: int, fields: float, per_node: float | None = None) -> None:
-    nodes, available = math.prod(shape), available_memory()
-    reading, solving = nodes * BYTES_PER_READ_NODE, nodes * fields * (per_node or BYTES_PER_SOLVED_NODE)
-    needed = reading + solving / coarsen**2
-    if needed <= available:
-        return
-    remedy = "Even with --coarsen the force function is solved on the full grid, so cut out a --region"
-    if reading < available:
-        remedy = f"Add --coarsen {math.ceil(math.sqrt(solving / (available - reading)))}, cut out a --region"
-    raise InputError(
-        f"a level of {shape[1]} × {shape[0]} nodes needs about {needed / 1e9:.2g} GB of memory, and "
-        f"{available / 1e9:.2g} GB is available. {remedy}, or use a larger machine."
+def check_memory(shape: tuple[int, int], coarsen: int, fields: float) -> None:
+    reading, solving = (
+        math.prod(shape) * BYTES_PER_READ_NODE,
+        math.prod(shape) * fields * BYTES_PER_SOLVED_NODE,
     )
+    remedy = "Even with --coarsen the force function is solved on the full grid, so cut out a --region"
+    if (spare := available_memory() - reading) > 0:
+        remedy = f"Add --coarsen {math.ceil(math.sqrt(solving / spare))}, cut out a --region"
+    check_room(reading + solving / coarsen**2, f"a level of {shape[1]} × {shape[0]} nodes", remedy)
 
 
 def check_whole(path: PathLike, size: int) -> None:
-    """For a file that is about to be read into so many bytes at once."""
+    """Refuse a file that is about to be read into so many bytes at once, if that cannot work."""
     stored = located(path).stat().st_size
     if size > max(_LARGEST_DEFLATION * stored, 10**8):
         raise InputError(
             f"{path} has only {stored:,} bytes, but its header promises {size:,}. It is damaged, or its "
             "values were never written: copy or write it again."
         )
-    if size > (available := available_memory()):
-        raise InputError(
-            f"{path} holds {size / 1e9:.2g} GB, and {available / 1e9:.2g} GB of memory is available. Save "
-            "some of its levels to a file of their own, or use a larger machine."
-        )
+    check_room(size, str(path), "Save some of its levels to a file of their own")
 
 
 def check_coordinates(nodes: int, size: int = BYTES_PER_COORDINATE) -> None:
-    if nodes * size > available_memory():
-        raise InputError(
-            f"the grid has {nodes:,} nodes, which is more than the memory at hand can hold, even with "
-            "--coarsen. Save a part of the data to a file of its own, or use a larger machine."
-        )
+    subject = f"even with --coarsen, the grid of {nodes:,} nodes"
+    check_room(nodes * size, subject, "Save a part of the data to a file of its own")
 
 
 def available_memory() -> float:
-    """Bytes that this process can still take: the machine's, or less under any limit that it has."""
+    """Return the bytes that this process can still take: the machine's, or less under any limit."""
     used, headroom = psutil.Process().memory_info(), cgroup_headroom()
-    for kind, taken in (
-        (resource.RLIMIT_AS, used.vms),
-        (resource.RLIMIT_DATA, getattr(used, "data", used.rss)),
-    ):
+    limited = {resource.RLIMIT_AS: used.vms, resource.RLIMIT_DATA: getattr(used, "data", used.rss)}
+    for kind, taken in limited.items():
         if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:  # ulimit -v, and ulimit -d
             headroom.append(max(0, limit - taken))
     return min([psutil.virtual_memory().available, *headroom])
@@ -95,7 +82,7 @@ def available_memory() -> float:
 def cgroup_headroom(
     membership: Path = Path("/proc/self/cgroup"), root: Path = Path("/sys/fs/cgroup")
 ) -> list[int]:
-    """What is left under the limit of each control group round this process, in either version of them."""
+    """Return what is left under the limit of each control group round this process, in either version."""
     headroom = []
     for line in _text(membership).splitlines():
         _, controllers, group = line.split(":", 2)
@@ -118,3 +105,12 @@ def _text(path: Path) -> str:
         return path.read_text()
     except OSError:
         return ""
+
+
+def check_room(needed: float, subject: str, remedy: str) -> None:
+    """Refuse work that needs more bytes of memory than are available."""
+    if needed > (available := available_memory()):
+        raise InputError(
+            f"{subject} needs about {needed / 1e9:.2g} GB, and {available / 1e9:.2g} GB of memory is "
+            f"available. {remedy}, or use a larger machine."
+        )

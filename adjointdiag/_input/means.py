@@ -20,14 +20,7 @@ from .._support.types import Array
 from . import files
 from .ocean import FIELD, for_each_tracer
 from .sums import Sum, groups, is_layered
-from .vocabulary import (
-    EDDY_FLUX,
-    FLOW,
-    FORCINGS,
-    SQUARES,
-    STRESS,
-    TRANSPORT,
-)
+from .vocabulary import EDDY_FLUX, FLOW, OF_FORCINGS, SQUARES, STRESS, TRANSPORT
 
 MOST_BLOCKS = 10
 
@@ -48,9 +41,7 @@ def time_means(
     tick: Callable[[], None] = lambda: None,
 ) -> list[xr.Dataset]:
     """Do the same for several tracers of one input, in one pass through its files."""
-    sums = [
-        Sum(as_blocks(ocean) if blocks else _without_blocks(ocean), blocks, snapshots) for ocean in oceans
-    ]
+    sums = [Sum(as_blocks(each) if blocks else _without_blocks(each), blocks, snapshots) for each in oceans]
     with files.few_open(sum(each.nbytes * each.vertical.count / each.sizes["z"] for each in oceans)):
         for record in range(max(len(each.durations) for each in sums)):
             shared: dict[object, Array] = {}
@@ -80,9 +71,7 @@ def in_blocks(ocean: xr.Dataset, chosen: Sequence[int]) -> xr.Dataset:
 
     def select(each: xr.Dataset) -> xr.Dataset:
         if each.sizes.get("time") != ocean.sizes["time"]:
-            raise InputError(
-                f"{each.tracer} lacks the time blocks of the other tracers. Average them together."
-            )
+            raise InputError(f"{each.tracer} lacks the other tracers' time blocks. Average them together.")
         records = np.concatenate([groups(each, MOST_BLOCKS)[k] for k in chosen])
         if not each.is_averaged:
             return as_blocks(each).isel(time=records)
@@ -117,7 +106,7 @@ def as_blocks(ocean: xr.Dataset) -> xr.Dataset:
     if not has_stored_blocks(ocean):
         return ocean
     stored = {
-        name.removeprefix("block_"): name for name in map(str, ocean.variables) if name.startswith("block_")
+        own.removeprefix("block_"): own for own in map(str, ocean.variables) if own.startswith("block_")
     }
     needed = ["q", *EDDY_FLUX] * ("q" in ocean)
     needed += FLOW if ocean.on_c_grid or "u" in stored or "psi" not in stored else ()
@@ -126,25 +115,13 @@ def as_blocks(ocean: xr.Dataset) -> xr.Dataset:
             f"the time blocks of {ocean.name} lack {', '.join(missing)}. Make them again with adjointdiag "
             "average --blocks N."
         )
-    if (
-        "u" in stored
-        and "flux_x" in stored
-        and ocean.origins["block_u"].on_faces != ocean.origins["block_flux_x"].on_faces
-    ):
+    if len({ocean.origins[stored[role]].on_faces for role in ("u", "flux_x") if role in stored}) > 1:
         raise InputError("block_u and block_flux_x must lie on the same points.")
-    outdated = {
-        *stored,
-        *FLOW,
-        *SQUARES,
-        *STRESS,
-        *TRANSPORT,
-        "buoyancy_force_function",
-        *(role for roles in FORCINGS for role in roles),
-    }
+    outdated = {*stored, *FLOW, *SQUARES, *STRESS, *TRANSPORT, "buoyancy_force_function", *OF_FORCINGS}
     fields = {FIELD + role: ocean.variables[name] for role, name in stored.items() if FIELD + role in ocean}
     blocks = ocean.drop_vars(outdated | {f"{role}_rim" for role in outdated}, errors="ignore").assign(fields)
     origins = ocean.origins | {
-        role: ocean.origins[name] for role, name in stored.items() if name in ocean.origins
+        role: ocean.origins[own] for role, own in stored.items() if own in ocean.origins
     }
     blocks = blocks.rename_vars({name: role for role, name in stored.items()})
     return blocks.assign_attrs(origins=origins, forcing=EDDY_FLUX if "flux_x" in stored else ())

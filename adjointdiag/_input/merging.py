@@ -50,17 +50,12 @@ def open_output(
                 closers.append(opened[-1]._close)  # Dataset.close forgets how to close a file a second time
             opened = [_across_the_seam(_with_named_dimensions(each, options)) for each in joined(opened)]
             output = _merged(_one_set(opened, longest, notes))
+            given = files.local_paths(data)
             output.encoding = {
-                "name": listing(
-                    [printable(path.name) for path in files.local_paths(data)] or ["xarray.Dataset"], 6
-                ),
+                "name": listing([printable(path.name) for path in given] or ["xarray.Dataset"], 6),
                 "paths": paths,
-                "folder": next(
-                    (path if files.is_folder(path) else path.parent for path in files.local_paths(data)), None
-                ),
-                "run_folders": next(
-                    (own.encoding["folders"] for own in opened if "folders" in own.encoding), []
-                ),
+                "folder": next((path if files.is_folder(path) else path.parent for path in given), None),
+                "run_folders": next(filter(None, (own.encoding.get("folders") for own in opened)), []),
                 "closers": closers,
             }
             model = _models.recognised(output, options.model)
@@ -102,14 +97,11 @@ def _one_set(
     surveyed = [(data, _maps(data)) for data in opened]
     contents = {}
     for number, (data, maps) in enumerate(surveyed):
-        timed = {name: part.times for name, part in maps.items() if part.time}
+        timed = {name: part for name, part in maps.items() if part.time}
         if timed and "source" in data.encoding:
-            deep = {
-                name
-                for name in timed
-                if len(long_dims(maps[name].variable.isel({maps[name].time: slice(1)}))) > 2
-            }
-            contents[number] = set(timed), len(deep), next(iter(timed.values()))
+            firsts = (part.variable.isel({part.time: slice(1)}) for part in timed.values())
+            has_levels = any(len(long_dims(first)) > 2 for first in firsts)
+            contents[number] = set(timed), has_levels, next(iter(timed.values())).times
     if unused := repeated_in_time(contents, longest):
         names = listing([opened[number].encoding["file"] for number in sorted(unused)], 3)
         notes.assume(f"The means in {names} are passed over, as others of another length cover their time.")
@@ -140,10 +132,7 @@ def _merged(surveyed: list[tuple[xr.Dataset, dict[str, _Part]]]) -> xr.Dataset:
             else:
                 variable = variable.isel(dict.fromkeys(time_dims & {*variable.dims}, 0))
             variables[name] = variable = renamed(variable, apart)
-            variable.encoding = {
-                "file": data.encoding["file"],
-                "paths": data.encoding["paths"],
-            } | variable.encoding
+            variable.encoding = {key: data.encoding[key] for key in ("file", "paths")} | variable.encoding
             sizes |= {str(dim): size for dim, size in variable.sizes.items()}
             coordinates |= {name} if own in data.coords else set()
     return xr.Dataset(variables, attrs=attributes).set_coords(coordinates)
@@ -151,15 +140,12 @@ def _merged(surveyed: list[tuple[xr.Dataset, dict[str, _Part]]]) -> xr.Dataset:
 
 def _clashes(data: xr.Dataset, variables: dict[str, xr.Variable], sizes: dict[str, int]) -> set[str]:
     """Find the names that mean something else in an earlier file, as NEMO's nav_lon does on each grid."""
-    found = {str(name) for name in data.variables if name in variables and name not in data.sizes}
-    found = {
-        name for name in found if name in data.coords or data[name].ndim == 1 or _is_position(data, name)
-    }
+    shared = {str(name) for name in data.variables if name in variables and name not in data.sizes}
+    found = {own for own in shared if own in data.coords or data[own].ndim == 1 or _is_position(data, own)}
     for dim, size in data.sizes.items():
         ours, theirs = data.variables.get(dim), variables.get(str(dim))
-        if size != sizes.get(str(dim), size) or not (
-            ours is None or theirs is None or _same_line(ours, theirs)
-        ):
+        has_other_values = ours is not None and theirs is not None and not _same_line(ours, theirs)
+        if size != sizes.get(str(dim), size) or has_other_values:
             found.add(str(dim))
     return found
 
@@ -171,14 +157,12 @@ def _same_line(one: xr.Variable, other: xr.Variable) -> bool:
 def _along_time(name: str, parts: list[_Part]) -> xr.Variable:
     """Join the records of a map in order of time. A single record has no dimension of time."""
     first, fault = parts[0], ""
-    for other in parts[1:]:
-        if _form(other) != _form(first):
-            parts = [first]
-            fault = (
-                f"{name} in {other.file.encoding['file']} has other dimensions, coordinates or units "
-                f"than in {first.file.encoding['file']}. Give files from one run, on one grid."
-            )
-            break
+    if other := next((part for part in parts[1:] if _form(part) != _form(first)), None):
+        parts = [first]
+        fault = (
+            f"{name} in {other.file.encoding['file']} has other dimensions, coordinates or units "
+            f"than in {first.file.encoding['file']}. Give files from one run, on one grid."
+        )
     order, joined = times.join([part.times for part in parts])
     dim = f"time{APART}{joined.count}"
     if len(parts) == 1 and joined.count != 1 and (np.diff(order) == 1).all():
@@ -189,10 +173,8 @@ def _along_time(name: str, parts: list[_Part]) -> xr.Variable:
             for part in parts
             for k in range(part.times.count)
         ]
-        variable = (
-            stacked([records[k] for k in order], dim) if len(records) > 1 else [*records, first.variable][0]
-        )
-        variable = variable.copy(deep=False)
+        ordered = [records[k] for k in order] or [first.variable]
+        variable = stacked(ordered, dim) if len(ordered) > 1 else ordered[0].copy(deep=False)
     is_mean = any(model.holds_means(first.file) for model in _models.every())
     variable.encoding = first.variable.encoding | {
         "times": joined._replace(are_means=is_mean or times.are_means(first.variable)),
@@ -206,12 +188,8 @@ def _along_time(name: str, parts: list[_Part]) -> xr.Variable:
 def _form(part: _Part) -> list[object]:
     """List all that must be the same in each file for a map to be read in the same way."""
     sizes = [(dim, size) for dim, size in part.variable.sizes.items() if dim != part.time]
-    lines = (part.file.variables.get(dim) for dim, _ in sizes)
-    return [
-        sizes,
-        said(part.variable, "units", "unit"),
-        *(line.values.tolist() for line in lines if line is not None),
-    ]
+    lines = [part.file.variables[dim].values.tolist() for dim, _ in sizes if dim in part.file.variables]
+    return [sizes, said(part.variable, "units", "unit"), lines]
 
 
 def _across_the_seam(data: xr.Dataset) -> xr.Dataset:
@@ -243,13 +221,10 @@ def _with_named_dimensions(data: xr.Dataset, options: ReadOptions) -> xr.Dataset
         )
     variables = {}
     for name, variable in data.variables.items():
-        dims = (
-            ["block" if str(name).startswith("block_") else f"level_{variable.shape[0]}"]
-            if variable.ndim
-            else []
-        )
-        dims += [f"level_{size}" for size in variable.shape[1:]]
-        if len(long_dims(variable)) > 1 or variable.ndim > 1:
+        dims = [f"level_{size}" for size in variable.shape]
+        if dims and str(name).startswith("block_"):
+            dims[0] = "block"
+        if variable.ndim > 1:
             dims[-2:] = "y", "x"
         elif name in lines:
             dims = [lines[str(name)]]

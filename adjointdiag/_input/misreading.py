@@ -9,9 +9,8 @@ from .._grid.stencils import AXES, X, Y, ends
 from .._support.errors import InputError
 from .._support.lazy import load
 from .._support.notes import flag
-from .._support.types import Array
+from .._support.types import Array, Arrays
 from .faces import lies_on_faces
-from .moments import Arrays
 from .vocabulary import FILL, FLOW, STRESS
 
 
@@ -32,9 +31,7 @@ def check_seams(ocean: xr.Dataset) -> None:
         for role in {"cell_fraction", "q", "some_tracer"} & ocean.variables.keys():
             sides = np.array([line(role, direction, end) for end in (0, -1)])
             is_open = is_open & (sides > 0 if role == "cell_fraction" else np.isfinite(sides)).all(axis=0)
-        for role in {
-            f"face_{kind}_{direction}" for kind in ("fraction", "mask", "width")
-        } & ocean.variables.keys():
+        for role in {f"face_{own}_{direction}" for own in ("fraction", "mask", "width")} & {*ocean.variables}:
             is_open = is_open & (line(role, direction, -1) > 0)
         if lies_on_faces(ocean, FLOW) and (abs(line(flow := FLOW[axis == Y], direction, -2)) > 0).any():
             is_open = is_open & (abs(line(flow, direction, -1)) > 0)
@@ -48,16 +45,11 @@ def check_seams(ocean: xr.Dataset) -> None:
 def review_mean(ocean: xr.Dataset, mean: xr.Dataset, peaks: Arrays) -> None:
     """``peaks`` holds the largest size of each role in any record, over land too."""
     notes, plane, maps = ocean.notes, ocean.plane, mean.variables
-    wet_everywhere = maps["wet_cell" if "wet_cell" in maps else "wet"].values
-    for k, wet in enumerate(wet_everywhere):
+    is_curved = isinstance(plane.geometry, Curvilinear) and ocean.options.region is None
+    for k, wet in enumerate(maps["wet_cell" if "wet_cell" in maps else "wet"].values):
         where = level_name(ocean, k)
-        is_placed = (
-            plane.usable | (ocean.options.region is not None) | (not isinstance(plane.geometry, Curvilinear))
-        )
-        if (
-            "q" in peaks
-            and (lost := ~is_placed & (peaks["q"][k] > 0) & (peaks.get("mask", peaks["q"])[k] > 0)).any()
-        ):
+        has_tracer = "q" in peaks and (peaks["q"][k] > 0) & (peaks.get("mask", peaks["q"])[k] > 0)
+        if is_curved and (lost := ~plane.usable & has_tracer).any():
             notes.doubt(
                 f"In {where}, {lost.sum()} nodes have a tracer but no position, and count as land. If they "
                 "are water, add the file that holds the whole grid.",
@@ -92,11 +84,7 @@ def _review_plateau(ocean: xr.Dataset, role: str, values: Array, where: str) -> 
     known, origin = values[np.isfinite(values)], ocean.origins[role]
     for extreme in (known.min(), known.max()) if known.size and FILL not in ocean.options.variables else ():
         rest = known[known != extreme]
-        if (
-            extreme
-            and 1 < known.size - rest.size < known.size
-            and abs(rest - extreme).min() > 3 * np.ptp(rest) > 0
-        ):
+        if extreme and 0 < rest.size < known.size - 1 and abs(rest - extreme).min() > 3 * np.ptp(rest) > 0:
             fill = f"{extreme / origin.conversion.factor:g}"
             ocean.notes.doubt(
                 f"In {where}, {origin.name} is exactly {fill} at {known.size - rest.size} points, which "
@@ -166,13 +154,11 @@ def _jumps_at_seam(tracer: Array, axis: int, grid: Grid) -> bool:
 
 def _review_coasts(ocean: xr.Dataset, role: str, axis: int, moving: Array, wet: Array, where: str) -> None:
     """Doubt a flux that crosses the coasts as it is placed, and would cross none if it lay one face along."""
-    is_coast = (wet != ocean.plane.seams.beyond(wet, axis, False)) & ocean.plane.seams.between(
-        ocean.plane.usable, axis
-    )
+    seams = ocean.plane.seams
+    is_coast = (wet != seams.beyond(wet, axis, False)) & seams.between(ocean.plane.usable, axis)
     moving, coast = np.moveaxis(moving, axis, 0), np.moveaxis(is_coast, axis, 0)[1:-2]
-    if moving[1:-2][coast].sum() > max(4, 0.3 * coast.sum()) and not (
-        moving[:-3][coast].any() and moving[2:-1][coast].any()
-    ):
+    before, here, after = (moving[part][coast].sum() for part in np.s_[:-3, 1:-2, 2:-1])
+    if here > max(4, 0.3 * coast.sum()) and not (before and after):
         ocean.notes.doubt(
             f"In {where}, {ocean.origins[role].name} crosses the coasts, and would not if it lay on the "
             "opposite faces of its cells. Check --staggering.",

@@ -10,13 +10,8 @@ update, which loses no digits to a large mean.
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import TypeAlias
 
-from .._support.types import Array
-
-Arrays: TypeAlias = dict[str, Array]
-Products: TypeAlias = Callable[[Arrays], Arrays]
-"""From departures of the means to the products of them whose time means are the covariances."""
+from .._support.types import Arrays
 
 
 @dataclass
@@ -27,8 +22,8 @@ class Moments:
     means: Arrays = field(default_factory=dict)
     covariances: Arrays = field(default_factory=dict)
 
-    def add(self, part: "Moments", products: Products) -> None:
-        """Extend the period by another."""
+    def add(self, part: "Moments", products: Callable[[Arrays], Arrays] = lambda departures: {}) -> None:
+        """Extend the period by another. ``products`` turns departures of the means into their products."""
         self.duration += part.duration
         if not (self.means or part.covariances):
             self.means = dict(part.means)

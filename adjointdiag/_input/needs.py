@@ -86,9 +86,7 @@ def unreadable(ocean: xr.Dataset, *roles: str) -> Iterator[Obstacle]:
         if role in ocean.faults:
             yield Obstacle.of(ocean.faults[role])
         elif role not in ocean.origins:
-            yield Obstacle(
-                f"there is no {role} ({ROLES[role].meaning}). Name it with --var {role}=NAME.", absent=True
-            )
+            yield Obstacle(f"there is no {role} ({ROLES[role].meaning}). Add --var {role}=NAME.", absent=True)
 
 
 def _on_faces(ocean: xr.Dataset, pair: tuple[str, ...]) -> list[Obstacle]:
@@ -112,9 +110,8 @@ def _cells(ocean: xr.Dataset) -> Iterator[Obstacle]:
 def _flux(ocean: xr.Dataset) -> Iterator[Obstacle]:
     forcing, origins = ocean.forcing, ocean.origins
     first = origins[forcing[0]].name if forcing and forcing[0] in origins else ""
-    is_named = forcing not in ((), TOTAL_FLUX) and (
-        first.casefold() in forcing or forcing[0] in ocean.options.variables
-    )
+    is_named = forcing not in ((), TOTAL_FLUX)
+    is_named = is_named and (first.casefold() in forcing or forcing[0] in ocean.options.variables)
     if (fault := ocean.faults.get("q")) and Obstacle.of(fault).cause == WHICH_TRACER and not is_named:
         yield Obstacle.of(fault)
         return
@@ -126,9 +123,8 @@ def _flux(ocean: xr.Dataset) -> Iterator[Obstacle]:
         yield Obstacle(f"{forcing[0]} has several times, and only fluxes can be merged. Give one time mean.")
         return
     # The covariance of the records' means is part of the whole flux.
-    needs_flow = forcing == TOTAL_FLUX or (
-        varies and (has(ocean, "u") or not has(ocean, "psi") or ocean.on_c_grid)
-    )
+    has_flow = has(ocean, "u") or not has(ocean, "psi") or ocean.on_c_grid
+    needs_flow = forcing == TOTAL_FLUX or (varies and has_flow)
     roles = (*forcing, *(FLOW if needs_flow else ()))
     found = list(unreadable(ocean, *roles, *(["q"] if forcing == TOTAL_FLUX else [])))
     if forcing == TOTAL_FLUX and not has(ocean, "u") and {*forcing} <= origins.keys():
@@ -138,11 +134,8 @@ def _flux(ocean: xr.Dataset) -> Iterator[Obstacle]:
             f"the eddy flux, add {flag('var', 'flux_x', x)} {flag('var', 'flux_y', y)}."
         )
         found.append(Obstacle(text))
-    if (
-        not found
-        and forcing == TOTAL_FLUX
-        and {True, False} <= {origins[r].times.are_means for r in ("q", *roles)}
-    ):
+    are_means = {origins[role].times.are_means for role in ("q", *roles) if role in origins}
+    if not found and forcing == TOTAL_FLUX and {True, False} <= are_means:
         ocean.notes.doubt(
             "Some of the tracer, its flux and the flow are marked as snapshots and others as time means. The "
             "eddy flux is wrong unless all are means over one period."
@@ -172,16 +165,15 @@ def misplaced(ocean: xr.Dataset, roles: tuple[str, ...]) -> Iterator[Obstacle]:
 def _sizes(ocean: xr.Dataset, roles: tuple[str, ...]) -> Iterator[Obstacle]:
     """Say which sizes the fluxes in ``roles`` need and the input lacks, and note any stand-ins."""
     notes, vertical = ocean.notes, ocean.vertical
-    integrated, plain = (
-        [o.name for o in map(ocean.origins.get, roles) if (o.form is Form.TRANSPORT) == is_it]
-        for is_it in (True, False)
-    )
-    sizes = [
-        role
-        for trio in (SIZES[:3], SIZES[3:6])
-        for role in trio
-        if has(ocean, role) or any(has(ocean, each) for each in trio[1:])
-    ]
+    integrated = [ocean.origins[role].name for role in roles if ocean.origins[role].form is Form.TRANSPORT]
+    plain = [ocean.origins[role].name for role in roles if ocean.origins[role].form is not Form.TRANSPORT]
+    sizes = []
+    for of_cells, *of_faces in (SIZES[:3], SIZES[3:6]):  # a size of the faces calls for all three
+        sizes += (
+            [of_cells, *of_faces]
+            if any(has(ocean, role) for role in of_faces)
+            else [of_cells] * has(ocean, of_cells)
+        )
     for role in dict.fromkeys([*sizes, *["cell_thickness"] * bool(integrated)]):
         if not has(ocean, role):
             yield Obstacle(
@@ -202,9 +194,7 @@ def _sizes(ocean: xr.Dataset, roles: tuple[str, ...]) -> Iterator[Obstacle]:
     if vertical.kind == "hybrid":
         notes.assume("The layers are hybrid, so κ acts along them: neither horizontally nor on isopycnals.")
     if not (sizes or vertical.moves):
-        notes.assume(
-            "The cells' thickness is unknown, so each level is uniformly thick, with no partial cells."
-        )
+        notes.assume("The cells' thickness is unknown, so each level is uniform, with no partial cells.")
     if vertical.moves and not has(ocean, "cell_thickness"):
         notes.doubt(
             "The levels are not flat and their thickness is unknown, so it is taken to be uniform. Add the "
@@ -223,14 +213,9 @@ def _no_flux(ocean: xr.Dataset) -> Iterator[Obstacle]:
         if any(has(ocean, role) for role in pair):
             yield from unreadable(ocean, *pair)
             return
-    hint = ""
-    if {*FLOW} <= ocean.origins.keys():
-        on_corners = all(ocean.origins["u"].on_faces)
-        hint = (
-            next(misplaced(ocean, FLOW)).text
-            if on_corners
-            else "To make it from snapshots, run adjointdiag average."
-        )
+    hint = "To make it from snapshots, run adjointdiag average." * ({*FLOW} <= ocean.origins.keys())
+    if hint and all(ocean.origins["u"].on_faces):
+        hint = next(misplaced(ocean, FLOW)).text
     text = (
         "there is no eddy flux: no flux_x and flux_y, no total fluxes uq and vq, no flux_divergence and no "
         f"force_function. If it has other names, add --var flux_x=NAME --var flux_y=NAME. {hint}"
@@ -255,5 +240,5 @@ def _stress(ocean: xr.Dataset) -> Iterator[Obstacle]:
         yield from found
     elif any(any(ocean.origins[role].on_faces) for role in STRESS):
         yield Obstacle(
-            "the stresses must lie on the points of psi. Move them there, or give buoyancy_force_function."
+            "the stresses must lie on the points of psi. Move them, or give buoyancy_force_function."
         )

@@ -43,7 +43,7 @@ from .merging import open_output, paths_of
 from .misreading import check_seams
 from .options import ReadOptions, checked, without_roles
 from .placing import Origin
-from .vocabulary import FLOW, OF_TRACER, OTHER, ROLES, SCORED, SQUARES, STREAM, TRANSPORT
+from .vocabulary import FLOW, OF_TRACER, OTHER, ROLES, SCORED, SEAWATER, SQUARES, STREAM, TRANSPORT
 
 FIELD = "field_"
 """Begins the name of a variable whose plain time mean is wanted."""
@@ -111,10 +111,8 @@ def open_ocean(
 
 def open_grid(data: Data, options: ReadOptions | None = None) -> xr.Dataset:
     """Open a model's grid alone, whatever else its files hold."""
-    options = without_roles(
-        options, [*OF_TRACER, *FLOW, *STREAM, *TRANSPORT, "psi", "temperature", "salinity"]
-    )
-    return open_ocean(data, options, coarsen=ANY_SIZE, as_state=True)
+    unused = [*OF_TRACER, *FLOW, *STREAM, *TRANSPORT, "psi", *SEAWATER]
+    return open_ocean(data, without_roles(options, unused), coarsen=ANY_SIZE, as_state=True)
 
 
 def _run_facts(output: xr.Dataset, ocean: xr.Dataset, seawater: dict[str, tuple[str, str]]) -> RunFacts:
@@ -228,9 +226,7 @@ def paths(ocean: xr.Dataset) -> list[Path]:
 
 
 def fingerprint(ocean: xr.Dataset, fields: Iterable[str] = ()) -> str:
-    """Return text that changes with the content of the tracers, of the grid, of the settings or of
-    ``fields``.
-    """
+    """Return text that changes with the content of the tracers, the grid, the settings or ``fields``."""
     output = ocean.encoding["output"]
     if (original := output.encoding["original"]) is not None:
         if "hash" not in output.encoding:

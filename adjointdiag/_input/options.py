@@ -2,7 +2,7 @@
 
 import difflib
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
 from .. import _models
@@ -39,56 +39,44 @@ class ReadOptions:
     """The model that wrote the files, such as ``"nemo"``, or ``"cf"`` for none."""
 
     def __post_init__(self) -> None:
-        if isinstance(self.variables, Mapping):
-            numbers = {role: _number(self.variables[role]) for role in CONSTANTS if role in self.variables}
-            object.__setattr__(self, "variables", {**self.variables, **numbers})
-        problems = [*self._check_variables(), *self._check_units(), *self._check_region()]
-        for name, choices in CHOICES.items():
-            value = getattr(self, name)
-            if value is not None and value not in choices:
-                problems.append(f"{name} must be one of {', '.join(choices)}, not {value!r}.")
-        if problems:
-            raise InputError("\n".join(problems))
+        if not isinstance(self.variables, Mapping):
+            raise InputError("variables must map roles to names, as in {'q': 'theta'}.")
+        numbers = {role: _number(self.variables[role]) for role in CONSTANTS if role in self.variables}
+        object.__setattr__(self, "variables", {**self.variables, **numbers})
+        if faults := list(self._faults()):
+            raise InputError("\n".join(faults))
+        object.__setattr__(self, "units", dict(self.units))
         if self.model is not None:
             object.__setattr__(self, "model", _models.named(str(self.model)).name)
-        object.__setattr__(self, "units", dict(self.units))
         if self.region is not None:
             object.__setattr__(self, "region", tuple(map(float, self.region)))
 
-    def _check_variables(self) -> list[str]:
-        if not isinstance(self.variables, Mapping):
-            return ["variables must map roles to names, as in {'q': 'theta'}."]
-        problems = []
+    def _faults(self) -> Iterator[str]:
         for role, name in self.variables.items():
             if role not in (*ROLES, SCORED):
                 close = difflib.get_close_matches(str(role).lower(), ROLES, 1)
                 hint = f"Did you mean {close[0]}?" if close else f"The roles are {', '.join(ROLES)}."
-                problems.append(f"{role!r} is not a role; the role comes first, as in --var q=theta. {hint}")
+                yield f"{role!r} is not a role; the role comes first, as in --var q=theta. {hint}"
             elif role in CONSTANTS and isinstance(name, float):
                 kind = "finite" if role in (*COEFFICIENTS, FILL) else "positive"
                 if not (math.isfinite(name) and (name > 0 or kind == "finite")):
-                    problems.append(f"{role} must be a {kind} number, not {name}.")
+                    yield f"{role} must be a {kind} number, not {name}."
             elif not (isinstance(name, str) and name):
-                problems.append(f"the role {role} needs the name of a variable, not {name!r}.")
-        return problems
-
-    def _check_units(self) -> list[str]:
-        if isinstance(self.units, Mapping) and all(
-            isinstance(text, str) and text.strip() for pair in self.units.items() for text in pair
-        ):
-            return []
-        return ["units must map names to units, as in {'x': 'km'} or --units x=km."]
-
-    def _check_region(self) -> list[str]:
-        if self.region is None:
-            return []
+                yield f"the role {role} needs the name of a variable, not {name!r}."
+        texts = [*self.units, *self.units.values()] if isinstance(self.units, Mapping) else [""]
+        if not all(isinstance(text, str) and text.strip() for text in texts):
+            yield "units must map names to units, as in {'x': 'km'} or --units x=km."
         try:
-            west, east, south, north = edges = [float(edge) for edge in self.region]
+            west, east, south, north = edges = [
+                *map(float, (0, 1, 0, 1) if self.region is None else self.region)
+            ]
+            if not all(map(math.isfinite, edges)) or west == east or south == north:
+                yield f"the region {self.region} is not a box. Give its edges as WEST EAST SOUTH NORTH."
         except (TypeError, ValueError):
-            return [f"region must be four numbers, WEST EAST SOUTH NORTH, not {self.region!r}."]
-        if all(map(math.isfinite, edges)) and west != east and south != north:
-            return []
-        return [f"the region {self.region} is not a box. Give its edges as WEST EAST SOUTH NORTH."]
+            yield f"region must be four numbers, WEST EAST SOUTH NORTH, not {self.region!r}."
+        for key, choices in CHOICES.items():
+            if getattr(self, key) not in (None, *choices):
+                yield f"{key} must be one of {', '.join(choices)}, not {getattr(self, key)!r}."
 
 
 def checked(reading: ReadOptions | None) -> ReadOptions:

@@ -58,9 +58,8 @@ def review_scale(ocean: xr.Dataset, eddy: list[Array], carried: list[Array]) -> 
     salinity = ocean.tracer_units == "1" and abs(excess / (_TEOS10 - 1) - 1) < 0.2
     if explained > (0.25 if salinity else 0.9) and abs(excess) < 0.2:
         cause = "it carries absolute salinity" if salinity else "a constant is wrong, or it has another flow"
-        relabel = flag(
-            "units", tracer.name, f"{_TEOS10 if salinity else 1 + excess:.9g} {tracer.units}".strip()
-        )
+        scale = _TEOS10 if salinity else 1 + excess
+        relabel = flag("units", tracer.name, f"{scale:.9g} {tracer.units}".strip())
         ocean.notes.doubt(
             f"{total.name} is close to {1 + excess:.5g} times {flow.name} times {tracer.name}, as if "
             f"{cause}, and the excess will count as eddies. Give the tracer that it carries with "

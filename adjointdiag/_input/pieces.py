@@ -10,6 +10,7 @@ from .._support.errors import InputError
 from .._support.lazy import Key, LazyArray
 from .._support.types import Array
 
+_NUMBER = re.compile(r"_\d{4,6}(?=\.nc$)|(?<=\.nc)\.\d+$")
 _Place = dict[str, tuple[int, int]]
 """For each dimension that is split, where a piece starts and how long the whole is."""
 
@@ -18,33 +19,25 @@ def joined(opened: list[xr.Dataset]) -> list[xr.Dataset]:
     """Return the same files, with each set of pieces as one."""
     sets: dict[object, list[xr.Dataset]] = {}
     for data in opened:
-        name, is_numbered = re.subn(
-            r"_\d{4,6}(?=\.nc$)|(?<=\.nc)\.\d+$", "", str(Path(*data.encoding["paths"][:1]))
-        )
+        name, is_numbered = _NUMBER.subn("", str(Path(*data.encoding["paths"][:1])))
         sets.setdefault(name if is_numbered and _place(data) else id(data), []).append(data)
     return [_whole(Path(name).name, own) if isinstance(name, str) else own[0] for name, own in sets.items()]
 
 
 def _place(data: xr.Dataset) -> _Place:
-    """NEMO says it in src/OCE/IOM/iom_nf90.F90, and FMS in an attribute of each axis."""
-    found: _Place = {}
-    if int(data.attrs.get("DOMAIN_number_total", 1)) > 1 and "DOMAIN_position_first" in data.attrs:
-        axes = zip("xy", data.attrs["DOMAIN_position_first"], data.attrs["DOMAIN_size_global"], strict=False)
-        found = {
-            str(dim): (int(first) - 1, int(size))
-            for axis, first, size in axes
-            for dim in data.sizes
-            if re.match(rf"{axis}(_|$)", str(dim))
-        }
-    elif not data.encoding["file"].endswith(".nc"):
-        axes_ = (
-            (str(dim), data.variables[dim].attrs.get("domain_decomposition"))
-            for dim in data.sizes
-            if dim in data.variables
-        )
-        found = {
-            dim: (int(own[2] - own[0]), int(own[1] - own[0] + 1)) for dim, own in axes_ if own is not None
-        }
+    """NEMO states a piece's place in src/OCE/IOM/iom_nf90.F90, and FMS in an attribute of each axis."""
+    found, given = _Place(), data.attrs
+    is_nemos = int(given.get("DOMAIN_number_total", 1)) > 1 and "DOMAIN_position_first" in given
+    for dim in map(str, data.sizes):
+        if is_nemos and re.match(r"[xy](_|$)", dim):
+            axis = "xy".index(dim[0])
+            found[dim] = int(given["DOMAIN_position_first"][axis]) - 1, int(given["DOMAIN_size_global"][axis])
+        elif (
+            not (is_nemos or data.encoding["file"].endswith(".nc"))
+            and "domain_decomposition" in data[dim].attrs
+        ):
+            first, last, start, _ = map(int, data[dim].attrs["domain_decomposition"])
+            found[dim] = start - first, last - first + 1
     # The tools that join pieces leave these attributes in the whole.
     return found if any(data.sizes[dim] < size for dim, (_, size) in found.items()) else {}
 
@@ -62,10 +55,7 @@ def _whole(name: str, pieces: list[xr.Dataset]) -> xr.Dataset:
             variables[key] = tiles.along(variable.dims, variable.attrs)
             variables[key].encoding = variable.encoding
     whole = xr.Dataset(variables, attrs=first.attrs).set_coords(list(first.coords))
-    whole.encoding = first.encoding | {
-        "file": name,
-        "paths": [piece.encoding["paths"][0] for piece in pieces],
-    }
+    whole.encoding = first.encoding | {"file": name, "paths": [each.encoding["paths"][0] for each in pieces]}
     return whole
 
 
@@ -75,9 +65,7 @@ class _Tiles(LazyArray):
     def __init__(self, pieces: list[xr.Variable], places: list[_Place]) -> None:
         self._pieces, dims = pieces, [str(dim) for dim in pieces[0].dims]
         self._starts = [[place.get(dim, (0, 0))[0] for dim in dims] for place in places]
-        self.shape = tuple(
-            places[0].get(dim, (0, size))[1] for dim, size in zip(dims, pieces[0].shape, strict=True)
-        )
+        self.shape = tuple(places[0].get(str(dim), (0, size))[1] for dim, size in pieces[0].sizes.items())
 
     def read(self, key: Key) -> Array:
         wanted = [np.arange(size)[at] for size, at in zip(self.shape, key, strict=True)]
@@ -86,7 +74,6 @@ class _Tiles(LazyArray):
             own = [np.atleast_1d(each) - start for each, start in zip(wanted, starts, strict=True)]
             held = [(at >= 0) & (at < size) for at, size in zip(own, piece.shape, strict=True)]
             if all(each.any() for each in held):
-                values[np.ix_(*held)] = piece[
-                    tuple(at[inside] for at, inside in zip(own, held, strict=True))
-                ].values
+                box = tuple(at[inside] for at, inside in zip(own, held, strict=True))
+                values[np.ix_(*held)] = piece[box].values
         return values.reshape([each.size for each in wanted if each.ndim])

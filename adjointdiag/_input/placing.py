@@ -24,22 +24,13 @@ from .scales import Conversion, Scales
 from .staggering import BEFORE, NODES, Staggering
 from .times import Times
 from .vertical import place_levels
-from .vocabulary import COEFFICIENTS, CONSTANTS, FILL, ROLES
+from .vocabulary import COEFFICIENTS, CONSTANTS, FILL, ON_NODES, ROLES
 
 _UNSIGNED = ("vv", "face_area_y", "block_face_area_y")
 PROFILES = ("thickness", "coupling", "block_duration", *CONSTANTS)
-_ON_NODES = (
-    "q",
-    "block_q",
-    "mask",
-    "flux_divergence",
-    "force_function",
-    "buoyancy_force_function",
-    "cell_thickness",
-    "cell_fraction",
-    "cell_area",
-    "open_edge",
-)
+_ON_NODES = {*ON_NODES, "block_q", "mask", "cell_thickness", "cell_fraction", "cell_area", "open_edge"} - {
+    "psi"
+}
 _OF_SEAWATER = {"reference_density": (990, 1060), "heat_capacity": (3800, 4300)}
 
 
@@ -94,41 +85,28 @@ class Placing:
                 f"Choose another variable with --var {role}=NAME."
             )
         factor, form = self.scales.factor(name, role, any(on_faces), self.constant)
-        if (
-            on_faces[Y]
-            and role
-            and ROLES[role].direction == "y"
-            and not (ROLES[role].metric or role in _UNSIGNED)
-        ):
+        is_flux_along_y = role and ROLES[role].direction == "y" and not ROLES[role].metric
+        if on_faces[Y] and is_flux_along_y and role not in _UNSIGNED:
             factor *= self.staggering.sign(name, self.notes)
         conversion = Conversion.of(raw, factor, self.roles.constants.get(FILL))
 
-        variable = renamed(
-            raw.isel({dim: 0 for dim in raw.dims if dim not in dims.values()}),
-            {v: k for k, v in dims.items()},
-        )
-        sizes = (
-            {} if role in PROFILES else {direction: plane.axes[axis].size for direction, axis in AXES.items()}
-        )
-        sizes = {
-            dim: size for dim in ("time", "z", "y", "x") if (size := variable.sizes.get(dim, sizes.get(dim)))
-        }
-        variable = (
-            formula(conversion, variable, sizes=sizes)
-            if sizes
-            else xr.Variable((), conversion(load(variable, "x"))[0])
-        )
+        variable = raw.isel({dim: 0 for dim in raw.dims if dim not in dims.values()})
+        variable = renamed(variable, {theirs: ours for ours, theirs in dims.items()})
+        sizes = {} if role in PROFILES else {"y": plane.axes[Y].size, "x": plane.axes[X].size}
+        sizes |= {str(dim): size for dim, size in variable.sizes.items()}
+        if sizes := {dim: sizes[dim] for dim in ("time", "z", "y", "x") if dim in sizes}:
+            variable = formula(conversion, variable, sizes=sizes)
+        else:
+            variable = xr.Variable((), conversion(load(variable, "x"))[0])
         if chosen is not None:
             variable = variable.isel(z=as_slice(chosen))
-        variable, rim, holds_last = (
-            (variable, None, True) if role in PROFILES else self._on_grid(name, variable, sides)
-        )
+        rim, holds_last = None, True
+        if role not in PROFILES:
+            variable, rim, holds_last = self._on_grid(name, variable, sides)
         times = raw.encoding.get("times") or Times((raw.encoding.get("file", ""),))
-        is_map = "x" in dims or "y" in dims
-        text = self.scales.text(name, role)
-        return Placed(
-            variable, Origin(name, text, conversion, form, on_faces, vertical, is_map, times, holds_last), rim
-        )
+        text, is_map = self.scales.text(name, role), "x" in dims or "y" in dims
+        origin = Origin(name, text, conversion, form, on_faces, vertical, is_map, times, holds_last)
+        return Placed(variable, origin, rim)
 
     def constant(self, role: str) -> float:
         if role in self.roles.constants:
@@ -172,9 +150,8 @@ class Placing:
         box = {direction: as_slice(each) for direction, each in indices.items()}
         placed = variable.isel(box)
         if not holds_last and sides[Y] != NODES and plane.seams.mirror is not None:
-            placed = formula(
-                np.add, placed, xr.Variable("y", np.append(np.zeros(plane.shape[Y] - 1), np.nan))
-            )
+            unknown = xr.Variable("y", np.append(np.zeros(plane.shape[Y] - 1), np.nan))
+            placed = formula(np.add, placed, unknown)
         return placed, variable.isel(box | first) if first else None, bool(holds_last)
 
     def face_coordinate(self, name: str, direction: str) -> Array | None:
@@ -203,17 +180,12 @@ class Placing:
         vertical = chosen = None
         for dim, kind in kinds.items():
             size = raw.sizes[dim]
-            lacking = [
-                k for k, axis in AXES.items() if k not in kinds.values() and abs(size - axes[axis].size) < 2
-            ]
+            lacking = [k for k in AXES if k not in kinds.values() and abs(size - axes[AXES[k]].size) < 2]
             if kind is None and size > 1 and len(lacking) == 1 and len(long_dims(raw)) > 1:
                 kind = lacking[0]
             if kind in (None, "layer", "interface"):
-                if not (
-                    found := place_levels(
-                        output, staggering.model, name, role, dim, levels, staggering.anchor
-                    )
-                ):
+                found = place_levels(output, staggering.model, name, role, dim, levels, staggering.anchor)
+                if found is None:
                     continue
                 kind, (vertical, chosen) = "z", found
             if size == 1 and kind in AXES:
@@ -222,11 +194,8 @@ class Placing:
                 raise InputError(f"cannot tell what the dimensions {sizes_of(raw)} of {name} are.")
             dims[ours] = dim
         if role:
-            self._check_dimensions(
-                name,
-                role,
-                {vertical if k == "z" else kinds[dim] if k == "time" else k for k, dim in dims.items()},
-            )
+            along = {vertical if k == "z" else kinds[dim] if k == "time" else k for k, dim in dims.items()}
+            self._check_dimensions(name, role, along)
         elif "block" in kinds.values():
             raise InputError(f"{name} has a value for each time block, so it is not one field.")
         if chosen is not None and vertical == "interface":  # the deepest level holds one that is never read
@@ -238,11 +207,8 @@ class Placing:
         meaning, needed = ROLES[role], set()
         if not (meaning.metric or role in (*PROFILES, "mask", "eddy_energy")):
             needed |= {"x", "y"}
-        if (
-            meaning.vertical
-            and self.levels.count - (meaning.vertical == "interface") > 1
-            and role != "eddy_energy"
-        ):
+        has_several = self.levels.count - (meaning.vertical == "interface") > 1
+        if meaning.vertical and has_several and role != "eddy_energy":
             needed.add(meaning.vertical)
         if role.startswith("block_"):
             needed.add("block")

@@ -100,11 +100,12 @@ def _candidates(output: xr.Dataset, model: Model, role: str, total: str, taken: 
             return _called(output, names + [name for name in flows if model.form(name) is form], set())
     found = _called(output, names, taken)
     if not found and role in STANDARD_NAMES:
-        labels = {str(name): said(own, "standard_name").lower() for name, own in output.variables.items()}
+        free = (name for name in map(str, output.variables) if name not in taken and not model.ignores(name))
         found = [
-            name for name, label in labels.items() if label in STANDARD_NAMES[role] and name not in taken
+            own
+            for own in free
+            if said(output.variables[own], "standard_name").lower() in STANDARD_NAMES[role]
         ]
-        found = [name for name in found if not model.ignores(name)]
     return [name for name in found if not (role in SQUARES and _is_of_eddies(output, name))]
 
 
@@ -152,11 +153,8 @@ def _choose_forcing(roles: Roles, output: xr.Dataset, options: ReadOptions, note
 
 def _check_descriptions(roles: Roles, output: xr.Dataset, options: ReadOptions) -> None:
     """Question a flux whose name says eddy and whose description says total, or the reverse."""
-    if (
-        len(roles.forcing) != 2
-        or roles.forcing[0] in options.variables
-        or not {*roles.forcing} <= {*roles.names}
-    ):
+    pair = roles.forcing
+    if len(pair) != 2 or pair[0] in options.variables or not {*pair} <= {*roles.names}:
         return
     x, y = (roles.names[role] for role in roles.forcing)
     if roles.forcing == TOTAL_FLUX:

@@ -44,24 +44,19 @@ class Conversion:
         given = {str(key).lower(): value for key, value in {**variable.encoding, **variable.attrs}.items()}
         is_packed = "scale_factor" in given or "add_offset" in given
         stored = np.dtype(given.get("dtype", variable.dtype))
-        scale, offset = (
-            float(np.ravel(given.get(*each))[0]) for each in (("scale_factor", 1), ("add_offset", 0))
-        )
+        scale = float(np.ravel(given.get("scale_factor", 1))[0])
+        offset = float(np.ravel(given.get("add_offset", 0))[0])
 
         def numbers(key: str) -> list[float]:
             values = np.ravel(given.get(key, []))
             try:  # limits are packed like the values, unless their type shows that they are not
-                unpacked = values.astype(float) * scale + offset
-                return (
-                    unpacked if (values.dtype.kind == "f") == (stored.kind == "f") else values * 1.0
-                ).tolist()
+                is_alike = (values.dtype.kind == "f") == (stored.kind == "f")
+                return (values.astype(float) * scale + offset if is_alike else values * 1.0).tolist()
             except (TypeError, ValueError):
                 return []
 
-        limits = numbers("valid_range") or [
-            max([-HUGE, *numbers("valid_min")]),
-            min([HUGE, *numbers("valid_max")]),
-        ]
+        ends = [max([-HUGE, *numbers("valid_min")]), min([HUGE, *numbers("valid_max")])]
+        limits = numbers("valid_range") or ends
         low, high = sorted(limits) if scale < 0 else [*limits, -HUGE][:2]
         low, high = (max(low, -HUGE), min(high, HUGE)) if low < high else (-HUGE, HUGE)
         if str(given.get("units", "")).lower() in ("k", "kelvin") and high < 100:
@@ -162,9 +157,8 @@ class Scales:
                 if form is not expected:
                     self._check_integrated(name, on_faces, constants)
                 self._check_salinity(name, role, unit / form, tracer)
-                return unit.factor / math.prod(
-                    map(constant, constants)
-                ), plain if form is expected else Form.TRANSPORT
+                factor = unit.factor / math.prod(map(constant, constants))
+                return factor, plain if form is expected else Form.TRANSPORT
         reason = f"the {ROLES[role].meaning} must be in {expected.si} or a multiple of that"
         if "q" in str(ROLES[role].unit) and (own := self._roles.names.get("q")):
             reason = f"with {own} in {self.text(own) or 'SI'}, {reason} for κ to be in m2 s-1"
@@ -180,14 +174,11 @@ class Scales:
         if partner and (unit := self.unit(partner, _PARTNERS[role])) and not unit.equals(expected):
             text = self.text(partner, _PARTNERS[role])
             raise InputError(
-                f"{partner} is in {text}, but {name} has no units. Give them, as in "
-                f"{flag('units', name, text)}."
+                f"{partner} is in {text}, but {name} has no units. Add {flag('units', name, text)}."
             )
         if self._model.form(name) is Form.TRANSPORT:
             raise InputError(f"{name} has no units. Give them with {remedy}.")
-        fellows = [
-            names[other] for other in _MAY_BE_INTEGRATED if other in names and role in _MAY_BE_INTEGRATED
-        ]
+        fellows = [names[own] for own in _MAY_BE_INTEGRATED if own in names and role in _MAY_BE_INTEGRATED]
         scaled = [other for other in fellows if (unit := self.unit(other)) and not unit.is_si]
         if not expected.is_si:
             self._notes.doubt(

@@ -12,6 +12,7 @@ import xarray as xr
 from .._support.errors import InputError
 from .._support.types import Array
 from .ocean import constant, has, of_tracer
+from .vocabulary import COEFFICIENTS, SEAWATER
 
 GRAVITY, DENSITY = 9.81, 1035.0  # both cancel from a slope
 STEEPEST = 0.01
@@ -27,10 +28,7 @@ _LINEAR = "--var thermal_expansion=2e-4 --var haline_contraction=7.4e-4"
 
 @dataclass(frozen=True)
 class Seawater:
-    """The equation of state.
-
-    Its methods take the means of ``tracers``, in that order, as `_input` gives them.
-    """
+    """The equation of state. Its methods take the means of ``tracers``, in that order, in SI."""
 
     tracers: dict[str, xr.Dataset]
     """Those of temperature and salinity that change the density."""
@@ -50,16 +48,9 @@ class Seawater:
                     f"--var {role}=NAME, or give the model's linear equation of state, as in {_LINEAR}."
                 )
             _state_teos10(ocean)
-            return cls(
-                {role: of_tracer(ocean, names[role]) for role in ("temperature", "salinity")},
-                None,
-                kinds_of(ocean),
-            )
+            return cls({role: of_tracer(ocean, names[role]) for role in SEAWATER}, None, kinds_of(ocean))
         linear = {}
-        for role, name, value in (
-            ("temperature", "thermal_expansion", alpha),
-            ("salinity", "haline_contraction", beta),
-        ):
+        for role, name, value in zip(SEAWATER, COEFFICIENTS, (alpha, beta), strict=False):
             if value is None and role in names:
                 raise InputError(
                     f"{ocean.name} has a {role}, so its part in the density is needed too. Add --var "
@@ -77,37 +68,25 @@ class Seawater:
                     f"{value:g}. Save it or, if it is uniform, add --var haline_contraction=0."
                 )
         if not linear:
-            raise InputError(
-                f"with that equation of state, the density in {ocean.name} is constant. Correct it, as in "
-                f"{_LINEAR}."
-            )
+            raise InputError(f"the density in {ocean.name} would be constant. Correct that, as in {_LINEAR}.")
         ocean.notes.assume(f"Density is linear in {' and '.join(linear)}, in place of TEOS-10.")
         return cls({role: of_tracer(ocean, names[role]) for role in linear}, linear, {})
 
     def buoyancy(self, means: list[Array], depth: float) -> Array:
-        """m s⁻², of that water if it were moved to ``depth``."""
+        """Return the buoyancy, in m s⁻², that this water would have at ``depth``."""
         if self.linear is not None:
-            return np.sum(
-                [
-                    each * mean
-                    for each, mean in zip(self.buoyancy_derivatives(means, depth), means, strict=True)
-                ],
-                axis=0,
-            )
+            return np.sum(np.multiply(self.buoyancy_derivatives(means, depth), means), axis=0)
         import gsw
 
         return GRAVITY * (1 - gsw.rho(*self._teos(means), decibars(depth)) / DENSITY)
 
     def buoyancy_derivatives(self, means: list[Array], depth: float) -> list[Array]:
         """The derivative of buoyancy by each tracer."""
-        scales = [
-            _to_grams(mean) if role == "salinity" else 1.0
-            for role, mean in zip(self.tracers, means, strict=True)
-        ]
+        pairs = zip(self.tracers, means, strict=True)
+        scales = [_to_grams(mean) if role == "salinity" else 1.0 for role, mean in pairs]
         if self.linear is not None:
             return [
-                np.full(means[0].shape, GRAVITY * c * s)
-                for c, s in zip(self.linear.values(), scales, strict=True)
+                np.full(means[0].shape, own) for own in GRAVITY * np.array([*self.linear.values()]) * scales
             ]
         # By differences, since gsw's α and β are for its own variables, which the model's need not be.
         steps = np.diag(_STEP / np.array(scales))[:, :, None, None]
@@ -118,16 +97,15 @@ class Seawater:
         ]
 
     def _teos(self, means: list[Array]) -> tuple[Array, Array]:
-        """Absolute Salinity, or the Reference Salinity in its place, and Conservative Temperature."""
+        """Return Absolute Salinity, or Reference Salinity in its place, and Conservative Temperature."""
         import gsw
 
         temperature, salinity = means
         celsius, salinity = in_celsius(temperature), np.maximum(in_grams(salinity), 0.0)
         if self.kinds.get("salinity") == "practical":
             salinity = gsw.SR_from_SP(salinity)
-        return salinity, celsius if self.kinds.get("temperature") == "conservative" else gsw.CT_from_pt(
-            salinity, celsius
-        )
+        is_conservative = self.kinds.get("temperature") == "conservative"
+        return salinity, celsius if is_conservative else gsw.CT_from_pt(salinity, celsius)
 
 
 def density_tracers(ocean: xr.Dataset) -> list[str]:
@@ -138,9 +116,7 @@ def density_tracers(ocean: xr.Dataset) -> list[str]:
 
 
 def kinds_of(ocean: xr.Dataset) -> dict[str, str]:
-    """Say whether the temperature is "conservative" or "potential", and the salinity "absolute" or
-    "practical".
-    """
+    """Say which kind the temperature and the salinity are, such as "conservative" and "absolute"."""
     return {role: kind for role, (_, kind) in ocean.seawater.items()}
 
 
@@ -156,7 +132,7 @@ def _state_teos10(ocean: xr.Dataset) -> None:
 
 
 def in_mixed_layer(water: Seawater, top: list[Array], means: list[Array]) -> Array:
-    """Where water with these means is hardly denser than that of the top level."""
+    """Find where water with these means is hardly denser than that of the top level."""
     return water.buoyancy(top, 0.0) - water.buoyancy(means, 0.0) < GRAVITY * _MIXED / DENSITY
 
 
@@ -232,7 +208,6 @@ def converted(
             potential = gsw.pt_from_CT(absolute, potential)
         conservative = gsw.CT_from_pt(absolute, potential)
         in_situ = gsw.t_from_CT(absolute, conservative, pressure)
-        result["temperature"] = {"potential": potential, "conservative": conservative, "in-situ": in_situ}[
-            wanted["temperature"]
-        ]
+        each = {"potential": potential, "conservative": conservative, "in-situ": in_situ}
+        result["temperature"] = each[wanted["temperature"]]
     return result

@@ -27,14 +27,14 @@ class _Set:
         )
 
 
-def repeated_in_time(contents: Mapping[int, tuple[set[str], int, Times]], longest: float) -> set[int]:
-    """The files to pass over, given each one's variables, how many of them have levels, and their times.
+def repeated_in_time(contents: Mapping[int, tuple[set[str], bool, Times]], longest: float) -> set[int]:
+    """Find the files to pass over, given each one's variables, whether any has levels, and their times.
 
     The set that is kept has means of at most ``longest`` seconds, then variables with levels, then the
     most variables, then the longest means.
     """
     sets: list[_Set] = []
-    for number, (variables, deep, times) in contents.items():
+    for number, (variables, has_levels, times) in contents.items():
         if times.starts is None or times.spans is None or not times.count:
             continue
         length = float(np.median(times.spans))
@@ -42,15 +42,13 @@ def repeated_in_time(contents: Mapping[int, tuple[set[str], int, Times]], longes
             sets.append(own := _Set(length))
         shift = lag(times, next(iter(contents.values()))[2])
         own.files.add(number)
-        own.has_levels |= deep > 0
+        own.has_levels |= has_levels
         own.variables |= variables
         own.intervals.append((times.starts.min() + shift, (times.starts + times.spans).max() + shift))
     kept: list[_Set] = []
     unused: set[int] = set()
-    for each in sorted(
-        sets,
-        key=lambda each: (each.length > longest, not each.has_levels, -len(each.variables), -each.length),
-    ):
+    sets.sort(key=lambda own: (own.length > longest, not own.has_levels, -len(own.variables), -own.length))
+    for each in sets:
         if any(map(each.repeats, kept)):
             unused |= each.files
         else:

@@ -56,9 +56,8 @@ class Staggering:
             return seen or self._for_nodes(declared, axis) or NODES
 
         evidence = seen or self._for_nodes(declared, axis)
-        flagged, stated = (
-            self._for_nodes(word, axis) for word in (self.options.staggering, said(variable, "staggering"))
-        )
+        flagged = self._for_nodes(self.options.staggering, axis)
+        stated = self._for_nodes(said(variable, "staggering"), axis)
         claim = (None if ROLES[role].metric else flagged) or stated
         if claim and (other := next((each for each in (stated, evidence) if each and each != claim), None)):
             notes.doubt(
@@ -68,12 +67,8 @@ class Staggering:
                 topic="staggering",
             )
         is_placed = any(matches(self.model.placed, word) for word in (name, *variable.dims))
-        if (
-            answer := claim
-            or evidence
-            or self._for_nodes(self.model.faces if is_placed else None, axis)
-            or flagged
-        ):
+        by_table = self._for_nodes(self.model.faces if is_placed else None, axis)
+        if answer := claim or evidence or by_table or flagged:
             return answer
         is_the_models = self.model.form(name) is not Form.DENSITY or matches(self.model.staggered, name)
         if dim == along.dim and not (is_the_models or ROLES[role].metric):
@@ -101,10 +96,8 @@ class Staggering:
                 f"and the direction of {name} is unknown. Restore the model's own order.",
                 cause="handedness",
             )
-        components = self.components(name) or (
-            "grid" if said(self.output.variables[name], "staggering") else None
-        )
-        if components is None:
+        components = self.components(name) or (said(self.output.variables[name], "staggering") and "grid")
+        if not components:
             raise InputError(
                 f"the grid's j runs southward, so the sign of {name} is ambiguous. Add --components grid if "
                 "it is positive towards increasing j, or --components east-north if it is positive "
@@ -131,9 +124,8 @@ class Staggering:
             if long_dims(variable := self.output.variables[name]) == (dim,):
                 values, own = load(variable, dim), self.plane.coordinates[axis]
                 if unit := coordinates.unit_of(self.output, name, _DIRECTIONS[axis], self.options):
-                    is_like_ours = said(variable, "units") == said(
-                        self.output.variables.get(own.name, variable), "units"
-                    )
+                    ours = self.output.variables.get(own.name, variable)
+                    is_like_ours = said(variable, "units") == said(ours, "units")
                     return values * (own.scale if is_like_ours else coordinates.scale_of(unit))
                 if not (values[0] % 1 == 0 and (abs(np.diff(values)) == 1).all()):
                     return values * (own.scale if own.values.ndim == 1 else 1.0)
@@ -193,9 +185,8 @@ class Staggering:
             maps.append(load(sample, *dims) * coordinates.scale_of(unit))
         y, x = (each.values for each in plane.coordinates)
         y, x = np.broadcast_arrays(y if y.ndim == 2 else y[:, None], x)
-        here = np.s_[:-1:stride, :-1:stride]
-        east = np.s_[:-1:stride, 1::stride]
-        north = np.s_[1::stride, :-1:stride]
+        first, second = slice(None, -1, stride), slice(1, None, stride)
+        here, east, north = (first, first), (first, second), (second, first)
         offsets = []
         for nodes, points in zip((x, y), maps, strict=True):
             apart = np.array([nodes[east], nodes[north], points]) - nodes[here]

@@ -14,35 +14,22 @@ from .means import slab, time_means
 from .needs import require
 from .ocean import of_tracer, open_ocean
 from .options import ReadOptions, without_roles
-from .vocabulary import FLOW, FORCINGS, SQUARES, STREAM, STRESS, TRANSPORT, VELOCITY
+from .vocabulary import FLOW, OF_FORCINGS, SEAWATER, SQUARES, STREAM, STRESS, TRANSPORT, VELOCITY
 
 _NODES_AT_ONCE = 6_000_000
 
 
 @contextmanager
-def open_state(
-    data: Data, reading: ReadOptions | None, longest_mean: float
-) -> Iterator[dict[str, xr.Dataset]]:
+def open_state(data: Data, reading: ReadOptions | None, longest: float) -> Iterator[dict[str, xr.Dataset]]:
     """Yield the input for each of temperature and salinity that it holds. Eddy fluxes play no part."""
-    unused = [
-        *(role for roles in FORCINGS for role in roles),
-        *SQUARES,
-        *STREAM,
-        *STRESS,
-        *VELOCITY,
-        "eddy_energy",
-        "psi",
-    ]
-    options = without_roles(reading, unused)
+    options = without_roles(
+        reading, [*OF_FORCINGS, *SQUARES, *STREAM, *STRESS, *VELOCITY, "eddy_energy", "psi"]
+    )
     # A tracer that the user names shows where the grid is, even if nothing else is known.
     named = [
-        str(options.variables[role])
-        for role in ("temperature", "salinity")
-        if options.variables.get(role, "none") != "none"
+        str(options.variables[role]) for role in SEAWATER if options.variables.get(role, "none") != "none"
     ]
-    with open_ocean(
-        data, options, named[:1], coarsen=ANY_SIZE, as_state=True, longest_mean=longest_mean
-    ) as ocean:
+    with open_ocean(data, options, named[:1], coarsen=ANY_SIZE, as_state=True, longest_mean=longest) as ocean:
         if not ocean.seawater:
             raise InputError(
                 f"{ocean.name} has no temperature and no salinity that we know by name. Give them their CF "
@@ -75,10 +62,8 @@ def without_flow(ocean: xr.Dataset) -> xr.Dataset:
 
 def in_slabs(ocean: xr.Dataset, levels: list[int]) -> Iterator[xr.Dataset]:
     """Yield the time mean of as many of these levels at a time as memory allows."""
-    nodes, stored = (
-        int(np.prod(ocean.plane.shape)),
-        ocean.encoding["output"].variables[ocean.origins["q"].name],
-    )
+    nodes = int(np.prod(ocean.plane.shape))
+    stored = ocean.encoding["output"].variables[ocean.origins["q"].name]
     # A chunk is decompressed whole, so a slab holds all its levels if it can.
     chunk = (stored.encoding.get("chunksizes") or (1, 1, 1))[-3:][0]
     chunk = chunk if chunk * nodes < 4 * _NODES_AT_ONCE else 1

@@ -10,15 +10,17 @@ import xarray as xr
 from .._grid.stencils import AXES, X, Y, first_finite, velocity
 from .._models import Form
 from .._support.lazy import Described, load
-from .._support.types import Array
-from . import checks, edges, faces, pairing
-from .moments import Arrays, Moments
+from .._support.types import Array, Arrays
+from . import checks, faces, pairing
+from .faces import open_edges, without_ghosts
+from .moments import Moments
 from .ocean import FIELD
 from .vocabulary import (
     EDDY_FLUX,
     FACE_AREA,
     FLOW,
     FORCINGS,
+    ON_NODES,
     SQUARES,
     STREAM,
     STRESS,
@@ -27,27 +29,16 @@ from .vocabulary import (
     VELOCITY,
 )
 
-_ON_NODES = ("q", "psi", "flux_divergence", "force_function", "buoyancy_force_function")
 _COVARIANCES = (*EDDY_FLUX, *STRESS, "eddy_energy")
 _SPEED = ("speed_x", "speed_y")
 _LAND = ("mask", "some_tracer", "open_edge", *faces.SIZES)
-_READ = {
-    *_ON_NODES,
-    *_COVARIANCES,
-    *FLOW,
-    *TOTAL_FLUX,
-    *SQUARES,
-    *STREAM,
-    *TRANSPORT,
-    *VELOCITY,
-    *FACE_AREA,
-    *_LAND,
-}
+_READ = {*ON_NODES, *_COVARIANCES, *FLOW, *TOTAL_FLUX, *SQUARES, *STREAM, *TRANSPORT, *VELOCITY, *FACE_AREA}
 _PROFILES = ("thickness", "coupling")
 _CUBE = ("z", "y", "x")
 
 
 def groups(ocean: xr.Dataset, blocks: int) -> list[Array]:
+    """Share the records among so many time blocks, unless they already are time blocks."""
     count = ocean.sizes.get("time", 1)
     return np.array_split(
         np.arange(count), count if blocks > 1 and ocean.is_in_blocks else min(blocks, count)
@@ -69,12 +60,10 @@ class Sum:
         wanted = {
             str(name): variable
             for name, variable in ocean.data_vars.variables.items()
-            if ocean.is_averaged or name in _READ or name in _PROFILES or str(name).startswith(FIELD)
+            if ocean.is_averaged or name in (*_READ, *_LAND, *_PROFILES) or str(name).startswith(FIELD)
         }
         self._varying = {name: variable for name, variable in wanted.items() if "time" in variable.dims}
-        self._fixed = {
-            name: self._read(name, own) for name, own in wanted.items() if name not in self._varying
-        }
+        self._fixed = {name: self._read(name, own) for name, own in wanted.items() if "time" not in own.dims}
         self._sizes, self._review = Moments(), None if ocean.is_averaged else checks.Review(ocean, snapshots)
         self._wet: Array | bool = True
         self._whole_energy: Array | None = None
@@ -84,11 +73,8 @@ class Sum:
         if self._ocean.is_averaged:
             return variable.values
         values = load(variable, *_CUBE, copy=False)
-        return (
-            values
-            if name in _PROFILES
-            else np.broadcast_to(values, (self._ocean.sizes["z"], *self._ocean.plane.shape))
-        )
+        shape = self._ocean.sizes["z"], *self._ocean.plane.shape
+        return values if name in _PROFILES else np.broadcast_to(values, shape)
 
     def add(self, record: int, shared: dict[object, Array]) -> None:
         ocean, values = self._ocean, dict(self._fixed)
@@ -96,9 +82,7 @@ class Sum:
             origin = ocean.origins.get(name.removeprefix(FIELD))
             key = (origin.name, origin.conversion, origin.vertical) if self._review and origin else object()
             if key not in shared:
-                shared[key] = (
-                    variable.values[record] if ocean.is_averaged else self._read(name, variable[record])
-                )
+                shared[key] = self._read(name, variable[record]) if self._review else variable.values[record]
             values[name] = shared[key]
         if self._review is None:
             means = {name: values[name] for name in self._varying}
@@ -108,26 +92,23 @@ class Sum:
             self._review.add(record, values, wet)
             means, self._wet = self._converted(values, wet), self._wet & water
             sizes = {role: values[role] for role in faces.SIZES if role in self._varying}
-            self._sizes.add(Moments(self.durations[record], sizes), lambda departures: {})
+            self._sizes.add(Moments(self.durations[record], sizes))
         covariances = {name: means.pop(name) for name in _COVARIANCES if name in means}
         if self._snapshots:
             covariances |= {name: np.zeros(()) for name in _COVARIANCES if name not in covariances}
-        elif (
-            "eddy_energy" in self._fixed and "time" in ocean.dims and self._review
-        ):  # that of the whole record
+        elif "eddy_energy" in self._fixed and "time" in ocean.dims and self._review:
             self._whole_energy = covariances.pop("eddy_energy")
         self._current = self._blocks.get(record) or self._current
-        self._current.add(
-            Moments(self.durations[record], means, covariances), partial(self._products, covariances.keys())
-        )
+        part = Moments(self.durations[record], means, covariances)
+        self._current.add(part, partial(self._products, covariances.keys()))
 
     def _vector(self, values: Arrays, pair: tuple[str, ...], wet: Array) -> list[Array]:
         """Return transports on a C-grid. They are NaN where they touch land."""
         if not faces.lies_on_faces(self._ocean, pair):
-            return [
-                np.where(wet, self._seams.to_nodes(values[role], self._ocean.origins[role].on_faces), np.nan)
-                for role in pair
-            ]
+            on_nodes = (
+                self._seams.to_nodes(values[role], self._ocean.origins[role].on_faces) for role in pair
+            )
+            return [np.where(wet, each, np.nan) for each in on_nodes]
         parts = []
         for role, (direction, axis) in zip(pair, AXES.items(), strict=True):
             part, form = values[role], self._ocean.origins[role].form
@@ -143,27 +124,22 @@ class Sum:
 
     def _kinetic(self, squares: list[Array]) -> Array:
         if self._on_c_grid:
-            squares = [
-                first_finite(self._seams.to_cells(part, axis), 0.0)
-                for part, axis in zip(squares, (X, Y), strict=True)
-            ]
+            squares = [first_finite(own, 0.0) for own in map(self._seams.to_cells, squares, (X, Y))]
         return (squares[0] + squares[1]) / 2
 
     def _converted(self, values: Arrays, wet: Array) -> Arrays:
         """Turn one record, as its model wrote it, into the form that a mean has."""
         ocean, seams = self._ocean, self._seams
         found = {
-            name: own
-            for name, own in values.items()
-            if name.startswith(FIELD) or name in (*VELOCITY, *FACE_AREA)
+            key: own for key, own in values.items() if key.startswith(FIELD) or key in VELOCITY + FACE_AREA
         }
-        for role in (*_ON_NODES, "eddy_energy", *STRESS):
+        for role in (*ON_NODES, "eddy_energy", *STRESS):
             if role in values:
                 on_nodes = seams.to_nodes(values[role], ocean.origins[role].on_faces)
                 found[role] = on_nodes if role in _COVARIANCES else _at_sea(on_nodes, wet)
         for pair in (FLOW, TRANSPORT, *FORCINGS[:2]):
             if {*pair} <= values.keys() and (
-                pair == FLOW or pair == ocean.forcing or faces.lies_on_faces(ocean, pair)
+                pair in (FLOW, ocean.forcing) or faces.lies_on_faces(ocean, pair)
             ):
                 found |= zip(pair, self._vector(values, pair, wet), strict=True)
         if "u" not in found and "psi" in found and "time" in ocean.dims:
@@ -175,9 +151,7 @@ class Sum:
             for role, width in zip(STREAM, ocean.plane.cell_grid.width, strict=True):
                 found[role] = values[role] * (1.0 if ocean.origins[role].form is Form.TRANSPORT else width)
         if faces.lies_on_faces(ocean, VELOCITY) and VELOCITY[0] in found and FACE_AREA[0] not in found:
-            found |= {
-                role: faces.face_area(ocean, values, d) for role, d in zip(FACE_AREA, AXES, strict=True)
-            }
+            found |= {f"face_area_{d}": faces.face_area(ocean, values, d) for d in AXES}
         if "u" in found and (self._snapshots or "eddy_energy" in found or {*SQUARES} <= values.keys()):
             found |= self._for_the_energy(values, found, wet)
         return found
@@ -196,10 +170,7 @@ class Sum:
         """Return the record's eddy energy, and the means whose changes between records add to it."""
         ocean, speeds = self._ocean, [found[role] for role in FLOW]
         if self._on_c_grid:
-            speeds = [
-                faces.per_area(u, faces.face_area(ocean, values, d))
-                for u, d in zip(speeds, AXES, strict=True)
-            ]
+            speeds = list(map(faces.per_area, speeds, (faces.face_area(ocean, values, d) for d in AXES)))
         more = dict(zip(_SPEED, speeds, strict=True)) if "time" in ocean.dims else {}
         if "eddy_energy" not in found and {*SQUARES} <= values.keys():
             variances = [values[role] - u**2 for role, u in zip(SQUARES, speeds, strict=True)]
@@ -219,35 +190,29 @@ class Sum:
             jump = departures["psi"] - _below(departures["psi"])
             coupling = np.reshape(self._fixed["coupling"], (-1, 1, 1))
         if "eddy_energy" in wanted:
-            found["eddy_energy"] = (
-                self._kinetic([departures[name] ** 2 for name in _SPEED]) if _SPEED[0] in departures else 0.0
-            )
+            squares = [departures[name] ** 2 for name in _SPEED if name in departures]
+            found["eddy_energy"] = self._kinetic(squares) if squares else 0.0
             if is_coupled:  # the layers on both sides share an interface's ½c(Δψ′)²
-                half = coupling * first_finite(jump**2, 0.0) / 4
-                found["eddy_energy"] += (half + np.roll(half, 1, axis=0)) / np.reshape(
-                    self._fixed["thickness"], (-1, 1, 1)
-                )
+                half, thickness = coupling * first_finite(jump**2, 0.0) / 4, self._fixed["thickness"]
+                found["eddy_energy"] += (half + np.roll(half, 1, axis=0)) / thickness.reshape(-1, 1, 1)
         if "stress_x" in wanted and (is_coupled or not self._snapshots):
             for stress, flow in zip(STRESS, FLOW, strict=True):
-                moves = is_coupled and not self._on_c_grid and flow in departures
-                found[stress] = (
-                    coupling * (departures[flow] + _below(departures[flow])) / 2 * jump if moves else 0.0
-                )
+                found[stress] = 0.0
+                if is_coupled and not self._on_c_grid and flow in departures:
+                    found[stress] = coupling * (departures[flow] + _below(departures[flow])) / 2 * jump
         return found
 
     def result(self) -> xr.Dataset:
         ocean, blocks = self._ocean, list(self._blocks.values())
         fixed = self._fixed if self._review is None else self._shape(self._review)
         variables: dict[str, Any] = {
-            name: (_CUBE if np.ndim(values) == 3 else _CUBE[:1], values) for name, values in fixed.items()
+            name: (_CUBE[: np.ndim(values)], values) for name, values in fixed.items()
         }
         coordinates = {"level": ocean.variables["level"]}
         parts = [block.means | block.covariances for block in blocks]
         if self._keeps_blocks:
-            variables |= {
-                name: (("time", *_CUBE), np.array([part.pop(name) for part in parts]))
-                for name in list(parts[0])
-            }
+            for name in list(parts[0]):
+                variables[name] = ("time", *_CUBE), np.array([part.pop(name) for part in parts])
             coordinates["duration"] = xr.Variable("time", [block.duration for block in blocks])
         else:
             variables |= {name: (_CUBE, values) for name, values in parts[0].items()}
@@ -269,28 +234,21 @@ class Sum:
         if not self._on_c_grid:
             return found
         cells = wet & np.isfinite(thickness)
-        if (
-            not {"q", "some_tracer", "mask"} & ocean.variables.keys()
-            and len(ocean.forcing) == 2
-            and ocean.forcing[0] in ocean
-        ):
-            known = [np.isfinite(review.peaks[role]) for role in ocean.forcing]  # only the faces can tell
-            cells = cells & np.any(
-                [own | self._seams.behind(own, axis, False) for own, axis in zip(known, (X, Y), strict=True)],
-                axis=0,
-            )
-        cells = edges.without_ghosts(ocean, cells, review.peaks)
+        has_flux = len(ocean.forcing) == 2 and ocean.forcing[0] in ocean
+        if has_flux and not {"q", "some_tracer", "mask"} & ocean.variables.keys():  # only the faces can tell
+            east, north = (np.isfinite(review.peaks[role]) for role in ocean.forcing)
+            cells &= east | north | self._seams.behind(east, X, False) | self._seams.behind(north, Y, False)
+        cells = without_ghosts(ocean, cells, review.peaks)
         if ocean.plane.fold is not None:
             cells &= ~ocean.plane.fold.duplicates(ocean.plane.shape)
-        found |= {"wet_cell": cells, "open_edge": edges.open_edges(ocean, water, cells, review.peaks)}
-        return found | {
-            f"face_thickness_{d}": np.broadcast_to(faces.face_thickness(ocean, sizes, d), wet.shape)
-            for d in AXES
-        }
+        found |= {"wet_cell": cells, "open_edge": open_edges(ocean, water, cells, review.peaks)}
+        for d in AXES:
+            found[f"face_thickness_{d}"] = np.broadcast_to(faces.face_thickness(ocean, sizes, d), wet.shape)
+        return found
 
 
 def _at_sea(values: Array, wet: Array) -> Array:
-    """Return them with NaN on land. Most files have that already, and are spared a copy."""
+    """Put NaN on land. Most files have that already, and are spared a copy."""
     return values if (wet | np.isnan(values)).all() else np.where(wet, values, np.nan)
 
 

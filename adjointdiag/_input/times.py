@@ -16,15 +16,8 @@ from .._support.notes import Notes
 from .._support.types import Array
 from .dimensions import declared_kind
 
-_CALENDARS = {
-    "thirty_day_months": "360_day",
-    "no_leap": "noleap",
-    "360": "360_day",
-    "360d": "360_day",
-    "365d": "noleap",
-    "no_calendar": "360_day",
-    "": "standard",
-}
+_CALENDARS = dict.fromkeys(("thirty_day_months", "360", "360d", "no_calendar"), "360_day")
+_CALENDARS |= {"no_leap": "noleap", "365d": "noleap", "": "standard"}
 _DAY = 86400.0
 _LEAP = 0.8 * _DAY  # by which whole years of a calendar with leap days may exceed their mean length
 _YEARS = {"360_day": 360, "noleap": 365, "365_day": 365, "all_leap": 366, "366_day": 366}
@@ -78,18 +71,17 @@ def are_means(variable: xr.Variable) -> bool | None:
 def read_times(data: xr.Dataset, variable: xr.Variable, dim: str | None) -> Times:
     """Read the times of a variable of one file. Without a dimension of time, it has one record."""
     count, dims = (data.sizes[dim], (dim,)) if dim else (1, ())
-    files = tuple(
-        data.encoding.get("record_files", [variable.encoding.get("file", data.encoding["file"])] * count)
-    )
+    file = variable.encoding.get("file", data.encoding["file"])
+    files = tuple(data.encoding.get("record_files", [file] * count))
+    lines = {str(name): other for name, other in data.variables.items() if other.dims == dims}
     clocks = [
-        str(name)
-        for name, other in data.variables.items()
-        if other.dims == dims
-        and (name == dim or str(name).lower() == "time" or declared_kind(other) == "time")
+        name
+        for name in lines
+        if name == dim or name.lower() == "time" or declared_kind(lines[name]) == "time"
     ]
     for group in ("month", "season", "year"):
-        if group in data.variables and data.variables[group].dims == dims and {*clocks} <= {group}:
-            return _of_groups(group, data.variables[group].values.reshape(count), files)
+        if group in lines and {*clocks} <= {group}:
+            return _of_groups(group, lines[group].values.reshape(count), files)
     if not clocks:
         return Times(files)
     clock = data.variables[min(clocks, key=lambda name: (name != dim, name.lower() != "time"))]
@@ -146,7 +138,7 @@ def year_length(calendar: str) -> float:
 
 
 def _unit(step: str) -> float | None:
-    """The seconds in it, if it is a unit of time."""
+    """Return the seconds in a unit, if it is one of time."""
     try:
         unit = units.parse(step)
     except ValueError:
@@ -176,8 +168,7 @@ def lag(times: Times, reference: Times) -> float:
         return 0.0
     try:
         ours, theirs = (
-            cftime.num2date(0, f"seconds since {each.origin}", reference.calendar)
-            for each in (times, reference)
+            cftime.num2date(0, f"s since {own.origin}", reference.calendar) for own in (times, reference)
         )
     except (ValueError, TypeError) as error:
         raise InputError(
@@ -195,9 +186,7 @@ def join(parts: list[Times]) -> tuple[Array, Times]:
         return np.arange(len(files)), Times(tuple(files))
     instants = np.concatenate(timed)
     order = np.argsort(instants, kind="stable")
-    bounds = [
-        np.array([part.starts + lag(part, clock), part.spans]) for part in parts if part.starts is not None
-    ]
+    bounds = [np.array([own.starts + lag(own, clock), own.spans]) for own in parts if own.starts is not None]
     starts, spans = np.hstack(bounds)[:, order] if len(bounds) == len(parts) else (None, None)
     names = tuple(files[k] for k in order)
     return order, clock._replace(files=names, instants=instants[order], spans=spans, starts=starts)
@@ -208,9 +197,7 @@ def check_distinct(name: str, times: Times) -> None:
     if instants is None:
         return
     if not np.isfinite(instants).all():
-        raise InputError(
-            f"{name} has a missing time in {times.files[-1]}. Remove that record, or give its time."
-        )
+        raise InputError(f"{name} has a missing time in {times.files[-1]}. Give it, or remove that record.")
     least = 0 if spans is None else 0.45 * np.maximum(spans[:-1], spans[1:])
     for record in np.flatnonzero(np.diff(instants) <= least)[:1]:
         raise InputError(
@@ -225,11 +212,7 @@ def are_simultaneous(one: Times, other: Times) -> bool:
     if one.count != other.count or ours is None or theirs is None:
         return one.count == other.count
     spans = other.spans if one.spans is None else one.spans
-    if (
-        one.spans is not None
-        and other.spans is not None
-        and not np.allclose(one.spans, other.spans, rtol=0.01)
-    ):
+    if not (spans is None or other.spans is None or np.allclose(spans, other.spans, rtol=0.01)):
         return False
     slack = 0.1 * np.diff(theirs).min(initial=np.inf if spans is None else spans.min())
     # Without bounds, a mean may be stamped at the end of the period whose middle stamps the other.
@@ -259,7 +242,7 @@ def weights(times: Times, notes: Notes) -> Array:
 
 
 def _uneven_means(times: Times, steps: Array, notes: Notes) -> Array:
-    """The lengths of means that have no bounds, from their stamps alone."""
+    """Work out the lengths of means that have no bounds, from their stamps alone."""
     remedy = "If that is wrong, give the time a bounds variable."
     if (dates := _monthly_dates(times, steps)) is None:
         notes.warn(

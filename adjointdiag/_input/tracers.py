@@ -12,7 +12,7 @@ from .._models.output import matches, said, spellings, spelt
 from .._support.errors import InputError
 from .._support.notes import flag, listing
 from .options import ReadOptions
-from .vocabulary import FORCINGS, OF_TRACER, TOTAL_FLUX
+from .vocabulary import OF_FORCINGS, OF_TRACER, TOTAL_FLUX
 
 
 def quantity(output: xr.Dataset, model: Model, name: str) -> str | None:
@@ -43,18 +43,12 @@ def _stated(output: xr.Dataset, model: Model, name: str) -> str | None:
 
 
 def _is_the_models(output: xr.Dataset, model: Model, name: str) -> bool:
-    """Tell whether the model wrote this variable.
-
-    An atlas on the model's axes has none of its other output.
-    """
+    """Tell whether the model wrote this variable. An atlas on its axes has none of its other output."""
     if model.name == "cf" or not model.tracers_called(name) or published(output, name):
         return False
-    others = (own for own in output.data_vars if own != name)
-    return not matches(PLAIN_TEMPERATURE, name) or any(
-        matches(model.marks, own)
-        or any(matches(re.sub("[ ,]", "|", names), own) for names in model.names.values())
-        for own in others
-    )
+    patterns = [model.marks, *(re.sub("[ ,]", "|", names) for names in model.names.values())]
+    others = (matches(pattern, own) for own in output.data_vars if own != name for pattern in patterns)
+    return not matches(PLAIN_TEMPERATURE, name) or any(others)
 
 
 def has_unstated_kind(output: xr.Dataset, model: Model, spec: str) -> bool:
@@ -100,13 +94,8 @@ def _known(output: xr.Dataset, model: Model) -> dict[str, str]:
 
 
 def candidates(output: xr.Dataset, model: Model, taken: set[str]) -> list[str]:
-    """List the variables that could be the tracer.
-
-    One whose flux is in the data beats one whose flux is not.
-    """
-    if own := [name for name in spellings(output, "q") if name not in taken] or list(
-        _averaged(output).values()
-    ):
+    """List the variables that could be the tracer. One whose flux is in the data beats one without."""
+    if own := [name for name in spellings(output, "q") if name not in taken] or [*_averaged(output).values()]:
         return own
     known = {name: kind for name, kind in _known(output, model).items() if name not in taken}
     fluxes = {name: totals(output, model, name) for name in known}
@@ -142,9 +131,7 @@ def _split(output: xr.Dataset, spec: str) -> tuple[str, str]:
 
 def _owner_of_the_flux(output: xr.Dataset, model: Model, options: ReadOptions) -> str:
     """Return the tracer that goes with a flux that the user has named."""
-    named = {
-        role: str(name) for role, name in options.variables.items() if role in OF_TRACER and name != "none"
-    }
+    named = {role: str(own) for role, own in options.variables.items() if role in OF_TRACER and own != "none"}
     if not named or "q" in options.variables:
         return str(options.variables.get("q", "none"))
     owners = candidates(output, model, {find_variable(output, name) for name in named.values()})
@@ -176,7 +163,7 @@ def for_tracer(output: xr.Dataset, model: Model, options: ReadOptions, spec: str
         raise InputError(f"--tracer {spec}: {error}") from None
     earlier = _owner_of_the_flux(output, model, options)
     same = earlier != "none" and find_variable(output, earlier) == variable
-    unwanted = all(options.variables.get(role) == "none" for roles in FORCINGS for role in roles)
+    unwanted = all(options.variables.get(role) == "none" for role in OF_FORCINGS)
     keep = not parts and (same or unwanted)
     variables = {role: name for role, name in options.variables.items() if role not in OF_TRACER or keep}
     units = {key: text for key, text in options.units.items() if key not in OF_TRACER or same}

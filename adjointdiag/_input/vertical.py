@@ -57,18 +57,14 @@ def find_levels(
         own = output.variables[name]
         if dim is None:
             return (
-                own.ndim == 0 and own.encoding["file"] == variable.encoding["file"] and is_vertical(name, own)
+                not own.ndim and own.encoding["file"] == variable.encoding["file"] and is_vertical(name, own)
             )
-        return own.dims == (dim,) and (
-            name == dim or name.startswith("input_") or kind_of(output, name) == "layer"
-        )
+        is_named = name == dim or name.startswith("input_")
+        return own.dims == (dim,) and (is_named or kind_of(output, name) == "layer")
 
     labels = sorted(filter(is_label, map(str, output.coords)), key=lambda name: name != dim)
-    axis = _axis(
-        output,
-        dim,
-        next((n for n in labels if not only_counts(np.atleast_1d(output.variables[n].values))), ""),
-    )
+    telling = (name for name in labels if not only_counts(np.atleast_1d(output.variables[name].values)))
+    axis = _axis(output, dim, next(telling, ""))
     is_ours = said(output, "adjointdiag_file") == "means"
     kind = said(output, "vertical_kind") if is_ours else model.kind_of_levels(output, axis)
     if not kind or axis.kind == "isopycnal":  # any model's output may have been binned by density
@@ -79,8 +75,7 @@ def find_levels(
 def place_levels(
     output: xr.Dataset, model: Model, name: str, role: str | None, dim: str, ours: VerticalAxis, anchor: str
 ) -> tuple[str, Array] | None:
-    """Say whether a variable lies on the layers or on the interfaces, and give the index of each along
-    ``dim``.
+    """Say whether a variable lies on the layers or on the interfaces, and give their indices along ``dim``.
 
     Both are in the order of the files. A dimension of length 1 that is neither gives None.
     """
@@ -120,9 +115,8 @@ def _differ(ours: VerticalAxis, theirs: VerticalAxis, *, in_value: bool) -> bool
     levels = theirs.values
     if not np.isfinite(levels).all() or (np.diff(levels) == 0).any():
         return False
-    if (levels.size > 1 and theirs.bottom_first != ours.bottom_first) or theirs.shuffled != (
-        in_value and ours.shuffled
-    ):
+    is_reversed = levels.size > 1 and theirs.bottom_first != ours.bottom_first
+    if is_reversed or theirs.shuffled != (in_value and ours.shuffled):
         return True
     counts = levels[0] % 1 == 0 and (abs(np.diff(levels)) == 1).all()
     is_comparable = in_value and not counts and np.isfinite(ours.values).all()

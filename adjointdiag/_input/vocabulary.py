@@ -75,13 +75,14 @@ STRESS, STREAM = ("stress_x", "stress_y"), ("stream_x", "stream_y")
 TRANSPORT, VELOCITY = ("transport_x", "transport_y"), ("velocity_x", "velocity_y")
 FACE_AREA = "face_area_x", "face_area_y"
 OF_THE_PLANE = "spacing_x", "spacing_y", "face_width_x", "face_width_y", "cell_area"
+ON_FACES = [(False, True), (True, False)]
+"""Whether u and then v of a C-grid lie on faces, along y and along x."""
 OTHER = "other_"
 """Begins the name of a variable that plays no role."""
 
 BLOCKED = ("q", *EDDY_FLUX, *FLOW, "eddy_energy", "psi", *STRESS, *VELOCITY, *FACE_AREA)
 ROLES |= {
-    f"block_{name}": ROLES[name]._replace(meaning=f"{ROLES[name].meaning}, in each time block")
-    for name in BLOCKED
+    f"block_{name}": Role(f"{ROLES[name].meaning}, in each time block", *ROLES[name][1:]) for name in BLOCKED
 }
 
 COEFFICIENTS = ("thermal_expansion", "haline_contraction", "coriolis_f0", "coriolis_beta")
@@ -100,8 +101,10 @@ VECTORS = (
     STRESS,
     *((f"block_{x}", f"block_{y}") for x, y in (EDDY_FLUX, FLOW, STRESS)),
 )
+ON_NODES = "q", "psi", "flux_divergence", "force_function", "buoyancy_force_function"
 
 FORCINGS = (EDDY_FLUX, TOTAL_FLUX, ("flux_divergence",), ("force_function",))
 """The ways to say what the eddies do, the best first."""
-OF_TRACER = ("q", *(role for roles in FORCINGS for role in roles), "block_q", "block_flux_x", "block_flux_y")
+OF_FORCINGS = tuple(role for roles in FORCINGS for role in roles)
+OF_TRACER = ("q", *OF_FORCINGS, "block_q", "block_flux_x", "block_flux_y")
 """The roles that belong to one tracer."""

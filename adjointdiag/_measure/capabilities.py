@@ -1,7 +1,4 @@
-"""Say which closures can run on an input, and what each of the others lacks.
-
-The rules are the fluxes' own.
-"""
+"""Say which closures can run on an input, and what each of the others lacks, by the fluxes' own rules."""
 
 import xarray as xr
 
@@ -12,7 +9,8 @@ from .._input.tracers import candidates, tracer_name
 from .._models import named
 from .._support.errors import InputError
 from .._support.notes import Notes, listing
-from .fluxes import TracerFlux, flux_for_gm
+from .fluxes.choice import flux_for_gm
+from .fluxes.tracers import TracerFlux
 
 _MOST_TRACERS = 12
 
@@ -44,11 +42,8 @@ def capabilities(ocean: xr.Dataset, unreadable: list[Obstacle]) -> dict[str, tup
     def answer(name: str, found: list[Obstacle]) -> str:
         if not found:
             return f"yes, with --tracer for each of {listing(usable)}" if name == "tensor" else "yes"
-        return (
-            "once a tracer is chosen"
-            if usable and all(each.cause == WHICH_TRACER for each in found)
-            else "no"
-        )
+        needs_a_choice = usable and all(each.cause == WHICH_TRACER for each in found)
+        return "once a tracer is chosen" if needs_a_choice else "no"
 
     return {name: (answer(name, found + unreadable), found + unreadable) for name, found in work.items()}
 

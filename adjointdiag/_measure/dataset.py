@@ -7,12 +7,12 @@ from typing import Any, TypeAlias
 import numpy as np
 import xarray as xr
 
+from .._input.header import FORMAT_VERSION
 from .._input.ocean import fingerprint
-from .._results.schema import FORMAT_VERSION, MAP, VARIABLES, describe
-from .._results.versions import versions
+from .._results.schema import MAP, VARIABLES, describe, versions
 from .._support.notes import as_attributes
 from .._support.types import Array
-from .fluxes import EddyFlux
+from .fluxes.base import EddyFlux
 
 LevelResult: TypeAlias = dict[str, Array]
 """Some variables of a result, for some of its levels and layers, on the bare grid."""
@@ -28,11 +28,7 @@ def stack(level_results: Sequence[LevelResult]) -> LevelResult:
         parts = [level_result.pop(name, None) for level_result in level_results]
         present = [part for part in parts if part is not None]
         dtype, shape = np.result_type(*present), np.max([part.shape for part in present], axis=0)
-        whole = (
-            np.full((len(parts), *shape), np.nan)
-            if dtype.kind == "f"
-            else np.zeros((len(parts), *shape), dtype)
-        )
+        whole = np.full((len(parts), *shape), np.nan if dtype.kind == "f" else dtype.type(), dtype)
         for k, part in enumerate(parts):
             if part is not None:
                 whole[k, ...][tuple(slice(size) for size in part.shape)] = part
@@ -72,9 +68,8 @@ def build(
             array = array.reshape(-1, len(tracers), *array.shape[1:])
         if array.ndim == 0:  # a parameter that all the levels share
             dims = ()
-        variable = _placed(
-            frame, array, tuple(names.get(dim, dim) for dim in dims if tracers or dim != "tracer")
-        )
+        dims = tuple(names.get(dim, dim) for dim in dims if tracers or dim != "tracer")
+        variable = _placed(frame, array, dims)
         unit = known.get(unit) if unit and unit.startswith("{") else unit
         variable.attrs = {"long_name": long_name} | ({"units": unit} if unit else {})
         variables[name] = variable
@@ -96,9 +91,7 @@ def build(
         "versions": json.dumps(versions()),
     }
     result = xr.Dataset(variables, attrs=attributes).assign_coords(coordinates)
-    upside_down = [
-        dim for dim in ("layer", "interface") if dim in result.dims and (np.diff(result[dim]) < 0).any()
-    ]
+    upside_down = [dim for dim in {"layer", "interface"} & {*result.dims} if (np.diff(result[dim]) < 0).any()]
     return result.sortby(upside_down) if upside_down else result
 
 

@@ -112,14 +112,10 @@ class Model:
         return [kind for kind in kinds if matches(kind.names.replace(" ", "|"), name)]
 
     def totals_of(self, name: str, substance: str) -> list[list[str]]:
-        """List what the total fluxes of a tracer may be called.
-
-        Any temperature may go with any flux of one.
-        """
+        """List what the total fluxes of a tracer may be called. Any temperature goes with any flux of one."""
         kinds = self.tracers_called(name)
-        kinds += [
-            k for table in self._tables for k in table.tracers if substance and k.quantity.endswith(substance)
-        ]
+        known = (kind for table in self._tables for kind in table.tracers)
+        kinds += [kind for kind in known if substance and kind.quantity.endswith(substance)]
         texts = [kind.totals.replace("{}", re.sub(r"\D", "", name)) for kind in kinds]
         pairs = [pair.split(",") for text in texts for pair in text.split()]
         general = (pair.split(",") for table in self._tables for pair in table.totals.split())
@@ -148,9 +144,7 @@ class Model:
         return False
 
     def holds_means(self, file: xr.Dataset) -> bool:
-        """Tell whether a file is one of this model's, whose records are time means although it does not say
-        so.
-        """
+        """Tell whether the records of this file are time means, although it does not say so."""
         return False
 
     def on_corners(self, name: str, variable: xr.Variable) -> bool:
@@ -173,7 +167,7 @@ class Model:
         """Refuse a run whose settings give its output a meaning that is not understood."""
 
     def equation_of_state(self, output: xr.Dataset) -> str:
-        """The run's own name for it, if that is known."""
+        """Return the run's own name for its equation of state, if that is known."""
         return ""
 
     def wraps(self, output: xr.Dataset) -> dict[str, int]:
@@ -191,10 +185,6 @@ class Model:
     def constants(self, output: xr.Dataset) -> dict[str, float]:
         """Return those of the run's settings that play a role, in SI."""
         return {}
-
-    def quantity(self, output: xr.Dataset, usual: str) -> str:
-        """What a temperature or salinity is in this run, given what its name usually means."""
-        return usual
 
     def mismatch(self, output: xr.Dataset, roles: Mapping[str, str], named: Collection[str]) -> str:
         """Why the total flux is not that of this flow and this tracer. The user has ``named`` some roles."""
@@ -223,3 +213,12 @@ class Model:
     @property
     def reads_kappa(self) -> bool:
         return type(self).write_kappa is not Model.write_kappa
+
+    def quantity(self, output: xr.Dataset, usual: str) -> str:
+        """Say what a temperature or salinity is in this run, given what its name usually means."""
+        return usual
+
+
+def under_teos10(usual: str) -> str:
+    """Return the quantity that a model steps in place of its usual one, and under the same name."""
+    return usual.replace("potential", "conservative").replace("practical", "absolute")

@@ -41,8 +41,5 @@ class MOM5(Model):
 
     def quantity(self, output: xr.Dataset, usual: str) -> str:
         """temp is whichever temperature the run steps forward: ocean_tracers/ocean_tempsalt.F90."""
-        conservative = (
-            "temp" in output.variables
-            and "conservative" in said(output.variables["temp"], "long_name").lower()
-        )
-        return usual.replace("potential", "conservative") if conservative else usual
+        title = said(output.variables["temp"], "long_name").lower() if "temp" in output.variables else ""
+        return usual.replace("potential", "conservative") if "conservative" in title else usual

@@ -73,9 +73,7 @@ class Namelists:
         return value
 
     def _unsuitable(self, file: str, key: str, wanted: str) -> InputError:
-        return InputError(
-            f"{key} in {self.paths[file]} is {self.get(file, key)!r:.60}, which is not {wanted}."
-        )
+        return InputError(f"{key} in {self.paths[file]} is {self.get(file, key)!r:.60}, and not {wanted}.")
 
 
 def read_namelist(path: Path, group: str | None = None) -> dict[str, Any]:

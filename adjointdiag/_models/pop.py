@@ -77,10 +77,8 @@ class POP(Model):
             )
         for name, flux in own.items():
             if "TAREA" in own and re.fullmatch(r"(UE|VN)([TS]|_\w+)", str(name)) and "z_t" in flux.dims:
-                units = f"({said(flux, 'units')}) cm3"
-                found[f"{name}_volume"] = formula(
-                    _times_volume, flux, own["TAREA"], thickness("HT"), units=units
-                )
+                parts = flux, own["TAREA"], thickness("HT")
+                found[f"{name}_volume"] = formula(_times_volume, *parts, units=f"({said(flux, 'units')}) cm3")
         for name, speed, length, dim in (("UTE", "UVEL", "DYU", "nlat"), ("VTN", "VVEL", "DXU", "nlon")):
             if speed in own and length in own and dim in own[length].dims:
                 corners = formula(_at_corner, own[speed], own[length], thickness("HU"))

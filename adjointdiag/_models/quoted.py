@@ -1,6 +1,4 @@
-"""Find and change the quoted texts and the numbers in a model's settings file, and leave its comments and
-layout alone.
-"""
+"""Find and change the quoted texts and the numbers in a settings file, and leave the rest of it alone."""
 
 import re
 import unicodedata

@@ -94,10 +94,8 @@ def _steps(output: xr.Dataset) -> tuple[Array, Array] | None:
     centres = output.variables["s_rho"].to_numpy() if "s_rho" in output.variables else np.ones(count)
     if centres.max() > 0:  # they are only numbered
         centres = (np.arange(count) + 0.5) / count - 1
-    for edges, stretched in (
-        (first(output, "sc_w", "s_w"), first(output, "Cs_w")),
-        (output.attrs.get("sc_w"), output.attrs.get("Cs_w")),
-    ):
+    as_variables = first(output, "sc_w", "s_w"), first(output, "Cs_w")
+    for edges, stretched in (as_variables, (output.attrs.get("sc_w"), output.attrs.get("Cs_w"))):
         if (
             edges is None
             or stretched is None

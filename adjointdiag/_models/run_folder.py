@@ -40,21 +40,16 @@ def copy_inputs(
     try:
         for path in inputs(origin, is_output, folder):
             source, copy = (origin / path).resolve(), folder / path
+            is_outside = not source.is_relative_to(origin.resolve())
             if source.is_dir():
                 copy.mkdir()
-            elif (
-                not source.is_relative_to(origin.resolve())
-                and source.stat().st_size >= LARGE
-                and is_only_read(path)
-            ):
+            elif is_outside and source.stat().st_size >= LARGE and is_only_read(path):
                 copy.symlink_to(source)
             else:
                 shutil.copyfile(source, copy)
                 copy.chmod(source.stat().st_mode | 0o200)
     except OSError as error:
-        raise InputError(
-            f"cannot copy {error.filename or origin} into {folder}: {error.strerror}."
-        ) from error
+        raise InputError(f"cannot copy {error.filename or origin} to {folder}: {error.strerror}.") from error
 
 
 def leaves(name: str) -> bool:
@@ -81,10 +76,7 @@ def as_input(name: str, origin: Path) -> str:
 
 
 def digest(paths: Iterable[Path]) -> str:
-    """A short hash of the files' contents.
-
-    Of one over 256 MB, it takes the size and 256 evenly spaced blocks.
-    """
+    """Hash the files' contents. Of one over 256 MB, take the size and 256 evenly spaced blocks."""
     total = hashlib.sha256()
     for path in sorted(paths):
         with readable(path) as stream:

@@ -12,10 +12,9 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 import xarray as xr
 
-from .._support.constants import HEAT_CAPACITY
 from .._support.errors import InputError
 from .._support.files import edit_text
-from .._support.types import Array
+from .._support.types import HEAT_CAPACITY, Array
 from .coefficient import Coefficient
 from .quoted import with_texts
 from .run_folder import as_input, as_output, copy_inputs, digest, inputs, leaves
@@ -31,10 +30,7 @@ BULK_FORMULAE = 30.0
 
 class Setting(NamedTuple):
     value: Any
-    """The value in SI.
-
-    An array broadcasts to (level, y, x): from the top down, and otherwise as the files have it.
-    """
+    """It is in SI. An array broadcasts to (level, y, x), from the top and otherwise as in the files."""
     source: str
 
 
@@ -123,9 +119,8 @@ class Setup:
 
     def __init__(self, output: xr.Dataset, means: Collection[str]) -> None:
         """``means`` names the variables that hold the run's state."""
-        self.folder: Path | None
         self.output = output
-        self.folder = output.encoding.get("folder")
+        self.folder: Path | None = output.encoding.get("folder")
         self.paths = output.encoding.get("paths", ())
         held = (output.variables[name].encoding.get("paths", ()) for name in means)
         self.with_means = {path for paths in held for path in paths}
@@ -142,14 +137,11 @@ class Setup:
         return False
 
     def settings(self, geometry: Geometry) -> dict[str, Setting]:
-        """Return the settings by the names of `Physics`.
-
-        Whatever is left out must be given, or is assumed.
-        """
+        """Return the settings by the names of `Physics`. Any that is left out is given, or assumed."""
         return {}
 
     def rotation(self, spherical: bool) -> dict[str, Setting]:
-        """Those of the settings that give the Coriolis parameter."""
+        """Return those of the settings that give the Coriolis parameter."""
         return {}
 
     def cannot_read(self, coefficient: str, program: Path | None = None) -> str:
@@ -157,7 +149,7 @@ class Setup:
         return self.unreadable.get(coefficient, "")
 
     def obstacles(self) -> Iterator[str]:
-        """Why this run's equations cannot be linearised."""
+        """Give each reason why this run's equations cannot be linearised."""
         return iter(())
 
     def schemes(self) -> Iterator[str]:
@@ -165,11 +157,7 @@ class Setup:
         return iter(())
 
     def mixing(self, geometry: Geometry) -> Mixing:
-        """Return what its schemes add, from its output, and the constants that it uses.
-
-        Raises:
-            InputError: A scheme's κ was not saved, or cannot be tuned.
-        """
+        """Return what its schemes add, and the constants that it uses. Refuse a scheme whose κ is unknown."""
         refuse_schemes(list(self.schemes()))
         return Mixing({}, {})
 
@@ -190,19 +178,17 @@ class Setup:
         raise NotImplementedError
 
     def left_out(self) -> Iterator[str]:
-        """Name each key that bears on the linear model, that `settings` has not read, and that is not
-        harmless.
-        """
+        """Name each key that bears on the linear model, but that `settings` has not read."""
         return iter(())
 
     @property
     def start_time(self) -> float | None:
-        """When its settings have the run begin, in seconds on the clock of its output."""
+        """Return the time at which the settings have the run begin, in seconds on its output's clock."""
         return None
 
     @property
     def end_time(self) -> float | None:
-        """When they have it end."""
+        """Return the time at which the settings have the run end."""
         return None
 
     @property
@@ -225,7 +211,7 @@ class Setup:
         return {}
 
     def changed_since_the_run(self) -> Iterator[str]:
-        """The settings that differ from the model's own record of those that it ran with."""
+        """Name the settings that differ from the model's own record of those that it ran with."""
         return iter(())
 
     @property
@@ -245,11 +231,7 @@ class Setup:
         return {}
 
     def initial_state(self) -> str:
-        """Text that differs between runs which start from different states.
-
-        Raises:
-            InputError: The state from which this run started is lost.
-        """
+        """Return text that differs between runs which start from different states. Refuse a lost one."""
         return ""
 
     def inputs(self) -> dict[str, str]:
@@ -298,11 +280,8 @@ class Setup:
         """Whether the run wrote this file of its folder, or `tune` did."""
         assert self.folder is not None
         file = self.folder / path
-        is_log = (
-            _LOG.fullmatch(path.name)
-            and file.is_file()
-            and not (path.name == "a.out" and os.access(file, os.X_OK))
-        )
+        is_program = path.name == "a.out" and os.access(file, os.X_OK)
+        is_log = _LOG.fullmatch(path.name) and file.is_file() and not is_program
         return bool(is_log) or str(path) in (KAPPA_FILE, RETURNED_FILE, *(read.name for read in self.means))
 
     @property

@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 
 from .._support.types import Array
-from .base import Model, Tracer
+from .base import Model, Tracer, under_teos10
 from .output import first, said
 from .setup import Geometry, SavedKappa, Setting, Setup
 
@@ -38,9 +38,7 @@ class VerosSetup(Setup):
         return filter(_settings(self.output).get, ["enable_eke"])
 
     def left_out(self) -> Iterator[str]:
-        switches = (
-            name for name, value in _settings(self.output).items() if name.startswith("enable_") and value
-        )
+        switches = (name for name, on in _settings(self.output).items() if name.startswith("enable_") and on)
         return (name for name in switches if not re.fullmatch(_ACCOUNTED_FOR, name))
 
     def settings(self, geometry: Geometry) -> dict[str, Setting]:
@@ -55,10 +53,9 @@ class VerosSetup(Setup):
         cosine = np.cos(np.radians(geometry.y)) if geometry.spherical else 1.0
         power = given.get("hor_friction_cosPower", 0) if given.get("enable_hor_friction_cos_scaling") else 0
         least = "min" if given.get("enable_tke") else "0"
-        limited = given.get("enable_superbee_advection")
-        return self._adjustment_time(
-            given.get("runlen")
-        ) | {  # core/friction.py, core/tke.py and core/isoneutral/isoneutral.py
+        advection = "third-order" if given.get("enable_superbee_advection") else "centred"
+        # core/friction.py, core/tke.py and core/isoneutral/isoneutral.py
+        return self._adjustment_time(given.get("runlen")) | {
             "kappa_gm": setting("K_gm_0", "skew_diffusion"),
             "kappa_redi": setting("K_iso_0", "neutral_diffusion"),
             "taper": Setting("dm95", "Veros's own"),
@@ -73,19 +70,13 @@ class VerosSetup(Setup):
             "horizontal_diffusivity": setting("K_h", "hor_diffusion"),
             "vertical_diffusivity": setting(f"kappaH_{least}"),
             "convective_diffusivity": Setting(1.0, "Veros's own"),
-            "advection": Setting(
-                "third-order" if limited else "centred", "Veros's enable_superbee_advection"
-            ),
+            "advection": Setting(advection, "Veros's enable_superbee_advection"),
             "time_step": setting("dt_tracer"),
         }
 
     def experiment(self) -> dict[str, str]:
         unlike = r"K_(gm|iso)_0|runlen|identifier|description|restart_\w+|force_overwrite"
-        return {
-            name: str(value)
-            for name, value in _settings(self.output).items()
-            if not re.fullmatch(unlike, name)
-        }
+        return {key: str(own) for key, own in _settings(self.output).items() if not re.fullmatch(unlike, key)}
 
     def is_output(self, path: Path) -> bool:
         """It will not overwrite one. By default they are named after the run."""
@@ -105,9 +96,7 @@ class VerosSetup(Setup):
         """Return the last mean of κ, moved from the top of each cell to its centre."""
         found = {}
         for scheme, name, switch in (("gm", "K_gm", "skew"), ("redi", "K_iso", "neutral")):
-            is_used = _settings(self.output).get(
-                f"enable_{switch}_diffusion", True
-            )  # it is saved in any case
+            is_used = _settings(self.output).get(f"enable_{switch}_diffusion", True)  # it is saved anyway
             if is_used and (saved := first(self.output, name)) is not None:
                 on_top = saved[(-1,) * (saved.ndim - 3)].to_numpy()[::-1]
                 below = np.concatenate([on_top[1:], on_top[-1:]])
@@ -136,9 +125,8 @@ class Veros(Model):
         if {"zt", "zw"} <= output.variables.keys() and output.sizes["zt"] == output.sizes["zw"]:
             tops, deepest = output["zw"].to_numpy(), output["zt"].to_numpy()[0]
             if (np.diff(tops) > 0).all():  # the deepest point is midway in its cell: core/numerics.py
-                return {
-                    "dzt": xr.Variable("zt", np.diff(tops, prepend=2 * deepest - tops[0]), {"units": "m"})
-                }
+                thickness = np.diff(tops, prepend=2 * deepest - tops[0])
+                return {"dzt": xr.Variable("zt", thickness, {"units": "m"})}
         return {}
 
     def wraps(self, output: xr.Dataset) -> dict[str, int]:
@@ -153,10 +141,7 @@ class Veros(Model):
         return "y" if self.wraps(output) else "xy"
 
     def _is_whole(self, output: xr.Dataset) -> bool:
-        lines = {"nx": first(output, "xt"), "ny": first(output, "yt")}
-        return all(
-            line is not None and line.size == _settings(output).get(key) for key, line in lines.items()
-        )
+        return all(output.sizes.get(f"{axis}t", 0) == _settings(output).get(f"n{axis}") for axis in "xy")
 
     def constants(self, output: xr.Dataset) -> dict[str, float]:
         """core/density/linear_eq.py."""
@@ -164,6 +149,5 @@ class Veros(Model):
         return {"thermal_expansion": 1.67e-4, "haline_contraction": 0.78e-3} if linear else {}
 
     def quantity(self, output: xr.Dataset, usual: str) -> str:
-        if _settings(output).get("eq_of_state_type") == 5:  # TEOS-10: core/density/get_rho.py
-            return usual.replace("potential", "conservative").replace("practical", "absolute")
-        return usual
+        """core/density/get_rho.py."""
+        return under_teos10(usual) if _settings(output).get("eq_of_state_type") == 5 else usual

@@ -1,7 +1,4 @@
-"""Open a κ, or any other field, in whatever form the user gives it.
-
-`score`, `predict` and `tune` share this.
-"""
+"""Open a κ, or any other field, in whatever form the user gives it to `score`, `predict` or `tune`."""
 
 import os
 from collections.abc import Callable, Sequence
@@ -50,13 +47,10 @@ def read_kappa(
     if isinstance(given, xr.DataArray):
         return given.to_dataset(name="kappa")
     if not isinstance(given, xr.Dataset):
-        raise InputError(
-            f"κ must be a number, an array, a result or a file, and not a {type(given).__name__}."
-        )
+        raise InputError(f"κ must be a number, an array, a result or a file, not a {type(given).__name__}.")
     if "kappa" in names and "kappa" not in given and all(part in given for part in COMPONENTS):
-        return given.assign(
-            kappa=given["kappa_xx"].copy(data=(given["kappa_xx"] + given["kappa_yy"]).values / 2)
-        )
+        half_trace = (given["kappa_xx"] + given["kappa_yy"]).values / 2
+        return given.assign(kappa=given["kappa_xx"].copy(data=half_trace))
     remedy = "" if or_only_map else " Name one with --var kappa=NAME."
     maps = [str(name) for name, variable in given.items() if variable.ndim >= 2]
     if not (chosen := [name for name in names if name in given] or maps * (len(maps) == 1 and or_only_map)):
@@ -70,6 +64,6 @@ def check_size(size: float, label: str) -> None:
     """Refuse a κ, in m²/s, that can only be in other units or misread."""
     if not size <= LARGEST_KAPPA:
         raise InputError(
-            f"{label} is {size:.3g} m²/s, and must be finite and of a size that an ocean can have. Check its "
-            "units."
+            f"{label} is {size:.3g} m²/s, and must be finite and of a size that an ocean can have. "
+            "Check its units."
         )

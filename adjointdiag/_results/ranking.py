@@ -11,8 +11,7 @@ import xarray as xr
 from .._support.terminal import printable
 from .._support.types import Array
 from .findings import SCALE, flagged
-from .shown import Parameter, estimate, overall, parameters
-from .table import Table
+from .shown import Parameter, Table, estimate, overall, parameters
 
 MEASURES = {
     "relative_error": "in sample",
@@ -42,25 +41,17 @@ def rank(results: Mapping[str, xr.Dataset], failures: Mapping[str, bool]) -> xr.
         row = row.rename(interface="layer") if "interface" in row.dims else row
         rows.append(row.expand_dims(closure=np.array([name], object)))
     for name, on_interfaces in failures.items():
-        blank = (
-            rows[0][[*dict.fromkeys(["relative_error", measure]), "score", "free_parameters"]] * np.nan
-        ).assign_coords(closure=np.array([name], object))
-        rows.append(
-            blank.assign(
-                constants=("closure", np.array([""], object)),
-                converged=("closure", [False]),
-                target=("closure", [_TARGETS[on_interfaces]]),
-            )
-        )
+        blank = rows[0][[*dict.fromkeys(["relative_error", measure]), "score", "free_parameters"]] * np.nan
+        blank["constants"], blank["converged"] = ("closure", np.array([""], object)), ("closure", [False])
+        blank["target"] = "closure", [_TARGETS[on_interfaces]]
+        rows.append(blank.assign_coords(closure=np.array([name], object)))
     table = xr.concat(rows, "closure", join="outer")
     gm = table["target"].values == _TARGETS[True]
     order = np.lexsort((table["score"].values, ~table["converged"].values, gm))
     table = table.isel(closure=order)
     table["rank"] = "closure", np.where(gm[order], np.cumsum(gm[order]), np.arange(1, len(order) + 1))
-    samples = [
-        _samples(results[name], measure) if name in results else np.empty(0)
-        for name in table["closure"].values
-    ]
+    names = table["closure"].values
+    samples = [_samples(results[name], measure) if name in results else np.empty(0) for name in names]
     return _with_error_bars(table, samples).assign_attrs(ranked_by=measure)
 
 
@@ -91,14 +82,12 @@ def _with_error_bars(table: xr.Dataset, samples: list[Array]) -> xr.Dataset:
         count = len(samples[i])
         if sound[i] and sound[j] and targets[i] == targets[j] and 1 < count == len(samples[j]):
             gap = float(table["score"][j] - table["score"][i])
-            if gap <= scipy.special.stdtrit(count - 1, (1 + _CONFIDENCE) / 2) * _standard_error(
-                samples[j] - samples[i]
-            ):
+            critical = scipy.special.stdtrit(count - 1, (1 + _CONFIDENCE) / 2)
+            if gap <= critical * _standard_error(samples[j] - samples[i]):
                 worst[i], best[j] = worst[i] + 1, best[j] - 1
     errors = [_standard_error(own) if len(own) > 1 else np.nan for own in samples]
-    return table.assign(
-        score_standard_error=("closure", errors), rank_best=("closure", best), rank_worst=("closure", worst)
-    )
+    columns = {"score_standard_error": errors, "rank_best": best, "rank_worst": worst}
+    return table.assign({name: ("closure", values) for name, values in columns.items()})
 
 
 def _standard_error(samples: Array) -> float:
@@ -126,20 +115,10 @@ def as_table(ranking: xr.Dataset) -> Table:
             estimate(100 * float(row["score"]), 100 * float(row["score_standard_error"])),
         )
         name, target, constants = (printable(row[key].item()) for key in ("closure", "target", "constants"))
-        rows.append(
-            [
-                standing,
-                name,
-                target,
-                freedom,
-                *scores[: 1 + tested],
-                "yes" if row["converged"] else "NO",
-                constants,
-            ]
-        )
-    return Table(
-        "Ranking", ["rank", "closure", "fits the", "parameters", *errors, "converged", "constants"], rows
-    )
+        converged = "yes" if row["converged"] else "NO"
+        rows.append([standing, name, target, freedom, *scores[: 1 + tested], converged, constants])
+    headings = ["rank", "closure", "fits the", "parameters", *errors, "converged", "constants"]
+    return Table("Ranking", headings, rows)
 
 
 def as_csv(ranking: xr.Dataset) -> str:
@@ -152,22 +131,15 @@ def as_csv(ranking: xr.Dataset) -> str:
     writer.writerow(["rank", "closure", "target", "converged", "ranked_by", "score", *by_layer, *bars])
     for k in range(ranking.sizes["closure"]):
         row = ranking.isel(closure=k)
-        head = [
-            row["rank"].item(),
-            _inert(row["closure"].item()),
-            row["target"].item(),
-            row["converged"].item(),
-        ]
-        errors = np.concatenate([row[name].values for name in measures]).tolist()
-        writer.writerow(
-            [
-                *head,
-                ranking.attrs["ranked_by"],
-                row["score"].item(),
-                *errors,
-                *(row[name].item() for name in bars),
-            ]
+        rank, name, *head, score = (
+            row[own].item() for own in ("rank", "closure", "target", "converged", "score")
         )
+        numbers = [
+            score,
+            *np.concatenate([row[own].values for own in measures]).tolist(),
+            *(row[own].item() for own in bars),
+        ]
+        writer.writerow([rank, _inert(name), *head, ranking.attrs["ranked_by"], *numbers])
     return text.getvalue()
 
 

@@ -1,25 +1,28 @@
-"""The variables of a result: their dimensions, units and meanings. The manual lists them."""
+"""What a result holds: the dimensions, units and meaning of each variable, and the versions that made it."""
 
-from typing import NamedTuple
+import platform
+import sys
+from contextlib import suppress
+from functools import cache
+from importlib import metadata
+from typing import Any, NamedTuple
 
-FORMAT_VERSION = 2
-"""Version 2 only adds variables and attributes to version 1, which is therefore read as it is."""
-TUNING_FILES, TUNING_VERSION = ("bias", "prediction", "sensitivity", "tuning"), 2
+from .._version import __version__
+
+TUNING_FILES = "bias", "prediction", "sensitivity", "tuning"
 
 MAP = ("y", "x")
 LEVEL = ("level",)
 """The dimension along which κ lies: ``layer``, or for GM ``interface``."""
 TRACERS = ("level", "tracer")
 LAYER = ("target", "tracer")
-"""The dimension along which force functions lie.
-
-It is ``interface`` only for GM on a primitive-equation model.
-"""
+"""Force functions lie along ``layer``, or for GM on a primitive-equation model along ``interface``."""
 PARAMETER = "parameter_"
 """Begins the name of each control that is a number."""
 LARGEST_KAPPA = 1e8
 """m²/s: a thousand times the largest that has been measured."""
 KAPPA, XI, PSI = "m2 s-1", "{xi}", "{psi}"
+_LIBRARIES = "fenics-dolfin dolfin-adjoint pyadjoint-ad moola numpy scipy numba xarray netCDF4 xmitgcm gsw"
 
 
 class Variable(NamedTuple):
@@ -41,9 +44,7 @@ VARIABLES = {
     },
     "kappa_major": Variable(LEVEL + MAP, KAPPA, "greater principal diffusivity"),
     "kappa_minor": Variable(LEVEL + MAP, KAPPA, "lesser principal diffusivity"),
-    "major_axis": Variable(
-        LEVEL + MAP, "degree", "direction of the greater, anticlockwise from the grid's x"
-    ),
+    "major_axis": Variable(LEVEL + MAP, "degree", "direction of the greater, anticlockwise from grid x"),
     "kappa_antisymmetric": Variable(LEVEL + MAP, KAPPA, "antisymmetric part of the tensor"),
     "gradient_spread": Variable(LEVEL + MAP, "1", "how far the gradients of the tracers are from parallel"),
     "mean_temperature": Variable(LEVEL + MAP, "degC", "mean temperature"),
@@ -71,9 +72,7 @@ VARIABLES = {
     "xi_rms": Variable(LEVEL, XI, "root mean square of the control"),
     "resolution": Variable(LEVEL, "km", "side of the square that holds one degree of freedom, on average"),
     "free_parameters": Variable(LEVEL, "1", "this level's share of the numbers that the data fix"),
-    "transport_share": Variable(
-        TRACERS, "1", "share of the eddy flux down the mean gradient that kappa carries"
-    ),
+    "transport_share": Variable(TRACERS, "1", "share of the down-gradient eddy flux that kappa carries"),
     "bulk_kappa": Variable(TRACERS, KAPPA, "constant diffusivity that would carry all of that flux"),
     "roughness": Variable(LEVEL, "1", "roughness that sets epsilon"),
     "kappa_roughness": Variable(LEVEL, "1", "roughness of kappa on this level"),
@@ -89,9 +88,7 @@ VARIABLES = {
     "plain_pointwise_flux_error": Variable(LAYER, "1", "pointwise_flux_error with no damping and no filter"),
     "sampling_noise": Variable(LAYER, "1", "relative standard error of the eddy force function"),
     "below_noise": Variable(LAYER, None, "whether the fit is closer than the sampling noise"),
-    "converged": Variable(
-        LEVEL, None, "whether a minimum was reached, at the resolution or roughness asked for"
-    ),
+    "converged": Variable(LEVEL, None, "whether a minimum was reached, at the smoothing asked for"),
     "status": Variable(LEVEL, None, "outcome"),
     "message": Variable(LEVEL, None, "what there is to know about this level"),
     "stop_reason": Variable(LEVEL, None, "why the optimiser stopped"),
@@ -115,10 +112,7 @@ VARIABLES = {
 
 
 def describe(name: str) -> Variable:
-    """Look a variable up.
-
-    The families ``xi_NAME``, ``parameter_NAME`` and ``NAME_standard_error`` are known.
-    """
+    """Look a variable up. The families ``xi_NAME``, ``parameter_NAME`` and ``*_standard_error`` are known."""
     if name in VARIABLES:
         return VARIABLES[name]
     if (base := name.removesuffix("_standard_error")) != name:
@@ -131,3 +125,14 @@ def describe(name: str) -> Variable:
 
 def is_map(name: str) -> bool:
     return describe(name).dims[-2:] == MAP
+
+
+@cache
+def versions() -> dict[str, str]:
+    found: dict[str, Any] = {"adjointdiag": __version__, "python": platform.python_version()}
+    for name in _LIBRARIES.split():
+        with suppress(metadata.PackageNotFoundError):
+            found[name] = metadata.version(name)
+    if "dolfin" in sys.modules:
+        found.setdefault("fenics-dolfin", sys.modules["dolfin"].__version__)
+    return found

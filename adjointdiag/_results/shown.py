@@ -1,14 +1,36 @@
-"""The statistics that the terminal, the report and the figures show, their words and their digits."""
+"""The tables and the statistics that the terminal, the report and the figures show, and their digits."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import zip_longest
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
+from .._support.terminal import columns
 from .schema import PARAMETER
-from .table import Table
+
+
+class Table(NamedTuple):
+    title: str
+    headings: Sequence[str]
+    """Each may have two lines, the second for its unit."""
+    rows: Sequence[Sequence[str]]
+
+    def __str__(self) -> str:
+        heads = zip_longest(*(heading.splitlines() for heading in self.headings), fillvalue="")
+        return "\n".join([self.title, *columns([*heads, *self.rows], str.rjust)])
+
+
+class Summary(NamedTuple):
+    verdict: str
+    grade: str
+    """One of good, caution and bad."""
+    remarks: list[str]
+    tables: list[Table]
+    background: dict[str, list[str]]
+    """What the result rests on, under headings."""
 
 
 class Statistic(NamedTuple):
@@ -40,9 +62,7 @@ STATISTICS = {
     "kappa_energy_mean": Statistic("energy-weighted mean κ", ("E-mean κ", "m²/s"), of_the_paper=True),
     "positivity": Statistic("area with κ ≥ 0", ("κ ≥ 0", "% area"), True, ".0f"),
     "energy_positivity": Statistic("energy with κ ≥ 0", ("κ ≥ 0", "% E"), True, ".0f", of_the_paper=True),
-    "energy_correlation": Statistic(
-        "correlation of κ with E", ("corr", "κ, E"), style=".2f", of_the_paper=True
-    ),
+    "energy_correlation": Statistic("correlation with E", ("corr", "κ, E"), style=".2f", of_the_paper=True),
     "kappa_roughness": Statistic("roughness of κ"),
     "xi_rms": Statistic("rms ξ", ("rms ξ", "")),
     "roughness": Statistic(
@@ -56,12 +76,8 @@ STATISTICS = {
     "sampling_noise": _error("sampling noise", "noise", "%"),
     "left_out_error": _error("error on a tracer left out", "left out", "%"),
     "left_out_flux_error": _error("error in its divergent flux", "its flux", "%", of_each_tracer=True),
-    "pointwise_flux_error": _error(
-        "the same for the pointwise pseudo-inverse", "pointwise", "tuned, %", of_each_tracer=True
-    ),
-    "plain_pointwise_flux_error": _error(
-        "the same, with no damping or filter", "pointwise", "plain, %", of_each_tracer=True
-    ),
+    "pointwise_flux_error": _error("pointwise, tuned", "pointwise", "tuned, %", of_each_tracer=True),
+    "plain_pointwise_flux_error": _error("pointwise, plain", "pointwise", "plain, %", of_each_tracer=True),
 }
 
 
@@ -92,9 +108,8 @@ def _tells(result: xr.Dataset, name: str, statistic: Statistic) -> bool:
 
 def tables(result: xr.Dataset) -> Iterator[Table]:
     """Yield the statistics of the interfaces, of the layers, and of each tracer, where there are any."""
-    whole = overall(result).drop_vars(
-        [name for name, own in STATISTICS.items() if own.of_each_tracer], errors="ignore"
-    )
+    by_tracer = [name for name, own in STATISTICS.items() if own.of_each_tracer]
+    whole = overall(result).drop_vars(by_tracer, errors="ignore")
     parts = [(whole, dim, [dim]) for dim in ("interface", "layer") if dim in whole.dims]
     if "tracer" in result.dims:
         each = result[[name for name in result if result[name].dims == ("layer", "tracer")]]
@@ -102,17 +117,13 @@ def tables(result: xr.Dataset) -> Iterator[Table]:
     title = "{closure} with the {norm} norm, on {input}" if "norm" in result.attrs else "On {input}"
     title = title.format_map({"closure": "κ", "input": "the data"} | result.attrs)
     for part, dim, labels in parts:
-        cells = [
-            _column(part, name, own)
-            for name, own in shown(part).items()
-            if own.heading and part[name].dims == (dim,)
-        ]
+        along = {name: own for name, own in shown(part).items() if own.heading and part[name].dims == (dim,)}
+        cells = [_column(part, name, own) for name, own in along.items()]
         if "status" in part and part["status"].dims == (dim,):
             cells.append(["status", *part["status"].values])
         if cells:
-            headings, *rows = zip(
-                *([name, *map(str, part[name].values)] for name in labels), *cells, strict=True
-            )
+            cells[:0] = ([name, *map(str, part[name].values)] for name in labels)
+            headings, *rows = zip(*cells, strict=True)
             yield Table(title, headings, rows)
             title = "Each tracer" if dim == "layer" else "The layers"
 
@@ -120,13 +131,11 @@ def tables(result: xr.Dataset) -> Iterator[Table]:
 def _column(result: xr.Dataset, name: str, statistic: Statistic) -> list[str]:
     assert statistic.heading is not None
     (heading, unit), style = statistic.heading, statistic.style
-    values, errors = (
-        statistic.factor * each.values
-        for each in (result[name], result.get(f"{name}_standard_error", result[name] * np.nan))
-    )
+    errors = result.get(f"{name}_standard_error", result[name] * np.nan)
+    pairs = statistic.factor * np.column_stack([result[name], errors])
     cells = [
-        format(v, style) if style and np.isfinite(v) else estimate(v, e)
-        for v, e in zip(values, errors, strict=True)
+        format(value, style) if style and np.isfinite(value) else estimate(value, error)
+        for value, error in pairs
     ]
     return [f"{heading}\n{result[name].attrs.get('units', '') if name == 'xi_rms' else unit}", *cells]
 
@@ -145,9 +154,7 @@ class Parameter(NamedTuple):
 
     def in_words(self) -> str:
         usual = "" if self.published is None else f" The usual value is {self.published:g}."
-        return f"{self.brief()}, on all the levels.{usual}" + (
-            f" It is {self.setting}." if self.setting else ""
-        )
+        return f"{self.brief()}, on all the levels.{usual}" + f" It is {self.setting}." * bool(self.setting)
 
 
 def parameters(result: xr.Dataset) -> list[Parameter]:
@@ -159,11 +166,8 @@ def parameters(result: xr.Dataset) -> list[Parameter]:
             units = {"1": "", "m2 s-1": "m²/s"}.get(units := own.attrs.get("units", ""), units)
             notes = own.attrs.get("published"), own.attrs.get("setting", "")
             label = name.removeprefix(PARAMETER)
-            found.append(
-                Parameter(
-                    "κ" if label in ("xi", "kappa") and units == "m²/s" else label, value, units, *notes
-                )
-            )
+            label = "κ" if label in ("xi", "kappa") and units == "m²/s" else label
+            found.append(Parameter(label, value, units, *notes))
     return found
 
 

@@ -5,16 +5,6 @@ import numpy as np
 from .._solve.mesh.mesh import Mesh
 from .._support.types import Array
 
-NAMES = (
-    "kappa_mean",
-    "kappa_energy_mean",
-    "positivity",
-    "energy_positivity",
-    "energy_correlation",
-    "xi_rms",
-    "kappa_roughness",
-)
-
 
 def statistics(mesh: Mesh, kappa: Array, xi: Array, energy: Array | None) -> dict[str, float]:
     """Integrals are the mesh's own. Those that need a missing E are NaN."""
@@ -22,16 +12,16 @@ def statistics(mesh: Mesh, kappa: Array, xi: Array, energy: Array | None) -> dic
     area, positive = mesh.lumped_mass, kappa >= 0
     total_energy, size = area @ energy, np.float64(mesh.norm(kappa))
     with np.errstate(divide="ignore", invalid="ignore"):
-        values = (
-            area @ kappa / mesh.area,
-            mesh.inner(kappa, energy) / total_energy,
-            area @ positive / area.sum(),
-            area @ (energy * positive) / total_energy,
-            mesh.inner(kappa, energy) / (size * mesh.norm(energy)),
-            mesh.norm(xi) / mesh.area**0.5,
-            mesh.area * mesh.dirichlet_energy(kappa) / size**2,
-        )
-    return dict(zip(NAMES, map(float, values), strict=True))
+        values = {
+            "kappa_mean": area @ kappa / mesh.area,
+            "kappa_energy_mean": mesh.inner(kappa, energy) / total_energy,
+            "positivity": area @ positive / area.sum(),
+            "energy_positivity": area @ (energy * positive) / total_energy,
+            "energy_correlation": mesh.inner(kappa, energy) / (size * mesh.norm(energy)),
+            "xi_rms": mesh.norm(xi) / mesh.area**0.5,
+            "kappa_roughness": mesh.area * mesh.dirichlet_energy(kappa) / size**2,
+        }
+    return {name: float(value) for name, value in values.items()}
 
 
 def jackknife(replicates: Array, durations: Array) -> Array:

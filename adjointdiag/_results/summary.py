@@ -11,14 +11,14 @@ from .._support.terminal import printable, wrapped
 from .._support.types import PathLike
 from . import findings, shown, tuning
 from .opening import is_of_tuning
-from .table import Summary
+from .shown import Summary
 
 
 def summarise(result: xr.Dataset) -> Summary:
     facts = {"Settings": "physics", "Averaged": "averaged"}
     background = {title: str(result.attrs.get(key, "")).splitlines() for title, key in facts.items()}
     background = {
-        title: lines for title, lines in (background | {"Assumed": assumptions_of(result)}).items() if lines
+        title: own for title, own in (background | {"Assumed": assumptions_of(result)}).items() if own
     }
     if is_of_tuning(result):
         verdict, remarks, tables = tuning.verdict(result), tuning.remarks(result), [*tuning.tables(result)]
@@ -45,9 +45,7 @@ def delivered(result: xr.Dataset, output: PathLike | None, stacklevel: int = 3) 
     if output is not None:
         write_netcdf(result, output)
     if reasons := flags(result):
-        warnings.warn(
-            " ".join(["This result is flagged.", *reasons]), ConvergenceWarning, stacklevel=stacklevel
-        )
+        warnings.warn(" ".join(["This result is flagged.", *reasons]), ConvergenceWarning, stacklevel)
     return result
 
 

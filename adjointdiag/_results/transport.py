@@ -30,9 +30,8 @@ def check(observations: Observations, loads: Sequence[Array], *, every_row: bool
     for level, fitted in zip(observations.levels, loads, strict=True):
         mesh = level.mesh
         unit = level.loads(mesh.at_quadrature(mesh.active[None] * 1.0))
-        for mean, *three in zip(
-            level.means, level.eddies, *(u.reshape(level.means.shape) for u in (fitted, unit)), strict=True
-        ):
+        by_tracer = (each.reshape(level.means.shape) for each in (level.eddies, fitted, unit))
+        for mean, *three in zip(level.means, *by_tracer, strict=True):
             eddy, fit, diffusive = map(mesh.budget, three)
             anomaly = mesh.as_field(mean - mean[mesh.active].mean())
             with np.errstate(divide="ignore", invalid="ignore"):
@@ -45,17 +44,16 @@ def check(observations: Observations, loads: Sequence[Array], *, every_row: bool
                         if level.stratification is not None:
                             passing *= level.stratification / _between_lines(level, axis)
                         # Round a torus, no divergence tells of a uniform transport.
-                        found[f"{name}_transport_{direction}"].append(
-                            passing - passing.mean() * mesh.periodic[1 - axis]
-                        )
+                        passing -= passing.mean() * mesh.periodic[1 - axis]
+                        found[f"{name}_transport_{direction}"].append(passing)
     return {name: np.array(values) for name, values in found.items()}
 
 
 def _between_lines(level: Level, axis: int) -> Array:
     """The mean N² beside each line of faces. The transport of buoyancy over it is the overturning."""
     area = level.mesh.lumped_mass
-    total, size = (
-        u.reshape(level.mesh.shape).sum(axis) for u in (area * level.fields["stratification"], area)
+    total, size = np.reshape([area * level.fields["stratification"], area], (2, *level.mesh.shape)).sum(
+        axis + 1
     )
     total, size = total + np.roll(total, -1), size + np.roll(size, -1)
     return np.divide(total, size, out=np.full(len(size), np.inf), where=size > 0)

@@ -6,9 +6,12 @@ import numpy as np
 import xarray as xr
 
 from .._models.coefficient import COEFFICIENTS
-from .table import Table
+from .shown import Table
 
 UNITS = {"temperature": "K", "salinity": "psu"}
+
+HELD = 0.05
+"""The fraction by which a transport that has no target may stray from the first run's."""
 NOT_A_MEASUREMENT = (
     "A tuned κ is not a measurement of the eddies. It also makes up for the model's other errors, so it "
     "holds only for this model on this grid. To measure the eddies, use invert."
@@ -26,10 +29,7 @@ _FLAGGED = "not converged", "not improved"
 
 
 def tuned_coefficients(result: xr.Dataset) -> dict[str, str]:
-    """Return the variable that holds each coefficient.
-
-    The first format has a lone Redi's κ only as ``kappa``.
-    """
+    """Return the variable that holds each coefficient. In version 1, a lone Redi's κ is ``kappa``."""
     names = {name: COEFFICIENTS[name].variable for name in result.attrs["coefficient"].split()}
     return {name: variable if variable in result else "kappa" for name, variable in names.items()}
 
@@ -45,9 +45,8 @@ def responses(result: xr.Dataset) -> dict[str, xr.DataArray]:
     """Return the columns of a sensitivity, along ``setting``, by their headings."""
     found = {"T, K rms": result["change_rms"]}
     for name in tracers_of(result):
-        found[f"{name[0].upper()} bias, {UNITS[name]}"] = (result["bias_rms_after"] - result["bias_rms"]).sel(
-            tracer=name
-        )
+        own = result.sel(tracer=name)
+        found[f"{name[0].upper()} bias, {UNITS[name]}"] = own["bias_rms_after"] - own["bias_rms"]
     for name in result["transport"].values:
         own = result.sel(transport=name)
         found[f"{name}, {own['transport_units'].item()}"] = own["transport_after"] - own["transport_before"]
@@ -129,20 +128,14 @@ def _on_the_skill(result: xr.Dataset) -> Iterator[str]:
             f"{float(first['round_length_across']):.0f} m across them at a depth of 1000 m."
         )
     if np.isfinite(result.get("drift_rms", np.nan)):
-        after = (
-            f", and by {float(result['drift_rms_after']):.2g} with the new κ"
-            if "drift_rms_after" in result
-            else ""
-        )
+        new = result.get("drift_rms_after")
+        after = "" if new is None else f", and by {float(new):.2g} with the new κ"
         yield f"The temperature drifts by {float(result['drift_rms']):.2g} K a decade, in rms{after}."
-    for name in (
-        result["transport"].values[result["transport_held"].values] if "transport_held" in result else ()
-    ):
-        before, after_value = (
-            float(result[f"transport_{key}"].sel(transport=name)) for key in ("before", "after")
-        )
-        if abs(after_value - before) > 0.05 * abs(before):
-            yield f"{name} was to be held within 5 %, and has gone from {before:.3g} to {after_value:.3g}."
+    for k in np.flatnonzero(result.get("transport_held", ())):
+        old, now = (float(result[f"transport_{key}"][k]) for key in ("before", "after"))
+        if abs(now - old) > HELD * abs(old):
+            name = result["transport"].values[k]
+            yield f"{name} was to be held within {100 * HELD:g} %, and has gone from {old:.3g} to {now:.3g}."
 
 
 def tables(result: xr.Dataset) -> Iterator[Table]:
@@ -171,12 +164,10 @@ def _sensitivity(result: xr.Dataset) -> Table:
     columns = responses(result)
     now = [_number(value) for value in (*result.get("bias_rms", ()), *result["transport_before"])]
     rows = [
-        [
-            str(name),
-            _number(result["constant_before"][k], ".4g"),
-            *(_number(own[k], "+.3g") for own in columns.values()),
-        ]
-        for k, name in enumerate(result["setting"].values)
+        [str(name), _number(value, ".4g"), *(_number(own[k], "+.3g") for own in columns.values())]
+        for k, (name, value) in enumerate(
+            zip(result["setting"].values, result["constant_before"], strict=True)
+        )
     ]
     title = f"The predicted change if each constant is raised by {result.attrs['rise']:.0%}"
     return Table(title, ["", "value", *columns], [*rows, ["before the change", "", "", *now]])
@@ -187,12 +178,8 @@ def after_or_predicted(result: xr.Dataset) -> str:
 
 
 def _by_level(result: xr.Dataset) -> Table:
-    shown = {
-        "bias_rms": "rms",
-        "bias_mean": "mean",
-        "bias_rms_after": f"rms {after_or_predicted(result)}",
-        "noise_rms": "noise",
-    }
+    after = f"rms {after_or_predicted(result)}"
+    shown = {"bias_rms": "rms", "bias_mean": "mean", "bias_rms_after": after, "noise_rms": "noise"}
     headings, cells = ["depth, m"], [[*(f"{depth:.0f}" for depth in result["depth"].values), "all"]]
     for tracer in tracers_of(result):
         for name, word in shown.items():
@@ -205,16 +192,14 @@ def _by_level(result: xr.Dataset) -> Table:
 
 def _rounds(result: xr.Dataset) -> Table:
     tracers = tracers_of(result)
-    headings = [
-        f"{name[0].upper()} {word}, {UNITS[name]}" for name in tracers for word in ("predicted", "real")
-    ]
+    headings = [f"{own[0].upper()} {word}, {UNITS[own]}" for own in tracers for word in ("predicted", "real")]
     rows = [["0", *(text for bias in result["bias_rms"] for text in ("", _number(bias))), "", "start"]]
     for number in result["round"].values:
         own = result.sel(round=number)
         biases = zip(own["round_predicted_rms"], own["round_bias_rms"], strict=True)
         numbers = [_number(value) for pair in biases for value in pair]
         rows.append(
-            [str(number), *numbers, f"× {float(own['round_limit']):.2g}", str(own["round_outcome"].item())]
+            [str(number), *numbers, f"× {float(own['round_limit']):.2g}", own["round_outcome"].item()]
         )
     return Table("The bias in each round", ["round", *headings, "longest step", "outcome"], rows)
 
@@ -226,19 +211,12 @@ def _transports(result: xr.Dataset) -> Table:
         "target": "target",
         "error": "its error",
     }
-    shown = {
-        key: word
-        for key, word in shown.items()
-        if f"transport_{key}" in result and result[f"transport_{key}"].notnull().any()
-    }
+    shown = {key: shown[key] for key in shown if np.isfinite(result.get(f"transport_{key}", np.nan)).any()}
     rows = [
         [f"{name.replace('_', ' ')}, {own['transport_units'].item()}"]
         + [_number(own[f"transport_{key}"] + 0.0, ".2f") for key in shown]
         for name in result["transport"].values
         if (own := result.sel(transport=name))["transport_before"].notnull()
     ]
-    return Table(
-        "Transports; only the extremes of the overturning and of the heat include GM's flow",
-        ["", *shown.values()],
-        rows,
-    )
+    title = "Transports; only the extremes of the overturning and of the heat include GM's flow"
+    return Table(title, ["", *shown.values()], rows)

@@ -40,9 +40,7 @@ def check_writable(output: PathLike, kind: str, inputs: Iterable[PathLike] = ())
                     f"the output {output} would overwrite the input {source}. Choose another name."
                 )
         if path.exists() and not path.is_file():
-            raise InputError(
-                f"the output {output} exists and is not a regular file. Give the name of a file."
-            )
+            raise InputError(f"the output {output} exists and is not a regular file. Give a file's name.")
         if path.exists() and path.stat().st_size and not _is_our(kind, path):
             raise InputError(
                 f"the output {output} would overwrite a file that this command did not write. Choose another "
@@ -84,6 +82,22 @@ def readable(path: Path) -> Iterator[BufferedReader]:
             yield stream
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}.") from error
+
+
+@contextmanager
+def reporting_damage(name: object) -> Iterator[None]:
+    """Word a failure to read that file. Each storage library and codec has its own exceptions."""
+    try:
+        yield
+    except (InputError, MemoryError):
+        raise
+    except PermissionError as error:
+        raise InputError(f"cannot read {name}: permission denied. Check its permissions.") from error
+    except Exception as error:
+        raise InputError(
+            f"cannot read {name} ({getattr(error, 'strerror', None) or error}). It may be truncated or "
+            "damaged, or still being written: copy or write it again."
+        ) from error
 
 
 def read_text(path: Path) -> str:

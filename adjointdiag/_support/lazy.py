@@ -12,16 +12,16 @@ import xarray as xr
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
-from .errors import InputError
+from .files import reporting_damage
 from .types import Array
 
 Key = tuple[int | slice, ...]
 
 
 class LazyArray(BackendArray):
-    """An array of float64 whose subclass reads any box of it."""
+    """An array whose subclass reads any box of it."""
 
-    dtype = np.dtype(float)
+    dtype: np.dtype = np.dtype(float)
     shape: tuple[int, ...]
 
     def read(self, key: Key) -> Array:
@@ -68,10 +68,8 @@ def formula(
     the dimensions of all the inputs.
     """
     first, *others = inputs
-    others = [
-        each.isel({dim: 0 for dim in each.dims if dim not in first.dims and str(dim).startswith("time")})
-        for each in others
-    ]
+    clocks = {dim for each in others for dim in each.dims if str(dim).startswith("time")} - {*first.dims}
+    others = [each.isel(dict.fromkeys(clocks, 0), missing_dims="ignore") for each in others]
     sizes = sizes or {dim: size for each in (first, *others) for dim, size in each.sizes.items()}
     result = _Formula(function, [first, *others], sizes).along(tuple(sizes), {"units": units})
     kept = first.encoding.keys() & {"times", "has_time", "fault", "file", "paths", "coordinates"}
@@ -95,15 +93,8 @@ def load(variable: xr.Variable, *dims: Any, copy: bool = True) -> Array:
     """Read a variable into a float64 array along ``dims``. One that it lacks has length 1."""
     if extra := {dim: 0 for dim in variable.dims if dim not in dims}:
         variable = variable.isel(extra)
-    try:
+    with reporting_damage(f"the values in {variable.encoding.get('file', 'the data')}"):
         values = variable.values
-    except (MemoryError, InputError):
-        raise
-    except Exception as error:  # each storage library and codec has its own
-        raise InputError(
-            f"cannot read the values in {variable.encoding.get('file', 'the data')} ({error}). The file may "
-            "be damaged: copy or write it again."
-        ) from error
     if values.dtype.kind == "m":
         values = values / np.timedelta64(1, "s")
     order = [variable.dims.index(dim) for dim in dims if dim in variable.dims]

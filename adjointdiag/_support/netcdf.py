@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import errno
+import math
 import os
 import shutil
 from collections.abc import Callable, Iterable, Sequence
@@ -45,9 +46,8 @@ def write_netcdf(dataset: xr.Dataset, output: PathLike, streamed: Streamed | Non
         parts = chain([(positions, first)], parts)
         del first
         _write_levels(draft, streamed.dimension, levels, parts)
-        dataset.assign_coords(missing).assign_attrs(streamed.attributes()).to_netcdf(
-            draft, mode="a", engine="netcdf4"
-        )
+        rest = dataset.assign_coords(missing).assign_attrs(streamed.attributes())
+        rest.to_netcdf(draft, mode="a", engine="netcdf4")
 
 
 def _write_levels(
@@ -63,13 +63,12 @@ def _write_levels(
                         if axis not in file.dimensions:
                             file.createDimension(str(axis), size)
                     variable = file.createVariable(
-                        name, own.dtype, tuple(map(str, own.dims)), fill_value=float("nan")
+                        name, own.dtype, [*map(str, own.dims)], fill_value=math.nan
                     )
                     beside = " ".join(sorted(map(str, own.coords.keys() - {*own.dims})))
                     variable.setncatts(own.attrs | ({"coordinates": beside} if beside else {}))
-                file[name][tuple(positions if dim == dimension else slice(None) for dim in own.dims)] = (
-                    own.values
-                )
+                box = tuple(positions if dim == dimension else slice(None) for dim in own.dims)
+                file[name][box] = own.values
 
 
 def _check_space(draft: Path, size: int, variables: int) -> None:

@@ -86,9 +86,8 @@ def suggestion(name: str, names: Collection[str]) -> str:
     """For a name that is not among ``names``: the nearest few, or all of them if they are few."""
     spellings = {own.casefold(): own for own in names}
     nearest = difflib.get_close_matches(name.casefold(), spellings, 4, 0.5)
-    nearest += [own for own in spellings if len(name) > 2 and name.casefold() in own and own not in nearest][
-        :2
-    ]
+    longer = [own for own in spellings if len(name) > 2 and name.casefold() in own and own not in nearest]
+    nearest += longer[:2]
     if len(names) <= 15:
         return f"It has {listing(names)}."
     if not nearest:

@@ -12,12 +12,8 @@ _PATIENCE = 5.0  # seconds
 
 def printable(text: object) -> str:
     """``text`` with its control characters spelt out, so that a file cannot drive the terminal."""
-    return "".join(
-        c.encode("unicode_escape").decode()
-        if c != "\n" and unicodedata.category(c) in ("Cc", "Cf", "Cs")
-        else c
-        for c in str(text)
-    )
+    unsafe = {c for c in str(text) if c != "\n" and unicodedata.category(c) in ("Cc", "Cf", "Cs")}
+    return str(text).translate({ord(c): c.encode("unicode_escape").decode() for c in unsafe})
 
 
 def columns(rows: Iterable[Sequence[str]], align: Callable[[str, int], str] = str.ljust) -> list[str]:
@@ -59,12 +55,8 @@ def progress(total: float, *, show: bool = True) -> Iterator[Callable[[float, st
     from rich.console import Console
     from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
-    columns = (
-        SpinnerColumn(),
-        BarColumn(16),
-        TimeElapsedColumn(),
-        TextColumn("{task.description}", markup=False),
-    )
+    text = TextColumn("{task.description}", markup=False)
+    columns = SpinnerColumn(), BarColumn(16), TimeElapsedColumn(), text
     with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
         task = bar.add_task("", total=total)
         yield lambda done, message: bar.update(task, completed=done, description=printable(message))

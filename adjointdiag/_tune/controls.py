@@ -12,8 +12,7 @@ from .._plugins import Closure, Control, Expression, FieldName, Fields, is_field
 from .._solve.compat import ufl
 from .._solve.tape.forms import Variables, call_closure
 from .._solve.tape.signature import check_controls
-from .._solve.tape.volumes.centres import CentreSpace
-from .._solve.tape.volumes.operators import values_at_centres
+from .._solve.tape.volumes import CentreSpace, values_at_centres
 from .._support.errors import InputError
 from .._support.types import Array
 from .coarse_model import felt

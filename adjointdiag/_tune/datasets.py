@@ -9,12 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
+from .._input.header import FORMAT_VERSION
 from .._input.seawater import kinds_of
 from .._models.cf import QUANTITIES
 from .._models.coefficient import COEFFICIENTS
-from .._results.schema import TUNING_VERSION
+from .._results.schema import versions
 from .._results.tuning import UNITS
-from .._results.versions import versions
 from .._support.notes import as_attributes, doubts_of
 from .._support.types import Array
 from .coarse_model import CoarseModel, Kappa
@@ -108,7 +108,7 @@ def _begun(kind: str, run: Run) -> xr.Dataset:
     attributes = {
         "Conventions": "CF-1.8",
         "adjointdiag_file": kind,
-        "format_version": TUNING_VERSION,
+        "format_version": FORMAT_VERSION,
         "input": run.name,
         "model": run.ocean.model,
         "periodic": run.ocean.plane.seams.summary,

@@ -10,9 +10,8 @@ import scipy.sparse as sp
 
 from .._grid.plane import Plane
 from .._support import units
-from .._support.constants import HEAT_CAPACITY, SVERDRUP
 from .._support.errors import InputError
-from .._support.types import Array
+from .._support.types import HEAT_CAPACITY, SVERDRUP, Array
 from .dynamics import OceanGrid
 
 _ATLANTIC = (-100.0, 26.5, -5.0, 26.5)  # from Mexico to the Sahara, along the RAPID array

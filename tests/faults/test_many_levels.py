@@ -10,7 +10,7 @@ import pytest
 import xarray as xr
 
 import adjointdiag as ad
-from adjointdiag._measure.jobs import checkpoint, gathering, inversion, running
+from adjointdiag._measure.jobs import checkpoint, inversion, running
 from adjointdiag.data import CHANNEL_TRACERS
 from tests.conftest import EARLIER
 from tests.volumes import channel, part
@@ -24,7 +24,7 @@ QUICK = {"resolution": "4cells", "uncertainty": False}
 
 @pytest.fixture(autouse=True)
 def every_result_is_large(monkeypatch):
-    monkeypatch.setattr(gathering, "IN_MEMORY", 0)
+    monkeypatch.setattr(checkpoint, "IN_MEMORY", 0)
 
 
 def corner(**more):
@@ -78,7 +78,7 @@ def test_the_file_is_that_of_a_result_held_in_memory(case, gyre_with_blocks, tmp
     with monkeypatch.context() as patch:  # which fails unless the maps are streamed
         patch.setattr(inversion, "write_netcdf", lambda rest, path, streamed: write(rest, path, streamed))
         written = ad.invert(data, output=tmp_path / "levels.nc", **options)
-    monkeypatch.setattr(gathering, "IN_MEMORY", np.inf)
+    monkeypatch.setattr(checkpoint, "IN_MEMORY", np.inf)
     whole = ad.invert(data, output=tmp_path / "whole.nc", **options)
     assert whole["kappa"].notnull().any()
     with written:

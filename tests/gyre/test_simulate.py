@@ -121,7 +121,7 @@ def test_checkpoint_is_neither_overwritten_nor_resumed_with_other_settings():
         ("--resume", "no checkpoint"),
         ("--snapshots means.nc", "share a file"),
         ("--start-from missing.nc", "cannot read missing.nc"),
-        ("--start-from text.nc", "cannot read text.nc"),
+        ("--start-from text.nc", "text.nc is not a NetCDF"),
         ("--start-from other.nc", "another kind of file"),
         ("--start-from later.nc", "later release"),
         ("--start-from other.nc -o other.nc", "would overwrite"),

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 import xarray as xr
 
-from adjointdiag._grid.seams import Seams
+from adjointdiag._grid.stencils import Seams
 from adjointdiag._input.level import maps_of
 from adjointdiag._input.means import time_mean
 from adjointdiag._input.needs import require

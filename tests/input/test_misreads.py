@@ -14,7 +14,7 @@ import xarray as xr
 import adjointdiag as ad
 from adjointdiag import InputError, InputWarning, ReadOptions
 from adjointdiag._cli import main
-from adjointdiag._input.header import check_header
+from adjointdiag._input.files import open_file
 from adjointdiag._input.level import cells_of
 from adjointdiag._input.needs import require
 from adjointdiag._input.ocean import open_ocean
@@ -307,7 +307,7 @@ def test_a_zarr_store_and_a_dataset_with_too_many_levels_are_refused_too(tmp_pat
         open_ocean(data)
     data.chunk(layer=-1).to_zarr(tmp_path / "huge.zarr", compute=False, consolidated=False)
     with pytest.raises(InputError, match="50,000 layer"):
-        check_header(tmp_path / "huge.zarr")
+        open_file(tmp_path / "huge.zarr")
 
 
 def test_a_limit_on_address_space_counts_as_the_memory_at_hand():
@@ -326,6 +326,6 @@ def test_an_archive_is_refused_whether_it_is_whole_or_damaged(name, tmp_path):
     whole = (tmp_path / name).read_bytes()
     for content in (whole, whole[:200], whole[:4]):
         (tmp_path / name).write_bytes(content)
-        for check in (open_ocean, check_header):
+        for check in (open_ocean, open_file):
             with pytest.raises(InputError, match="archive"):
                 check(tmp_path / name)

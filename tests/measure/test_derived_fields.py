@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import adjointdiag as ad
-from adjointdiag._input import modes
+from adjointdiag._input.derived import equivalent_barotropic, first_baroclinic
 from adjointdiag.data import THREE_LAYER
 from tests import stratified
 from tests.stratified import DEPTH, ENERGY, N2, THICKNESS, WET, basin
@@ -28,10 +28,10 @@ def seen(read, data, *, gm=False, **options):
 
 def test_the_modes_of_a_uniform_stratification_are_cosines():
     thickness, z = np.full((200, 1, 1), 20.0), (np.arange(200) + 0.5) / 200
-    speed, shape = modes.first_baroclinic(thickness, 1e-5 * thickness[1:])
+    speed, shape = first_baroclinic(thickness, 1e-5 * thickness[1:])
     assert speed.item() == pytest.approx(1e-5**0.5 * 4000 / np.pi, rel=1e-4)
     np.testing.assert_allclose(shape.ravel(), 2**0.5 * np.cos(np.pi * z), atol=1e-4)
-    surface = modes.equivalent_barotropic(thickness, 1e-5 * thickness[1:])
+    surface = equivalent_barotropic(thickness, 1e-5 * thickness[1:])
     np.testing.assert_allclose(surface.ravel(), np.cos(np.pi * z / 2), atol=1e-4)
 
 

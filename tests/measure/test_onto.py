@@ -6,7 +6,7 @@ import xarray as xr
 
 import adjointdiag as ad
 from adjointdiag._cli import main
-from adjointdiag._measure.fluxes import nesting
+from adjointdiag._measure.fluxes import subgrid
 from adjointdiag.data import CHANNEL
 from tests.volumes import SHARED, STEP, channel, needs_shared, planted_channel, smooth, south, west
 
@@ -114,7 +114,7 @@ def test_reading_in_strips_changes_nothing(onto, monkeypatch):
         "uncertainty": False,
     }
     whole = ad.invert(CHANNEL, **options)
-    monkeypatch.setattr(nesting, "STRIP_CELLS", 96 * 11)
+    monkeypatch.setattr(subgrid, "STRIP_CELLS", 96 * 11)
     xr.testing.assert_allclose(ad.invert(CHANNEL, **options)["kappa"], whole["kappa"], rtol=0, atol=0.1)
 
 

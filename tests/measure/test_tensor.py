@@ -5,8 +5,8 @@ import pytest
 import xarray as xr
 
 import adjointdiag as ad
-from adjointdiag._measure.fluxes import eddy_flux, opened
-from adjointdiag._results.pointwise import pseudo_inverse
+from adjointdiag._measure.fluxes.choice import eddy_flux, opened
+from adjointdiag._results.tensors import pseudo_inverse
 from adjointdiag.data import CHANNEL_TRACERS
 from tests.volumes import channel, error, part, planted_channel, smooth
 

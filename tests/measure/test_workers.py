@@ -16,7 +16,7 @@ import pytest
 import xarray as xr
 
 import adjointdiag as ad
-from adjointdiag._measure.jobs.workers import width
+from adjointdiag._measure.jobs.running import width
 from tests.volumes import channel, part
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*the force function of all the time blocks")

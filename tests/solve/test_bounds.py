@@ -3,7 +3,7 @@ import pytest
 import scipy.optimize
 
 import adjointdiag as ad
-from adjointdiag._solve.optimise import active_set
+from adjointdiag._measure.inverse import poisson
 from tests.synthetic import distance
 
 
@@ -50,7 +50,7 @@ def test_the_interior_point_method_takes_over_from_faces_that_do_not_settle(
     options = {"closure": closure, "layers": layer, "lower_bound": 0, "uncertainty": False}
     options["epsilon"] = float(ad.invert(gyre, roughness=500, **options)["epsilon"][0])
     faces = ad.invert(gyre, **options)
-    monkeypatch.setattr(active_set, "_MOST_SETS", 2)
+    monkeypatch.setattr(poisson, "_MOST_SETS", 2)
     interior = ad.invert(gyre, **options)
     assert faces["converged"].all() and interior["converged"].all()
     assert faces["factorisations"][0] < interior["factorisations"][0]

@@ -9,7 +9,7 @@ from adjointdiag._grid import Grid
 from adjointdiag._solve.compat import ufl
 from adjointdiag._solve.compat.elements import compiled, dolfin
 from adjointdiag._solve.mesh.triangulation import Triangulation
-from adjointdiag._solve.tape.elements.space import ElementSpace
+from adjointdiag._solve.tape.elements import ElementSpace
 from tests.synthetic import SIDE, dataset, distance, orders, planted, square, twin
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*looks like a fill value")

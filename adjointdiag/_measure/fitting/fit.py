@@ -4,16 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..._input.derived import ENERGY
 from ..._results import tensors
 from ..._solve.mesh.observations import Observations
 from ..._solve.optimise.solver import Log, Solve
 from ..._support.errors import InputError
 from ..._support.notes import as_attributes
 from ..dataset import LevelResult, split, stack
-from ..fluxes import ENERGY, TAPER, TEMPERATURE, NothingToSolveError
+from ..fluxes.checks import TAPER, TEMPERATURE, NothingToSolveError
 from ..inverse import resolution
-from .measures import measured
-from .resampling import Say, with_refits, with_the_factor
+from .resampling import Say, measured, with_refits, with_the_factor
 from .smoothing import Minimum, minimise
 from .task import Task
 from .verdict import check_blocks, verdict, without_kappa
@@ -35,9 +35,8 @@ def fit(task: Task, say: Say) -> LevelResult:
         rows = iter(split(level_result, len(task.indices)))
         level_result = stack([without_kappa(errors[k]) if k in errors else next(rows) for k in every])
     oceans = [task.ocean] if task.test is None else [task.ocean, task.test]
-    notes = as_attributes(
-        task.ocean.notes.assumptions, (line for each in oceans for line in each.notes.doubts)
-    )
+    doubts = (line for each in oceans for line in each.notes.doubts)
+    notes = as_attributes(task.ocean.notes.assumptions, doubts)
     return level_result | shared | {name: np.array([lines]) for name, lines in notes.items()}
 
 
@@ -54,23 +53,15 @@ def _fit_whole_record(task: Task, observations: Observations, say: Say) -> Level
     level_result["resolution"] = np.full(count, minimum.resolution / 1e3)
     level_result["free_parameters"] = np.full(count, _freedom(task, minimum) / count)
     if minimum.sweep is not None:
-        level_result |= {
-            f"sweep_{name}": np.tile(row, (count, 1)) for name, row in minimum.sweep.rows.items()
-        }
+        level_result |= {f"sweep_{key}": np.tile(row, (count, 1)) for key, row in minimum.sweep.rows.items()}
     if task.plugins.signature.tensor:
         level_result |= tensors.principal(*(level_result[name] for name in tensors.COMPONENTS))
     if not task.plugins.signature.nodal:
-        maps = [
-            lv.mesh.quadrature_maps(kappa_at_quadrature)
-            for lv, kappa_at_quadrature in zip(
-                observations.levels, problem.kappa_at_quadrature(solve.x), strict=True
-            )
-        ]
+        pairs = zip(observations.levels, problem.kappa_at_quadrature(solve.x), strict=True)
+        maps = [level.mesh.quadrature_maps(kappa) for level, kappa in pairs]
         if maps[0] is not None:
-            level_result |= {
-                "kappa_triangle": np.array(maps),
-                "kappa_checksum": np.nansum(level_result["kappa"], axis=(1, 2)),
-            }
+            level_result["kappa_triangle"] = np.array(maps)
+            level_result["kappa_checksum"] = np.nansum(level_result["kappa"], axis=(1, 2))
     if test is not None:
         level_result["test_error"] = test.errors(test.fit(problem.kappa_at_quadrature(solve.x)))
         # Two samples differ by √2 times the noise of each.
@@ -78,9 +69,8 @@ def _fit_whole_record(task: Task, observations: Observations, say: Say) -> Level
     level_result |= verdict(task, minimum, level_result)
     if task.settings.error_bars and task.plugins.regularised and solve.converged:
         say("mapping the resolution")
-        level_result["resolution_length"] = observations.level_maps(
-            resolution.lengths(minimum.solver, solve.epsilon, solve.x)
-        )
+        lengths = resolution.lengths(minimum.solver, solve.epsilon, solve.x)
+        level_result["resolution_length"] = observations.level_maps(lengths)
     if task.resamples and solve.converged:
         say("leaving out each part of the record")
         if task.plugins.regularised:
@@ -118,34 +108,26 @@ def _freedom(task: Task, minimum: Minimum) -> float:
 
 def _inputs(observations: Observations) -> LevelResult:
     """What the result repeats of the data, so that it can be drawn and checked alone."""
-    levels = observations.levels
+    levels, areas = observations.levels, [mesh.as_map(mesh.lumped_mass) for mesh in {*observations.meshes}]
     level_result = {
         "force_function": observations.target_maps(observations.force_functions),
-        "cell_area": np.fmax.reduce([mesh.as_map(mesh.lumped_mass) for mesh in set(observations.meshes)])[
-            None
-        ],
+        "cell_area": np.fmax.reduce(areas, keepdims=True),
         "mean_tracer": np.array([level.mesh.as_map(mean) for level in levels for mean in level.means]),
         "unsolved_nodes": np.array([np.count_nonzero(level.wet & ~level.mesh.active) for level in levels]),
     }
     for name in {ENERGY, TAPER, TEMPERATURE} & levels[0].fields.keys():
         level_result[name] = observations.level_maps([level.fields[name] for level in levels])
     if observations.tracers > 1:
-        level_result["gradient_spread"] = observations.level_maps(
-            [tensors.gradient_spread(level) for level in levels]
-        )
+        level_result["gradient_spread"] = observations.level_maps([*map(tensors.gradient_spread, levels)])
     return level_result
 
 
 def _record(solve: Solve, log: Log, count: int) -> LevelResult:
     """What the optimiser did. All the levels of a task share it."""
-    values = {
-        "epsilon": solve.epsilon,
-        "cost": solve.cost,
-        "decrement": solve.decrement,
-        "stop_reason": solve.reason,
-    }
+    values = {name: getattr(solve, name) for name in ("epsilon", "cost", "decrement")}
+    values["stop_reason"] = solve.reason
     values |= {
-        name: log.counts[name] for name in ("iterations", "evaluations", "hessian_actions", "factorisations")
+        own: log.counts[own] for own in ("iterations", "evaluations", "hessian_actions", "factorisations")
     }
     values |= {f"history_{name}": [float(row[name]) for row in log.history] for name in log.history[0]}
     return {name: np.array([value] * count) for name, value in values.items()}

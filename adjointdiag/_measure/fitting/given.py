@@ -1,12 +1,13 @@
-"""A κ that a user already has, in any of the forms that ``score`` takes, put on the data's mesh."""
+"""Put a κ that a user has, in any of the forms that ``score`` takes, on the data's mesh and levels."""
 
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from ..._grid.vertical import is_label, is_numbering
+from ..._grid.vertical import VerticalAxis, is_label, is_numbering, is_same_label
 from ..._input.dimensions import is_vertical
 from ..._input.options import ReadOptions
 from ..._input.scales import in_si
@@ -17,9 +18,9 @@ from ..._solve.mesh.coarsening import Sampling
 from ..._solve.mesh.mesh import Mesh
 from ..._support.errors import InputError
 from ..._support.types import Array
-from ..fluxes import EddyFlux, eddy_flux
+from ..fluxes.base import EddyFlux
+from ..fluxes.choice import eddy_flux
 from ..fluxes.discretisation import Triangles
-from .pairing import places
 
 _FILL_VALUES = (-999.0, -9999.0, -99999.0)  # too near real diffusivities to stand out from them
 
@@ -37,13 +38,10 @@ def to_score(
     kappa = read_kappa(given, names, or_only_map=False)
     if isinstance(kappa, np.ndarray):
         if kappa.ndim:
-            raise InputError(
-                "κ must be a number, a DataArray, a result or a file. An array has no coordinates."
-            )
+            raise InputError("κ must be a number, a DataArray, a result or a file, and not a bare array.")
         check_size(abs(float(kappa)), "κ")
-        return float(
-            in_si(xr.DataArray(name="κ", attrs={"units": units or "m2 s-1"}), kappa[None], "m2 s-1")[0]
-        ), reading
+        label = xr.DataArray(name="κ", attrs={"units": units or "m2 s-1"})
+        return float(in_si(label, kappa[None], "m2 s-1")[0]), reading
     if units and isinstance(kappa, xr.Dataset):
         kappa = kappa.assign(kappa=kappa["kappa"].assign_attrs(units=units))
     return kappa, reading
@@ -134,7 +132,7 @@ class GivenKappa:
             if np.abs((tensor[0] + tensor[3]) / 2 - values).sum() <= 1e6 * slack:
                 return mesh.at_quadrature(tensor)
             self._ocean.notes.warn(
-                f"kappa is no longer half the trace of the tensor in {name}, so it is scored alone."
+                f"kappa is no longer half the tensor's trace in {name}, and is scored alone."
             )
         return mesh.at_quadrature(values[None])
 
@@ -164,9 +162,8 @@ def _on_its_own_points(
             cropped if cropped.sizes == kappa.sizes else cropped.drop_vars("kappa_triangle", errors="ignore")
         )
     rows, columns = ocean.plane.frame.locate(kappa["kappa"])
-    sampling = Sampling(
-        ocean.plane.grid, found := int(max(np.diff(rows[:2]).max(), np.diff(columns[:2]).max()))
-    )
+    found = int(max(np.diff(rows[:2]).max(), np.diff(columns[:2]).max()))
+    sampling = Sampling(ocean.plane.grid, found)
     if not (np.array_equal(rows, sampling.rows) and np.array_equal(columns, sampling.columns)):
         raise InputError(f"κ does not cover the grid of {ocean.name}. If it is for a region, give --region.")
     # Every k-th node is the Dirichlet boundary's way to be coarse.
@@ -179,19 +176,80 @@ def _with_levels(data: xr.Dataset, horizontal: tuple[str, str], labelled: bool) 
     data = data.squeeze([dim for dim in others if data.sizes[dim] == 1])
     if data["kappa"].ndim > 2:
         return data
-    scalars = {str(name): values for name, values in data.coords.items() if values.ndim == 0}
+    scalars = {str(name): own.variable for name, own in data.coords.items() if own.ndim == 0}
     names: list[str] = [
-        name for name in ("interface", "layer") if name in scalars and is_numbering(scalars[name])
+        own for own in ("interface", "layer") if own in scalars and is_numbering(scalars[own])
     ]
-    if labelled:
-        names += [
-            name
-            for name, values in scalars.items()
-            if is_vertical(name, values.variable) and is_label(values.variable)
-        ]
+    names += [name for name, own in scalars.items() if labelled and is_vertical(name, own) and is_label(own)]
     if not names:
         return data
-    beside = {
-        name: values.variable.set_dims(names[0]) for name, values in scalars.items() if name != names[0]
-    }
+    beside = {name: own.set_dims(names[0]) for name, own in scalars.items() if name != names[0]}
     return data.expand_dims(names[0]).assign_coords(beside)
+
+
+def places(kappa: xr.Dataset, dimension: str, ocean: xr.Dataset, gm: bool) -> list[int | None]:
+    """Where along κ each layer or interface of the data lies: by label if both have one, or by position."""
+    count, wanted = ocean.vertical.count - gm, ocean.vertical.labels
+    numbered = is_numbering(kappa[dimension])
+    if numbered and gm != (dimension == "interface"):
+        return [None for _ in range(count)]
+    own = VerticalAxis.each_along(kappa, "layer" if numbered else dimension)
+    if wanted and own and not gm:
+        return _layers(own, ocean)
+    if wanted and own and numbered:
+        return _beside(own[0], wanted, kappa[dimension].values.tolist())
+    if wanted and gm and (depths := VerticalAxis.each_along(kappa, dimension)):
+        return _interfaces(depths, wanted)
+
+    size, labelled = kappa.sizes[dimension], ocean.vertical if wanted else next(iter(own), None)
+    numbers = [int(number) for number in kappa[dimension]] if numbered else list(range(1, size + 1))
+    complete = sorted(numbers) == list(range(1, count + 1))
+    if labelled and labelled.labels_are_indices:
+        raise InputError(
+            f"only {'the data have' if wanted else 'κ has'} levels that are numbered "
+            f"{', '.join(f'{value:g}' for value in labelled.labels)}, so they cannot be paired safely. Keep "
+            "all the levels and choose with --layer, or give both the same vertical coordinate."
+        )
+    if not complete and (labelled or not numbered or max(numbers) > count):
+        raise InputError(
+            f"κ has {size} levels along {dimension}, which cannot be paired with the {count} of "
+            f"{ocean.name}. Give both the same levels, or their depths as a coordinate."
+        )
+    own_numbers = (ocean.vertical.number(k, "interface" if gm else "layer") for k in range(count))
+    return [numbers.index(number) if number in numbers else None for number in own_numbers]
+
+
+def _layers(own: list[VerticalAxis], ocean: xr.Dataset) -> list[int | None]:
+    wanted = ocean.vertical.labels
+    found = min(([_find(axis, label) for label in wanted] for axis in own), key=_missing)
+    if 0 < (paired := len(found) - _missing(found)) < min(len(found), own[0].count):
+        ocean.notes.warn(
+            f"κ and the data have only {paired} of their depths in common, and only those are scored."
+        )
+    return found
+
+
+def _beside(own: VerticalAxis, wanted: list[Any], numbers: list[int]) -> list[int | None]:
+    """A result has the labels of the layers beside each of its interfaces, which have these numbers."""
+    sides = [[_find(own, label) for label in pair] for pair in pairwise(wanted)]
+    below = [max(a, b) if a is not None and b is not None and abs(a - b) == 1 else None for a, b in sides]
+    return [numbers.index(number) if number in numbers else None for number in below]
+
+
+def _interfaces(own: list[VerticalAxis], wanted: list[Any]) -> list[int | None]:
+    """Pair interfaces by the interfaces' own depths."""
+    if isinstance(own[0].labels[0], str) or isinstance(wanted[0], str):
+        raise InputError("the interfaces of κ cannot be placed by text. Give depths, or drop the coordinate.")
+    return min(([_between(axis, *sorted(pair)) for pair in pairwise(wanted)] for axis in own), key=_missing)
+
+
+def _find(axis: VerticalAxis, label: Any) -> int | None:
+    return next((k for k, own in enumerate(axis.labels) if is_same_label(own, label)), None)
+
+
+def _between(axis: VerticalAxis, low: float, high: float) -> int | None:
+    return next((k for k, own in enumerate(axis.labels) if low < own < high), None)
+
+
+def _missing(found: list[int | None]) -> int:
+    return found.count(None)

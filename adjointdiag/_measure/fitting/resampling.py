@@ -1,12 +1,15 @@
-"""Fits to parts of the data, and the error bars and the errors out of sample that they give."""
+"""What a solve says of κ, and the error bars and errors out of sample from fits to parts of the data."""
 
 import gc
+import re
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._results import pointwise, statistics, tensors
+from ..._input.derived import ENERGY
+from ..._plugins import is_field
+from ..._results import statistics, tensors, transport
 from ..._results.schema import PARAMETER
 from ..._results.statistics import jackknife, spread
 from ..._solve.mesh.observations import Observations
@@ -15,20 +18,11 @@ from ..._solve.tape.problem import TapedProblem
 from ..dataset import LevelResult, stack
 from ..inverse import coarse_to_fine
 from ..inverse.nearby import solve_nearby
-from .measures import measured
 from .smoothing import Minimum
 from .task import Task
 
+_WITHOUT_ERROR_BARS = re.compile("controls|force_function_fit|(eddy|fitted)_transport_[xy]")
 Say = Callable[[str], None]
-_RESAMPLED = (
-    "kappa",
-    "relative_error",
-    "roughness",
-    "transport_share",
-    "bulk_kappa",
-    *statistics.NAMES,
-    *tensors.COMPONENTS,
-)
 
 
 class Part(NamedTuple):
@@ -71,9 +65,8 @@ def with_refits(task: Task, whole: LevelResult, say: Say) -> LevelResult:
     has_bars, count = "kappa_standard_error" in whole, len(task.settings.tracer)
     tests = [refit(task, say, part, whole) for part in ([] if "test_error" in whole else halves(task))]
     blocks = [refit(task, say, part, whole) for part in ([] if has_bars else less_one_block(task))]
-    tracers = [
-        _leave_out(task, say, k, whole) for k in range(count * (count > 2 and task.settings.out_of_sample))
-    ]
+    left_out = range(count if count > 2 and task.settings.out_of_sample else 0)
+    tracers = [_leave_out(task, say, k, whole) for k in left_out]
     if not all(answer.pop("converged") for answer in (*tests, *blocks, *tracers)):
         remark = " A fit to a part of the data did not converge, so what needs them is left out."
         return {"message": np.char.strip(np.char.add(whole["message"], remark))}
@@ -82,7 +75,7 @@ def with_refits(task: Task, whole: LevelResult, say: Say) -> LevelResult:
     found = out_of_sample(tests) | error_bars(task, blocks)
     if tracers:
         by_level = {name: np.stack([answer[name] for answer in tracers], axis=1) for name in tracers[0]}
-        found |= stack([pointwise.summary(errors) for errors in by_level.pop("pointwise")])
+        found |= stack([tensors.pointwise_summary(errors) for errors in by_level.pop("pointwise")])
         found |= {name: values.ravel() for name, values in by_level.items()}
     return found
 
@@ -104,14 +97,10 @@ def _summary(
         level_result = {"test_error": error} | ({"fold_error": np.transpose(each)} if each else {})
     else:
         every = measured(task, problem, solve).items()
-        level_result = {name: u for name, u in every if name in _RESAMPLED or name.startswith(PARAMETER)}
+        level_result = {name: values for name, values in every if not _WITHOUT_ERROR_BARS.fullmatch(name)}
     pairs = zip(observations.targets, np.nan_to_num(whole["force_function"]), strict=True)
-    level_result["deviation"] = np.array(
-        [
-            t.mesh.norm(t.force_function - psi.ravel()) / np.float64(t.mesh.norm(psi.ravel()))
-            for t, psi in pairs
-        ]
-    )
+    sizes = [[t.mesh.norm(u) for u in (t.force_function - psi.ravel(), psi.ravel())] for t, psi in pairs]
+    level_result["deviation"] = np.divide(*np.transpose(sizes))
     return level_result | {"converged": np.array(solve.converged)}
 
 
@@ -123,24 +112,17 @@ def _leave_out(task: Task, say: Say, tracer: int, whole: LevelResult) -> LevelRe
         fitted, unseen = fitted.without_tracer(tracer), unseen.of_tracers([tracer])
         problem, solve = _resumed(task, fitted, whole)
         fits, converged = unseen.fit(problem.kappa_at_quadrature(solve.x)), converged and solve.converged
-        rows.append(
-            {
-                "left_out_error": unseen.errors(fits),
-                "left_out_flux_error": unseen.flux_errors(fits),
-                "pointwise": pointwise.errors(fitted, unseen),
-            }
-        )
-    return {name: np.mean([row[name] for row in rows], axis=0) for name in rows[0]} | {
-        "converged": np.array(converged)
-    }
+        row = {"left_out_error": unseen.errors(fits), "left_out_flux_error": unseen.flux_errors(fits)}
+        rows.append(row | {"pointwise": tensors.pointwise_errors(fitted, unseen)})
+    means = {name: np.mean([row[name] for row in rows], axis=0) for name in rows[0]}
+    return means | {"converged": np.array(converged)}
 
 
 def _resumed(task: Task, observations: Observations, whole: LevelResult) -> tuple[TapedProblem, Solve]:
     gc.collect()  # the last fit's tape is full of reference cycles, and holds its factorisation
     start = np.nan_to_num(whole["controls"]).reshape(*whole["controls"].shape[:2], -1)
-    solver, solve = coarse_to_fine.resumed(
-        observations, task.plugins, task.settings.method, float(whole["epsilon"][0]), start
-    )
+    epsilon = float(whole["epsilon"][0])
+    solver, solve = coarse_to_fine.resumed(observations, task.plugins, task.settings.method, epsilon, start)
     return solver.problem, solve
 
 
@@ -161,11 +143,33 @@ def error_bars(task: Task, answers: list[LevelResult]) -> LevelResult:
     durations = task.durations
     if not answers:
         return {}
-    shared = [
-        name for name in answers[0] if name != "converged" and all(name in answer for answer in answers)
-    ]
+    shared = [name for name in answers[0] if name != "converged" and all(name in own for own in answers)]
     replicates = {name: np.array([answer[name] for answer in answers]) for name in shared}
     noise = {"sampling_noise": spread(replicates.pop("deviation") ** 2, durations)}
-    return noise | {
-        f"{name}_standard_error": jackknife(values, durations) for name, values in replicates.items()
+    return noise | {f"{name}_standard_error": jackknife(own, durations) for name, own in replicates.items()}
+
+
+def measured(task: Task, problem: TapedProblem, solve: Solve) -> LevelResult:
+    """The maps of the answer, and their statistics."""
+    observations, loads = problem.observations, problem.load_values(solve.x)
+    kappas = problem.nodal_kappa(solve.x)
+    controls = problem.layout.fields(solve.x)
+    fits = observations.response(loads)
+    rows = [
+        statistics.statistics(level.mesh, kappa, fields[0], level.fields.get(ENERGY))
+        for level, kappa, fields in zip(observations.levels, kappas, controls, strict=True)
+    ]
+    level_result = {name: np.array([row[name] for row in rows]) for name in rows[0]} | {
+        "kappa": observations.level_maps(kappas),
+        "controls": np.stack([observations.level_maps(fields) for fields in controls.swapaxes(0, 1)], axis=1),
+        "force_function_fit": observations.target_maps(fits),
+        "relative_error": observations.errors(fits),
+        "roughness": np.full(len(rows), solve.roughness),
     }
+    for c, control in enumerate(problem.layout.controls):
+        if not is_field(control):
+            level_result[PARAMETER + control.name] = np.nanmax(level_result["controls"][:, c], axis=(1, 2))
+    if task.plugins.signature.tensor:
+        components = np.swapaxes(problem.nodal_components(solve.x), 0, 1)
+        level_result |= dict(zip(tensors.COMPONENTS, map(observations.level_maps, components), strict=True))
+    return level_result | transport.check(observations, loads, every_row=task.flux.has_overturning)

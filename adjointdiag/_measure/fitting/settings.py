@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, fields, replace
 from math import isfinite
 from numbers import Integral, Real
@@ -19,6 +19,9 @@ from ..._support.errors import InputError
 from ..._support.files import located
 from ...closures import GM
 
+_A_RESOLUTION = (
+    "auto, or a size that an ocean can have with a unit of length or of cells, as in 120km or 3cells"
+)
 DEFAULT_ROUGHNESS = 7500.0
 """The paper's, for its nodes."""
 DEFAULT_RESOLUTION = "6cells"
@@ -62,52 +65,9 @@ class FitSettings:
         return cls(**given)
 
     def __post_init__(self) -> None:
-        rough, epsilon, bound = self.roughness, self.epsilon, self.lower_bound
         if isinstance(self.resolution, str) and self.resolution.strip().lower() == "auto":
             object.__setattr__(self, "resolution", "auto")
-        length = _LENGTH.fullmatch(self.resolution) if isinstance(self.resolution, str) else None
-        checks = [
-            (
-                isinstance(self.closure, Closure),
-                f"closure must be an instance such as ad.GEN(), or a name, not {self.closure!r}",
-            ),
-            (
-                isinstance(self.norm, Norm),
-                f"norm must be an instance such as ad.L2(), or a name, not {self.norm!r}",
-            ),
-            (
-                rough in (None, "auto") or _positive(rough),
-                f"roughness must be positive or 'auto', not {rough!r}",
-            ),
-            (epsilon is None or _positive(epsilon), f"epsilon must be a positive number, not {epsilon!r}"),
-            (rough is None or epsilon is None, "give roughness or epsilon, not both"),
-            (
-                self.resolution in (None, "auto") or (length is not None and _positive(float(length[1]))),
-                "the resolution needs a unit of length or of cells, as in 120km or 3cells, or must be "
-                f"auto; not {self.resolution!r}",
-            ),
-            (
-                length is None or not _positive(float(length[1])) or 1e-9 <= float(length[1]) <= 1e9,
-                f"no ocean has a resolution of {self.resolution}",
-            ),
-            (
-                self.resolution is None or (rough is None and epsilon is None),
-                "the resolution takes the place of roughness and epsilon, so give only one of them",
-            ),
-            (
-                self.tape != "stock" or self.boundary != "no-flux",
-                "the stock tape is for the paper's finite elements, so it cannot have a no-flux boundary",
-            ),
-            (
-                self.optimiser in OPTIMISERS,
-                f"optimiser must be {' or '.join(OPTIMISERS)}, not {self.optimiser!r}",
-            ),
-            (bound is None or _finite(bound), f"the lower bound must be a finite number, not {bound!r}"),
-            (is_count(self.coarsen), f"coarsen must be a whole number from 1, not {self.coarsen!r}"),
-            (is_count(self.max_iterations), f"max_iterations must be 1 or more, not {self.max_iterations!r}"),
-            (self.tape in ("fast", "stock"), f"tape must be fast or stock, not {self.tape!r}"),
-        ]
-        if faults := [complaint for passed, complaint in checks if not passed]:
+        if faults := list(self._faults()):
             raise InputError("; ".join(faults) + ".")
         if self.vary is not None:
             object.__setattr__(self, "vary", vary := axes_named(self.vary))
@@ -125,6 +85,34 @@ class FitSettings:
     @property
     def automatic(self) -> bool:
         return "auto" in (self.roughness, self.resolution)
+
+    def _faults(self) -> Iterator[str]:
+        length = _LENGTH.fullmatch(self.resolution) if isinstance(self.resolution, str) else None
+        is_length = length and 1e-9 <= float(length[1]) <= 1e9
+        for name, is_sound, wanted in (
+            ("closure", isinstance(self.closure, Closure), "an instance such as ad.GEN(), or a name"),
+            ("norm", isinstance(self.norm, Norm), "an instance such as ad.L2(), or a name"),
+            (
+                "roughness",
+                self.roughness in (None, "auto") or _positive(self.roughness),
+                "positive or 'auto'",
+            ),
+            ("epsilon", self.epsilon is None or _positive(self.epsilon), "a positive number"),
+            ("resolution", self.resolution in (None, "auto") or is_length, _A_RESOLUTION),
+            ("optimiser", self.optimiser in OPTIMISERS, " or ".join(OPTIMISERS)),
+            ("lower_bound", self.lower_bound is None or _finite(self.lower_bound), "a finite number"),
+            ("coarsen", is_count(self.coarsen), "a whole number from 1"),
+            ("max_iterations", is_count(self.max_iterations), "1 or more"),
+            ("tape", self.tape in ("fast", "stock"), "fast or stock"),
+        ):
+            if not is_sound:
+                yield f"{name} must be {wanted}, not {getattr(self, name)!r}"
+        if self.roughness is not None and self.epsilon is not None:
+            yield "give roughness or epsilon, not both"
+        if self.resolution is not None and not (self.roughness is None and self.epsilon is None):
+            yield "the resolution takes the place of roughness and epsilon, so give only one of them"
+        if self.tape == "stock" and self.boundary == "no-flux":
+            yield "the stock tape is for the paper's finite elements, so it cannot have a no-flux boundary"
 
     def length(self, observations: Observations) -> float:
         """The resolution in metres, or that from which ``auto`` starts. A cell has their mean area."""

@@ -64,10 +64,8 @@ class _Search:
         observations, settings = self._observations, self._task.settings
         trials = self.trials() if settings.automatic else None
         length = settings.length(observations)
-        most = (
-            _FULLEST * min(self._area, observations.area * observations.tracers) / observations.cell_size**2
-        )
-        wanted = max(min(self._area / length**2, most), _FEWEST * self._fewest)
+        most = min(self._area, observations.area * observations.tracers) / observations.cell_size**2
+        wanted = max(min(self._area / length**2, _FULLEST * most), _FEWEST * self._fewest)
         solver, x, freedom = coarse_to_fine.at_freedom(*self._arguments, wanted)
         found = (self._area / freedom.count) ** 0.5
         if trials is None:
@@ -93,9 +91,8 @@ class _Search:
                 between = solver.solve(solve.epsilon * 10**0.5, solve.x)
                 solve = between if between.converged and self._carries(solver, between) else solve
                 remark = f"{_FINER.format(chosen.resolution / 1e3)} {sweep.remark}".strip()
-                return self.measured(
-                    solver, solve, sweep=replace(sweep, epsilon=solve.epsilon, remark=remark)
-                )
+                sweep = replace(sweep, epsilon=solve.epsilon, remark=remark)
+                return self.measured(solver, solve, sweep=sweep)
             length = self.measured(solver, solve).resolution
         return chosen
 

@@ -3,10 +3,12 @@
 import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 import xarray as xr
 
+from ..._grid.vertical import same_layers
 from ..._input import limits
 from ..._input.means import (
     MOST_BLOCKS,
@@ -25,9 +27,9 @@ from ..._solve.tape.problem import Plugins
 from ..._solve.tape.signature import Signature, check_controls
 from ..._support.errors import InputError
 from ..._support.types import Array
-from ..fluxes import EddyFlux, Needs, eddy_flux, nesting
-from ..fluxes.base import NOTHING
-from .pairing import same_layers
+from ..fluxes.base import NOTHING, EddyFlux, Needs
+from ..fluxes.choice import eddy_flux
+from ..fluxes.subgrid import STRIP_CELLS
 from .settings import FitSettings
 
 _POISSON_ALONE = 0.4  # the memory of a level with no field of its own, beside that of one with one
@@ -70,22 +72,21 @@ class Task:
         """Select the levels, the tracers and the fields that this task reads."""
         first, *others = dict.fromkeys(self.flux.tracers_read(ocean, needs))
         levels = self.flux.levels_read(ocean, self.indices, needs)
-        names = [name if isinstance(name, str) else name.name for name in needs.every]
-        others_read = {
-            spec: of_tracer(ocean, spec).assign_attrs(others={}) for spec in others if spec != first
-        }
-        chosen = with_fields(of_tracer(ocean, first), [*names, "coriolis"] if names else [])
+        names = [*needs.names, "coriolis"] if needs.names else []
+        others_read = {spec: of_tracer(ocean, spec).assign_attrs(others={}) for spec in others}
+        chosen = with_fields(of_tracer(ocean, first), names).assign_attrs(others=others_read)
         unused = (
-            []
+            ()
             if self.settings.on_interfaces
-            else [*STRESS, *(f"block_{role}" for role in STRESS), *STREAM, *VELOCITY]
+            else (*STRESS, *STREAM, *VELOCITY, "block_stress_x", "block_stress_y")
         )
-        return for_each_tracer(
-            lambda each: slab(each, levels).drop_vars(
-                [name for name in each if name in unused or str(name).startswith(OTHER)]
-            ),
-            chosen.assign_attrs(others=others_read),
-        )
+
+        def select(each: xr.Dataset) -> xr.Dataset:
+            return slab(each, levels).drop_vars(
+                [own for own in each if own in unused or str(own).startswith(OTHER)]
+            )
+
+        return for_each_tracer(select, chosen)
 
     def packed(self) -> "Task":
         """Keep only what a worker needs. Data in memory are cut down to the task's own levels."""
@@ -93,27 +94,21 @@ class Task:
         def pack(ocean: xr.Dataset, needs: Needs) -> xr.Dataset:
             is_in_files = ocean.encoding["output"].encoding["original"] is None
             ocean = self._needed(ocean, needs)
-            return for_each_tracer(
-                lambda each: (each if is_in_files else each.compute()).drop_encoding(), ocean
-            )
+            return for_each_tracer(lambda own: (own if is_in_files else own.compute()).drop_encoding(), ocean)
 
-        return replace(
-            self,
-            ocean=pack(self.ocean, self.needs),
-            test=None if self.test is None else pack(self.test, NOTHING),
-        )
+        test = None if self.test is None else pack(self.test, NOTHING)
+        return replace(self, ocean=pack(self.ocean, self.needs), test=test)
 
     def loaded(self) -> "Task":
         """Read and average the task's levels once, unless they are so large that they are read in strips."""
         ocean = self._needed(self.ocean, self.needs)
         test = None if self.test is None else self._needed(self.test, NOTHING)
-        if self.settings.onto is not None and math.prod(ocean.plane.shape) > nesting.STRIP_CELLS:
+        if self.settings.onto is not None and math.prod(ocean.plane.shape) > STRIP_CELLS:
             return replace(self, ocean=ocean, test=test, parts=ocean)
         parts = mean_of_each_tracer(ocean, MOST_BLOCKS) if self.resamples else None
         whole = mean_of_each_tracer(ocean if parts is None or has_stored_blocks(ocean) else parts)
-        return replace(
-            self, ocean=whole, test=None if test is None else mean_of_each_tracer(test), parts=parts
-        )
+        test = None if test is None else mean_of_each_tracer(test)
+        return replace(self, ocean=whole, test=test, parts=parts)
 
     def observe(self, blocks: Sequence[int] | None = None) -> Observations:
         """Put the whole record, or those time blocks, on the mesh that κ is solved on."""
@@ -189,13 +184,10 @@ def tasks(
         )
     ny, nx = flux.grid.shape(ocean)
     if -(-ny // settings.coarsen) * -(-nx // settings.coarsen) < 4:
-        raise InputError(
-            f"--coarsen {settings.coarsen} leaves too little of {nx} × {ny} cells. Use a smaller one."
-        )
+        raise InputError(f"--coarsen {settings.coarsen} leaves too little of {nx} × {ny} cells. Lower it.")
     if len(durations) > 1 and not has_stored_blocks(ocean):
-        ocean.notes.assume(
-            f"The {ocean.sizes['time']} time means are merged, and serve as {len(durations)} time blocks."
-        )
+        count = ocean.sizes["time"]
+        ocean.notes.assume(f"The {count} time means are merged, and serve as {len(durations)} time blocks.")
     check_controls(settings.closure)
     groups = [tuple(indices)] if settings.shares_controls else [(index,) for index in indices]
     levels_at_once = len(groups[0]) * flux.levels_in_a_problem(ocean)
@@ -205,7 +197,7 @@ def tasks(
     limits.check_memory(flux.grid.shape(ocean), settings.coarsen, fields + max(len(settings.tracer) - 1, 0))
     with LOCK:
         signature = Signature.of(
-            settings.closure, settings.norm, lambda name: flux.lacks(ocean, name), flux.grid.probe()
+            settings.closure, settings.norm, partial(flux.lacks, ocean), flux.grid.probe()
         )
     # Last, since a fingerprint reads the whole input.
     if test is not None and fingerprint(test) == fingerprint(ocean):
@@ -216,14 +208,8 @@ def tasks(
 
 def _eddy_flux(ocean: xr.Dataset, settings: FitSettings) -> EddyFlux:
     boundary = settings.boundary or ("dirichlet" if settings.tape == "stock" else None)
-    flux = eddy_flux(
-        ocean,
-        gm=settings.on_interfaces,
-        boundary=boundary,
-        coarsen=settings.coarsen,
-        onto=settings.onto,
-        tracer=settings.tracer,
-    )
+    how = {name: getattr(settings, name) for name in ("coarsen", "onto", "tracer")}
+    flux = eddy_flux(ocean, gm=settings.on_interfaces, boundary=boundary, **how)
     if boundary != settings.boundary and flux.lies_on_faces(ocean):
         ocean.notes.warn(
             "The stock tape has only the Dirichlet boundary, which misses what a C-grid says of its coasts. "

@@ -5,6 +5,7 @@ from concurrent.futures import BrokenExecutor
 
 import numpy as np
 
+from ..._input.derived import ENERGY
 from ..._results.schema import LARGEST_KAPPA
 from ..._results.tensors import ALIKE
 from ..._results.transport import is_aimed_at, missed
@@ -12,7 +13,7 @@ from ..._solve.mesh.observations import Observations
 from ..._solve.optimise.solver import Solve
 from ..._support.errors import InputError, InputWarning, StackError
 from ..dataset import LevelResult
-from ..fluxes import ENERGY, NothingToSolveError
+from ..fluxes.checks import NothingToSolveError
 from ..inverse.poisson import PoissonSolver
 from .smoothing import Minimum
 from .task import Task
@@ -32,34 +33,25 @@ def verdict(task: Task, minimum: Minimum, level_result: LevelResult) -> LevelRes
         statuses.append("undetermined" if undetermined and status == "converged" else status)
         if cautions := [*missed_transport, *undetermined]:
             warned[task.level_label(k)] = cautions
-        remarks = [
-            headline,
-            *(f"WARNING: {caution}" for caution in cautions),
-            minimum.sweep.remark if minimum.sweep else "",
-        ]
-        messages.append(
-            " ".join(filter(None, [*remarks, *_on_the_answer(solver, solve, k), *_on_the_data(solver, k)]))
-        )
+        remarks = [headline, *(f"WARNING: {caution}" for caution in cautions)]
+        remarks += [minimum.sweep.remark] if minimum.sweep else []
+        remarks += _on_the_answer(solver, solve, k) + _on_the_data(solver, k)
+        messages.append(" ".join(filter(None, remarks)))
     if warned:
         first, *others = warned
         rest = f" The result has a like warning for {', '.join(others)}." if others else ""
         for caution in warned[first]:
             message = f"for {task.plugins.closure.name} in {first}, {caution}{rest}"
             warnings.warn(message, InputWarning, stacklevel=2)
-    return {
-        "status": np.array(statuses),
-        "converged": np.array(statuses) == "converged",
-        "message": np.array(messages),
-    }
+    outcomes = np.array(statuses)
+    return {"status": outcomes, "converged": outcomes == "converged", "message": np.array(messages)}
 
 
 def _outcome(task: Task, minimum: Minimum) -> tuple[str, str]:
     settings, solve = task.settings, minimum.solve
     if not solve.converged:
-        return (
-            "not converged",
-            f"NOT CONVERGED: {solve.reason}. Do not use this κ; see troubleshooting.md in the manual.",
-        )
+        advice = "Do not use this κ; see troubleshooting.md in the manual."
+        return "not converged", f"NOT CONVERGED: {solve.reason}. {advice}"
     if minimum.reached or settings.assumed:
         return "converged", ""
     if settings.resolution is None:
@@ -130,13 +122,9 @@ def _on_the_answer(solver: PoissonSolver, solve: Solve, level: int) -> list[str]
 def _on_the_data(solver: PoissonSolver, index: int) -> list[str]:
     level, remarks = solver.problem.observations.levels[index], []
     if unsolved := np.count_nonzero(level.wet & ~level.mesh.active):
-        remarks.append(
-            f"{unsolved} wet points have no κ: their water is cut off or too narrow, or has no gradient."
-        )
+        remarks.append(f"{unsolved} wet points have no κ: their water is cut off, narrow or has no gradient.")
     if ENERGY in level.fields and (missing := np.count_nonzero(np.isnan(level.fields[ENERGY]))):
-        remarks.append(
-            f"The eddy energy is missing at {missing} wet nodes, so the statistics that need it are NaN."
-        )
+        remarks.append(f"The eddy energy is missing at {missing} wet nodes, so its statistics are NaN.")
     return remarks
 
 
@@ -164,9 +152,7 @@ def doubtful(values: LevelResult) -> LevelResult:
 
 def explained(error: BaseException | None) -> str:
     if isinstance(error, BrokenExecutor | MemoryError):
-        return (
-            "a worker died or memory ran out. Use fewer jobs or --coarsen; --resume keeps what is finished."
-        )
+        return "a worker died or memory ran out. Use fewer jobs or --coarsen; --resume keeps what is done."
     if isinstance(error, ArithmeticError):
         return f"the numbers went out of range ({error}). Check the data's units, and any extreme flag."
     return str(error) if isinstance(error, InputError | StackError) else f"{type(error).__name__}: {error}"

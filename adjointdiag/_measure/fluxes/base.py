@@ -32,6 +32,11 @@ class Needs(NamedTuple):
     def every(self) -> tuple[FieldName, ...]:
         return self.closure + self.norm
 
+    @property
+    def names(self) -> list[str]:
+        """List the fields that are read, whether as they are or through a depth integral."""
+        return [name if isinstance(name, str) else name.name for name in self.every]
+
 
 NOTHING = Needs()
 
@@ -112,9 +117,7 @@ class EddyFlux(ABC):
 
     def tracers_read(self, ocean: xr.Dataset, needs: Needs) -> list[str]:
         """List the tracers that it needs, as `of_tracer` takes them. The first says where the water is."""
-        layered = any(
-            name in (*ON_INTERFACES, *MODES) for name in (getattr(n, "name", n) for n in needs.every)
-        )
+        layered = {*ON_INTERFACES, *MODES} & {*needs.names}
         return [ocean.spec, *(density_tracers(ocean) if layered else ())]
 
     def lacks(self, ocean: xr.Dataset, name: FieldName) -> str:

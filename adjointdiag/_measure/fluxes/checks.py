@@ -54,9 +54,7 @@ def complete(
     fields = {name: mesh.as_field(values) for name, values in fields.items()}
     for name in needs:
         if missing := np.count_nonzero(~np.isfinite(fields[name])):
-            raise InputError(
-                f"{name} is missing at {missing} wet nodes in {where}. Fill them, or mask them as land."
-            )
+            raise InputError(f"{name} is missing at {missing} wet nodes in {where}. Fill or mask them.")
     if ENERGY in fields:
         energy = fields[ENERGY]
         if ENERGY in needs and energy.min() < -1e-4 * energy.max():

@@ -20,20 +20,13 @@ from .streamfunction import EddyStreamfunction, Interface
 class StreamfunctionAtDepth(EddyStreamfunction):
     @classmethod
     def _obstacles_on_interfaces(cls, ocean: xr.Dataset) -> list[Obstacle]:
-        if ocean.vertical.kind == "hybrid":
-            return [
-                Obstacle(
-                    "the layers are hybrid: neither at fixed depths nor of constant density, so GM cannot be "
-                    "fitted between them. Save the diagnostics on z-levels or on density, as the model can."
-                )
-            ]
-        if ocean.vertical.depths is None:
-            return [
-                Obstacle(
-                    "the levels are not at known depths, nor layers of constant density, so GM cannot be "
-                    "fitted between them. Give data on z-levels, with their depths in metres."
-                )
-            ]
+        if ocean.vertical.kind == "hybrid" or ocean.vertical.depths is None:
+            what = "the layers are hybrid:" if ocean.vertical.kind == "hybrid" else "the levels are"
+            text = (
+                f"{what} neither at known depths nor of constant density, so GM cannot be fitted. "
+                "Save the diagnostics on z-levels, with their depths in metres, or on density."
+            )
+            return [Obstacle(text)]
         if ocean.vertical.shuffled or not np.diff(ocean.vertical.depths).all():
             return [Obstacle("the levels are out of order. Sort them by depth, and save that.")]
         try:
@@ -41,11 +34,7 @@ class StreamfunctionAtDepth(EddyStreamfunction):
         except InputError as error:
             return [Obstacle.of(error)]
         needs = ("tracer",) if has(ocean, *STREAM) else ("tracer", "flux")
-        return [
-            obstacle.about(tracer.spec)
-            for tracer in tracers.values()
-            for obstacle in obstacles(tracer, *needs)
-        ]
+        return [each.about(own.spec) for own in tracers.values() for each in obstacles(own, *needs)]
 
     def _own_levels(self, ocean: xr.Dataset, indices: list[int]) -> list[int]:
         return [0, *indices, *(index + 1 for index in indices)]
@@ -55,9 +44,7 @@ class StreamfunctionAtDepth(EddyStreamfunction):
         water, indices = Seawater.of(ocean), [k, k + 1]
         tracers, depths = list(water.tracers.values()), ocean.vertical.depths[indices]
         has_eddies = not any(obstacles(tracer, "flux") for tracer in tracers)
-        above, below = (
-            [self.grid.read(each, index, flux=has_eddies) for each in tracers] for index in indices
-        )
+        above, below = ([self.grid.read(each, j, flux=has_eddies) for each in tracers] for j in indices)
         top = [self.grid.mean(each, 0) for each in tracers]
 
         def buoyancy(levels: list[CellLevel], depth: float) -> Array:
@@ -66,25 +53,17 @@ class StreamfunctionAtDepth(EddyStreamfunction):
         distance, midway = float(depths[1] - depths[0]), depths.mean()
         stratification = (buoyancy(above, midway) - buoyancy(below, midway)) / distance
         levels = _where_all_are_known(above), _where_all_are_known(below)
-        on_levels = buoyancy(above, depths[0]), buoyancy(below, depths[1])
-        interface = Interface(
-            *levels,
-            (on_levels[0] + on_levels[1]) / 2,
-            stratification,
-            distance,
-            in_mixed_layer(water, top, [level.mean for level in below]),
-            None,
-        )
+        mean = (buoyancy(above, depths[0]) + buoyancy(below, depths[1])) / 2
+        is_mixed = in_mixed_layer(water, top, [level.mean for level in below])
+        interface = Interface(*levels, mean, stratification, distance, is_mixed, None)
         if "temperature" in water.tracers:
             interface = replace(interface, temperature=in_celsius((above[0].mean + below[0].mean) / 2))
         if has_eddies:
-            fluxes = [
-                pair
-                for own, depth in ((above, depths[0]), (below, depths[1]))
-                for pair in zip(
+            fluxes: list[tuple[CellLevel, Array]] = []
+            for own, depth in zip((above, below), depths, strict=True):
+                fluxes += zip(
                     own, water.buoyancy_derivatives([each.mean for each in own], depth), strict=True
                 )
-            ]
             interface = replace(interface, fluxes=fluxes)
         if not has(ocean, *STREAM):
             return interface

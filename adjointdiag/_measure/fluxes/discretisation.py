@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,11 +13,10 @@ import scipy
 import xarray as xr
 
 from ..._grid import CellLevel, Grid
-from ..._grid.seams import Seams
-from ..._grid.stencils import X, Y
+from ..._grid.geometry import Rectilinear
+from ..._grid.stencils import Seams, X, Y
 from ..._input.columns import Points
 from ..._input.level import cell_grid, cells_of, maps_of
-from ..._input.moments import Arrays
 from ..._input.vocabulary import EDDY_FLUX
 from ..._solve.mesh.blocks import CellBlocks
 from ..._solve.mesh.cells import Cells, round_nodes
@@ -24,7 +24,7 @@ from ..._solve.mesh.coarsening import Sampling
 from ..._solve.mesh.mesh import Mesh
 from ..._solve.mesh.triangulation import Triangulation
 from ..._support.errors import InputError
-from ..._support.types import Array
+from ..._support.types import Array, Arrays
 from .checks import with_water
 
 BOUNDARIES = "no-flux", "dirichlet"
@@ -120,11 +120,8 @@ class Nodal(Discretisation):
             text = f"In {where}, {holes} nodes have a tracer but no eddy flux, and count as land."
             ocean.notes.warn(text, topic="holes")
         wet = water & has_flux
-        return (
-            self.mesh(ocean, wet, where),
-            wet.ravel(),
-            np.where(wet, level["q"] if tracer else 0.0, np.nan).ravel(),
-        )
+        mean = np.where(wet, level["q"] if tracer else 0.0, np.nan)
+        return self.mesh(ocean, wet, where), wet.ravel(), mean.ravel()
 
 
 class Triangles(Nodal):
@@ -150,11 +147,8 @@ class Triangles(Nodal):
         if not ocean.on_c_grid:
             return super().sample(ocean, index, tracer=tracer)
         level, seams = maps_of(ocean, index, ocean.forcing), Seams(ocean.plane.periodic)
-        inner, outflow = level["wet_cell"].copy(), np.zeros(ocean.plane.shape)
+        inner, outflow = ~on_edge(level["wet_cell"], ocean.plane.periodic), np.zeros(ocean.plane.shape)
         for role, axis in zip(EDDY_FLUX, (X, Y), strict=True):
-            inner &= seams.beyond(level["wet_cell"], axis, False) & seams.behind(
-                level["wet_cell"], axis, False
-            )
             outflow += level[role] - seams.behind(level[role], axis)
         mesh, wet, mean = self._water(ocean, index, level, ~(inner & np.isnan(outflow)), tracer)
         thickness = np.where(level["wet"], level["cell_thickness"], np.nan).ravel()
@@ -166,26 +160,16 @@ class Triangles(Nodal):
         if np.ptp(thickness[wet]) == 0:
             return Sample(mesh, wet, mean, psi, load)
         thickness = thickness / thickness[wet].mean()
-        return Sample(
-            mesh,
-            wet,
-            mean,
-            psi,
-            load,
-            thickness=thickness,
-            conductance=lambda own: own.conductance(thickness),
-        )
+        conductance = partial(Triangulation.conductance, thickness=thickness)
+        return Sample(mesh, wet, mean, psi, load, thickness=thickness, conductance=conductance)
 
 
 class _OnCells(Discretisation):
     boundary = "no-flux"
 
     def frame(self, ocean: xr.Dataset, stride: int) -> Any:
-        return (
-            ocean.plane.frame
-            if stride == 1
-            else ocean.plane.frame.blocks(*CellBlocks.every(stride, ocean.plane.shape).starts)
-        )
+        frame = ocean.plane.frame
+        return frame if stride == 1 else frame.blocks(*CellBlocks.every(stride, ocean.plane.shape).starts)
 
     def thinned(self, ocean: xr.Dataset, values: Array, stride: int) -> Array:
         return CellBlocks.every(stride, self.shape(ocean)).mean(values, np.isfinite(values))
@@ -203,9 +187,7 @@ class RoundNodes(_OnCells, Nodal):
             open_boundary = np.zeros_like(wet)
             if ocean.options.region:
                 # On a curvilinear grid the box cuts across the rows, and its edge looks like a coast.
-                straight = all(
-                    ocean.plane.frame.coordinates[name].ndim == 1 for name in ocean.plane.frame.position
-                )
+                straight = isinstance(ocean.plane.geometry, Rectilinear)
                 open_boundary = on_edge(np.ones_like(wet) if straight else wet, ocean.plane.periodic)
             return Cells.of(round_nodes(ocean.plane.grid), wet, open_boundary)
 
@@ -234,13 +216,8 @@ class Volumes(_OnCells):
         return read(ocean)
 
     def mesh(self, ocean: xr.Dataset, wet: Array, open_boundary: Array, passable: Array, where: str) -> Cells:
-        return self._kept(
-            lambda: Cells.of(self.cell_grid(ocean), wet, open_boundary, passable),
-            wet,
-            open_boundary,
-            passable,
-            where=where,
-        )
+        masks = wet, open_boundary, passable
+        return self._kept(lambda: Cells.of(self.cell_grid(ocean), *masks), *masks, where=where)
 
     def level_mesh(self, ocean: xr.Dataset, level: CellLevel, where: str) -> Cells:
         return self.mesh(ocean, level.wet, level.open_boundary, level.face_thickness > 0, where)

@@ -27,12 +27,8 @@ class StreamfunctionOnIsopycnals(EddyStreamfunction):
             return obstacles(ocean, "bolus")
         if has(ocean, *STREAM):
             return []
-        return [
-            Obstacle(
-                "GM between layers needs their thickness, velocity and volume transport, such as MOM6's h, u "
-                "and uh. Save all three, or give snapshots to adjointdiag average."
-            )
-        ]
+        text = "GM between layers needs their thickness, velocity and volume transport, such as MOM6's h, u"
+        return [Obstacle(f"{text} and uh. Save all three, or give snapshots to adjointdiag average.")]
 
     def _own_levels(self, ocean: xr.Dataset, indices: list[int]) -> list[int]:
         return list(range(ocean.vertical.count))
@@ -60,26 +56,15 @@ class StreamfunctionOnIsopycnals(EddyStreamfunction):
         stratification = 1.0
         if np.isfinite(thickness).any():
             stratification = (reduced_gravity(ocean, k) or _USUAL_JUMP) / np.nanmean(thickness)
-        return Interface(
-            above,
-            below,
-            stratification * depth,
-            np.full(shape, stratification),
-            thickness,
-            np.zeros(shape, bool),
-            resolved,
-        )
+        uniform, nowhere = np.full(shape, stratification), np.zeros(shape, bool)
+        return Interface(above, below, stratification * depth, uniform, thickness, nowhere, resolved)
 
 
 def _thickness_as_tracer(ocean: xr.Dataset, index: int) -> CellLevel:
     """The bolus transport is the eddy flux of thickness, so it is coarse-grained as a tracer's flux is."""
     level = cells_of(ocean, index, flux=False, tracer=False)
-    flat = replace(
-        level,
-        mean=level.cell_thickness,
-        cell_thickness=level.cell_thickness * 0 + 1,
-        face_thickness=level.face_thickness * 0 + 1,
-    )
+    cells, faces = level.cell_thickness, level.face_thickness
+    flat = replace(level, mean=cells, cell_thickness=0 * cells + 1, face_thickness=0 * faces + 1)
     if not has_bolus(ocean):
         return flat
     transport, bolus = layer_transports(ocean, index)

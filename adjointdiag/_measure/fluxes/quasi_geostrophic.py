@@ -37,9 +37,7 @@ class QuasiGeostrophicStress(EddyFlux):
 
     def problems(self, ocean: xr.Dataset, levels: Iterable[int] | int | None) -> list[int | None]:
         if levels is not None:
-            raise InputError(
-                "GM solves all the interfaces together, so it cannot be given a layer. Leave out --layer."
-            )
+            raise InputError("GM solves all the interfaces together. Leave out --layer.")
         return [None]
 
     def levels_in_a_problem(self, ocean: xr.Dataset) -> int:
@@ -58,12 +56,11 @@ class QuasiGeostrophicStress(EddyFlux):
             wet, where = np.isfinite(shear), _below(ocean, k)
             mesh = self.grid.mesh(ocean, wet, where)
             mesh = mesh.basins_with(sloping(mesh, shear, f"the mean flow has no shear across {where}"))
-            read = {
-                name: _interface_field(ocean, derived, name, k) for name in with_energy(needs.closure, ocean)
-            }
+            names = with_energy(needs.closure, ocean)
+            read = {name: _interface_field(ocean, derived, name, k) for name in names}
             fields = complete(read, mesh, needs.closure, where)
             eddies = (
-                mesh.as_field(loads[k]) / ocean["coupling"].values[k] if loads else np.full(mesh.size, np.nan)
+                mesh.as_field(loads[k]) / ocean["coupling"].values[k] if loads else np.nan * shear.ravel()
             )
             weight = ocean["thickness"].values[k : k + 2].mean()
             levels.append(Level(mesh, wet.ravel(), mesh.as_field(shear)[None], eddies[None], fields, weight))
@@ -73,7 +70,7 @@ class QuasiGeostrophicStress(EddyFlux):
             target.fields.update(complete(read, target.mesh, needs.norm, level_label(ocean, i)))
         if not any(target.force_function.any() for target in targets):
             raise InputError(
-                f"the eddy stress in {ocean.name} is zero or has no divergence, so there is nothing to fit."
+                f"the eddy stress in {ocean.name} has no divergence, so there is nothing to fit."
             )
         return Observations(tuple(levels), tuple(targets))
 
@@ -82,9 +79,7 @@ def _shear(ocean: xr.Dataset, k: int) -> Array:
     """The jump in the mean stream function across an interface."""
     jump = maps_of(ocean, k)["psi"] - maps_of(ocean, k + 1)["psi"]
     if not np.isfinite(jump).any():
-        raise InputError(
-            f"{_below(ocean, k)} is all land. For GM, save the data without the layers below it."
-        )
+        raise InputError(f"{_below(ocean, k)} is all land. For GM, leave out the layers below it.")
     return jump
 
 

@@ -16,6 +16,7 @@ import scipy.sparse as sp
 
 from ..._grid import CellLevel
 from ..._solve.mesh.cells import Cells, hosts
+from ..._solve.mesh.mesh import connected_parts
 from ..._support.types import Array
 from .discretisation import Volumes, mean_thickness
 
@@ -57,9 +58,8 @@ class ResolvedEddies:
     def operator(self, components: int) -> list[sp.csr_array]:
         """Return the matrix from each component of κ on the interface to the load of −κ∇q̄ on both levels."""
         terms = []
-        for (mesh, level, _), spread, gather in zip(
-            self._fluxes, self._to_levels, self._from_levels, strict=True
-        ):
+        for k, (mesh, level, _) in enumerate(self._fluxes):
+            spread, gather = self._to_levels[k], self._from_levels[k]
             conductance = level.face_thickness[mesh.opened] / mean_thickness(level)
             drives = mesh.drives(mesh.as_field(level.mean), conductance, components)
             terms.append([gather @ matrix @ spread for matrix in mesh.diffusion_matrices(drives)])
@@ -69,9 +69,6 @@ class ResolvedEddies:
 def _middle_of_patch(mesh: Cells, masked: Array) -> Array:
     """Map each masked cell to one in the middle row of its patch, and any other cell to itself."""
     inside = masked[mesh.before] & masked[mesh.after]
-    links = np.ones(inside.sum(), bool), (mesh.before[inside], mesh.after[inside])
-    patch = sp.csgraph.connected_components(
-        sp.csr_array(links, shape=(mesh.size, mesh.size)), directed=False
-    )[1]
+    patch = connected_parts((mesh.before[inside], mesh.after[inside]), mesh.size)
     sizes = np.bincount(patch)
     return np.argsort(patch, kind="stable")[np.cumsum(sizes) - (sizes + 1) // 2][patch]

@@ -64,12 +64,8 @@ class EddyStreamfunction(EddyFlux):
         if ocean.vertical.count < 2:
             return [Obstacle("GM needs at least two levels, and there is one.")]
         if not ocean.on_c_grid:
-            return [
-                Obstacle(
-                    "GM on a primitive-equation model needs transports through the faces of a C-grid. If "
-                    "the data lie on them, add --staggering."
-                )
-            ]
+            text = "GM on a primitive-equation model needs transports through the faces of a C-grid."
+            return [Obstacle(f"{text} If the data lie on them, add --staggering.")]
         of_the_scheme = obstacles(ocean, "stream") if has(ocean, *STREAM) else []
         return obstacles(ocean, "cells") or [*of_the_scheme, *cls._obstacles_on_interfaces(ocean)]
 
@@ -85,9 +81,8 @@ class EddyStreamfunction(EddyFlux):
         return {"psi": "m3 s-1", "q": "m s-2"}
 
     def vertical_coordinates(self, ocean: xr.Dataset, indices: Sequence[int]) -> dict[str, xr.Variable]:
-        return ocean.vertical.coordinates(range(ocean.vertical.count)) | ocean.vertical.interface_coordinates(
-            indices
-        )
+        vertical = ocean.vertical
+        return vertical.coordinates(range(vertical.count)) | vertical.interface_coordinates(indices)
 
     def tracers_read(self, ocean: xr.Dataset, needs: Needs) -> list[str]:
         return density_tracers(ocean) or [ocean.spec]
@@ -107,15 +102,12 @@ class EddyStreamfunction(EddyFlux):
         force_function = level.mesh.poisson(level.eddies[0])
         if not np.isfinite(force_function).all() or not force_function.any():
             raise InputError(
-                f"the eddy streamfunction on {where} is zero or missing, so there is nothing to fit."
+                f"the eddy streamfunction on {where} is zero or missing: there is nothing to fit."
             )
 
         thickness = np.broadcast_to(interface.thickness, wet.shape).ravel()
-        fields: dict[FieldName, Array] = {
-            "thickness": thickness,
-            "stratification": stratification,
-            TAPER: _mean_over_faces(mesh, taper),
-        }
+        fields: dict[FieldName, Array] = {"thickness": thickness, "stratification": stratification}
+        fields[TAPER] = _mean_over_faces(mesh, taper)
         if interface.temperature is not None and TEMPERATURE not in needs.every:
             fields[TEMPERATURE] = interface.temperature
         for name in with_energy(needs.every, ocean) - fields.keys():
@@ -156,15 +148,8 @@ class EddyStreamfunction(EddyFlux):
         if interface.slope is not None:
             gradient = np.where(taper > 0, interface.slope[mesh.opened] * on_faces, 0.0)
             operator = partial(_scheme, mesh, mean, weight / on_faces, gradient)
-        return Level(
-            mesh,
-            wet,
-            mean[None],
-            load[None],
-            conductance=weight / on_faces,
-            operator=operator and cache(operator),
-            stratification=typical,
-        )
+        level = Level(mesh, wet, mean[None], load[None], conductance=weight / on_faces)
+        return replace(level, operator=operator and cache(operator), stratification=typical)
 
     def _sloping_water(
         self, ocean: xr.Dataset, interface: Interface, wet: Array, where: str
@@ -178,9 +163,8 @@ class EddyStreamfunction(EddyFlux):
         counts = _taper(mesh, buoyancy, stratification, interface.in_mixed_layer) * mesh.slope(buoyancy) != 0
         mesh = mesh.basins_with(np.bincount(mesh.before[counts], minlength=mesh.size) > 0)
         if mesh.empty:
-            raise NothingToSolveError(
-                f"{where} is everywhere level, unstratified, too steep or in the mixed layer.", int(wet.sum())
-            )
+            text = f"{where} is everywhere level, unstratified, too steep or in the mixed layer."
+            raise NothingToSolveError(text, int(wet.sum()))
         return mesh, buoyancy, stratification
 
     def _field(

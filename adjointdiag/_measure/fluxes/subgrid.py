@@ -8,12 +8,13 @@ transport, so a non-divergent flux stays non-divergent.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
 
 import numpy as np
+import scipy
 import xarray as xr
 
 from ..._grid import CellGrid, CellLevel
@@ -22,12 +23,15 @@ from ..._input.level import cell_grid, cells_of, field_of
 from ..._input.means import time_mean
 from ..._input.needs import require
 from ..._input.ocean import open_grid
+from ..._input.ocean import strip as ocean_strip
 from ..._solve.mesh.blocks import CellBlocks, block_grid, without_fold
 from ..._solve.mesh.cells import hosts
 from ..._support.errors import InputError
 from ..._support.types import Array
 from .discretisation import Volumes
-from .nesting import nest, strips
+
+STRIP_CELLS = 400_000
+_SLACK = 0.2  # of a fine cell; a face that lies inside one is at least half a cell out
 
 
 @dataclass(frozen=True)
@@ -49,14 +53,12 @@ class Subgrid(Volumes):
                 require(lazy, "cells")
                 model = time_mean(lazy)
                 own, blocks = cell_grid(model), nest(ocean, model)
-            covers = (
-                len(np.unique(labels)) == n
-                for labels, n in zip((blocks.rows, blocks.columns), own.shape, strict=True)
+            up, across = ocean.plane.periodic
+            periodic = (
+                up and len({*blocks.rows}) == own.shape[0],
+                across and len({*blocks.columns}) == own.shape[1],
             )
-            periodic = tuple(
-                wraps and whole for wraps, whole in zip(ocean.plane.periodic, covers, strict=True)
-            )
-            return cls(blocks, _with_seams(own, (periodic[0], periodic[1])), model)
+            return cls(blocks, _with_seams(own, periodic), model)
         if isinstance(onto, bool) or not 1 <= int(onto) <= min(ocean.plane.shape) // 3:
             raise InputError(
                 f"--onto {onto} leaves fewer than 3 × 3 cells of the {ocean.plane.shape[1]} × "
@@ -119,9 +121,7 @@ class Subgrid(Volumes):
         opened = wet & wet.ravel()[beyond] & (beyond >= 0) & (face_thickness > 0)
         eddy = np.zeros(opened.shape)
         eddy[joined] = np.where(routed, transport, 0.0)
-        face_thickness, eddy, flow = (
-            np.where(opened, values, np.nan) for values in (face_thickness, eddy, flow)
-        )
+        face_thickness, eddy, flow = np.where(opened, [face_thickness, eddy, flow], np.nan)
         return SubgridLevel(wet, open_boundary, mean, thickness, face_thickness, eddy, flow, unrouted)
 
     def _sums(self, ocean: xr.Dataset, read: Callable[[xr.Dataset], CellLevel]) -> tuple[Array, Array]:
@@ -135,10 +135,8 @@ class Subgrid(Volumes):
             level, fine, blocks = read(strip), strip.plane.cell_grid, self._blocks.of_rows(start, stop)
             opening, folded = without_fold(fine, fine.width * level.face_thickness)
             volume = fine.area * level.cell_thickness
-            cells += [
-                blocks.cells(np.where(level.wet, u, 0.0))
-                for u in (volume, volume * level.mean, level.open_boundary | folded)
-            ]
+            in_cells = volume, volume * level.mean, level.open_boundary | folded
+            cells += [blocks.cells(np.where(level.wet, u, 0.0)) for u in in_cells]
             faces[0] += blocks.faces(opening)
             if level.eddy is None:
                 continue
@@ -163,11 +161,8 @@ class Subgrid(Volumes):
             own = cells_of(self.model, min(index, self.model.vertical.count - 1), flux=False)
             wet = wet & own.wet
             # A grid with no levels has no thickness, and nor has a fine level that came without one.
-            if (
-                self.model.vertical.count > 1
-                and wet.any()
-                and 0.5 < cells[wet].max() / own.cell_thickness[wet].max() < 2
-            ):
+            has_levels = self.model.vertical.count > 1 and wet.any()
+            if has_levels and 0.5 < cells[wet].max() / own.cell_thickness[wet].max() < 2:
                 cells, faces = own.cell_thickness, np.where(own.face_thickness > 0, own.face_thickness, 0.0)
                 seam = (cell_grid(self.model).beyond() < 0) & (grid.beyond() >= 0)
                 faces[seam] = np.minimum(cells, cells.ravel()[grid.beyond()])[seam]
@@ -187,3 +182,93 @@ def _sum_into(cells: Array, values: Array, shape: tuple[int, ...]) -> Array:
     """A map of the sum of the values in each cell. Those whose cell is −1 are dropped."""
     known = cells >= 0
     return np.bincount(cells[known], values[known], math.prod(shape)).reshape(shape)
+
+
+def strips(ocean: xr.Dataset, *, before: int = 0) -> Iterator[tuple[int, int, xr.Dataset]]:
+    """Yield the rows ``start:stop``, in an input that also holds the next one, and so has their north faces.
+
+    It begins so many rows ``before`` them, if there are any.
+    """
+    ny, nx = ocean.plane.shape
+    height = ny if ocean.plane.periodic[0] else max(3, STRIP_CELLS // nx)
+    starts = range(0, max(ny - 2, 1), height)
+    for start, stop in zip(starts, [*starts[1:], ny], strict=True):
+        rows = slice(max(start - before, 0), stop + 1)
+        yield start, stop, ocean if stop - start == ny else ocean_strip(ocean, rows)
+
+
+def nest(fine: xr.Dataset, coarse: xr.Dataset) -> CellBlocks:
+    """Each fine row and column goes where most of its cells are nearest. The faces must then line up."""
+    if fine.plane.spherical != coarse.plane.spherical:
+        raise _apart(fine, coarse, "one is on a plane and the other on the sphere")
+    _check_levels(fine, coarse)
+    theirs = coarse.plane.places
+    known = np.isfinite(theirs).all(axis=-1)
+    tree, lines = scipy.spatial.KDTree(theirs[known]), np.nonzero(known)
+
+    def nearest(points: Array, axis: int) -> Array:
+        found = lines[axis][tree.query(np.nan_to_num(points))[1]]
+        return np.where(np.isfinite(points).all(axis=-1), found, -1)
+
+    stride, rows, columns = max(1, min(fine.plane.shape) // 16), [], []
+    for start, stop, strip in strips(fine):
+        ours = strip.plane.places[: stop - start]
+        rows.append(nearest(ours[:, ::stride], 0))
+        columns.append(nearest(ours[-start % stride :: stride], 1))
+    labelled = _elected(np.concatenate(rows)), _elected(np.concatenate(columns).T)
+    blocks = CellBlocks(*labelled, coarse.plane.shape)
+    for labels, size in zip((blocks.rows, blocks.columns), coarse.plane.shape, strict=True):
+        if not np.isin(np.diff(labels), (0, 1, 1 - size)).all():
+            raise _apart(fine, coarse, "it is finer, or its rows and columns run another way")
+    _check_faces(fine, coarse, blocks, theirs)
+    return blocks
+
+
+def _elected(votes: Array) -> Array:
+    return np.array([np.bincount(line[line >= 0], minlength=1).argmax() for line in votes])
+
+
+def _check_faces(fine: xr.Dataset, coarse: xr.Dataset, blocks: CellBlocks, theirs: Array) -> None:
+    """A block must have its coarse cell's centre and area. One on the edge may be only a part of it."""
+    sums = np.zeros((5, *coarse.plane.shape))
+    for start, stop, strip in strips(fine):
+        ours, area = strip.plane.places[: stop - start], strip.plane.cell_grid.area[: stop - start]
+        given = np.isfinite(ours).all(axis=-1) & (area > 0)
+        parts = given, area, *(area * ours[..., k] for k in range(3))
+        sums += [blocks.of_rows(start, stop).cells(np.where(given, part, 0.0)) for part in parts]
+    count, area, *moments = sums
+    ny, nx = coarse.plane.shape
+    whole = count == np.outer(
+        np.bincount(blocks.rows, minlength=ny), np.bincount(blocks.columns, minlength=nx)
+    )
+    whole &= (count > 0) & (coarse.plane.cell_grid.area > 0)
+    inner = whole.copy()
+    inner[blocks.rows[[0, -1]]] = inner[:, blocks.columns[[0, -1]]] = False
+    with np.errstate(divide="ignore", invalid="ignore"):
+        slack = _SLACK / np.sqrt(count)  # of a coarse cell
+        excess = area / coarse.plane.cell_grid.area - 1
+        centres = np.stack(moments, axis=-1) / area[..., None]
+        if fine.plane.spherical:
+            centres /= np.linalg.norm(centres, axis=-1, keepdims=True)
+        side = np.sqrt(area) / (6.371e6 if fine.plane.spherical else 1.0)
+        askew = np.maximum(np.abs(excess), np.linalg.norm(centres - theirs, axis=-1) / side) > slack
+    if not inner.any() or askew[inner].mean() > 0.05:
+        raise _apart(fine, coarse, "its faces do not lie on the fine faces")
+    if (excess > slack)[whole & ~inner].mean() > 0.05:
+        raise _apart(fine, coarse, "it does not cover the fine grid (--region cuts that down)")
+
+
+def _check_levels(fine: xr.Dataset, coarse: xr.Dataset) -> None:
+    ours, theirs = fine.vertical.depths, coarse.vertical.depths
+    if coarse.vertical.count > 1 and (
+        coarse.vertical.count != fine.vertical.count
+        or not (ours is None or theirs is None or np.allclose(ours, theirs, rtol=0.02))
+    ):
+        raise _apart(fine, coarse, "it has other levels")
+
+
+def _apart(fine: xr.Dataset, coarse: xr.Dataset, reason: str) -> InputError:
+    return InputError(
+        f"the grid of {coarse.name} does not nest in that of {fine.name}: {reason}. Fit on blocks of about "
+        "its size with --onto N, then interpolate with: adjointdiag export RESULT.nc --grid GRID"
+    )

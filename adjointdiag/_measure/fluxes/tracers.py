@@ -67,9 +67,7 @@ class TracerFlux(EddyFlux):
         first, where = samples[0], level_label(ocean, index)
         names = self.tracer_names(ocean) or ["the tracer"]
         mesh = first.mesh.basins_with(_informative(samples, names, where))
-        read = {
-            name: level_field(self, ocean, derived, name, index) for name in with_energy(needs.every, ocean)
-        }
+        read = {own: level_field(self, ocean, derived, own, index) for own in with_energy(needs.every, ocean)}
         fields = complete(read, mesh, needs.every, where)
         several = len(samples) > 1
         level = Level(

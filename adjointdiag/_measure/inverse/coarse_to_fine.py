@@ -88,9 +88,8 @@ def at_epsilon(
             for power in range(min(int(np.log10(large / epsilon)), 12), 0, -1):
                 x = solver.solve(epsilon * 10.0**power, x, tolerance=1e-3).x
         if stage.coarsening is not None:
-            carried = _refined(
-                stage, solver, solver.solve(epsilon, x, tolerance=ROUGH, verify=carried is None)
-            )
+            rough = solver.solve(epsilon, x, tolerance=ROUGH, verify=carried is None)
+            carried = _refined(stage, solver, rough)
     return solver, solver.solve(epsilon, x)
 
 

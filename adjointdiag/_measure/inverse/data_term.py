@@ -26,15 +26,11 @@ class DataTerm:
         layout = problem.layout
         self._problem, self._entries, self.nodes = problem, entries, layout.nodes[entries]
         self.loads, self.norms = [problem.loads[k] for k in levels], [NormModel(problem, k) for k in levels]
-        self.spreads = [
-            layout.spread[k] if len(self.nodes) == layout.size else layout.spread[k][:, entries]
-            for k in levels
-        ]
+        is_whole = len(self.nodes) == layout.size
+        self.spreads = [layout.spread[k] if is_whole else layout.spread[k][:, entries] for k in levels]
         self.touched = [layout.on_level(k)[entries] for k in levels]
         """For each level, this flags the entries that give it a value."""
-        self.constant = all(block.load.linear for block in self.loads) and all(
-            n.quadratic for n in self.norms
-        )
+        self.constant = all(own.load.linear for own in self.loads) and all(n.quadratic for n in self.norms)
         self._gauge = None if problem.gauge is None else 2**0.5 * problem.gauge.root[:, entries]
         fields = [unknown for unknown in layout.unknowns if unknown.nodes[0] >= 0]
         self._stacked = any(len(unknown.levels) > 1 for unknown in fields)
@@ -62,10 +58,8 @@ class DataTerm:
 
     def linearise(self, x: Array) -> tuple[sp.csr_array, list[sp.csr_array]]:
         """B, and the rows that each level alone would have."""
-        jacobians = [
-            block.load.jacobian(spread @ x[self._entries])
-            for block, spread in zip(self.loads, self.spreads, strict=True)
-        ]
+        pairs = zip(self.loads, self.spreads, strict=True)
+        jacobians = [block.load.jacobian(spread @ x[self._entries]) for block, spread in pairs]
         weights = [norm.weights(x) for norm in self.norms]
 
         def rows(k: int, on: NormModel) -> sp.csr_array:
@@ -85,10 +79,8 @@ class DataTerm:
         """Positive wherever B can be non-zero at any x."""
         parts = [sp.csr_array(np.ones((self._dense_rows, len(self.nodes))))] if self._dense_rows else []
         for group, on in zip(self._groups, self._kept, strict=True):
-            first, *others = (
-                self._rows(self.loads[k].load.pattern(self.spreads[k] @ x[self._entries]), k, on)
-                for k in group
-            )
+            patterns = {k: self.loads[k].load.pattern(self.spreads[k] @ x[self._entries]) for k in group}
+            first, *others = (self._rows(pattern, k, on) for k, pattern in patterns.items())
             parts.append(sum(others, first))
         return self._with_gauge(parts)
 

@@ -37,17 +37,13 @@ class NormModel:
             [targets[i].tracer for i in forced], [targets[i].couplings[level] ** 2 for i in forced]
         )
         self.mesh, self.quadratic = self._target.mesh, self._distance.integral.quadratic
-        self.unknowns = np.add.outer(
-            self.mesh.size * np.arange(self._tracers), self.mesh.poisson.unknowns
+        self.unknowns = (
+            self.mesh.size * np.arange(self._tracers)[:, None] + self.mesh.poisson.unknowns
         ).ravel()
         """The entries of the level's loads that reach a force function."""
 
         self._amplitude = 0.1 * max(target.weight * np.abs(target.force_function).max() for target in targets)
-        orders = [2]
-        if self._distance.has_gradient:
-            orders.append(1)
-        if self._distance.sources:
-            orders.append(3)
+        orders = [2, *[1] * self._distance.has_gradient, *[3] * bool(self._distance.sources)]
         self._local: Array = np.ones(self.mesh.size)
         self.order = min(orders, key=lambda order: np.ptp(np.log(self._ratios(order)))) if orders[1:] else 2
         if problem.plugins.signature.norm_fields and self.order < 3:
@@ -76,9 +72,8 @@ class NormModel:
         if self.order == 1:
             root = mesh.gradient.T.tocsr()[unknowns] @ sp.diags_array(mesh.at_gradients(self._local) ** -0.5)
         elif self.order == 2:
-            root = mesh.stiffness[unknowns][:, inside] @ sp.diags_array(
-                (mesh.lumped_mass * self._local)[inside] ** -0.5
-            )
+            mass = (mesh.lumped_mass * self._local)[inside]
+            root = mesh.stiffness[unknowns][:, inside] @ sp.diags_array(mass**-0.5)
         else:
             root = mesh.stiffness[unknowns][:, inside] @ sp.diags_array(1 / mesh.lumped_mass[inside])
             root = root @ mesh.gradient.T.tocsr()[inside]
@@ -86,10 +81,8 @@ class NormModel:
 
     def energy(self, load: Array) -> Array:
         """Each point's share of bᵀC⁻¹b."""
-        poisson = self.mesh.poisson
-        return np.sum(
-            [self.density(poisson(poisson.completed(b))) for b in np.split(load, self._tracers)], axis=0
-        )
+        poisson, loads = self.mesh.poisson, np.split(load, self._tracers)
+        return np.sum([self.density(poisson(poisson.completed(b))) for b in loads], axis=0)
 
     def gram(self, loads: Array) -> Array:
         """bᵀC⁻¹b′ for each pair of these loads, from the energies of their sums."""
@@ -101,7 +94,7 @@ class NormModel:
         return cosines * np.outer(sizes, sizes)
 
     def on_mesh(self, values: Array) -> Array:
-        """Return the matrix from the unknowns to a field for each tracer."""
+        """Spread values on the unknowns into a field for each tracer."""
         fields = np.zeros((self._tracers, self.mesh.size))
         fields.ravel()[self.unknowns] = values
         return fields
@@ -142,9 +135,8 @@ class NormModel:
         waves = [self._amplitude * wave for wave in self._waves]
         ratios = [self._distance.value(wave) / self.density(wave, order).sum() for wave in waves]
         if not all(0 < ratio < np.inf for ratio in ratios):
-            raise InputError(
-                f"the norm {self._problem.plugins.norm.name} is not positive and finite on these data."
-            )
+            name = self._problem.plugins.norm.name
+            raise InputError(f"the norm {name} is not positive and finite on these data.")
         return np.array(ratios)
 
     def _local_weights(self) -> Array:

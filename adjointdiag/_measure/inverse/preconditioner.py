@@ -12,7 +12,7 @@ P⁻¹F to (z₁, z₂) by way of the right side (Sᵀz₁, Ez₂).
 import hashlib
 from collections import Counter
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import scipy.sparse as sp
@@ -150,9 +150,8 @@ class BlockMetric:
             except NotQuasiDefiniteError:
                 lower = (1 + 1e-15 * boost) * lower
                 continue
-            self._bordered = Bordered(
-                self._factor, self._stiffness, self._transposed, self._weight, upper + self._trace
-            )
+            blocks = self._stiffness, self._transposed
+            self._bordered = Bordered(self._factor, *blocks, self._weight, upper + self._trace)
             return
         raise NotQuasiDefiniteError("the preconditioner is singular to working precision")
 
@@ -195,12 +194,8 @@ class BlockMetric:
 
     def to_white(self, gradient: Array) -> Array:
         x, y = self.apply(gradient)
-        parts = (
-            self._weight**0.5 * (self._root @ x),
-            self._diagonal**0.5 * x,
-            self._root_transposed @ y,
-        )
-        return np.concatenate(parts)
+        slopes = self._weight**0.5 * (self._root @ x)
+        return np.concatenate([slopes, self._diagonal**0.5 * x, self._root_transposed @ y])
 
     def from_white(self, z: Array) -> Array:
         prior, data = np.split(z, [self._root.shape[0] + len(self._nodes)])
@@ -232,9 +227,8 @@ class BlockMetric:
     def _curvature(self) -> Array:
         """The closure's second-derivative term, lumped: for a field its positive part, else its size."""
         diagonal, numbers = np.zeros(len(self._nodes)), self._nodes < 0
-        for block, spread, touched in zip(
-            self._term.loads, self._term.spreads, self._term.touched, strict=True
-        ):
+        term = self._term
+        for block, spread, touched in zip(term.loads, term.spreads, term.touched, strict=True):
             if block.load.linear:
                 continue
             curvature = block.curvature()
@@ -255,8 +249,5 @@ class BlockMetric:
         digest = hashlib.sha256()
         for part in (pattern.indptr, pattern.indices, *positions):
             digest.update(part.data)
-        return term.norms[0].mesh.kept(
-            "dissection",
-            (digest.digest(), len(self._nodes)),
-            lambda: Dissection.of(pattern, *positions, len(self._nodes)),
-        )
+        build = partial(Dissection.of, pattern, *positions, len(self._nodes))
+        return term.norms[0].mesh.kept("dissection", (digest.digest(), len(self._nodes)), build)

@@ -15,7 +15,7 @@ import numpy as np
 
 from ..._support.types import Array
 from .poisson import PoissonSolver
-from .search import LONGEST_STEP, ROUGH
+from .search import ROUGH, step_in_epsilon
 
 _SAMPLED = 2500  # probes times degrees of freedom, which leaves 2 % of noise in their count
 _MOST_PROBES = 64
@@ -43,9 +43,8 @@ def measure(
     totals = np.zeros(2)
     for probes, sample in enumerate(_samples(solver), start=1):
         totals += np.sum([[part.sum() for part in parts] for parts in sample], axis=0)
-        if probes == _MOST_PROBES or (
-            probes > 1 and (probes * expected if expected else totals.sum()) > _SAMPLED
-        ):
+        sampled = probes * expected if expected else totals.sum()
+        if probes == _MOST_PROBES or (probes > 1 and sampled > _SAMPLED):
             break
     count = max(float(totals.sum()), 1e-300)
     return Freedom(solver.metric.epsilon, count / probes, -totals[1] / count).at(epsilon)
@@ -78,13 +77,10 @@ def find(
             solve = solver.solve(epsilon, x, tolerance=ROUGH, verify=first)
             x = solve.x
         freedom = measure(solver, epsilon, x, expected=count)
-        step = float(
-            np.clip(log(count / freedom.count) / min(freedom.slope, -1e-9), -LONGEST_STEP, LONGEST_STEP)
-        )
+        step = step_in_epsilon(log(freedom.count / count), min(freedom.slope, -1e-9))
         if abs(step) < (0.1 if final else 0.7) or ceiling - floor < 0.05:
-            return x, freedom.at(
-                epsilon * exp(float(np.clip(step, floor - log(epsilon), ceiling - log(epsilon))))
-            )
+            step = min(max(step, floor - log(epsilon)), ceiling - log(epsilon))
+            return x, freedom.at(epsilon * exp(step))
         if max(slope, -_FLAT) < freedom.slope or not (linear or solve.converged or step > 0):
             break
         floor, ceiling = (log(epsilon), ceiling) if step > 0 else (floor, log(epsilon))
@@ -101,8 +97,8 @@ def _samples(solver: PoissonSolver) -> Iterator[list[tuple[Array, Array]]]:
         sample = []
         energies = np.concatenate([energy for _, energy in responses])
         for level, own, fitted in zip(layout.levels, fields, energies, strict=True):
-            terms = (
+            terms = [
                 c.weight * level.mesh.dirichlet_density(u) for c, u in zip(layout.controls, own, strict=True)
-            )
-            sample.append((fitted, 2 * solver.metric.epsilon * level.weight * np.sum(list(terms), axis=0)))
+            ]
+            sample.append((fitted, 2 * solver.metric.epsilon * level.weight * np.sum(terms, axis=0)))
         yield sample

@@ -31,14 +31,7 @@ class Found:
 
 
 def search(
-    solver: PoissonSolver,
-    target: float,
-    epsilon: float,
-    x: Array,
-    *,
-    slope: float = -0.5,
-    final: bool,
-    first: bool,
+    solver: PoissonSolver, target: float, epsilon: float, x: Array, *, slope: float, final: bool, first: bool
 ) -> Found:
     """Rough solves find the way. On the ``final`` mesh accurate ones finish, with a bracket of their own.
 
@@ -48,14 +41,12 @@ def search(
         glance = solver.solve(epsilon, x, tolerance=_GLANCE, verify=False)
         x = glance.x
         if glance.converged and abs(miss := _miss(glance, target)) > 0.05:
-            epsilon *= exp(_step(miss, slope))
+            epsilon *= exp(step_in_epsilon(miss, slope))
     found = _secant(solver, target, BAND if final else 0.03, epsilon, x, slope, ROUGH, first)
     if not final:
         return found
-    nearest = found.solve
-    return _secant(
-        solver, target, BAND, nearest.epsilon, nearest.x, found.slope, TOLERANCE, True, found.hopeless
-    )
+    epsilon, x = found.solve.epsilon, found.solve.x
+    return _secant(solver, target, BAND, epsilon, x, found.slope, TOLERANCE, True, found.hopeless)
 
 
 def _secant(
@@ -84,7 +75,7 @@ def _secant(
                 slope = min((miss - _miss(done[-1], target)) / log(epsilon / done[-1].epsilon), -0.02)
             done.append(solve)
             floor, ceiling = (log(epsilon), ceiling) if miss > 0 else (floor, log(epsilon))
-            guess = log(epsilon) + _step(miss, slope)
+            guess = log(epsilon) + step_in_epsilon(miss, slope)
         else:
             failures += 1
             floor, guess = log(epsilon), log(epsilon) + LONGEST_STEP
@@ -101,7 +92,7 @@ def _miss(solve: Solve, target: float) -> float:
     return log(max(solve.roughness, 1e-300) / target)
 
 
-def _step(miss: float, slope: float) -> float:
+def step_in_epsilon(miss: float, slope: float) -> float:
     """Return the next step in log ε."""
     return max(-LONGEST_STEP, min(-miss / slope, LONGEST_STEP))
 
@@ -111,8 +102,8 @@ def _saturated(done: list[Solve], target: float) -> bool:
     last = done[-3:]
     if (
         len(last) < 3
-        or any(solve.roughness >= target for solve in done)
         or last[-1].epsilon > 1e-5 * done[0].epsilon
+        or max(own.roughness for own in done) >= target
     ):
         return False
     values = [solve.roughness for solve in last]

@@ -62,10 +62,8 @@ def first_epsilon(problem: TapedProblem, x: Array, roughness: float) -> float:
     layout, levels = problem.layout, problem.observations.levels
     crests = max(1, round(roughness**0.5 / 12))
     ripple = layout.vector(np.array([[level.mesh.wave(crests)] for level in levels])) * (layout.nodes >= 0)
-    loads = [
-        block.load.jacobian(spread @ x) @ (spread @ ripple)
-        for block, spread in zip(problem.loads, layout.spread, strict=True)
-    ]
+    pairs = zip(problem.loads, layout.spread, strict=True)
+    loads = [block.load.jacobian(spread @ x) @ (spread @ ripple) for block, spread in pairs]
     fits = problem.observations.response(loads)
     size = problem.observations.relative_size(fits)
     if not 0 < size < np.inf:
@@ -75,6 +73,5 @@ def first_epsilon(problem: TapedProblem, x: Array, roughness: float) -> float:
             "with another initial value."
         )
     height = 0.1 / size  # a plugin's norm need not be quadratic, so try it on a mismatch of a realistic size
-    return problem.size([height * fit for fit in fits]) / (
-        height**2 * float(ripple @ (problem.penalty.matrix @ ripple))
-    )
+    penalty = height**2 * float(ripple @ (problem.penalty.matrix @ ripple))
+    return problem.size([height * fit for fit in fits]) / penalty

@@ -18,7 +18,7 @@ from .start import first_epsilon, first_xi
 _MAX_TRIALS = 36
 _DECADES = 8
 _STILL_FALLING = (
-    "the error out of sample was still falling at the smallest ε tried. Are the two samples independent?"
+    "the error out of sample was still falling at the smallest ε tried. Are the samples independent?"
 )
 _PLATEAU = 30  # a range of ε over which an error that moves by under 1 % counts as flat
 
@@ -44,9 +44,7 @@ class Trials:
         own_norm: bool,
     ) -> None:
         self._folds, self._own_norm = folds, own_norm
-        self._solvers = [
-            poisson_solver(TapedProblem(training, plugins), method, log) for training, _ in folds
-        ]
+        self._solvers = [poisson_solver(TapedProblem(fitted, plugins), method, log) for fitted, _ in folds]
         self._starts = [first_xi(solver.problem) for solver in self._solvers]
         self._solved: dict[float, list[Array]] = {}
         self.rows: list[dict[str, float]] = []
@@ -56,29 +54,18 @@ class Trials:
 
     def add(self, epsilon: float) -> dict[str, float] | None:
         """Fit at this ε, from the nearest ε that was tried. None if a fit did not converge."""
-        starts = self._nearest(epsilon)
-        solves = [
-            solver.solve(epsilon, x, tolerance=ROUGH / 10)
-            for solver, x in zip(self._solvers, starts, strict=True)
-        ]
+        starts = zip(self._solvers, self._nearest(epsilon), strict=True)
+        solves = [solver.solve(epsilon, x, tolerance=ROUGH / 10) for solver, x in starts]
         if not all(solve.converged for solve in solves):
             return None
         self._solved[epsilon], rows = [solve.x for solve in solves], []
         for solver, solve, (training, test) in zip(self._solvers, solves, self._folds, strict=True):
             problem = solver.problem
             penalty = problem.penalty.value(solve.x)
-            rows.append(
-                {
-                    "roughness": solve.roughness,
-                    "error": self._error(problem, training, solve.x),
-                    "test_error": self._error(problem, test, solve.x),
-                    "misfit": solve.cost - penalty,
-                    "penalty": penalty / epsilon,
-                }
-            )
-        self.rows.append(
-            {"epsilon": epsilon} | {name: float(np.mean([row[name] for row in rows])) for name in rows[0]}
-        )
+            errors = (self._error(problem, data, solve.x) for data in (training, test))
+            rows.append([solve.roughness, *errors, solve.cost - penalty, penalty / epsilon])
+        names = "roughness", "error", "test_error", "misfit", "penalty"
+        self.rows.append({"epsilon": epsilon} | dict(zip(names, np.mean(rows, axis=0), strict=True)))
         return self.rows[-1]
 
     def solution(self, epsilon: float, like: TapedProblem) -> Array:
@@ -158,16 +145,11 @@ def least_error(trials: Trials) -> Sweep:
         return Sweep(table["epsilon"][smoothest], table, remark)
     if 0 < best < len(trials.rows) - 1:
         near = slice(best - 1, best + 2)
-        a, b, _ = np.polyfit(
-            np.log(table["epsilon"][near] / table["epsilon"][best]), table["test_error"][near], 2
-        )
+        logarithms = np.log(table["epsilon"][near] / table["epsilon"][best])
+        a, b, _ = np.polyfit(logarithms, table["test_error"][near], 2)
         return Sweep(table["epsilon"][best] * np.exp(np.clip(-b / (2 * a), -1, 1)), table, "")
-    remark = (
-        _STILL_FALLING
-        if best
-        else "the smoothest κ tried predicts best: the data support no spatial structure."
-    )
-    return Sweep(table["epsilon"][best], table, remark)
+    remark = "the smoothest κ tried predicts best: the data support no spatial structure."
+    return Sweep(table["epsilon"][best], table, _STILL_FALLING if best else remark)
 
 
 def _past_the_best(trials: list[dict[str, float]]) -> bool:

@@ -12,14 +12,17 @@ from pathlib import Path
 
 import numpy as np
 
+from ..._results.schema import is_map
 from ..._support.errors import InputError, InputWarning
 from ..._support.files import atomic, located
-from ..._support.types import PathLike
+from ..._support.types import Array, PathLike
 from ..._version import __version__
 from ..dataset import LevelResult
 
 FORMAT_VERSION = 3
 _RELEASE = f"-{__version__}-{FORMAT_VERSION}"
+IN_MEMORY = 64e6
+"""Bytes. A result with more is written a level at a time."""
 
 
 class Checkpoint:
@@ -55,12 +58,10 @@ class Checkpoint:
         except InputError as error:
             if not self._warned:
                 cause = getattr(error.__cause__, "strerror", None) or error
-                message = (
+                text = (
                     f"cannot keep finished levels in {self._root} ({cause}), so --resume will do them again."
                 )
-                warnings.warn(
-                    f"{message} Free some space before the result is written.", InputWarning, stacklevel=2
-                )
+                warnings.warn(f"{text} Free some space for the result.", InputWarning, stacklevel=2)
             self._warned = True
 
     def discard(self) -> None:
@@ -71,11 +72,7 @@ class Checkpoint:
             self._root.rmdir()
 
     def _runs(self) -> list[Path]:
-        return [
-            path
-            for path in self._root.glob("*")
-            if re.fullmatch("[0-9a-f]{16}-[0-9a-f]{16}" + _RELEASE, path.name)
-        ]
+        return list(self._root.glob(f"{'[0-9a-f]' * 16}-{'[0-9a-f]' * 16}{_RELEASE}"))
 
     def _path(self, job: str) -> Path:
         return self._folder / (re.sub(r"\W+", "-", job) + ".npz")
@@ -89,3 +86,39 @@ def read(path: Path) -> LevelResult:
     if level_result.pop("format_version") != FORMAT_VERSION:
         raise OSError(f"{path} was written by another release")
     return level_result
+
+
+class Gathering:
+    """What is kept of each finished level. The maps of a large result stay in its checkpoints."""
+
+    def __init__(self, levels: int, *, checkpoints: bool) -> None:
+        self._levels = levels
+        self._on_disk: bool | None = None if checkpoints and levels > 1 else False
+        self._area: Array | None = None
+        self.wet: Array = np.array(False)
+        """Where any level has a force function."""
+        self.left_out: dict[str, tuple[int, ...]] = {}
+        """The shape of each map that was not kept."""
+
+    def keep(self, level_result: LevelResult) -> LevelResult:
+        if (area := level_result.pop("cell_area", None)) is not None:
+            self._area = area[0] if self._area is None else np.fmax(self._area, area[0])
+        self.wet = self.wet | np.isfinite(level_result["force_function"]).any(axis=0)
+        own = maps(level_result)
+        if self._on_disk is None:
+            self._on_disk = self._levels * sum(values.nbytes for values in own.values()) > IN_MEMORY
+        if not self._on_disk:
+            return level_result
+        self.left_out |= {name: values.shape for name, values in own.items()}
+        return {name: values for name, values in level_result.items() if name not in own}
+
+    @property
+    def shared(self) -> LevelResult:
+        """The maps that belong to no one level."""
+        return {} if self._area is None else {"cell_area": self._area}
+
+
+def maps(level_result: LevelResult) -> LevelResult:
+    return {
+        key: own for key, own in level_result.items() if own.ndim > 2 and is_map(key) and key != "cell_area"
+    }

@@ -23,11 +23,11 @@ from .. import dataset
 from ..dataset import LevelResult
 from ..fitting.task import Task
 from ..fitting.verdict import doubtful, explained, without_kappa
-from ..fluxes import EddyFlux, NothingToSolveError
+from ..fluxes.base import EddyFlux
+from ..fluxes.checks import NothingToSolveError
 from ..fluxes.discretisation import on_edge
 from ..fluxes.subgrid import Subgrid
-from .checkpoint import Checkpoint
-from .gathering import Gathering, maps
+from .checkpoint import Checkpoint, Gathering, maps
 from .running import Job, run_all
 
 
@@ -35,9 +35,8 @@ class Inversion:
     def __init__(self, tasks: list[Task], output: PathLike | None, *, resume: bool) -> None:
         self._task, self._output = tasks[0], output
         self._ocean, self._test, self._settings = tasks[0].ocean, tasks[0].test, tasks[0].settings
-        self._indices = [index for task in tasks for index in task.indices if index is not None] or list(
-            range(self._ocean.vertical.count)
-        )
+        indices = [index for task in tasks for index in task.indices if index is not None]
+        self._indices = indices or list(range(self._ocean.vertical.count))
         self.on_interfaces, self._checkpoint = self._settings.on_interfaces, None
         if output is not None:
             self._checkpoint = self._checkpoint_beside(output, resume)
@@ -49,8 +48,7 @@ class Inversion:
     def _checkpoint_beside(self, output: PathLike, resume: bool) -> Checkpoint:
         task, settings = self._task, self._settings
         check_writable(output, "result", [path for each in self._inputs for path in paths(each)])
-        fields = [name if isinstance(name, str) else name.name for name in task.needs.every]
-        data = [fingerprint(each, fields) for each in self._inputs]
+        data = [fingerprint(each, task.needs.names) for each in self._inputs]
         recipe = self._json(settings.as_json()), task.plugins.signature.digest, settings.closure.controls
         varies = [control.varies for control in settings.closure.controls]
         return Checkpoint(output, _hash(data), _hash((recipe, varies)), resume=resume)
@@ -64,9 +62,8 @@ class Inversion:
             if isinstance(error, BrokenExecutor | MemoryError | ArithmeticError):
                 raise InputError(explained(error)) from error
             raise error
-        level_results = [
-            job.outcome if isinstance(job.outcome, dict) else without_kappa(job.outcome) for job in self.jobs
-        ]
+        outcomes = (job.outcome for job in self.jobs)
+        level_results = [each if isinstance(each, dict) else without_kappa(each) for each in outcomes]
         gathered = self._gathering
         backdrop = _jet(self._ocean, self._task.flux, gathered.wet)
         values = dataset.stack(level_results) | gathered.shared | backdrop
@@ -87,7 +84,7 @@ class Inversion:
     def _notes(self, values: LevelResult) -> dict[str, str]:
         """Take from ``values`` the notes that were made as each level was read, perhaps by a worker."""
         assumptions, doubts = (
-            "\n".join(values.pop(name, ())).splitlines() for name in ("assumptions", "doubts")
+            "\n".join(values.pop(own, ())).splitlines() for own in ("assumptions", "doubts")
         )
         doubts += [line for ocean in self._inputs for line in ocean.notes.doubts]
         return as_attributes(sorted(assumptions + self._ocean.notes.assumptions), doubts)

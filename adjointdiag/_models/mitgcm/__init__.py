@@ -14,14 +14,17 @@ from ..._grid.vertical import VerticalAxis
 from ..._support.errors import InputError
 from ..._support.notes import Notes
 from ..._support.types import Array
-from ..base import Model, Slope, Tracer
+from ..base import Model, Slope, Tracer, under_teos10
 from ..coefficient import Coefficient, netcdf_names
 from ..output import first, matches, said
-from .binary import read_binary, write_binary
 from .folder import KAPPA_FILES
 from .mds import LOG, open_runs
 from .settings import RunSettings
 from .setup import MITgcmSetup
+from .tiles import read_binary, write_binary
+
+_OF_HEAT = "UVELTH,VVELTH UTHMASS,VTHMASS ADVx_TH,ADVy_TH"
+_OF_SALT = "UVELSLT,VVELSLT USLTMASS,VSLTMASS ADVx_SLT,ADVy_SLT"
 
 
 class MITgcm(Model):
@@ -43,16 +46,8 @@ class MITgcm(Model):
         "convecting": "CONVADJ",  # at the top of each cell: pkg/diagnostics/diagnostics_main_init.F
     }
     tracers = (
-        Tracer(
-            "THETA Ttave Temp T",
-            "potential temperature",
-            "UVELTH,VVELTH UTHMASS,VTHMASS ADVx_TH,ADVy_TH UTtave,VTtave",
-        ),
-        Tracer(
-            "SALT Stave S",
-            "practical salinity",
-            "UVELSLT,VVELSLT USLTMASS,VSLTMASS ADVx_SLT,ADVy_SLT UStave,VStave",
-        ),
+        Tracer("THETA Ttave Temp T", "potential temperature", f"{_OF_HEAT} UTtave,VTtave"),
+        Tracer("SALT Stave S", "practical salinity", f"{_OF_SALT} UStave,VStave"),
         Tracer(r"TRAC\d\d", "", "UTRAC{},VTRAC{} ADVxTr{},ADVyTr{}"),
     )
     levels = "depth"
@@ -124,12 +119,10 @@ class MITgcm(Model):
             seam = {f"{direction.upper()}G": 0}
             return fraction is not None and not any(level.isel(seam).to_numpy().any() for level in fraction)
 
-        seams = (
-            {"x": first(output, "hFacW"), "y": first(output, "hFacS")}
-            if self.edges(output) == "closed"
-            else {}
+        seams = {"x": "hFacW", "y": "hFacS"} if self.edges(output) == "closed" else {}
+        return "".join(
+            direction for direction, name in seams.items() if closed(direction, first(output, name))
         )
-        return "".join(direction for direction, fraction in seams.items() if closed(direction, fraction))
 
     def edges(self, output: xr.Dataset) -> str | None:
         """Only a run folder is sure to hold the whole domain."""
@@ -154,14 +147,9 @@ class MITgcm(Model):
 
     def quantity(self, output: xr.Dataset, usual: str) -> str:
         """THETA and SALT keep their names under TEOS-10: pkg/diagnostics/diagnostics_main_init.F."""
-        titles = " ".join(
-            said(output.variables[name], "long_name")
-            for name in ("THETA", "SALT")
-            if name in output.variables
-        )
-        if self.equation_of_state(output) == "TEOS10" or re.search("Conservative|Absolute", titles):
-            return usual.replace("potential", "conservative").replace("practical", "absolute")
-        return usual
+        own = (output.variables[name] for name in ("THETA", "SALT") if name in output.variables)
+        is_titled = any(re.search("Conservative|Absolute", said(each, "long_name")) for each in own)
+        return under_teos10(usual) if is_titled or self.equation_of_state(output) == "TEOS10" else usual
 
     def mismatch(self, output: xr.Dataset, roles: Mapping[str, str], named: Collection[str]) -> str:
         """GM's flow is added to the one that advects the tracers: pkg/gmredi/gmredi_residual_flow.F."""
@@ -169,11 +157,10 @@ class MITgcm(Model):
         advective = "GM_PsiX" in output.variables
         if "data.gmredi" in settings:
             apart = (settings.flag("data.gmredi", key) for key in ("GM_AdvSeparate", "GM_InMomAsStress"))
-            advective = (
-                settings.uses("gmredi") and settings.flag("data.gmredi", "GM_AdvForm") and not any(apart)
-            )
-        resolved = re.fullmatch(r"UVEL(MASS)?|uVeltave|hUtave", flow, re.IGNORECASE)
-        if not (advective and resolved and re.fullmatch(self.integrated, total, re.IGNORECASE)):
+            is_on = settings.uses("gmredi") and settings.flag("data.gmredi", "GM_AdvForm")
+            advective = is_on and not any(apart)
+        is_resolved = matches("UVEL(MASS)?|uVeltave|hUtave", flow)
+        if not (advective and is_resolved and matches(self.integrated, total)):
             return ""
         return (
             f"under GM_AdvForm, {total} includes the parameterised flow and {flow} does not, so the fit "
@@ -182,9 +169,7 @@ class MITgcm(Model):
         )
 
     def doubts(self, output: xr.Dataset, roles: Mapping[str, str]) -> Iterator[str]:
-        weighted = re.fullmatch(
-            f"{self.integrated}|{self.times_fraction}", roles.get("uq", ""), re.IGNORECASE
-        )
+        weighted = matches(f"{self.integrated}|{self.times_fraction}", roles.get("uq", ""))
         if weighted and "cell_fraction" not in roles:
             yield "There is no hFacC, so no cell is taken to be partly filled. Add the grid's files."
 
@@ -197,16 +182,16 @@ class MITgcm(Model):
 
     def write_kappa(self, field: Coefficient, scheme: str, folder: Path) -> tuple[Path, str]:
         """Write κ at the tracer points, in place of the constant: pkg/gmredi/gmredi_init_fixed.F."""
-        key, _, name, _, option, header, _, namelist, group = KAPPA_FILES[scheme]
-        write_binary(field.values, path := folder / name, field.bits)
+        file = KAPPA_FILES[scheme]
+        write_binary(field.values, path := folder / file.name, field.bits)
         lines = [
             f"It holds {field.size_in(3)} big-endian {field.bits}-bit values, so readBinaryPrec must be "
             f"{field.bits}.",
             "That size must be the model's Nx × Ny × Nr. If it is not, export with --grid.",
-            f"Put it in the run folder. Build the model with this in {header}:",
-            option,
-            f"In {namelist}, under &{group}:",
-            f" {key}='{path.name}',",
+            f"Put it in the run folder. Build the model with this in {file.header}:",
+            file.option,
+            f"In {file.namelist}, under &{file.group}:",
+            f" {file.key}='{path.name}',",
         ]
         if scheme == "vertical":  # model/src/calc_3d_diffusivity.F
             return path, "\n".join([*lines, "It lies on the top face of each cell, and serves every tracer."])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import glob
+import os
 import re
 from collections.abc import Iterator, Mapping
 from functools import cached_property, partial
@@ -18,9 +19,9 @@ from ..namelists import parse_namelist, read_namelist
 from ..quoted import texts, with_setting
 from ..run_folder import digest
 from ..setup import Setup
-from .binary import write_binary
 from .keys import SETS_OUTPUT, SETS_TIMES
 from .settings import RunSettings
+from .tiles import write_binary
 
 
 class KappaFile(NamedTuple):
@@ -32,43 +33,22 @@ class KappaFile(NamedTuple):
     copy: str
     """What the model calls the copy that it writes."""
     option: str
-    header: str
+    header: str = "GMREDI_OPTIONS.h"
     """The model must be built with that option in this file."""
-    complaint: str
-    """Only a program that was built without it holds this text: gmredi_check.F and config_check.F."""
+    complaint: str = "is set in data.gmredi"
+    """Only a program built without it holds this text after the key: gmredi_check.F and config_check.F."""
     namelist: str = "data.gmredi"
     group: str = "GM_PARM01"
 
 
 KAPPA_FILES = {
-    "gm": KappaFile(
-        "GM_K3dGMFile",
-        "GM_background_K3dFile",
-        "kappa.bin",
-        "KapGM",
-        "#define GM_READ_K3D_GM",
-        "GMREDI_OPTIONS.h",
-        "GM_K3dGMFile is set in data.gmredi",
-    ),
+    "gm": KappaFile("GM_K3dGMFile", "GM_background_K3dFile", "kappa.bin", "KapGM", "#define GM_READ_K3D_GM"),
     "redi": KappaFile(
-        "GM_K3dRediFile",
-        "GM_isopycK3dFile",
-        "kappa_redi.bin",
-        "KapRedi",
-        "#define GM_READ_K3D_REDI",
-        "GMREDI_OPTIONS.h",
-        "GM_K3dRediFile is set in data.gmredi",
+        "GM_K3dRediFile", "GM_isopycK3dFile", "kappa_redi.bin", "KapRedi", "#define GM_READ_K3D_REDI"
     ),
     "vertical": KappaFile(
-        "diffKrFile",
-        "diffKrFile",
-        "diffkr.bin",
-        "DiffKr",
-        "#define ALLOW_3D_DIFFKR",
-        "CPP_OPTIONS.h",
-        "diffKrFile is set but never used",
-        "data",
-        "PARM05",
+        *("diffKrFile", "diffKrFile", "diffkr.bin", "DiffKr", "#define ALLOW_3D_DIFFKR"),
+        *("CPP_OPTIONS.h", "is set but never used", "data", "PARM05"),
     ),
 }
 _OUTPUT_STEMS = "filename", "stat_fname", "mnc_outdir_str"
@@ -128,16 +108,14 @@ class MitgcmFolder(Setup):
         file, given = KAPPA_FILES[coefficient], self._given
         if program is not None:
             with readable(program) as stream:
-                return (
-                    f"{program.name} cannot read {file.key}. Put {file.option} in {file.header}, and rebuild"
-                    * (file.complaint.encode() in stream.read())
-                )
+                if f"{file.key} {file.complaint}".encode() not in stream.read():
+                    return ""
+            return f"{program.name} cannot read {file.key}. Put {file.option} in {file.header}, and rebuild"
         if not given:
             return ""
         if coefficient != "vertical":
-            return "the run has no data.gmredi with useGMRedi on" * (
-                not (given.uses("gmredi") and "data.gmredi" in given)
-            )
+            is_on = given.uses("gmredi") and "data.gmredi" in given
+            return "" if is_on else "the run has no data.gmredi with useGMRedi on"
         if given.number("data", "diffKrBL79deep", "diffKrBL79surf").value:
             return "MITgcm would add its Bryan–Lewis profile to diffKrFile. Move that profile into the file"
         return ""
@@ -165,20 +143,16 @@ class MitgcmFolder(Setup):
     @cached_property
     def _log(self) -> tuple[Path, str] | None:
         """Return the standard output of the run, unless what is there is left from an earlier one."""
-        logs = (
-            filter(_is_log, (path for path in self.folder.iterdir() if path.suffix not in (".data", ".meta")))
+        spared = r".*\.(data|meta)|STDERR.*|STDOUT\.0*[1-9]\d*"
+        paths = (
+            [path for path in self.folder.iterdir() if not re.fullmatch(spared, path.name)]
             if self.folder
-            else ()
+            else []
         )
-        log = max(
-            (path for path in logs if not re.fullmatch(r"STDERR.*|STDOUT\.0*[1-9]\d*", path.name)),
-            key=lambda path: path.stat().st_mtime,
-            default=None,
-        )
+        log = max(filter(_is_log, paths), key=os.path.getmtime, default=None)
         if (
             log is None
-            or log.stat().st_mtime
-            < max((path.stat().st_mtime for path in self.with_means), default=0) - _LOG_DELAY
+            or log.stat().st_mtime < max(map(os.path.getmtime, self.with_means), default=0) - _LOG_DELAY
         ):
             return None
         with readable(log) as stream:  # the settings come first, and the verdict last
@@ -188,19 +162,15 @@ class MitgcmFolder(Setup):
 
     @property
     def was_cut_short(self) -> bool:
-        return (
-            self._log is not None
-            and "Parameter file" in self._log[1]
-            and "Execution ended Normally" not in self._log[1]
-        )
+        text = self._log[1] if self._log else ""
+        return "Parameter file" in text and "Execution ended Normally" not in text
 
     def changed_since_the_run(self) -> Iterator[str]:
         """It echoes each namelist as it reads it: eesupp/src/open_copy_data_file.F."""
         if self._log is None or self.folder is None:
             return
-        for file, echo in re.findall(
-            r'Parameter file "(data[.\w]*)"\s*\n.*\n((?:\(PID.TID [\d.]+\) >.*\n)+)', self._log[1]
-        ):
+        echoes = r'Parameter file "(data[.\w]*)"\s*\n.*\n((?:\(PID.TID [\d.]+\) >.*\n)+)'
+        for file, echo in re.findall(echoes, self._log[1]):
             if file not in _ABOUT_OUTPUT and (self.folder / file).is_file():
                 used = parse_namelist(re.sub(r"(?m)^.*?\) >", "", echo), self._log[0])
                 now = read_namelist(self.folder / file)
@@ -234,9 +204,7 @@ class MitgcmFolder(Setup):
     @cached_property
     def _pickup_suffix(self) -> str:
         """It is empty if the run starts from its initial files: model/src/ini_fields.F and read_pickup.F."""
-        return self._given.text("data", "pickupSuff") or (
-            f"{self._first_step:010d}" if self._first_step else ""
-        )
+        return self._given.text("data", "pickupSuff") or f"{self._first_step:010d}" * bool(self._first_step)
 
     def _is_its_pickup(self, name: str) -> bool:
         return name.startswith("pickup") and self._pickup_suffix in name.split(".")[1:]
@@ -286,9 +254,7 @@ class MitgcmFolder(Setup):
         assert self.folder is not None
         if self._is_its_pickup(path.name):
             return "ckpt" not in path.name
-        written = {
-            Path(name) if is_folder else Path(name).parent for name, is_folder in self._output_names().items()
-        }
+        written = {Path(name) if whole else Path(name).parent for name, whole in self._output_names().items()}
         return self.folder / path in self._named_inputs or path.parent not in {Path(), *written}
 
     def is_output(self, path: Path) -> bool:
@@ -309,10 +275,7 @@ class MitgcmFolder(Setup):
             yield from ((*place, key, f"{value:.6E}") for key in self.keys_of(name))
 
     def lines_for(self, constants: Mapping[str, float]) -> str:
-        return "\n".join(
-            f"In {file}, under &{group}:\n {key}={value},"
-            for file, group, key, value in self._places(constants)
-        )
+        return "\n".join("In {}, under &{}:\n {}={},".format(*place) for place in self._places(constants))
 
     def _give(self, folder: Path, kappa: Mapping[str, Coefficient], constants: Mapping[str, float]) -> None:
         if self.folder is None or not self._given:

@@ -18,9 +18,7 @@ _SAMPLED = 300  # rows and columns, whose values are checked on opening
 
 
 def static_tiles(folder: Path, name: str) -> list[Tile]:
-    metas = [*folder.glob(f"{name}.meta")] or sorted(
-        folder.glob(f"{name}.[0-9][0-9][0-9].[0-9][0-9][0-9].meta")
-    )
+    metas = [*folder.glob(f"{name}.meta")] or sorted(folder.glob(f"{name}{'.[0-9][0-9][0-9]' * 2}.meta"))
     if not metas and (folder / f"{name}.data").exists():
         raise InputError(f"{name}.data in {folder.name} has lost its header. Copy {name}.meta from the run.")
     return [Tile.read(meta, name) for meta in metas]
@@ -39,11 +37,8 @@ def read_grid(folder: Path, folders: list[Path]) -> xr.Dataset:
                 f"grid {each[0].shape[2]:,} × {each[0].shape[1]:,}. Copy the files of every tile again."
             )
     _check_one_grid({name: each for name, each in tiles.items() if each})
-    known = (
-        variables.horizontal_grid_variables
-        | variables.vertical_grid_variables
-        | variables.volume_grid_variables
-    )
+    known = variables.horizontal_grid_variables | variables.vertical_grid_variables
+    known |= variables.volume_grid_variables
 
     def variable(file: str, dims: tuple[str, ...], **attributes: str) -> xr.Variable:
         variable = Records([tiles[file]], file).variable(dims, attributes)
@@ -89,11 +84,8 @@ def _check_one_grid(tiles: dict[str, list[Tile]]) -> None:
         if name in maps and points(each) < max(map(points, maps.values())):
             raise InputError(f"some of the tiles beside {each[0].path.name} are missing. Copy them all.")
     heights, thickness = (tiles[name][0].values(name).ravel() for name in ("RC", "DRF"))
-    for name, sound in (
-        ("RC", np.diff(heights) < 0),
-        ("RC", abs(heights) < 1e6),
-        ("DRF", (thickness > 0) & (thickness < 1e6)),
-    ):
+    descend = (np.diff(heights) < 0).all() & (abs(heights) < 1e6).all()
+    for name, sound in (("RC", descend), ("DRF", (thickness > 0) & (thickness < 1e6))):
         if not sound.all():
             raise InputError(f"{tiles[name][0].path.name} does not hold levels that go down. Copy it again.")
 
@@ -106,9 +98,7 @@ def _coordinates(x: xr.Variable, y: xr.Variable, spacing: xr.Variable) -> dict[s
     known = (distances > 0) & (steps > 0)  # a tile that is all land may have been left out
     angular = known.any() and np.median(distances[known] / steps[known]) > 100
     rows, columns = np.s_[:: max(1, ny // 8)], np.s_[:: max(1, nx // 8)]
-    straight = not (
-        np.ptp(x[rows].to_numpy(), axis=0).any() or np.ptp(y[:, columns].to_numpy(), axis=1).any()
-    )
+    straight = not (np.ptp(x[rows].values, axis=0).any() or np.ptp(y[:, columns].values, axis=1).any())
     if not straight and (nx == 6 * ny or ny in (6 * nx, 13 * nx)):
         raise InputError(
             "the grid is a cubed sphere or an LLC grid, and only one face can be read. Open it with "
@@ -119,9 +109,8 @@ def _coordinates(x: xr.Variable, y: xr.Variable, spacing: xr.Variable) -> dict[s
         attributes = {"units": degrees if angular else "m", "axis": letter}
         name, points = (f"{letter}C", line) if straight else (letter.lower(), values)
         found[name] = xr.Variable(points.dims, points.to_numpy(), attributes)
-        found[f"{letter}G"] = xr.Variable(
-            f"{letter}G", np.arange(line.size), {"axis": letter, "c_grid_axis_shift": -0.5}
-        )
+        shifted = {"axis": letter, "c_grid_axis_shift": -0.5}
+        found[f"{letter}G"] = xr.Variable(f"{letter}G", np.arange(line.size), shifted)
     return found
 
 

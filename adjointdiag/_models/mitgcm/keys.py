@@ -68,18 +68,11 @@ def passed_over(given: RunSettings) -> Iterator[str]:
     for file, groups in GROUPS.items():
         if file not in given or not (file in ("data", "data.pkg") or given.uses(file.partition(".")[2])):
             continue
-        for key, value in (
-            item for group in groups for item in read_namelist(given.paths[file], group).items()
-        ):
+        items = [item for group in groups for item in read_namelist(given.paths[file], group).items()]
+        for key, value in items:
             is_on = bool(value.strip() if isinstance(value, str) else value)
             is_unusual = is_on != bool(re.fullmatch(_ON_BY_DEFAULT, key)) or key == "sidedragfactor"
             # Looking up whether these are on is not to include what they do.
-            is_used = key in given.asked and key not in (
-                "useexf",
-                "usekpp",
-                "usebulkforce",
-                "usecheapaml",
-                "useoffline",
-            )
+            is_used = key in given.asked and not re.fullmatch("use(exf|kpp|bulkforce|cheapaml|offline)", key)
             if is_unusual and not (is_used or harmless.fullmatch(key)):
                 yield spelling(given.paths[file], key) + "=.FALSE." * (value is False)

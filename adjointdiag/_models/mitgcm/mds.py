@@ -44,11 +44,10 @@ def open_runs(paths: list[Path], notes: Notes, longest: float) -> list[xr.Datase
     settings = RunSettings(folders)
     settings.check()
     grid = read_grid(home, folders)
-    metas = [
-        meta
-        for p in paths
-        for meta in (sorted(p.glob("[!.]*.meta")) if p.is_dir() else [p.with_suffix(".meta")])
-    ]
+    found = (
+        sorted(path.glob("[!.]*.meta")) if path.is_dir() else [path.with_suffix(".meta")] for path in paths
+    )
+    metas = [meta for each in found for meta in each]
     for folder, place in product(filter(Path.is_dir, paths), settings.places_of_sets()):
         if not any(meta.name.startswith(f"{place.name}.") for meta in metas):
             metas += sorted((folder / place).parent.glob(f"{glob.escape(place.name)}.*.meta"))
@@ -63,9 +62,7 @@ def open_runs(paths: list[Path], notes: Notes, longest: float) -> list[xr.Datase
         held.update(fields)
         data = _dataset(name, records, fields, known, grid, settings)
         if settings.flags(name)[2] == "h":
-            data = _unweighted(
-                name, data, [each for each in fields if is_weighted(table, each)], grid, settings
-            )
+            data = _unweighted(name, data, [own for own in fields if is_weighted(table, own)], grid, settings)
             notes.assume(f"The fields in {name}.* are divided by hFac, since its fileFlags has an h.")
         opened.append(data)
         if unplaced := [field for field in fields if field not in data]:
@@ -169,12 +166,7 @@ def _levels(chosen: list[int], count: int, grid: xr.Dataset) -> Array | None:
 
 
 def _dataset(
-    name: str,
-    records: _Records,
-    fields: list[str],
-    known: dict[str, Any],
-    grid: xr.Dataset,
-    settings: RunSettings,
+    name: str, records: _Records, fields: list[str], known: dict, grid: xr.Dataset, settings: RunSettings
 ) -> xr.Dataset:
     tiles = list(records.values())
     first, mean = tiles[0][0], _is_mean(name, tiles[-1][0])
@@ -184,18 +176,16 @@ def _dataset(
                 f"{tile.path.name} holds other fields or levels than {first.path.name}. Name only the files "
                 f"that belong together, as in {first.path.parent.name}/{file_name(tiles[0])}."
             )
+    on_the_grid = first.shape[1:] == grid.hFacC.shape[1:]
     for each in tiles:
         places = [(tile.rows.start, tile.columns.start) for tile in each]
         if twins := [tile.path for tile, place in zip(each, places, strict=True) if places.count(place) > 1]:
             raise InputError(f"{twins[0]} and {twins[1]} hold the same time. Give one run at a time.")
-    for each in tiles:
         if len(each[0].interval) != len(tiles[-1][0].interval):
             raise InputError(
                 f"{file_name(each)} and {file_name(tiles[-1])} are not both time means: one of their headers "
                 "has no timeInterval. Copy them again."
             )
-    on_the_grid = first.shape[1:] == grid.hFacC.shape[1:]
-    for each in tiles:
         if on_the_grid and points(each) < grid.encoding["points"]:
             raise InputError(f"some of the tiles beside {each[0].path.name} are missing. Copy them all.")
     levels = _levels(settings.levels(name), first.shape[0], grid)
@@ -217,11 +207,7 @@ def _dataset(
             data["time_bounds"] = ("time", "ends"), intervals
     else:
         step = settings.number("data", "deltaT", default=1.0).value
-        data.coords["time"] = (
-            "time",
-            step * np.array([number for number, _ in records], dtype=float),
-            {"units": "s"},
-        )
+        data.coords["time"] = "time", [step * number for number, _ in records], {"units": "s"}
     data.encoding = {
         "file": f"{name}.*",
         "record_files": [file_name(each) for each in tiles],

@@ -40,13 +40,11 @@ def mixing(
         kappa = saved("GM_useGEOM", "GM_GEOMK")
         at_the_top = kappa[min(1, len(kappa) - 1)]  # it lies on the top faces
         limits = number("GEOM_minVal_K"), number("GEOM_maxVal_K", 2500.0)
-        constants["GEOM_alpha"] = Constant(number("GEOM_alpha"), {"gm": kappa}).limited(
-            at_the_top, at_the_top, *limits
-        )
+        alpha = Constant(number("GEOM_alpha"), {"gm": kappa})
+        constants["GEOM_alpha"] = alpha.limited(at_the_top, at_the_top, *limits)
     if added:
-        found["gm_added"] = Setting(
-            sum(each.value for each in added), " and ".join(each.source for each in added)
-        )
+        values, sources = zip(*added, strict=True)
+        found["gm_added"] = Setting(sum(values), " and ".join(sources))
 
     for scheme, key in (("gm", "GM_background_K"), ("redi", "GM_isopycK")):
         setting = fixed.get(f"kappa_{scheme}", Setting(0.0, ""))

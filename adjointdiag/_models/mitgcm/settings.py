@@ -10,16 +10,7 @@ import xarray as xr
 from ..._support.errors import InputError
 from ..namelists import Namelists
 
-_NAMES = (
-    "data",
-    "data.pkg",
-    "data.diagnostics",
-    "data.gmredi",
-    "data.obcs",
-    "data.rbcs",
-    "data.cal",
-    "data.exf",
-)
+_NAMES = "data", *(f"data.{own}" for own in ("pkg", "diagnostics", "gmredi", "obcs", "rbcs", "cal", "exf"))
 _REDUCED = {"I": "integrated over depth", "P": "interpolated to pressure levels"}
 _CALENDARS = {"gregorian": "proleptic_gregorian", "noleapyear": "noleap", "model": "360_day"}  # cal_set.F
 _DAY = 86400.0
@@ -32,13 +23,9 @@ class RunSettings(Namelists):
     @classmethod
     def of(cls, output: xr.Dataset) -> "RunSettings":
         """Read the namelists in a run folder, or beside NetCDF files."""
-        if (
-            output.encoding["run_folders"]
-            or output.encoding["folder"] is None
-            or any(path.name == "data" for path in output.encoding["paths"])
-        ):
-            return cls(output.encoding["run_folders"])
-        return cls([output.encoding["folder"]])
+        folders, folder, paths = (output.encoding[key] for key in ("run_folders", "folder", "paths"))
+        is_beside = folder and not folders and not any(path.name == "data" for path in paths)
+        return cls([folder] if is_beside else folders)
 
     def uses(self, package: str) -> bool:
         """Without data.pkg, a package's own namelist shows that it was used."""
@@ -47,15 +34,15 @@ class RunSettings(Namelists):
     def check(self) -> None:
         """model/src/ini_parms.F."""
         relation = self.text("data", "buoyancyRelation").upper() or "OCEANIC"
-        reasons = {
-            f"buoyancyRelation is {relation}, so its levels are at fixed pressures": relation != "OCEANIC",
-            "deepAtmosphere is on, so the sizes of its cells change with depth": self.flag(
-                "data", "deepAtmosphere"
-            ),
-            "rhoRefFile is set, so it is anelastic": bool(self.text("data", "rhoRefFile")),
-        }
-        for reason in filter(reasons.get, reasons):
-            raise InputError(f"in {self.paths['data']}, {reason}. Only a Boussinesq ocean in z can be read.")
+        for reason, holds in (
+            (f"buoyancyRelation is {relation}, so its levels are at fixed pressures", relation != "OCEANIC"),
+            ("deepAtmosphere is on, so its cells' sizes vary", self.flag("data", "deepAtmosphere")),
+            ("rhoRefFile is set, so it is anelastic", self.text("data", "rhoRefFile")),
+        ):
+            if holds:
+                raise InputError(
+                    f"in {self.paths['data']}, {reason}. Only a Boussinesq ocean in z can be read."
+                )
 
     @property
     def clock_step(self) -> float:
@@ -64,10 +51,8 @@ class RunSettings(Namelists):
     @property
     def start_time(self) -> float:
         """model/src/ini_parms.F."""
-        counted = (
-            self.number("data", "baseTime").value + self.clock_step * self.number("data", "nIter0").value
-        )
-        return self.number("data", "startTime", default=counted).value
+        base, steps = (self.number("data", key).value for key in ("baseTime", "nIter0"))
+        return self.number("data", "startTime", default=base + self.clock_step * steps).value
 
     @property
     def calendar(self) -> str | None:
@@ -90,9 +75,7 @@ class RunSettings(Namelists):
         day, time = (int(self.number("data.cal", f"startDate_{k}").value) for k in (1, 2))
         origin = re.sub(r"(....)(..)(..) (..)(..)(..)", r"\1-\2-\3 \4:\5:\6", f"{day:08d} {time:06d}")
         try:
-            last = cftime.num2date(
-                stated[1] - phase - self.clock_step, f"seconds since {origin}", self.calendar
-            )
+            last = cftime.num2date(stated[1] - phase - self.clock_step, f"s since {origin}", self.calendar)
         except ValueError as error:
             raise InputError(
                 f"startDate_1 in {self.paths['data.cal']} is {day}, which is no date."
@@ -128,9 +111,7 @@ class RunSettings(Namelists):
         return float(value) if isinstance(value, int | float) else 0.0
 
     def _of_set(self, name: str, values: list[object]) -> object:
-        names = (
-            str(each).strip().rpartition("/")[2] for each in self.entries("data.diagnostics", "fileName")
-        )
+        names = (str(own).strip().rpartition("/")[2] for own in self.entries("data.diagnostics", "fileName"))
         return dict(zip(names, values, strict=False)).get(name)
 
 

@@ -11,12 +11,11 @@ import numpy as np
 from ..._support.errors import InputError
 from ..._support.types import Array
 from ..setup import BULK_FORMULAE, Geometry, Mixing, SavedKappa, Setting
-from .binary import read_binary
 from .folder import KAPPA_FILES, MitgcmFolder
 from .grid import static_tiles
 from .keys import passed_over
 from .mixing import mixing
-from .tiles import Records
+from .tiles import Records, read_binary
 
 _ADVECTION = {1: "upwind", 2: "centred", 4: "centred", 20: "centred"}  # pkg/generic_advdiff/GAD.h
 _TAPERS = {  # pkg/gmredi/gmredi_slope_psi.F
@@ -47,12 +46,7 @@ class MITgcmSetup(MitgcmFolder):
         return self._given.calendar or ("noleap" if is_365 else "360_day")
 
     def cannot_read(self, coefficient: str, program: Path | None = None) -> str:
-        of_heat, of_salt = (
-            self._given.number(
-                "data", *(f"diffK{kind}{letter}" for letter in letters for kind in ("r", "z", "rNr"))
-            ).value
-            for letters in ("T", "ST")
-        )
+        of_heat, of_salt = (own.value for own in self._vertical_constants())
         if coefficient == "vertical" and np.any(of_heat != of_salt) and not self._kappa_key("vertical"):
             return "diffKrFile serves every tracer, and this run's diffKrS differs from its diffKrT"
         return super().cannot_read(coefficient, program)
@@ -80,18 +74,14 @@ class MITgcmSetup(MitgcmFolder):
         """
         if coefficient != "vertical" or not self._given.uses("kpp"):
             return None
-        own = np.broadcast_to(
-            self._diffusivities(geometry)["vertical_diffusivity"].value, geometry.shape
-        ).astype(float)
+        own = np.full(geometry.shape, self._diffusivities(geometry)["vertical_diffusivity"].value, float)
         own[2:-1] = np.nan
         return own
 
     def left_out(self) -> Iterator[str]:
         given = self._given
-        if (
-            given.uses("gmredi")
-            and (taper := given.text("data.gmredi", "GM_taper_scheme")).lower() in _NEAREST_TAPERS
-        ):
+        taper = given.text("data.gmredi", "GM_taper_scheme") if given.uses("gmredi") else ""
+        if taper.lower() in _NEAREST_TAPERS:
             yield f"GM_taper_scheme={taper}"
         for ours, theirs, default in (
             (("viscAhZ", "viscAh"), ("viscAhD", "viscAh"), 0),
@@ -112,21 +102,17 @@ class MITgcmSetup(MitgcmFolder):
         if steps := given.entries("data", "dTtracerLev"):  # a level that is left out takes the first's
             levels = [each or steps[0] or step.value for each in (steps + [0] * len(geometry.thickness))]
             step = Setting(
-                np.reshape(levels[: len(geometry.thickness)], (-1, 1, 1)) * 1.0, "dTtracerLev in data"
+                np.reshape(levels, (-1, 1, 1))[: len(geometry.thickness)] * 1.0, "dTtracerLev in data"
             )
         found = {
             "time_step": step,
-            "advection": Setting(_ADVECTION.get(scheme.value, "third-order"), scheme.source),
+            "advection": scheme._replace(value=_ADVECTION.get(scheme.value, "third-order")),
         }
         if given.clock_step and np.any(step.value != given.clock_step):
             found["acceleration"] = Setting(step.value / given.clock_step, step.source)
-        return (
-            found
-            | self._eddies(geometry)
-            | self._momentum(geometry)
-            | self._diffusivities(geometry)
-            | self._restoring(geometry)
-        )
+        for part in (self._eddies, self._momentum, self._diffusivities, self._restoring):
+            found |= part(geometry)
+        return found
 
     def _eddies(self, geometry: Geometry) -> dict[str, Setting]:
         """pkg/gmredi/gmredi_readparms.F."""
@@ -140,24 +126,20 @@ class MITgcmSetup(MitgcmFolder):
             raise InputError(
                 f"GM_taper_scheme in {self._given.paths['data.gmredi']} is {name!r}, which MITgcm lacks."
             )
+        form = "advective" if self._given.flag("data.gmredi", "GM_AdvForm") else "skew"
         found = {
             "taper": Setting(taper, "GM_taper_scheme in data.gmredi"),
             "max_slope": self._given.number("data.gmredi", "GM_maxSlope", default=1e-2),
-            "gm_form": Setting(
-                "advective" if self._given.flag("data.gmredi", "GM_AdvForm") else "skew",
-                "GM_AdvForm in data.gmredi",
-            ),
+            "gm_form": Setting(form, "GM_AdvForm in data.gmredi"),
         }
         if taper in ("dm95", "ldd97"):
             found["max_slope"] = self._given.number("data.gmredi", "GM_Scrit", default=4e-3)
             found["taper_width"] = self._given.number("data.gmredi", "GM_Sd", default=1e-3)
-        kappas = {
-            "kappa_gm": self._kappa(geometry, "gm", "bol", "GM_background_K"),
-            "kappa_redi": self._kappa(geometry, "redi", "iso", "GM_isopycK", "GM_background_K"),
-        }
-        return found | {name: kappa for name, kappa in kappas.items() if kappa is not None}
+        found["kappa_gm"] = self._kappa(geometry, "gm", "bol", "GM_background_K")
+        found["kappa_redi"] = self._kappa(geometry, "redi", "iso", "GM_isopycK", "GM_background_K")
+        return found
 
-    def _kappa(self, geometry: Geometry, scheme: str, factors: str, *constants: str) -> Setting | None:
+    def _kappa(self, geometry: Geometry, scheme: str, factors: str, *constants: str) -> Setting:
         """A file takes the place of the constant and its factors: pkg/gmredi/gmredi_init_fixed.F."""
         if key := self._kappa_key(scheme):
             return self._field("data.gmredi", key, geometry.shape)
@@ -172,22 +154,17 @@ class MITgcmSetup(MitgcmFolder):
         """It writes out each κ file as it reads it: pkg/gmredi/gmredi_init_fixed.F."""
         found = {}
         for scheme, file in KAPPA_FILES.items():
-            tiles = (
-                static_tiles(self.folder, file.copy)
-                if self.folder and scheme != "vertical" and self._kappa_key(scheme)
-                else []
-            )
+            is_read = scheme != "vertical" and self._kappa_key(scheme)
+            tiles = static_tiles(self.folder, file.copy) if self.folder and is_read else []
             if tiles and tiles[0].shape == geometry.shape:
                 values = Records([tiles], file.copy).variable(("Z", "YC", "XC"), {}).to_numpy()
                 found[scheme] = SavedKappa(values.astype(float), file.copy, is_interpolated=False)
         return found
 
     def _momentum(self, geometry: Geometry) -> dict[str, Setting]:
+        no_slip = bool(self._given.get("data", "no_slip_sides", True))
         found = {
-            "no_slip": Setting(
-                bool(self._given.get("data", "no_slip_sides", True)),
-                "no_slip_sides, which is true unless data unsets it",
-            ),
+            "no_slip": Setting(no_slip, "no_slip_sides, which is true unless data unsets it"),
             "vertical_viscosity": self._given.number("data", "viscAr", "viscAz", "viscArNr"),
             "bottom_drag": self._given.number("data", "bottomDragLinear"),
             "quadratic_drag": self._given.number("data", "bottomDragQuadratic"),
@@ -228,9 +205,8 @@ class MITgcmSetup(MitgcmFolder):
             beta = self._given.number("data", "beta", default=1e-11) if kind else Setting(0.0, "an f-plane")
             return {"f0": self._given.number("data", "f0", default=1e-4), "beta": beta}
         period = self._given.number("data", "rotationPeriod", default=86164.0).value
-        return {
-            "rotation_rate": self._given.number("data", "omega", default=2 * math.pi / (period or math.inf))
-        }
+        omega = self._given.number("data", "omega", default=2 * math.pi / (period or math.inf))
+        return {"rotation_rate": omega}
 
     def _diffusivities(self, geometry: Geometry) -> dict[str, Setting]:
         """model/src/calc_3d_diffusivity.F."""
@@ -239,8 +215,7 @@ class MITgcmSetup(MitgcmFolder):
         found = {"horizontal_diffusivity": horizontal}
         if of_salt.value != horizontal.value:
             found["salinity_horizontal_diffusivity"] = of_salt
-        keys = {letter: [f"diffK{kind}{letter}" for kind in ("r", "z", "rNr")] for letter in "TS"}
-        vertical, of_salt = given.number("data", *keys["T"]), given.number("data", *keys["S"], *keys["T"])
+        vertical, of_salt = self._vertical_constants()
         if given.text("data", "diffKrFile"):
             vertical = of_salt = self._field("data", "diffKrFile", geometry.shape)
         top, deep, scale, depth = (
@@ -250,9 +225,8 @@ class MITgcmSetup(MitgcmFolder):
         bryan_lewis = top + (deep - top) * (np.arctan((geometry.top + depth) / scale) / np.pi + 0.5)
         for name, own in (("vertical_diffusivity", vertical), ("salinity_vertical_diffusivity", of_salt)):
             if name == "vertical_diffusivity" or np.any(own.value != vertical.value):
-                found[name] = Setting(
-                    own.value + bryan_lewis, own.source + " and diffKrBL79deep" * bool(top or deep)
-                )
+                source = own.source + " and diffKrBL79deep" * bool(top or deep)
+                found[name] = Setting(own.value + bryan_lewis, source)
         if given.get("data", "ivdc_kappa"):
             found["convective_diffusivity"] = given.number("data", "ivdc_kappa")
         return found
@@ -278,12 +252,7 @@ class MITgcmSetup(MitgcmFolder):
                 within = Setting((abs(geometry.y) <= band) / time.value, "latBandClimRelax in data")
                 rates.append(_at_surface(within, geometry))
                 time = Setting(0.0, within.source)
-            if (
-                time.value
-                or rates
-                or under_exf
-                or not (self._given.uses("exf") or self._given.uses("bulkforce"))
-            ):
+            if time.value or rates or under_exf or not any(map(self._given.uses, ("exf", "bulkforce"))):
                 found[surface] = time
             rates += self._sponge(geometry, letter, number)
             sources = " and ".join(rate.source for rate in rates) or "no relaxation in data.rbcs"
@@ -297,7 +266,7 @@ class MITgcmSetup(MitgcmFolder):
         names = self._given.entries("data.rbcs", "relaxMaskFile")
         name = str(names[number - 1] or "").strip() if len(names) >= number else ""
         used = self._given.uses("rbcs") and self._given.get(
-            "data.rbcs", "useRBCtemp" if letter == "T" else "useRBCsalt"
+            "data.rbcs", ("useRBCtemp", "useRBCsalt")[number - 1]
         )
         time = self._given.number("data.rbcs", f"tauRelax{letter}")
         if not (used and name and time.value):
@@ -315,9 +284,12 @@ class MITgcmSetup(MitgcmFolder):
         for path in (self.folder / name, self.folder / f"{name}.data"):
             if path.is_file():
                 return read_binary(path, shape, self.bits)
-        raise InputError(
-            f"{setting} names {name}, which is not in {self.folder}. Copy it there from the run."
-        )
+        raise InputError(f"{setting} names {name}, which is not in {self.folder}. Copy it from the run.")
+
+    def _vertical_constants(self) -> tuple[Setting, Setting]:
+        """Return the vertical diffusivities of temperature and of salinity."""
+        of_heat, of_salt = ([f"diffK{kind}{letter}" for kind in ("r", "z", "rNr")] for letter in "TS")
+        return self._given.number("data", *of_heat), self._given.number("data", *of_salt, *of_heat)
 
 
 def _at_surface(rate: Setting, geometry: Geometry) -> Setting:

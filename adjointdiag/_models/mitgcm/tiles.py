@@ -1,4 +1,4 @@
-"""One field of MITgcm's MDS files as a lazy array."""
+"""MITgcm's binary files: the MDS output, as lazy arrays, and the input, which has no header."""
 
 from __future__ import annotations
 
@@ -7,14 +7,13 @@ import os
 import re
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import xarray as xr
-from xarray.backends import BackendArray
-from xarray.core import indexing
 
 from ..._support.errors import InputError
+from ..._support.files import atomic
+from ..._support.lazy import Key, LazyArray
 from ..._support.types import Array
 
 _SAMPLE = 256  # values, at each of a few places in a file
@@ -57,37 +56,23 @@ class Tile:
         header = dict(re.findall(r"(\w+)\s*=\s*[\[{]([^\]}]*)[\]}]", text))
         try:
             numbers = [int(word) for word in header["dimList"].replace(",", " ").split()]
-            (nx, west, east), (ny, south, north), (nz, *_) = np.reshape(
-                [*numbers, *[1] * 9][:9], (3, 3)
-            ).tolist()
-            precision = {"float32": ">f4", "float64": ">f8"}[
-                header.get("dataprec", header.get("format", "")).strip(" '")
-            ]
+            nx, west, east, ny, south, north, nz = [*numbers, *[1] * 7][:7]
+            precision = header.get("dataprec", header.get("format", "")).strip(" '")
+            dtype = np.dtype({"float32": ">f4", "float64": ">f8"}[precision])
             interval = tuple(map(float, header.get("timeInterval", "").replace(",", " ").split()))
             fields = tuple(field.strip() for field in re.findall(r"'([^']*)'", header.get("fldList", "")))
             phases, odd = divmod(int(header["nrecords"]), len(fields) or 1)
-            sound = (
-                len(numbers) in (3, 6, 9) and 0 < west <= east <= nx and 0 < south <= north <= ny and nz > 0
-            )
-            if not (sound and phases > 0 and not odd and np.isfinite(interval).all()):
+            sound = len(numbers) in (3, 6, 9) and 0 < west <= east <= nx and 0 < south <= north <= ny
+            if not (sound and nz > 0 and phases > 0 and not odd and np.isfinite(interval).all()):
                 raise ValueError
         except (KeyError, ValueError, OverflowError) as error:
             raise InputError(
-                f"cannot read {meta.name}: it is damaged. Copy it and its data again, or remove them."
+                f"cannot read {meta.name}: it is damaged. Copy it and its data again."
             ) from error
         rows, columns = range(south - 1, north), range(west - 1, east)
         if not fields and phases == 1:
             fields = (name,)
-        return cls(
-            meta.with_suffix(".data"),
-            np.dtype(precision),
-            (nz, ny, nx),
-            rows,
-            columns,
-            fields,
-            interval,
-            phases,
-        )
+        return cls(meta.with_suffix(".data"), dtype, (nz, ny, nx), rows, columns, fields, interval, phases)
 
     @property
     def stored(self) -> tuple[int, ...]:
@@ -104,9 +89,8 @@ def check_byte_order(path: Path, dtype: np.dtype) -> None:
     count = path.stat().st_size // dtype.itemsize
     with path.open("rb") as stream:
         starts = np.unique(np.linspace(0, max(count - _SAMPLE, 0), 9).astype(int)) * dtype.itemsize
-        sample = b"".join(
-            os.pread(stream.fileno(), min(count, _SAMPLE) * dtype.itemsize, at) for at in starts
-        )
+        length = min(count, _SAMPLE) * dtype.itemsize
+        sample = b"".join(os.pread(stream.fileno(), length, start) for start in starts)
 
     def usual(kind: np.dtype) -> float:
         with np.errstate(invalid="ignore"):
@@ -120,17 +104,14 @@ def check_byte_order(path: Path, dtype: np.dtype) -> None:
         )
 
 
-class Records(BackendArray):
+class Records(LazyArray):
     """One field, as (time, z, y, x). Tiles that the run left out, being all land, read as zero."""
 
     def __init__(self, records: list[list[Tile]], name: str) -> None:
         self._records, self._name = records, name
         self.shape, self.dtype = (len(records), *records[0][0].shape), records[0][0].dtype.newbyteorder("=")
 
-    def __getitem__(self, key: indexing.ExplicitIndexer) -> Any:
-        return indexing.explicit_indexing_adapter(key, self.shape, indexing.IndexingSupport.BASIC, self._read)
-
-    def _read(self, key: tuple[int | slice, ...]) -> Array:
+    def read(self, key: Key) -> Array:
         spans = [range(size)[part] for size, part in zip(self.shape, key, strict=True)]
         times, levels, rows, columns = (np.atleast_1d(np.asarray(span, dtype=int)) for span in spans)
         values = np.zeros([each.size for each in (times, levels, rows, columns)], self.dtype)
@@ -146,8 +127,7 @@ class Records(BackendArray):
         every = ("time", "Z", "YC", "XC") if dims == ("Z",) else ("time", "Z")[: 4 - len(dims)] + dims
         if dims[0] == "time" and len(dims) == 3:
             every = ("time", "Z", *dims[1:])
-        whole = xr.Variable(every, indexing.LazilyIndexedArray(self), attributes)
-        return whole.isel({dim: 0 for dim in every if dim not in dims})
+        return self.along(every, attributes).isel({dim: 0 for dim in every if dim not in dims})
 
 
 def file_name(tiles: list[Tile]) -> str:
@@ -161,3 +141,22 @@ def _overlap(wanted: Array, held: range) -> tuple[slice, slice]:
     first, last = np.searchsorted(wanted, [held.start, held.stop])
     own, step = wanted[first:last] - held.start, wanted[1] - wanted[0] if wanted.size > 1 else 1
     return slice(first, last), slice(own[0], own[-1] + 1, step) if own.size else slice(0)
+
+
+def read_binary(path: Path, shape: tuple[int, ...], bits: int | None = None) -> Array:
+    """Unless it is given, the size of the file tells its precision."""
+    size = path.stat().st_size
+    bits = bits or (64 if size == 8 * math.prod(shape) else 32)
+    expected = math.prod(shape) * bits // 8
+    if size != expected:
+        raise InputError(
+            f"{path} has {size:,} bytes, and {' × '.join(map(str, shape[::-1]))} values of {bits} bits take "
+            f"{expected:,}. Check that it is for this grid, and check readBinaryPrec."
+        )
+    check_byte_order(path, np.dtype(f">f{bits // 8}"))
+    return np.fromfile(path, f">f{bits // 8}").reshape(shape).astype(float)
+
+
+def write_binary(values: Array, path: Path, bits: int) -> None:
+    with atomic(path) as draft:
+        values.astype(f">f{bits // 8}").tofile(draft)

@@ -17,9 +17,8 @@ from ..._support.types import Array
 from ..base import Model, Slope, Tracer
 from ..coefficient import Coefficient, netcdf_names, read_netcdf
 from ..output import first
-from .diag_table import mean_files
 from .folder import READ_KHTH, write_khth
-from .parameters import Parameters, parameter_files
+from .parameters import Parameters, mean_files, parameter_files
 from .setup import MOM6Setup
 
 _ADVECTED = {"t_adx": ("contemp", "bigthetao"), "s_adx": ("abssalt", "absso")}
@@ -121,9 +120,8 @@ class MOM6(Model):
     def mismatch(self, output: xr.Dataset, roles: Mapping[str, str], named: Collection[str]) -> str:
         total, tracer, flow = (roles.get(role, "") for role in ("uq", "q", "u"))
         given = Parameters(self.settings_files(output))
-        has_schemes = (
-            any(map(given.flag, ("THICKNESSDIFFUSE", "MIXEDLAYER_RESTRAT"))) if given else "u" not in named
-        )
+        schemes = any(map(given.flag, ("THICKNESSDIFFUSE", "MIXEDLAYER_RESTRAT")))
+        has_schemes = schemes if given else "u" not in named
         if total.lower().endswith("_adx") and flow.lower() == "uh" and has_schemes:
             return (
                 f"{total} includes the transports of GM and of mixed-layer restratification, and {flow} does "

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 import re
 from collections.abc import Iterator, Mapping
@@ -21,8 +22,7 @@ from ..namelists import Namelists
 from ..quoted import texts
 from ..run_folder import as_output, digest, leaves
 from ..setup import Setup
-from .diag_table import diagnostics, is_of
-from .parameters import Parameters, overridden, parameter_files
+from .parameters import Parameters, diagnostics, is_of, overridden, parameter_files
 
 READ_KHTH = {
     "THICKNESSDIFFUSE": "True",
@@ -84,9 +84,7 @@ class Mom6Folder(Setup):
 
     @property
     def _overwrites_its_restart(self) -> bool:
-        return (
-            self._directory("restart_input_dir").resolve() == self._directory("restart_output_dir").resolve()
-        )
+        return len({self._directory(f"restart_{way}put_dir").resolve() for way in ("in", "out")}) == 1
 
     @cached_property
     def _dates(self) -> tuple[float, float | None] | None:
@@ -97,9 +95,7 @@ class Mom6Folder(Setup):
             return None
         first = given.entries(_NAMELIST, "date_init")
         saved = self._directory("restart_input_dir") / "ocean_solo.res"
-        lengths = {
-            unit: given.number(_NAMELIST, unit).value for unit in ("days", "hours", "minutes", "seconds")
-        }
+        lengths = {own: given.number(_NAMELIST, own).value for own in ("days", "hours", "minutes", "seconds")}
         months = int(12 * given.number(_NAMELIST, "years").value + given.number(_NAMELIST, "months").value)
         try:
             if saved.is_file() and not self._overwrites_its_restart:
@@ -128,10 +124,7 @@ class Mom6Folder(Setup):
 
     def changed_since_the_run(self) -> Iterator[str]:
         """It lists every value that it used: src/framework/MOM_document.F90."""
-        if (
-            self._parameters
-            and (record := self._directory("output_directory") / "MOM_parameter_doc.all").is_file()
-        ):
+        for record in (path for path in self.written_at_start() if path.name == "MOM_parameter_doc.all"):
             used, given = Parameters([record]), Parameters(parameter_files(self.folder))
             for name, value, default in _RECORDED.findall(read_text(record)):
                 if name in _OF_MIXING.split() and name not in given and _differ(default, value):
@@ -145,9 +138,7 @@ class Mom6Folder(Setup):
         for name in given:
             if not (SETS_NO_PHYSICS.fullmatch(name) or name in READ_KHTH or name in _OUTPUT_FILES.split()):
                 text = given.text(name)
-                files = [
-                    self._inputs / word for word in re.split("[:,]", text) if (self._inputs / word).is_file()
-                ]
+                files = list(filter(Path.is_file, (self._inputs / word for word in re.split("[:,]", text))))
                 found[name] = digest(files) if files else str(_value(text))
         if self.folder and (table := self.folder / "data_table").is_file():
             files = [self.folder / name for _, name in texts(read_text(table))]
@@ -198,15 +189,11 @@ class Mom6Folder(Setup):
 
     def is_output(self, path: Path) -> bool:
         assert self.folder is not None
-        file = self.folder / path
-        is_restart = (
-            file.parent.resolve() == self._directory("restart_output_dir").resolve() and ".res" in path.name
-        )
-        if (
-            is_restart
-            or _OUTPUT.fullmatch(path.name)
-            or path.name in map(self._parameters.text, _OUTPUT_FILES.split())
-        ):
+        with_restarts = (self.folder / path).parent.resolve() == self._directory(
+            "restart_output_dir"
+        ).resolve()
+        is_named = path.name in map(self._parameters.text, _OUTPUT_FILES.split())
+        if (with_restarts and ".res" in path.name) or is_named or _OUTPUT.fullmatch(path.name):
             return True
         return super().is_output(path) or any(
             is_of(path, name) and path.parent == Path(as_output(name, self.folder)).parent
@@ -214,10 +201,8 @@ class Mom6Folder(Setup):
         )
 
     def lines_for(self, constants: Mapping[str, float]) -> str:
-        return (
-            "In MOM_override, in place of any line that overrides the same:\n"
-            + overridden("", _as_text(constants)).rstrip()
-        )
+        lines = overridden("", _as_text(constants)).rstrip()
+        return f"In MOM_override, in place of any line that overrides the same:\n{lines}"
 
     def _give(self, folder: Path, kappa: Mapping[str, Coefficient], constants: Mapping[str, float]) -> None:
         if self.folder is None or not (given := self._parameters):
@@ -230,11 +215,8 @@ class Mom6Folder(Setup):
             raise InputError(f"the last parameter file, {last}, must be in the run's folder. Copy it there.")
 
         outputs = {name: given.text(name) for name in _OUTPUT_FILES.split() if leaves(given.text(name))}
-        settings = (
-            (READ_KHTH if kappa else {})
-            | _as_text(constants)
-            | {name: _quoted(as_output(path, self.folder)) for name, path in outputs.items()}
-        )
+        settings = (READ_KHTH if kappa else {}) | _as_text(constants)
+        settings |= {name: _quoted(as_output(path, self.folder)) for name, path in outputs.items()}
         inputs = Path(given.text("INPUTDIR", "."))
         if leaves(str(inputs)) or any(".." in Path(given.text(name)).parts for name in given):
             shared = self._inputs.resolve()  # which other runs read too, so κ stays in this folder
@@ -264,9 +246,7 @@ def _value(text: str) -> float | bool | str:
 def _differ(given: str, recorded: str) -> bool:
     """Only numbers and switches are recorded as they were given."""
     ours, theirs = _value(given), _value(recorded)
-    return not (
-        isinstance(ours, str) or isinstance(theirs, str) or np.isclose(ours, theirs, rtol=1e-6, atol=0)
-    )
+    return not (isinstance(ours, str) or isinstance(theirs, str) or math.isclose(ours, theirs, rel_tol=1e-6))
 
 
 def write_khth(field: Coefficient, path: Path) -> None:

@@ -14,8 +14,7 @@ from ..._grid.geometry import filled
 from ..._support.errors import InputError
 from ..._support.types import Array
 from ..setup import Constant, Geometry, Mixing, Setting, not_saved, refuse_schemes, within
-from .diag_table import files_with
-from .parameters import Parameters
+from .parameters import Parameters, files_with
 
 _SCALES = "RESOLN_SCALED_KHTH", "DEPTH_SCALED_KHTH"
 _STRUCTURES = "KHTH_USE_EBT_STRUCT", "KHTH_USE_SQG_STRUCT"
@@ -65,7 +64,7 @@ class Diagnosed:
         if values.shape[1:] == (ny, nx + 1):
             values = (values[..., 1:] + values[..., :-1]) / 2
         return (
-            Setting(np.where(values > 0, values, np.nan), saved.source)
+            saved._replace(value=np.where(values > 0, values, np.nan))
             if values.shape[1:] == (ny, nx)
             else None
         )
@@ -76,9 +75,8 @@ class Diagnosed:
 
     def at_the_surface(self) -> Setting | None:
         """Return GM's κ where no vertical structure acts."""
-        if (
-            saved := self._in_cells("KHTH_u1", "KHTH_u", "KHTH_t1", *_ON_LEVELS[1:], on_any_layers=True)
-        ) is None:
+        saved = self._in_cells("KHTH_u1", "KHTH_u", "KHTH_t1", *_ON_LEVELS[1:], on_any_layers=True)
+        if saved is None:
             return None
         surface = saved.value[0]
         if "_u" not in saved.source:  # beside a wall, it takes in a face that has no κ
@@ -88,11 +86,8 @@ class Diagnosed:
     def mixing(self, fixed: Mapping[str, Setting], cap: Array) -> Mixing:
         found, constants = self._gm(fixed, cap) if self.given.flag("THICKNESSDIFFUSE") else Mixing({}, {})
         given, count = self.given, len(self.geometry.thickness)
-        acting, setting = (
-            ("redi", "kappa_redi")
-            if given.flag("USE_NEUTRAL_DIFFUSION")
-            else ("horizontal", "horizontal_diffusivity")
-        )
+        acting = "redi" if given.flag("USE_NEUTRAL_DIFFUSION") else "horizontal"
+        setting = "kappa_redi" if acting == "redi" else "horizontal_diffusivity"
         kappa = fixed[setting].value
         part: Array | float = given.number("KHTR")
         if schemes := redi_schemes(given):
@@ -137,9 +132,8 @@ class Diagnosed:
         parts = {} if given.flag("READ_KHTH") else {"KHTH": given.number("KHTH") * scale}
         if terms:
             rest = np.maximum(total - background * scale, 0.0)
-            found["gm_added"] = Setting(
-                on_interfaces + rest * structure, f"the saved κ, under {' and '.join(terms)}"
-            )
+            source = f"the saved κ, under {' and '.join(terms)}"
+            found["gm_added"] = Setting(on_interfaces + rest * structure, source)
             parts |= self._shares(terms, rest, scale)
         limits, constants = (given.number("KHTH_MIN"), cap), {}
         for name, part in parts.items():
@@ -157,9 +151,8 @@ class Diagnosed:
             return {terms[0]: rest}
         if (of_meke := self._map("MEKE_KH")) is None:
             raise not_saved(" and ".join(terms), "MEKE_KH", "diag_table")
-        of_meke = np.minimum(
-            scale * of_meke * (self.given.number(terms[1]) if terms[1] == "MEKE_KHTH_FAC" else 1), rest
-        )
+        factor = self.given.number(terms[1]) if terms[1] == "MEKE_KHTH_FAC" else 1
+        of_meke = np.minimum(scale * of_meke * factor, rest)
         return {terms[0]: rest - of_meke, terms[1]: of_meke}
 
     def _structure(self, added: Array | float) -> Array:

@@ -67,20 +67,16 @@ class MOM6Setup(Mom6Folder):
         )
 
     def _number(self, name: str, default: float = 0.0) -> Setting:
-        source = (
-            f"{name} in {self._parameters.files[name]}"
-            if name in self._parameters
-            else f"the default of {name}"
+        file = self._parameters.files.get(name)
+        return Setting(
+            self._parameters.number(name, default), f"{name} in {file}" if file else f"the default of {name}"
         )
-        return Setting(self._parameters.number(name, default), source)
 
     def obstacles(self) -> Iterator[str]:
         if self._parameters.number("OBC_NUMBER_OF_SEGMENTS"):
             yield "it has open boundaries (OBC_NUMBER_OF_SEGMENTS)"
         given = self._parameters  # VarMix_init, in MOM_lateral_mixing_coeffs.F90
-        has_slopes = (
-            given.flag("USE_MEKE") or given.number("KHTH_SLOPE_CFF") or given.number("KHTR_SLOPE_CFF")
-        )
+        has_slopes = given.flag("USE_MEKE") or any(map(given.number, ("KHTH_SLOPE_CFF", "KHTR_SLOPE_CFF")))
         if given.flag("THICKNESSDIFFUSE") and given.flag("USE_STORED_SLOPES") and not has_slopes:
             yield "its GM does nothing, since MOM6 fills USE_STORED_SLOPES only for MEKE or Visbeck's scheme"
 
@@ -90,15 +86,12 @@ class MOM6Setup(Mom6Folder):
     def mixing(self, geometry: Geometry) -> Mixing:
         if not (self._parameters and self.folder):
             return Mixing({}, {})
-        return mixing.Diagnosed(self._parameters, self.folder, geometry).mixing(
-            self.settings(geometry), self._cap(geometry)
-        )
+        diagnosed = mixing.Diagnosed(self._parameters, self.folder, geometry)
+        return diagnosed.mixing(self.settings(geometry), self._cap(geometry))
 
     def cannot_read(self, coefficient: str, program: Path | None = None) -> str:
         if coefficient == "gm" and self.folder and mixing.lacks_scale(self._parameters, self.folder):
-            return (
-                "MOM6 would scale the field by a function that the run did not save. Add Res_fn to diag_table"
-            )
+            return "MOM6 would scale the field by a function that was not saved. Add Res_fn to diag_table"
         return super().cannot_read(coefficient, program)
 
     def left_out(self) -> Iterator[str]:
@@ -126,10 +119,8 @@ class MOM6Setup(Mom6Folder):
         }
         found |= self._changes_to_kappa(geometry)
         # src/tracer/MOM_tracer_hor_diff.F90
-        own, none = self._number("KHTR"), Setting(0.0, "USE_NEUTRAL_DIFFUSION")
-        own = own._replace(
-            value=max(min(own.value, given.number("KHTR_MAX") or np.inf), given.number("KHTR_MIN"))
-        )
+        limited = max(min(given.number("KHTR"), given.number("KHTR_MAX") or np.inf), given.number("KHTR_MIN"))
+        own, none = self._number("KHTR")._replace(value=limited), Setting(0.0, "USE_NEUTRAL_DIFFUSION")
         neutral = given.flag("USE_NEUTRAL_DIFFUSION")
         found["kappa_redi"], found["horizontal_diffusivity"] = (own, none) if neutral else (none, own)
         return found | self._momentum(geometry) | self._restoring(geometry)
@@ -144,17 +135,15 @@ class MOM6Setup(Mom6Folder):
             kappa = Setting(_read_map(path, given.text("KHTH_VARIABLE", "khth"), geometry), path.name)
         if mixing.gm_schemes(given):  # the limits are then on the sum
             return kappa
+        least = given.number("KHTH_MIN")
         return Setting(
-            np.minimum(np.maximum(kappa.value, given.number("KHTH_MIN")), self._cap(geometry)),
-            kappa.source + ", and KHTH_MIN" * bool(given.number("KHTH_MIN")),
+            np.clip(kappa.value, least, self._cap(geometry)), kappa.source + ", and KHTH_MIN" * bool(least)
         )
 
     def _cap(self, geometry: Geometry) -> Array:
         given = self._parameters
         step = given.number("DT_THERM", given.number("DT", 1.0))
-        if not given.flag(
-            "THICKNESSDIFFUSE_FIRST"
-        ):  # it then follows each step of the dynamics: src/core/MOM.F90
+        if not given.flag("THICKNESSDIFFUSE_FIRST"):  # it then follows each dynamic step: src/core/MOM.F90
             step = given.number("DT", step)
         by_step = given.number("KHTH_MAX_CFL", 0.8) * geometry.spacing**2 / (8 * step)
         return np.minimum(by_step, max(given.number("KHTH_MAX") or np.inf, given.number("KHTH_MIN")))
@@ -166,9 +155,8 @@ class MOM6Setup(Mom6Folder):
         found = {"kappa_cap": Setting(self._cap(geometry), "KHTH_MAX and KHTH_MAX_CFL")}
         if given.number("KHTH_MIN") and not mixing.gm_schemes(given):
             found["kappa_floor"] = self._number("KHTH_MIN")
-        if np.any(
-            added := given.number("KH_ETA_CONST") + given.number("KH_ETA_VEL_SCALE") * geometry.spacing
-        ):
+        added = given.number("KH_ETA_CONST") + given.number("KH_ETA_VEL_SCALE") * geometry.spacing
+        if np.any(added):
             found["gm_added"] = Setting(added, "KH_ETA_CONST and KH_ETA_VEL_SCALE")
         return found
 
@@ -181,10 +169,7 @@ class MOM6Setup(Mom6Folder):
 
     def _momentum(self, geometry: Geometry) -> dict[str, Setting]:
         given = self._parameters
-        found = {
-            "no_slip": Setting(given.flag("NOSLIP"), "NOSLIP"),
-            "vertical_viscosity": self._number("KV"),
-        }
+        found = {"no_slip": Setting(given.flag("NOSLIP"), "NOSLIP"), "vertical_viscosity": self._number("KV")}
         for name, used, key, power in (  # src/parameterizations/lateral/MOM_hor_visc.F90
             ("viscosity", given.flag("LAPLACIAN"), "KH", 1),
             ("biharmonic_viscosity", given.flag("BIHARMONIC", True), "AH", 3),
@@ -193,12 +178,8 @@ class MOM6Setup(Mom6Folder):
             if key == "KH" and geometry.spherical:
                 sine = abs(np.sin(np.radians(geometry.y))) ** given.number("KH_PWR_OF_SINE", 4.0)
                 value = np.maximum(value, given.number("KH_SIN_LAT") * sine)
-            found[name] = Setting(
-                value if used else 0.0,
-                " and ".join(
-                    [key, *(each for each in (f"{key}_VEL_SCALE", f"{key}_SIN_LAT") if each in given)]
-                ),
-            )
+            sources = [key, *(each for each in (f"{key}_VEL_SCALE", f"{key}_SIN_LAT") if each in given)]
+            found[name] = Setting(value if used else 0.0, " and ".join(sources))
 
         # src/parameterizations/vertical/MOM_set_viscosity.F90
         drag = given.number("CDRAG", 0.003) if given.flag("BOTTOMDRAGLAW", True) else 0.0
@@ -220,22 +201,16 @@ class MOM6Setup(Mom6Folder):
         return {"f0": Setting(given.number("F_0") - origin, "F_0 in MOM_input"), "beta": self._number("BETA")}
 
     def _restoring(self, geometry: Geometry) -> dict[str, Setting]:
-        """FLUXCONST is in m/day: MOM_surface_forcing.F90 and MOM_surface_forcing_gfdl.F90, in
-        config_src/drivers.
-        """
+        """FLUXCONST is in m/day: MOM_surface_forcing.F90 and its _gfdl twin, in config_src/drivers."""
         given, found, top = self._parameters, {}, geometry.thickness[0].item()
-        is_solo = any(
-            name in given for name in ("WIND_CONFIG", "BUOY_CONFIG", "RESTOREBUOY")
-        ) or self._namelist.get("input.nml", "date_init")
+        is_solo = any(name in given for name in ("WIND_CONFIG", "BUOY_CONFIG", "RESTOREBUOY"))
+        is_solo |= bool(self._namelist.get("input.nml", "date_init"))
         for name, solo, coupled, switch in (
             ("sst_restoring", "FLUXCONST_T", "FLUXCONST_TEMP", "RESTORE_TEMPERATURE"),
             ("sss_restoring", "FLUXCONST_S", "FLUXCONST_SALT", "RESTORE_SALINITY"),
         ):
-            piston = (
-                given.number(solo if given.flag("RESTOREBUOY") else coupled, given.number("FLUXCONST"))
-                / 86400
-            )
-            rate = piston / top if given.flag("RESTOREBUOY") or given.flag(switch) else 0.0
+            piston = given.number(solo if given.flag("RESTOREBUOY") else coupled, given.number("FLUXCONST"))
+            rate = piston / 86400 / top if given.flag("RESTOREBUOY") or given.flag(switch) else 0.0
             source = "FLUXCONST" if rate else "MOM_input, which turns on no restoring"
             if name == "sst_restoring" and not is_solo:
                 rate += 1 / geometry.restoring_time(BULK_FORMULAE)
@@ -259,9 +234,7 @@ def _read_map(path: Path, name: str, geometry: Geometry) -> Array:
         with xr.open_dataset(path, engine="netcdf4", decode_times=False) as file:
             values = file[name].to_numpy().squeeze()
     except (OSError, KeyError, ValueError) as error:
-        raise InputError(
-            f"cannot read {name} from {path}, which MOM_input names. Copy it from the run."
-        ) from error
+        raise InputError(f"cannot read {name} from {path}, which MOM_input names. Copy it there.") from error
     if values.shape != geometry.y.shape:
         raise InputError(f"{name} in {path} has the shape {values.shape}, and the grid {geometry.y.shape}.")
     return values

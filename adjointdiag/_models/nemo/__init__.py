@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from functools import partial
 from pathlib import Path
 from typing import ClassVar
 
@@ -12,11 +13,10 @@ import xarray as xr
 from ..._grid.vertical import VerticalAxis
 from ..._support.lazy import formula
 from ..._support.types import Array
-from ..base import Model, Tracer
+from ..base import Model, Tracer, under_teos10
 from ..coefficient import Coefficient, netcdf_names, read_netcdf
 from ..output import long_dims, number, said
-from .folder import as_cells, mean_files, write_field
-from .namelists import NemoNamelists
+from .folder import NemoNamelists, as_cells, mean_files, write_field
 from .setup import NEMOSetup
 
 _NOT_LINEAR, _DENSITY = ("lambda1", "lambda2", "mu1", "mu2", "nu"), 1026.0
@@ -75,9 +75,8 @@ class NEMO(Model):
         whole = own.get("e3t_0", own.get("e3t_1d"))
         if {"e3t_ps", "mbathy"} <= own.keys() and whole is not None and len(long_dims(whole)) == 1:
             levels = xr.Variable(whole.dims[-1], np.arange(1, count + 1))
-            found["e3t_steps"] = formula(
-                _with_partial_steps, own["e3t_ps"], own["mbathy"], levels, whole, units="m"
-            )
+            parts = own["e3t_ps"], own["mbathy"], levels, whole
+            found["e3t_steps"] = formula(_with_partial_steps, *parts, units="m")
         for name in ("gdept_1d", "nav_lev"):  # the grid's files do not say that these are depths
             if name in own and (np.diff(depths := own[name].to_numpy().ravel()[-count:]) != 1).any():
                 return found | {dim: xr.Variable(dim, depths, {"units": "m", "positive": "down"})}
@@ -97,29 +96,20 @@ class NEMO(Model):
 
     def equation_of_state(self, output: xr.Dataset) -> str:
         """Version 3.6 has the number nn_eos in place of the three switches."""
-        given = NemoNamelists(output.encoding["folder"])
-        by_number = {-1: "TEOS10", 0: "EOS80", 1: "SEOS"}.get(given.get("nameos", "nn_eos", None), "")
-        return next(
-            (name for name in ("TEOS10", "EOS80", "SEOS") if given.get("nameos", f"ln_{name}", False)),
-            by_number,
-        )
+        get = partial(NemoNamelists(output.encoding["folder"]).get, "nameos")
+        by_number = {-1: "TEOS10", 0: "EOS80", 1: "SEOS"}.get(get("nn_eos", None), "")
+        return next((name for name in ("TEOS10", "EOS80", "SEOS") if get(f"ln_{name}", False)), by_number)
 
     def constants(self, output: xr.Dataset) -> dict[str, float]:
         """The simplified equation is linear if all its other terms are switched off. Only α/β matters."""
-        given = NemoNamelists(output.encoding["folder"])
-        if self.equation_of_state(output) != "SEOS" or any(
-            given.get("nameos", f"rn_{name}", 1.0) for name in _NOT_LINEAR
-        ):
+        get = partial(NemoNamelists(output.encoding["folder"]).get, "nameos")
+        if self.equation_of_state(output) != "SEOS" or any(get(f"rn_{name}", 1.0) for name in _NOT_LINEAR):
             return {}
-        return {
-            "thermal_expansion": given.get("nameos", "rn_a0", 0.1655) / _DENSITY,
-            "haline_contraction": given.get("nameos", "rn_b0", 0.76554) / _DENSITY,
-        }
+        alpha, beta = get("rn_a0", 0.1655), get("rn_b0", 0.76554)
+        return {"thermal_expansion": alpha / _DENSITY, "haline_contraction": beta / _DENSITY}
 
     def quantity(self, output: xr.Dataset, usual: str) -> str:
-        if self.equation_of_state(output) == "TEOS10":
-            return usual.replace("potential", "conservative").replace("practical", "absolute")
-        return usual
+        return under_teos10(usual) if self.equation_of_state(output) == "TEOS10" else usual
 
     def wraps(self, output: xr.Dataset) -> dict[str, int]:
         """Until 4.0, one number told the topology and files kept a halo: src/OCE/DOM/domain.F90."""

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import glob
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import cached_property, partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -16,46 +17,70 @@ from ..._support.files import edit_text, read_text
 from ..._support.netcdf import write_netcdf
 from ..._support.types import Array
 from ..coefficient import Coefficient, for_fortran
-from ..namelists import read_groups
+from ..namelists import read_groups, read_namelist, spelling
 from ..quoted import texts, with_setting
 from ..run_folder import digest
 from ..setup import Setup
-from .namelists import NemoNamelists
 
+_NOT_OF_THE_EXPERIMENT = (
+    r"nn_a(ei|ht)_ijk_t|ln_ldfeiv"  # which set κ
+    r"|cn_exp|nn_(it000|itend|stock\w*|write|istate|chunksz)|cn_\w+_out(dir)?|ln_meshmask"
+)
 _GROUP_OF = {"rn_Ue": "namtra_eiv", "rn_Ud": "namtra_ldf", "rn_avt0": "namzdf"}
-_SETS_KAPPA = r"nn_a(ei|ht)_ijk_t|ln_ldfeiv"
-_SETS_NO_PHYSICS = r"cn_exp|nn_(it000|itend|stock\w*|write|istate|chunksz)|cn_\w+_out(dir)?|ln_meshmask"
 _OUTPUT = re.compile(
     r"(ocean|timing)\.output.*|run\.stat.*|time\.step|output\.(namelist|abort|init).*|timing_\w+\.(sh|nc)"
     r"|layout\.(dat|nc)|communication_report\.txt|xios_(client|server).*"
 )
-_MESHES = (
-    ("mesh_mask*.nc",),
-    ("mask*.nc", "mesh_hgr*.nc", "mesh_zgr*.nc"),
-    ("domain_cfg_out*.nc",),
-    ("domain_cfg*.nc",),
-)
+_MESHES = "mesh_mask*.nc", "mask*.nc mesh_hgr*.nc mesh_zgr*.nc", "domain_cfg_out*.nc", "domain_cfg*.nc"
+
+
+class NemoNamelists:
+    """namelist_cfg overrules namelist_ref, key by key. It is false if there is no namelist_cfg."""
+
+    def __init__(self, folder: Path | None) -> None:
+        paths = [folder / name for name in ("namelist_cfg", "namelist_ref")] if folder else []
+        self.paths = [path for path in paths if path.is_file() and paths[0].is_file()]
+        self._asked: set[tuple[str, str]] = set()
+
+    def __bool__(self) -> bool:
+        return bool(self.paths)
+
+    def get(self, group: str, key: str, default: Any) -> Any:
+        """``default`` is that of cfgs/SHARED/namelist_ref in version 5, and says what type the value has."""
+        self._asked.add((group, key.lower()))
+        for path in self.paths:
+            if (value := read_namelist(path, group).get(key.lower())) is not None:
+                kinds = (int, float) if type(default) in (int, float, type(None)) else (type(default),)
+                if type(value) not in kinds:
+                    raise InputError(f"{key} in {path} is {value!r:.60}, which is not of its type.")
+                return value
+        return default
+
+    def unread(self, group: str) -> Iterator[str]:
+        """Name each switch that is on, and each key that namelist_cfg sets, unless it was looked up."""
+        seen = {key for own, key in self._asked if own == group}
+        for path in self.paths:
+            for key, value in read_namelist(path, group).items():
+                if key not in seen and value and (value is True or path == self.paths[0]):
+                    yield spelling(path, key)
+                seen.add(key)
+
+    @property
+    def experiment(self) -> str:
+        return self.get("namrun", "cn_exp", "").strip()
 
 
 def mean_files(folder: Path, grids: str = "TUV") -> list[Path]:
     """Return the means on those grids, which are named after the experiment, and one grid."""
     given = NemoNamelists(folder)
-    named = (
-        Path(name).parent
-        for file in folder.glob("file_def*.xml")
-        for key, name in texts(read_text(file))
-        if key == "name"
-    )
-    pattern = re.compile(
-        rf"{re.escape(given.get('namrun', 'cn_exp', '').strip())}.*_grid_?[{grids}](_\d+(-\d+)?)*\.nc"
-    )
+    pairs = (pair for file in folder.glob("file_def*.xml") for pair in texts(read_text(file)))
+    places = {folder, *(folder / Path(name).parent for key, name in pairs if key == "name")}
+    pattern = rf"{re.escape(given.experiment)}.*_grid_?[{grids}](_\d+(-\d+)?)*\.nc"
     means = sorted(
-        path
-        for place in {Path(), *named}
-        for path in (folder / place).glob("*.nc")
-        if pattern.fullmatch(path.name)
+        path for place in places for path in place.glob("*.nc") if re.fullmatch(pattern, path.name)
     )
-    meshes = [*_MESHES, (f"{given.get('namcfg', 'cn_domcfg', 'domain_cfg').strip().removesuffix('.nc')}.nc",)]
+    own = given.get("namcfg", "cn_domcfg", "domain_cfg").strip().removesuffix(".nc")
+    meshes = [*map(str.split, _MESHES), [f"{own}.nc"]]
     found = ([sorted((folder / name).parent.glob(Path(name).name)) for name in names] for names in meshes)
     grid = next(([path for paths in each for path in paths] for each in found if all(each)), [])
     return [*means, *grid] if means and (given or grid) else []
@@ -103,9 +128,7 @@ class NemoFolder(Setup):
         for path in reversed(self._given.paths):
             for group, settings in read_groups(path).items():
                 for key, value in settings.items():
-                    if group not in ("nammpp", "namctl") and not re.fullmatch(
-                        f"{_SETS_KAPPA}|{_SETS_NO_PHYSICS}", key
-                    ):
+                    if group not in ("nammpp", "namctl") and not re.fullmatch(_NOT_OF_THE_EXPERIMENT, key):
                         found[f"{key} in &{group}"] = self._content(value)
         return found
 
@@ -140,10 +163,8 @@ class NemoFolder(Setup):
         return as_cells(*field.on_faces())
 
     def lines_for(self, constants: Mapping[str, float]) -> str:
-        return "\n".join(
-            f"In namelist_cfg, under &{_GROUP_OF[key]}:\n   {key} = {value:.6e}"
-            for key, value in constants.items()
-        )
+        lines = (f"under &{_GROUP_OF[key]}:\n   {key} = {value:.6e}" for key, value in constants.items())
+        return "\n".join(f"In namelist_cfg, {line}" for line in lines)
 
     def _give(self, folder: Path, kappa: Mapping[str, Coefficient], constants: Mapping[str, float]) -> None:
         if not self.has_settings_files:
@@ -169,9 +190,9 @@ class NemoFolder(Setup):
         assert self.folder is not None
         if self.folder / path in (self._restart_files or ()):
             return False
-        name = re.escape(self._given.get("namrun", "cn_exp", "").strip())
+        name = re.escape(self._given.experiment)
         is_named = re.fullmatch(rf"{name}_(\d{{8}}_\w+|\d+[a-z]+_\d{{8,}}_\d{{8,}}_.+)\.nc", path.name)
-        is_mesh = self._given.get("namdom", "ln_meshmask", False) and re.fullmatch(
-            r"mesh_mask(_\d+)?\.nc", path.name
+        is_mesh = re.fullmatch(r"mesh_mask(_\d+)?\.nc", path.name) and self._given.get(
+            "namdom", "ln_meshmask", False
         )
         return super().is_output(path) or bool(is_named or is_mesh or _OUTPUT.fullmatch(path.name))

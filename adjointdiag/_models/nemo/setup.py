@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import ClassVar
 
@@ -15,16 +16,22 @@ from ..coefficient import read_netcdf
 from ..setup import BULK_FORMULAE, Constant, Geometry, Mixing, Setting, not_saved, refuse_schemes, within
 from .folder import NemoFolder, as_cells, mean_files
 
+_COEFFICIENTS = {
+    "e": ("namtra_eiv", "nn_aei_ijk_t", "eddy_induced_velocity", 0.02, 200e3),
+    "d": ("namtra_ldf", "nn_aht_ijk_t", "eddy_diffusivity", 0.01, 200e3),
+    "v": ("namdyn_ldf", "nn_ahm_ijk_t", "eddy_viscosity", 0.1, 10e3),
+}
+"""By the last letter of rn_Ue and its like: the group, the key, the file, and the usual U and L."""
 _GROUPS = (
     "namdom namsbc namsbc_ssr namlbc namdrg namdrg_bot nambbl namtra_adv namtra_ldf "
     "namtra_eiv namtra_mle namtra_dmp namdyn_ldf namzdf nambdy namisf"
 )
 _HARMLESS = (
-    # The grid, the files and the forcing; how time is stepped; and other discretisations of a term that we
-    # have
-    r"ln_(meshmask|linssh|read_cfg|traqsr|dm2dc|rnf|apr_dyn|flx)|[sc]n_\w+|nn_(fsbc|fwb|msh|lsm)|rn_atfp|ln_(drg(ice_)?imp|zad_aimp|shuman|dynldf_(lev|hor)"
-    r"|traldf_msc|coords_file|vorlat|zdfcst|traadv_\w+|mus_ups|sssr_bnd)|nn_(cen|fct|ubs)_\w+|nn_(dynldf_typ|evdm)"
+    r"ln_(meshmask|linssh|read_cfg|traqsr|dm2dc|rnf|apr_dyn|flx)|[sc]n_\w+|nn_(fsbc|fwb|msh|lsm)|rn_atfp"
+    r"|ln_(drg(ice_)?imp|zad_aimp|shuman|dynldf_(lev|hor)|traldf_msc|coords_file|vorlat|zdfcst|traadv_\w+)"
+    r"|ln_(mus_ups|sssr_bnd)|nn_(cen|fct|ubs)_\w+|nn_(dynldf_typ|evdm)"
 )
+"""The grid, the files, the forcing, the time stepping, and other discretisations of our terms."""
 _GYRE_RESTORING = 40.0  # W/m²/K: src/OCE/USR/usrdef_sbc.F90
 
 
@@ -34,11 +41,7 @@ class NEMOSetup(NemoFolder):
     @property
     def has_seasons(self) -> bool | None:
         """A configuration's own code may or may not have them."""
-        return (
-            True
-            if any(self._given.get("namsbc", f"ln_{name}", False) for name in ("blk", "abl", "cpl"))
-            else None
-        )
+        return any(self._given.get("namsbc", f"ln_{name}", False) for name in ("blk", "abl", "cpl")) or None
 
     def obstacles(self) -> Iterator[str]:
         if self._given.get("nambdy", "ln_bdy", False):
@@ -54,14 +57,9 @@ class NEMOSetup(NemoFolder):
             yield f"nn_aht_ijk_t = {choice}"
 
     def cannot_read(self, coefficient: str, program: Path | None = None) -> str:
-        get = self._given.get
         if scheme := next((name for name in self.schemes() if ("aei" in name) == (coefficient == "gm")), ""):
             return f"NEMO adds no field to the κ of {scheme}, so only its --constant can be"
-        if (
-            self._given
-            and coefficient == "redi"
-            and not any(get("namtra_ldf", f"ln_traldf_{name}", False) for name in ("iso", "triad"))
-        ):
+        if self._given and coefficient == "redi" and not self._is_isoneutral:
             return "the run does not mix along the isopycnals (ln_traldf_iso)"
         return super().cannot_read(coefficient, program)
 
@@ -72,10 +70,8 @@ class NEMOSetup(NemoFolder):
         get, fixed, found, constants = self._given.get, self.settings(geometry), {}, {}
         refuse_schemes([name for name in self.schemes() if name.endswith("31")])
         along = "horizontal" if np.any(fixed["horizontal_diffusivity"].value) else "redi"
-        for acting, stem, letter, group, speed in (
-            ("gm", "aei", "e", "namtra_eiv", 0.02),
-            (along, "aht", "d", "namtra_ldf", 0.01),
-        ):
+        for acting, stem, letter in (("gm", "aei", "e"), (along, "aht", "d")):
+            group, _, _, speed, _ = _COEFFICIENTS[letter]
             speed, choice = get(group, f"rn_U{letter}", speed), get(group, f"nn_{stem}_ijk_t", 0)
             part = fixed["horizontal_diffusivity" if acting == "horizontal" else f"kappa_{acting}"].value
             span = None
@@ -101,9 +97,8 @@ class NEMOSetup(NemoFolder):
         if total := geometry.saved("avt", "votkeavt", "difvho", files=mean_files(self.folder, "W")):
             found["vertical_added"] = Setting(np.fmax(total.value - background, 0.0), total.source)
             part = background * (total.value < 3 * background)  # it is a floor: src/OCE/ZDF/zdftke.F90
-        return Mixing(
-            found, constants | {"rn_avt0": Constant(get("namzdf", "rn_avt0", 1.2e-5), {"vertical": part})}
-        )
+        constants["rn_avt0"] = Constant(get("namzdf", "rn_avt0", 1.2e-5), {"vertical": part})
+        return Mixing(found, constants)
 
     def left_out(self) -> Iterator[str]:
         yield from (name for name in ("ln_blk", "ln_abl", "ln_cpl") if self._given.get("namsbc", name, False))
@@ -116,9 +111,7 @@ class NEMOSetup(NemoFolder):
             return {}
         scheme = "centred" if get("namtra_adv", "ln_traadv_cen", False) else "limited"
         has_triads = get("namtra_ldf", "ln_traldf_triad", False)
-        steepest = np.minimum(
-            get("namtra_ldf", "rn_slpmax", 0.01), geometry.thickness / 7e3
-        )  # LDF/ldfslp.F90
+        steepest = np.minimum(get("namtra_ldf", "rn_slpmax", 0.01), geometry.thickness / 7e3)  # ldfslp.F90
         found = {
             "time_step": Setting(get("namdom", "rn_Dt", get("namdom", "rn_rdt", 5400.0)), "rn_Dt"),
             "advection": Setting(scheme, "&namtra_adv"),
@@ -128,32 +121,16 @@ class NEMOSetup(NemoFolder):
         }
         if geometry.spherical:
             found["rotation_rate"] = Setting(7.2921e-5, "the Earth's")
-        return (
-            found
-            | self._eddies(geometry)
-            | self._momentum(geometry)
-            | self._vertical(geometry)
-            | self._restoring(geometry)
-        )
+        for part in (self._eddies, self._momentum, self._vertical, self._restoring):
+            found |= part(geometry)
+        return found
 
-    def _coefficient(
-        self,
-        geometry: Geometry,
-        group: str,
-        letter: str,
-        scales: tuple[float, float],
-        *,
-        biharmonic: bool = False,
-    ) -> Setting:
+    def _coefficient(self, geometry: Geometry, letter: str, biharmonic: bool = False) -> Setting:
         """Return ½UL, or UL³/12, in the shape that is chosen: src/OCE/LDF/ldftra.F90 and ldfc1d_c2d.F90."""
-        key = {"e": "nn_aei_ijk_t", "d": "nn_aht_ijk_t", "v": "nn_ahm_ijk_t"}[letter]
+        group, key, stem, *scales = _COEFFICIENTS[letter]
         choice = self._given.get(group, key, 0)
-        speed, length = (
-            self._given.get(group, f"rn_{kind}{letter}", default)
-            for kind, default in zip("UL", scales, strict=True)
-        )
+        speed, length = map(partial(self._given.get, group), (f"rn_U{letter}", f"rn_L{letter}"), scales)
         if choice < 0:
-            stem = {"e": "eddy_induced_velocity", "d": "eddy_diffusivity", "v": "eddy_viscosity"}[letter]
             path = self._input(f"{stem}_{-choice // 10}D.nc", key)
             one, other = read_netcdf(path, geometry.shape)[-2:]
             return Setting(other if letter == "v" else as_cells(one, other), f"{path.name}, under {key}")
@@ -176,16 +153,11 @@ class NEMOSetup(NemoFolder):
         get = self._given.get
         gm, mixing = Setting(0.0, "ln_ldfeiv"), Setting(0.0, "ln_traldf_lap")
         if get("namtra_eiv", "ln_ldfeiv", False):
-            gm = self._coefficient(geometry, "namtra_eiv", "e", (0.02, 200e3))
+            gm = self._coefficient(geometry, "e")
         if get("namtra_ldf", "ln_traldf_lap", False):
-            mixing = self._coefficient(geometry, "namtra_ldf", "d", (0.01, 200e3))
-        on = [
-            name
-            for name in ("iso", "triad", "lev", "hor", "OFF")
-            if get("namtra_ldf", f"ln_traldf_{name}", False)
-        ]
+            mixing = self._coefficient(geometry, "d")
         none = Setting(0.0, "&namtra_ldf")
-        redi, along = (mixing, none) if {"iso", "triad"} & {*on} else (none, mixing)
+        redi, along = (mixing, none) if self._is_isoneutral else (none, mixing)
         return {"kappa_gm": gm, "kappa_redi": redi, "horizontal_diffusivity": along}
 
     def _momentum(self, geometry: Geometry) -> dict[str, Setting]:
@@ -194,17 +166,15 @@ class NEMOSetup(NemoFolder):
         for name, operator in (("viscosity", "lap"), ("biharmonic_viscosity", "blp")):
             found[name] = Setting(0.0, f"ln_dynldf_{operator}")
             if get("namdyn_ldf", f"ln_dynldf_{operator}", False):
-                own = self._coefficient(
-                    geometry, "namdyn_ldf", "v", (0.1, 10e3), biharmonic=operator == "blp"
-                )
+                own = self._coefficient(geometry, "v", biharmonic=operator == "blp")
                 found[name] = own if own.value is not None else Setting(None, "")
         drag = get("namdrg_bot", "rn_Cd0", 1e-3)
-        kinds = {
-            kind: get("namdrg", f"ln_{kind}", False) for kind in ("lin", "non_lin", "loglayer", "drg_OFF")
-        }
-        is_quadratic = kinds["non_lin"] or kinds["loglayer"]
+        linear, *others, _ = (
+            get("namdrg", f"ln_{own}", False) for own in ("lin", "non_lin", "loglayer", "drg_OFF")
+        )
+        is_quadratic = any(others)
         speed = (
-            get("namdrg_bot", "rn_Uc0", 0.4) * kinds["lin"]
+            get("namdrg_bot", "rn_Uc0", 0.4) * linear
             + get("namdrg_bot", "rn_ke0", 2.5e-3) ** 0.5 * is_quadratic
         )
         return found | {
@@ -246,16 +216,21 @@ class NEMOSetup(NemoFolder):
             path = self._input(get("namtra_dmp", "cn_resto", "resto.nc").strip(), "ln_tradmp")
             with netCDF4.Dataset(path) as file:
                 sponge = Setting(np.ma.filled(file["resto"][:], 0.0).reshape(geometry.shape), path.name)
-        found = {"salinity_sponge": sponge} | (
-            {} if is_coded and not np.any(sponge.value) else {"temperature_sponge": sponge}
-        )
-        return found | (
-            {}
-            if is_coded
-            else {
-                "sst_restoring": Setting(geometry.restoring_time(heat), ", and ".join(sources)),
-                "sss_restoring": Setting(
-                    geometry.thickness[0].item() / piston if piston else 0.0, sources[0]
-                ),
-            }
-        )
+        found = {"salinity_sponge": sponge}
+        if not is_coded or np.any(sponge.value):
+            found["temperature_sponge"] = sponge
+        if not is_coded:
+            found["sst_restoring"] = Setting(geometry.restoring_time(heat), ", and ".join(sources))
+            found["sss_restoring"] = Setting(
+                geometry.thickness[0].item() / piston if piston else 0.0, sources[0]
+            )
+        return found
+
+    @property
+    def _is_isoneutral(self) -> bool:
+        on = [
+            own
+            for own in ("iso", "triad", "lev", "hor", "OFF")
+            if self._given.get("namtra_ldf", f"ln_traldf_{own}", False)
+        ]
+        return "iso" in on or "triad" in on

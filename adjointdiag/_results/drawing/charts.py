@@ -3,18 +3,31 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from numbers import Real
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
-from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator
 
 from ..._support.errors import InputError
 from ..shown import overall
 from . import colours
-from .canvas import axes, frame, legend_above, say, set_title
-from .labels import describe, level_dimension, level_name, levels, result_names, select, variable
+from .labels import (
+    axes,
+    describe,
+    frame,
+    legend_above,
+    level_dimension,
+    level_name,
+    levels,
+    result_names,
+    say,
+    select,
+    set_title,
+    variable,
+)
 
 HISTORIES = {
     "roughness": "roughness",
@@ -91,9 +104,8 @@ def history(result: xr.Dataset, name: str = "roughness", *, ax: Axes | None = No
             solves, coarse = np.arange(1, shown.size + 1), size < size.max()
             lines += ax.plot(solves, shown, "o-", color=colour, markersize=4, linewidth=1.2)
             ax.plot(solves[coarse], shown[coarse], "o", color=colour, markerfacecolor="white", markersize=4)
-            names.append(
-                f"all {level_dimension(record)}s" if shared else f"{level_dimension(record)} {level:g}"
-            )
+            dimension = level_dimension(record)
+            names.append(f"all {dimension}s" if shared else f"{dimension} {level:g}")
     frame(ax, "solve", HISTORIES[name])
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     if not lines:
@@ -104,9 +116,7 @@ def history(result: xr.Dataset, name: str = "roughness", *, ax: Axes | None = No
         ax.yaxis.set_major_locator(MaxNLocator(integer=True))
     else:
         ax.set_yscale("log")
-    if name == "roughness" and isinstance(
-        target := result.attrs.get("target_roughness"), float | int | np.number
-    ):
+    if name == "roughness" and isinstance(target := result.attrs.get("target_roughness"), Real):
         ax.axhline(float(target), color=colours.INK, linewidth=0.8, linestyle=":", zorder=1)
     every = -(-len(lines) // MOST_LABELS)
     legend_above(ax, lines[::every], names[::every])
@@ -125,21 +135,16 @@ def errors(result: xr.Dataset, level: float | None = None, *, ax: Axes | None = 
         say(ax, "nothing to show")
         return ax
     scale = sweep[f"sweep_{measure}"].values
-    for name, label, colour in zip(
-        ("sweep_error", "sweep_test_error"), ("in sample", "out of sample"), colours.series(2), strict=True
-    ):
-        ax.semilogx(scale, 100 * sweep[name].values, "o-", color=colour, markersize=4, label=label)
+    for name, label, colour in zip(("error", "test_error"), ("in", "out of"), colours.series(2), strict=True):
+        label += " sample"
+        ax.semilogx(scale, 100 * sweep[f"sweep_{name}"].values, "o-", color=colour, markersize=4, label=label)
     if "sampling_noise" in result and level_dimension(result["sampling_noise"]) in sweep.coords:
         noise = 100 * float(select(result["sampling_noise"], level))
         ax.axhline(noise, color=colours.INK, linewidth=0.8, linestyle=":", label="sampling noise")
     _ring(ax, scale[chosen], 100 * sweep["sweep_test_error"].values[chosen])
     ax.set_ylim(bottom=0)
     if measure == "resolution":  # which spans about a decade, where the default labels collide
-        ax.xaxis.set(
-            major_locator=LogLocator(subs=(1, 2, 3, 5)),
-            major_formatter="{x:g}",
-            minor_formatter=NullFormatter(),
-        )
+        ax.xaxis.set(major_locator=LogLocator(subs=(1, 2, 3, 5)), major_formatter="{x:g}", minor_formatter="")
     return ax
 
 
@@ -161,12 +166,8 @@ def l_curve(result: xr.Dataset, level: float | None = None, *, ax: Axes | None =
 
 def _sweep(result: xr.Dataset, level: float | None) -> tuple[xr.Dataset, int | None]:
     """One level's trials in the order of ε, and which of them was chosen, if any was."""
-    names = ["epsilon", "roughness", "error", "test_error", "misfit", "penalty"]
-    if "sweep_resolution" in result:
-        names.append("resolution")
-    sweep = xr.Dataset(
-        {f"sweep_{n}": select(variable(result, f"sweep_{n}", NEEDS_SWEEP), level) for n in names}
-    )
+    variable(result, "sweep_epsilon", NEEDS_SWEEP)
+    sweep = xr.Dataset({key: select(own, level) for key, own in result.items() if "trial" in own.dims})
     tried, epsilon = sweep["sweep_epsilon"].values, float(select(variable(result, "epsilon"), level))
     order = np.argsort(tried)[: np.isfinite(tried).sum()]
     chosen = int(np.abs(np.log(tried[order] / epsilon)).argmin()) if order.size and epsilon > 0 else None

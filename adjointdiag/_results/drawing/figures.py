@@ -1,10 +1,13 @@
-"""Whole figures of several panels, made without pyplot and saved atomically."""
+"""Figures that are made without pyplot: those of several panels for a file, and single ones for a page."""
 
 from __future__ import annotations
 
+import base64
+import io
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -18,14 +21,13 @@ from ..._support.files import atomic
 from ..._support.types import Array, PathLike
 from ..shown import STATISTICS, overall
 from . import charts, maps
-from .canvas import set_title
-from .labels import levels, result_names, select
+from .labels import levels, result_names, select, set_title
 from .layout import MapLayout
 
 MAP_INCHES = 2.7
 CHART_INCHES = (3.7, 2.9)
 MOST_COLUMNS = 5
-DOTS_PER_INCH = 150
+DOTS_PER_INCH = 160
 
 
 def house_style() -> AbstractContextManager[None]:
@@ -45,9 +47,8 @@ def panels(path: PathLike, rows: int, columns: int, inches: tuple[float, float])
             if not ax.has_data() and not ax.texts:
                 ax.remove()
         with atomic(path) as draft:
-            figure.savefig(
-                draft, dpi=DOTS_PER_INCH, format=Path(path).suffix[1:] or "png", bbox_inches="tight"
-            )
+            kind = Path(path).suffix[1:] or "png"
+            figure.savefig(draft, dpi=DOTS_PER_INCH, format=kind, bbox_inches="tight")
 
 
 def save_kappa(results: xr.Dataset | Sequence[xr.Dataset], path: PathLike) -> None:
@@ -113,3 +114,41 @@ def _save_maps(
             colour_map, norm = maps.colour_scale(finite[index], limit)
             bar = maps.add_colorbar(row[len(numbers) - 1], ScalarMappable(norm, colour_map), fields[index])
             bar.set_in_layout(len(numbers) == columns)  # in a short row it has an empty panel's room
+
+
+class Image(NamedTuple):
+    png: str
+    """The picture, in base 64."""
+    description: str
+    width: int
+    height: int
+
+
+class Gallery(NamedTuple):
+    """Panels that wrap to the width of the window. A gallery with none is left out."""
+
+    title: str = ""
+    caption: str = ""
+    images: Sequence[Image] = ()
+
+
+def image(
+    draw: Callable[..., object],
+    description: str,
+    inches: tuple[float, float],
+    margins: tuple[float, float, float, float] | None = None,
+) -> Image:
+    """Return one panel, which ``draw(ax=...)`` fills.
+
+    Fixed ``margins``, in inches at the left, bottom, right and top, make neighbouring panels line up.
+    """
+    picture = io.BytesIO()
+    with house_style():
+        figure = Figure(figsize=inches, layout=None if margins else "constrained")
+        if margins:
+            left, bottom, right, top = (m / side for m, side in zip(margins, 2 * inches, strict=True))
+            figure.subplots_adjust(left, bottom, 1 - right, 1 - top)
+        draw(ax=figure.subplots())
+        figure.savefig(picture, format="png", dpi=DOTS_PER_INCH)
+    width, height = (round(side * DOTS_PER_INCH) for side in inches)
+    return Image(base64.b64encode(picture.getvalue()).decode(), description, width, height)

@@ -13,11 +13,9 @@ from matplotlib.axes import Axes
 from ..._support.types import Array
 from ..shown import overall, shown
 from . import charts, maps, sections, tensors
-from .canvas import set_title
-from .figures import CHART_INCHES, MAP_INCHES, comparable_statistics
-from .labels import level_name, levels, select
+from .figures import CHART_INCHES, MAP_INCHES, Gallery, comparable_statistics, image
+from .labels import level_name, levels, select, set_title
 from .layout import MapLayout
-from .panels import Gallery, image
 
 MAP_MARGINS = (0.66, 0.5, 1.02, 0.3)
 SECTION_MARGINS = (0.7, 0.5, 0.95, 0.3)
@@ -34,12 +32,11 @@ class Galleries:
         self._with_data = with_data
         self._result, self._whole, self._kappa = result, overall(result), result["kappa"]
         left, bottom, right, top = MAP_MARGINS
-        height = MAP_INCHES * max(
-            0.55, min(MapLayout.of(select(self._kappa, None)).height, 1.6)
-        )  # room for a label
+        shape = MapLayout.of(select(self._kappa, None)).height
+        height = MAP_INCHES * max(0.55, min(shape, 1.6))  # room for a label
         self._inches = (left + MAP_INCHES + right, bottom + height + top)
         self._first = (
-            f" This is {result['tracer'].values[0]}, the first tracer." if "tracer" in result.dims else ""
+            f" This is {result.tracer.values[0]}, the first tracer." if "tracer" in result.dims else ""
         )
 
     def __iter__(self) -> Iterator[Gallery]:
@@ -56,16 +53,14 @@ class Galleries:
         draw = partial(maps.kappa, result, stipple=stipple, **_one_scale(kappa))
         yield self._distinct_maps("Diffusivity", f"{_ONE_SCALE} {caption}", kappa, draw)
         if "kappa_major" in result:
-            caption = (
-                "The axes are the principal diffusivities. An ellipse is dashed where the lesser is negative."
-            )
+            caption = "The axes are the principal diffusivities. An ellipse is dashed where one is negative."
             yield self._maps("The tensor", caption, kappa, partial(tensors.ellipses, result))
             yield self._other(
                 "kappa_antisymmetric", "σ", "Its antisymmetric part", "The skew flux is −σ ẑ×∇q̄."
             )
             return
         controls = [
-            str(name) for name in result if str(name).startswith("xi_") and result[name].dims == kappa.dims
+            own for own in map(str, result) if own.startswith("xi_") and result[own].dims == kappa.dims
         ]
         if not controls and "xi" in result and not np.array_equal(result["xi"], kappa, equal_nan=True):
             controls = ["xi"]
@@ -103,11 +98,9 @@ class Galleries:
             yield _sections(caption + self._first, {"Section of κ": partial(sections.section, result)})
         if "eddy_transport_y" in result or "eddy_transport_x" in result:
             caption = (
-                "Across each row, for each metre of the level's mean thickness. The two lines should agree."
+                f"Across each row, for each metre of mean thickness. The lines should agree.{self._first}"
             )
-            yield self._charts(
-                "Transport", caption + self._first, self._kappa, partial(sections.transport, result)
-            )
+            yield self._charts("Transport", caption, self._kappa, partial(sections.transport, result))
 
     def _tracers(self) -> Iterator[Gallery]:
         result = self._result
@@ -122,12 +115,9 @@ class Galleries:
             )
             draws.append(partial(tensors.tracer_errors, result, flux=True))
         yield self._charts("Each tracer's error", caption, self._kappa, *draws)
-        caption = (
-            "At 0 all the gradients are parallel, and cannot determine a tensor. At 1 they run every way."
-        )
-        yield self._other(
-            "gradient_spread", "spread", "What the tracers determine", caption, vmin=0, vmax=1, cmap="viridis"
-        )
+        caption = "At 0 the gradients are parallel, and cannot determine a tensor. At 1 they run every way."
+        style = {"vmin": 0, "vmax": 1, "cmap": "viridis"}
+        yield self._other("gradient_spread", "spread", "What the tracers determine", caption, **style)
 
     def _fit(self) -> Iterator[Gallery]:
         result = self._whole
@@ -141,9 +131,8 @@ class Galleries:
 
             title = "Mean tracer" if "interface" not in result.dims else "Mean buoyancy, as a stream function"
             title = "Mean temperature" if name == "mean_temperature" else title
-            yield self._maps(
-                title, "What κ mixes. Where it is flat, the data say little of κ." + self._first, values, mean
-            )
+            caption = f"What κ mixes. Where it is flat, the data say little of κ.{self._first}"
+            yield self._maps(title, caption, values, mean)
         if "force_function_fit" not in result:
             return
         mismatch = partial(maps.mismatch, result, **_one_scale(maps.mismatch_of(result)))
@@ -157,19 +146,13 @@ class Galleries:
             set_title(maps.field(own, ax=ax, vmin=-limit, vmax=limit), f"{symbol}, {level_name(own)}")
 
         caption = (
-            "That of the eddies, that of the closure, and what is left. The rms of the last is the error."
+            f"That of the eddies, that of the closure, and the rest, whose rms is the error.{self._first}"
         )
-        draws = (
+        eddies, closure = (
             partial(force_function, "force_function", "Ψe"),
             partial(force_function, "force_function_fit", "Ψp"),
         )
-        yield self._maps(
-            "Force functions",
-            caption + self._first,
-            result["force_function_fit"],
-            *draws,
-            mismatch,
-        )
+        yield self._maps("Force functions", caption, result["force_function_fit"], eddies, closure, mismatch)
 
     def _trust(self) -> Iterator[Gallery]:
         result = self._whole
@@ -185,19 +168,11 @@ class Galleries:
             tried = result["sweep_epsilon"]
             if _is_shared(tried):  # the levels had one search
                 tried = tried[:1]
-            caption = (
-                "Both errors at each smoothing that was tried, and the L-curve. The nearest to the choice "
-                "is ringed."
-            )
+            caption = "Both errors at each smoothing that was tried, and the L-curve. The choice is ringed."
             if "sweep_resolution" in result:
                 caption += " The errors are noisy, so 6 cells are kept unless another is clearly better."
-            yield self._charts(
-                "The choice of smoothing",
-                caption,
-                tried,
-                partial(charts.errors, result),
-                partial(charts.l_curve, result),
-            )
+            draws = partial(charts.errors, result), partial(charts.l_curve, result)
+            yield self._charts("The choice of smoothing", caption, tried, *draws)
 
     def _solves(self) -> Iterator[Gallery]:
         result = self._result
@@ -208,20 +183,17 @@ class Galleries:
                 for name in names
                 if f"history_{name}" in result
             ]
-            caption = (
-                "The search for ε. Hollow marks are on coarser meshes, and any dotted line is the target."
-            )
+            caption = "The search for ε. Hollow marks are on coarser meshes, and a dotted line is the target."
             yield Gallery("The solves", caption, panels)
 
     def _other(self, name: str, symbol: str, title: str, caption: str, **style: Any) -> Gallery:
         values, jet = self._whole[name].assign_attrs(long_name=symbol), self._whole.get("jet")
         style = style or _one_scale(values)
-        return self._distinct_maps(
-            title,
-            caption,
-            values,
-            lambda level, ax: maps.field(select(values, level), ax=ax, jet=jet, **style),
-        )
+
+        def draw(level: float, ax: Axes) -> None:
+            maps.field(select(values, level), ax=ax, jet=jet, **style)
+
+        return self._distinct_maps(title, caption, values, draw)
 
     def _distinct_maps(self, title: str, caption: str, values: xr.DataArray, draw: Draw) -> Gallery:
         """None if each level has one value, which the table gives; and one if all the levels are the same."""
@@ -241,9 +213,8 @@ class Galleries:
 
 
 def have_same_data(one: xr.Dataset, other: xr.Dataset) -> bool:
-    return all("force_function" in each for each in (one, other)) and one["force_function"].equals(
-        other["force_function"]
-    )
+    name = "force_function"
+    return name in one and name in other and one[name].equals(other[name])
 
 
 def against_depth(results: Sequence[xr.Dataset]) -> Gallery:
@@ -290,22 +261,14 @@ def _is_constant(values: Array, axis: int) -> bool:
     return not (high - low > 1e-9 * np.fmax(abs(high), abs(low))).any()
 
 
-def _each_level(
-    title: str,
-    caption: str,
-    values: xr.DataArray,
-    draws: tuple[Draw, ...],
-    inches: tuple[float, float],
-    margins: tuple[float, float, float, float] | None,
-) -> Gallery:
+def _each_level(title: str, caption: str, values: xr.DataArray, draws: Sequence[Draw], *size: Any) -> Gallery:
+    """``size`` is that of each panel, as `image` takes it."""
     solved = [level for level in levels(values) if select(values, level).notnull().any()]
     if len(solved) > MOST_LEVELS:
-        caption += (
-            f" These are {_SOME_LEVELS} of the {len(solved)} levels; adjointdiag.plots draws any other."
-        )
+        caption += f" These are {_SOME_LEVELS} of the {len(solved)} levels; adjointdiag.plots draws any."
         solved = [solved[round(k)] for k in np.linspace(0, len(solved) - 1, _SOME_LEVELS)]
     panels = (
-        image(partial(draw, level), f"{title}, {level_name(select(values, level))}", inches, margins)
+        image(partial(draw, level), f"{title}, {level_name(select(values, level))}", *size)
         for level in solved
         for draw in draws
     )

@@ -1,18 +1,21 @@
-"""The words on a figure, and the choice of a level. Whatever comes from a file stays plain text."""
+"""What maps and charts share: their axes, their words and the choice of a level. A file's text stays text."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
 
 from ..._support import units
 from ..._support.errors import InputError
 from ..._support.terminal import printable
 from ..schema import PARAMETER
 from ..shown import STATISTICS, Statistic
+from .colours import INK
 
 SUPERSCRIPTS = str.maketrans("-.0123456789", "⁻˙⁰¹²³⁴⁵⁶⁷⁸⁹")
 
@@ -27,9 +30,7 @@ def with_units(title: str, units: object, pattern: str = "{} ({})") -> str:
     """``κ (m² s⁻¹)`` from ``κ`` and ``m2 s-1``."""
     if str(units) in ("", "1", "None"):
         return title
-    raised = re.sub(
-        r"(?<=[A-Za-z])\^?(-?\d[\d.]*)", lambda power: power[1].translate(SUPERSCRIPTS), str(units)
-    )
+    raised = re.sub(r"(?<=[A-Za-z])\^?(-?\d[\d.]*)", lambda own: own[1].translate(SUPERSCRIPTS), str(units))
     return pattern.format(title, raised)
 
 
@@ -84,21 +85,11 @@ def level_name(level: xr.DataArray) -> str:
 def result_names(results: Sequence[xr.Dataset]) -> list[str]:
     """A different name for each result: its closure, and whichever settings tell it from a namesake."""
     names = [str(result.attrs.get("closure", "κ")) for result in results]
-    for attribute, pattern in (
-        ("norm", "{}"),
-        ("input", "{}"),
-        ("target_roughness", "roughness {}"),
-        ("target_resolution", "resolution {}"),
-        ("boundary", "{}"),
-    ):
-        values = [_setting(result, attribute) for result in results]
-        pairs = list(zip(names, values, strict=True))
-        names = [
-            f"{name}, {pattern.format(value)}"
-            if value and any(n == name and v != value for n, v in pairs)
-            else name
-            for name, value in pairs
-        ]
+    for attribute in ("norm", "input", "target_roughness", "target_resolution", "boundary"):
+        word = attribute.removeprefix("target_") + " " if "target" in attribute else ""
+        pairs = [(name, _setting(result, attribute)) for name, result in zip(names, results, strict=True)]
+        differing = {name for name, value in pairs if any(n == name and v != value for n, v in pairs)}
+        names = [f"{name}, {word}{value}" if value and name in differing else name for name, value in pairs]
     return [
         f"{name} ({names[: i + 1].count(name)})" if names.count(name) > 1 else name
         for i, name in enumerate(names)
@@ -106,9 +97,38 @@ def result_names(results: Sequence[xr.Dataset]) -> list[str]:
 
 
 def _setting(result: xr.Dataset, attribute: str) -> str:
-    chosen = (
-        attribute == "target_roughness"
-        and "sweep_epsilon" in result
-        and "target_resolution" not in result.attrs
-    )
+    is_searched = "sweep_epsilon" in result and "target_resolution" not in result.attrs
+    chosen = attribute == "target_roughness" and is_searched
     return str(result.attrs.get(attribute, "auto" if chosen else "")).removesuffix(".0")
+
+
+def axes(ax: Axes | None) -> Axes:
+    """``ax``, or those of a new pyplot figure."""
+    if ax is not None:
+        return ax
+    import matplotlib.pyplot as plt  # only here, since it chooses a backend for the whole process
+
+    return plt.subplots(layout="constrained")[1]
+
+
+def set_title(ax: Axes, title: str) -> None:
+    ax.set_title(plain(title), fontsize="medium")
+
+
+def say(ax: Axes, words: str) -> None:
+    """Explain, in its middle, why a panel is empty."""
+    ax.text(0.5, 0.5, plain(words), transform=ax.transAxes, ha="center", va="center", color=INK)
+
+
+def frame(ax: Axes, xlabel: str, ylabel: str) -> None:
+    ax.set(xlabel=plain(xlabel), ylabel=plain(ylabel), axisbelow=True)
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.grid(axis="y", color="0.9", linewidth=0.6)
+
+
+def legend_above(ax: Axes, handles: Sequence[Any], names: Sequence[str]) -> None:
+    look: dict[str, Any] = {"frameon": False, "fontsize": "small", "handlelength": 1.2, "columnspacing": 1.2}
+    look |= {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.1}
+    ax.legend(
+        handles, [plain(own, 45) for own in names], ncols=max(1, 44 // (6 + max(map(len, names)))), **look
+    )

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
-from scipy.ndimage import distance_transform_edt
 
+from ..._grid.geometry import filled
 from ..._support import units
 from ..._support.errors import InputError
 from ..._support.types import Array
@@ -37,7 +37,8 @@ class MapLayout:
                 "Select one level, as in .sel(layer=1)."
             )
         axes = _horizontal_coordinates(field)
-        x, y = (_fill_gaps(axis.variable.set_dims(dict(field.sizes)).values.astype(float)) for axis in axes)
+        x, y = (axis.variable.set_dims(dict(field.sizes)).values.astype(float) for axis in axes)
+        x, y = (filled(each, np.isfinite(each)) for each in (x, y))  # nodes without a position are land
         if all(map(_is_angle, axes)):
             x = np.unwrap(np.unwrap(x, period=360, axis=1), period=360, axis=0)
             latitude = np.radians(y.min() + y.max()) / 2
@@ -81,10 +82,7 @@ def _horizontal_coordinates(field: xr.DataArray) -> tuple[xr.DataArray, xr.DataA
         x, y = _first(candidates, "x"), _first(candidates, "y")
         if x is not None and y is not None and len({*x.dims, *y.dims}) == 2:
             return x, y
-    first, second = (
-        field[name] if field[name].dtype.kind in "fiu" else field.drop_vars([name])[name]
-        for name in field.dims
-    )
+    first, second = ((field if field[d].dtype.kind in "fiu" else field.drop_vars([d]))[d] for d in field.dims)
     return (first, second) if _direction(first) == "x" or _direction(second) == "y" else (second, first)
 
 
@@ -111,11 +109,3 @@ def _kilometres(coordinate: xr.DataArray) -> float:
     """Kilometres in the coordinate's unit, or 0 if that is no length."""
     unit = units.of(coordinate)
     return unit.factor / 1e3 if unit.measures(units.METRE) else 0.0
-
-
-def _fill_gaps(position: Array) -> Array:
-    """Give the nodes with no position, which are land, that of the nearest node with one."""
-    missing = ~np.isfinite(position)
-    if not missing.any():
-        return position
-    return position[tuple(distance_transform_edt(missing, return_distances=False, return_indices=True))]

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from contourpy import contour_generator
@@ -18,8 +20,7 @@ from ..._support.errors import InputError
 from ..._support.types import Array
 from ..shown import overall
 from . import colours
-from .canvas import axes, say, set_title
-from .labels import level_dimension, level_name, plain, select, variable, with_units
+from .labels import axes, level_dimension, level_name, plain, say, select, set_title, variable, with_units
 from .layout import MapLayout
 
 SATURATED_PERCENT = 2.0
@@ -71,76 +72,30 @@ def field(
     return ax
 
 
-def kappa(
-    result: xr.Dataset,
-    level: float | None = None,
-    *,
-    ax: Axes | None = None,
-    stipple: bool = False,
-    limit: float | None = None,
-    colorbar: bool = True,
-    cmap: Colormap | str | None = None,
-    vmin: float | None = None,
-    vmax: float | None = None,
-) -> Axes:
+def kappa(result: xr.Dataset, level: float | None = None, *, stipple: bool = False, **style: Any) -> Axes:
     """Map κ on the layer or interface numbered ``level``, by default the first.
 
     ``stipple`` puts dots where κ does not differ from zero at 95 %, by Student's t over the time blocks.
+    ``ax``, ``limit``, ``colorbar``, ``cmap``, ``vmin`` and ``vmax`` are as for `field`.
     """
     values = select(kappa_of(result), level)
     doubtful = _doubtful_sign(result, values) if stipple else None
-    ax = field(
-        values, ax=ax, jet=result.get("jet"), limit=limit, colorbar=colorbar, cmap=cmap, vmin=vmin, vmax=vmax
-    )
+    ax = _of_result(result, values, **style)
     if doubtful is not None:
         _stipple(ax, MapLayout.of(values), doubtful)
-    return _flag(ax, result, values)
+    return ax
 
 
-def mismatch(
-    result: xr.Dataset,
-    layer: int | None = None,
-    *,
-    ax: Axes | None = None,
-    limit: float | None = None,
-    colorbar: bool = True,
-    cmap: Colormap | str | None = None,
-    vmin: float | None = None,
-    vmax: float | None = None,
-) -> Axes:
-    """Map (Ψe − Ψp) / rms Ψe in one layer. The root mean square of this map is ``relative_error``."""
-    values = select(mismatch_of(result), layer)
-    return _flag(
-        field(
-            values,
-            ax=ax,
-            jet=result.get("jet"),
-            limit=limit,
-            colorbar=colorbar,
-            cmap=cmap,
-            vmin=vmin,
-            vmax=vmax,
-        ),
-        result,
-        values,
-    )
+def mismatch(result: xr.Dataset, layer: int | None = None, **style: Any) -> Axes:
+    """Map (Ψe − Ψp) / rms Ψe in one layer, whose rms is ``relative_error``. Keywords are as for `field`."""
+    return _of_result(result, select(mismatch_of(result), layer), **style)
 
 
-def resolution(
-    result: xr.Dataset,
-    level: float | None = None,
-    *,
-    ax: Axes | None = None,
-    cmap: Colormap | str | None = None,
-    vmin: float | None = None,
-    vmax: float | None = None,
-) -> Axes:
-    """Map ``resolution_length``: short where the data determine κ, and long where the smoothing does."""
+def resolution(result: xr.Dataset, level: float | None = None, **style: Any) -> Axes:
+    """Map ``resolution_length``, which is short where the data determine κ. Keywords are as for `field`."""
     length = select(variable(result, "resolution_length", "Invert with uncertainty=True."), level)
     values = (length / 1e3).assign_attrs(long_name="resolution length", units="km")
-    return _flag(
-        field(values, ax=ax, jet=result.get("jet"), log=True, cmap=cmap, vmin=vmin, vmax=vmax), result, values
-    )
+    return _of_result(result, values, log=True, **style)
 
 
 def kappa_of(result: xr.Dataset) -> xr.DataArray:
@@ -181,12 +136,8 @@ def _robust(values: Array, limit: float | None, log: bool) -> tuple[Colormap, No
         low, high = np.percentile(positive, [SATURATED_PERCENT / 2, 100 - SATURATED_PERCENT / 2])
         high = limit or high
         return colours.LOGARITHMIC, LogNorm(min(low, high / 2), high)
-    if limit is None:
-        limit = (
-            float(np.percentile(np.abs(values), 100 - SATURATED_PERCENT) or np.abs(values).max())
-            if values.size
-            else 0
-        )
+    if limit is None and values.size:
+        limit = float(np.percentile(abs(values), 100 - SATURATED_PERCENT) or abs(values).max())
     limit = limit or 1.0
     if (values < 0).any():
         return colours.SIGNED, Normalize(-limit, limit)
@@ -233,8 +184,9 @@ def _stipple(ax: Axes, plane: MapLayout, doubtful: Array) -> None:
     ax.scatter(plane.x[dotted], plane.y[dotted], s=0.9, c=colours.INK, alpha=0.6, linewidths=0)
 
 
-def _flag(ax: Axes, result: xr.Dataset, values: xr.DataArray) -> Axes:
-    """A map of a level that did not converge must say so, wherever it is pasted."""
+def _of_result(result: xr.Dataset, values: xr.DataArray, **style: Any) -> Axes:
+    """Map a level with its jet. One that did not converge must say so, wherever it is pasted."""
+    ax = field(values, jet=result.get("jet"), **style)
     if "status" not in result:
         return ax
     status, dimension = result["status"], level_dimension(values)

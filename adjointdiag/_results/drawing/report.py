@@ -14,12 +14,12 @@ from ..._support.types import PathLike
 from ..._version import __version__
 from ..opening import is_of_tuning
 from ..ranking import as_table, explanation
+from ..shown import Summary, Table
 from ..summary import summarise
-from ..table import Summary, Table
 from . import tuning
+from .figures import Gallery
 from .galleries import Galleries, against_depth, have_same_data
 from .labels import result_names, variable
-from .panels import Gallery
 
 _TITLES = {
     "bias": "The bias of a run",
@@ -27,16 +27,7 @@ _TITLES = {
     "sensitivity": "What the constants do",
     "tuning": "A tuned κ",
 }
-_SOLVER = (
-    "status",
-    "stop_reason",
-    "epsilon",
-    "cost",
-    "decrement",
-    "iterations",
-    "evaluations",
-    "factorisations",
-)
+_SOLVER = "status stop_reason epsilon cost decrement iterations evaluations factorisations"
 
 
 class _Section(NamedTuple):
@@ -72,9 +63,7 @@ def write_report(
         side_by_side=len(results) > 1 and [against_depth(results)],
         version=__version__,
     )
-    write_text(
-        "\n".join(line if line.isprintable() else printable(line) for line in page.split("\n")), output
-    )
+    write_text(printable(page), output)
 
 
 def _galleries(results: Sequence[xr.Dataset], position: int) -> Iterator[Gallery]:
@@ -83,21 +72,19 @@ def _galleries(results: Sequence[xr.Dataset], position: int) -> Iterator[Gallery
         variable(result, required)
     if len(results) == 1:
         yield against_depth(results)
-    yield from Galleries(
-        result, with_data=not any(have_same_data(result, each) for each in results[:position])
-    )
+    is_new = not any(have_same_data(result, each) for each in results[:position])
+    yield from Galleries(result, with_data=is_new)
 
 
 def _details(result: xr.Dataset) -> Iterator[Table]:
     if not is_of_tuning(result):
-        names = [str(result["status"].dims[0]), *(name for name in _SOLVER if name in result)]
+        names = [str(result["status"].dims[0]), *(name for name in _SOLVER.split() if name in result)]
         cells = (
             [f"{each:.4g}" if isinstance(each, float) else str(each) for each in result[name].values]
             for name in names
         )
-        yield Table(
-            "What the optimiser did", [name.replace("_", " ") for name in names], [*zip(*cells, strict=True)]
-        )
+        headings = [name.replace("_", " ") for name in names]
+        yield Table("What the optimiser did", headings, [*zip(*cells, strict=True)])
     rows = []
     for name, value in result.attrs.items():
         entries = json.loads(value) if name in ("settings", "versions") else {"": value}

@@ -16,16 +16,19 @@ from ..._support.errors import InputError
 from ..._support.types import Array
 from ..shown import overall
 from . import colours
-from .canvas import axes, frame, legend_above, set_title
 from .charts import converged, order_from_top
 from .labels import (
+    axes,
     describe,
+    frame,
+    legend_above,
     level_dimension,
     level_name,
     levels,
     plain,
     result_names,
     select,
+    set_title,
     variable,
     with_units,
 )
@@ -118,15 +121,10 @@ def section(
     (along, label), (down, vertical) = _along(result, "y"), _down(values)
     shown = np.ma.masked_invalid(values.values)
     colour_map, norm = colour_scale(shown.compressed(), cmap=cmap, vmin=vmin, vmax=vmax)
-    mesh = ax.pcolormesh(
-        _edges(along), np.maximum(_edges(down), 0), shown, cmap=colour_map, norm=norm, rasterized=True
-    )
-    ax.set(
-        facecolor=colours.LAND,
-        xlabel=plain(label),
-        ylabel=plain(vertical),
-        ylim=sorted(ax.get_ylim(), reverse=True),
-    )
+    edges = _edges(along), np.maximum(_edges(down), 0)
+    mesh = ax.pcolormesh(*edges, shown, cmap=colour_map, norm=norm, rasterized=True)
+    ax.set(facecolor=colours.LAND, xlabel=plain(label), ylabel=plain(vertical))
+    ax.yaxis.set_inverted(True)
     add_colorbar(ax, mesh, values)
     mean = result.get("mean_temperature" if "interface" in result.dims else "mean_tracer")
     if mean is not None and min(mean.shape) > 1:
@@ -136,13 +134,10 @@ def section(
 
 def isotherms(ax: Axes, along: Array, down: Array, values: Array) -> None:
     if np.isfinite(values).any() and np.nanmax(values) > np.nanmin(values):
-        style: dict[str, Any] = {
-            "colors": colours.INK,
-            "linewidths": 0.5,
-            "linestyles": "solid",
-            "alpha": 0.7,
-        }
-        ax.clabel(ax.contour(along, down, np.ma.masked_invalid(values), 8, **style), fontsize=6, fmt="%g")
+        lines = ax.contour(
+            along, down, values, 8, colors=colours.INK, linewidths=0.5, linestyles="-", alpha=0.7
+        )
+        ax.clabel(lines, fontsize=6, fmt="%g")
 
 
 def _zonal_mean(result: xr.Dataset, values: xr.DataArray) -> xr.DataArray:
@@ -151,12 +146,8 @@ def _zonal_mean(result: xr.Dataset, values: xr.DataArray) -> xr.DataArray:
 
 
 def _along(result: xr.Dataset, direction: str) -> tuple[Array, str]:
-    plane = MapLayout.of(select(result["kappa"], None))
-    return (
-        (plane.y.mean(axis=1), plane.labels[1])
-        if direction == "y"
-        else (plane.x.mean(axis=0), plane.labels[0])
-    )
+    plane, is_y = MapLayout.of(select(result["kappa"], None)), direction == "y"
+    return plane.y.mean(axis=1) if is_y else plane.x.mean(axis=0), plane.labels[is_y]
 
 
 def _down(values: xr.DataArray) -> tuple[Array, str]:
@@ -167,7 +158,6 @@ def _down(values: xr.DataArray) -> tuple[Array, str]:
 
 
 def _edges(centres: Array) -> Array:
-    padded = (
-        np.pad(centres, 1, "reflect", reflect_type="odd") if len(centres) > 1 else centres + np.arange(-1, 2)
-    )
-    return (padded[1:] + padded[:-1]) / 2
+    if len(centres) == 1:
+        return centres + np.array([-0.5, 0.5])
+    return np.convolve(np.pad(centres, 1, "reflect", reflect_type="odd"), [0.5, 0.5], "valid")

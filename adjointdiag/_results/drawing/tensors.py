@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
-from matplotlib.colors import Colormap
 
 from . import colours, maps
-from .canvas import axes, frame, legend_above
-from .labels import level_name, plain, select, variable
+from .labels import axes, frame, legend_above, level_name, plain, select, variable
 from .layout import MapLayout
 
 ELLIPSES_ACROSS = 16
@@ -29,24 +29,16 @@ _BARS = {
 }
 
 
-def ellipses(
-    result: xr.Dataset,
-    level: float | None = None,
-    *,
-    ax: Axes | None = None,
-    cmap: Colormap | str | None = None,
-    vmin: float | None = None,
-    vmax: float | None = None,
-) -> Axes:
+def ellipses(result: xr.Dataset, level: float | None = None, **style: Any) -> Axes:
     """Half the trace in colour, under ellipses whose axes are the principal diffusivities.
 
-    An ellipse is dashed where the lesser is negative.
+    An ellipse is dashed where the lesser is negative. Keywords are as for `field`.
     """
     major, minor, angle = (
         select(variable(result, name, "It comes from a tensor closure."), level)
         for name in ("kappa_major", "kappa_minor", "major_axis")
     )
-    ax, plane = maps.kappa(result, level, ax=ax, cmap=cmap, vmin=vmin, vmax=vmax), MapLayout.of(major)
+    ax, plane = maps.kappa(result, level, **style), MapLayout.of(major)
     stride, chosen = max(1, round(max(major.shape) / ELLIPSES_ACROSS)), np.zeros(major.shape, bool)
     chosen[stride // 2 :: stride, stride // 2 :: stride] = True
     chosen &= np.isfinite(major.values) & ~plane.torn()
@@ -66,9 +58,7 @@ def ellipses(
     points = page[chosen][:, None] + (scale * direction)[:, None] * outline
     styles = ["dashed" if negative else "solid" for negative in minor.values[chosen] < 0]
     rings = np.stack([points.real, points.imag / plane.aspect], axis=-1)
-    shapes = PolyCollection(
-        list(rings), facecolors="none", edgecolors=colours.INK, linewidths=0.6, linestyles=styles
-    )
+    shapes = PolyCollection([*rings], facecolor="none", edgecolor=colours.INK, lw=0.6, linestyles=styles)
     ax.add_collection(shapes, autolim=False)
     return ax
 
@@ -78,19 +68,14 @@ def tracer_errors(
 ) -> Axes:
     """Each tracer's error: of its force function, or of its divergent ``flux``."""
     tracers, ax = variable(result, "tracer", "Fit several with tracer=[...].").values, axes(ax)
-    bars = {
-        name: label for name, label in _BARS["flux" if flux else "force function"].items() if name in result
-    }
+    bars = {key: label for key, label in _BARS["flux" if flux else "force function"].items() if key in result}
     variable(result, next(iter(bars or _BARS["flux"])), "It takes three tracers or more.")
     width, drawn = 0.8 / len(bars), []
     for k, (name, label) in enumerate(bars.items()):
         values = select(result[name], level)
         colour = colours.DISTINCT[list(_BARS["force function"].values()).index(label)]
-        drawn.append(
-            ax.bar(
-                np.arange(len(tracers)) + (k - (len(bars) - 1) / 2) * width, 100 * values, width, color=colour
-            )
-        )
+        places = np.arange(len(tracers)) + (k - (len(bars) - 1) / 2) * width
+        drawn.append(ax.bar(places, 100 * values, width, color=colour))
     ax.axhline(100, color=colours.INK, linewidth=0.8, linestyle=":")
     ax.set_xticks(range(len(tracers)), [plain(name, 12) for name in tracers], fontsize="small")
     frame(ax, level_name(values), f"error in {'the divergent flux' if flux else 'Ψ'} (%)")

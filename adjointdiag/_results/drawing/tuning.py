@@ -14,10 +14,10 @@ from ..._models.coefficient import COEFFICIENTS
 from ..._support.types import Array
 from .. import tuning
 from . import colours, maps
-from .canvas import frame, set_title
-from .labels import plain
+from .figures import Gallery, Image, image
+from .labels import frame, plain, set_title
 from .layout import MapLayout
-from .panels import Gallery, Image, image
+from .sections import isotherms
 
 _INCHES, _MARGINS = (4.2, 2.9), (0.65, 0.5, 0.95, 0.3)
 _MOST_LEVELS = 6
@@ -29,17 +29,14 @@ def galleries(result: xr.Dataset) -> Iterator[Gallery]:
         yield _sensitivity(result)
         return
     tracers, after = tuning.tracers_of(result), tuning.after_or_predicted(result)
-    charts = [
-        image(partial(_profiles, result, name), f"{name} bias against depth", _INCHES) for name in tracers
-    ]
+    charts = [image(partial(_profiles, result, own), f"{own} bias against depth", _INCHES) for own in tracers]
     if "round_bias_rms" in result and result["round_bias_rms"].notnull().any():
         charts += [
-            image(partial(_rounds, result, name), f"{name} bias in each round", _INCHES) for name in tracers
+            image(partial(_rounds, result, own), f"{own} bias in each round", _INCHES) for own in tracers
         ]
-    if charts:
-        yield Gallery(
-            "The size of the bias", "The root mean square of the run less the target, by volume.", charts
-        )
+    yield Gallery(
+        "The size of the bias", "The root mean square of the run less the target, by volume.", charts
+    )
     if "overturning_before" in result and result["overturning_before"].notnull().any():
         yield _overturning(result)
     for name in tracers:
@@ -50,10 +47,8 @@ def galleries(result: xr.Dataset) -> Iterator[Gallery]:
     for name in tuning.UNITS:
         if f"{name}_change" in result:
             yield _signed(result, {"change": result[f"{name}_change"]}, f"Predicted change in {name}", name)
-    if "kappa" in result:
-        yield from (
-            _kappa(result, name, scheme) for scheme, name in tuning.tuned_coefficients(result).items()
-        )
+    for scheme, name in tuning.tuned_coefficients(result).items() if "kappa" in result else ():
+        yield _kappa(result, name, scheme)
 
 
 def _sensitivity(result: xr.Dataset) -> Gallery:
@@ -65,15 +60,10 @@ def _sensitivity(result: xr.Dataset) -> Gallery:
         ax.xaxis.set_major_locator(MaxNLocator(4))
         ax.invert_yaxis()
 
-    panels = [
-        image(partial(bars, *pair), pair[0], (4.2, 2.2), (1.8, 0.5, 0.2, 0.1))
-        for pair in tuning.responses(result).items()
-    ]
-    return Gallery(
-        "What each constant does",
-        f"The predicted change if it is raised by {result.attrs['rise']:.0%}.",
-        panels,
-    )
+    size = (4.2, 2.2), (1.8, 0.5, 0.2, 0.1)
+    panels = [image(partial(bars, *pair), pair[0], *size) for pair in tuning.responses(result).items()]
+    caption = f"The predicted change if it is raised by {result.attrs['rise']:.0%}."
+    return Gallery("What each constant does", caption, panels)
 
 
 def _averaged(field: xr.DataArray, volume: xr.DataArray, axis: int) -> xr.DataArray:
@@ -85,9 +75,7 @@ def _signed(result: xr.Dataset, stages: Mapping[str, xr.DataArray], title: str, 
     volume, label = result["volume"], {"long_name": tracer, "units": tuning.UNITS[tracer]}
     sections = {word: _averaged(field, volume, -1).assign_attrs(label) for word, field in stages.items()}
     means = {word: _averaged(field, volume, 0).assign_attrs(label) for word, field in stages.items()}
-    sizes = {
-        word: (_averaged(field**2, volume, 0) ** 0.5).assign_attrs(label) for word, field in stages.items()
-    }
+    sizes = {word: (_averaged(own**2, volume, 0) ** 0.5).assign_attrs(label) for word, own in stages.items()}
     target = result.get(f"{tracer}_target", result.get(tracer))
     lines = None if target is None else _averaged(target, volume, -1)
 
@@ -102,9 +90,7 @@ def _signed(result: xr.Dataset, stages: Mapping[str, xr.DataArray], title: str, 
             maps.field, means[word], vmin=-limit(means), vmax=limit(means)
         )
         draws[f"{word}, rms over depth"] = partial(maps.field, sizes[word], limit=limit(sizes))
-    caption = (
-        f"The lines on a section are those of the {'target' if tuning.tracers_of(result) else 'prediction'}."
-    )
+    caption = f"The lines on a section are the {'target' if tuning.tracers_of(result) else 'prediction'}'s."
     return Gallery(title, f"{caption} Grey is land, or a gap in the target.", _panels(draws, title))
 
 
@@ -115,45 +101,38 @@ def _kappa(result: xr.Dataset, name: str, scheme: str) -> Gallery:
     section = _averaged(kappa, result["volume"], -1)
     shares = [own.values for key, own in result.items() if str(key).endswith("_constraint")]
     most = max(float(np.nanpercentile(shares, 99)), 1e-3) if shares else 1.0
-    draws: dict[str, Callable[..., object]] = {
-        "mean along x": partial(
-            _faded,
-            partial(_section, result, section, (colours.LOGARITHMIC, LogNorm(low, high)), None),
-            None if known is None else _averaged(known, result["volume"], -1) / most,
-        )
-    }
+    along_x = partial(_section, result, section, (colours.LOGARITHMIC, LogNorm(low, high)), None)
+    share = None if known is None else _averaged(known, result["volume"], -1)
+    draws: dict[str, Callable[..., object]] = {"mean along x": partial(_faded, along_x, share, most)}
     wet = np.flatnonzero(kappa.notnull().any(kappa.dims[1:]))
     is_map = bool((result[name] == result[name][0]).all())
-    for level in wet[
-        np.unique(np.linspace(0, len(wet) - 1, 1 if is_map else _MOST_LEVELS - 1).round()).astype(int)
-    ]:
+    chosen = np.linspace(0, len(wet) - 1, 1 if is_map else _MOST_LEVELS - 1).round().astype(int)
+    for level in wet[np.unique(chosen)]:
         where = "at every depth" if is_map else f"at {float(kappa.depth[level]):.0f} m"
-        draws[where] = partial(
-            _faded,
-            partial(maps.field, kappa[level], log=True, vmin=low, vmax=high),
-            None if known is None else known[level] / most,
-        )
+        on_level = partial(maps.field, kappa[level], log=True, vmin=low, vmax=high)
+        draws[where] = partial(_faded, on_level, None if known is None else known[level], most)
     before = result[f"{name}_before"].where(result["volume"] > 0)
     span = " to ".join(dict.fromkeys(f"{float(each):.4g}" for each in (before.min(), before.max())))
     title, caption = COEFFICIENTS[scheme].title, f"The run began with {span} m²/s."
-    if known is not None:
+    if share is not None:
         caption += f" κ fades where the target removes under {_CONSTRAINED * most:.1%}"
         caption += " of its prior variance, and it is little more than the first guess."
-        share = _averaged(known, result["volume"], -1).assign_attrs(long_name="share of variance removed")
-        draws["constraint, mean along x"] = partial(
-            _section, result, share, ("viridis", Normalize(0, most)), None
+        share, scale = (
+            share.assign_attrs(long_name="share of variance removed"),
+            ("viridis", Normalize(0, most)),
         )
+        draws["constraint, mean along x"] = partial(_section, result, share, scale, None)
     return Gallery(title[0].upper() + title[1:], caption, _panels(draws, title))
 
 
-def _faded(draw: Callable[..., object], known: xr.DataArray | None, ax: Axes) -> None:
+def _faded(draw: Callable[..., object], known: xr.DataArray | None, most: float, ax: Axes) -> None:
     """Draw κ, and veil it in white as far as it is unconstrained. ``known`` lies on the same cells."""
     draw(ax=ax)
     if known is not None:
         mesh = next(each for each in ax.collections if isinstance(each, QuadMesh))
         if (own := mesh.get_array()) is not None and own.size == known.size:
             veil = np.ones((*known.shape, 4))
-            veil[..., 3] = 0.75 * np.nan_to_num(np.clip(1 - known.values / _CONSTRAINED, 0, 1))
+            veil[..., 3] = 0.75 * np.nan_to_num(np.clip(1 - known.values / (most * _CONSTRAINED), 0, 1))
             ax.pcolormesh(*np.moveaxis(np.asarray(mesh.get_coordinates()), -1, 0), veil, rasterized=True)
 
 
@@ -180,11 +159,8 @@ def _overturning(result: xr.Dataset) -> Gallery:
         if np.isfinite(size := abs(np.array(list(fields.values())))).any():
             limit = float(np.nanpercentile(size, 99)) or 1.0
             draws |= {f"{basin}, {word}": partial(draw, values, limit) for word, values in fields.items()}
-    return Gallery(
-        "Overturning",
-        "That of the resolved flow. Red is northward above, and southward below.",
-        _panels(draws, "Overturning"),
-    )
+    caption = "That of the resolved flow. Red is northward above, and southward below."
+    return Gallery("Overturning", caption, _panels(draws, "Overturning"))
 
 
 def _panels(draws: Mapping[str, Callable[..., object]], title: str) -> list[Image]:
@@ -201,14 +177,9 @@ def _section(
     plane = MapLayout.of(result["volume"][0])
     along = plane.y.mean(axis=1)
     edges = plane.corners()[1].mean(axis=1), np.append(0, result["level_thickness"].cumsum())
-    mesh = ax.pcolormesh(
-        *edges, np.ma.masked_invalid(values.values), cmap=scale[0], norm=scale[1], rasterized=True
-    )
+    mesh = ax.pcolormesh(*edges, values.values, cmap=scale[0], norm=scale[1], rasterized=True)
     if lines is not None and len(lines) > 1 and float(lines.max() - lines.min()) > 1e-6:
-        drawn = ax.contour(
-            along, result["depth"], lines, 8, colors=colours.INK, linewidths=0.4, linestyles="-"
-        )
-        ax.clabel(drawn, fontsize=6)
+        isotherms(ax, along, result["depth"].values, lines.values)
     ax.set(facecolor=colours.LAND, xlabel=plain(plane.labels[1]), ylabel="depth (m)", ylim=(edges[1][-1], 0))
     maps.add_colorbar(ax, mesh, values)
 
@@ -232,20 +203,10 @@ def _profiles(result: xr.Dataset, tracer: str, ax: Axes) -> None:
 def _rounds(result: xr.Dataset, tracer: str, ax: Axes) -> None:
     own, numbers = result.sel(tracer=tracer), result["round"].values
     real = np.append(own["bias_rms"], own["round_bias_rms"])
+    ran = np.flatnonzero(np.isfinite(real))
+    ax.plot(np.append(0, numbers)[ran], real[ran], "o-", color=colours.INK, label="real")
     ax.plot(
-        np.append(0, numbers)[np.isfinite(real)],
-        real[np.isfinite(real)],
-        "o-",
-        color=colours.INK,
-        label="real",
-    )
-    ax.plot(
-        numbers,
-        own["round_predicted_rms"],
-        "D",
-        color=colours.DISTINCT[5],
-        fillstyle="none",
-        label="predicted",
+        numbers, own["round_predicted_rms"], "D", c=colours.DISTINCT[5], fillstyle="none", label="predicted"
     )
     for number in numbers[own["round_outcome"] == "failed"]:
         ax.text(number, 0.05, "failed", transform=ax.get_xaxis_transform(), ha="center", fontsize="small")

@@ -91,12 +91,11 @@ def _on_own_levels(stack: Stack, count: int, notes: list[str]) -> tuple[Array, A
             f"Only {len(stack.values)} of the {count} levels have a κ. The others take it from the nearest "
             "that do."
         )
-    known = stack.depths
-    depths = (
-        None
-        if known is None
-        else np.interp(numbers, stack.numbers, known) + 1e-6 * numbers * np.sign(known[-1] - known[0] + 1e-9)
-    )
+    depths = None
+    if (known := stack.depths) is not None:
+        depths = np.interp(numbers, stack.numbers, known) + 1e-6 * numbers * np.sign(
+            known[-1] - known[0] + 1e-9
+        )
     return whole.values, whole.wet & np.isin(numbers, stack.numbers)[:, None, None], depths
 
 
@@ -111,9 +110,7 @@ def _on_grid(
     beyond = covered == 0
     sea = maps_of(grid, 0, ())["wet"]
     if beyond[sea].all():
-        raise InputError(
-            f"no wet cell of {grid.name} lies within the result's grid. Check that it is the right one."
-        )
+        raise InputError(f"no wet cell of {grid.name} lies within the result's grid. Is it the right one?")
     if (share := beyond[sea].mean()) > 0:
         notes.append(f"{share:.1%} of the sea lies beyond the result's grid, and takes the nearest κ.")
     depths: Array | None
@@ -121,26 +118,21 @@ def _on_grid(
         whole, depths = stack.at(stack.depths, grid.vertical.depths), grid.vertical.depths
         values, wet = whole.values, whole.wet
     elif grid.vertical.count in (1, count) or len(stack.values) == 1:
-        values, wet, depths = _on_own_levels(
-            stack, count if grid.vertical.count == 1 else grid.vertical.count, notes
-        )
+        count = count if grid.vertical.count == 1 else grid.vertical.count
+        values, wet, depths = _on_own_levels(stack, count, notes)
     else:
         raise InputError(
             f"the result has {count} levels and {grid.name} has {grid.vertical.count}, and without the "
             "depths of both they cannot be matched. Give grid files that hold the depths."
         )
-    values, share = (
-        np.array(
-            [
-                filled((matrix @ level.ravel()).reshape(covered.shape) / (covered + beyond), ~beyond)
-                for level in u
-            ]
-        )
-        for u in (values, wet * 1.0)
-    )
-    frame = grid.plane.frame
-    values, share = (upright(frame.wrap(u, ["level"])).values for u in (values, share))
-    return values, share > 0.25, depths
+
+    def remapped(levels: Array) -> Array:
+        means = ((matrix @ level.ravel()).reshape(covered.shape) / (covered + beyond) for level in levels)
+        return upright(
+            grid.plane.frame.wrap(np.array([filled(own, ~beyond) for own in means]), ["level"])
+        ).values
+
+    return remapped(values), remapped(wet * 1.0) > 0.25, depths
 
 
 def _on_the_grid(result: xr.Dataset) -> list[str]:

@@ -38,9 +38,7 @@ class Stack:
         if not kappa.sizes[dimension]:
             raise InputError("this result has no κ on any level, so there is nothing to export.")
         wet = np.isfinite(kappa.values)
-        values = np.array(
-            [filled(np.maximum(level, 0.0), known) for level, known in zip(kappa.values, wet, strict=True)]
-        )
+        values = np.array([*map(filled, np.maximum(kappa.values, 0.0), wet)])
         stack = cls(values, wet, kappa[dimension].values.astype(int), None)
         if dimension == "interface" and as_map:
             return stack._mean_over_interfaces(VerticalAxis.of_result(result).nominal_depths)
@@ -68,8 +66,8 @@ class Stack:
         wet = np.pad(between.wet, [(1, 1), (0, 0), (0, 0)])
         values = np.maximum(np.tensordot(undo, between.values, 1), 0.0)
         on_interfaces = np.tensordot(mean, values, 1)[self.numbers - self.numbers[0]]
-        miss, size = (
-            np.sqrt(np.sum(self.wet * u**2, axis=(1, 2))) for u in (on_interfaces - self.values, self.values)
+        miss, size = np.sqrt(
+            np.sum(self.wet * np.square([on_interfaces - self.values, self.values]), axis=(2, 3))
         )
         misses = dict(zip(self.numbers.tolist(), miss / np.maximum(size, 1e-300), strict=True))
         return Stack(values, wet[1:] | wet[:-1], self.numbers[0] + np.arange(count), None, misses)
@@ -78,7 +76,5 @@ class Stack:
         """Linear between our levels, and constant beyond them. The two arrays place both in one measure."""
         order = np.argsort(ours)
         weights = np.array([np.interp(theirs, ours[order], unit[order]) for unit in np.eye(len(ours))]).T
-        nearest = weights.argmax(axis=1)
-        return Stack(
-            np.tensordot(weights, self.values, 1), self.wet[nearest], np.arange(len(theirs)) + 1, None
-        )
+        values, wet = np.tensordot(weights, self.values, 1), self.wet[weights.argmax(axis=1)]
+        return Stack(values, wet, np.arange(len(theirs)) + 1, None)

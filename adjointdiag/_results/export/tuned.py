@@ -19,14 +19,10 @@ def tuned_fields(
         raise InputError("only a result of invert or of tune can be exported.")
     fields = coefficients_of(tuned)
     if "constant" in tuned and tuned.attrs["model"] != model.name:
-        raise InputError(
-            f"these constants are those of {tuned.attrs['model']}, and mean nothing to {model.name}."
-        )
+        raise InputError(f"these constants are {tuned.attrs['model']}'s, and mean nothing to {model.name}.")
     if coefficient is not None:
         if coefficient not in fields:
-            raise InputError(
-                f"this κ was tuned as {' and '.join(fields) or 'constants'}, not as {coefficient}."
-            )
+            raise InputError(f"this κ was tuned as {' and '.join(fields) or 'constants'}, not {coefficient}.")
         fields = {coefficient: fields[coefficient]}
     for reason in filter(None, map(model.setup.unreadable.get, fields)):
         raise InputError(f"{reason}. Add --coefficient gm.")

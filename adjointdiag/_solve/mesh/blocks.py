@@ -46,11 +46,8 @@ class CellBlocks:
         north, east = (labels != np.roll(labels, -1) for labels in (self.rows, self.columns))
         rows, north = self.rows[slice(*self.window)], north[slice(*self.window)]
         across, up = values[:, : len(rows)]
-        sums = (
-            self._sum(np.nan_to_num(across[:, east]), rows, self.columns[east]),
-            self._sum(np.nan_to_num(up[north]), rows[north], self.columns),
-        )
-        return np.stack(sums)
+        eastward = self._sum(np.nan_to_num(across[:, east]), rows, self.columns[east])
+        return np.stack([eastward, self._sum(np.nan_to_num(up[north]), rows[north], self.columns)])
 
     def _sum(self, values: Array, rows: Array, columns: Array) -> Array:
         up, across = (
@@ -67,9 +64,8 @@ class CellBlocks:
 
     def sizes(self, fine: CellGrid) -> tuple[Array, Array]:
         """The widths of the coarse faces and the areas of the blocks, land included."""
-        return self.faces(np.stack([filled(w, w > 0) for w in fine.width])), self.cells(
-            filled(fine.area, fine.area > 0)
-        )
+        width = self.faces(np.stack([filled(each, each > 0) for each in fine.width]))
+        return width, self.cells(filled(fine.area, fine.area > 0))
 
 
 def block_grid(width: Array, area: Array, periodic: tuple[bool, bool]) -> CellGrid:

@@ -82,10 +82,7 @@ class Cells(Mesh):
         return np.bincount(self.before, transport, self.size) - np.bincount(self.after, transport, self.size)
 
     def flux_load(self, x: Array, y: Array) -> Array:
-        normal = np.where(
-            self.northward, y[self.before] + self._turn * y[self.after], x[self.before] + x[self.after]
-        )
-        return self.outflow(self.width * normal / 2)
+        return self.outflow(self.width * self._on_faces(x, y))
 
     def budget(self, load: Array) -> Array:
         """Return the budget of the divergent flux. The rest cancels, unless it crosses an open edge."""
@@ -131,10 +128,7 @@ class Cells(Mesh):
     def tangent(self, u: Array) -> Array:
         """The derivative along each face: the mean of the two cells' centred ones."""
         x, y = self.nodal_gradient(u)
-        along = np.where(
-            self.northward, x[self.before] + self._turn * x[self.after], y[self.before] + y[self.after]
-        )
-        return along / 2
+        return self._on_faces(y, x)
 
     def drives(
         self, mean: Array, conductance: Array | None, components: int, slope: Array | None = None
@@ -160,16 +154,21 @@ class Cells(Mesh):
         return kappa
 
     def diffusion(self, kappa_at_quadrature: Array, mean: Array, conductance: Array | None) -> Array:
-        drives = zip(
-            kappa_at_quadrature, self.drives(mean, conductance, len(kappa_at_quadrature)), strict=True
+        drives = self.drives(mean, conductance, len(kappa_at_quadrature))
+        return -self.outflow(
+            np.sum(np.multiply([*map(self.at_gradients, kappa_at_quadrature)], drives), axis=0)
         )
-        return -self.outflow(np.sum([self.at_gradients(kappa) * drive for kappa, drive in drives], axis=0))
 
     def on_grid(self, values: Array) -> Array:
         """Values on the open faces as an array (2, ny, nx), with zero on the others."""
         spread = np.zeros(self.opened.shape)
         spread[self.opened] = values
         return spread
+
+    def _on_faces(self, eastward: Array, northward: Array) -> Array:
+        """Average one field onto the east faces, and another onto the north faces."""
+        north = northward[self.before] + self._turn * northward[self.after]
+        return np.where(self.northward, north, eastward[self.before] + eastward[self.after]) / 2
 
 
 def round_nodes(grid: Grid) -> CellGrid:

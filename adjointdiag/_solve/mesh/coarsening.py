@@ -38,15 +38,12 @@ class Coarsening(ABC):
             return {name: self._field(u, of.mesh, meshes[of.mesh]) for name, u in of.fields.items()}
 
         levels = (replace(self._level(lv, meshes[lv.mesh]), fields=fields(lv)) for lv in fine.levels)
-        targets = (
-            replace(
-                target,
-                mesh=meshes[target.mesh],
-                force_function=self._force_function(target.force_function, target.mesh, meshes[target.mesh]),
-                fields=fields(target),
+        targets = []
+        for target in fine.targets:
+            psi = self._force_function(target.force_function, target.mesh, meshes[target.mesh])
+            targets.append(
+                replace(target, mesh=meshes[target.mesh], force_function=psi, fields=fields(target))
             )
-            for target in fine.targets
-        )
         return Observations(tuple(levels), tuple(targets))
 
     def refine(self, field: Array, coarse: Mesh) -> Array:
@@ -132,19 +129,16 @@ class Merging(Coarsening):
     def __init__(self, grid: CellGrid, stride: int) -> None:
         self._blocks = blocks = CellBlocks.every(stride, grid.shape)
         self._grid = block_grid(*blocks.sizes(grid), grid.periodic)
-        centres = [
-            np.bincount(labels, np.arange(len(labels))) / np.bincount(labels)
-            for labels in (blocks.rows, blocks.columns)
-        ]
+        lines = blocks.rows, blocks.columns
+        centres = [np.bincount(labels, np.arange(len(labels))) / np.bincount(labels) for labels in lines]
         self._interpolation = list(map(_linear, centres, grid.shape, grid.periodic))
 
     def _mesh(self, fine: Cells) -> Cells:
         opened, folded = without_fold(fine.grid, fine.opened * 1.0)
         area = self._sum(fine.lumped_mass, fine)
         open_boundary = self._sum((fine.active & ~fine.interior) | folded.ravel(), fine) > 0
-        return Cells.of(
-            replace(self._grid, area=area), area > 0, open_boundary, self._blocks.faces(opened) > 0
-        )
+        grid = replace(self._grid, area=area)
+        return Cells.of(grid, area > 0, open_boundary, self._blocks.faces(opened) > 0)
 
     def _level(self, fine: Level, mesh: Cells) -> Level:
         cells: Any = fine.mesh
@@ -186,16 +180,10 @@ class Merging(Coarsening):
 
 def _linear(places: Array, size: int, periodic: bool) -> sp.csr_array:
     """Interpolate from values at these ascending places to the points 0 to size − 1."""
-    count = len(places)
-    if periodic:
-        where = np.interp(
-            np.arange(size), np.r_[places[-1] - size, places, places[0] + size], np.arange(-1, count + 1)
-        )
-    else:
-        where = np.interp(np.arange(size), places, np.arange(count))
-    low = np.floor(where).astype(int)
-    entries = (
-        np.r_[1 - (where - low), where - low],
-        (np.tile(np.arange(size), 2), np.r_[low, low + 1] % count),
+    count, halo = len(places), int(periodic)
+    places = np.r_[places[-1] - size, places, places[0] + size] if periodic else places
+    low, share = np.divmod(np.interp(np.arange(size), places, np.arange(-halo, count + halo)), 1)
+    columns = np.r_[low, low + 1].astype(int) % count
+    return sp.csr_array(
+        (np.r_[1 - share, share], (np.tile(np.arange(size), 2), columns)), shape=(size, count)
     )
-    return sp.csr_array(entries, shape=(size, count))

@@ -1,4 +1,4 @@
-"""What the tape, the optimisers and the statistics may ask of a discretisation."""
+"""What the tape, the optimisers and the statistics may ask of a discretisation, and its Poisson solve."""
 
 from __future__ import annotations
 
@@ -8,10 +8,10 @@ from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
+import scipy
 import scipy.sparse as sp
 
 from ..._support.types import Array
-from .poisson import Poisson
 
 
 class Mesh(ABC):
@@ -120,10 +120,7 @@ class Mesh(ABC):
     @cached_property
     def basin(self) -> Array:
         """A label for each point, shared by all those of a connected part."""
-        edges = np.ones(len(self.links[0]), bool), self.links
-        return sp.csgraph.connected_components(
-            sp.csr_array(edges, shape=(self.size, self.size)), directed=False
-        )[1]
+        return connected_parts(self.links, self.size)
 
     @cached_property
     def floating(self) -> Array:
@@ -181,3 +178,74 @@ class Mesh(ABC):
     def as_field(self, values: Array) -> Array:
         """The inverse of :meth:`as_map`. Whatever lies on land is dropped."""
         return np.where(self.active, values.ravel(), 0.0)
+
+
+class Poisson:
+    """Solves ∫∇φ·∇Ψ = load(φ) with Ψ = 0 off the interior, and with ∫Ψ = 0 in a basin that is all interior.
+
+    The operator is symmetric, so it is its own adjoint.
+    """
+
+    def __init__(self, mesh: Mesh) -> None:
+        self._shape, floating = mesh.shape, np.flatnonzero(mesh.floating)
+        _, first, basins = np.unique(mesh.basin[floating], return_index=True, return_inverse=True)
+        solved = mesh.interior.copy()
+        self._held = floating[first]
+        solved[self._held] = False
+        self.unknowns = np.flatnonzero(solved)
+        """The points solved for. A floating basin's first is held at zero until its mean is removed."""
+
+        mass, shape = mesh.lumped_mass[floating], (len(first), mesh.size)
+        self._sums = sp.csr_array((np.ones(len(floating)), (basins, floating)), shape=shape)
+        shares = mass / np.bincount(basins, mass)[basins]
+        self._means = sp.csr_array((shares, (basins, floating)), shape=shape)
+        if len(first) == 1:  # a dense product is quicker
+            self._sums, self._means = self._sums.toarray(), self._means.toarray()
+        self._spread_sums, self._spread_means = self._sums.T, self._means.T
+
+        aspect = mesh.aspect() if min(mesh.shape) > 3 else None
+        self._tridiagonal = None if aspect is None else _along_x(mesh.shape, aspect)
+        if self._tridiagonal is None:
+            matrix = mesh.stiffness[self.unknowns][:, self.unknowns]
+            from ..sparse import Dissection, Factor
+
+            self._factor = Factor(Dissection.of(matrix, *mesh.position(self.unknowns), len(self.unknowns)))
+            self._factor.update(matrix)
+
+    def completed(self, values: Array) -> Array:
+        """The load with these values on the unknowns. A floating basin's first point balances the rest."""
+        load = np.zeros(self._sums.shape[1])
+        load[self.unknowns] = values
+        load[self._held] = -(self._sums @ load)
+        return load
+
+    def __call__(self, load: Array) -> Array:
+        solution = np.zeros(len(load))
+        if self._tridiagonal is not None:
+            modes = scipy.fft.dst(load.reshape(self._shape)[1:-1, 1:-1], type=1, axis=0)
+            solved = scipy.linalg.lapack.dpttrs(*self._tridiagonal, modes.ravel(), overwrite_b=True)[0]
+            modes = solved.reshape(modes.shape)
+            solution.reshape(self._shape)[1:-1, 1:-1] = scipy.fft.idst(modes, 1, axis=0, overwrite_x=True)
+        elif not self._sums.shape[0]:
+            solution[self.unknowns] = self._factor.solve(load[self.unknowns])
+        else:
+            balanced = load - self._spread_means.dot(self._sums @ load)
+            solution[self.unknowns] = self._factor.solve(balanced[self.unknowns])
+            solution -= self._spread_sums.dot(self._means @ solution)
+        return solution
+
+    solve = solve_adjoint = __call__
+
+
+def _along_x(shape: tuple[int, int], aspect: float) -> tuple[Array, Array]:
+    """Factor the tridiagonal system that each sine along y leaves, on a uniform rectangle."""
+    rows, columns = shape[0] - 2, shape[1] - 2
+    sines = 4 * aspect * np.sin(np.pi / 2 * np.arange(1, rows + 1) / (rows + 1)) ** 2
+    links = np.tile(np.append(np.full(columns - 1, -1 / aspect), 0.0), rows)[:-1]
+    return scipy.linalg.lapack.dpttrf(np.repeat(sines + 2 / aspect, columns), links)[:2]
+
+
+def connected_parts(links: tuple[Array, Array] | Array, size: int) -> Array:
+    """Label each of so many points, alike for all that these pairs join."""
+    graph = sp.csr_array((np.ones(len(links[0]), bool), tuple(links)), shape=(size, size))
+    return sp.csgraph.connected_components(graph, directed=False)[1]

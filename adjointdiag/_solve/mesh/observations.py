@@ -54,7 +54,7 @@ class Level:
             parts = zip(self.operator(len(kappa_at_quadrature)), kappa_at_quadrature, strict=True)
             return np.sum([matrix @ kappa for matrix, kappa in parts], axis=0)
         return np.concatenate(
-            [self.mesh.diffusion(kappa_at_quadrature, mean, self.conductance) for mean in self.means]
+            [self.mesh.diffusion(kappa_at_quadrature, q, self.conductance) for q in self.means]
         )
 
 
@@ -90,9 +90,8 @@ class Observations:
         """Problems of one level each as one, whose cost is the sum of theirs, weighted by thickness."""
         levels: list[Level] = []
         targets: list[TargetFlux] = []
-        for k, (part, weight) in enumerate(
-            zip(parts, np.divide(thicknesses, np.mean(thicknesses)), strict=True)
-        ):
+        weights = np.divide(thicknesses, np.mean(thicknesses))
+        for k, (part, weight) in enumerate(zip(parts, weights, strict=True)):
             levels.append(replace(part.levels[0], weight=weight))
             targets += [replace(t, couplings={k: t.couplings[0]}).scaled(weight**0.5) for t in part.targets]
         return cls(tuple(levels), tuple(targets))
@@ -136,19 +135,14 @@ class Observations:
 
     def fit(self, kappa_at_quadrature: Sequence[Array]) -> list[Array]:
         """Ψp for each target, from each level's κ at its mesh's points of quadrature."""
-        return self.response(
-            [level.loads(kappa) for level, kappa in zip(self.levels, kappa_at_quadrature, strict=True)]
-        )
+        return self.response(list(map(Level.loads, self.levels, kappa_at_quadrature)))
 
     def response(self, loads: Sequence[Array]) -> list[Array]:
         """Ψp for each target, from each level's loads."""
-        return [
-            target.mesh.poisson(
-                np.sum([c * loads[k][target.entries] for k, c in target.couplings.items()], axis=0)
-            )
-            / target.weight
-            for target in self.targets
-        ]
+        forces = (
+            np.sum([c * loads[k][t.entries] for k, c in t.couplings.items()], axis=0) for t in self.targets
+        )
+        return [t.mesh.poisson(force) / t.weight for t, force in zip(self.targets, forces, strict=True)]
 
     @property
     def force_functions(self) -> list[Array]:

@@ -25,14 +25,8 @@ def newton_cg(
     Returns the new point, which is x itself if no lower one was found, and the number of CG steps.
     """
     scaled = _Scaled(objective, metric, x)
-    options = {
-        "maxiter": 1,
-        "gtol": None,
-        "display": 0,
-        "ncg_reltol": reduction**0.5,
-        "ncg_maxiter": limit,
-        "ncg_hesstol": 0.0,
-    }
+    options: dict[str, float | None] = {"maxiter": 1, "gtol": None, "display": 0}
+    options |= {"ncg_reltol": reduction**0.5, "ncg_maxiter": limit, "ncg_hesstol": 0.0}
     solver = _NewtonCG(moola.Problem(scaled), _Vector(x), precond=scaled, options=options)
     solver.path = path
     try:
@@ -63,9 +57,8 @@ class _NewtonCG(moola.NewtonCG):
 
         # moola halves the step before its first trial, so 2 is how to ask for Newton's full step.
         armijo = moola.linesearch.ArmijoLineSearch(start_stp=2.0, stpmin=1e-9)
-        length = armijo.search(
-            lambda t: objective(point(t)), None, (0.0, objective.derivative(x).apply(step))
-        )
+        slope = objective.derivative(x).apply(step)
+        length = armijo.search(lambda t: objective(point(t)), None, (0.0, slope))
         return point(length), length
 
 

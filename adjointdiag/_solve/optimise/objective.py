@@ -85,30 +85,6 @@ class Minimisable(Protocol):
         """Flags the entries that are too few to show in J, if ``step`` moves them by over that fraction."""
 
 
-class BoundedProblem(Minimisable, Protocol):
-    """What the methods for a lower bound must know of each entry of x."""
-
-    @property
-    def basins(self) -> Array:
-        """The number of its group. The penalty does not see a constant added to one group."""
-
-    @property
-    def is_scalar(self) -> Array:
-        """Whether it is a number of its own, and not a point of a field."""
-
-    @property
-    def control_mass(self) -> Array:
-        """The area that it stands for."""
-
-    @property
-    def penalty_diagonal(self) -> Array: ...
-
-
-class BoundedMetric(RenewedMetric, Protocol):
-    def hold(self, held: Array) -> bool:
-        """Keep these entries fixed, with the present factors. False if that takes new ones."""
-
-
 class Reduced:
     """An :class:`Objective` read from a pyadjoint ``ReducedFunctional``.
 
@@ -140,3 +116,31 @@ class Reduced:
         self.gradient(x)
         self._counts["hessian_actions"] += 1
         return self._functional.hessian(Vector(direction)).array
+
+
+class Within:
+    """The change in J as the ``free`` entries move from x, by Simpson's rule on the gradient.
+
+    A small separate basin may be lost in the round-off of J, but its part of the gradient is accurate. So
+    it is judged by the size of its own Newton step, and minimised by integrating that gradient.
+    """
+
+    def __init__(self, objective: Objective, x: Array, free: Array) -> None:
+        self._objective, self._start, self._free = objective, x, free
+        self._slope = self.gradient(x)
+
+    def confined(self, x: Array) -> Array:
+        return np.where(self._free, x, self._start)
+
+    def value(self, x: Array) -> float:
+        step = self.confined(x) - self._start
+        if not step.any():
+            return 0.0
+        change = float((self._slope + 4 * self.gradient(x - step / 2) + self.gradient(x)) @ step) / 6
+        return change if np.isfinite(change) else np.inf
+
+    def gradient(self, x: Array) -> Array:
+        return self._free * self._objective.gradient(self.confined(x))
+
+    def hessian(self, x: Array, direction: Array) -> Array:
+        return self._free * self._objective.hessian(self.confined(x), self._free * direction)

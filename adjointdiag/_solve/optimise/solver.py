@@ -4,23 +4,19 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Generic, TypeAlias, TypeVar
+from typing import Generic, TypeVar
 
 import numpy as np
 
 from ..._support.types import Array
 from ..sparse import NotQuasiDefiniteError
-from .basins import Within
 from .lbfgs import l_bfgs_b
 from .newton import newton_cg, square_root_path
-from .objective import BoundedMetric, BoundedProblem, Minimisable, Reduced, RenewedMetric
+from .objective import Minimisable, Reduced, RenewedMetric, Within
 from .saddle import escape
 
 TOLERANCE = 1e-9
-"""The tolerance on the Newton decrement gᵀP⁻¹g / J.
-
-The relative error left in ∇ξ is about its square root.
-"""
+"""On the Newton decrement gᵀP⁻¹g / J. The relative error left in ∇ξ is about its square root."""
 
 OPTIMISERS = {"newton-cg": newton_cg, "l-bfgs-b": l_bfgs_b}
 _SLOW = 10  # inner steps, which cost about as much as a new factor
@@ -95,10 +91,7 @@ class Solver(Generic[P, M]):
     def solve(
         self, epsilon: float, *starts: Array, tolerance: float = TOLERANCE, verify: bool = True
     ) -> Solve:
-        """Start from the best of ``starts``.
-
-        Unless ``verify`` is false, a saddle does not pass for a minimum.
-        """
+        """Start from the best of ``starts``. If ``verify``, a saddle does not pass for a minimum."""
         self._aim(epsilon, starts[-1])
         self.x = min(starts, key=self.reduced.value) if len(starts) > 1 else starts[0]
         self.last_decrement, self._iterations, self.decrement = self.decrement, 0, np.inf
@@ -123,11 +116,8 @@ class Solver(Generic[P, M]):
 
     def linearise(self, epsilon: float, x: Array, *, within: float = 1.0) -> None:
         """Make the metric the Gauss–Newton Hessian at x, for an ε within that factor of this one."""
-        if (
-            self.problem.convex
-            and not self.diagonal.any()
-            and 1 / within <= epsilon / self.metric.epsilon <= within
-        ):
+        is_near = 1 / within <= epsilon / self.metric.epsilon <= within
+        if self.problem.convex and is_near and not self.diagonal.any():
             return
         self._aim(epsilon, x)
         gradient = self.reduced.gradient(x)
@@ -172,9 +162,8 @@ class Solver(Generic[P, M]):
             if gain <= 0 and fresh:
                 raise _Stuck("no lower J could be found along the step")
             self.x, doubt = self._folded(moved), max(1.0, 2 * gain / foretold)
-            stale = gain <= 0 or (
-                not self.problem.convex and (effort > _SLOW or not 0.1 < 2 * gain / foretold < 10)
-            )
+            is_poor = effort > _SLOW or not 0.1 < 2 * gain / foretold < 10
+            stale = gain <= 0 or (is_poor and not self.problem.convex)
 
     def settle_basins(self, tolerance: float) -> None:
         """Finish any basin that is too small to show in the decrement."""
@@ -183,9 +172,7 @@ class Solver(Generic[P, M]):
             within = Within(self.reduced, self.x, free)
             moved, _ = self.optimiser(within, self.metric, self.x, 1e-4, 40)
             if np.array_equal(moved, self.x):
-                raise _Stuck(
-                    "a small separate basin did not settle (mask it as land if it is of no interest)"
-                )
+                raise _Stuck("a small separate basin did not settle (mask it if it is of no interest)")
             self.x = within.confined(moved)
             if not self.problem.convex:
                 self.reduced.gradient(self.x)
@@ -234,6 +221,3 @@ class Solver(Generic[P, M]):
         if self._iterations >= self.method.max_iterations:
             raise _Stuck(f"the limit of {self.method.max_iterations} iterations was reached")
         self._iterations += 1
-
-
-BoundedSolver: TypeAlias = Solver[BoundedProblem, BoundedMetric]

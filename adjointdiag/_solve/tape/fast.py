@@ -26,9 +26,7 @@ class Distance:
     def __init__(self, form: NormForm) -> None:
         space, variables = form.space, form.variables
         self.mesh = space.mesh
-        self.sources = [
-            space.source(source, variables[: k + 1]) for k, (source, _) in enumerate(form.potentials)
-        ]
+        self.sources = [space.source(own, variables[: k + 1]) for k, (own, _) in enumerate(form.potentials)]
         self.integral = space.functional(form.density, variables)
         self.has_gradient = differentiates(form.density, form.mismatch)
 
@@ -45,9 +43,9 @@ class Distance:
     @cached_property
     def perfect(self) -> float:
         """A plugin's norm of no mismatch need not be zero."""
-        return (
-            0.0 if self.integral.quadratic else self.integral.value(self.arguments(np.zeros(self.mesh.size)))
-        )
+        if self.integral.quadratic:
+            return 0.0
+        return self.integral.value(self.arguments(np.zeros(self.mesh.size)))
 
     def record(self, mismatch: Vector) -> Any:
         for source in self.sources:

@@ -15,10 +15,9 @@ from ..._support.types import Array
 from ..compat import ufl
 from ..mesh.observations import Level
 from .expressions import lowered, with_constants
-from .operators import Load
-from .space import Functions, Space
+from .operators import Functions, Load, Space
 
-_LIBRARY = re.compile(r"/(adjointdiag/_tape|ufl|ufl_legacy|dolfin|numpy)/|/contextlib.py$")
+_LIBRARY = re.compile(r"/(adjointdiag/_solve/tape|ufl|ufl_legacy|dolfin|numpy)/|/contextlib.py$")
 
 
 @dataclass(frozen=True)
@@ -120,9 +119,7 @@ class NormForm:
         with blaming(norm, "norm"):
             self.density = _prepared(norm.density(self.mismatch, self.fields), space)
         self.potentials = self.fields.potentials
-        if any(
-            expression.ufl_shape for expression in (self.density, *(source for source, _ in self.potentials))
-        ):
+        if self.density.ufl_shape or any(source.ufl_shape for source, _ in self.potentials):
             raise InputError(f"the norm {norm.name} must work with scalars; use ufl.dot to square a vector.")
 
     @property

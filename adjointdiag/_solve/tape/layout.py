@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.csgraph import connected_components
 
 from ..._plugins import Control, is_field, is_shared
 from ..._support.types import Array
+from ..mesh.mesh import connected_parts
 from ..mesh.observations import Level
 
 
@@ -56,11 +56,7 @@ class Layout:
         first, *others = meshes = [self.levels[k].mesh for k in unknown.levels]
         basin = first.basin
         if others and is_field(self.controls[unknown.control]):
-            links = np.concatenate([mesh.links for mesh in meshes], axis=1)
-            graph = sp.csr_array(
-                (np.ones(links.shape[1], bool), tuple(links)), shape=(first.size, first.size)
-            )
-            basin = connected_components(graph, directed=False)[1]
+            basin = connected_parts(np.concatenate([mesh.links for mesh in meshes], axis=1), first.size)
         return np.unique(basin[unknown.nodes], return_inverse=True)[1]
 
     @cached_property
@@ -111,11 +107,7 @@ class Layout:
         roots, matrices, masses = zip(*map(self._regularisation, self.unknowns), strict=True)
         if len(roots) == 1:
             return roots[0], matrices[0], masses[0]
-        return (
-            sp.block_diag(roots, format="csr"),
-            sp.block_diag(matrices, format="csr"),
-            np.concatenate(masses),
-        )
+        return sp.block_diag(roots, "csr"), sp.block_diag(matrices, "csr"), np.concatenate(masses)
 
     def _regularisation(self, unknown: Unknown) -> tuple[sp.csr_array, sp.csr_array, Array]:
         control, nodes = self.controls[unknown.control], unknown.nodes
@@ -152,9 +144,8 @@ class Layout:
                 rows.append(control * mesh.size + wet)
                 columns.append(entries.start + np.searchsorted(nodes, wet).clip(max=len(nodes) - 1))
         places = np.concatenate(rows).astype(np.int32), np.concatenate(columns).astype(np.int32)
-        return sp.csr_array(
-            (np.ones(len(places[0])), places), shape=(len(self.controls) * mesh.size, self.size)
-        )
+        shape = len(self.controls) * mesh.size, self.size
+        return sp.csr_array((np.ones(len(places[0])), places), shape=shape)
 
 
 def _times(factor: float, matrix: sp.csr_array) -> sp.csr_array:

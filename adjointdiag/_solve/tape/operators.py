@@ -5,14 +5,17 @@ A Hessian action then costs a few sparse products, where stock dolfin-adjoint as
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import scipy.sparse as sp
 
+from ..._plugins import Expression
 from ..._support.types import Array
+from ..mesh.mesh import Mesh
+from ..mesh.observations import Level
 
 
 class _Operator(ABC):
@@ -128,3 +131,38 @@ class Functional(_Operator):
 
     @abstractmethod
     def _hessian(self) -> sp.csr_array: ...
+
+
+class Functions(Protocol):
+    """All that it takes to call a plugin."""
+
+    def function(self, field: Array | None = None) -> Expression:
+        """Return a UFL coefficient with a value at each point."""
+
+    def constant(self, value: float) -> Expression: ...
+
+    def assign(self, function: Expression, field: Array) -> None: ...
+
+    def nodal(self, expression: Expression) -> Array:
+        """Return the values of a scalar at the points."""
+
+
+class Space(Functions, Protocol):
+    """What a discretisation must do with a plugin's UFL."""
+
+    @property
+    def mesh(self) -> Mesh: ...
+
+    def diffusion(
+        self, kappa: Expression, mean: Expression, level: Level, controls: Sequence[Expression]
+    ) -> Load:
+        """∫∇φ·κ∇q̄ for each tracer of the level. ``mean`` is the function that holds the first."""
+
+    def source(self, density: Expression, variables: Sequence[Expression]) -> Load:
+        """∫φ density."""
+
+    def functional(self, density: Expression, variables: Sequence[Expression]) -> Functional:
+        """∫ density."""
+
+    def at_quadrature(self, expression: Expression) -> Array:
+        """A component of κ, as :meth:`Mesh.diffusion` takes it."""

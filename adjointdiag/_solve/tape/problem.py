@@ -57,7 +57,6 @@ class TapedProblem:
         self.layout = Layout(observations.levels, plugins.closure.controls)
         root, matrix, self.control_mass = self.layout.regularisation()
         self.penalty = Penalty(root, matrix, self.layout.groups)
-        self.basins, self.is_scalar = self.layout.groups, self.layout.nodes < 0
 
         space = cache(space_on)
         self._closures = [
@@ -79,9 +78,8 @@ class TapedProblem:
             for target in observations.targets
         ]
         if observations.tracers > 1:
-            self.observations = replace(
-                observations, targets=tuple(map(self._unit, observations.targets, self.distances))
-            )
+            targets = tuple(map(self._unit, observations.targets, self.distances))
+            self.observations = replace(observations, targets=targets)
         self.gauge = self._gauge()
         self.fast_functional: Any = None
         self.functional: Any = None
@@ -112,7 +110,7 @@ class TapedProblem:
         self.fast_functional = fast.record(start, self.layout.spread, self.loads, misfits, *penalties)
         self.functional = self.fast_functional
         if self.plugins.stock_tape:
-            from .elements import stock
+            from . import stock
 
             plugins = self.plugins
             if self.gauge is not None:
@@ -136,10 +134,6 @@ class TapedProblem:
     @property
     def even(self) -> bool:
         return self.plugins.signature.even
-
-    @property
-    def penalty_diagonal(self) -> Array:
-        return self.penalty.matrix.diagonal()
 
     @property
     def nodes(self) -> int:
@@ -172,7 +166,7 @@ class TapedProblem:
 
     def load_values(self, x: Array) -> list[Array]:
         return [
-            block.load.value(spread @ x) for block, spread in zip(self.loads, self.layout.spread, strict=True)
+            own.load.value(spread @ x) for own, spread in zip(self.loads, self.layout.spread, strict=True)
         ]
 
     @property
@@ -192,26 +186,18 @@ class TapedProblem:
         return [form.nodal_kappa() for form in self._closures_at(x)]
 
     def nodal_components(self, x: Array) -> list[Array]:
-        return [
-            np.array([form.space.nodal(part) for part in form.components]) for form in self._closures_at(x)
-        ]
+        return [np.array([*map(form.space.nodal, form.components)]) for form in self._closures_at(x)]
 
     def kappa_at_quadrature(self, x: Array) -> list[Array]:
         """Return κ as :meth:`Observations.fit` takes it."""
-        return [
-            np.array([form.space.at_quadrature(part) for part in form.components])
-            for form in self._closures_at(x)
-        ]
+        return [np.array([*map(form.space.at_quadrature, form.components)]) for form in self._closures_at(x)]
 
     def error_on(self, other: Observations, x: Array) -> float:
-        """Return the error of this κ on other data with the same coast, in the fitted norm.
-
-        Tracers count alike.
-        """
+        """Return the error in the fitted norm on other data with the same coast. Tracers count alike."""
         fits = other.mismatches(other.fit(self.kappa_at_quadrature(x)))
-        norms = {
-            tuple(t.couplings): d for t, d in zip(self.observations.targets, self.distances, strict=True)
-        }
+        norms = dict(
+            zip((tuple(t.couplings) for t in self.observations.targets), self.distances, strict=True)
+        )
         parts = ((t, norms[tuple(t.couplings)], miss) for t, miss in zip(other.targets, fits, strict=True))
         sizes = np.array([[d.value(t.weight * u) for u in (miss, -t.force_function)] for t, d, miss in parts])
         ratios = np.divide(*sizes.T) if other.tracers > 1 else np.divide(*sizes.sum(axis=0))
@@ -221,9 +207,7 @@ class TapedProblem:
         """area · Σ w∫|∇u|² / Σ w∫u², where u is κ or ξ, as the closure has it."""
         levels, controls = self.observations.levels, self.layout.controls
         if self.plugins.signature.roughness_of_kappa:
-            terms = [
-                (lv.mesh, lv.weight, kappa) for lv, kappa in zip(levels, self.nodal_kappa(x), strict=True)
-            ]
+            terms = [(lv.mesh, lv.weight, u) for lv, u in zip(levels, self.nodal_kappa(x), strict=True)]
         else:
             terms = [
                 (level.mesh, level.weight * control.weight, field)

@@ -7,7 +7,7 @@ from itertools import permutations
 
 import numpy as np
 
-from ..._plugins import VARIES, Closure, Control, FieldName, Norm, axes, is_field, is_shared
+from ..._plugins import VARIES, Closure, FieldName, Norm, are_controls, axes, is_field, is_shared
 from ..._support.errors import InputError
 from ..._support.types import Array
 from ..compat import ufl
@@ -16,16 +16,16 @@ from ..mesh.mesh import Mesh
 from ..mesh.observations import Level
 from .expressions import degrees
 from .forms import ClosureForm, NormForm, Variables, blaming
-from .space import Space
+from .operators import Space
 
 
 def space_on(mesh: Mesh) -> Space:
     """DOLFIN is imported only for a mesh that needs it."""
     if isinstance(mesh, Cells):
-        from .volumes.space import CellSpace
+        from .volumes import CellSpace
 
         return CellSpace(mesh)
-    from .elements.space import ElementSpace
+    from .elements import ElementSpace
 
     return ElementSpace(mesh)  # type: ignore[arg-type]
 
@@ -65,30 +65,19 @@ class Signature:
                 available.add(name)
             return name in available
 
-        kappa = ClosureForm(
-            closure,
-            space,
-            Level(mesh, mesh.active, ones[None], ones[None]),
-            Variables(ask, lambda name: ones),
-        )
-        distance = NormForm(norm, space, Variables(ask, lambda name: ones))
-        for kind, plugin, read in (
-            ("closure", closure, kappa.fields.read),
-            ("norm", norm, distance.fields.read),
-        ):
-            if missing := list(filter(lacks, read)):
+        variables = Variables(ask, lambda name: ones)
+        kappa = ClosureForm(closure, space, Level(mesh, mesh.active, ones[None], ones[None]), variables)
+        distance = NormForm(norm, space, variables)
+        for kind, plugin, fields in (("closure", closure, kappa.fields), ("norm", norm, distance.fields)):
+            if missing := list(filter(lacks, fields.read)):
                 what = ", ".join(repr(name) if isinstance(name, str) else str(name) for name in missing)
                 remedies = " ".join(dict.fromkeys(map(lacks, missing)))
                 raise InputError(f"the {kind} {plugin.name} needs {what}, which the input lacks. {remedies}")
         for control, function in zip(closure.controls, kappa.controls, strict=True):
             if degrees(kappa.kappa, [function]) <= {0}:
-                raise InputError(
-                    f"the closure {closure.name} does not use {control.name}: there is nothing to fit."
-                )
+                raise InputError(f"the closure {closure.name} does not use {control.name}: nothing to fit.")
         if degrees(distance.density, distance.variables) <= {0, 1}:
-            raise InputError(
-                f"the norm {norm.name} has no minimum. Its density should grow as the mismatch squared."
-            )
+            raise InputError(f"the norm {norm.name} has no minimum. It should grow as the mismatch squared.")
 
         quadratic = degrees(distance.density, distance.variables) == {2} and all(
             degrees(source, distance.variables) == {1} for source, _ in distance.potentials
@@ -160,9 +149,7 @@ def _digest(closure: Closure, kappa: ClosureForm, norm: Norm, distance: NormForm
 
 def check_controls(closure: Closure) -> None:
     controls = closure.controls
-    if not (
-        isinstance(controls, tuple | list) and controls and all(isinstance(c, Control) for c in controls)
-    ):
+    if not (controls and are_controls(controls)):
         raise InputError(f"{closure.name}.controls must be a tuple of ad.Control, not {controls!r}.")
     names = [control.name for control in controls]
     if len(set(names)) < len(names) or not all(str(name).isidentifier() for name in names):

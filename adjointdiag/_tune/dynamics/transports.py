@@ -3,8 +3,7 @@
 import numpy as np
 import scipy.sparse as sp
 
-from ..._support.constants import HEAT_CAPACITY, SVERDRUP
-from ..._support.types import Array
+from ..._support.types import HEAT_CAPACITY, SVERDRUP, Array
 from . import tracers
 from .dual import unknowns
 from .grid import OceanGrid

@@ -1,5 +1,6 @@
 """Evaluate a lowered UFL expression on NumPy arrays, one scalar component at a time."""
 
+import operator
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
@@ -9,60 +10,34 @@ import numpy as np
 import scipy.special
 from threadpoolctl import ThreadpoolController
 
-from ...._plugins import Expression
-from ...._support.errors import InputError
-from ...._support.types import Array
-from ...compat import ufl
+from ..._plugins import Expression
+from ..._support.errors import InputError
+from ..._support.types import Array
+from ..compat import ufl
 
 Lookup = Callable[[Expression, tuple[int, ...]], Array | float | None]
 """The values of a coefficient, differentiated along each of these axes in turn; None if it is a stranger."""
 
 _CHUNK = 50_000  # points
 _c = ufl.classes
-_SCALAR: dict[str, Callable[..., Any]] = {
+_FUNCTIONS: dict[str, Callable[..., Any]] = {
+    **{name: getattr(np, name) for name in ("power", "sqrt", "exp", "abs", "conj", "real", "imag")},
+    **{name: getattr(np, name) for name in ("cos", "sin", "tan", "cosh", "sinh", "tanh")},
+    **{f"a{name}": getattr(np, f"arc{name}") for name in ("cos", "sin", "tan", "tan2")},
+    **{f"bessel_{kind}": getattr(scipy.special, f"{kind}v") for kind in "jyik"},
+    **{name: getattr(operator, name) for name in ("eq", "ne", "le", "ge", "lt", "gt")},
+    **{f"{name}_condition": getattr(np, f"logical_{name}") for name in ("and", "or", "not")},
+    "sum": np.add,
     "product": np.multiply,
-    "power": np.power,
-    "sqrt": np.sqrt,
-    "exp": np.exp,
+    "division": np.divide,
     "ln": np.log,
-    "cos": np.cos,
-    "sin": np.sin,
-    "tan": np.tan,
-    "cosh": np.cosh,
-    "sinh": np.sinh,
-    "tanh": np.tanh,
-    "acos": np.arccos,
-    "asin": np.arcsin,
-    "atan": np.arctan,
     "atan_2": np.arctan2,
-    "atan2": np.arctan2,
     "erf": scipy.special.erf,
-    "bessel_j": scipy.special.jv,
-    "bessel_y": scipy.special.yv,
-    "bessel_i": scipy.special.iv,
-    "bessel_k": scipy.special.kv,
     "min_value": np.minimum,
     "max_value": np.maximum,
-    "eq": np.equal,
-    "ne": np.not_equal,
-    "le": np.less_equal,
-    "ge": np.greater_equal,
-    "lt": np.less,
-    "gt": np.greater,
-    "and_condition": np.logical_and,
-    "or_condition": np.logical_or,
-    "not_condition": np.logical_not,
-}
-_COMPONENTWISE: dict[str, Callable[..., Any]] = {
-    "sum": np.add,
-    "division": np.divide,
-    "abs": np.abs,
     "conditional": np.where,
-    "conj": np.conj,
-    "real": np.real,
-    "imag": np.imag,
 }
-_FUNCTIONS = _SCALAR | _COMPONENTWISE
+"""By the name of UFL's handler."""
 
 
 def evaluate(expression: Expression, lookup: Lookup) -> list[Any]:
@@ -88,10 +63,7 @@ def _with_the_rest(first: list[Any], at: Callable[[slice], list[Any]], size: int
     """A whole ocean is taken in pieces that fit the cache, on as many threads as BLAS may use."""
     with ThreadPoolExecutor(max((pool["num_threads"] for pool in _libraries().info()), default=1)) as threads:
         rest = threads.map(at, (slice(start, start + _CHUNK) for start in range(_CHUNK, size, _CHUNK)))
-        return [
-            np.concatenate(parts) if np.ndim(parts[0]) else parts[0]
-            for parts in zip(first, *rest, strict=True)
-        ]
+        return [np.concatenate(own) if np.ndim(own[0]) else own[0] for own in zip(first, *rest, strict=True)]
 
 
 @cache

@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from ...._plugins import Closure, Expression, FieldName, Norm, is_field
-from ...._support.errors import InputError
-from ...._support.types import Array
-from ...compat import pyadjoint, recording, ufl
-from ...compat.elements import compiling, dolfin, dolfin_adjoint
-from ...mesh.observations import Observations
-from ..forms import ClosureForm, NormForm, Variables
-from ..layout import Layout
-from ..vector import Vector
-from .space import ElementSpace
+from ..._plugins import Closure, Expression, FieldName, Norm, is_field
+from ..._support.errors import InputError
+from ..._support.types import Array
+from ..compat import pyadjoint, recording, ufl
+from ..compat.elements import compiling, dolfin, dolfin_adjoint
+from ..mesh.observations import Observations
+from .elements import ElementSpace
+from .forms import ClosureForm, NormForm, Variables
+from .layout import Layout
+from .vector import Vector
 
 
 def record(
@@ -55,10 +55,8 @@ def record(
                     cost += stock.assemble(space.integral(weight * ufl.grad(function) ** 2))
 
         for target in observations.targets:
-            fit = solve(
-                sum(stock.Constant(c) * loads[k][target.tracer] for k, c in target.couplings.items()),
-                space.function(),
-            )
+            load = sum(stock.Constant(c) * loads[k][target.tracer] for k, c in target.couplings.items())
+            fit = solve(load, space.function())
             distance = NormForm(norm, space, variables(target.fields))
             mismatch = {distance.mismatch: fit - space.function(target.weight * target.force_function)}
             for source, solution in distance.potentials:
@@ -77,9 +75,8 @@ def _coast(space: ElementSpace) -> Any:
     cells.init(1)
     rows, columns = np.divmod(np.reshape(cells.topology()(1, 0)(), (-1, 2)), grid.cell_shape[1] + 1)
     edges = dolfin.MeshFunction("size_t", cells, 1)
-    edges.array()[:] = ~space.mesh.interior.reshape(grid.shape)[
-        rows % grid.shape[0], columns % grid.shape[1]
-    ].any(1)
+    interior = space.mesh.interior.reshape(grid.shape)
+    edges.array()[:] = ~interior[rows % grid.shape[0], columns % grid.shape[1]].any(1)
     return edges
 
 

@@ -1,4 +1,6 @@
-"""A triangulation as DOLFIN sees it: functions, integrals over the wet cells, and assembly into SciPy."""
+"""A plugin on nodes: UFL differentiates its forms, and DOLFIN compiles them and assembles them for SciPy."""
+
+from __future__ import annotations
 
 import weakref
 from collections.abc import Sequence
@@ -8,15 +10,15 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from ...._grid import Grid
-from ...._plugins import Expression
-from ...._support.types import Array
-from ...compat import ufl
-from ...compat.elements import compiled, dolfin, function_space
-from ...mesh.observations import Level
-from ...mesh.triangulation import Triangulation
-from ..expressions import lowered, with_metric
-from .operators import FormFunctional, FormLoad
+from ..._grid import Grid
+from ..._plugins import Expression
+from ..._support.types import Array
+from ..compat import ufl
+from ..compat.elements import compiled, dolfin, function_space
+from ..mesh.observations import Level
+from ..mesh.triangulation import Triangulation
+from .expressions import degrees, lowered, with_metric
+from .operators import Functional, Load
 
 _MAX_QUADRATURE_DEGREE = 4
 _AT_NODES = {"quadrature_rule": "vertex", "quadrature_degree": 1}
@@ -27,18 +29,15 @@ class _Rectangle:
 
     def __init__(self, mesh: Triangulation, library: Any) -> None:
         cy, cx = mesh.grid.cell_shape
-        self.cells = library.RectangleMesh(
-            dolfin.MPI.comm_self, dolfin.Point(0, 0), dolfin.Point(cx, cy), cx, cy
-        )
+        corners = dolfin.Point(0, 0), dolfin.Point(cx, cy)
+        self.cells = library.RectangleMesh(dolfin.MPI.comm_self, *corners, cx, cy)
         self.in_metres = _is_cartesian(mesh.grid)
         if self.in_metres:
             x, y = (np.append(0, np.cumsum(gaps)) for gaps in (mesh.grid.dx[0], mesh.grid.dy[:, 0]))
             self.cells.coordinates()[:] = np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2)
 
-        periodic = any(mesh.grid.periodic)
-        self.p1 = function_space(
-            self.cells, ufl.FiniteElement("P", ufl.triangle, 1), _Seams(mesh.grid) if periodic else None
-        )
+        seams = _Seams(mesh.grid) if any(mesh.grid.periodic) else None
+        self.p1 = function_space(self.cells, ufl.FiniteElement("P", ufl.triangle, 1), seams)
         ny, nx = mesh.grid.shape
         dofs = dolfin.vertex_to_dof_map(self.p1).reshape(cy + 1, cx + 1)[:ny, :nx].ravel()
         self.dofs = None if np.array_equal(dofs, np.arange(mesh.size)) else dofs
@@ -213,3 +212,96 @@ class _Seams(dolfin.SubDomain):
 
     def _last(self, x: Array, axis: int) -> bool:
         return bool(x[axis] > self._periods[axis] - 0.25)
+
+
+class _Forms:
+    def __init__(
+        self, space: ElementSpace, densities: Sequence[Expression], variables: Sequence[Expression]
+    ) -> None:
+        super().__init__(degrees(lowered(densities[0]), variables))  # type: ignore[call-arg]
+        self._space, self._variables = space, variables
+        self._forms = [space.integral(density) for density in densities]
+
+    def assign(self, x: Array) -> None:
+        for variable, field in zip(self._variables, x.reshape(len(self._variables), -1), strict=True):
+            self._space.assign(variable, field)
+
+    def fingerprint(self) -> tuple[list[str], list[float]]:
+        constants = [c for form in self._forms for c in form.coefficients() if isinstance(c, dolfin.Constant)]
+        return [form.signature() for form in self._forms], list(map(float, constants))
+
+    @cached_property
+    def _value_forms(self) -> list[Any]:
+        return _compile(self._forms)
+
+    def _derivatives(self, form: Any, direction: Expression) -> list[Any]:
+        """With respect to each variable in turn; None where it is zero."""
+        if form is None:
+            return [None] * len(self._variables)
+        forms = (
+            ufl.algorithms.expand_derivatives(ufl.derivative(form, v, direction)) for v in self._variables
+        )
+        return [None if derivative.empty() else derivative for derivative in forms]
+
+    def _second_derivatives(self, functional: Any) -> list[list[Any]]:
+        first = self._derivatives(functional, self._space.test)
+        return [_compile(self._derivatives(form, self._space.trial)) for form in first]
+
+    def _blocks(self, forms: list[list[Any]]) -> sp.csr_array:
+        zero = sp.csr_array((self._space.mesh.size,) * 2)
+        blocks = [[zero if form is None else self._space.matrix(form) for form in row] for row in forms]
+        return blocks[0][0] if len(blocks) == len(blocks[0]) == 1 else sp.block_array(blocks, format="csr")
+
+
+def _compile(forms: list[Any]) -> list[Any]:
+    return [None if form is None else compiled(form) for form in forms]
+
+
+class FormLoad(_Forms, Load):
+    """The loads of several densities lie end to end."""
+
+    def _value(self) -> Array:
+        return np.concatenate([self._space.vector(form) for form in self._value_forms])
+
+    def _jacobian(self) -> sp.csr_array:
+        return self._blocks(self._jacobian_forms)
+
+    def _curvature(self, adjoint: Array) -> sp.csr_array:
+        parts = []
+        fields = np.split(adjoint, len(self._forms))
+        for (function, forms), field in zip(self._curvature_forms, fields, strict=True):
+            self._space.assign(function, field)
+            parts.append(self._blocks(forms))
+        return sum(parts[1:], parts[0])
+
+    @cached_property
+    def _jacobian_forms(self) -> list[list[Any]]:
+        return [_compile(self._derivatives(form, self._space.trial)) for form in self._forms]
+
+    @cached_property
+    def _curvature_forms(self) -> list[tuple[Expression, list[list[Any]]]]:
+        adjoints = [self._space.function() for _ in self._forms]
+        return [
+            (adjoint, self._second_derivatives(ufl.replace(form, {self._space.test: adjoint})))
+            for adjoint, form in zip(adjoints, self._forms, strict=True)
+        ]
+
+
+class FormFunctional(_Forms, Functional):
+    def _value(self) -> float:
+        return dolfin.assemble(self._value_forms[0])
+
+    def _gradient(self) -> Array:
+        zero = np.zeros(self._space.mesh.size)
+        return np.concatenate([zero if f is None else self._space.vector(f) for f in self._gradient_forms])
+
+    def _hessian(self) -> sp.csr_array:
+        return self._blocks(self._hessian_forms)
+
+    @cached_property
+    def _gradient_forms(self) -> list[Any]:
+        return _compile(self._derivatives(self._forms[0], self._space.test))
+
+    @cached_property
+    def _hessian_forms(self) -> list[list[Any]]:
+        return self._second_derivatives(self._forms[0])

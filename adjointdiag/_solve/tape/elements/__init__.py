@@ -1,1 +1,0 @@
-"""A plugin on nodes: DOLFIN compiles and assembles its forms."""

@@ -1,1 +1,0 @@
-"""A plugin on cells: its UFL is evaluated on NumPy arrays, and nothing is compiled."""
