@@ -39,7 +39,7 @@ _ALIASES |= {"integratedgeometric": "geometricintegrated"}
 
 
 def closure(name: Closure | str | None) -> Closure:
-    """A built-in name, MODULE:CLASS or FILE.py:CLASS, alone or as ``gm-NAME`` or ``GM(NAME)``.
+    """Load a built-in name, MODULE:CLASS or FILE.py:CLASS, alone or as ``gm-NAME`` or ``GM(NAME)``.
 
     Case, hyphens and spaces do not matter in a built-in name. Anything but a name is passed on as it is.
     """
@@ -93,7 +93,7 @@ def _plugin(name: str, base: Any, built_in: list[str]) -> Any:
 
 
 def _members(place: str) -> dict[str, Any]:
-    """Modules are also looked for beside a file, and in the working folder."""
+    """Import a plugin's module. Modules are also looked for beside a file, and in the working folder."""
     path = located(place)
     is_file = place.endswith(".py")
     folders = [path.resolve().parent, Path.cwd()] if is_file else [Path.cwd()]

@@ -36,26 +36,26 @@ class Fields(Protocol):
     """The input as UFL coefficients: on the mesh, in SI units, with ``grad`` in metres."""
 
     def __getitem__(self, name: str) -> Expression:
-        """Any variable of the input, or a derived field such as "stratification" or "eady_growth_rate".
+        """Return a variable of the input, or a derived field such as "stratification" or "eady_growth_rate".
 
         On an interface, a variable is the thickness-weighted mean of the two layers.
         """
 
     def __contains__(self, name: str) -> bool:
-        """Whether the input has that variable."""
+        """Tell whether the input has that variable."""
 
     def depth_integral(self, name: str, above: float | None = None) -> Expression:
         """Integrate a field over the water column, or over its top so many metres."""
 
     def depth_mean(self, name: str, above: float | None = None) -> Expression:
-        """The same, over the thickness of that water."""
+        """Return the depth integral, divided by the thickness of that water."""
 
     @property
     def mean(self) -> Expression:
-        """For closures: what κ mixes. That is q̄; for GM it is b̄, or the jump in ψ̄ between QG layers."""
+        """Return what κ mixes, for closures: q̄; for GM it is b̄, or the jump in ψ̄ between QG layers."""
 
     def inverse_laplacian(self, source: Expression) -> Expression:
-        """For norms: the z with −∇²z = ``source`` that vanishes on the boundary."""
+        """Return, for norms, the z with −∇²z = ``source`` that vanishes on the boundary."""
 
 
 @dataclass(frozen=True)
@@ -92,7 +92,7 @@ def are_controls(controls: object) -> bool:
 
 
 def is_shared(control: Control) -> bool:
-    """Whether all the levels have the same values."""
+    """Tell whether all the levels have the same values."""
     return axes(control) in ("xy", "none")
 
 
@@ -105,11 +105,11 @@ class Closure(ABC):
 
     @abstractmethod
     def diffusivity(self, xi: Expression, fields: Fields) -> Expression:
-        """κ in m² s⁻¹, a scalar or a 2 × 2 matrix. With several controls, ``xi`` is a tuple of them."""
+        """Return κ in m² s⁻¹, as a scalar or a 2 × 2 matrix. With several controls, ``xi`` is a tuple."""
 
     @property
     def name(self) -> str:
-        """What tables and results call it."""
+        """Return the name by which tables and results call the closure."""
         return type(self).__name__
 
 
@@ -118,11 +118,11 @@ class Norm(ABC):
 
     @abstractmethod
     def density(self, mismatch: Expression, fields: Fields) -> Expression:
-        """The scalar whose integral is ‖d‖²."""
+        """Return the scalar whose integral is ‖d‖²."""
 
     @property
     def name(self) -> str:
-        """What tables and results call it."""
+        """Return the name by which tables and results call the norm."""
         return type(self).__name__
 
 
@@ -138,7 +138,7 @@ def axes_named(vary: object) -> Varies:
 
 
 def varying(formula: Closure, vary: Varies) -> Closure:
-    """The same formula, with every control varying along those axes."""
+    """Return the same formula, with every control varying along those axes."""
     controls = formula.controls
     if not are_controls(controls):
         return formula  # which is refused when it is tried

@@ -29,7 +29,7 @@ def bias(
     reading: ReadOptions | None = None,
     output: PathLike | None = None,
 ) -> xr.Dataset:
-    """How far the mean state of a run is from a target, in temperature and salinity.
+    """Measure how far the mean state of a run is from a target, in temperature and salinity.
 
     Args:
         run: A coarse run's folder or files.

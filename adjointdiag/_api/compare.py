@@ -84,7 +84,7 @@ def compare(
 
 
 def _single_constants(shared: FitSettings, asked: list[FitSettings]) -> dict[str, FitSettings]:
-    """The baseline for each kind of force function, unless it has been asked for."""
+    """Return the baseline for each kind of force function, unless it has been asked for."""
     found = {}
     for closure, name in ((Constant(), "one constant"), (GM(Constant()), "GM(one constant)")):
         alike = [each.closure for each in asked if each.on_interfaces == isinstance(closure, GM)]
@@ -119,7 +119,7 @@ class _Log:
 
 
 def _finished(inversions: dict[str, Inversion]) -> tuple[dict[str, xr.Dataset], dict[str, bool]]:
-    """The results; and for each closure that these data defeated, whether it was on the interfaces."""
+    """Return the results; and for each closure that failed, whether it lay on the interfaces."""
     results: dict[str, xr.Dataset] = {}
     failures: dict[str, bool] = {}
     for name, inversion in inversions.items():
@@ -139,7 +139,7 @@ def _stem(name: str) -> str:
 
 
 def _distinct(names: list[str], separator: str = " #") -> list[str]:
-    """Numbers any name that comes again."""
+    """Append a number to any name that comes again."""
     distinct: list[str] = []
     for name in names:
         candidates = (f"{name}{separator}{k}" if k > 1 else name for k in range(1, len(names) + 1))

@@ -59,7 +59,9 @@ def export(
         raise InputError(f"κ can be exported to {', '.join(MODELS)}, not to {to!r}.")
     coefficient_named(coefficient or "gm")
     if not folder.is_dir() and (folder.exists() or folder.suffix in (".bin", ".nc")):
-        raise InputError(f"the output {output} is a file. Give a folder, for the model's file to go into.")
+        raise InputError(
+            f"the output {output} is a file. Give a folder, in which the model's file is written."
+        )
     result, model, remarks = as_result(result, kappa_only=True), _models.named(to.lower()), Remarks()
     if is_of_tuning(result):
         if grid is not None:

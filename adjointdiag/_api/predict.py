@@ -7,7 +7,6 @@ import xarray as xr
 from .._input.files import Data
 from .._results.summary import delivered
 from .._support.errors import InputError, InputWarning
-from .._support.terminal import teller
 from .._support.types import Array, PathLike
 from .._tune.coarse_model import CoarseModel
 from .._tune.datasets import Outcome, prediction_dataset
@@ -34,7 +33,7 @@ def predict(
     progress: bool = True,
     **options: Any,
 ) -> xr.Dataset:
-    """The mean that a coarse run would have had with another κ, from its linearised equations.
+    """Predict the mean that a coarse run would have had with another κ, from its linearised equations.
 
     Args:
         run: The run's folder or files, with its mean temperature, salinity and velocity.
@@ -59,16 +58,12 @@ def predict(
     reading, output = options["reading"], options["output"]
     given, coarse = check_names(physics), Run.read(run, reading, of_run)
     check_output(output, "prediction", [coarse], target, kappa, of_target.weight, *given.values())
-    model = CoarseModel.of(coarse, given, Plan.of(coarse, lump, tell=teller(progress)))
+    model = CoarseModel.of(coarse, given, Plan.of(coarse, lump, progress=progress))
     fields = given_kappa(kappa, set or {}, model, coefficient)
     goal = None if target is None else Target.read(target, coarse, of_target)
     mean = model.predict(fields)
-    result = prediction_dataset(
-        model,
-        goal,
-        coarse.sections(of_target.sections),
-        Outcome(fields, mean, model.transports(mean, fields)),
-    )
+    outcome = Outcome(fields, mean, model.transports(mean, fields))
+    result = prediction_dataset(model, goal, coarse.sections(of_target.sections), outcome)
 
     too_far, unstable = doubts(model, fields, mean)
     result["in_range"] = (), not too_far, {"long_name": "whether kappa is near enough to the run's to judge"}

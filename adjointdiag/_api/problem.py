@@ -42,7 +42,7 @@ class Problem:
         self.reduced_functional(self.control())
 
     def control(self, values: Any = None) -> Any:
-        """A value for the control, from a number or a flat array; by default, where ``invert`` would start.
+        """Make a control from a number or a flat array; by default, the one at which ``invert`` starts.
 
         ``np.asarray`` turns it, or a derivative, back into an array.
         """
@@ -52,6 +52,6 @@ class Problem:
         return Vector(np.broadcast_to(values, self._start.shape).copy())
 
     def kappa(self, control: Any) -> xr.DataArray:
-        """The map of κ for that value of the control, m² s⁻¹."""
+        """Return the map of κ for that value of the control, m² s⁻¹."""
         maps = self._problem.observations.level_maps(self._problem.nodal_kappa(self.control(control).array))
         return self._frame.wrap(maps, (self._dimension,)).rename("kappa").assign_attrs(units="m2 s-1")

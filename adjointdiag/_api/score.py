@@ -30,7 +30,7 @@ def score(
     onto: int | Data | None = None,
     tracer: str | Sequence[str] | None = None,
 ) -> xr.Dataset:
-    """How well a given κ reproduces the data's force function. Nothing is optimised.
+    """Measure how well a given κ reproduces the data's force function. Nothing is optimised.
 
     Args:
         data: Time means, as for ``invert``.

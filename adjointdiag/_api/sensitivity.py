@@ -6,7 +6,6 @@ import xarray as xr
 from .._input.files import Data
 from .._results.summary import delivered
 from .._support.errors import InputError
-from .._support.terminal import teller
 from .._tune.coarse_model import CoarseModel
 from .._tune.datasets import sensitivity_dataset
 from .._tune.period import duration
@@ -30,7 +29,7 @@ def sensitivity(
     progress: bool = True,
     **options: Any,
 ) -> xr.Dataset:
-    """What raising each of a run's own mixing constants by a quarter would do, from that one run.
+    """Predict from one run what raising each of its mixing constants by a quarter would do.
 
     Args:
         run: The folder of a run of MITgcm, MOM6 or NEMO, with its settings and its means.
@@ -47,7 +46,7 @@ def sensitivity(
     reading, output = options["reading"], options["output"]
     given, coarse = check_names(physics), Run.read(run, reading, of_run)
     check_output(output, "sensitivity", [coarse], target, of_target.weight, *given.values())
-    model = CoarseModel.of(coarse, given, Plan.of(coarse, lump, tell=teller(progress)))
+    model = CoarseModel.of(coarse, given, Plan.of(coarse, lump, progress=progress))
     if not model.settings.used:
         raise InputError(
             f"no mixing constant of {coarse.name} is known. Give the folder of a run of MITgcm, MOM6 or "

@@ -54,7 +54,7 @@ def tune(
     progress: bool = True,
     **shared: Any,
 ) -> xr.Dataset:
-    """A κ that brings a coarse model's mean state nearer to a target. It is no measurement of the eddies.
+    """Find a κ that brings a coarse model's mean state nearer to a target. It does not measure eddies.
 
     Without ``run``, this takes one step, for you to run. With it, it steps and runs the model in turn.
 
@@ -93,15 +93,10 @@ def tune(
     formula = Exponential() if closure is None else _loading.closure(closure)
     if vary is not None and isinstance(formula, Closure):
         formula = varying(formula, axes_named(vary))
-    constants = [
-        str(name).strip()
-        for name in (constant if isinstance(constant, list | tuple) else [constant] * bool(constant))
-    ]
-    fields = (
-        ()
-        if constants and coefficient is None
-        else coefficients_named("gm" if coefficient is None else coefficient)
-    )
+    given_constants = constant if isinstance(constant, list | tuple) else [constant] * bool(constant)
+    constants = [str(name).strip() for name in given_constants]
+    is_only_constants = constants and coefficient is None
+    fields = () if is_only_constants else coefficients_named("gm" if coefficient is None else coefficient)
     options = Options(fields, formula, lower_bound, upper_bound, optimiser, resolution)
     given = check_names(physics)
     of_run, of_target = duration(shared["last"], "--last"), TargetOptions.of(shared | {"target": target})
@@ -111,7 +106,7 @@ def tune(
     if work is not None:
         check_outside(work, made.finished)
         check_output_is_apart(output, work)
-    models = made.models(given, Plan.of(made.finished[0], lump, len(fields), _terminal.teller(progress)))
+    models = made.models(given, Plan.of(made.finished[0], lump, len(fields), progress=progress))
     spelt = (model.settings.constant_named(name) for name in constants for model in models)
     options = replace(options, constants=tuple(dict.fromkeys(spelt)))
     goal = Target.read(target, made.finished[0], of_target, is_fitted=True)
@@ -145,10 +140,8 @@ def _check_loop(run: Command | None, rounds: int | None, work: PathLike | None) 
 
 def _loop(tuning: Tuning, command: Command, rounds: int, work: PathLike, progress: bool) -> xr.Dataset:
     tell = _terminal.teller(progress)
-    for line in [
-        *tuning.start.settings.assumptions,
-        *tuning.start.settings.doubts,
-    ]:  # before hours are spent on them
+    settings = tuning.start.settings
+    for line in [*settings.assumptions, *settings.doubts]:  # before hours are spent on them
         tell(line)
     experiment = Experiment.of(tuning.start, tuning.options.coefficients, command)
     with (

@@ -19,7 +19,7 @@ from .commands import COMMANDS
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        """The cause comes first, and not after a screen of flags."""
+        """Give the cause first, and not after a screen of flags."""
         advice = ""
         if message.startswith("unrecognized"):  # argparse's own word
             advice = "Write a value that has a space in it within quotes. "
@@ -96,7 +96,7 @@ def _run(arguments: argparse.Namespace) -> int:
 
 
 def _say(kind: str, message: object) -> None:
-    """A warning that nobody is left to read does not stop the work."""
+    """Write a message. If nobody is left to read it, the work goes on."""
     try:
         print(f"adjointdiag: {kind}: {printable(message)}", file=sys.stderr)
     except BrokenPipeError:
@@ -104,6 +104,6 @@ def _say(kind: str, message: object) -> None:
 
 
 def _silence(stream: TextIO) -> None:
-    """Python would flush it again on its way out, and complain."""
+    """Discard a closed stream, which Python would flush again on its way out, and complain."""
     with Path(os.devnull).open("w") as nowhere:
         os.dup2(nowhere.fileno(), stream.fileno())

@@ -257,7 +257,7 @@ def _conclude(result: xr.Dataset, *written: object) -> int:
 
 @contextmanager
 def _ranks() -> Iterator[tuple[bool, Any]]:
-    """Whether this process leads, and its executor. Under ``mpiexec`` rank 0 leads and the others work."""
+    """Yield whether this process leads, and its executor. Under ``mpiexec``, rank 0 leads."""
     names = "OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS"
     if all(os.environ.get(name, "1") == "1" for name in names):
         yield True, None

@@ -122,7 +122,7 @@ DATA = flag("data DATA", "NetCDF, HDF5, Zarr or a run's folder; several make one
 TRACER = flag("--tracer NAME[:X,Y]", "a tracer, with its total fluxes if they are not found", action="append")
 LAYER = flag(
     "--layer N",
-    "a level from 1, or a range: 2-6 (default: all)",
+    "a level from 1, or a range such as 2-6; repeatable (default: all)",
     dest="layers",
     type=_levels,
     action="extend",
@@ -196,7 +196,10 @@ TUNING: list[Flag | str] = [
     flag("--upper-bound K", "on κ, in m²/s", type=float),
     flag("--closure", "a formula for κ, as for invert (default: ln κ is a smooth field)"),
     VARY,
-    flag("--resolution 500km[,300m]|auto", "κ's smoothness along the levels and across them (default: auto)"),
+    flag(
+        "--resolution 500km[,300m]|auto",
+        "the lengths over which κ is smooth, along and across the levels (default: auto)",
+    ),
     *LINEAR_MODEL,
     *COMPARISON,
     "running the model (without these, tune takes one step for you to run)",

@@ -36,7 +36,7 @@ class Axis:
 
     @property
     def period(self) -> int:
-        """The number of distinct points in the file."""
+        """Return the number of distinct points in the file."""
         return self.size - (self.repeats or 0)
 
     @property
@@ -49,17 +49,17 @@ class Axis:
 
     @property
     def gaps(self) -> Array:
-        """The position before each gap between nodes."""
+        """Return the position before each gap between nodes."""
         return self.positions if self.periodic else self.positions[:-1]
 
     @property
     def nodes(self) -> Array:
-        """The index of each node."""
+        """Return the index of each node."""
         return self._index(self.positions, self.size)
 
     @property
     def edges(self) -> tuple[str, str]:
-        """What ends the nodes on each side: the file's "grid", a "region" or a "strip"."""
+        """Say what ends the nodes on each side: the file's "grid", a "region" or a "strip"."""
 
         def edge(end: int, last: int) -> str:
             if self.uncut is not None:
@@ -70,7 +70,7 @@ class Axis:
         return edge(0, 0), edge(-1, self.size - 1)
 
     def faces(self, count: int, shift: int) -> Array | None:
-        """The index of each face, with −1 for a rim that the file lacks; None if the seam has no face.
+        """Return each face's index, with −1 for a rim that the file lacks; None if the seam has no face.
 
         There are ``count`` faces in the file. ``shift`` is 1 if the lowest comes before the lowest point.
         """
@@ -89,7 +89,7 @@ class Axis:
         return replace(self, positions=self.positions[nodes], uncut=self.uncut or self)
 
     def widened(self) -> tuple[Axis, slice]:
-        """A strip with one more node at each cut, and where its own nodes are in that."""
+        """Return a strip with one more node at each cut, and where its own nodes are in that."""
         count = self.positions.size
         if self.uncut is None:
             return self, slice(0, count)
@@ -101,7 +101,7 @@ class Axis:
         return self.uncut.strip(nodes % self.uncut.positions.size), slice(before, before + count)
 
     def shown(self) -> tuple[Array, Array]:
-        """The index of each point that a result shows, in the user's order, and the node that it shows."""
+        """Return the index of each point that a result shows, in the user's order, and of its node."""
         if self.is_whole:
             indices = np.arange(self.size)
             return indices, (self._index(indices, self.size) - self.positions[0]) % self.period
@@ -109,7 +109,7 @@ class Axis:
         return self.nodes[order], order
 
     def cut(self, inside: Array) -> Axis:
-        """The shortest run of nodes that holds all those ``inside``. It may cross the seam."""
+        """Return the shortest run of nodes that holds all those ``inside``. It may cross the seam."""
         chosen = np.flatnonzero(inside)
         first, count = chosen[0], chosen[-1] - chosen[0] + 1
         if self.periodic:

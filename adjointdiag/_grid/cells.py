@@ -7,6 +7,7 @@ mean towards increasing i and j, and a transport is positive that way.
 from dataclasses import dataclass
 
 import numpy as np
+import scipy.sparse as sp
 
 from .._support.types import Array
 
@@ -32,7 +33,7 @@ class CellGrid:
         return self.area.shape[0], self.area.shape[1]
 
     def beyond(self) -> Array:
-        """The flat index of the cell across each face; −1 if there is none, or if its partner holds it."""
+        """Return the flat index of the cell across each face; −1 if none is, or its partner holds it."""
         index = np.arange(self.area.size, dtype=np.int32).reshape(self.shape)
         beyond = np.stack([np.roll(index, -1, axis=1), np.roll(index, -1, axis=0)])
         if not self.periodic[1]:
@@ -86,15 +87,21 @@ class Grid:
 
     @property
     def shape(self) -> tuple[int, int]:
-        """Nodes along y and x."""
+        """Return the number of nodes along y and x."""
         return self.dx.shape[0], self.dy.shape[1]
 
     @property
     def cell_shape(self) -> tuple[int, int]:
-        """Cells along y and x."""
+        """Return the number of cells along y and x."""
         return self.dy.shape[0], self.dx.shape[1]
 
     @property
     def periodic(self) -> tuple[bool, bool]:
-        """Whether y and x wrap round."""
+        """Tell whether y and x wrap round."""
         return self.shape[0] == self.cell_shape[0], self.shape[1] == self.cell_shape[1]
+
+
+def connected_parts(links: tuple[Array, Array] | Array, size: int) -> Array:
+    """Label each of so many points, alike for all that these pairs join."""
+    graph = sp.csr_array((np.ones(len(links[0]), bool), tuple(links)), shape=(size, size))
+    return sp.csgraph.connected_components(graph, directed=False)[1]

@@ -35,11 +35,11 @@ class Fold:
         return replace(self, rows=self.rows - 2 * first)
 
     def is_rim(self, ny: int) -> bool:
-        """Whether it runs along the north faces of the last row."""
+        """Tell whether the fold runs along the north faces of the last row."""
         return self.rows == 2 * ny - 1
 
     def duplicates(self, shape: tuple[int, int]) -> Array:
-        """The cells that only repeat others."""
+        """Return the cells that only repeat others."""
         twice = 2 * np.arange(shape[0])[:, None]
         return (twice > self.rows) | ((twice == self.rows) & self._second_half(shape[1]))
 
@@ -54,7 +54,7 @@ class Fold:
 
 
 def find_fold(top: Array, ny: int) -> Fold | None:
-    """``top`` holds the positions in space of the last rows of a periodic grid, as (3, rows, nx)."""
+    """Find a tripolar fold, from the positions in space of a periodic grid's last rows: (3, rows, nx)."""
     last, nx = top[:, -1], top.shape[-1]
     step = np.linalg.norm(last - top[:, -2], axis=0)
     known = np.flatnonzero(step > 0)

@@ -30,7 +30,7 @@ class Frame:
     """The two of the coordinates that place a point, y and x."""
 
     def sample(self, rows: Array | None, columns: Array | None) -> Frame:
-        """The frame of a grid that keeps only these nodes, which ascend."""
+        """Return the frame of a grid that keeps only these nodes, which ascend."""
         shown, nodes = {}, []
         for dim, own, kept in zip(self.dims, self.nodes, (rows, columns), strict=True):
             kept = np.unique(own) if kept is None else np.asarray(kept)
@@ -40,7 +40,7 @@ class Frame:
         return Frame(self.dims, (nodes[Y], nodes[X]), coordinates, self.position)
 
     def blocks(self, row_starts: Array, column_starts: Array) -> Frame:
-        """The frame whose points are the blocks of nodes that begin at these indices, which ascend."""
+        """Return the frame whose points are the blocks of nodes that begin at these indices, which ascend."""
         starts = dict(zip(self.dims, (np.asarray(row_starts), np.asarray(column_starts)), strict=True))
         firsts, nodes = {}, {}
         for dim, own in zip(self.dims, self.nodes, strict=True):
@@ -56,15 +56,15 @@ class Frame:
         return Frame(self.dims, (nodes[self.dims[Y]], nodes[self.dims[X]]), coordinates, self.position)
 
     def arrange(self, values: Array) -> Array:
-        """(..., ny, nx) values in the user's order, with any repeated points restored."""
+        """Put (..., ny, nx) values in the user's order, and restore any repeated points."""
         return values[..., self.nodes[Y], :][..., self.nodes[X]]
 
     def wrap(self, values: Array, leading_dims: Sequence[str] = ()) -> xr.DataArray:
-        """(..., ny, nx) values with the user's dimensions, direction and coordinates."""
+        """Give (..., ny, nx) values the user's dimensions, direction and coordinates."""
         return xr.DataArray(self.arrange(values), dims=(*leading_dims, *self.dims), coords=self.coordinates)
 
     def unwrap(self, array: xr.DataArray) -> Array:
-        """The inverse of `wrap`. The array's dimensions may be in any order, and run either way."""
+        """Undo `wrap`. The array's dimensions may be in any order, and run either way."""
         picks = []
         for found, own in zip(self._match(array), self.nodes, strict=True):
             distinct, first = np.unique(found, return_index=True)
@@ -75,7 +75,7 @@ class Frame:
         return values[..., picks[Y], :][..., picks[X]]
 
     def locate(self, array: xr.DataArray) -> tuple[Array, Array]:
-        """The rows and columns of nodes on which an array lies, ascending."""
+        """Return the rows and columns of nodes on which an array lies, ascending."""
         rows, columns = self._match(array)
         return np.unique(rows), np.unique(columns)
 
@@ -95,7 +95,7 @@ class Frame:
         return data
 
     def _match(self, array: xr.DataArray) -> tuple[Array, Array]:
-        """The node under each row and column of ``array``."""
+        """Return the node under each row and column of ``array``."""
         if not set(self.dims) <= set(array.dims):
             raise self._elsewhere(array, f"it lacks the dimensions {self.dims[Y]} and {self.dims[X]}")
         if not all(name in array.coords for name in self.position):
@@ -155,7 +155,7 @@ class Frame:
 
 
 def _block_means(values: Array, starts: Array, axis: int, longitude: bool) -> Array:
-    """Longitudes are averaged about one of each block's own. Missing values do not count."""
+    """Average over each block, without missing values. Longitudes are averaged about one of its own."""
     means = []
     for block in np.split(np.moveaxis(values, axis, 0), starts)[1:]:
         base = np.fmax.reduce(block).astype(float)
@@ -172,7 +172,7 @@ def _nearest(own: Array, theirs: Array) -> tuple[Array, Array]:
 
 
 def portable(dims: Sequence[str], values: Array, attributes: Mapping, keep: Sequence[str]) -> xr.Variable:
-    """A coordinate that netCDF4 can write: native numbers or text, and only ``keep`` of its attributes."""
+    """Make a coordinate that netCDF4 can write, of native numbers or text, with the attributes ``keep``."""
     numeric = values.dtype.kind in "iuf"
     values = values.astype(values.dtype.newbyteorder("="), copy=False) if numeric else values.astype(str)
     texts = {key: attribute(attributes, key).replace("\0", "") for key in keep}
@@ -181,5 +181,5 @@ def portable(dims: Sequence[str], values: Array, attributes: Mapping, keep: Sequ
 
 
 def portable_name(name: str) -> str:
-    """``name``, without the characters that NetCDF forbids or that would split a list of coordinates."""
+    """Remove the characters that NetCDF forbids, or that would split a list of coordinates."""
     return re.sub(r"[\s/\x00-\x1f\x7f]|^\W", "_", name)

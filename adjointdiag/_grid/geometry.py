@@ -66,7 +66,7 @@ class Rectilinear:
         self._lines = [np.sort(line) for line in lines]
 
     def closure(self, axis: int) -> int | None:
-        """If the coordinates show that the grid closes on itself, the number of points that it repeats."""
+        """Count the points that the grid repeats, if its coordinates show that it closes on itself."""
         if not (self.spherical and axis == X):
             return None
         line = self._lines[X]
@@ -79,7 +79,7 @@ class Rectilinear:
         return repeats or None
 
     def span(self, axis: int, along: Axis) -> float:
-        """The change in the coordinate once round a periodic direction."""
+        """Return the change in the coordinate once round a periodic direction."""
         line = self._lines[axis]
         if self.closure(axis) is not None:
             return 360.0
@@ -88,7 +88,7 @@ class Rectilinear:
         return line[-1] - line[0] + (line[1] - line[0] + line[-1] - line[-2]) / 2
 
     def line(self, axis: int, along: Axis) -> Array:
-        """The coordinate of the nodes, ascending even across the seam."""
+        """Return the coordinate of the nodes, ascending even across the seam."""
         beyond = along.positions < along.positions[0]
         return self._lines[axis][along.positions] + beyond * self.span(axis, along)
 
@@ -97,7 +97,7 @@ class Rectilinear:
         return np.diff(line, append=line[0] + self.span(axis, along)) if along.periodic else np.diff(line)
 
     def _metres(self, latitude: Array) -> tuple[float, Array]:
-        """Metres for each unit of y and of x."""
+        """Return the metres in a unit of y and in a unit of x."""
         if not self.spherical:
             return 1.0, np.ones((latitude.size, 1))
         return METRES_PER_DEGREE, METRES_PER_DEGREE * np.cos(np.radians(latitude))[:, None]
@@ -112,7 +112,7 @@ class Rectilinear:
         return Grid(per_x * self._steps(X, axes[X]), dy)
 
     def face_widths(self, axes: tuple[Axis, Axis], faces: tuple[Array | None, Array | None]) -> list[Array]:
-        """The widths of the faces that v and u cross, given the coordinate of the face after each point."""
+        """Return the widths of the faces that v and u cross, from the coordinates of those faces."""
         offsets, extents = [], []
         for axis in (Y, X):
             along, steps, face = axes[axis], self._steps(axis, axes[axis]), faces[axis]
@@ -148,11 +148,11 @@ class Curvilinear:
         self.descending = self.mirrored, False
 
     def _embed(self, y: Array, x: Array) -> Array:
-        """Positions in space, with the three components first."""
+        """Return positions in space, with the three components first."""
         return np.moveaxis(places(x, y, self.spherical), -1, 0) * (EARTH_RADIUS if self.spherical else 1.0)
 
     def closure(self, axis: int) -> int | None:
-        """If the coordinates show that the grid closes on itself, the number of points that it repeats."""
+        """Count the points that the grid repeats, if its coordinates show that it closes on itself."""
         widest = min(WIDEST_OVERLAP, self._x.shape[axis] // 2)
         lines = [*range(widest + 1), -2, -1]
         edges = self._embed(self._y.take(lines, axis), self._x.take(lines, axis))
@@ -197,7 +197,7 @@ class Curvilinear:
         return np.moveaxis(edges, 0, axis)
 
     def face_widths(self, axes: tuple[Axis, Axis], faces: tuple[Array | None, Array | None]) -> list[Array]:
-        """The widths of the faces that v and u cross, with the cells' corners midway between nodes."""
+        """Return the widths of the faces that v and u cross, with the cells' corners midway between nodes."""
         grid, widths = self.grid(axes), []
         for gaps, along, across in ((grid.dx, X, Y), (grid.dy, Y, X)):
             between = to_gaps(filled(gaps, np.isfinite(gaps)), across, grid.periodic[across])
@@ -205,7 +205,7 @@ class Curvilinear:
         return widths
 
     def angle(self, axes: tuple[Axis, Axis]) -> Array | None:
-        """Radians anticlockwise from east to the line of increasing i; None if that is nowhere apparent."""
+        """Return the radians anticlockwise from east to increasing i; None if they are nowhere apparent."""
         y, x = self._y, self._x
         tangent = derivative(self._embed(y, x), np.ones(x.shape[X] - 1), X, False)
         east, north = tangent[0], tangent[1]

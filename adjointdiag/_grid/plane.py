@@ -60,7 +60,7 @@ class Plane:
 
     @property
     def points(self) -> tuple[Array, Array]:
-        """y and x of each node, in metres or degrees."""
+        """Return y and x of each node, in metres or degrees."""
         return self.geometry.points(self.axes)
 
     @property
@@ -97,7 +97,7 @@ class Plane:
 
     @cached_property
     def measured_grid(self) -> Grid:
-        """The distances between the nodes' coordinates."""
+        """Return the distances between the nodes' coordinates."""
         rows, kept = self.axes[Y].widened()
         grid = self.surface.grid((rows, self.axes[X]))
         gaps = slice(kept.start, kept.stop - 1 + self.periodic[Y])
@@ -135,7 +135,7 @@ class Plane:
         return np.array([self.seams.from_gaps(across[kept], X), up[kept]]), south
 
     def _area(self, width: Array) -> Array:
-        """A width beside land may be anything, and one in a strait may have been narrowed."""
+        """Estimate the cells' areas. A width beside land may be anything, and a strait's may be narrowed."""
         own = load(self.metrics["cell_area"], "y", "x") if "cell_area" in self.metrics else None
         if own is not None and (own > 0).all():
             return own

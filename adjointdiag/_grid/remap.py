@@ -87,7 +87,7 @@ def _overlap(ours: _Cells, own: Array, theirs: _Cells, other: Array) -> tuple[Ar
 
 
 def vertical_weights(depth: Array, thickness: Array, theirs: Array) -> Array:
-    """The mean over each level of the line through the target's values; zero beyond its reach.
+    """Return the mean over each level of the line through the target's values; zero beyond its reach.
 
     The line is sampled as often as the target is, so a coarser target is not smoothed any further.
     """

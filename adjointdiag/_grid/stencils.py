@@ -16,7 +16,7 @@ AXES = {"x": X, "y": Y}
 
 
 def ends(values: Array, axis: int, periodic: bool) -> tuple[Array, Array]:
-    """Nodal values before and after each gap."""
+    """Return the values at the nodes before and after each gap."""
     if periodic:
         return values, np.roll(values, -1, axis)
     turned = np.moveaxis(values, axis, 0)
@@ -24,7 +24,7 @@ def ends(values: Array, axis: int, periodic: bool) -> tuple[Array, Array]:
 
 
 def sides(values: Array, axis: int, periodic: bool) -> tuple[Array, Array]:
-    """Values in the gaps before and after each node; NaN past an edge."""
+    """Return the values in the gaps before and after each node; NaN past an edge."""
     if periodic:
         return np.roll(values, 1, axis), values
     edge = np.full_like(np.take(values, [0], axis), np.nan)
@@ -37,7 +37,7 @@ def to_gaps(values: Array, axis: int, periodic: bool) -> Array:
 
 
 def to_nodes(values: Array, axis: int, periodic: bool) -> Array:
-    """The mean of the gaps on either side of each node, or the one of them that has a value."""
+    """Return the mean of the gaps on either side of each node, or the one of them that has a value."""
     before, after = sides(values, axis, periodic)
     return first_finite((before + after) / 2, before, after)
 
@@ -49,7 +49,7 @@ def first_finite(values: Array, *fallbacks: Array | float) -> Array:
 
 
 def derivative(values: Array, gaps: Array, axis: int, periodic: bool) -> Array:
-    """Second-order differences, one-sided at edges and coasts. Without land, this is `numpy.gradient`."""
+    """Differentiate to second order, and one-sidedly at edges and coasts, as `numpy.gradient` does."""
     start, stop = ends(values, axis, periodic)
     before, after = sides((stop - start) / gaps, axis, periodic)
     gap_before, gap_after = sides(gaps, axis, periodic)
@@ -63,7 +63,7 @@ def derivative(values: Array, gaps: Array, axis: int, periodic: bool) -> Array:
 
 
 def velocity(psi: Array, grid: Grid) -> tuple[Array, Array]:
-    """u = −∂ψ/∂y and v = ∂ψ/∂x at the nodes. A channel one node wide has no flow along it."""
+    """Return u = −∂ψ/∂y and v = ∂ψ/∂x at the nodes. A channel one node wide has no flow along it."""
     along_x = first_finite(derivative(psi, grid.dx, X, grid.periodic[X]), 0 * psi)
     along_y = first_finite(derivative(psi, grid.dy, Y, grid.periodic[Y]), 0 * psi)
     if grid.shear is not None:
@@ -82,7 +82,7 @@ class Seams:
 
     @property
     def summary(self) -> str:
-        """The directions that wrap round, as --periodic and our files' attribute spell them."""
+        """Name the directions that wrap round, as --periodic and our files' attribute spell them."""
         return "".join(name for name, axis in AXES.items() if self.periodic[axis]) or "none"
 
     def beyond(self, cells: Array, axis: int, outside: float = np.nan) -> Array:

@@ -40,7 +40,7 @@ class VerticalAxis:
 
     @property
     def downward(self) -> Array:
-        """The indices of the levels, from the top."""
+        """Return the indices of the levels, from the top."""
         if self.depths is not None:
             return np.argsort(self.depths, kind="stable")
         return np.arange(self.count)[:: -1 if self.bottom_first else 1]
@@ -51,7 +51,7 @@ class VerticalAxis:
 
     @property
     def numbers(self) -> Array:
-        """What the user calls each level: its position in the files, from 1."""
+        """Return what the user calls each level: its position in the files, from 1."""
         return 1 + (np.arange(self.count) if self.stored is None else self.stored)
 
     def number(self, index: int, dimension: str = "layer") -> int:
@@ -60,7 +60,7 @@ class VerticalAxis:
 
     @classmethod
     def each_along(cls, data: xr.Dataset | xr.DataArray, dim: str) -> list[VerticalAxis]:
-        """One for each coordinate that labels that dimension."""
+        """Return an axis for each coordinate that labels that dimension."""
         return [
             cls(dim, own.size, str(name), own.variable)
             for name, own in data.coords.items()
@@ -69,7 +69,7 @@ class VerticalAxis:
 
     @classmethod
     def of_result(cls, result: xr.Dataset | xr.DataArray, dim: str = "layer") -> VerticalAxis:
-        """The axis that :meth:`coordinates` and :attr:`summary` have recorded."""
+        """Return the axis that :meth:`coordinates` and :attr:`summary` have recorded."""
         beside = [
             cls(dim, own.size, str(name), own.variable)
             for name, own in result.coords.items()
@@ -88,17 +88,17 @@ class VerticalAxis:
 
     @cached_property
     def kind(self) -> str:
-        """One of "depth", "isopycnal", "terrain", "hybrid" and "unknown"."""
+        """Return one of "depth", "isopycnal", "terrain", "hybrid" and "unknown"."""
         return self.stated_kind or self._apparent_kind
 
     @property
     def moves(self) -> bool:
-        """Whether the levels are known not to be flat."""
+        """Tell whether the levels are known not to be flat."""
         return self.kind in ("isopycnal", "terrain", "hybrid")
 
     @cached_property
     def bottom_first(self) -> bool:
-        """Whether the levels are stored from the floor up."""
+        """Tell whether the levels are stored from the floor up."""
         if self.stated_bottom_first is not None:
             return self.stated_bottom_first
         first, last = self.values[[0, -1]]
@@ -106,7 +106,7 @@ class VerticalAxis:
 
     @cached_property
     def values(self) -> Array:
-        """The coordinate in SI; NaN if there is none."""
+        """Return the coordinate in SI; NaN if there is none."""
         if self.coordinate is None or self.coordinate.dtype.kind not in "iuf":
             return np.full(self.count, np.nan)
         return np.atleast_1d(self.coordinate.to_numpy()).astype(float) * self._unit.factor
@@ -122,14 +122,14 @@ class VerticalAxis:
 
     @cached_property
     def depths(self) -> Array | None:
-        """Metres from the surface down to the centre of each level, if the levels are flat."""
+        """Return the depth in metres of the centre of each level, if the levels are flat."""
         flat = self.kind == self._apparent_kind == "depth"
         from_the_surface = self.values.max() <= 0 or not self._upward
         return self.nominal_depths if flat and from_the_surface and np.isfinite(self.values).all() else None
 
     @property
     def labels(self) -> list[Any]:
-        """Text, or sizes in SI, so that depths and heights are alike. Empty without a coordinate."""
+        """Return the labels as text or as sizes in SI, so that depths and heights are alike; or none."""
         if self.coordinate is None:
             return []
         if self.coordinate.dtype.kind in "iuf":
@@ -138,19 +138,19 @@ class VerticalAxis:
 
     @property
     def labels_are_indices(self) -> bool:
-        """Whether they number levels of some larger set, which may count from 0 or from 1."""
+        """Tell whether the labels number the levels of a larger set, from 0 or from 1."""
         if self.coordinate is None or self.coordinate.dtype.kind not in "iu":
             return False
         return self.coordinate.attrs.get("units") in (None, "", "1") and "depth" not in self.name.lower()
 
     @property
     def shuffled(self) -> bool:
-        """Whether the coordinate both rises and falls, so that levels stored side by side need not touch."""
+        """Tell whether the coordinate both rises and falls, so that adjacent levels need not touch."""
         steps = np.diff(self.values[np.argsort(self.numbers)])
         return bool((steps > 0).any() and (steps < 0).any())
 
     def among(self, other: VerticalAxis) -> Array | None:
-        """The index in ``other`` of each of these levels, if it has them all."""
+        """Return the index in ``other`` of each of these levels, if it has them all."""
         ours, theirs = abs(self.values), abs(other.values)
         same = np.isclose(ours[:, None], theirs, rtol=1e-4, atol=0)
         return same.argmax(axis=1) if (same.sum(axis=1) == 1).all() and not only_counts(theirs) else None
@@ -164,7 +164,7 @@ class VerticalAxis:
         return found
 
     def interface_coordinates(self, indices: Sequence[int]) -> dict[str, xr.Variable]:
-        """The same, for the interfaces that follow those layers."""
+        """Return the coordinates of the interfaces that follow those layers."""
         chosen = np.asarray(indices, dtype=int)
         numbers = np.minimum(self.numbers[chosen], self.numbers[chosen + 1])
         found = {"interface": _numbering("interface", numbers)}
@@ -194,7 +194,7 @@ class VerticalAxis:
 
     @property
     def _upward(self) -> bool:
-        """Whether the coordinate grows upwards. What it measures counts for more than its ``positive``."""
+        """Tell whether the coordinate grows upwards. What it measures overrules its ``positive``."""
         if re.search("buoyancy|temperature", self._title):
             return True
         if self._apparent_kind == "isopycnal":
@@ -210,17 +210,17 @@ def _numbering(dim: str, numbers: Array) -> xr.Variable:
 
 
 def is_numbering(coordinate: xr.Variable | xr.DataArray) -> bool:
-    """Whether it is a result's own ``layer`` or ``interface``."""
+    """Tell whether a coordinate is a result's own ``layer`` or ``interface``."""
     return coordinate.attrs.get("long_name") in _NUMBERINGS.values()
 
 
 def is_label(coordinate: xr.Variable) -> bool:
-    """Whether it does more than count the levels."""
+    """Tell whether a coordinate does more than count the levels."""
     return not (only_counts(np.atleast_1d(coordinate.to_numpy())) or is_numbering(coordinate))
 
 
 def only_counts(values: Array) -> bool:
-    """Whether a coordinate says no more than the position of each level, from 0 or from 1."""
+    """Tell whether a coordinate says no more than the position of each level, from 0 or from 1."""
     return any(np.array_equal(values, np.arange(values.size) + first) for first in (0, 1))
 
 
@@ -235,7 +235,7 @@ def level_thickness(depths: Array) -> Array:
 
 
 def same_layers(one: VerticalAxis, other: VerticalAxis) -> bool:
-    """If either has no labels, their numbers decide."""
+    """Tell whether two axes have the same layers. If either has no labels, their numbers decide."""
     return one.count == other.count and all(map(is_same_label, one.labels, other.labels))
 
 

@@ -12,13 +12,13 @@ INTERFACE_FIELDS = ("stress_x", "stress_y")
 
 
 def velocity(gyre: Gyre, psi: Array) -> tuple[Array, Array]:
-    """(u, v) = (−∂ψ/∂y, ∂ψ/∂x) at the nodes, to second order on the walls too."""
+    """Return (u, v) = (−∂ψ/∂y, ∂ψ/∂x) at the nodes, to second order on the walls too."""
     along_y, along_x = np.gradient(psi, gyre.spacing, axis=(-2, -1), edge_order=2)
     return -along_y, along_x
 
 
 def products(gyre: Gyre, q: Array, psi: Array) -> dict[str, Array]:
-    """The quadratic quantities. The eddy part of each is its mean less its value for the mean flow."""
+    """Return the quadratic terms. Each one's eddy part is its mean less its value for the mean flow."""
     u, v = velocity(gyre, psi)
     jump = psi[:-1] - psi[1:]
     half_stretch = jump * (np.array(gyre.coupling) / 2)[:, None, None]
@@ -51,7 +51,7 @@ class Averages:
             self.sums[name][block] += values
 
     def statistics(self, block: int | None = None) -> dict[str, Array]:
-        """The means of one block, or of them all, and the eddy statistics about those means."""
+        """Return the means of one block, or of them all, and the eddy statistics about those means."""
         chosen = slice(None) if block is None else slice(block, block + 1)
         means = {
             name: sums[chosen].sum(axis=0) / self.counts[chosen].sum() for name, sums in self.sums.items()

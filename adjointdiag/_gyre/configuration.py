@@ -48,7 +48,7 @@ class Gyre:
 
     @property
     def nodes(self) -> Array:
-        """The coordinates of the nodes along either axis, walls included."""
+        """Return the coordinates of the nodes along either axis, walls included."""
         return np.linspace(0.0, self.size, self.cells + 1)
 
     @property
@@ -57,12 +57,12 @@ class Gyre:
 
     @property
     def stretching(self) -> Array:
-        """The matrix S in q = ∇²ψ + βy + Sψ."""
+        """Return the matrix S in q = ∇²ψ + βy + Sψ."""
         jump = np.diff(np.eye(len(self.thickness)), axis=0)
         return -(jump.T * self.coupling) @ jump / np.array(self.thickness)[:, None]
 
     def vertical_modes(self) -> tuple[Array, Array, Array]:
-        """1/R² for each mode, barotropic first, and the matrices from layers to modes and back."""
+        """Return 1/R² for each mode, barotropic first, and the matrices from layers to modes and back."""
         root = np.sqrt(self.thickness)
         eigenvalues, vectors = np.linalg.eigh(-root[:, None] * self.stretching / root)
         eigenvalues[0] = 0.0
@@ -73,7 +73,7 @@ class Gyre:
         return self.vertical_modes()[0][1:] ** -0.5
 
     def wind_forcing(self) -> Array:
-        """The wind's PV tendency in the top layer: negative south of a tilted line, positive north of it."""
+        """Return the wind's PV tendency: negative south of a tilted line, and positive north of it."""
         half = self.size / 2
         y, line = self.nodes[:, None] - half, self.wind_tilt * (self.nodes - half)
         south = -np.sin(np.pi * (y + half) / (line + half)) * self.wind_asymmetry
@@ -98,7 +98,7 @@ class Schedule:
         _require(self.blocks == 0 or self.blocks >= 2, "--blocks", self.blocks, "2 or more, or leave it out")
 
     def in_steps(self, time_step: float) -> tuple[int, int, int]:
-        """The steps of the spin-up, the steps from one sample to the next, and the number of samples."""
+        """Count the steps of the spin-up, the steps from one sample to the next, and the samples."""
         stride = max(1, round(self.sample_days * DAY / time_step))
         samples = round(self.days * DAY / (stride * time_step))
         needed = 2 * max(1, self.blocks)
@@ -137,7 +137,7 @@ PRESETS = {
 def preset(
     name: str, cells: int = 256, *, viscosity: float | None = None, time_step: float | None = None
 ) -> Gyre:
-    """A preset on ``cells`` × ``cells`` cells, with a viscosity and a time step that suit them."""
+    """Return a preset on ``cells`` × ``cells`` cells, with a viscosity and a time step that suit them."""
     if name not in PRESETS:
         raise InputError(f"there is no gyre called {name!r}. Choose {' or '.join(PRESETS)}.")
     published = PRESETS[name]

@@ -49,7 +49,7 @@ class LayeredModel:
             self._diagnose()
 
     def energy(self) -> float:
-        """Kinetic plus potential energy per unit mass, over the basin, in the form the scheme conserves."""
+        """Return the basin's mean kinetic plus potential energy, in the form that the scheme conserves."""
         gyre = self.gyre
         slopes = sum((np.diff(self.psi, axis=axis) ** 2).sum(axis=(1, 2)) for axis in (1, 2))
         weights = np.r_[0.5, np.ones(gyre.cells - 1), 0.5] * gyre.spacing
@@ -58,7 +58,7 @@ class LayeredModel:
         return float(total / (2 * sum(gyre.thickness) * gyre.size**2))
 
     def courant_number(self) -> float:
-        """The most cells that the flow crosses in a step along either axis. NaN once it has blown up."""
+        """Return the most cells that the flow crosses in a step. It is NaN once the run has blown up."""
         steepest = np.max([np.abs(np.diff(self.psi, axis=axis)).max() for axis in (1, 2)])
         return float(steepest * self.gyre.time_step / self.gyre.spacing**2)
 
@@ -69,7 +69,7 @@ class LayeredModel:
 
 @kernel
 def _vorticity(psi: Array, j: int, spacing: float, slip: float, omega: Array) -> None:
-    """Row ``j`` of ω."""
+    """Fill in row ``j`` of ω."""
     n, wall, scale = psi.shape[0] - 1, psi[0, 0], 1 / spacing**2
     if j == 0 or j == n:
         inside = 1 if j == 0 else n - 1

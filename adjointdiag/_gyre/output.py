@@ -71,7 +71,7 @@ def means(state: State, history: str, *, compact: bool) -> xr.Dataset:
 
 
 def round_to_bits(values: Array, bits: int) -> Array:
-    """Single precision, with only ``bits`` bits after the leading one, so that the rest compress away."""
+    """Round to single precision with so many ``bits`` after the leading one, which compresses well."""
     significand, exponent = np.frexp(values)
     return np.ldexp(np.round(np.ldexp(significand, bits + 1)), exponent - bits - 1).astype(np.float32)
 

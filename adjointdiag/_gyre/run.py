@@ -136,7 +136,7 @@ def _initial_state(
 
 
 def _command(state: State, output: PathLike | None, compact: bool) -> str:
-    """The command that repeats this run, with every default spelt out and no folder named."""
+    """Return the command that repeats this run, with every default spelt out and no folder named."""
     gyre, schedule = state.model.gyre, state.schedule
     options = {
         "--cells": gyre.cells,

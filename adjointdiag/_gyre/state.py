@@ -38,7 +38,7 @@ class State:
 
 
 def begin(gyre: Gyre, schedule: Schedule, start_from: PathLike | None = None) -> State:
-    """A new run: at rest, or with the last PV of the means or checkpoint file ``start_from``."""
+    """Begin a run at rest, or with the last PV of the means or checkpoint file ``start_from``."""
     averages = Averages(gyre, max(1, schedule.blocks))
     if start_from is None:
         return State(LayeredModel(gyre), schedule, averages)
@@ -100,7 +100,7 @@ def load_checkpoint(path: PathLike, gyre: Gyre, schedule: Schedule) -> State:
 
 
 def provenance(kind: str, gyre: Gyre, schedule: Schedule) -> dict[str, object]:
-    """The attributes that every file of the model carries."""
+    """Return the attributes that every file of the model carries."""
     return {
         "adjointdiag_file": kind,
         "format_version": FORMAT_VERSION,

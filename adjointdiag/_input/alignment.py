@@ -96,7 +96,7 @@ def _first_record(each: Placed) -> Placed:
 
 
 def _are_stamped_apart(output: xr.Dataset, *pair: Placed) -> bool:
-    """XIOS stamps what it works out from means at their end, so that is no cause for doubt."""
+    """Tell whether two means differ in time. XIOS stamps those that it derives at their end."""
     ours, theirs = (each.origin.times for each in pair)
     if any(said(output.variables[each.origin.name], "online_operation") == "instant" for each in pair):
         return False

@@ -55,7 +55,7 @@ def assemble(
     as_state: bool = False,
     like: xr.Dataset | None = None,
 ) -> xr.Dataset:
-    """``like`` is the same input for another tracer, whose grid need not be found again."""
+    """Build the Dataset. ``like`` is that of another tracer, whose grid need not be found again."""
     model = _models.named(output.encoding["model"])
     options = given if spec is None else tracers.for_tracer(output, model, given, spec)
     roles = find_roles(output, model, options, notes, own_flux=spec is not None)
@@ -206,7 +206,7 @@ def _is_zero(mask: Array) -> Array:
 
 
 def _as_water(output: xr.Dataset, model: Model, mask: Placed, notes: Notes) -> Placed:
-    """A model's own name for its mask beats the mask's standard name."""
+    """Make a mask non-zero where wet. A model's own name for it overrules its standard name."""
     name, variable = mask.origin.name, output.variables[mask.origin.name]
     meaning = (said(variable, "option_1") or said(variable, "flag_meanings").rpartition(" ")[2]).lower()
     marks_land = matches("land_?mask", name) or said(variable, "standard_name") == "land_binary_mask"
@@ -262,7 +262,7 @@ def _with_metrics(place: Placing, placed: dict[str, Placed], faults: dict[str, I
 
 
 def _compare_spacings(plane: Plane, notes: Notes) -> None:
-    """An idealised run's coordinates are often only roughly its own, so ask for a gross difference."""
+    """Doubt spacings that differ grossly from the coordinates', which may be only rough."""
     middle = plane.strip(slice(max(plane.shape[Y] // 2 - 20, 0), plane.shape[Y] // 2 + 20))
     for direction, axis, measured in (("x", X, middle.measured_grid.dx), ("y", Y, middle.measured_grid.dy)):
         own = middle.seams.gaps(load(middle.metrics[f"spacing_{direction}"], "y", "x"), axis)

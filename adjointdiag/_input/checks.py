@@ -182,7 +182,7 @@ class Review:
         self._report(role, record, lost, "is missing", remedy, refuse=refuse, harmless=is_harmless)
 
     def _check_stripes(self, role: str, wet: Array) -> None:
-        """Rounding also leaves zeros, but they are scattered, or lie where the field is next to nothing."""
+        """Report runs of zeros. Those of rounding are scattered, or lie where the field is tiny."""
         peak, where = self.peaks[role], self._on_its_points(role, wet) | (role == "q")
         record, zeros = self._worst(self._stripes[role], peak > _FEW * np.nanmean(peak[where]))
         share = 0.9 if self._ocean.vertical.moves else 0.3 if role in STREAM else 0.0
@@ -193,7 +193,7 @@ class Review:
             )
 
     def _check_totals(self, record: int, values: Arrays, wet: Array) -> None:
-        """A total flux holds the flow times the tracer, so it cannot be zero or missing if they are not."""
+        """Report a total flux that is zero or missing where the flow and the tracer are not."""
         for total, flow, axis in zip(TOTAL_FLUX, FLOW, (X, Y), strict=True):
             given = values[total]
             where = self._seams.between(wet, axis) & self._inner() & (abs(values[flow]) > 0)
@@ -278,7 +278,7 @@ class Review:
 
 
 def _has_water_below(wet: Array) -> Array:
-    """The level under the last of these has not been read, and is taken to be wet."""
+    """Flag the cells above water. The level under the last is unread, and is taken to be wet."""
     return np.concatenate([wet[1:], wet[-1:]])
 
 

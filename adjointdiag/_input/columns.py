@@ -30,7 +30,7 @@ _DEGREE = 111.2e3  # metres
 def coriolis_parameter(
     y: Array, spherical: bool, f0: float = 0.0, beta: float = 0.0, rotation_rate: float = 0.0
 ) -> Array:
-    """f0 + βy + 2Ω sin(latitude). On the sphere, y is in degrees."""
+    """Return f0 + βy + 2Ω sin(latitude). On the sphere, y is in degrees."""
     latitude, northing = (np.radians(y), _DEGREE * y) if spherical else (0.0, y)
     return f0 + beta * northing + 2 * rotation_rate * np.sin(latitude)
 
@@ -96,7 +96,7 @@ class Columns(ABC):
             )
 
     def thickness(self, j: int) -> Array:
-        """Metres; 0 on land."""
+        """Return the thickness of a level in metres, which is 0 on land."""
         if j not in self._thicknesses:
             self._thicknesses[j] = np.nan_to_num(self._thickness(j))
         return self._thicknesses[j]
@@ -135,7 +135,7 @@ class Columns(ABC):
         return {"rotation_rate": EARTH}
 
     def steepness(self, values: Array) -> Array:
-        """The size of the gradient, from the faces that have a value on both sides."""
+        """Return the size of the gradient, from the faces that have a value on both sides."""
         grid, known = self.grid.cell_grid(self.ocean), np.isfinite(values)
         beyond = grid.beyond()
         opened = known & (beyond >= 0) & known.ravel()[beyond] & (grid.distance > 0)

@@ -195,7 +195,7 @@ def scale_of(unit: units.Unit) -> float:
 def _measured(
     output: xr.Dataset, names: tuple[str, str], axis: str, values: Array, options: ReadOptions, notes: Notes
 ) -> Coordinate:
-    """``names`` are those of the coordinate and of its partner."""
+    """Convert a coordinate to metres or degrees. ``names`` are its own and its partner's."""
     text, unit = _units_text(output, names[0], axis, options), unit_of(output, names[0], axis, options)
     name, other = stem(names[0]), "y" if axis == "x" else "x"
     remedy = f"as in {flag('units', name, 'km')}"

@@ -26,7 +26,7 @@ _TOLERANCE, _MOST_ITERATIONS = 1e-7, 500
 
 
 def is_derived(ocean: xr.Dataset, name: FieldName) -> bool:
-    """A variable of the input comes before a derived field of the same name."""
+    """Tell whether a field is worked out. A variable of the input comes first, if it has that name."""
     return isinstance(name, DepthIntegral) or name == "coriolis" or (name in NAMES and not has(ocean, name))
 
 
@@ -134,7 +134,7 @@ class DerivedFields:
 
     @cached_property
     def _relative_stratification(self) -> Array:
-        """N² over that of the first stable interface below the mixed layer; and 1 above that one."""
+        """Return N² over that of the first stable interface below the mixed layer; and 1 above that one."""
         values = self._stratification
         stable = values > UNSTRATIFIED
         for j, own in enumerate(stable):
@@ -157,7 +157,7 @@ class DerivedFields:
 
     @cached_property
     def _deformation_radius(self) -> Array:
-        """c/√(f² + 2βc), which holds at the equator too, as in MOM6's MOM_lateral_mixing_coeffs.F90."""
+        """Return c/√(f² + 2βc), which holds at the equator too: MOM6's MOM_lateral_mixing_coeffs.F90."""
         speed, f = self._first_baroclinic[0], self.columns.coriolis
         frequency = np.sqrt(f**2 + 2 * self.columns.steepness(f) * speed)
         return np.divide(speed, frequency, out=np.zeros_like(speed), where=frequency > 0)
@@ -180,7 +180,7 @@ def first_baroclinic(thickness: Array, reduced_gravity: Array) -> tuple[Array, A
 
 
 def equivalent_barotropic(thickness: Array, reduced_gravity: Array) -> Array:
-    """The shape of the mode that vanishes at the floor, and is 1 in the top level."""
+    """Return the shape of the mode that vanishes at the floor, and is 1 in the top level."""
     shape = _gravest(thickness, reduced_gravity, still_floor=True)[1]
     top = shape.max(axis=0)
     return np.divide(shape, top, out=np.ones_like(shape), where=top > 0)

@@ -49,7 +49,7 @@ def local_paths(data: Data) -> tuple[Path, ...]:
 
 
 def is_folder(path: Path) -> bool:
-    """A Zarr store counts as a file."""
+    """Tell whether a path is a folder. A Zarr store counts as a file."""
     return path.is_dir() and not any((path / name).is_file() for name in (".zgroup", "zarr.json"))
 
 
@@ -76,7 +76,7 @@ def _contents(folder: Path, as_state: bool) -> list[Path]:
 
 
 def few_open(size: float = np.inf) -> xr.set_options:
-    """Within this context few files stay open, since each holds a cache of its chunks.
+    """Keep few files open within this context, since each holds a cache of its chunks.
 
     If they hold so few bytes in all that this does not matter, they are spared opening for each level.
     """
@@ -143,7 +143,7 @@ def _digest(path: Path, *stamp: int) -> bytes:
 
 
 def hash_dataset(dataset: xr.Dataset) -> str:
-    """A SHA-256 of a Dataset's values and attributes, read one map at a time."""
+    """Return a SHA-256 of a Dataset's values and attributes, read one map at a time."""
     digest = hashlib.sha256(repr(sorted(dataset.attrs.items(), key=str)).encode())
     for name, variable in sorted(dataset.variables.items(), key=lambda item: str(item[0])):
         header = name, variable.dims, variable.shape, variable.dtype, sorted(variable.attrs.items(), key=str)

@@ -120,7 +120,7 @@ def find_plane(
 
 
 def _review_nominal(output: xr.Dataset, anchor: str, name: str, y: Coordinate, notes: Notes) -> None:
-    """A tripolar grid's 1-D longitudes and latitudes are only labels in the Arctic."""
+    """Warn if the grid may be tripolar, since its 1-D coordinates are only labels in the Arctic."""
     listed = said(output.variables[anchor], "coordinates").split()
     lacks_its_own = any("lat" in own and own not in output.variables for own in listed)
     if y.values.max() > 66 and ("nominal" in said(output.variables[name], "long_name") or lacks_its_own):

@@ -34,7 +34,7 @@ class _Part(NamedTuple):
 def open_output(
     data: Data, options: ReadOptions, notes: Notes, longest: float = np.inf, as_state: bool = False
 ) -> xr.Dataset:
-    """Of means of several lengths, those of at most ``longest`` seconds are preferred."""
+    """Open the files. Of means of several lengths, prefer those of at most ``longest`` seconds."""
     paths = files.files_of(data, as_state)
     opened = [files.decoded(data)] if isinstance(data, xr.Dataset) else []
     closers = []
@@ -193,7 +193,7 @@ def _form(part: _Part) -> list[object]:
 
 
 def _across_the_seam(data: xr.Dataset) -> xr.Dataset:
-    """A region that crosses the seam of its longitudes has a hole in them once it is sorted. Close that."""
+    """Close the hole that sorting leaves in the longitudes of a region across their seam."""
     for name in data.sizes:
         line = data.variables.get(name)
         if line is None or line.ndim != 1 or line.size < 4 or line.dtype.kind not in "iuf":
@@ -210,7 +210,7 @@ def _across_the_seam(data: xr.Dataset) -> xr.Dataset:
 
 
 def _with_named_dimensions(data: xr.Dataset, options: ReadOptions) -> xr.Dataset:
-    """Plain HDF5 has only shapes. Once the user names x and y, they are the last two axes of each map."""
+    """Name the dimensions of plain HDF5. The user's x and y are the last two axes of each map."""
     if not any(str(dim).startswith("phony_dim") for dim in data.dims):
         return data
     lines = {str(options.variables.get(axis)): axis for axis in "xy"}

@@ -43,7 +43,7 @@ def check_seams(ocean: xr.Dataset) -> None:
 
 
 def review_mean(ocean: xr.Dataset, mean: xr.Dataset, peaks: Arrays) -> None:
-    """``peaks`` holds the largest size of each role in any record, over land too."""
+    """Review each level. ``peaks`` holds the largest size of each role in any record, on land too."""
     notes, plane, maps = ocean.notes, ocean.plane, mean.variables
     is_curved = isinstance(plane.geometry, Curvilinear) and ocean.options.region is None
     for k, wet in enumerate(maps["wet_cell" if "wet_cell" in maps else "wet"].values):

@@ -25,7 +25,7 @@ def joined(opened: list[xr.Dataset]) -> list[xr.Dataset]:
 
 
 def _place(data: xr.Dataset) -> _Place:
-    """NEMO states a piece's place in src/OCE/IOM/iom_nf90.F90, and FMS in an attribute of each axis."""
+    """Find a piece's place. NEMO states it in src/OCE/IOM/iom_nf90.F90, and FMS on each axis."""
     found, given = _Place(), data.attrs
     is_nemos = int(given.get("DOMAIN_number_total", 1)) > 1 and "DOMAIN_position_first" in given
     for dim in map(str, data.sizes):

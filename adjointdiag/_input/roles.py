@@ -34,7 +34,7 @@ class Roles:
 def find_roles(
     output: xr.Dataset, model: Model, options: ReadOptions, notes: Notes, *, own_flux: bool = False
 ) -> Roles:
-    """With ``own_flux``, any but the input's usual tracer takes only a flux that is named after it."""
+    """Assign the roles. With ``own_flux``, an unusual tracer takes only a flux that is named after it."""
     roles = _given(output, options)
     barred = {role for role, name in options.variables.items() if name == "none"}
     barred |= {f"{role[:-1]}y" for role in barred if role.endswith("_x")}

@@ -209,7 +209,7 @@ class Scales:
             )
 
     def _check_salinity(self, name: str, role: str, ratio: Unit, tracer: Unit) -> None:
-        """Files label the same salinities ``1``, ``1e-3`` and ``psu``, so a factor of 1000 proves nothing."""
+        """Question a factor of 1000, since files label the same salinities ``1``, ``1e-3`` and ``psu``."""
         own = self._roles.names.get("q")
         if "q" not in str(ROLES[role].unit) or not own or tracer.powers or {own, name} & self._given.keys():
             return

@@ -81,7 +81,7 @@ class Seawater:
         return GRAVITY * (1 - gsw.rho(*self._teos(means), decibars(depth)) / DENSITY)
 
     def buoyancy_derivatives(self, means: list[Array], depth: float) -> list[Array]:
-        """The derivative of buoyancy by each tracer."""
+        """Return the derivative of buoyancy by each tracer."""
         pairs = zip(self.tracers, means, strict=True)
         scales = [_to_grams(mean) if role == "salinity" else 1.0 for role, mean in pairs]
         if self.linear is not None:
@@ -146,7 +146,7 @@ def in_grams(salinity: Array) -> Array:
 
 
 def _to_grams(salinity: Array) -> float:
-    """The reader makes a fraction of a salinity with units, and leaves alone one that is labelled 1."""
+    """Return the factor to g/kg. A salinity with units was read as a fraction, and one labelled 1 not."""
     return 1.0 if (salinity > 1).any() else 1e3
 
 

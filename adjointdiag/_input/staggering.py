@@ -81,7 +81,7 @@ class Staggering:
         )
 
     def _for_nodes(self, word: str | None, axis: int) -> str | None:
-        """Words follow the file's j. On a mirrored grid the nodes run against it."""
+        """Translate a side from the file's j to the nodes, which run against it on a mirrored grid."""
         if word not in (NODES, BEFORE, AFTER):
             return None
         return _OPPOSITE.get(word, word) if axis == Y and self.plane.geometry.mirrored else word

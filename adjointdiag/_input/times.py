@@ -47,7 +47,7 @@ class Times(NamedTuple):
 
     @property
     def are_copies(self) -> bool:
-        """Whether several files hold one record each, and nothing says that their times differ."""
+        """Tell whether several files hold one record each, and nothing says that their times differ."""
         return self.count == len(set(self.files)) and (self.instants is None or np.ptp(self.instants) == 0)
 
     def locate(self, record: int) -> str:

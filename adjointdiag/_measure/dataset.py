@@ -37,7 +37,7 @@ def stack(level_results: Sequence[LevelResult]) -> LevelResult:
 
 
 def split(level_result: LevelResult, count: int) -> list[LevelResult]:
-    """The inverse of :func:`stack`, for so many levels."""
+    """Undo :func:`stack`, for so many levels."""
     parts = {name: np.split(values, count) for name, values in level_result.items()}
     return [{name: rows[k] for name, rows in parts.items()} for k in range(count)]
 
@@ -56,7 +56,7 @@ def build(
     *,
     units: Mapping[str, str | None] | None = None,
 ) -> xr.Dataset:
-    """``indices`` are those of the levels that the force functions lie on. ``units`` are the controls'."""
+    """Build a result for the levels ``indices`` of the force functions. ``units`` are the controls'."""
     frame, tracers = flux.frame(ocean), flux.tracer_names(ocean)
     known = {f"{{{name}}}": unit for name, unit in {**flux.units(ocean), **(units or {})}.items()}
     names = {"level": flux.kappa_dimension, "target": flux.target_dimension}
@@ -96,7 +96,7 @@ def build(
 
 
 def _placed(frame: Any, array: Array, dims: tuple[str, ...]) -> xr.DataArray:
-    """Maps, and profiles along y or x, go onto the user's own coordinates."""
+    """Put a map, or a profile along y or x, on the user's own coordinates."""
     if dims[-2:] == MAP:
         return frame.wrap(array, dims[:-2])
     if not dims or dims[-1] not in MAP:

@@ -86,7 +86,7 @@ class Model:
 
     @property
     def _tables(self) -> list[Model]:
-        """Its own names come first, and then those that no model owns."""
+        """Return the model's own table of names, and then that of the names which no model owns."""
         plain = next(kind for kind in Model.__subclasses__() if kind.name == "cf")
         return [self] if self.name == "cf" else [self, plain()]
 
@@ -122,7 +122,7 @@ class Model:
         return pairs + [[each.replace("{}", name) for each in pair] for pair in general]
 
     def owns(self, path: Path) -> bool:
-        """Whether a file or folder is in a format of its own, which :meth:`open` reads."""
+        """Tell whether a file or folder is in the model's own format, which :meth:`open` reads."""
         return False
 
     def open(self, paths: list[Path], notes: Notes, longest: float) -> list[xr.Dataset]:
@@ -148,7 +148,7 @@ class Model:
         return False
 
     def on_corners(self, name: str, variable: xr.Variable) -> bool:
-        """Whether a variable lies on a B-grid's north-east corners, although its dimensions are a cell's."""
+        """Tell whether a variable with a cell's dimensions lies on a B-grid's north-east corners."""
         return False
 
     def derive(self, output: xr.Dataset) -> dict[str, xr.Variable]:
@@ -160,7 +160,7 @@ class Model:
         return self.levels if levels.dim or self.levels == "depth" else None
 
     def settings_files(self, output: xr.Dataset) -> list[Path]:
-        """Those that are read beside the data, and that change what they mean."""
+        """List the files that are read beside the data, and that change what the data mean."""
         return []
 
     def check(self, output: xr.Dataset) -> None:
@@ -171,15 +171,15 @@ class Model:
         return ""
 
     def wraps(self, output: xr.Dataset) -> dict[str, int]:
-        """The directions that the files declare periodic, and how many points each repeats."""
+        """Return the directions that the files declare periodic, and how many points each repeats."""
         return {}
 
     def edges(self, output: xr.Dataset) -> str | None:
-        """What the run says of its edges: "closed" unless they wrap, "open" whatever they hold, or None."""
+        """Say whether the edges are "closed" unless they wrap, or "open" whatever they hold; or None."""
         return None
 
     def walls(self, output: xr.Dataset) -> str:
-        """The directions, "x" and "y", in which the whole domain is known to end in walls."""
+        """Return the directions, "x" and "y", in which the whole domain is known to end in walls."""
         return ""
 
     def constants(self, output: xr.Dataset) -> dict[str, float]:
@@ -187,15 +187,15 @@ class Model:
         return {}
 
     def mismatch(self, output: xr.Dataset, roles: Mapping[str, str], named: Collection[str]) -> str:
-        """Why the total flux is not that of this flow and this tracer. The user has ``named`` some roles."""
+        """Say why the total flux is not that of this flow and tracer. The user has ``named`` some roles."""
         return ""
 
     def doubts(self, output: xr.Dataset, roles: Mapping[str, str]) -> Iterator[str]:
-        """Why the variables in these roles may be misread."""
+        """Say why the variables in these roles may be misread."""
         return iter(())
 
     def has_uniform_salinity(self, output: xr.Dataset) -> bool:
-        """Whether the run's settings show that its salinity cannot vary."""
+        """Tell whether the run's settings show that its salinity cannot vary."""
         return False
 
     def write_kappa(self, field: Coefficient, scheme: str, folder: Path) -> tuple[Path, str]:
@@ -203,11 +203,11 @@ class Model:
         raise NotImplementedError
 
     def wrote_kappa(self, path: Path) -> bool:
-        """Whether this is such a file."""
+        """Tell whether this is a file of κ that the model reads."""
         return False
 
     def read_exported(self, path: Path, shape: tuple[int, ...]) -> Array:
-        """The κ in it at the tracer points: on levels from the top, or as one map."""
+        """Read the κ in such a file at the tracer points: on levels from the top, or as one map."""
         raise NotImplementedError
 
     @property

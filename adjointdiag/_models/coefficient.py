@@ -67,7 +67,7 @@ class Coefficient:
 
 
 def for_fortran(variables: dict[str, xr.Variable], record: str | None = None) -> xr.Dataset:
-    """With no fill value: xarray's own is NaN, and a model that compares with it may trap."""
+    """Make a Dataset with no fill value, since a model that compares with xarray's NaN may trap."""
     for variable in variables.values():
         variable.encoding["_FillValue"] = None
     dataset = xr.Dataset(variables)
@@ -76,7 +76,7 @@ def for_fortran(variables: dict[str, xr.Variable], record: str | None = None) ->
 
 
 def netcdf_names(path: Path) -> set[str]:
-    """Those of its variables; none if it is not NetCDF."""
+    """List the variables of a file; none if it is not NetCDF."""
     try:
         with netCDF4.Dataset(path) as file:
             return file.variables.keys() - file.dimensions.keys()

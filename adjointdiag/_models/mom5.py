@@ -31,7 +31,7 @@ class MOM5(Model):
     labelled_exactly = "salt_[xy]flux_adv"  # in kg of salt: ocean_tracers/ocean_tempsalt.F90
 
     def derive(self, output: xr.Dataset) -> dict[str, xr.Variable]:
-        """The faces' lengths are saved on the cells' dimensions: ocean_core/ocean_grids.F90."""
+        """Place the faces' lengths, which are saved on the cells' dimensions: ocean_core/ocean_grids.F90."""
         own = output.variables
         found: dict[str, xr.Variable] = {}
         if {"dyte", "dxtn"} <= own.keys():
@@ -40,6 +40,6 @@ class MOM5(Model):
         return found
 
     def quantity(self, output: xr.Dataset, usual: str) -> str:
-        """temp is whichever temperature the run steps forward: ocean_tracers/ocean_tempsalt.F90."""
+        """Say which temperature the run steps forward as temp: ocean_tracers/ocean_tempsalt.F90."""
         title = said(output.variables["temp"], "long_name").lower() if "temp" in output.variables else ""
         return usual.replace("potential", "conservative") if "conservative" in title else usual

@@ -56,7 +56,7 @@ class Namelists:
         return self._one(file, key, default, bool, ".TRUE. or .FALSE.")
 
     def number(self, file: str, *keys: str, default: float = 0.0) -> Setting:
-        """The first of these that is set. One that MITgcm names after Nr has a value for each level."""
+        """Read the first of these that is set. One that MITgcm names after Nr has a value for each level."""
         self.asked.update(map(str.lower, keys))
         for key in keys:
             if values := self.entries(file, key):
@@ -73,11 +73,13 @@ class Namelists:
         return value
 
     def _unsuitable(self, file: str, key: str, wanted: str) -> InputError:
-        return InputError(f"{key} in {self.paths[file]} is {self.get(file, key)!r:.60}, and not {wanted}.")
+        return InputError(
+            f"{key} in {self.paths[file]} is {self.get(file, key)!r:.60}, which is not {wanted}."
+        )
 
 
 def read_namelist(path: Path, group: str | None = None) -> dict[str, Any]:
-    """The settings of one group or of all, by their names in lower case. An empty value sets nothing."""
+    """Read one group or all, by the settings' names in lower case. An empty value sets nothing."""
     return parse_namelist(read_settings(path, "#!"), path, group)
 
 

@@ -15,7 +15,7 @@ from .output import said
 
 
 def _thickness(floor: Array, centre: Array, dz: Array) -> Array:
-    """What the sea floor leaves of a level. Single precision must not leave a sliver."""
+    """Return what the sea floor leaves of a level. Single precision must not leave a sliver."""
     above = floor - (centre - dz / 2)
     return np.where(above > 1e-3 * dz, np.minimum(above, dz), 0.0)
 
@@ -25,7 +25,7 @@ def _times_volume(tendency: Array, area: Array, thickness: Array) -> Array:
 
 
 def _at_corner(speed: Array, length: Array, thickness: Array) -> Array:
-    """Corners that touch land have no flow."""
+    """Return the transport at the corners. Those that touch land have no flow."""
     return np.nan_to_num(speed * length * thickness)
 
 
@@ -56,11 +56,11 @@ class POP(Model):
     integrated = r"UTE|VTN|\w+_volume"
 
     def on_corners(self, name: str, variable: xr.Variable) -> bool:
-        """The second and third digits of grid_loc are 2 for a variable that is displaced along x and y."""
+        """Tell whether a variable is displaced along x and y: grid_loc's second and third digits are 2."""
         return said(variable, "grid_loc")[1:3] == "22" or name in ("UVEL", "VVEL")
 
     def derive(self, output: xr.Dataset) -> dict[str, xr.Variable]:
-        """The fluxes are saved for each unit of the cell's volume: source/advection.F90."""
+        """Derive the transports. Fluxes are saved for each unit of a cell's volume: source/advection.F90."""
         own, found = output.variables, dict[str, xr.Variable]()
         if "z_t" not in own or "dz" not in own or (dz := own["dz"]).dims != ("z_t",):
             return {}

@@ -19,7 +19,7 @@ _VALUE = re.compile(r"""\s*('[^']*'|"[^"]*"|[-+.\w]++(?!\s*[=(]))""")
 
 
 def texts(text: str) -> Iterator[tuple[str, str]]:
-    """Each quoted text that is not blank, after the name of its setting in lower case."""
+    """Yield each quoted text that is not blank, after the name of its setting in lower case."""
     return ((key, value) for key, value, _ in _scan(text) if value)
 
 

@@ -89,7 +89,7 @@ def _thickness(output: xr.Dataset) -> dict[str, xr.Variable]:
 
 
 def _steps(output: xr.Dataset) -> tuple[Array, Array] | None:
-    """The change across each level in s and in its stretching, which CROCO also keeps as attributes."""
+    """Return the change across each level in s and in its stretching, which CROCO keeps as attributes."""
     count = output.sizes["s_rho"]
     centres = output.variables["s_rho"].to_numpy() if "s_rho" in output.variables else np.ones(count)
     if centres.max() > 0:  # they are only numbered

@@ -15,7 +15,7 @@ _BLOCK, _BLOCKS = 2**20, 256
 
 
 def inputs(folder: Path, is_output: Callable[[Path], bool], avoid: Path | None = None) -> Iterator[Path]:
-    """The files and subfolders that are not output, relative to ``folder``, each folder before its files.
+    """List what is not output, relative to ``folder``, with each subfolder before its files.
 
     Links are followed, unless they lead round in a circle or to a folder that holds ``avoid``.
     """
@@ -36,7 +36,7 @@ def inputs(folder: Path, is_output: Callable[[Path], bool], avoid: Path | None =
 def copy_inputs(
     origin: Path, folder: Path, is_output: Callable[[Path], bool], is_only_read: Callable[[Path], bool]
 ) -> None:
-    """Every folder is made anew, and every copy is writable."""
+    """Copy a run's inputs. Every folder is made anew, and every copy is writable."""
     try:
         for path in inputs(origin, is_output, folder):
             source, copy = (origin / path).resolve(), folder / path
@@ -53,12 +53,12 @@ def copy_inputs(
 
 
 def leaves(name: str) -> bool:
-    """Whether a path in a run's settings may lead out of the run's folder."""
+    """Tell whether a path in a run's settings may lead out of the run's folder."""
     return Path(name).is_absolute() or ".." in Path(name).parts
 
 
 def as_output(name: str, origin: Path) -> str:
-    """The path in its own folder to which a copy of the run in ``origin`` writes, in place of ``name``."""
+    """Return the path in its own folder to which a copy of the run writes, in place of ``name``."""
     if not leaves(name):
         return name
     path = (origin / name).resolve()
@@ -67,7 +67,7 @@ def as_output(name: str, origin: Path) -> str:
 
 
 def as_input(name: str, origin: Path) -> str:
-    """The path by which a copy of the run in ``origin`` finds what that run read from ``name``."""
+    """Return the path by which a copy of the run in ``origin`` finds what that run read from ``name``."""
     if ".." not in Path(name).parts:
         return name
     path = origin / name  # whose last part may be only the stem of some files' names

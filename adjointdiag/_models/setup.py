@@ -118,7 +118,7 @@ class Setup:
     """The coefficients that it cannot be given as a field, each with the reason."""
 
     def __init__(self, output: xr.Dataset, means: Collection[str]) -> None:
-        """``means`` names the variables that hold the run's state."""
+        """Find the run's folder. ``means`` names the variables that hold its state."""
         self.output = output
         self.folder: Path | None = output.encoding.get("folder")
         self.paths = output.encoding.get("paths", ())
@@ -133,7 +133,7 @@ class Setup:
 
     @property
     def has_settings_files(self) -> bool:
-        """Whether the folder holds the files from which the model reads its settings, and its κ."""
+        """Tell whether the folder holds the files from which the model reads its settings, and its κ."""
         return False
 
     def settings(self, geometry: Geometry) -> dict[str, Setting]:
@@ -193,7 +193,7 @@ class Setup:
 
     @property
     def has_seasons(self) -> bool | None:
-        """Whether its forcing changes with time; None if the settings do not say."""
+        """Tell whether the run's forcing changes with time; None if the settings do not say."""
         return None
 
     @property
@@ -220,7 +220,7 @@ class Setup:
         return False
 
     def written_at_start(self) -> list[Path]:
-        """Files that the model writes as it starts. A mean that is older is left from another run."""
+        """List the files that the model writes as it starts. An older mean is left from another run."""
         return []
 
     def experiment(self) -> dict[str, str]:
@@ -235,7 +235,7 @@ class Setup:
         return ""
 
     def inputs(self) -> dict[str, str]:
-        """All that must stay the same from round to round. Without known settings, that is every file."""
+        """Identify all that must stay the same in each round: without known settings, every file."""
         if self.has_settings_files or self.folder is None:
             return self.experiment() | {"the initial state": self.initial_state()}
         paths = (self.folder / path for path in inputs(self.folder, self.is_output))
@@ -265,19 +265,19 @@ class Setup:
         """Write κ into a copy of the run, set the model to read it, and set the constants."""
 
     def _files_with_paths(self) -> list[str]:
-        """The settings files in which a quoted text may be a path from the run's folder."""
+        """Return the settings files in which a quoted text may be a path from the run's folder."""
         return []
 
     def _output_names(self) -> dict[str, bool]:
-        """The paths to which the settings have the model write, and whether each is a folder."""
+        """Return the paths to which the settings have the model write, and whether each is a folder."""
         return {}
 
     def _is_only_read(self, path: Path) -> bool:
-        """Whether the model has no reason to write to this input, which is relative to its folder."""
+        """Tell whether the model has no reason to write to this input, which is relative to its folder."""
         return True
 
     def is_output(self, path: Path) -> bool:
-        """Whether the run wrote this file of its folder, or `tune` did."""
+        """Tell whether the run wrote this file of its folder, or `tune` did."""
         assert self.folder is not None
         file = self.folder / path
         is_program = path.name == "a.out" and os.access(file, os.X_OK)
@@ -286,7 +286,7 @@ class Setup:
 
     @property
     def means(self) -> list[Path]:
-        """The files that were read, but for those of the grid."""
+        """Return the files that were read, but for those of the grid."""
         return [path for path in self.paths if path in self.with_means or path.is_dir()]
 
 

@@ -24,7 +24,7 @@ _ACCOUNTED_FOR = (
 
 
 def _settings(output: xr.Dataset) -> dict[str, Any]:
-    """io_tools/netcdf.py writes them all as JSON."""
+    """Read the settings, which io_tools/netcdf.py writes as JSON."""
     try:
         return dict(json.loads(said(output, "setup_settings")))
     except (TypeError, ValueError):
@@ -79,12 +79,12 @@ class VerosSetup(Setup):
         return {key: str(own) for key, own in _settings(self.output).items() if not re.fullmatch(unlike, key)}
 
     def is_output(self, path: Path) -> bool:
-        """It will not overwrite one. By default they are named after the run."""
+        """Tell Veros's output, which it will not overwrite. By default that is named after the run."""
         named = path.name.startswith(said(self.output, "setup_identifier") or "/")
         return super().is_output(path) or (named and path.suffix in (".nc", ".h5"))
 
     def _adjustment_time(self, length: float | None) -> dict[str, Setting]:
-        """Each mean is stamped at its end."""
+        """Return the time from the start to the middle of the mean, which is stamped at its end."""
         clocks = (own.encoding["times"] for own in self.output.variables.values() if "times" in own.encoding)
         ends = next((clock.instants for clock in clocks if clock.instants is not None), None)
         if not length or ends is None:
@@ -116,7 +116,7 @@ class Veros(Model):
         return sorted(folder.glob("*.averages.nc"))  # diagnostics/averages.py
 
     def holds_means(self, file: xr.Dataset) -> bool:
-        """Nothing in them says so. But only snapshots hold the grid, unless the user asks for it."""
+        """Tell means from snapshots. Only snapshots hold the grid, unless the user asks for it."""
         name = file.encoding["file"]
         is_snapshot = "snapshot" in name or ("dzt" in file.variables and "averages" not in name)
         return "veros_version" in file.attrs and not is_snapshot
@@ -144,10 +144,10 @@ class Veros(Model):
         return all(output.sizes.get(f"{axis}t", 0) == _settings(output).get(f"n{axis}") for axis in "xy")
 
     def constants(self, output: xr.Dataset) -> dict[str, float]:
-        """core/density/linear_eq.py."""
+        """Return the coefficients of core/density/linear_eq.py, if the run uses it."""
         linear = _settings(output).get("eq_of_state_type") == 1
         return {"thermal_expansion": 1.67e-4, "haline_contraction": 0.78e-3} if linear else {}
 
     def quantity(self, output: xr.Dataset, usual: str) -> str:
-        """core/density/get_rho.py."""
+        """Say which temperature and salinity the run steps, by the choice in core/density/get_rho.py."""
         return under_teos10(usual) if _settings(output).get("eq_of_state_type") == 5 else usual

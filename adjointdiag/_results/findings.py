@@ -51,7 +51,7 @@ def findings(result: xr.Dataset) -> list[Finding]:
 
 
 def in_words(found: Iterable[Finding]) -> list[str]:
-    """A line for each text, with all the levels that it holds for."""
+    """Return a line for each text, with all the levels that it holds for."""
     levels: dict[tuple[str, str], list[str]] = {}
     for finding in found:
         levels.setdefault((finding.dimension, finding.text), []).append(str(finding.level))
@@ -62,12 +62,12 @@ def in_words(found: Iterable[Finding]) -> list[str]:
 
 
 def flagged(result: xr.Dataset) -> xr.DataArray:
-    """The levels that had something to solve and did not get there."""
+    """Return the levels that had something to solve and did not get there."""
     return ~result["converged"] & (result["status"] != "dry")
 
 
 def _of_the_fits(result: xr.Dataset) -> Iterator[Finding]:
-    """The stored ``message`` has the words, and the stored numbers say how grave they are."""
+    """Read the findings: ``message`` has their words, and the stored numbers say how grave they are."""
     if "status" not in result:
         return
     (dimension,) = map(str, result["status"].dims)

@@ -24,7 +24,7 @@ _CONFIDENCE = 0.95
 
 
 def rank(results: Mapping[str, xr.Dataset], failures: Mapping[str, bool]) -> xr.Dataset:
-    """A closure with a flagged level comes after those with none, whatever its score.
+    """Rank the closures. One with a flagged level comes after those with none, whatever its score.
 
     ``failures`` have no result at all; each says whether it was on the interfaces.
     """
@@ -56,7 +56,7 @@ def rank(results: Mapping[str, xr.Dataset], failures: Mapping[str, bool]) -> xr.
 
 
 def _measure(results: list[xr.Dataset]) -> str:
-    """The most searching error that they all have. A fit in the H1 norm is judged by its flux."""
+    """Choose the most searching error that all the results have. An H1 fit is judged by its flux."""
     flux = any(result.attrs.get("norm") == "H10" for result in results)
     for name in ("left_out_flux_error" if flux else "left_out_error", "test_error"):
         if results and all(name in result for result in results):
@@ -65,7 +65,7 @@ def _measure(results: list[xr.Dataset]) -> str:
 
 
 def _samples(result: xr.Dataset, measure: str) -> Array:
-    """The score on each separate test: tracers left out, or time blocks, or failing those levels."""
+    """Return the score on each separate test: tracers left out, or time blocks, or failing those levels."""
     if measure not in result or measure == "relative_error":
         return np.empty(0)
     if "fold_error" in result and measure == "test_error":
@@ -75,7 +75,7 @@ def _samples(result: xr.Dataset, measure: str) -> Array:
 
 
 def _with_error_bars(table: xr.Dataset, samples: list[Array]) -> xr.Dataset:
-    """Two closures are tied if their difference, test by test, is not significant by Student's t."""
+    """Add error bars. Two closures tie unless their difference, test by test, passes Student's t."""
     ranks, sound, targets = (table[name].values for name in ("rank", "converged", "target"))
     best, worst = ranks.copy(), ranks.copy()
     for i, j in zip(*np.triu_indices(len(ranks), 1), strict=True):
@@ -122,7 +122,7 @@ def as_table(ranking: xr.Dataset) -> Table:
 
 
 def as_csv(ranking: xr.Dataset) -> str:
-    """One row for each closure. Errors are fractions."""
+    """Write one row for each closure. Errors are fractions."""
     measures = [name for name in MEASURES if name in ranking]
     bars = ["score_standard_error", "rank_best", "rank_worst", "free_parameters"]
     text = io.StringIO()
@@ -144,6 +144,6 @@ def as_csv(ranking: xr.Dataset) -> str:
 
 
 def _inert(text: str) -> str:
-    """A spreadsheet would run a cell that starts like a formula, and a terminal obeys escape characters."""
+    """Disarm text, since a spreadsheet runs what starts like a formula, and a terminal obeys escapes."""
     text = printable(text).replace("\n", "\\n")
     return f"'{text}" if text.lstrip()[:1] in tuple("=+-@") else text

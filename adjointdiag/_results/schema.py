@@ -44,7 +44,9 @@ VARIABLES = {
     },
     "kappa_major": Variable(LEVEL + MAP, KAPPA, "greater principal diffusivity"),
     "kappa_minor": Variable(LEVEL + MAP, KAPPA, "lesser principal diffusivity"),
-    "major_axis": Variable(LEVEL + MAP, "degree", "direction of the greater, anticlockwise from grid x"),
+    "major_axis": Variable(
+        LEVEL + MAP, "degree", "direction of the greater, anticlockwise from the grid's x"
+    ),
     "kappa_antisymmetric": Variable(LEVEL + MAP, KAPPA, "antisymmetric part of the tensor"),
     "gradient_spread": Variable(LEVEL + MAP, "1", "how far the gradients of the tracers are from parallel"),
     "mean_temperature": Variable(LEVEL + MAP, "degC", "mean temperature"),
@@ -72,7 +74,9 @@ VARIABLES = {
     "xi_rms": Variable(LEVEL, XI, "root mean square of the control"),
     "resolution": Variable(LEVEL, "km", "side of the square that holds one degree of freedom, on average"),
     "free_parameters": Variable(LEVEL, "1", "this level's share of the numbers that the data fix"),
-    "transport_share": Variable(TRACERS, "1", "share of the down-gradient eddy flux that kappa carries"),
+    "transport_share": Variable(
+        TRACERS, "1", "share of the eddy flux down the mean gradient that kappa carries"
+    ),
     "bulk_kappa": Variable(TRACERS, KAPPA, "constant diffusivity that would carry all of that flux"),
     "roughness": Variable(LEVEL, "1", "roughness that sets epsilon"),
     "kappa_roughness": Variable(LEVEL, "1", "roughness of kappa on this level"),

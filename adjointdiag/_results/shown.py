@@ -172,7 +172,7 @@ def parameters(result: xr.Dataset) -> list[Parameter]:
 
 
 def estimate(value: float, error: float = math.nan, digits: int = 3) -> str:
-    """``value ± error``, both ending at the error's second digit; with no error, to so many ``digits``."""
+    """Write ``value ± error`` to the error's second digit; with no error, to so many ``digits``."""
     if not math.isfinite(value):
         return "-"
     if not 1e-9 * abs(value) < error < math.inf:
@@ -193,7 +193,7 @@ def _rounded(value: float, places: int) -> str:
 
 
 def overall(result: xr.Dataset) -> xr.Dataset:
-    """An error becomes its mean over the tracers, and a map the first tracer's. The rest has no summary."""
+    """Summarise the tracers: an error by its mean, and a map by the first one's. Drop the rest."""
     if "tracer" not in result.dims:
         return result
     whole = result.drop_dims("tracer")

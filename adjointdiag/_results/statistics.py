@@ -7,7 +7,7 @@ from .._support.types import Array
 
 
 def statistics(mesh: Mesh, kappa: Array, xi: Array, energy: Array | None) -> dict[str, float]:
-    """Integrals are the mesh's own. Those that need a missing E are NaN."""
+    """Return κ's statistics, by the mesh's own integrals. Those that need a missing E are NaN."""
     energy = np.full(mesh.size, np.nan) if energy is None else energy
     area, positive = mesh.lumped_mass, kappa >= 0
     total_energy, size = area @ energy, np.float64(mesh.norm(kappa))
@@ -25,7 +25,7 @@ def statistics(mesh: Mesh, kappa: Array, xi: Array, energy: Array | None) -> dic
 
 
 def jackknife(replicates: Array, durations: Array) -> Array:
-    """The standard error of an estimate, from its values with each block of time left out in turn.
+    """Return the standard error of an estimate, from its values with each block of time left out in turn.
 
     Blocks of unequal length are weighted as in the delete-m jackknife.
     """
@@ -35,5 +35,5 @@ def jackknife(replicates: Array, durations: Array) -> Array:
 
 
 def spread(squared_deviations: Array, durations: Array) -> Array:
-    """The same, from each replicate's squared distance from the centre."""
+    """Return the jackknife's standard error, from each replicate's squared distance from the centre."""
     return np.sqrt(np.tensordot(durations.sum() / durations - 1, squared_deviations, 1) / len(durations))

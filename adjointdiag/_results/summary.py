@@ -50,7 +50,7 @@ def delivered(result: xr.Dataset, output: PathLike | None, stacklevel: int = 3) 
 
 
 def as_text(result: xr.Dataset) -> str:
-    """The verdict comes last, where it stays in view."""
+    """Describe a result for the terminal. The verdict comes last, where it stays in view."""
     summary = summarise(result)
     parts = ["\n  ".join([title, *wrapped(lines)]) for title, lines in summary.background.items()]
     parts += [*map(str, summary.tables), "\n".join(wrapped([summary.verdict, *summary.remarks]))]

@@ -17,7 +17,7 @@ fluxes and gradients; and how the tracers are scaled. The first two are the plai
 
 
 def principal(xx: Array, xy: Array, yx: Array, yy: Array) -> dict[str, Array]:
-    """The eigenvalues and the first eigenvector of the symmetric part, and σ in the rest, −σ ẑ×∇q̄."""
+    """Return the symmetric part's eigenvalues and first eigenvector, and σ in the rest, −σ ẑ×∇q̄."""
     middle, radius = (xx + yy) / 2, np.hypot(xx - yy, xy + yx) / 2
     return {
         "kappa_major": middle + radius,
@@ -28,12 +28,12 @@ def principal(xx: Array, xy: Array, yx: Array, yy: Array) -> dict[str, Array]:
 
 
 def gradients(level: Level) -> Array:
-    """(tracer, x or y, point)."""
+    """Return the tracers' gradients, as (tracer, x or y, point)."""
     return np.array([level.mesh.nodal_gradient(mean) for mean in level.means])
 
 
 def gradient_spread(level: Level) -> Array:
-    """The lesser singular value of the gradients over the greater: 0 where all are parallel, and at most 1.
+    """Return the gradients' lesser singular value over the greater, which is 0 where all are parallel.
 
     Each tracer is scaled by the root mean square of its own gradient.
     """

@@ -15,12 +15,12 @@ from .._support.types import Array
 
 
 def missed(shares: Array) -> Array:
-    """Which shares of ∫F·∇q̄ are too far from the whole."""
+    """Flag the shares of ∫F·∇q̄ that are too far from the whole."""
     return (shares < 0.8) | (shares > 1.25)
 
 
 def is_aimed_at(boundary: object) -> bool:
-    """With Ψ = 0 on the coast, the fit does not aim at that integral."""
+    """Tell whether the fit aims at ∫F·∇q̄. With Ψ = 0 on the coast, it does not."""
     return boundary == "no-flux"
 
 
@@ -50,7 +50,7 @@ def check(observations: Observations, loads: Sequence[Array], *, every_row: bool
 
 
 def _between_lines(level: Level, axis: int) -> Array:
-    """The mean N² beside each line of faces. The transport of buoyancy over it is the overturning."""
+    """Average N² beside each line of faces. The transport of buoyancy over it is the overturning."""
     area = level.mesh.lumped_mass
     total, size = np.reshape([area * level.fields["stratification"], area], (2, *level.mesh.shape)).sum(
         axis + 1

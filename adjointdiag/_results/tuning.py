@@ -11,7 +11,7 @@ from .shown import Table
 UNITS = {"temperature": "K", "salinity": "psu"}
 
 HELD = 0.05
-"""The fraction by which a transport that has no target may stray from the first run's."""
+"""A transport's usual error, as a share of its value. One that has no goal is held within it."""
 NOT_A_MEASUREMENT = (
     "A tuned κ is not a measurement of the eddies. It also makes up for the model's other errors, so it "
     "holds only for this model on this grid. To measure the eddies, use invert."

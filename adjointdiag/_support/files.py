@@ -55,7 +55,7 @@ def check_writable(output: PathLike, kind: str, inputs: Iterable[PathLike] = ())
 
 
 def _destination(output: PathLike) -> Path:
-    """A link is replaced, and never written through: the file that it leads to may be another run's."""
+    """Resolve the folder of an output. A link is replaced, since it may lead to another run's file."""
     path = located(output)
     return path.parent.resolve() / path.name
 

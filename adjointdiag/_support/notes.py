@@ -50,12 +50,12 @@ class Notes:
             self.assume(text)
 
     def doubt(self, text: str, *, topic: str | None = None) -> None:
-        """The result may be wrong for this reason, so it gets exit status 3 and `export` refuses it."""
+        """Note why the result may be wrong. It gets exit status 3, and `export` refuses it."""
         self.warn(text, topic=topic, doubt=True)
 
 
 def as_attributes(assumptions: Iterable[str], doubts: Iterable[str]) -> dict[str, str]:
-    """The notes as a result stores them, one to a line."""
+    """Return the notes as a result stores them, one to a line."""
     notes = {"assumptions": assumptions, "doubts": doubts}
     return {name: "\n".join(dict.fromkeys(filter(None, lines))) for name, lines in notes.items()}
 
@@ -65,25 +65,25 @@ def doubts_of(result: xr.Dataset) -> list[str]:
 
 
 def assumptions_of(result: xr.Dataset) -> list[str]:
-    """The stored notes that are not doubts."""
+    """Return the stored notes that are not doubts."""
     lines = str(result.attrs.get("assumptions", "")).splitlines()
     return [line for line in lines if line not in doubts_of(result)]
 
 
 def flag(option: str, key: str, value: object) -> str:
-    """An option as it must be typed into a shell."""
+    """Write an option as it must be typed into a shell."""
     return f"--{option} {shlex.quote(f'{key}={value}')}"
 
 
 def listing(names: Iterable[object], limit: int = 40) -> str:
-    """Names for a message, cut short if there are many."""
+    """List names for a message, and cut them short if there are many."""
     words = [str(name) for name in names]
     rest = f" and {len(words) - limit} more" if len(words) > limit else ""
     return ", ".join(words[:limit]) + rest if words else "nothing"
 
 
 def suggestion(name: str, names: Collection[str]) -> str:
-    """For a name that is not among ``names``: the nearest few, or all of them if they are few."""
+    """Suggest the nearest few of ``names`` for one that is not among them, or all if they are few."""
     spellings = {own.casefold(): own for own in names}
     nearest = difflib.get_close_matches(name.casefold(), spellings, 4, 0.5)
     longer = [own for own in spellings if len(name) > 2 and name.casefold() in own and own not in nearest]

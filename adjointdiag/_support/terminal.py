@@ -11,7 +11,7 @@ _PATIENCE = 5.0  # seconds
 
 
 def printable(text: object) -> str:
-    """``text`` with its control characters spelt out, so that a file cannot drive the terminal."""
+    """Spell out the control characters in ``text``, so that a file cannot drive the terminal."""
     unsafe = {c for c in str(text) if c != "\n" and unicodedata.category(c) in ("Cc", "Cf", "Cs")}
     return str(text).translate({ord(c): c.encode("unicode_escape").decode() for c in unsafe})
 

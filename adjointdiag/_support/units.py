@@ -39,7 +39,7 @@ class Unit:
         return self * other**-1
 
     def measures(self, other: Unit) -> bool:
-        """Whether the two differ by a factor alone."""
+        """Tell whether the two differ by a factor alone."""
         return self.powers == other.powers
 
     def equals(self, other: Unit) -> bool:
@@ -51,7 +51,7 @@ class Unit:
 
     @property
     def si(self) -> str:
-        """The SI unit of the same quantity, as CF spells it."""
+        """Return the SI unit of the same quantity, as CF spells it."""
         ordered = sorted(self.powers, key=lambda item: (item[1] < 0, item[0]))
         return " ".join(symbol + (str(power) if power != 1 else "") for symbol, power in ordered) or "1"
 
@@ -107,7 +107,7 @@ _TOKEN = re.compile(
 
 @functools.lru_cache(maxsize=256)
 def parse(text: str) -> Unit:
-    """The meaning of ``text``, or a ValueError. A word that nobody knows is a base unit of its own."""
+    """Read a unit, or raise ValueError. A word that nobody knows is a base unit of its own."""
     text = unicodedata.normalize("NFKC", text).replace("−", "-")
     for pattern, replacement in _RESPELLINGS:
         text = re.sub(pattern, replacement, text, flags=re.IGNORECASE)
@@ -141,7 +141,7 @@ def parse(text: str) -> Unit:
 
 
 def quantity(value: Any, expected: str, name: str) -> Any:
-    """Text such as "1e3" or "60 days" as a number in the ``expected`` units. Anything else is passed on."""
+    """Convert text such as "1e3" or "60 days" to the ``expected`` units. Pass anything else on."""
     found = isinstance(value, str) and re.fullmatch(
         r"\s*([-+]?[0-9.]+(?:[eEdD][-+]?[0-9]+)?)\s*([^.]*)", value
     )
@@ -172,7 +172,7 @@ def of(labelled: Any) -> Unit:
 
 
 def attribute(attributes: Mapping, *keys: str) -> str:
-    """The first of these that is there, in any letter case, as text."""
+    """Return as text the first of these attributes that is there, in any letter case."""
     folded = {str(key).casefold(): value for key, value in attributes.items()}
     value = next((folded[key] for key in keys if folded.get(key) is not None), "")
     return (value.decode(errors="replace") if isinstance(value, bytes) else str(value)).strip(" \t\n\0")

@@ -22,14 +22,11 @@ from .._models.coefficient import COEFFICIENTS, Kind
 from .._support.errors import InputError
 from .._support.types import Array
 from .cost import rms, smoothing_cells
-from .dynamics import (
-    LinearModel,
-    LumpedModel,
-    Lumping,
-    MeanState,
-    Physics,
-    transports,
-)
+from .dynamics import transports
+from .dynamics.linear import LinearModel
+from .dynamics.lumped import LumpedModel
+from .dynamics.lumping import Lumping
+from .dynamics.physics import MeanState, Physics
 from .plan import Plan
 from .run import Run
 from .settings import Settings, settings_of
@@ -63,7 +60,7 @@ class CoarseModel:
     def of(
         cls, run: Run, given: Mapping[str, Any], plan: Plan | None = None, *, among_others: bool = False
     ) -> CoarseModel:
-        """``given`` overrules the run's own settings."""
+        """Read the run's settings, which ``given`` overrules, and refuse what cannot be linearised."""
         _check_flow(run)
         if obstacles := [*run.setup.obstacles(), *_obstacles(run)]:
             raise InputError(f"the grid of {run.name} cannot be linearised: {'; '.join(obstacles)}.")
@@ -71,9 +68,8 @@ class CoarseModel:
             run.ocean.notes.doubt(
                 f"The settings of {run.name} have changed since it ran: {change}. Restore them."
             )
-        return cls.with_settings(
-            run, settings_of(run, given, among_others=among_others), plan or Plan.of(run)
-        )
+        settings = settings_of(run, given, among_others=among_others)
+        return cls.with_settings(run, settings, plan or Plan.of(run))
 
     @classmethod
     def with_settings(cls, run: Run, settings: Settings, plan: Plan) -> CoarseModel:
@@ -83,9 +79,8 @@ class CoarseModel:
         slope = _models.named(run.ocean.model).slope
         below = _buoyancy_by(run, np.append(depth[1:], depth[-1])) if slope.at_lower_pressure else {}
         thermobaric = {name: own - buoyancy_by[name] for name, own in below.items()}
-        coriolis = coriolis_parameter(
-            y, run.ocean.plane.spherical, physics.f0, physics.beta, physics.rotation_rate
-        )
+        rotation = physics.f0, physics.beta, physics.rotation_rate
+        coriolis = coriolis_parameter(y, run.ocean.plane.spherical, *rotation)
         convecting = np.nan_to_num(run.field("convecting")) if has(run.ocean, "convecting") else 0 * y
         mean = MeanState(run.tracers, buoyancy_by, np.zeros(0), coriolis, convecting, thermobaric)
         return cls(run, settings, replace(mean, transport=_resolved_transport(run, mean, physics)), plan)
@@ -106,14 +101,14 @@ class CoarseModel:
 
     @cached_property
     def lumping_of_kappa(self) -> Lumping | None:
-        """On which a step is free to vary. Two of its lumps fit into the length of the smoothing."""
+        """Return the lumps on which a step may vary. Two of them fit into the length of the smoothing."""
         if self.lumping is None:
             return None
         across = min(self.lumping.across, int(smoothing_cells(self.run.grid) / 2))
         return None if across == self.lumping.down == 1 else replace(self.lumping, across=across)
 
     def forget_factors(self) -> None:
-        """They are by far the largest thing that it holds."""
+        """Free the factors, which are by far the largest thing that it holds."""
         vars(self).pop("linear", None)
         gc.collect()  # a tape that refers to them is full of cycles
 
@@ -124,18 +119,15 @@ class CoarseModel:
         return np.full(self.run.grid.size, self.settings.constants[name].value)
 
     def kind(self, name: str) -> Kind:
-        return COEFFICIENTS.get(name) or Kind(
-            name, name, "constant", 1e-6 * self.settings.constants[name].value
-        )
+        return COEFFICIENTS.get(name) or Kind(name, name, "constant", 1e-6 * self.kappa(name)[0])
 
     def effects(self, name: str) -> dict[str, Array]:
         """Return the derivative by a coefficient or a constant of each κ that acts."""
         if name in COEFFICIENTS:
             return {name: self.physics.gm_structure if name == "gm" else np.ones(self.run.grid.size)}
         constant = self.settings.constants[name]
-        return {acting: part / constant.value for acting, part in constant.parts.items() if part.any()} or {
-            "gm": np.zeros(self.run.grid.size)
-        }
+        found = {acting: part / constant.value for acting, part in constant.parts.items() if part.any()}
+        return found or {"gm": np.zeros(self.run.grid.size)}
 
     def acting_changes(self, changes: Kappa) -> dict[str, Array]:
         """Return the change in each κ that acts. Several changes may stand side by side."""
@@ -198,23 +190,19 @@ def _obstacles(run: Run) -> Iterator[str]:
 def _buoyancy_by(run: Run, depths: Array) -> dict[str, Array]:
     seawater, grid = Seawater.of(run.ocean), run.grid
     fields = np.array([grid.as_field(run.tracers[name]) for name in seawater.tracers])
-    slopes = np.array(
-        [seawater.buoyancy_derivatives(list(fields[:, k]), depth) for k, depth in enumerate(depths)]
-    )
+    slopes = np.array([seawater.buoyancy_derivatives([*fields[:, k]], own) for k, own in enumerate(depths)])
     active = {name: grid.in_cells(slopes[:, k]) for k, name in enumerate(seawater.tracers)}
     return {name: active.get(name, np.zeros(grid.size)) for name in run.tracers}
 
 
 def _resolved_transport(run: Run, mean: MeanState, physics: Physics) -> Array:
-    """Less whatever fills or drains a column, which a rigid lid cannot hold."""
+    """Return the resolved flow, less what fills or drains a column, which a rigid lid cannot hold."""
     grid, ocean, levels = run.grid, run.mean, range(len(run.grid.depth))
     transport = run.flow
     if missing := np.count_nonzero(~np.isfinite(transport)):
         raise InputError(f"the last mean of {run.name} has no velocity on {missing} faces between wet cells.")
     if not 0 < (fastest := abs(transport / grid.face_area).max()) < 20:
-        raise InputError(
-            f"the mean velocity of {run.name} is at most {fastest:g} m/s. Check its units and its files."
-        )
+        raise InputError(f"the mean velocity of {run.name} is at most {fastest:g} m/s. Check its units.")
     if flow_includes_gm(ocean):
         transport = transport - transports.eddy_transport(grid, mean, physics.acting("gm"), physics)
 
@@ -228,9 +216,7 @@ def _resolved_transport(run: Run, mean: MeanState, physics: Physics) -> Array:
             "--staggering."
         )
     if may_be_open:
-        ocean.notes.assume(
-            "No water is gained or lost at the edges of the grid, so they are taken to be walls."
-        )
+        ocean.notes.assume("No water is gained or lost at the grid's edges, so they are taken to be walls.")
     if share > _UNBALANCED[0]:
         ocean.notes.doubt(f"{doubt} That part is left out. Save transports, not velocities.")
     return transport - divergent

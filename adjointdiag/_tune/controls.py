@@ -16,7 +16,8 @@ from .._solve.tape.volumes import CentreSpace, values_at_centres
 from .._support.errors import InputError
 from .._support.types import Array
 from .coarse_model import felt
-from .dynamics import Lumping, OceanGrid
+from .dynamics.grid import OceanGrid
+from .dynamics.lumping import Lumping
 from .run import Run
 
 _SHOULDER = 0.07  # of the range between the limits, in ln κ, over which κ levels off towards each
@@ -58,7 +59,7 @@ class Controls:
     def __init__(
         self, closure: Closure, run: Run, window: Window, as_map: bool, lumping: Lumping | None = None
     ) -> None:
-        """With a ``lumping`` the variables lie on its lumps, and are interpolated."""
+        """Lay out the variables. With a ``lumping`` they lie on its lumps, and are interpolated."""
         check_controls(closure)
         grid, space = run.grid, CentreSpace(run.grid, np.ones(run.grid.size, bool), run.grid.volume)
         controls, _, kappa = call_closure(closure, space, _variables(run), run.tracers["temperature"])
@@ -66,18 +67,15 @@ class Controls:
             raise InputError(f"the closure {closure.name} gives a tensor, and a model reads one number.")
         self.window, self._column = window, grid.column
         self._formula = values_at_centres(space, kappa, controls)
-        self._given = self.load = values_at_centres(
-            space, limited := _limited(kappa, window, space), controls
-        )
+        limited = _limited(kappa, window, space)
+        self._given = self.load = values_at_centres(space, limited, controls)
         """The κ that is felt in each cell, from the values of the controls there."""
         if window.span is not None:
             centre, least, most = map(space.function, (window.centre, *window.span))
             self.load = values_at_centres(space, centre * felt(limited / centre, least, most), controls)
 
-        self.parts = [
-            _sharing(control, grid if lumping is None else lumping.grid, as_map)
-            for control in closure.controls
-        ]
+        points = grid if lumping is None else lumping.grid
+        self.parts = [_sharing(control, points, as_map) for control in closure.controls]
         """For each control, a matrix from its variables to the cells or the lumps."""
         to_cells = self.parts
         if lumping is not None:
@@ -85,18 +83,11 @@ class Controls:
             to_cells = [interpolation @ part for part in self.parts]
         self.smoothed = [is_field(control) for control in closure.controls]
         xi = self._nearest(closure, unscaled := sp.block_diag(to_cells, format="csr"), window.centre)
-        first = (
-            xi
-            if np.array_equal(window.first, window.centre)
-            else self._nearest(closure, unscaled, window.first)
-        )
-        scales = self._scales(closure, unscaled @ xi)
-        self.spread = sp.block_diag(
-            [s * part for s, part in zip(scales, to_cells, strict=True)], format="csr"
-        )
-        self.start, self.origin = np.array([xi, first]) / np.repeat(
-            scales, [part.shape[1] for part in self.parts]
-        )
+        is_first = np.array_equal(window.first, window.centre)
+        first = xi if is_first else self._nearest(closure, unscaled, window.first)
+        scales, sizes = self._scales(closure, unscaled @ xi), [part.shape[1] for part in self.parts]
+        self.spread = sp.block_diag([s * part for s, part in zip(scales, to_cells, strict=True)], "csr")
+        self.start, self.origin = np.array([xi, first]) / np.repeat(scales, sizes)
         """The x whose κ is nearest to the run's, and to the first run's."""
         if as_map and not self._is_a_map(self.kappa(self.start)):
             raise InputError(
@@ -117,9 +108,7 @@ class Controls:
         return np.allclose(kappa, kappa[first][same], rtol=1e-6)
 
     def _nearest(self, closure: Closure, spread: sp.csr_array, kappa: Array) -> Array:
-        """Find the controls nearest to a κ, in least squares on asinh κ, which is a logarithm that allows κ ≤
-        0.
-        """
+        """Find the controls nearest to a κ, in least squares on asinh κ: a logarithm that allows κ ≤ 0."""
         if isinstance(closure, Exponential) and spread.nnz == spread.shape[0]:  # each cell has one variable
             return spread.T @ np.log(kappa) / spread.sum(axis=0)
         wanted = np.arcsinh(kappa)
@@ -145,20 +134,17 @@ class Controls:
             return scipy.optimize.least_squares(misses, first, slopes, x_scale="jac", max_nfev=50).x
 
     def _scales(self, closure: Closure, values: Array) -> Array:
-        slopes = self._formula.jacobian(values) @ sp.kron(
-            sp.eye_array(len(self.parts)), np.ones((len(self._column), 1))
-        )
+        uniform = sp.kron(sp.eye_array(len(self.parts)), np.ones((len(self._column), 1)))
+        slopes = self._formula.jacobian(values) @ uniform
         sizes = np.sqrt(np.mean((slopes.toarray() / self.window.centre[:, None]) ** 2, axis=0))
         for control, size in zip(closure.controls, sizes, strict=True):
             if not 0 < size < np.inf:
-                raise InputError(
-                    f"the κ of the closure {closure.name} does not change with {control.name} here."
-                )
+                raise InputError(f"the κ of the closure {closure.name} does not change with {control.name}.")
         return 1 / sizes
 
 
 def _limited(kappa: Expression, window: Window, space: CentreSpace) -> Expression:
-    """The limits are part of the tape, so the step that is predicted is the step that is taken."""
+    """Limit κ on the tape, so that the step that is predicted is the step that is taken."""
     lower, upper = space.function(window.lower), space.function(window.upper)
     low, high = map(space.function, window.shoulders)
     below = low - (low - lower) * ufl.tanh(ufl.Min((low - kappa) / (low - lower), 20.0))
@@ -167,7 +153,7 @@ def _limited(kappa: Expression, window: Window, space: CentreSpace) -> Expressio
 
 
 def _sharing(control: Control, grid: OceanGrid, as_map: bool) -> sp.csr_array:
-    """Gives each cell the variable that it takes."""
+    """Give each cell the variable that it takes."""
     level = 0 if as_map or is_shared(control) else grid.level
     labels = level * grid.plane.area.size + (grid.column if is_field(control) else 0)
     variables = np.unique(grid.in_cells(0) + labels, return_inverse=True)[1]

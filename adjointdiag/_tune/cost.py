@@ -10,10 +10,11 @@ import scipy.sparse as sp
 
 from .._results.statistics import jackknife
 from .._support.types import Array
-from .dynamics import MeanState, OceanGrid
+from .dynamics.grid import OceanGrid
+from .dynamics.physics import MeanState
 from .goals import with_usual_error
 from .samples import KELVINS
-from .sections import Section
+from .sections import Section, transports_through
 from .target import Target
 
 _PATCH_GROUPS = 8
@@ -21,20 +22,17 @@ _HELD_OUT = 0.25  # of the columns
 _ONE_ERROR = 0.05
 """A transport that misses by its error counts as this share of the first run's bias."""
 _FREE, _WALL = 0.4, 0.2
-"""One that is held is free within the first share of its error.
-
-Each further second share counts as one error.
-"""
+"""A held transport is free within the first share of its error. Each further second share is one error."""
 
 
 def rms(values: Array, volume: Array) -> float:
-    """Weighted by volume, over the cells that have a value."""
+    """Return the root mean square by volume, over the cells that have a value."""
     known = np.isfinite(values) & (volume > 0)
     return float(np.sqrt(np.average(values[known] ** 2, weights=volume[known]))) if known.any() else np.nan
 
 
 def smoothing_cells(grid: OceanGrid) -> float:
-    """The distance over which a step of κ is correlated, in cells: about a 24th of the ocean's width."""
+    """Return over how many cells a step of κ is correlated: about a 24th of the ocean's width."""
     return max(2.0, np.count_nonzero(grid.wet.any(axis=0)) ** 0.5 / 24)
 
 
@@ -57,7 +55,7 @@ class Cost:
 
     @property
     def quadratic(self) -> Cost:
-        """The same without the transports that are only held."""
+        """Return the same cost without the transports that are only held."""
         return Cost(self.goal, self.weights * (self.slack == 0), 0 * self.slack)
 
     def _excess(self, misses: Array) -> Array:
@@ -82,9 +80,8 @@ class Judge:
         """A transport with no goal is held near that of the ``first`` run."""
         self._grid, self._tracers, self.target, self.sections = grid, tuple(first.tracers), target, sections
         self.by_time = len(target.durations) > 1
-        self._patches = _patch_groups(
-            grid, np.isfinite([target.mean(name) for name in target.samples]).any(axis=0)
-        )
+        known = np.isfinite([target.mean(name) for name in target.samples]).any(axis=0)
+        self._patches = _patch_groups(grid, known)
         self.held = {
             name: with_usual_error(value, sections[name].units)
             for name, value in self.transports(first).items()
@@ -97,10 +94,7 @@ class Judge:
         self.cost = self._on()
 
     def transports(self, mean: MeanState) -> dict[str, float]:
-        return {
-            name: each.linearised(self._grid, mean.transport, mean.tracers["temperature"])[0]
-            for name, each in self.sections.items()
-        }
+        return transports_through(self.sections, self._grid, mean.transport, mean.tracers)
 
     def strays(self, mean: MeanState) -> list[str]:
         """Name the transports that were to be held, and have moved by more than their error."""
@@ -116,9 +110,7 @@ class Judge:
         goals, weights, rows = [], [], []
         for name in self._tracers:
             goal = (
-                self.target.mean(name, times)
-                if name in self.target.samples
-                else np.full(self._grid.size, np.nan)
+                self.target.mean(name, times) if name in self.target.samples else np.nan * self._grid.volume
             )
             volume = self.target.volume * (np.isfinite(goal) & where)
             goals.append(np.nan_to_num(goal))
@@ -128,30 +120,23 @@ class Judge:
             error, slack = (_WALL * error, _FREE * error) if name in self.held else (error, 0.0)
             rows.append((value, transports * self._unit / error**2, slack))
         goal, weight, slacks = np.reshape(rows, (-1, 3)).T
-        return Cost(
-            np.concatenate([*goals, goal]),
-            np.concatenate([*weights, weight]),
-            np.pad(slacks, (sum(map(len, goals)), 0)),
-        )
+        slacks = np.pad(slacks, (sum(map(len, goals)), 0))
+        return Cost(np.concatenate([*goals, goal]), np.concatenate([*weights, weight]), slacks)
 
     @property
     def floor(self) -> float:
         """Return the root of the cost that the target's sampling noise would give a perfect model."""
-        errors = [
-            KELVINS[name] * rms(self.target.standard_error(name), self.target.volume)
-            for name in self.target.samples
-        ]
+        target = self.target
+        errors = [KELVINS[name] * rms(target.standard_error(name), target.volume) for name in target.samples]
         return float(np.linalg.norm(errors)) if self.by_time else 0.0
 
     def split(self) -> tuple[Cost, Cost, Cost]:
         """Return the cost on a part to fit, on the rest to test on, and on the water of that rest alone."""
-        count, grid = len(self.target.durations), self._grid
-        times = np.arange(count) >= count - count // 2
-        columns = (
-            np.random.default_rng(0).permutation(grid.plane.area.size) < _HELD_OUT * grid.plane.area.size
-        )[grid.column]
+        count, size = len(self.target.durations), self._grid.plane.area.size
+        late = np.arange(count) >= count - count // 2
+        held_out = (np.random.default_rng(0).permutation(size) < _HELD_OUT * size)[self._grid.column]
         fitted, rest = (
-            ((~times, True), (times, True)) if self.by_time else ((~times, ~columns), (~times, columns))
+            ((~late, True), (late, True)) if self.by_time else ((~late, ~held_out), (~late, held_out))
         )
         return self._on(*fitted).quadratic, self._on(*rest).quadratic, self._on(*rest, transports=False)
 
@@ -173,9 +158,8 @@ class Judge:
 
     def _over_times(self, estimate: Callable[[Cost], Array | float]) -> Array:
         parts = np.arange(len(self.target.durations))
-        return jackknife(
-            np.array([estimate(self._on(parts != part)) for part in parts]), self.target.durations
-        )
+        costs = (self._on(parts != part) for part in parts)
+        return jackknife(np.array([estimate(cost) for cost in costs]), self.target.durations)
 
     def _over_patches(self, estimate: Callable[[Cost], Array | float]) -> Array:
         costs = (self._on(where=self._patches != group) for group in range(_PATCH_GROUPS))
@@ -183,7 +167,7 @@ class Judge:
 
 
 def _patch_groups(grid: OceanGrid, known: Array) -> Array:
-    """A group for each cell. Patches of columns are dealt out in a fixed, shuffled order."""
+    """Give each cell a group. Patches of columns are dealt out in a fixed, shuffled order."""
     side = round(smoothing_cells(grid)) + 1
     row, column = np.divmod(grid.column, grid.plane.shape[1])
     patch = np.unique((row // side) * grid.plane.shape[1] + column // side, return_inverse=True)[1]

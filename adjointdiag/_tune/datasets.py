@@ -1,6 +1,4 @@
-"""The results of `bias`, `predict` and `sensitivity`, and what that of `tune` shares, on the run's own
-coordinates.
-"""
+"""The results of `bias`, `predict` and `sensitivity`, and what `tune`'s shares, on the run's coordinates."""
 
 import json
 from collections.abc import Callable, Mapping, Sequence
@@ -19,14 +17,15 @@ from .._support.notes import as_attributes, doubts_of
 from .._support.types import Array
 from .coarse_model import CoarseModel, Kappa
 from .cost import rms
-from .dynamics import MeanState
+from .dynamics.physics import MeanState
 from .dynamics.transports import TRANSPORTS
 from .kappa_files import everywhere
 from .run import Run
-from .sections import Section, overturning
+from .sections import Section, overturning, transports_through
 from .target import Target
 
 Tracers = Mapping[str, Array]
+_Stage = tuple[Array, Tracers, Mapping[str, float]]
 
 
 @dataclass(frozen=True)
@@ -41,9 +40,7 @@ class Outcome:
 def bias_dataset(run: Run, target: Target, sections: Mapping[str, Section]) -> xr.Dataset:
     result = _with_target(_begun("bias", run), run, target, None)
     if sections:
-        _add_circulation(
-            result, run, sections, target, {"before": (np.nan_to_num(run.flow), run.tracers, {})}
-        )
+        _add_circulation(result, run, sections, target, before=(np.nan_to_num(run.flow), run.tracers, {}))
     return result
 
 
@@ -73,20 +70,10 @@ def sensitivity_dataset(
     result.coords["setting"] = list(constants)
     result["constant_before"] = "setting", [own.value for own in constants.values()]
     result["constant"] = (1 + rise) * result["constant_before"]
-    changes = [
-        rms(mean.tracers["temperature"] - run.tracers["temperature"], run.grid.volume) for mean in means
-    ]
+    changes = [rms(own.tracers["temperature"] - run.tracers["temperature"], run.grid.volume) for own in means]
     result["change_rms"] = "setting", changes, {"long_name": "rms of the change in temperature", "units": "K"}
-    _add_circulation(
-        result, run, sections, target, {"before": (model.mean.transport, model.mean.tracers, {})}
-    )
-    after = [
-        [
-            each.linearised(run.grid, mean.transport, mean.tracers["temperature"])[0]
-            for each in sections.values()
-        ]
-        for mean in means
-    ]
+    _add_circulation(result, run, sections, target, before=(model.mean.transport, model.mean.tracers, {}))
+    after = [[*transports_through(sections, run.grid, own.transport, own.tracers).values()] for own in means]
     result["transport_after"] = ("setting", "transport"), np.reshape(after, (len(means), -1))
     if target is not None:
         result = _with_target(result, run, target, None)
@@ -116,18 +103,16 @@ def _begun(kind: str, run: Run) -> xr.Dataset:
         **as_attributes(run.ocean.notes.assumptions, run.ocean.notes.doubts),
         "versions": json.dumps(versions()),
     }
-    variables = {
-        "drift_rms": (
-            (),
-            run.drift,
-            {"long_name": "rms drift of the run's temperature, in K for each decade"},
-        ),
-        "volume": as_map(run, run.grid.volume, "volume of the cell", "m3"),
-        "level_thickness": xr.Variable(
-            "depth", run.grid.level_thickness, {"long_name": "thickness", "units": "m"}
-        ),
-    }
-    return xr.Dataset(variables, attrs=attributes)
+    result = xr.Dataset(
+        {"volume": as_map(run, run.grid.volume, "volume of the cell", "m3")}, attrs=attributes
+    )
+    result["drift_rms"] = (
+        (),
+        run.drift,
+        {"long_name": "rms drift of the run's temperature, in K for each decade"},
+    )
+    result["level_thickness"] = "depth", run.grid.level_thickness, {"long_name": "thickness", "units": "m"}
+    return result
 
 
 def changed_dataset(
@@ -137,57 +122,40 @@ def changed_dataset(
     fields = {name: own for name, own in outcome.kappa.items() if name in COEFFICIENTS}
     result.attrs |= {"coefficient": " ".join(fields), "physics": "\n".join(model.settings.lines)}
     if constants := {name: float(own[0]) for name, own in outcome.kappa.items() if name not in fields}:
-        result.coords["setting"], result.attrs["lines"] = (
-            list(constants),
-            run.setup.lines_for(
-                {name: new for name, new in constants.items() if new != model.kappa(name)[0]}
-            ),
-        )
+        changed = {name: new for name, new in constants.items() if new != model.kappa(name)[0]}
+        result.coords["setting"], result.attrs["lines"] = list(constants), run.setup.lines_for(changed)
         result["constant"] = "setting", list(constants.values())
         result["constant_before"] = "setting", [model.kappa(name)[0] for name in constants]
     if schemes := ", ".join(run.setup.schemes()):
         result.attrs["schemes"] = schemes
     for scheme, new in fields.items():
-        coefficient = COEFFICIENTS[scheme]
-        for suffix, kappa, word in (
-            ("", new, "new"),
-            ("_before", model.physics.acting(scheme), "in the run"),
-        ):
-            field = everywhere(kappa, run, run.setup.pinned(scheme, run.geometry)).assign_attrs(
-                long_name=f"{coefficient.title}, {word}".replace("κ", "kappa"), units="m2 s-1"
-            )
+        coefficient, old = COEFFICIENTS[scheme], model.physics.acting(scheme)
+        for suffix, kappa, word in (("", new, "new"), ("_before", old, "in the run")):
+            field = everywhere(kappa, run, run.setup.pinned(scheme, run.geometry))
+            field.attrs = {
+                "long_name": f"{coefficient.title}, {word}".replace("κ", "kappa"),
+                "units": "m2 s-1",
+            }
             result[coefficient.variable + suffix] = field
             if f"kappa{suffix}" not in result:  # which is always the first that is changed
                 result[f"kappa{suffix}"] = field
 
-    stages = {"before": (model.mean, model.transports()), "after": (outcome.mean, outcome.transports)}
-    _add_circulation(
-        result,
-        run,
-        sections,
-        target,
-        {key: (mean.transport, mean.tracers, more) for key, (mean, more) in stages.items()},
-    )
+    before = model.mean.transport, model.mean.tracers, model.transports()
+    after = outcome.mean.transport, outcome.mean.tracers, outcome.transports
+    _add_circulation(result, run, sections, target, before=before, after=after)
     return result if target is None else _with_target(result, run, target, outcome.mean.tracers)
 
 
 def _add_circulation(
-    result: xr.Dataset,
-    run: Run,
-    sections: Mapping[str, Section],
-    target: Target | None,
-    stages: Mapping[str, tuple[Array, Tracers, Mapping[str, float]]],
+    result: xr.Dataset, run: Run, sections: Mapping[str, Section], target: Target | None, **stages: _Stage
 ) -> None:
-    """Each stage has its flow, its tracers, and any of the `TRANSPORTS` that are only shown."""
+    """Add the transports of each stage, from its flow, its tracers and any that are only shown."""
     units = {name: each.units for name, each in sections.items()}
     units |= {name: TRANSPORTS[name][1] for name in stages["before"][2]}
     result.coords["transport"] = np.array(list(units), str)
     result.coords["transport_units"] = ("transport", np.array(list(units.values()), str))
     for key, (flow, tracers, more) in stages.items():
-        values = dict(more) | {
-            name: each.linearised(run.grid, flow, tracers["temperature"])[0]
-            for name, each in sections.items()
-        }
+        values = dict(more) | transports_through(sections, run.grid, flow, tracers)
         result[f"transport_{key}"] = "transport", [values[name] for name in units]
         basins = overturning(run.ocean.plane, run.grid, flow, sections)
         meaning = {"long_name": "resolved northward flow above the bottom of each level", "units": "Sv"}
@@ -206,15 +174,9 @@ def _with_target(result: xr.Dataset, run: Run, target: Target, after: Tracers | 
     result.attrs["target"] = target.name
     result.attrs["averaged"] += f"\nOf the target, {target.averaged}."
     result = noted(result, target.assumptions, target.doubts)
-    result["coverage"] = (
-        "tracer",
-        [target.coverage(name) for name in names],
-        {"long_name": "share of the volume"},
-    )
+    result["coverage"] = "tracer", [*map(target.coverage, names)], {"long_name": "share of the volume"}
 
-    def add(
-        name: str, meaning: str, fields: Sequence[Array], measure: Callable[[Array, Array], float] = rms
-    ) -> None:
+    def add(name: str, meaning: str, fields: Sequence[Array], measure: Callable[..., float] = rms) -> None:
         attributes = {"long_name": f"{meaning}, in K or psu"}
         levels = [run.grid.level == level for level in range(len(run.grid.depth))]
         by_level = [[measure(field[own], volume[own]) for own in levels] for field in fields]
@@ -226,15 +188,12 @@ def _with_target(result: xr.Dataset, run: Run, target: Target, after: Tracers | 
             differences = [tracers[name] - target.mean(name) for name in names]
             add(f"bias_rms{suffix}", "rms of the run less the target", differences)
             add(f"bias_mean{suffix}", "mean of the run less the target", differences, _mean)
-            for name, difference in zip(names, differences, strict=True):
-                result[f"{name}_bias{suffix}"] = as_map(
-                    run, difference, f"{name} less the target's", UNITS[name]
-                )
+            for name, own in zip(names, differences, strict=True):
+                result[f"{name}_bias{suffix}"] = as_map(run, own, f"{name} less the target's", UNITS[name])
     add("noise_rms", "rms of the target's standard error", [target.standard_error(name) for name in names])
     for name in names:
-        result[f"{name}_target"] = as_map(
-            run, target.mean(name), f"target's {name}", UNITS[name].replace("K", "degC")
-        )
+        unit = UNITS[name].replace("K", "degC")
+        result[f"{name}_target"] = as_map(run, target.mean(name), f"target's {name}", unit)
     return result
 
 

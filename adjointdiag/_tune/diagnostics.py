@@ -15,10 +15,7 @@ from .period import Period
 
 
 def mean_of(ocean: xr.Dataset, period: Period, name: str, paths: Sequence[Path]) -> Array | None:
-    """Return it as (level, y, x), as the files have it.
-
-    It is sought in the run's output, and then in ``paths``.
-    """
+    """Return it as (level, y, x), as the files have it: from the run's output, or else from ``paths``."""
     outputs = [ocean.encoding["output"]]
     if name not in outputs[0].variables and paths:
         outputs.append(open_output(paths, ocean.options, Notes(quiet=True)))
@@ -29,10 +26,8 @@ def mean_of(ocean: xr.Dataset, period: Period, name: str, paths: Sequence[Path])
         weights = _weights(variable.encoding["times"], ocean.times, period)
         if not weights.any():
             return None
-        records = (
-            weights[k] * (variable[k] if len(weights) > 1 else variable).values
-            for k in np.flatnonzero(weights)
-        )
+        each = variable if len(weights) > 1 else [variable]
+        records = (weights[k] * each[k].values for k in np.flatnonzero(weights))
         return np.reshape(sum(records) / weights.sum(), (-1, *variable.shape[-2:]))
     finally:
         for output in outputs[1:]:

@@ -13,6 +13,7 @@ from .._input.level import flow_name, flow_of, water_of
 from .._input.ocean import has
 from .._input.seawater import in_celsius
 from .._input.state import in_slabs
+from .._results.tuning import HELD
 from .._support.errors import InputError
 from .._support.notes import listing
 from .._support.types import Array
@@ -20,8 +21,6 @@ from .kappa_files import read_field
 from .run import Run
 from .sections import Section, metres_in_a_unit, sections_of
 
-SHARE = 0.05
-"""The error of a transport that has none given, as a share of its value."""
 _LEAST = {"Sv": 0.1, "PW": 0.005}
 
 
@@ -31,11 +30,11 @@ class Goal(NamedTuple):
 
 
 def with_usual_error(value: float, units: str) -> Goal:
-    return Goal(value, max(SHARE * abs(value), _LEAST[units]))
+    return Goal(value, max(HELD * abs(value), _LEAST[units]))
 
 
 def checked_goals(given: object) -> dict[str, Goal]:
-    """Each is a pair, a number, or text such as "17+-1". An error that is left out is NaN."""
+    """Read goals that are pairs, numbers, or text such as "17+-1". An error that is left out is NaN."""
     if not isinstance(given, Mapping | None):
         raise InputError("transport must map names to a value and its error, as in {'amoc': (17, 1)}.")
     found = {}
@@ -69,9 +68,8 @@ def goals_for(
             )
         goals[name] = goal if goal.error > 0 else with_usual_error(goal.value, sections[name].units)
     own = of_the_target() if sections.keys() - goals.keys() else {}
-    return {
-        name: with_usual_error(own[name], sections[name].units) for name in sections if name in own
-    } | goals
+    usual = {name: with_usual_error(own[name], sections[name].units) for name in sections if name in own}
+    return usual | goals
 
 
 def transports_of(ocean: xr.Dataset, own: Mapping[str, Sequence[float]]) -> dict[str, float]:
@@ -110,6 +108,6 @@ def weight_of(run: Run, given: object, region: Sequence[float] | None) -> Array:
         weight = weight * along * (y >= min(south, north)) * (y <= max(south, north))
     if not weight.any():
         raise InputError(
-            f"no water of {run.name} would count: the weights are all zero, or the region holds none."
+            f"no water of {run.name} would count: the weights are all zero, or the region is dry."
         )
     return weight

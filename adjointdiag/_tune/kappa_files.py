@@ -39,7 +39,7 @@ def read_field(given: object, run: Run, unit: str = "m2 s-1", *names: str) -> Ar
 
 
 def _from_result(result: xr.Dataset, run: Run) -> Array:
-    """What `invert` fitted, just as `export` would write it for this grid."""
+    """Read what `invert` fitted, just as `export` would write it for this grid."""
     if flagged := faults(result := as_result(result)):
         raise InputError(" ".join(["this result of invert is flagged.", *flagged]))
     field = prepare(result, run.ocean, Remarks(), as_map=run.setup.reads_a_map)
@@ -50,7 +50,7 @@ def _from_result(result: xr.Dataset, run: Run) -> Array:
 
 
 def _from_labelled(array: xr.DataArray, run: Run, label: str) -> Array:
-    """By its coordinates wherever it has any, under whatever names; and otherwise by position."""
+    """Place an array by its coordinates, under whatever names, or by position where it has none."""
     last = {dim: -1 for dim in array.dims if str(dim).lower().startswith("time")}  # as of a model's own means
     frame, array = run.ocean.plane.frame, array.isel(last).squeeze(drop=True)
     placed = [dim for dim in array.dims if dim in array.coords and not only_counts(array[dim].values)]
@@ -61,11 +61,7 @@ def _from_labelled(array: xr.DataArray, run: Run, label: str) -> Array:
             )
         array = array.rename(dict(zip(array.dims[-2:], frame.position, strict=True)))
     for dim in placed:
-        if (
-            dim in array.dims
-            and dim not in frame.dims
-            and (array.ndim == 1 or {*frame.dims} <= {*array.dims})
-        ):
+        if dim in {*array.dims} - {*frame.dims} and (array.ndim == 1 or {*frame.dims} <= {*array.dims}):
             array, depth = array.sortby(abs(array[dim])), run.grid.depth
             own = abs(array[dim].values) * units.of(array[dim]).factor
             if own.shape != depth.shape or not np.allclose(own, depth, rtol=0.01):

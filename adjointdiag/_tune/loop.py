@@ -6,6 +6,7 @@ import hashlib
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import starmap
 
 import numpy as np
 import xarray as xr
@@ -50,27 +51,24 @@ class Tuning:
         return self.judge.target
 
     def step(self, model: CoarseModel, history: History, say: Callable[[str], None]) -> xr.Dataset:
-        return step_dataset(
-            model, self.judge, self.options, propose(model, self.judge, self.options, history, say)
-        )
+        proposal = propose(model, self.judge, self.options, history, say)
+        return step_dataset(model, self.judge, self.options, proposal)
 
     def made(self, step: xr.Dataset) -> bool:
-        """Whether a first step was taken from this run towards this target, and lies within the bounds."""
+        """Tell whether a first step went from this run towards this target, within the bounds."""
         run, names = self.start.run, tuned_coefficients(step)
-        if (step.attrs["input"], step.attrs["target"], tuple(names)) != (
-            run.name,
-            self.target.name,
-            self.options.coefficients,
-        ):
-            return False
-        return all(
-            np.allclose(read_field(step[f"{name}_before"], run), self.start.physics.acting(scheme))
-            and self.options.bounds(scheme)[0]
-            <= step[name].min()
-            <= step[name].max()
-            <= self.options.bounds(scheme)[1]
-            and self._is_of_the_closure(read_field(step[name], run))
-            for scheme, name in names.items()
+        origin = step.attrs["input"], step.attrs["target"], tuple(names)
+
+        def is_ours(scheme: str, name: str) -> bool:
+            low, high = self.options.bounds(scheme)
+            is_from_here = np.allclose(
+                read_field(step[f"{name}_before"], run), self.start.physics.acting(scheme)
+            )
+            is_within = is_from_here and low <= step[name].min() and step[name].max() <= high
+            return bool(is_within and self._is_of_the_closure(read_field(step[name], run)))
+
+        return origin == (run.name, self.target.name, self.options.coefficients) and all(
+            starmap(is_ours, names.items())
         )
 
     def _is_of_the_closure(self, kappa: Array) -> bool:
@@ -79,34 +77,19 @@ class Tuning:
         return bool(np.median(abs(controls.kappa(controls.start) / kappa - 1)) < 0.02)
 
     def identity(self) -> str:
-        """Rounded, so that another machine's round-off does not make it another tuning."""
+        """Hash what is tuned. It is rounded, so that another machine's round-off makes no other tuning."""
         physics, options = self.start.physics, self.options
-        numbers = [
-            *self.start.run.tracers.values(),
-            *self.target.samples.values(),
-            physics.kappa_gm,
-            physics.kappa_redi,
+        numbers = [*self.start.run.tracers.values(), *self.target.samples.values()]
+        sizes = [*map(_outline, [*numbers, physics.kappa_gm, physics.kappa_redi, self.target.volume])]
+        sizes += [
+            f"{name} {goal.value:.6g} {goal.error:.6g}" for name, goal in self.target.transports.items()
         ]
-        goals = [f"{name} {goal.value:.6g} {goal.error:.6g}" for name, goal in self.target.transports.items()]
-        sizes = [
-            *map(_outline, [*numbers, self.target.volume]),
-            *goals,
-            *self.judge.sections,
-            *self.start.settings.given.values(),
-            *options.constants,
-        ]
-        asked = (
-            options.coefficients,
-            options.closure.name,
-            options.lower_bound,
-            options.upper_bound,
-            options.resolution,
-        )
+        sizes += [*self.judge.sections, *self.start.settings.given.values(), *options.constants]
+        bounds = options.lower_bound, options.upper_bound
         varies = [control.varies for control in options.closure.controls if control.varies]
         lumps = [] if self.start.lumping is None else [self.start.lumping]
-        return hashlib.sha256(
-            repr((sizes, [str(each) for each in (*asked, *varies, *lumps)])).encode()
-        ).hexdigest()
+        asked = options.coefficients, options.closure.name, *bounds, options.resolution, *varies, *lumps
+        return hashlib.sha256(repr((sizes, list(map(str, asked)))).encode()).hexdigest()
 
 
 def _outline(values: np.ndarray) -> str:
@@ -157,7 +140,7 @@ class Loop:
         return noted(result, tuning.start.settings.doubts, best.run.ocean.notes.doubts)
 
     def _round(self, number: int) -> bool:
-        """False if another is not worth making."""
+        """Take one step and run it. Return False if another round is not worth making."""
         tuning, best = self._tuning, self._best
         step = self._work.step(number)
         if step is None:
@@ -171,9 +154,8 @@ class Loop:
         if step["status"] == "not converged" and step["round_gain"] <= step["round_noise"]:
             self._remarks.append(f"It stopped before round {number}, since the optimiser found no step.")
             return False
-        kappa = {
-            scheme: read_field(step[name], best.run) for scheme, name in tuned_coefficients(step).items()
-        } | {name: np.full(best.run.grid.size, value) for name, value in constants_of(step).items()}
+        kappa = {scheme: read_field(step[own], best.run) for scheme, own in tuned_coefficients(step).items()}
+        kappa |= {name: np.full(best.run.grid.size, value) for name, value in constants_of(step).items()}
 
         try:
             new = self._finished(number, step, kappa)
@@ -203,11 +185,8 @@ class Loop:
             self._reject(kappa)
             return True
         if "constant" in step:  # twice, since a response weakens on the way
-            left = (
-                2
-                * shortfall(tuning.judge, best.mean, new.mean)
-                * (step["constant"] - step["constant_before"])
-            )
+            change = step["constant"] - step["constant_before"]
+            left = 2 * shortfall(tuning.judge, best.mean, new.mean) * change
             step = step.assign(constant_standard_error=np.hypot(step["constant_standard_error"], left))
         best.forget_factors()
         self._best, self._best_step = new, step
@@ -231,19 +210,16 @@ class Loop:
             step["round_bias_rms"] = step["round_bias_rms"].copy(data=[real])
             pairs = zip(target.samples, real, step["round_predicted_rms"].values[0], strict=True)
             line += ",".join(
-                f" {bias:#.4g} {UNITS[name]} (predicted {hoped:#.4g})" for name, bias, hoped in pairs
+                f" {own:#.4g} {UNITS[name]} (predicted {hoped:#.4g})" for name, own, hoped in pairs
             )
-            sections = self._tuning.judge.sections
             line += "".join(f"; {name} {value:.4g}" for name, value in constants_of(step).items())
-            line += "".join(
-                f"; {name} {value:#.3g} {sections[name].units}"
-                for name, value in self._tuning.judge.transports(new.mean).items()
-            )
+            for name, value in self._tuning.judge.transports(new.mean).items():
+                line += f"; {name} {value:#.3g} {self._tuning.judge.sections[name].units}"
         self._rounds.append(step)
         self._tell(line)
 
     def _finished(self, number: int, step: xr.Dataset, kappa: Kappa) -> CoarseModel:
-        """The run of this step, which is made unless it is there already."""
+        """Return the run of this step, and make it unless it is there already."""
         work = self._work
         if work.ending(number) is None:
             if work.step(number) is not None and self._outlived_us(number, kappa):
@@ -271,18 +247,17 @@ class Loop:
         return new
 
     def _outlived_us(self, number: int, kappa: Kappa) -> bool:
-        """Whether a run that we did not see end has reached its last mean all the same."""
+        """Tell whether a run that we did not see end has reached its last mean all the same."""
         try:
             return self._read(number, kappa).run.ocean.times.instants is not None
         except _Failed:
             return False
 
     def _read(self, number: int, kappa: Kappa) -> CoarseModel:
-        """It has the first run's settings, as its folder is a copy."""
+        """Read a round's run. It has the first run's settings, since its folder is a copy."""
         start = self._tuning.start
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", InputWarning)  # the first run has given the same
+            with warnings.catch_warnings(action="ignore", category=InputWarning):  # the first run gave them
                 run = Run.read(self._work.output(number), self._tuning.reading, start.run.period)
                 start.run.check_same_grid(run)
                 return CoarseModel.with_settings(run, start.settings.of_a_round(run, kappa), start.plan)

@@ -45,9 +45,8 @@ class Options:
 
     def __post_init__(self) -> None:
         found = _LENGTHS.fullmatch(str(self.resolution))
-        if str(self.resolution).lower() != "auto" and not (
-            found and float(found[1]) and float(found[3] or 1)
-        ):
+        is_a_length = found and float(found[1]) and float(found[3] or 1)
+        if str(self.resolution).lower() != "auto" and not is_a_length:
             raise InputError(
                 "the resolution must be auto or a length, as in 500km, 3cells or 500km,300m; not "
                 f"{self.resolution!r}."
@@ -79,19 +78,19 @@ class Options:
         return [Lengths(along, float(found[3] or usual.across * np.clip(along / usual.along, 1, 3)))]
 
     def closure_of(self, name: str) -> Closure:
-        """Beside a lateral κ, which the user's formula is for, the vertical one is a smooth field."""
+        """Return the user's formula; but beside a lateral κ, the vertical one is a smooth field."""
         if name in self.constants:
             return varying(Exponential(), axes_named("none"))
         return self.closure if name != "vertical" or len(self.coefficients) == 1 else Exponential()
 
     def bounds(self, name: str) -> tuple[float, float]:
-        """The user's are on the lateral coefficients, unless only the vertical one is tuned."""
+        """Return the bounds. The user's are on the lateral κ, unless only the vertical one is tuned."""
         if name in self.constants or (name == "vertical" and len(self.coefficients) > 1):
             return 0.0, np.inf
         return self.lower_bound or 0.0, self.upper_bound or np.inf
 
     def kappa_of(self, model: CoarseModel) -> dict[str, Array]:
-        """The run's own values of all that is tuned."""
+        """Return the run's own values of all that is tuned."""
         return {name: model.kappa(name) for name in self.names}
 
     def check(self, model: CoarseModel) -> None:
@@ -103,21 +102,17 @@ class Options:
                 raise InputError(
                     f"{COEFFICIENTS[name].title} cannot be tuned: {reason}. Choose another --coefficient."
                 )
-            if (lower := self.bounds(name)[0]) >= (
-                most := stability_limit(model, name).min()
-            ) and name != "vertical":
+            lower, most = self.bounds(name)[0], stability_limit(model, name).min()
+            if lower >= most:
                 raise InputError(
-                    f"--lower-bound {lower:g} is more than the run can bear, which in places is "
+                    f"--lower-bound {lower:g} is over the model's stability limit, which in places is "
                     f"{most:.3g} m²/s. Lower it, or shorten the model's time step."
                 )
         if "gm" in self.coefficients and self.bounds("gm")[1] <= model.physics.kappa_floor:
             raise InputError(
                 f"--upper-bound is under the model's own least κ, {model.physics.kappa_floor:g} m²/s."
             )
-        if (
-            self.coefficients == ("redi",)
-            and sum(np.ptp(tracer) > 1e-3 for tracer in run.tracers.values()) < 2
-        ):
+        if self.coefficients == ("redi",) and sum(np.ptp(own) > 1e-3 for own in run.tracers.values()) < 2:
             raise InputError(
                 f"only one tracer varies in {run.name}, so it is constant along the isopycnals, and "
                 "Redi's κ does nothing to it. Use --coefficient gm."
@@ -126,9 +121,7 @@ class Options:
     def admits(self, model: CoarseModel) -> bool:
         """Tell whether the run's own κ is within the user's bounds."""
         pairs = ((kappa, *self.bounds(name)) for name, kappa in self.kappa_of(model).items())
-        return all(
-            low * (1 - 1e-6) <= kappa.min() and kappa.max() <= high * (1 + 1e-6) for kappa, low, high in pairs
-        )
+        return all(low * (1 - 1e-6) <= u.min() and u.max() <= high * (1 + 1e-6) for u, low, high in pairs)
 
     def limits(self, model: CoarseModel, name: str) -> dict[str, tuple[Array | float, Array | float]]:
         """Return the least and the most that κ may be, by the name of each limit."""
@@ -136,16 +129,15 @@ class Options:
             return {"its sign": (0.0, np.inf)}
         kappa, (lower, upper) = model.physics.kappa(name), self.bounds(name)
         least, most = _VERTICAL if name == "vertical" else _LATERAL
+        usual = (
+            0.0 if lower or upper <= least else np.minimum(least, kappa),
+            np.inf if upper < np.inf or lower >= most else np.maximum(most, kappa),
+        )
+        own = model.physics.kappa_floor * (name == "gm"), stability_limit(model, name)
         return {
             "a bound": (lower, upper),
-            "its usual range": (
-                0.0 if lower or upper <= least else np.minimum(least, kappa),
-                np.inf if upper < np.inf or lower >= most else np.maximum(most, kappa),
-            ),
-            "the model's stability limit or its own bounds": (
-                model.physics.kappa_floor * (name == "gm"),
-                stability_limit(model, name),
-            ),
+            "its usual range": usual,
+            "the model's stability limit or its own bounds": own,
         }
 
     def window(self, model: CoarseModel, name: str, limit: float, first: Array) -> Window:
@@ -154,22 +146,14 @@ class Options:
         lower, upper = reduce(np.maximum, lowers) / unit, reduce(np.minimum, uppers) / unit
         if (pinned := model.run.setup.pinned(name, model.run.geometry)) is not None:
             values = model.run.from_files(pinned) / unit
-            lower, upper = (
-                np.where(values > 0, values * (1 + margin), own)
-                for margin, own in ((-1e-9, lower), (1e-9, upper))
-            )
+            lower = np.where(values > 0, values * (1 - 1e-9), lower)
+            upper = np.where(values > 0, values * (1 + 1e-9), upper)
         centre, first = (
             np.clip(np.where(kappa < unit, _FROM_NOTHING, kappa / unit), lower, upper)
             for kappa in (model.kappa(name), first)
         )
-        return Window(
-            centre,
-            np.maximum(centre / np.exp(limit), lower),
-            np.minimum(centre * np.exp(limit), upper),
-            first,
-            unit,
-            model.span(name),
-        )
+        lower, upper = np.maximum(centre / np.exp(limit), lower), np.minimum(centre * np.exp(limit), upper)
+        return Window(centre, lower, upper, first, unit, model.span(name))
 
 
 def stability_limit(model: CoarseModel, name: str) -> Array:
@@ -184,11 +168,8 @@ def stability_limit(model: CoarseModel, name: str) -> Array:
     most = grid.in_cells(grid.spacing) ** 2 / (10 * physics.time_step)
     if name == "gm" and not model.run.setup.limits_gms_flow:
         per_kappa = transports.eddy_transport(grid, model.mean, np.ones(grid.size), physics)
-        rate = (
-            abs(grid.faces.inflow)
-            @ abs(per_kappa)
-            / (2 * grid.in_cells(grid.plane.area) * grid.level_thickness[grid.level])
-        )
+        volume = grid.in_cells(grid.plane.area) * grid.level_thickness[grid.level]
+        rate = abs(grid.faces.inflow) @ abs(per_kappa) / (2 * volume)
         most = np.minimum(most, _COURANT / np.maximum(rate * physics.time_step, 1e-30))
     if name == "gm":
         most = np.where(physics.kappa_cap > 0, np.minimum(most, physics.kappa_cap), most)

@@ -30,21 +30,18 @@ class PartOfAYear(NotComparable):
 
 
 def duration(given: object, flag: str) -> float | None:
-    """Seconds, from text such as "10years"."""
+    """Read text such as "10years" as seconds."""
     if given is None:
         return None
-    seconds = (
-        units.quantity(given, "s", flag) if isinstance(given, str) and given.rstrip()[-1:].isalpha() else None
-    )
+    has_unit = isinstance(given, str) and given.rstrip()[-1:].isalpha()
+    seconds = units.quantity(given, "s", flag) if has_unit else None
     if not (isinstance(seconds, float) and 0 < seconds < np.inf):
-        raise NotComparable(
-            f"{flag} must be a length of time with its unit, as in 10years, and not {given!r}."
-        )
+        raise NotComparable(f"{flag} must be a length of time with its unit, as in 10years, not {given!r}.")
     return seconds
 
 
 def longest_mean(last: float | None) -> float:
-    """The longest time mean that can be part of an average over ``last`` seconds."""
+    """Return the longest time mean that can be part of an average over ``last`` seconds."""
     return np.inf if last is None else (1 + _SLACK) * last
 
 
@@ -81,27 +78,19 @@ class Timeline:
         year = year_length(times.calendar if times.origin else setup.calendar or times.calendar)
         has_lengths = bool(lengths.all()) and (times.in_seconds or is_stored)
         is_placed = has_lengths and times.starts is not None and not is_stored
-        return cls(
-            ocean.name,
-            starts,
-            starts + lengths,
-            has_lengths,
-            is_placed,
-            year,
-            setup.has_seasons,
-            ocean.plane.spherical,
-        )
+        seasons = year, setup.has_seasons, ocean.plane.spherical
+        return cls(ocean.name, starts, starts + lengths, has_lengths, is_placed, *seasons)
 
     def __len__(self) -> int:
         return len(self.starts)
 
     @property
     def may_have_seasons(self) -> bool:
-        """Where no settings say, an ocean on the sphere is taken to have them, and one on a plane not."""
+        """Tell whether there may be seasons. If no settings say, only a sphere is taken to have them."""
         return self.spherical if self.has_seasons is None else self.has_seasons
 
     def last_span(self, stop: int | None = None) -> Period | None:
-        """The last whole years before the mean ``stop``, or without seasons at least the last mean."""
+        """Find the last whole years before the mean ``stop``, or without seasons at least one mean."""
         stop = len(self) if stop is None else stop
         last = Period(self, range(stop - 1, stop))
         if not self.has_lengths:
@@ -133,10 +122,7 @@ class Timeline:
         )
 
     def last(self, seconds: float) -> Period | None:
-        """The means that make up that much time at the end, if any do.
-
-        Months and years may be any calendar's.
-        """
+        """Find the means that make up that much time at the end, in the months and years of any calendar."""
         lengths = np.cumsum((self.ends - self.starts)[::-1])
         count = int(abs(lengths - seconds).argmin()) + 1
         slack = max(0.02 * seconds, min(3 * DAY, _SLACK * seconds))
@@ -155,7 +141,7 @@ class Timeline:
         )
 
     def during(self, period: Period) -> Period | None:
-        """The means that cover the same time as a period of another run, if there are such."""
+        """Return the means that cover the same time as a period of another run, if there are such."""
         slack = _SLACK * min(np.min(each.ends - each.starts) for each in (self, period.timeline))
         if not (self.is_placed and period.timeline.is_placed) and len(self) == len(period.timeline):
             same = np.allclose(self.ends, period.timeline.ends, rtol=1e-6, atol=slack)
@@ -187,7 +173,7 @@ class Period:
 
     @property
     def length(self) -> float:
-        """The time that the means cover, less any gaps between them."""
+        """Return the time that the means cover, less any gaps between them."""
         return float(np.sum((self.timeline.ends - self.timeline.starts)[self.records]))
 
     @property
@@ -200,7 +186,7 @@ class Period:
 
     @property
     def seasons_left(self) -> float:
-        """The share of the annual or the semi-annual harmonic that is left in the mean."""
+        """Return the share of the annual or the semi-annual harmonic that is left in the mean."""
         frequency = 2j * np.pi * np.array([[1], [2]]) / self.timeline.year
         starts, ends = self.timeline.starts[self.records], self.timeline.ends[self.records]
         integrals = np.sum((np.exp(frequency * ends) - np.exp(frequency * starts)) / frequency, axis=1)

@@ -1,4 +1,4 @@
-"""On which cells the linear model is solved, and whether the memory will hold it."""
+"""Choose the cells on which the linear model is solved, and check that the memory will hold it."""
 
 from __future__ import annotations
 
@@ -9,7 +9,9 @@ import psutil
 
 from .._input import limits
 from .._support.errors import InputError
-from .dynamics import Lumping, factor_entries, lumping_for
+from .._support.terminal import teller
+from .dynamics.lumped import factor_entries, lumping_for
+from .dynamics.lumping import Lumping
 from .run import Run
 
 _FEWEST_LUMPS = 4  # along each axis
@@ -34,24 +36,12 @@ class Plan:
     """The bytes that the process held before any linear model was built."""
 
     @classmethod
-    def of(
-        cls,
-        run: Run,
-        lump: int | None = None,
-        fields: int = 0,
-        tell: Callable[[str], None] = lambda line: None,
-    ) -> Plan:
+    def of(cls, run: Run, lump: int | None = None, fields: int = 0, *, progress: bool = False) -> Plan:
         grid, most = run.grid, max(min(run.grid.plane.shape) // _FEWEST_LUMPS, 1)
         if lump is not None and (isinstance(lump, bool) or lump not in range(1, most + 1)):
             raise InputError(f"--lump must be a whole number from 1 to {most} on this grid, not {lump!r}.")
-        plan = cls(
-            run.name,
-            grid.size,
-            lumping_for(grid, len(run.tracers), lump and int(lump)),
-            fields,
-            tell,
-            _resident(),
-        )
+        lumping = lumping_for(grid, len(run.tracers), lump and int(lump))
+        plan = cls(run.name, grid.size, lumping, fields, teller(progress), _resident())
         plan._in_all(_TO_LINEARISE * grid.size, "Use")
         lumps = plan.lumping or Lumping(grid, 1, 1)
         plan._with_factors(_AT_LEAST * factor_entries(grid, len(run.tracers), lumps.across, lumps.down))
@@ -72,9 +62,8 @@ class Plan:
     def _with_factors(self, factors: float) -> float:
         values = self.fields * self.cells
         for_fields = _FOR_EACH_FIELD * values + min(_FOR_THE_MAP * values, _AT_MOST)
-        return self._in_all(
-            factors + _LIBRARIES + _KEPT * self.cells + for_fields, "Add a larger --lump, or use"
-        )
+        more = factors + _LIBRARIES + _KEPT * self.cells + for_fields
+        return self._in_all(more, "Add a larger --lump, or use")
 
     def _in_all(self, more: float, remedy: str) -> float:
         """Return the bytes that the process will hold, if it takes so many more than it ``held``."""

@@ -12,7 +12,7 @@ from .._results.tuning import constants_of, tuned_coefficients
 from .._support.errors import InputError
 from .coarse_model import CoarseModel, Kappa
 from .cost import rms
-from .dynamics import MeanState
+from .dynamics.physics import MeanState
 from .kappa_files import read_field
 from .options import stability_limit
 from .run import Run
@@ -27,28 +27,22 @@ def given_kappa(
     """Return κ as the run's model would read it, and any constants."""
     run, physics, opened = model.run, model.physics, None if kappa is None else read_kappa(kappa)
     fields = {} if kappa is None else dict(_fields(kappa, opened, run, coefficient))
-    for given, value in (
-        (constants_of(opened) if isinstance(opened, xr.Dataset) else {}) | dict(constants)
-    ).items():
+    stored = constants_of(opened) if isinstance(opened, xr.Dataset) else {}
+    for given, value in (stored | dict(constants)).items():
         name = model.settings.constant_named(given)
         model.settings.check_beside(name, fields)
         fields[name] = np.full(run.grid.size, _number(name, value))
     if run.setup.reads_a_map and "gm" in fields:
-        grid = run.grid
-        sums = (
-            np.bincount(grid.column, weights)[grid.column]
-            for weights in (grid.volume * fields["gm"], grid.volume)
-        )
-        if not np.allclose(as_map := np.divide(*sums), fields["gm"]):
+        column, volume = run.grid.column, run.grid.volume
+        as_map = np.bincount(column, volume * fields["gm"])[column] / np.bincount(column, volume)[column]
+        if not np.allclose(as_map, fields["gm"]):
             run.ocean.notes.assume(
                 "The model reads one map, so κ is replaced by its mean over each water column."
             )
             fields["gm"] = as_map
     if "gm" in fields:
-        limited = np.minimum(
-            np.maximum(fields["gm"], physics.kappa_floor),
-            np.where(physics.kappa_cap > 0, physics.kappa_cap, np.inf),
-        )
+        cap = np.where(physics.kappa_cap > 0, physics.kappa_cap, np.inf)
+        limited = np.clip(fields["gm"], physics.kappa_floor, cap)
         if (limited != fields["gm"]).any():
             run.ocean.notes.assume("The model's own limits, kappa_floor and kappa_cap, are applied to κ.")
         fields["gm"] = limited
@@ -56,7 +50,7 @@ def given_kappa(
 
 
 def _number(name: str, value: Any) -> float:
-    """It may be written as in a namelist."""
+    """Read the value of a constant, which may be written as in a namelist."""
     try:
         number = float(str(value).strip().rstrip(",").lower().replace("d", "e"))
     except ValueError:
@@ -81,14 +75,13 @@ def _fields(kappa: object, opened: object, run: Run, coefficient: str | None) ->
 
 
 def doubts(model: CoarseModel, kappa: Kappa, predicted: MeanState) -> tuple[list[str], list[str]]:
-    """Where κ is too far from the run's, and where the model may not bear it."""
+    """Return why κ is too far from the run's, and where it would make the model unstable."""
     too_far, unstable, volume = [], [], model.run.grid.volume
     for name, new in kappa.items():
         old = model.kappa(name)
         if name in ("gm", "redi"):  # a background is measured against all that acts
-            new, old = (
-                own + model.physics.acting(name) - model.effects(name)[name] * old for own in (new, old)
-            )
+            rest = model.physics.acting(name) - model.effects(name)[name] * old
+            new, old = new + rest, old + rest
         floor = _SMALL * old.mean() + model.kind(name).tiny
         if name == "vertical" and np.median(new) > 1:
             raise InputError(
@@ -103,9 +96,7 @@ def doubts(model: CoarseModel, kappa: Kappa, predicted: MeanState) -> tuple[list
                 f"{np.exp(distance):.3g} times, and the linear model holds up to {np.exp(IN_RANGE):.2g}. "
                 "Predict from a nearer run."
             )
-        if name in COEFFICIENTS and (
-            beyond := np.count_nonzero(kappa[name] > 1.001 * stability_limit(model, name))
-        ):
+        if name in COEFFICIENTS and (beyond := np.sum(kappa[name] > 1.001 * stability_limit(model, name))):
             unstable.append(f"In {beyond} cells, this κ is beyond the model's stability limit.")
     before, after = (mean.tracers["temperature"] for mean in (model.mean, predicted))
     if (most := abs(after - before).max()) > max(np.ptp(before), 1.0):

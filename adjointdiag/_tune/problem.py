@@ -19,7 +19,7 @@ from .._solve.tape.blocks import FunctionalBlock, LoadBlock, Squares
 from .._support.types import Array
 from .controls import Controls
 from .cost import Cost, smoothing_cells
-from .dynamics import OceanGrid
+from .dynamics.grid import OceanGrid
 from .response import Response
 
 _SHALLOW, _REFERENCE = 200.0, 1000.0  # metres
@@ -28,7 +28,7 @@ _OF_A_CONSTANT = 0.01  # of a field's damping, so that a constant takes up all t
 
 
 class Lengths(NamedTuple):
-    """Those of the smoothing, in metres."""
+    """The lengths over which κ is smoothed, in metres."""
 
     along: float
     across: float
@@ -116,7 +116,7 @@ class TuningProblem:
         return float(np.sum((self._slopes @ x) ** 2))
 
     def unsettled(self, x: Array, step: Array, settled: float) -> Array:
-        """Every cell counts alike in the penalty, so none is lost in J."""
+        """Flag nothing: every cell counts alike in the penalty, so none is lost in J."""
         return np.zeros(len(x), bool)
 
     def places(self) -> Iterator[tuple[Array, Array]]:
@@ -124,9 +124,8 @@ class TuningProblem:
         for own in self.controls.values():
             for part, smoothed in zip(own.parts, own.smoothed, strict=True):
                 cells = part.tocsc()
-                row, column = np.divmod(
-                    self._grid.column[cells.indices[cells.indptr[:-1]]], self._grid.plane.shape[1]
-                )
+                first = cells.indices[cells.indptr[:-1]]
+                row, column = np.divmod(self._grid.column[first], self._grid.plane.shape[1])
                 yield row if smoothed else np.full_like(row, -1), column
 
 
@@ -177,7 +176,7 @@ class PenaltyMetric:
             self._blocks.append((own, factors[key]))
 
     def refresh(self, x: Array, diagonal: Array | None) -> None:
-        """With no bound to add a diagonal, only the scale changes."""
+        """Renew the scale alone, since there is no bound to add a diagonal."""
         self.epsilon = self.problem.epsilon
 
     def whitened(self, gradient: Array) -> Array:

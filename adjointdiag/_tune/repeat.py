@@ -42,9 +42,8 @@ class Experiment:
         for scheme, saved in setup.saved_kappa(run.geometry).items():
             if scheme in tuned or saved.is_interpolated:
                 continue
-            if not np.allclose(
-                setup.settings(run.geometry)[f"kappa_{scheme}"].value, saved.values, rtol=1e-5
-            ):
+            given = setup.settings(run.geometry)[f"kappa_{scheme}"].value
+            if not np.allclose(given, saved.values, rtol=1e-5):
                 raise InputError(
                     f"a κ file of {run.name} has changed since it ran. Restore it from {saved.source}."
                 )
@@ -70,18 +69,16 @@ class Experiment:
         if not setup.has_settings_files:
             return
         copy = setup.moved_to(folder)
-        if changed := differences(
-            self.inputs, copy.inputs(), [key for name in constants for key in setup.keys_of(name)]
-        ):
+        tuned = [key for name in constants for key in setup.keys_of(name)]
+        if changed := differences(self.inputs, copy.inputs(), tuned):
             raise InputError(
                 f"the run in {folder} would differ from {self.run.name} in more than κ: in "
                 f"{listing(changed, 6)}. If you have changed that since the tuning began, change it back."
             )
         settings = copy.settings(self.run.geometry)
         for scheme, field in kappa.items():
-            if not np.allclose(
-                settings[COEFFICIENTS[scheme].setting].value, setup.as_read(scheme, field), rtol=1e-5
-            ):
+            used = settings[COEFFICIENTS[scheme].setting].value
+            if not np.allclose(used, setup.as_read(scheme, field), rtol=1e-5):
                 raise InputError(
                     f"by its settings, the run in {folder} would not use the new κ as it is. Take out "
                     "whatever limits it, or give tune the same --lower-bound and --upper-bound."
@@ -95,24 +92,25 @@ class Experiment:
 
 def _programs(command: str, folder: Path) -> list[Path]:
     """List the executable files that a command names."""
-    words = (word.strip("'\"") for word in command.split() if len(word) < 255)
-    paths = (folder / (shutil.which(word) or word) if "/" not in word else folder / word for word in words)
+    paths = (folder / (word if "/" in word else shutil.which(word) or word) for word in _words(command))
     return [path for path in paths if path.is_file() and os.access(path, os.X_OK | os.R_OK)]
 
 
+def _words(command: str) -> list[str]:
+    """List the words of a command that are short enough to name a file."""
+    return [word.strip("'\"") for word in command.split() if len(word) < 255]
+
+
 def _check_command(command: str, origin: Path) -> None:
-    """A job script that changes to the first run's folder would run the model there."""
-    scripts = [origin / word.strip("'\"") for word in command.split() if len(word) < 255]
+    """Refuse a job script that changes to the first run's folder, since it would run the model there."""
+    scripts = [origin / word for word in _words(command)]
+    by_full_path = {Path(word).resolve() for word in _words(command) if word.startswith("/")}
     texts = {"the command": command} | {
         path.name: read_text(path) for path in scripts if path.is_file() and path.stat().st_size < 1e6
     }
     for name, text in texts.items():
         text = re.sub(r"(?m)(^|\s)#(?!SBATCH|PBS|BSUB|\$).*", "", text)
-        is_called_there = any(
-            Path(word.strip("'\"")).resolve() == (origin / name).resolve()
-            for word in command.split()
-            if word.strip("'\"").startswith("/") and len(word) < 255
-        )
+        is_called_there = (origin / name).resolve() in by_full_path
         places = [
             (writes, located(os.path.expandvars(place)))
             for writes, place in _NAMES_A_PLACE.findall(text)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import reduce
 from itertools import compress
 from typing import NamedTuple
 
@@ -11,7 +12,7 @@ import scipy.sparse as sp
 from .._support.types import Array
 from .coarse_model import CoarseModel, Kappa
 from .cost import Judge
-from .dynamics import MeanState
+from .dynamics.physics import MeanState
 
 _SAME = 1e-4  # the relative difference within which two runs were given the same
 
@@ -72,19 +73,17 @@ class Response:
         blame = judge.cost.weights @ apart**2 + 1e-300
         along = np.divide(relative**2, change, out=0 * change, where=change != 0).reshape(count, -1)
         along *= self.model.run.grid.volume
-        along *= (
-            blame / blame.sum() / np.maximum(np.sum(along * change.reshape(count, -1), axis=1), 1e-300)
-        )[:, None]
+        whole_way = np.sum(along * change.reshape(count, -1), axis=1)
+        along *= (blame / blame.sum() / np.maximum(whole_way, 1e-300))[:, None]
         observed = judge.observe(other.mean) - self.now - apart.sum(axis=1)
-        self._secants.append(
-            _Secant(along.ravel(), observed, _state(other.mean) - _state(self.predict(other.kappa)))
-        )
+        state = _state(other.mean) - _state(self.predict(other.kappa))
+        self._secants.append(_Secant(along.ravel(), observed, state))
 
     def change(self, kappa: Kappa) -> Array:
         return np.concatenate(list(self.model.changes({name: kappa[name] for name in self.names}).values()))
 
     def solve(self, load: Array) -> Array:
-        """Several changes may stand side by side."""
+        """Return the response to a change, or to several changes that stand side by side."""
         changes = dict(zip(self.names, np.split(load, len(self.names)), strict=True))
         found = self.model.linear.solve(self.model.load(changes), self._rows)
         for secant in self._secants:
@@ -93,13 +92,13 @@ class Response:
 
     def solve_adjoint(self, load: Array) -> Array:
         model, state = self.model, self.model.linear.solve_adjoint(load, self._rows)
-        parts = ((model.effects(name).items()) for name in self.names)
-        found = np.concatenate(
-            [
-                sum((effect * (model.linear.forcing(acting).T @ state).T).T for acting, effect in own)
-                for own in parts
-            ]
-        )
+
+        def by(name: str) -> Array:
+            effects = model.effects(name).items()
+            parts = ((effect * (model.linear.forcing(acting).T @ state).T).T for acting, effect in effects)
+            return reduce(np.add, parts)
+
+        found = np.concatenate([by(name) for name in self.names])
         for secant in self._secants:
             found += np.multiply.outer(secant.along, secant.observed @ load)
         return found

@@ -9,7 +9,7 @@ from .._models.coefficient import COEFFICIENTS
 from .._support.types import Array
 from .coarse_model import CoarseModel
 from .cost import Judge
-from .dynamics import MeanState
+from .dynamics.physics import MeanState
 from .options import Options
 from .response import Response
 
@@ -22,12 +22,9 @@ def held_back(model: CoarseModel, options: Options, kappa: Mapping[str, Array], 
     lines = []
     for name, new in kappa.items():
         old = model.kappa(name)
-        step = {
-            f"the limit on one step, of {np.exp(limit):.2g} times,": (
-                old / np.exp(limit),
-                np.where(old > 0, old * np.exp(limit), np.inf),
-            )
-        }
+        factor = np.exp(limit)
+        span = old / factor, np.where(old > 0, old * factor, np.inf)
+        step = {f"the limit on one step, of {factor:.2g} times,": span}
         for cause, (low, high) in (options.limits(model, name) | step).items():
             share = np.average((new < _NEAR * low) | (_NEAR * new > high), weights=model.run.grid.volume)
             if share > _NOTICEABLE:
@@ -40,9 +37,8 @@ def best_constants(model: CoarseModel, judge: Judge, options: Options) -> tuple[
     kappa, size = {name: model.kappa(name) for name in options.coefficients}, model.run.grid.size
     typical = {name: max(own.mean(), 100 * COEFFICIENTS[name].tiny) for name, own in kappa.items()}
     observed, water = Response(model, judge, options.coefficients), slice(size * len(model.mean.tracers))
-    changes = np.column_stack(
-        [np.concatenate(list(kappa.values())), np.repeat(np.diag(list(typical.values())), size, axis=0)]
-    )
+    uniform = np.repeat(np.diag(list(typical.values())), size, axis=0)
+    changes = np.column_stack([np.concatenate(list(kappa.values())), uniform])
     weights, responses = judge.cost.weights[water, None] ** 0.5, observed.solve(changes)[water]
     wanted = (judge.cost.goal - observed.now)[water] + responses[:, 0]
     factors = scipy.optimize.lsq_linear(

@@ -26,7 +26,7 @@ from .._support.errors import InputError
 from .._support.files import check_writable, located
 from .._support.types import Array, PathLike
 from .diagnostics import mean_of
-from .dynamics import OceanGrid
+from .dynamics.grid import OceanGrid
 from .period import NotComparable, Period, Timeline, longest_mean
 from .sections import Section, sections_of
 
@@ -35,7 +35,7 @@ _COPYING = 5.0, 10e6
 
 
 def separate(runs: Data | Sequence[Data]) -> list[Data]:
-    """Each folder, Dataset or inner list is a run. Files that share a folder are one run together."""
+    """Split the input into runs: each folder, Dataset or inner list, and the files of one folder."""
     if isinstance(runs, str | os.PathLike | xr.Dataset):
         return [runs]
     if not (isinstance(runs, Sequence) and runs):
@@ -69,7 +69,7 @@ class Run:
 
     @classmethod
     def read(cls, data: Data, reading: ReadOptions | None, last: float | Period | None = None) -> Run:
-        """Averaged over its ``last`` seconds, over the period of another run, or else over its last span."""
+        """Average a run over its ``last`` seconds, over another run's period, or else over its last span."""
         length = last.length if isinstance(last, Period) else last
         with open_state(data, replace(checked(reading), region=None), longest_mean(length)) as oceans:
             if "temperature" not in oceans:
@@ -97,9 +97,8 @@ class Run:
                         "If they are land, add the file with the mask, or --var mask=NAME."
                     )
                 tracers[name] = in_usual_units(name, values, chosen["temperature"])
-        run = cls(
-            ocean, mean, period, grid, tracers, any(map(is_folder, local_paths(data))), oceans["temperature"]
-        )
+        given_as_folder = any(map(is_folder, local_paths(data)))
+        run = cls(ocean, mean, period, grid, tracers, given_as_folder, oceans["temperature"])
         if not isinstance(last, Period):  # a round begins with no means, and any other run was read before
             _check_not_stale(run)
         return run
@@ -110,7 +109,7 @@ class Run:
 
     @property
     def folder(self) -> Path | None:
-        """The run's own, which is never written to. Loose files have none, unless settings are there."""
+        """Return the run's folder. Loose files have none, unless the model's settings are beside them."""
         return self.setup.folder if self.is_folder or self.setup.has_settings_files else None
 
     @cached_property
@@ -130,14 +129,8 @@ class Run:
         arrange, thickness = self.ocean.plane.frame.arrange, self.grid.level_thickness[:, None, None]
         y, spacing = arrange(field_of(self.ocean, "y", 0)), arrange(self.grid.spacing)
         widest = arrange(np.fmax(*self.grid.plane.width))
-        return Geometry(
-            np.where(thickness > 0, thickness, 1.0),
-            y,
-            self.ocean.plane.spherical,
-            widest,
-            spacing,
-            cache(partial(mean_of, self.ocean, self.period)),
-        )
+        saved, spherical = cache(partial(mean_of, self.ocean, self.period)), self.ocean.plane.spherical
+        return Geometry(np.where(thickness > 0, thickness, 1.0), y, spherical, widest, spacing, saved)
 
     @property
     def places(self) -> tuple[Array, Array] | None:
@@ -158,14 +151,11 @@ class Run:
     @cached_property
     def flow(self) -> Array:
         """Return the mean transport through each face, as the model saved it."""
-        transport = self.grid.on_faces(
-            np.array([flow_of(self.mean, level) for level in range(len(self.grid.depth))])
-        )
-        return (
-            transport
-            if has(self.mean, "cell_thickness")
-            else transport * self.grid.on_faces(self.grid.face_thickness)
-        )
+        grid = self.grid
+        transport = grid.on_faces(np.array([flow_of(self.mean, level) for level in range(len(grid.depth))]))
+        if has(self.mean, "cell_thickness"):
+            return transport
+        return transport * grid.on_faces(grid.face_thickness)
 
     @cached_property
     def drift(self) -> float:
@@ -176,15 +166,11 @@ class Run:
         earlier = Period(timeline, range(records.start - len(records), records.start))
         mean = time_mean(during(without_flow(self.whole), earlier.records))
         change = in_celsius(self.grid.in_cells(mean["q"].values)) - self.tracers["temperature"]
-        return float(
-            np.average(change**2, weights=self.grid.volume) ** 0.5
-            * 10
-            * timeline.year
-            / (self.period.end - earlier.end)
-        )
+        decades = (self.period.end - earlier.end) / (10 * timeline.year)
+        return float(np.average(change**2, weights=self.grid.volume) ** 0.5 / decades)
 
     def field(self, name: str) -> Array:
-        """Any of its variables, in the wet cells."""
+        """Return the mean of any of the run's variables in the wet cells."""
         mean = self.mean if FIELD + name in self.mean else time_mean(with_fields(self.ocean, [name]))
         return self.grid.in_cells(np.array([field_of(mean, name, k) for k in range(len(self.grid.depth))]))
 
@@ -198,7 +184,7 @@ class Run:
         return whole[:, rows][:, :, columns]
 
     def labelled(self, field: Array) -> xr.DataArray:
-        """A map, or a field of (level, y, x), on the user's own coordinates."""
+        """Put a map, or a field of (level, y, x), on the user's own coordinates."""
         if field.ndim == 2:
             return self.ocean.plane.frame.wrap(field)
         return self.ocean.plane.frame.wrap(field, ["depth"]).assign_coords(depth=self.depth)
@@ -209,9 +195,8 @@ class Run:
         return xr.Variable("depth", self.grid.depth, attributes, {"_FillValue": None})
 
     def check_same_grid(self, other: Run) -> None:
-        if not (
-            self.ocean.plane.is_same(other.ocean.plane) and np.array_equal(self.grid.wet, other.grid.wet)
-        ):
+        has_same_water = np.array_equal(self.grid.wet, other.grid.wet)
+        if not (self.ocean.plane.is_same(other.ocean.plane) and has_same_water):
             raise InputError(f"{other.name} has another grid than {self.name}, or values in other cells.")
         if self.tracers.keys() != other.tracers.keys():
             raise InputError(f"only one of {self.name} and {other.name} has a salinity. Save it in both.")
@@ -234,7 +219,7 @@ def check_output(output: PathLike | None, kind: str, runs: Sequence[Run], *input
 
 
 def _existing(data: Any) -> tuple[Path, ...]:
-    """None if it is no path. Whoever reads the data will say what is wrong with it."""
+    """List the files that the data name, if any. Their reader will say what is wrong with them."""
     try:
         return local_paths(data)
     except InputError:
@@ -263,7 +248,7 @@ class MissingMeans(InputError):
 
 
 def _check_not_stale(run: Run) -> None:
-    """A mean that was written before the run began, or before an earlier mean, is left from another run."""
+    """Refuse a mean that was written before the run began or before an earlier mean: another run left it."""
     files, setup, timeline = paths(run.ocean), run.setup, run.period.timeline
     if run.has_finished and setup.was_cut_short and timeline.ends[-1] >= (setup.end_time or np.inf):
         raise NotComparable(
@@ -274,15 +259,12 @@ def _check_not_stale(run: Run) -> None:
         return
     written = {path.name: path.stat() for path in files}
     margin = _COPYING[0] + sum(each.st_size for each in written.values()) / _COPYING[1]
-    newest = max(
-        ((path.stat().st_mtime, path.name) for path in setup.written_at_start()), default=(-np.inf, "")
-    )
+    newest = max([(-np.inf, ""), *((path.stat().st_mtime, path.name) for path in setup.written_at_start())])
     for name, end in zip(names, timeline.ends, strict=True):
         if end <= setup.start_time:  # an earlier leg of the run wrote it
             continue
-        time = max(
-            written[each].st_mtime for each in ([name] if name in written else fnmatch.filter(written, name))
-        )
+        tiles = [name] if name in written else fnmatch.filter(written, name)
+        time = max(written[each].st_mtime for each in tiles)
         if time < newest[0] - margin:
             raise NotComparable(
                 f"{name} in {run.name} is older than {newest[1]}, which the model writes before it. If the "

@@ -48,7 +48,7 @@ class Samples:
         *,
         is_fitted: bool,
     ) -> Samples:
-        """``remap`` takes the mean of a tracer to the run's cells.
+        """Read the samples. ``remap`` takes the mean of a tracer to the run's cells.
 
         Part of a year is refused if κ ``is_fitted`` to it, and otherwise flags the result.
         """
@@ -74,11 +74,8 @@ class Samples:
             return read([Period(timeline, range(len(timeline)))])
         if not ocean.is_observed:
             _check_gaps(means, periods, ocean)
-        if not (
-            reason := means.drift(
-                run, is_finer=math.prod(ocean.plane.shape) > 2 * math.prod(run.ocean.plane.shape)
-            )
-        ):
+        is_finer = math.prod(ocean.plane.shape) > 2 * math.prod(run.ocean.plane.shape)
+        if not (reason := means.drift(run, is_finer=is_finer)):
             return means
         if last is not None:
             return replace(means.merged(), reason=reason)
@@ -96,7 +93,7 @@ class Samples:
         return replace(self, fields=fields, durations=np.ones(1))
 
     def drift(self, run: Run, *, is_finer: bool) -> str:
-        """Why its samples cannot be taken for independent samples of one climate; empty if they can."""
+        """Say why the samples are not independent samples of one climate, or nothing if they are."""
         count, grid = len(self.durations), run.grid
         values = np.hstack([KELVINS[name] * own for name, own in self.fields.items()])
         known = np.isfinite(values).all(axis=0)
@@ -107,15 +104,14 @@ class Samples:
         if count > 2:
             ratio = squares / (2 * np.var(values[:, known], axis=0, ddof=1) @ volume)
             return "it drifts" if ratio < _DRIFTING else ""
-        # Two means have a ratio of 1 whatever they do. But only a finer run has eddies, and those average
-        # out.
+        # Two means always have a ratio of 1. But only a finer run has eddies, and those average out.
         level += len(grid.depth) * (np.flatnonzero(known) // grid.size)
         coherent = np.bincount(level, volume * steps[0]) ** 2 @ (1 / np.bincount(level, volume).clip(1.0))
         return "" if is_finer and coherent < _COHERENT * squares else "its two spans may differ by drift"
 
 
 def _check_gaps(samples: Samples, periods: list[Period], ocean: xr.Dataset) -> None:
-    """A sample that lacks much of what the others have is damaged."""
+    """Refuse a sample that lacks much of what the others have, since its file is damaged."""
     for name, values in samples.fields.items():
         known = np.isfinite(values)
         lacking = (known.any(axis=0) & ~known).sum(axis=1)
@@ -129,7 +125,7 @@ def _check_gaps(samples: Samples, periods: list[Period], ocean: xr.Dataset) -> N
 
 
 def _periods(timeline: Timeline, last: float | None, ocean: xr.Dataset) -> list[Period]:
-    """Consecutive periods that would be independent samples, if the target were steady."""
+    """Split the target into periods that would be independent samples, if it were steady."""
     whole = (
         Period(timeline, range(len(timeline))) if last is None else timeline.asked_for(last, "--target-last")
     )

@@ -16,7 +16,7 @@ _FEW = 0.01  # of the cells: beside land, a model's interpolation may take in va
 
 
 def kappa_as_run(run: Run, given: Mapping[str, Setting]) -> dict[str, Setting]:
-    """The κ that the model saved, in place of any in its settings that it did not use."""
+    """Return the κ that the model saved, in place of any in its settings that it did not use."""
     found, added = {}, run.from_files(given["gm_added"].value) if "gm_added" in given else 0.0
     for scheme, saved in run.setup.saved_kappa(run.geometry).items():
         if (setting := given.get(name := f"kappa_{scheme}")) is None:

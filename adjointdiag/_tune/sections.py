@@ -6,18 +6,18 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.sparse as sp
 
+from .._grid.cells import connected_parts
 from .._grid.plane import Plane
 from .._support import units
 from .._support.errors import InputError
 from .._support.types import HEAT_CAPACITY, SVERDRUP, Array
-from .dynamics import OceanGrid
+from .dynamics.grid import OceanGrid
 
 _ATLANTIC = (-100.0, 26.5, -5.0, 26.5)  # from Mexico to the Sahara, along the RAPID array
 _DRAKE = (-70.0, -46.0, -66.0, -76.0)
 NAMED = "amoc", "drake", "atlantic-heat", "throughflow"
-_PETAWATT = 1e15
+_HEAT = HEAT_CAPACITY * SVERDRUP / 1e15  # the petawatts that a sverdrup carries for each kelvin
 _BELOW_THE_WIND = 500.0  # metres: above this lie the wind's shallow cells
 _BASINS = -33.0, 64.0  # the latitudes between which land parts the Atlantic from the other oceans
 
@@ -39,13 +39,7 @@ class Section:
     def on_level(self, flow: Array, temperature: Array, beyond: Array) -> float:
         """Return one level's transport. ``beyond`` is the flat index of the cell across each face."""
         if self.units == "PW":
-            flow = (
-                flow
-                * HEAT_CAPACITY
-                * (temperature + temperature.ravel()[beyond])
-                / 2
-                * (SVERDRUP / _PETAWATT)
-            )
+            flow = flow * _HEAT * (temperature + temperature.ravel()[beyond]) / 2
         return float(np.nansum(self.weights * flow)) / SVERDRUP
 
     def shares(self, profile: Array, thickness: Array) -> Array:
@@ -63,11 +57,8 @@ class Section:
         weights = weights * self.shares(profile, grid.level_thickness)[level]
         by_temperature = np.zeros(grid.size)
         if self.units == "PW":
-            weights = weights * HEAT_CAPACITY * SVERDRUP / _PETAWATT
-            weights, by_temperature = (
-                weights * (grid.faces.mean @ temperature),
-                grid.faces.mean.T @ (weights * transport),
-            )
+            by_temperature = _HEAT * (grid.faces.mean.T @ (weights * transport))
+            weights = _HEAT * weights * (grid.faces.mean @ temperature)
         return float(weights @ transport), by_temperature, weights
 
 
@@ -80,9 +71,8 @@ def sections_of(plane: Plane, sea: Array, own: Mapping[str, Sequence[float]]) ->
             if _is_by_land(plane, sea, *ends[:2]) and _is_by_land(plane, sea, *ends[2:]):
                 found[name] = Section(name, passable * _crossed(plane, *ends))
     if plane.periodic[1] and "drake" not in found and passable[0].any(axis=0).all():
-        found["throughflow"] = Section(
-            "throughflow", passable * np.array([1 / sea.shape[1], 0])[:, None, None]
-        )
+        eastward = np.array([1 / sea.shape[1], 0])[:, None, None]
+        found["throughflow"] = Section("throughflow", passable * eastward)
     for name, (x0, y0, x1, y1, *depth) in own.items():
         scale = 1.0 if plane.spherical else metres_in_a_unit(plane)
         found[name] = Section(name, passable * _crossed(plane, *scale * np.array([x0, y0, x1, y1])), *depth)
@@ -109,13 +99,10 @@ def _crossed(plane: Plane, x0: float, y0: float, x1: float, y1: float) -> Array:
         for step in (step_x, step_y) if plane.periodic[axis] else ():
             step[last] = np.where(jumps, step[inner], step[last])
     with np.errstate(invalid="ignore", divide="ignore"):
-        before, after = (
-            (x1 - x0) * (y + k * step_y - y0) - (y1 - y0) * (x + k * step_x - x0) for k in (0, 1)
-        )
+        dx, dy = x1 - x0, y1 - y0
+        before, after = (dx * (y + k * step_y - y0) - dy * (x + k * step_x - x0) for k in (0, 1))
         share = before / (before - after)
-        along = ((x + share * step_x - x0) * (x1 - x0) + (y + share * step_y - y0) * (y1 - y0)) / (
-            (x1 - x0) ** 2 + (y1 - y0) ** 2
-        )
+        along = ((x + share * step_x - x0) * dx + (y + share * step_y - y0) * dy) / (dx**2 + dy**2)
     return (1.0 * (after > 0) - (before > 0)) * (along >= 0) * (along < 1)
 
 
@@ -134,12 +121,8 @@ def checked_sections(given: object) -> dict[str, tuple[float, ...]]:
             numbers = tuple(map(float, ends.split(",") if isinstance(ends, str) else ends))
         except (TypeError, ValueError):
             numbers = ()
-        if (
-            len(numbers) not in (4, 5)
-            or not np.isfinite(numbers).all()
-            or numbers[:2] == numbers[2:4]
-            or min(numbers[4:], default=1) <= 0
-        ):
+        is_a_line = len(numbers) in (4, 5) and np.isfinite(numbers).all() and numbers[:2] != numbers[2:4]
+        if not is_a_line or min(numbers[4:], default=1) <= 0:
             raise InputError(
                 f"cannot read the section {name}={ends}. Write NAME=X0,Y0,X1,Y1, and then any depth in "
                 "metres."
@@ -157,23 +140,23 @@ def overturning(
     flow, masks = np.zeros(grid.open.shape), {"global": np.ones(plane.shape, bool)}
     flow[grid.open] = transport * ~grid.folded / SVERDRUP
     if "amoc" in sections:
-        band = (
-            (plane.points[0] > _BASINS[0]) & (plane.points[0] < _BASINS[1]) & grid.wet.any(axis=0)
-        ).ravel()
+        latitude = plane.points[0]
+        band = ((latitude > _BASINS[0]) & (latitude < _BASINS[1]) & grid.wet.any(axis=0)).ravel()
         start, end = grid.column[grid.faces.start], grid.column[grid.faces.end]
         inside = band[start] & band[end]
-        seas = sp.csgraph.connected_components(
-            sp.csr_array((np.ones(inside.sum()), (start[inside], end[inside])), (band.size,) * 2),
-            directed=False,
-        )[1]
+        seas = connected_parts((start[inside], end[inside]), band.size)
         atlantic = band & np.isin(seas, seas[sections["amoc"].weights.any(axis=0).ravel()])
-        masks |= {
-            "Atlantic": atlantic.reshape(plane.shape),
-            "Indo-Pacific": (band & ~atlantic).reshape(plane.shape),
-        }
+        masks["Atlantic"] = atlantic.reshape(plane.shape)
+        masks["Indo-Pacific"] = (band & ~atlantic).reshape(plane.shape)
     return {
         name: np.where(
             (grid.open[:, 1] & mask).any(axis=-1), (flow[:, 1] * mask).sum(axis=-1).cumsum(axis=0), np.nan
         )
         for name, mask in masks.items()
     }
+
+
+def transports_through(
+    sections: Mapping[str, Section], grid: OceanGrid, flow: Array, tracers: Mapping[str, Array]
+) -> dict[str, float]:
+    return {name: each.linearised(grid, flow, tracers["temperature"])[0] for name, each in sections.items()}

@@ -15,7 +15,7 @@ from .._results.tuning import tuned_coefficients
 from .._support import units
 from .._support.errors import InputError
 from .._support.types import Array
-from .dynamics import Physics
+from .dynamics.physics import Physics
 from .kappa_files import read_field
 from .period import YEAR
 from .run import Run
@@ -99,14 +99,8 @@ def settings_of(run: Run, given: Mapping[str, Any], *, among_others: bool = Fals
     options = {name: Setting(value, "--physics") for name, value in given.items()}
     found, constants = _from_the_run(run, given)
     found |= from_kappa_file(run.setup, run.is_folder)
-    found |= kappa_as_run(
-        run,
-        {
-            name: found[name]
-            for name in (*_KAPPAS, "gm_added")
-            if name in found and (among_others or name not in given)
-        },
-    )
+    in_use = [own for own in (*_KAPPAS, "gm_added") if own in found and (among_others or own not in given)]
+    found |= kappa_as_run(run, {name: found[name] for name in in_use})
     if among_others:  # one κ cannot be that of them all
         options = {
             name: option for name, option in options.items() if not (name in _KAPPAS and name in found)
@@ -131,17 +125,25 @@ def settings_of(run: Run, given: Mapping[str, Any], *, among_others: bool = Fals
             f"How {run.name} restores its temperature is unknown, and its response to κ depends on that. Add "
             "--physics sst_restoring=TIME, which may be 0, or --physics temperature_sponge=FILE."
         )
+    if (
+        "kappa_gm" not in given
+        and "gm_added" in found
+        and "gm_feedback" not in found
+        and any(run.setup.schemes())
+    ):
+        doubts.append(
+            "The linear model freezes the pattern of the scheme's κ, so the real response may be two or "
+            "three times the predicted one. Only the rounds of tune --run correct this."
+        )
     for name, setting in SETTINGS.items():
         value, source = found.get(name, Setting(None, ""))
         like = name.removeprefix("salinity_")  # by default, salinity mixes as temperature does
-        values[name] = (
-            values[like]
-            if value is None and like in values
-            else _checked(name, defaults[name] if value is None else value, run, source)
-        )
-        described = (
-            f"{name} = {_described(values[name])} {setting.metadata['units'].removeprefix('1')}".rstrip()
-        )
+        if value is None and like in values:
+            values[name] = values[like]
+        else:
+            values[name] = _checked(name, defaults[name] if value is None else value, run, source)
+        unit = setting.metadata["units"].removeprefix("1")
+        described = f"{name} = {_described(values[name])} {unit}".rstrip()
         if name in rotation and value is None and found.keys() & rotation:
             values[name] = 0.0
         elif value is not None:
@@ -176,22 +178,14 @@ def _from_the_run(run: Run, given: Collection[str]) -> tuple[dict[str, Setting],
         parts = {acting: np.nan_to_num(run.from_files(part)) for acting, part in constant.parts.items()}
         low, high = (np.nan_to_num(run.from_files(own), nan=1.0) for own in constant.span or (0.0, 0.0))
         constants[name] = constant._replace(parts=parts, span=constant.span and (low, high))
-    if "gm_added" in mixing.settings and "gm_feedback" not in mixing.settings:
-        run.ocean.notes.assume(
-            "The pattern of the scheme's κ is frozen, so its response may be two or three times too weak "
-            "until a run corrects it."
-        )
-    if (
-        start is not None
-        and period.timeline.has_lengths
-        and (middle := (period.start + period.end) / 2) > start
-    ):
+    middle = (period.start + period.end) / 2
+    if start is not None and period.timeline.has_lengths and middle > start:
         found["adjustment_time"] = Setting(middle - start, "the times of the run")
     return found | mixing.settings, constants
 
 
 def from_kappa_file(setup: Setup, is_folder: bool) -> dict[str, Setting]:
-    """A model whose settings we cannot edit takes κ from a result of `tune` in its folder, if there is one.
+    """Take κ from a result of `tune` in the run's folder, for a model whose settings we cannot edit.
 
     Beside loose files, such a result may as well be the next step, so it counts only if `tune` put it there.
     """
@@ -242,7 +236,7 @@ def _matters(name: str, values: Mapping[str, Any], run: Run) -> bool:
 
 
 def _checked(name: str, value: Any, run: Run, source: str) -> Any:
-    """In the type that `Physics` has for it. Text may be a number with units, or a file's name."""
+    """Convert a setting to the type that `Physics` has. Text may be a number with units, or a file's name."""
     setting = SETTINGS[name]
     if choices := setting.metadata["choices"]:
         if str(value).lower() not in choices:

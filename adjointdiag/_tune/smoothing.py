@@ -39,7 +39,7 @@ class Trial(NamedTuple):
 
 
 def choose(metrics: Sequence[PenaltyMetric], split: Split, say: Callable[[str], None]) -> Trial:
-    """Of lengths that predict unseen data about as well, take the longest. They come shortest first."""
+    """Choose the longest length that predicts unseen data about as well as any. The shortest is first."""
     trials = []
     for metric in metrics:
         say(f"choosing the smoothing, over {metric.problem.lengths.along / 1e3:.0f} km")

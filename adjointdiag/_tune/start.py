@@ -43,14 +43,16 @@ class GivenRuns:
         last: float | None,
         constants: Sequence[str] = (),
     ) -> GivenRuns:
-        """The runs may differ in those ``constants`` too."""
+        """Read runs that differ only in κ, or in those ``constants``."""
         read, failed = [], {}
         for each in separate(runs):
             try:
                 read.append((each, Run.read(each, reading, last)))
             except InputError as error:
-                if isinstance(error, NotComparable) or not (
-                    isinstance(each, str | os.PathLike) and located(each).is_dir()
+                if (
+                    isinstance(error, NotComparable)
+                    or not isinstance(each, str | os.PathLike)
+                    or not located(each).is_dir()
                 ):
                     raise
                 failed[located(each)] = error
@@ -84,10 +86,7 @@ class GivenRuns:
     def best_and_others(
         self, models: Sequence[CoarseModel], judge: Judge, options: Options
     ) -> tuple[CoarseModel, list[Kappa]]:
-        """Return the run nearest the target, and the κ of each of the rest.
-
-        Runs within the bounds come first.
-        """
+        """Return the run nearest the target, preferring one within the bounds, and the κ of the others."""
         best, *others = sorted(models, key=lambda model: (not options.admits(model), judge.of(model.mean)))
         options.check(best)
         for other in others:
@@ -113,7 +112,7 @@ class GivenRuns:
 
 
 def _over_the_time_of(shortest: Run, run: Run, data: Data, reading: ReadOptions | None) -> Run:
-    """A run that went on for longer is taken at the same years, if the shorter is known to have finished."""
+    """Read a longer run over the years of the shortest, if that is known to have finished."""
     same = run.period.timeline.during(shortest.period)
     if same is not None and same.records == run.period.records:
         return run
@@ -142,7 +141,7 @@ def _check_same_experiment(one: Run, other: Run, constants: Sequence[str]) -> No
 
 
 def _start(run: Run) -> tuple[float | None, str] | None:
-    """None if its settings are those of a later leg, whose pickup has already felt its κ."""
+    """Return how the run began, or None for a later leg, whose pickup has already felt its κ."""
     time, timeline = run.setup.start_time, run.period.timeline
     if time is not None and timeline.ends[0] <= time:
         return None

@@ -16,7 +16,7 @@ from .coarse_model import CoarseModel, Kappa
 from .constraint import constrained
 from .controls import Controls
 from .cost import Judge
-from .dynamics import MeanState
+from .dynamics.physics import MeanState
 from .options import Options
 from .problem import Lengths, PenaltyMetric, TuningProblem
 from .response import Finished, Response
@@ -93,7 +93,7 @@ def unevenness(kappa: Kappa) -> float:
 
 
 def _share_to_take(problem: TuningProblem, x: Array, rejected: Sequence[Kappa]) -> float:
-    """A step keeps its pattern, but stays where the linear model holds, and well short of a failed run."""
+    """Find the share of a step that stays where the linear model holds, and well short of a failed run."""
     model = problem.model
     start, share = problem.kappa(problem.start), model.run.grid.volume / model.run.grid.volume.sum()
 

@@ -88,7 +88,7 @@ def _for_the_target(advice: object) -> str:
 
 @contextmanager
 def _with_the_targets_flags() -> Iterator[None]:
-    """The reader's advice names the flags for the run. Give it those for the target."""
+    """Make the reader's advice name the flags of the target, and not those of the run."""
     try:
         with warnings.catch_warnings(record=True) as caught:
             yield
@@ -120,11 +120,8 @@ class Target:
         with _with_the_targets_flags(), open_state(data, options.reading, longest_mean(last)) as oceans:
             first = next(iter(oceans.values()))
             is_observed = not has(first, "cell_thickness")
-            oceans = {
-                name: own.assign_attrs(is_observed=is_observed)
-                for name, own in oceans.items()
-                if name in run.tracers
-            }
+            shared = [name for name in oceans if name in run.tracers]
+            oceans = {name: oceans[name].assign_attrs(is_observed=is_observed) for name in shared}
             if not oceans:
                 raise InputError(f"the target {first.name} has only a salinity, and {run.name} has none.")
             kinds, wanted = _kinds(first, run, options.kinds), kinds_of(run.ocean)
@@ -183,11 +180,9 @@ class Target:
 
 
 def _kinds(target: xr.Dataset, run: Run, given: Mapping[str, str]) -> dict[str, str]:
-    """In an idealised ocean, with no sphere or a linear equation of state, there is only one temperature."""
-    is_idealised = not run.ocean.plane.spherical or "thermal_expansion" in {
-        *run.ocean.run.constants,
-        *run.ocean.constants,
-    }
+    """Return the kinds of the target's tracers. An ocean on a plane or with a linear density has only one."""
+    constants = {*run.ocean.run.constants, *run.ocean.constants}
+    is_idealised = not run.ocean.plane.spherical or "thermal_expansion" in constants
     if target.run.has_unstated_temperature and not ("temperature" in given or is_idealised):
         raise InputError(
             f"{target.name} does not say whether {target.seawater['temperature'][0]} is the in-situ "
@@ -210,7 +205,7 @@ def _across(run: xr.Dataset, target: xr.Dataset) -> sp.csr_array:
 
 
 def _remapped(name: str, ocean: xr.Dataset, run: Run, across: sp.csr_array) -> Array:
-    """Weighted by the target's volume on each of its levels, and then in the vertical."""
+    """Average the target over the run's cells: by volume on each of its levels, and then in the vertical."""
     assert ocean.vertical.depths is not None
     grid = run.grid
     down = vertical_weights(grid.depth, grid.level_thickness, ocean.vertical.depths)
@@ -222,12 +217,8 @@ def _remapped(name: str, ocean: xr.Dataset, run: Run, across: sp.csr_array) -> A
         if np.count_nonzero(values[known] == 0) > 1:
             ocean.notes.assume(f"Where its {name} is exactly zero, it is taken to have none.")
             known &= values != 0
-        parts = (
-            known,
-            np.where(known, thickness, 0.0),
-            np.where(known, in_usual_units(name, values, ocean) * thickness, 0.0),
-        )
-        area, volume, content = (across @ part for part in parts)
+        parts = 1.0, thickness, in_usual_units(name, values, ocean) * thickness
+        area, volume, content = (across @ np.where(known, part, 0.0) for part in parts)
         covered = area >= _COVERED[0]
         across_level = np.divide(content, volume, out=np.zeros(len(covered)), where=covered)
         total += np.outer(shares, across_level)

@@ -31,7 +31,7 @@ _ROUND = {
 
 
 def step_dataset(model: CoarseModel, judge: Judge, options: Options, step: Step) -> xr.Dataset:
-    """One step that has not been run."""
+    """Describe one step that has not been run."""
     outcome = Outcome(step.kappa, step.predicted, model.transports(step.predicted, step.kappa))
     predicted = biases(judge.target, outcome.mean.tracers)
     row = {
@@ -39,23 +39,14 @@ def step_dataset(model: CoarseModel, judge: Judge, options: Options, step: Step)
         "bias_rms": np.full(len(predicted), np.nan),
         "outcome": "not run",
         "limit": np.exp(step.limit),
-        **{
-            name: getattr(step, name)
-            for name in ("epsilon", "gain", "noise", "at_limits", "unseen", "converged")
-        },
         "length_along": step.lengths.along,
         "length_across": step.lengths.across,
     }
-    rounds = xr.Dataset(
-        {
-            f"round_{name}": (
-                ("round", "tracer")[: 1 + np.ndim(row[name])],
-                [row[name]],
-                {"long_name": meaning},
-            )
-            for name, meaning in _ROUND.items()
-        }
-    )
+    row |= {name: getattr(step, name) for name in _ROUND.keys() - row.keys()}
+    rounds = xr.Dataset()
+    for name, meaning in _ROUND.items():
+        dimensions = ("round", "tracer")[: 1 + np.ndim(row[name])]
+        rounds[f"round_{name}"] = dimensions, [row[name]], {"long_name": meaning}
     status, remarks = "predicted" if step.worthwhile else "within noise", []
     if not step.converged:
         status, remarks = "not converged", [f"It stopped because {step.reason}."]
@@ -125,13 +116,10 @@ def tuning_dataset(
     status: str,
     remarks: Sequence[str],
 ) -> xr.Dataset:
-    """``model`` is the first run. Each of ``rounds`` has the ``round_`` variables of one."""
+    """Describe a tuning of the first run, ``model``. Each of ``rounds`` has the ``round_`` variables."""
     result = changed_dataset("tuning", model, judge.target, judge.sections, outcome)
-    result["transport_held"] = (
-        "transport",
-        [name in judge.held for name in result["transport"].values],
-        {"long_name": "whether it was held near the first run's"},
-    )
+    held = [name in judge.held for name in result["transport"].values]
+    result["transport_held"] = "transport", held, {"long_name": "whether it was held near the first run's"}
     if rounds:
         names = [f"round_{name}" for name in _ROUND] + ["round_constant"] * ("round_constant" in rounds[0])
         # A step that the first format stored lacks some of them.

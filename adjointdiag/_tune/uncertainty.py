@@ -7,7 +7,7 @@ import numpy as np
 
 from .._support.types import Array
 from .cost import Cost, Judge
-from .dynamics import MeanState
+from .dynamics.physics import MeanState
 from .response import Response
 
 _UNDETERMINED = 0.7  # a standard error of the logarithm: a factor of two
@@ -64,14 +64,10 @@ def errors_of(response: Response, judge: Judge, names: Sequence[str]) -> tuple[d
 
 
 def shortfall(judge: Judge, before: MeanState, after: MeanState) -> float:
-    """Return the further share of a step that its own run shows to be needed.
-
-    It is negative if it overshot.
-    """
+    """Return the further share of a step that its run shows to be needed: negative if it overshot."""
     cost, old, new = judge.cost.quadratic, judge.observe(before), judge.observe(after)
-    return float(
-        cost.weights @ ((cost.goal - new) * (new - old)) / max(cost.weights @ (new - old) ** 2, 1e-300)
-    )
+    change = new - old
+    return float(cost.weights @ ((cost.goal - new) * change) / max(cost.weights @ change**2, 1e-300))
 
 
 def _errors(responses: Mapping[str, Array], now: Array, judge: Judge) -> dict[str, Error]:

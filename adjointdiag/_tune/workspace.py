@@ -45,10 +45,7 @@ _STOPPED = signal.SIGINT, signal.SIGTERM, signal.SIGKILL, signal.SIGHUP
 def workspace(
     path: PathLike, experiment: Experiment, identity: str, made: Callable[[xr.Dataset], bool]
 ) -> Iterator[Workspace]:
-    """``identity`` changes with anything that would change the steps.
-
-    ``made`` tells this tuning's first step.
-    """
+    """Lock and open the folder. ``identity`` hashes what is tuned, and ``made`` knows its first step."""
     root = located(path).absolute()
     if root.exists() and not root.is_dir():
         raise InputError(f"--work {path} is a file. Give a folder.")
@@ -130,7 +127,7 @@ class Workspace:
         self._save()
 
     def forget_mere_failures(self, command: Command, rounds: int) -> None:
-        """If no run has worked, the fault may not be κ's. Start afresh on a new command, or at the end."""
+        """Start afresh on a new command or at the end, if no run has worked: κ may not be at fault."""
         made = self._journal["rounds"].values()
         mended = len(made) >= rounds or any(each["command"] != _named(command) for each in made)
         if mended and all(each.get("outcome") == "failed" for each in made):
@@ -169,7 +166,7 @@ class Workspace:
         write_netcdf(step, folder / KAPPA_FILE)
 
     def output(self, number: int) -> Data:
-        """Where the means of that round are: as the first run's were, but in its own folder."""
+        """Return where a round's means are: named as the first run's were, but in the round's own folder."""
         folder, setup = self.folder(number), self._start.setup
         if (folder / RETURNED_FILE).exists():
             return folder / RETURNED_FILE

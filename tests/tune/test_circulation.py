@@ -52,7 +52,7 @@ def test_only_the_water_with_weight_counts(first, target):
         ({"transport": {"throughflow": "17+-0"}}, "positive error"),
         ({"weight": np.full(ocean.SHAPE, -1.0)}, "negative"),
         ({"weight": np.zeros(ocean.SHAPE)}, "all zero"),
-        ({"region": (100, 110, 0, 10)}, "holds none"),
+        ({"region": (100, 110, 0, 10)}, "is dry"),
         ({"lower_bound": 900, "upper_bound": 800}, "must be above"),
         ({"resolution": "fine"}, "auto or a length"),
     ],

@@ -271,7 +271,8 @@ def test_mom6s_constant_accounts_for_the_kappa_that_it_saved(run, name):
 @needs_samples
 def test_a_round_of_mom6_overrides_the_constant(tmp_path):
     run = shutil.copytree(SAMPLES / "mom6/twin/short/meke", tmp_path / "run", copy_function=shutil.copyfile)
-    wanted = ad.predict(run, set={"MEKE_KHTH_FAC": 1.5})[["temperature", "salinity"]]
+    with pytest.warns(ad.ConvergenceWarning, match="freezes the pattern"):
+        wanted = ad.predict(run, set={"MEKE_KHTH_FAC": 1.5})[["temperature", "salinity"]]
     with pytest.warns(ad.ConvergenceWarning):
         ad.tune(run, wanted, constant="MEKE_KHTH_FAC", run="false", rounds=1, work=tmp_path / "work")
     line = (tmp_path / "work/round_1/MOM_override").read_text().splitlines()[-1]

@@ -11,9 +11,12 @@ from scipy.sparse.linalg import spsolve
 
 from adjointdiag._grid import CellGrid
 from adjointdiag._solve.sparse import subtrees
-from adjointdiag._tune.dynamics import LinearModel, MeanState, OceanGrid, Physics, momentum, transports
+from adjointdiag._tune.dynamics import momentum, transports
 from adjointdiag._tune.dynamics import tracers as mixing
 from adjointdiag._tune.dynamics.dual import unknowns
+from adjointdiag._tune.dynamics.grid import OceanGrid
+from adjointdiag._tune.dynamics.linear import LinearModel
+from adjointdiag._tune.dynamics.physics import MeanState, Physics
 from adjointdiag._tune.dynamics.slopes import Isopycnals
 
 TIME = 1e8

@@ -197,7 +197,7 @@ def no_velocity(run):
         (None, {"work": None}, "needs --work"),
         (None, {"rounds": 0}, "from 1"),
         (None, {"lower_bound": 900, "upper_bound": 800}, "must be above"),
-        (None, {"lower_bound": 1e7}, "more than the run can bear"),
+        (None, {"lower_bound": 1e7}, "over the model's stability limit"),
         (None, {"closure": "tensor"}, "gives a tensor"),
         (None, {"closure": "mixing-length"}, "eddy_energy"),
     ],

@@ -4,15 +4,11 @@ import numpy as np
 import pytest
 
 from adjointdiag._support.errors import InputError
-from adjointdiag._tune.dynamics import (
-    LinearModel,
-    LumpedModel,
-    Lumping,
-    MeanState,
-    lumped,
-    lumping_for,
-    transports,
-)
+from adjointdiag._tune.dynamics import lumped, transports
+from adjointdiag._tune.dynamics.linear import LinearModel
+from adjointdiag._tune.dynamics.lumped import LumpedModel, lumping_for
+from adjointdiag._tune.dynamics.lumping import Lumping
+from adjointdiag._tune.dynamics.physics import MeanState
 from tests.tune.test_equations import grid_of, physics_of, response, rough_ocean
 
 

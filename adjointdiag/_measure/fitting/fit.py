@@ -99,7 +99,7 @@ def _solvable(task: Task) -> tuple[Task, Observations, dict[int | None, InputErr
 
 
 def _freedom(task: Task, minimum: Minimum) -> float:
-    """How many numbers the data fix. Smoothing leaves a field fewer than it has points."""
+    """Count the numbers that the data fix. Smoothing leaves a field fewer than it has points."""
     problem = minimum.solver.problem
     if not task.plugins.regularised:
         return problem.layout.size - len(task.plugins.signature.normalised)
@@ -107,7 +107,7 @@ def _freedom(task: Task, minimum: Minimum) -> float:
 
 
 def _inputs(observations: Observations) -> LevelResult:
-    """What the result repeats of the data, so that it can be drawn and checked alone."""
+    """Return what the result repeats of the data, so that it can be drawn and checked alone."""
     levels, areas = observations.levels, [mesh.as_map(mesh.lumped_mass) for mesh in {*observations.meshes}]
     level_result = {
         "force_function": observations.target_maps(observations.force_functions),
@@ -123,7 +123,7 @@ def _inputs(observations: Observations) -> LevelResult:
 
 
 def _record(solve: Solve, log: Log, count: int) -> LevelResult:
-    """What the optimiser did. All the levels of a task share it."""
+    """Record what the optimiser did. All the levels of a task share it."""
     values = {name: getattr(solve, name) for name in ("epsilon", "cost", "decrement")}
     values["stop_reason"] = solve.reason
     values |= {

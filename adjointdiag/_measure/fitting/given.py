@@ -66,7 +66,7 @@ class GivenKappa:
     def __init__(
         self, kappa: float | xr.Dataset | ModelFile, ocean: xr.Dataset, gm: bool, **how: Any
     ) -> None:
-        """``how`` goes to :func:`eddy_flux`."""
+        """Pair a κ with the data. ``how`` holds the arguments of :func:`eddy_flux`."""
         if callable(kappa):
             kappa = _as_the_model_uses_it(kappa, ocean, eddy_flux(ocean, gm=gm, **how))
         self._kappa, self._ocean = kappa, ocean
@@ -94,7 +94,7 @@ class GivenKappa:
             )
 
     def levels(self) -> list[int] | None:
-        """Those of the data that κ has values for, counted from 1; None for all."""
+        """List the data's levels that κ has values for, counted from 1; None for all."""
         kappa = self._kappa
         if self._dimension is None or self.flux.couples_levels or not isinstance(kappa, xr.Dataset):
             return None
@@ -108,7 +108,7 @@ class GivenKappa:
         raise InputError(f"no level of κ along {self._dimension} is a layer of {self._ocean.name}.")
 
     def at_quadrature(self, index: int, mesh: Mesh) -> Array:
-        """The κ of that level or interface, as the mesh's loads take it."""
+        """Return the κ of that level or interface, as the mesh's loads take it."""
         if not isinstance(self._kappa, xr.Dataset):
             return mesh.at_quadrature(self._kappa * mesh.active[None])
         level = self._kappa
@@ -153,7 +153,7 @@ class GivenKappa:
 def _on_its_own_points(
     flux: EddyFlux, kappa: xr.Dataset, ocean: xr.Dataset, stride: int | None
 ) -> tuple[EddyFlux, xr.Dataset]:
-    """Blocks of cells have a known ``stride``. That of nodes is found from where they lie."""
+    """Put the flux on κ's points. Blocks of cells have a known ``stride``, and nodes show theirs."""
     if stride is not None and stride != 1:
         return replace(flux, coarsen=int(stride)), kappa
     if ocean.options.region:  # whose mesh has triangles of its own
@@ -171,7 +171,7 @@ def _on_its_own_points(
 
 
 def _with_levels(data: xr.Dataset, horizontal: tuple[str, str], labelled: bool) -> xr.Dataset:
-    """A single level keeps an axis if it can say which level it is. Any other serves for them all."""
+    """Give κ its levels. A single one keeps an axis if it is labelled, and otherwise serves for all."""
     others = [dim for dim in data["kappa"].dims if dim not in horizontal]
     data = data.squeeze([dim for dim in others if data.sizes[dim] == 1])
     if data["kappa"].ndim > 2:
@@ -188,7 +188,7 @@ def _with_levels(data: xr.Dataset, horizontal: tuple[str, str], labelled: bool) 
 
 
 def places(kappa: xr.Dataset, dimension: str, ocean: xr.Dataset, gm: bool) -> list[int | None]:
-    """Where along κ each layer or interface of the data lies: by label if both have one, or by position."""
+    """Find each of the data's layers or interfaces in κ: by label if both have one, or by position."""
     count, wanted = ocean.vertical.count - gm, ocean.vertical.labels
     numbered = is_numbering(kappa[dimension])
     if numbered and gm != (dimension == "interface"):
@@ -230,7 +230,7 @@ def _layers(own: list[VerticalAxis], ocean: xr.Dataset) -> list[int | None]:
 
 
 def _beside(own: VerticalAxis, wanted: list[Any], numbers: list[int]) -> list[int | None]:
-    """A result has the labels of the layers beside each of its interfaces, which have these numbers."""
+    """Pair the interfaces with these numbers by the labels of the layers beside them."""
     sides = [[_find(own, label) for label in pair] for pair in pairwise(wanted)]
     below = [max(a, b) if a is not None and b is not None and abs(a - b) == 1 else None for a, b in sides]
     return [numbers.index(number) if number in numbers else None for number in below]

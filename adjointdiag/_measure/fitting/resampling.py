@@ -32,7 +32,7 @@ class Part(NamedTuple):
 
 
 def halves(task: Task) -> list[Part]:
-    """Each half of the time blocks, tested on the other."""
+    """Pair each half of the time blocks with the other, on which it is tested."""
     if not (task.resamples and task.settings.out_of_sample and task.test is None):
         return []
     return [Part("early half", *task.halves), Part("late half", *task.halves[::-1])]
@@ -105,7 +105,7 @@ def _summary(
 
 
 def _leave_out(task: Task, say: Say, tracer: int, whole: LevelResult) -> LevelResult:
-    """The errors on one tracer of a κ fitted to the others, in other time if there is any."""
+    """Return the errors on one tracer of a κ fitted to the others, in other time if there is any."""
     say("fitting without one tracer")
     observations, rows, converged = task.observe(), [], True
     for fitted, unseen in task.pairs(observations, task.observe_test(observations)):
@@ -150,7 +150,7 @@ def error_bars(task: Task, answers: list[LevelResult]) -> LevelResult:
 
 
 def measured(task: Task, problem: TapedProblem, solve: Solve) -> LevelResult:
-    """The maps of the answer, and their statistics."""
+    """Return the maps of the answer, and their statistics."""
     observations, loads = problem.observations, problem.load_values(solve.x)
     kappas = problem.nodal_kappa(solve.x)
     controls = problem.layout.fields(solve.x)

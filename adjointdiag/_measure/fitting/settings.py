@@ -19,9 +19,7 @@ from ..._support.errors import InputError
 from ..._support.files import located
 from ...closures import GM
 
-_A_RESOLUTION = (
-    "auto, or a size that an ocean can have with a unit of length or of cells, as in 120km or 3cells"
-)
+_A_RESOLUTION = "auto, or a realistic size with a unit of length or of cells, as in 120km or 3cells"
 DEFAULT_ROUGHNESS = 7500.0
 """The paper's, for its nodes."""
 DEFAULT_RESOLUTION = "6cells"
@@ -74,7 +72,7 @@ class FitSettings:
             object.__setattr__(self, "closure", varying(self.closure, vary))
 
     def completed(self, boundary: str, can_test: bool) -> "FitSettings":
-        """With the smoothing that is the default for that boundary, if none was given."""
+        """Fill in the smoothing that is the default for that boundary, if none was given."""
         chosen = replace(self, boundary=boundary)
         if not (self.roughness is None and self.epsilon is None and self.resolution is None):
             return chosen
@@ -115,7 +113,7 @@ class FitSettings:
             yield "the stock tape is for the paper's finite elements, so it cannot have a no-flux boundary"
 
     def length(self, observations: Observations) -> float:
-        """The resolution in metres, or that from which ``auto`` starts. A cell has their mean area."""
+        """Return the resolution in metres, or that at which ``auto`` starts. A cell has the mean area."""
         match = _LENGTH.fullmatch(DEFAULT_RESOLUTION if self.automatic else str(self.resolution))
         assert match is not None
         return float(match[1]) * {"km": 1e3, "m": 1.0}.get(match[2].lower(), observations.cell_size)

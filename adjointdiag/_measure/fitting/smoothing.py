@@ -78,7 +78,7 @@ class _Search:
         return self._carrying(self.measured(solver, solve, sweep=sweep))
 
     def _carrying(self, chosen: Minimum) -> Minimum:
-        """If that κ fails the transport check, the smoothest finer one that passes, should there be any."""
+        """Replace a κ that fails the transport check by the smoothest finer one that passes, if any."""
         solver, solve, sweep = chosen.solver, chosen.solve, chosen.sweep
         if sweep is None or not is_aimed_at(self._task.settings.boundary) or self._carries(solver, solve):
             return chosen
@@ -103,14 +103,14 @@ class _Search:
     def measured(
         self, solver: PoissonSolver, solve: Solve, *, reached: bool = True, sweep: Sweep | None = None
     ) -> Minimum:
-        """With the resolution that the solve turns out to have."""
+        """Add the resolution that the solve turns out to have."""
         if not solve.converged:
             return Minimum(solver, solve, np.nan, reached, sweep)
         count = resolution.measure(solver, solve.epsilon, solve.x, within=3.0).count
         return Minimum(solver, solve, (self._area / max(count, self._fewest)) ** 0.5, reached, sweep)
 
     def trials(self) -> Trials:
-        """Fits to a part of the data, tested on another. From three tracers on, that is a tracer left out."""
+        """Fit a part of the data and test on the rest: from three tracers on, on a tracer left out."""
         task, tracers = self._task, self._observations.tracers
         folds = task.pairs(self._observations, self._test)
         if tracers >= 3:
@@ -119,7 +119,7 @@ class _Search:
         return Trials(folds, task.plugins, task.settings.method, self._log, own_norm=tracers > 1)
 
     def _margin(self) -> float:
-        """By how much two errors out of sample must differ to decide between two resolutions."""
+        """Return by how much two errors out of sample must differ to decide between resolutions."""
         if self._observations.tracers >= 3:
             return 0.01
         return 0.1 if self._test is None else 0.05

@@ -125,7 +125,7 @@ class Task:
         return observations
 
     def observe_test(self, like: Observations) -> Observations | None:
-        """The second data set, which needs none of the closure's fields: it is scored with a finished κ."""
+        """Read the test data. They need none of the closure's fields, since κ is already finished."""
         if self.test is None:
             return None
         test = self.flux.observe(self.test, *self.indices)
@@ -137,7 +137,7 @@ class Task:
     def pairs(
         self, whole: Observations, test: Observations | None
     ) -> list[tuple[Observations, Observations]]:
-        """What to fit and what to test on: other time, if there is any."""
+        """Pair what is fitted with what it is tested on: other time, if there is any."""
         if test is not None or self.blocks < 2:
             return [(whole, test or whole)]
         early, late = map(self.observe, self.halves)
@@ -149,14 +149,14 @@ class Task:
 
     @property
     def resamples(self) -> bool:
-        """Whether the time blocks will be used."""
+        """Tell whether the time blocks will be used."""
         settings = self.settings
         wanted = settings.error_bars or (self.test is None and (settings.out_of_sample or settings.automatic))
         return wanted and self.blocks > 1
 
     @property
     def halves(self) -> tuple[list[int], list[int]]:
-        """The earlier and the later time blocks. Each half is contiguous, so the two share little memory."""
+        """Split the time blocks into the earlier and the later, which share little of the flow's memory."""
         blocks = list(range(self.blocks))
         return blocks[: len(blocks) // 2], blocks[len(blocks) // 2 :]
 
@@ -164,7 +164,7 @@ class Task:
 def tasks(
     ocean: xr.Dataset, test: xr.Dataset | None, settings: FitSettings, levels: Sequence[int] | int | None
 ) -> list[Task]:
-    """Whatever is wrong with the request, and can be told from the header, is raised here."""
+    """Split a request into tasks, and raise whatever the header shows to be wrong with it."""
     flux = _eddy_flux(ocean, settings)
     indices = flux.problems(ocean, levels)
     if test is not None:

@@ -20,7 +20,7 @@ from .task import Task
 
 
 def verdict(task: Task, minimum: Minimum, level_result: LevelResult) -> LevelResult:
-    """``status``, ``converged`` and ``message`` for each level of the task."""
+    """Return ``status``, ``converged`` and ``message`` for each level of the task."""
     solver, solve, messages = minimum.solver, minimum.solve, []
     status, headline = _outcome(task, minimum)
     if solve.converged and (size := np.nanmedian(abs(level_result["kappa"]))) > LARGEST_KAPPA:
@@ -80,7 +80,7 @@ def _on_the_transport(task: Task, level_result: LevelResult, level: int) -> list
 
 
 def _on_the_tracers(task: Task, level_result: LevelResult, level: int) -> list[str]:
-    """The divergence of each tracer's flux is one equation at each point."""
+    """Judge whether the tracers determine κ. Each one's divergence is one equation at each point."""
     fields, tracers = task.plugins.fields, max(len(task.settings.tracer), 1)
     if not task.plugins.signature.tensor or fields < 3:
         return []
@@ -122,14 +122,18 @@ def _on_the_answer(solver: PoissonSolver, solve: Solve, level: int) -> list[str]
 def _on_the_data(solver: PoissonSolver, index: int) -> list[str]:
     level, remarks = solver.problem.observations.levels[index], []
     if unsolved := np.count_nonzero(level.wet & ~level.mesh.active):
-        remarks.append(f"{unsolved} wet points have no κ: their water is cut off, narrow or has no gradient.")
+        remarks.append(
+            f"{unsolved} wet points have no κ: their water is cut off or too narrow, or has no gradient."
+        )
     if ENERGY in level.fields and (missing := np.count_nonzero(np.isnan(level.fields[ENERGY]))):
-        remarks.append(f"The eddy energy is missing at {missing} wet nodes, so its statistics are NaN.")
+        remarks.append(
+            f"The eddy energy is missing at {missing} wet nodes, so the statistics that need it are NaN."
+        )
     return remarks
 
 
 def check_blocks(task: Task, whole: Observations) -> None:
-    """Error bars come from the time blocks, so the blocks must add up to the means that are fitted."""
+    """Check that the time blocks, which give the error bars, add up to the means that are fitted."""
     early, late = task.halves
     merged = task.observe(early + late)
     if (apart := whole.relative_size(whole.mismatches(merged.force_functions))) > 0.02:
@@ -141,7 +145,7 @@ def check_blocks(task: Task, whole: Observations) -> None:
 
 
 def doubtful(values: LevelResult) -> LevelResult:
-    """The verdicts of a result whose input is in doubt. A true minimum for such data is flagged too."""
+    """Flag the verdicts of a result whose input is in doubt, even where it is a true minimum."""
     headline = np.where(values["converged"], "DOUBTFUL: the input may have been misread. ", "")
     return {
         "status": np.where(values["converged"], "doubtful", values["status"]),
@@ -159,7 +163,7 @@ def explained(error: BaseException | None) -> str:
 
 
 def without_kappa(error: BaseException | None) -> LevelResult:
-    """The row of a level that was dry, or that failed."""
+    """Return the row of a level that was dry, or that failed."""
     dry = isinstance(error, NothingToSolveError)
     return {
         "status": np.array(["dry" if dry else "failed"]),

@@ -59,7 +59,7 @@ class EddyFlux(ABC):
     @classmethod
     @abstractmethod
     def obstacles(cls, ocean: xr.Dataset) -> list[Obstacle]:
-        """Why it cannot be fitted to this input. `invert` refuses with these, and `inspect` lists them."""
+        """Say why this flux cannot be fitted. `invert` refuses with these, and `inspect` lists them."""
 
     @classmethod
     def lies_on_faces(cls, ocean: xr.Dataset) -> bool:
@@ -74,7 +74,7 @@ class EddyFlux(ABC):
         """Return the observations on ``grid``, before it is coarsened."""
 
     def observe(self, ocean: xr.Dataset, *indices: int | None, needs: Needs = NOTHING) -> Observations:
-        """One of the :meth:`problems` or several as one, with the fields that the plugins need."""
+        """Read one of the :meth:`problems`, or several as one, with the fields that the plugins need."""
         self.grid.turn_to(indices)
         derived = DerivedFields(ocean, self.grid)
         parts = [self._coarsened(self._observe(ocean, index, needs, derived)) for index in indices]
@@ -96,7 +96,7 @@ class EddyFlux(ABC):
         refuse(ocean, self.obstacles(ocean))
 
     def problems(self, ocean: xr.Dataset, levels: Iterable[int] | int | None) -> list[int | None]:
-        """The index of each level that is a problem of its own, or None for all of them at once."""
+        """Return the index of each level that is a problem of its own, or None for all of them at once."""
         return [*chosen_levels(ocean, levels, self.kappa_dimension)]
 
     def levels_in_a_problem(self, ocean: xr.Dataset) -> int:
@@ -121,7 +121,7 @@ class EddyFlux(ABC):
         return [ocean.spec, *(density_tracers(ocean) if layered else ())]
 
     def lacks(self, ocean: xr.Dataset, name: FieldName) -> str:
-        """Why a plugin cannot read that field, with the remedy; empty if it can."""
+        """Say why a plugin cannot read that field, with the remedy; empty if it can."""
         return "" if name in self.own_fields else DerivedFields(ocean, self.grid).lacks(name)
 
     def _thickness(self, derived: DerivedFields, index: Any) -> float:
@@ -130,11 +130,11 @@ class EddyFlux(ABC):
         return float(np.mean([derived.mean_thickness(k) for k in sides]))
 
     def tracer_names(self, ocean: xr.Dataset) -> list[str]:
-        """Empty unless several tracers are fitted."""
+        """Name the tracers, if several are fitted."""
         return []
 
     def frame(self, ocean: xr.Dataset) -> Any:
-        """The user's horizontal coordinates, for the points that κ is solved at."""
+        """Return the user's horizontal coordinates, for the points that κ is solved at."""
         return self.grid.frame(ocean, self.coarsen)
 
     @abstractmethod

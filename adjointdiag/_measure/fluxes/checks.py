@@ -32,7 +32,7 @@ def with_water(mesh: Mesh, wet: Array, where: str) -> Mesh:
 
 
 def sloping(mesh: Mesh, mean: Array, complaint: str) -> Array:
-    """The points where the mean field is not flat to round-off. In a basin with none, any κ would fit."""
+    """Flag the points where the mean is not flat to round-off. In a basin with none, any κ would fit."""
     values, (one, other) = mesh.as_field(mean), mesh.links
     steps = np.abs(values[one] - values[other]) > 1e-14 * np.abs(values).max()
     if not steps.any():
@@ -43,18 +43,20 @@ def sloping(mesh: Mesh, mean: Array, complaint: str) -> Array:
 
 
 def with_energy(needs: Sequence[FieldName], ocean: xr.Dataset) -> set[FieldName]:
-    """The fields that a plugin needs and, for the statistics, the eddy energy if there is any."""
+    """Return the fields that a plugin needs and, for the statistics, the eddy energy if there is any."""
     return {*needs, ENERGY} if has(ocean, ENERGY) else set(needs)
 
 
 def complete(
     fields: dict[FieldName, Array], mesh: Mesh, needs: Sequence[FieldName], where: str
 ) -> dict[FieldName, Array]:
-    """The fields on the mesh, once those that a plugin ``needs`` are known to have no gaps."""
+    """Put the fields on the mesh, and refuse gaps in those that a plugin ``needs``."""
     fields = {name: mesh.as_field(values) for name, values in fields.items()}
     for name in needs:
         if missing := np.count_nonzero(~np.isfinite(fields[name])):
-            raise InputError(f"{name} is missing at {missing} wet nodes in {where}. Fill or mask them.")
+            raise InputError(
+                f"{name} is missing at {missing} wet nodes in {where}. Fill them, or mask them as land."
+            )
     if ENERGY in fields:
         energy = fields[ENERGY]
         if ENERGY in needs and energy.min() < -1e-4 * energy.max():

@@ -22,7 +22,7 @@ from .tracers import TracerFlux
 def opened(
     data: Data, reading: ReadOptions | None, coarsen: int = 1, onto: object = None, tracer: Sequence[str] = ()
 ) -> xr.Dataset:
-    """With ``onto`` the level is read in strips, and may have any size."""
+    """Open the input. With ``onto``, a level is read in strips, and may have any size."""
     return open_ocean(data, reading, tracer, coarsen=coarsen if onto is None else ANY_SIZE)
 
 
@@ -35,7 +35,7 @@ def eddy_flux(
     onto: int | Data | None = None,
     tracer: Sequence[str] = (),
 ) -> EddyFlux:
-    """Whatever the header shows to be missing is raised here."""
+    """Choose the kind of flux, and raise whatever the header shows to be missing."""
     if gm and tracer:
         raise InputError(
             "GM is fitted to buoyancy, not to a tracer. Leave out --tracer, and if need be name the "
@@ -52,7 +52,7 @@ def eddy_flux(
 
 
 def flux_for_gm(ocean: xr.Dataset) -> type[EddyFlux]:
-    """The kind that suits the input best, even if it then finds obstacles."""
+    """Return the kind of flux that suits the input best, even if it then finds obstacles."""
     if any(has(ocean, role) for role in ("coupling", "stress_x", "buoyancy_force_function")):
         return QuasiGeostrophicStress
     if not (ocean.on_c_grid or ocean.seawater):

@@ -82,7 +82,7 @@ class StreamfunctionAtDepth(EddyStreamfunction):
 def _slope_by_thickness(
     grid: CellGrid, levels: Sequence[CellLevel], buoyancy: list[Array], jump: Array
 ) -> Array:
-    """Each gradient counts with the harmonic mean of the thicknesses of the two cells that it joins."""
+    """Average the slope, weighting each gradient by the harmonic mean of its two cells' thicknesses."""
     above, below = (level.cell_thickness for level in levels)
     upper, lower = (_harmonic(h, _beyond(grid, h)) for h in (above, below))
     along = (upper * _gradient(grid, buoyancy[0]) + lower * _gradient(grid, buoyancy[1])) / (upper + lower)

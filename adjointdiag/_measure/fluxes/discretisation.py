@@ -60,7 +60,7 @@ class Discretisation(Points, ABC):
         return self.__dict__ | {"_meshes": {}}
 
     def turn_to(self, owner: object) -> None:
-        """Meshes, with their factors, are kept for all the tracers and time blocks of one problem."""
+        """Begin another problem. Its tracers and time blocks share their meshes, with the factors."""
         if owner != self._owner:
             self._meshes, self._owner = {}, owner
 
@@ -75,15 +75,15 @@ class Discretisation(Points, ABC):
 
     @abstractmethod
     def frame(self, ocean: xr.Dataset, stride: int) -> Any:
-        """The user's coordinates for the points that κ is solved at."""
+        """Return the user's coordinates for the points that κ is solved at."""
 
     @abstractmethod
     def thinned(self, ocean: xr.Dataset, values: Array, stride: int) -> Array:
-        """A map on those points."""
+        """Return a map on the points that κ is solved at."""
 
     @abstractmethod
     def probe(self) -> Mesh:
-        """A mesh of a few points, on which to try a plugin."""
+        """Return a mesh of a few points, on which to try a plugin."""
 
 
 class Nodal(Discretisation):
@@ -212,7 +212,7 @@ class Volumes(_OnCells):
         return self.gather(ocean, index, lambda part: cells_of(part, index, flux=flux, tracer=tracer))
 
     def gather(self, ocean: xr.Dataset, index: int, read: Callable[[xr.Dataset], CellLevel]) -> CellLevel:
-        """What ``read`` gives for that level, on this grid. It may be called on one strip after another."""
+        """Return what ``read`` gives for that level, on this grid. It may read strip after strip."""
         return read(ocean)
 
     def mesh(self, ocean: xr.Dataset, wet: Array, open_boundary: Array, passable: Array, where: str) -> Cells:
@@ -249,7 +249,7 @@ class Volumes(_OnCells):
 
 
 def discretise(boundary: str | None, *, staggered: bool) -> Any:
-    """By default, no-flux on a C-grid and Dirichlet on nodes."""
+    """Choose the discretisation: by default, no-flux on a C-grid and Dirichlet on nodes."""
     if boundary not in (None, *BOUNDARIES):
         raise InputError(f"boundary must be {' or '.join(BOUNDARIES)}, not {boundary!r}.")
     if (boundary or BOUNDARIES[not staggered]) == "dirichlet":
@@ -262,7 +262,7 @@ def level_label(ocean: xr.Dataset, index: int) -> str:
 
 
 def on_edge(inside: Array, periodic: tuple[bool, bool]) -> Array:
-    """The points that lie outside, or beside one that does."""
+    """Return the points that lie outside, or beside one that does."""
     for axis, wraps in enumerate(periodic):
         inside = np.pad(inside, [(int(k == axis),) * 2 for k in (0, 1)], "wrap" if wraps else "constant")
     return ~scipy.ndimage.binary_erosion(inside)[1:-1, 1:-1]

@@ -61,7 +61,7 @@ class StreamfunctionOnIsopycnals(EddyStreamfunction):
 
 
 def _thickness_as_tracer(ocean: xr.Dataset, index: int) -> CellLevel:
-    """The bolus transport is the eddy flux of thickness, so it is coarse-grained as a tracer's flux is."""
+    """Treat thickness as a tracer, whose eddy flux is the bolus transport, to coarse-grain it."""
     level = cells_of(ocean, index, flux=False, tracer=False)
     cells, faces = level.cell_thickness, level.face_thickness
     flat = replace(level, mean=cells, cell_thickness=0 * cells + 1, face_thickness=0 * faces + 1)

@@ -70,16 +70,18 @@ class QuasiGeostrophicStress(EddyFlux):
             target.fields.update(complete(read, target.mesh, needs.norm, level_label(ocean, i)))
         if not any(target.force_function.any() for target in targets):
             raise InputError(
-                f"the eddy stress in {ocean.name} has no divergence, so there is nothing to fit."
+                f"the eddy stress in {ocean.name} is zero or has no divergence, so there is nothing to fit."
             )
         return Observations(tuple(levels), tuple(targets))
 
 
 def _shear(ocean: xr.Dataset, k: int) -> Array:
-    """The jump in the mean stream function across an interface."""
+    """Return the jump in the mean stream function across an interface."""
     jump = maps_of(ocean, k)["psi"] - maps_of(ocean, k + 1)["psi"]
     if not np.isfinite(jump).any():
-        raise InputError(f"{_below(ocean, k)} is all land. For GM, leave out the layers below it.")
+        raise InputError(
+            f"{_below(ocean, k)} is all land. For GM, save the data without the layers below it."
+        )
     return jump
 
 
@@ -110,7 +112,7 @@ def buoyancy_targets(grid: Nodal, ocean: xr.Dataset, loads: list[Array] | None =
 
 
 def _stress_loads(grid: Nodal, ocean: xr.Dataset) -> list[Array]:
-    """For each interface; none at all if the input has no stresses."""
+    """Return the load of the stress on each interface, or none if the input has no stresses."""
     loads = []
     for k in range(ocean.vertical.count - 1):
         if "stress_x" in (level := maps_of(ocean, k)):

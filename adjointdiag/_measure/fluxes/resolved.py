@@ -15,8 +15,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..._grid import CellLevel
+from ..._grid.cells import connected_parts
 from ..._solve.mesh.cells import Cells, hosts
-from ..._solve.mesh.mesh import connected_parts
 from ..._support.types import Array
 from .discretisation import Volumes, mean_thickness
 

@@ -125,7 +125,7 @@ class EddyStreamfunction(EddyFlux):
         taper: Array,
         where: str,
     ) -> Level:
-        """The load of the eddy streamfunction, and how κ makes one.
+        """Return the load of the eddy streamfunction, and how κ makes one.
 
         With resolved eddies at fixed depths, both are those of N² times the streamfunction, over the mean N².
         """
@@ -154,7 +154,7 @@ class EddyStreamfunction(EddyFlux):
     def _sloping_water(
         self, ocean: xr.Dataset, interface: Interface, wet: Array, where: str
     ) -> tuple[Cells, Array, Array]:
-        """The mesh of the basins in which some face counts, with b̄ and N²."""
+        """Return the mesh of the basins in which some face counts, with b̄ and N²."""
         above, below = interface.above, interface.below
         passable = (above.face_thickness > 0) & (below.face_thickness > 0)
         mesh = self.grid.mesh(ocean, wet, above.open_boundary | below.open_boundary, passable, where)
@@ -170,7 +170,7 @@ class EddyStreamfunction(EddyFlux):
     def _field(
         self, ocean: xr.Dataset, derived: DerivedFields, name: FieldName, k: int, interface: Interface
     ) -> Array:
-        """On an interface, a variable is the thickness-weighted mean of the two levels."""
+        """Return a field on an interface, where a variable is the mean of two levels by thickness."""
         if is_derived(ocean, name):
             return derived.on_interface(name, k)
         assert isinstance(name, str)
@@ -181,7 +181,7 @@ class EddyStreamfunction(EddyFlux):
         return (above * upper + below * lower) / (above + below)
 
     def _parameterised(self, ocean: xr.Dataset, k: int) -> Array:
-        """The streamfunction that the model's own scheme adds to that of the resolved eddies."""
+        """Return the streamfunction that the model's own scheme adds to that of the resolved eddies."""
 
         def read(strip: xr.Dataset) -> CellLevel:
             level = cells_of(strip, k, flux=False, tracer=False)
@@ -199,7 +199,7 @@ def _scheme(
 
 
 def _taper(mesh: Cells, buoyancy: Array, stratification: Array, in_mixed_layer: Array) -> Array:
-    """How much each face counts: in full up to half the steepest slope, and not at all beyond that."""
+    """Weigh each face: in full up to half the steepest slope, and not at all beyond the steepest."""
     usable = (stratification > UNSTRATIFIED) & ~in_mixed_layer.ravel()
     slope = np.hypot(mesh.slope(buoyancy), mesh.tangent(buoyancy)) / mesh.at_gradients(stratification)
     return usable[mesh.before] * usable[mesh.after] * np.clip(2 - 2 * slope / STEEPEST, 0, 1)

@@ -42,7 +42,7 @@ class SubgridLevel(CellLevel):
 
 class Subgrid(Volumes):
     def __init__(self, blocks: CellBlocks, grid: CellGrid, model: xr.Dataset | None) -> None:
-        """``model`` is the coarse model's own grid, with its land."""
+        """Nest the blocks in ``model``, which is the coarse model's own grid, with its land."""
         super().__init__()
         self._blocks, self._grid, self.model = blocks, grid, model
 
@@ -125,7 +125,7 @@ class Subgrid(Volumes):
         return SubgridLevel(wet, open_boundary, mean, thickness, face_thickness, eddy, flow, unrouted)
 
     def _sums(self, ocean: xr.Dataset, read: Callable[[xr.Dataset], CellLevel]) -> tuple[Array, Array]:
-        """The volume, tracer content and open boundary of the blocks.
+        """Return the volume, tracer content and open boundary of the blocks.
 
         And of their faces: the open area, the eddy transport, the tracer that the mean flow carries, and that
         flow.
@@ -153,7 +153,7 @@ class Subgrid(Volumes):
         return cells, faces
 
     def _land(self, index: int, volume: Array, opening: Array) -> tuple[Array, Array, Array]:
-        """The wet cells, and the thickness of cells and faces: the coarse model's own, if it has levels."""
+        """Return the wet cells and the thicknesses, which are the coarse model's own if it has levels."""
         grid, wet = self._grid, volume > 0
         with np.errstate(divide="ignore", invalid="ignore"):
             cells, faces = volume / grid.area, opening / grid.width
@@ -170,7 +170,7 @@ class Subgrid(Volumes):
 
 
 def _with_seams(own: CellGrid, periodic: tuple[bool, bool]) -> CellGrid:
-    """Grid files need not say that they wrap. A face on the seam then takes the sizes of the one before."""
+    """Wrap a grid whose files do not say so. A face on the seam takes the sizes of the one before."""
     distance, width = own.distance.copy(), own.width.copy()
     for metric in (distance, width):
         for last, before in ((metric[0, :, -1], metric[0, :, -2]), (metric[1, -1], metric[1, -2])):
@@ -179,7 +179,7 @@ def _with_seams(own: CellGrid, periodic: tuple[bool, bool]) -> CellGrid:
 
 
 def _sum_into(cells: Array, values: Array, shape: tuple[int, ...]) -> Array:
-    """A map of the sum of the values in each cell. Those whose cell is −1 are dropped."""
+    """Return a map of the sum of the values in each cell. Those whose cell is −1 are dropped."""
     known = cells >= 0
     return np.bincount(cells[known], values[known], math.prod(shape)).reshape(shape)
 
@@ -198,7 +198,7 @@ def strips(ocean: xr.Dataset, *, before: int = 0) -> Iterator[tuple[int, int, xr
 
 
 def nest(fine: xr.Dataset, coarse: xr.Dataset) -> CellBlocks:
-    """Each fine row and column goes where most of its cells are nearest. The faces must then line up."""
+    """Put each fine row and column where most of its cells are nearest. The faces must then line up."""
     if fine.plane.spherical != coarse.plane.spherical:
         raise _apart(fine, coarse, "one is on a plane and the other on the sphere")
     _check_levels(fine, coarse)
@@ -229,7 +229,7 @@ def _elected(votes: Array) -> Array:
 
 
 def _check_faces(fine: xr.Dataset, coarse: xr.Dataset, blocks: CellBlocks, theirs: Array) -> None:
-    """A block must have its coarse cell's centre and area. One on the edge may be only a part of it."""
+    """Check that each block has its coarse cell's centre and area, or on the edge a part of it."""
     sums = np.zeros((5, *coarse.plane.shape))
     for start, stop, strip in strips(fine):
         ours, area = strip.plane.places[: stop - start], strip.plane.cell_grid.area[: stop - start]

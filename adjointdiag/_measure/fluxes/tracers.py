@@ -50,7 +50,7 @@ class TracerFlux(EddyFlux):
         return [each.tracer for each in self._oceans(ocean)] if len(self.tracers) > 1 else []
 
     def units(self, ocean: xr.Dataset) -> dict[str, str]:
-        """Tracers in different units leave them unsaid."""
+        """Return the units, which are left unsaid if the tracers' differ."""
         own, *others = {each.tracer_units for each in self._oceans(ocean)}
         if others:
             return {}
@@ -90,7 +90,7 @@ class TracerFlux(EddyFlux):
 
 
 def _informative(samples: list[Sample], names: list[str], where: str) -> Array:
-    """The points at which some tracer has a gradient. A tracer that can say nothing of κ is refused."""
+    """Flag the points at which some tracer has a gradient. Refuse a tracer that says nothing of κ."""
     mesh, points = samples[0].mesh, []
     for sample, name in zip(samples, names, strict=True):
         if sample.mesh is not mesh:

@@ -116,7 +116,7 @@ def _begin(
 
 
 def _refined(stage: _Stage, solver: PoissonSolver, solve: Solve) -> Array:
-    """The controls (level, control, node) on the next finer grid."""
+    """Return the controls (level, control, node) on the next finer grid."""
     assert stage.coarsening is not None
     layout, refine = solver.problem.layout, stage.coarsening.refine
     pairs = zip(layout.levels, layout.fields(solve.x), strict=True)

@@ -57,7 +57,7 @@ class DataTerm:
         return blocks[0] if len(blocks) == 1 else sp.block_diag(blocks, format="csr")
 
     def linearise(self, x: Array) -> tuple[sp.csr_array, list[sp.csr_array]]:
-        """B, and the rows that each level alone would have."""
+        """Return B, and the rows that each level alone would have."""
         pairs = zip(self.loads, self.spreads, strict=True)
         jacobians = [block.load.jacobian(spread @ x[self._entries]) for block, spread in pairs]
         weights = [norm.weights(x) for norm in self.norms]
@@ -76,7 +76,7 @@ class DataTerm:
         return self._with_gauge(parts), levels
 
     def pattern(self, x: Array) -> sp.csr_array:
-        """Positive wherever B can be non-zero at any x."""
+        """Return a matrix that is positive wherever B can be non-zero at any x."""
         parts = [sp.csr_array(np.ones((self._dense_rows, len(self.nodes))))] if self._dense_rows else []
         for group, on in zip(self._groups, self._kept, strict=True):
             patterns = {k: self.loads[k].load.pattern(self.spreads[k] @ x[self._entries]) for k in group}
@@ -90,7 +90,7 @@ class DataTerm:
         return parts[0] if len(parts) == 1 else sp.vstack(parts, format="csr")
 
     def _rows(self, jacobian: sp.csr_array, k: int, on: NormModel) -> sp.csr_array:
-        """A new matrix, from the entries of ξ to the unknowns of the force functions ``on`` some level."""
+        """Make a matrix from the entries of ξ to the unknowns of the force functions ``on`` some level."""
         rows, spread = jacobian[on.unknowns], self.spreads[k]
         is_identity = len(self.loads) == 1 and spread.shape[0] == spread.shape[1] == spread.nnz
         return rows if is_identity else rows @ spread
@@ -119,7 +119,7 @@ class DataTerm:
         return np.sqrt(np.maximum(values, 0.0))[:, None] * vectors.T * scales
 
     def positions(self) -> tuple[Array, Array]:
-        """The grid's row and column for each entry of ξ, then for each row of B. A row of −1 is none.
+        """Return the grid's row and column of each entry of ξ, then of each row of B; or −1 for none.
 
         Levels that only numbers tie together are laid side by side, so that the dissection parts them first.
         """
@@ -131,7 +131,7 @@ class DataTerm:
         return mesh.position(np.concatenate(points))
 
     def noise(self) -> Iterator[Array]:
-        """Errors in the data that are white in the norm, as Ez."""
+        """Draw errors in the data that are white in the norm, as Ez."""
         plain = repeat(np.zeros(self._plain_rows))
         for parts in zip(*(norm.probes() for norm in self._kept), plain, strict=False):
             yield self.root @ np.concatenate(parts)

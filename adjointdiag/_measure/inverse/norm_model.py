@@ -50,7 +50,7 @@ class NormModel:
             self._local = self._local_weights()
 
     def weights(self, x: Array) -> Array:
-        """With these on each tracer's rows of B, the misfit's Gauss–Newton Hessian is close to BᵀC⁻¹B."""
+        """Return the weights on B's rows with which BᵀC⁻¹B is near the misfit's Gauss–Newton Hessian."""
         if not self.quadratic:  # its curvature then depends on the size of the mismatch
             mismatch = self._problem.fits(x)[self._index] - self._target.force_function
             self._amplitude = self._target.weight * np.abs(mismatch).max() or self._amplitude
@@ -59,7 +59,7 @@ class NormModel:
 
     @cached_property
     def root(self) -> sp.csr_array:
-        """E, with C = EEᵀ."""
+        """Return E, with C = EEᵀ."""
         return self._shared("root", self._root)
 
     def _shared(self, name: str, build: Callable[[], sp.csr_array]) -> sp.csr_array:
@@ -80,12 +80,12 @@ class NormModel:
         return sp.block_diag([root] * self._tracers, format="csr") if self._tracers > 1 else root.tocsr()
 
     def energy(self, load: Array) -> Array:
-        """Each point's share of bᵀC⁻¹b."""
+        """Return each point's share of bᵀC⁻¹b."""
         poisson, loads = self.mesh.poisson, np.split(load, self._tracers)
         return np.sum([self.density(poisson(poisson.completed(b))) for b in loads], axis=0)
 
     def gram(self, loads: Array) -> Array:
-        """bᵀC⁻¹b′ for each pair of these loads, from the energies of their sums."""
+        """Return bᵀC⁻¹b′ for each pair of these loads, from the energies of their sums."""
         sizes = np.sqrt([self.energy(load).sum() for load in loads])
         units = loads / np.where(sizes > 0, sizes, 1.0)[:, None]
         cosines = np.eye(len(loads))
@@ -100,7 +100,7 @@ class NormModel:
         return fields
 
     def probes(self) -> Iterator[Array]:
-        """Vectors of ±1 for the columns of E.
+        """Return vectors of ±1 for the columns of E.
 
         Their signs follow the rank of Ψe and not the numbering of the points, so that turning the grid, or
         reordering or scaling the tracers, does not change what they measure.
@@ -115,7 +115,7 @@ class NormModel:
 
     @cached_property
     def matrix(self) -> sp.csr_array:
-        """C."""
+        """Return C."""
         return self._shared("matrix", lambda: self.root @ self.root.T.tocsr())
 
     @cached_property
@@ -123,7 +123,7 @@ class NormModel:
         return self.mesh.kept("waves", None, lambda: [self.mesh.wave(count) for count in (2, 12)])
 
     def density(self, mismatch: Array, order: int | None = None) -> Array:
-        """Each node's share of the stand-in's squared norm."""
+        """Return each node's share of the stand-in's squared norm."""
         mesh, order = self.mesh, order or self.order
         if order == 2:
             return mesh.lumped_mass * self._local * mismatch**2
@@ -140,7 +140,7 @@ class NormModel:
         return np.array(ratios)
 
     def _local_weights(self) -> Array:
-        """How a norm that reads the data varies from place to place, from the diagonal of its Hessian."""
+        """Find how a norm that reads the data varies in space, from the diagonal of its Hessian."""
         mesh = self.mesh
         hessian = self._distance.integral.hessian(self._distance.arguments(self._amplitude * self._waves[0]))
         plain = mesh.stiffness.diagonal() if self.order == 1 else mesh.lumped_mass

@@ -16,7 +16,7 @@ class Offsets:
     """The offsets of one block of levels."""
 
     def __init__(self, groups: Array, controls: Array, term: DataTerm) -> None:
-        """Each entry of ξ has a control, and a group: that control in one basin."""
+        """Take the control of each entry of ξ, and its group, which is that control in one basin."""
         self._groups = np.unique(groups, return_inverse=True)[1]
         self._controls, self._nodes, self._term = controls, term.nodes, term
         self._curvature = np.zeros(self._groups.max() + 1)
@@ -25,7 +25,7 @@ class Offsets:
         """The entries whose offset changes no force function at all."""
 
     def measure(self, couplings: list[sp.csr_array]) -> None:
-        """The data's curvature along each. Basins are independent, so one solve serves all of a control's."""
+        """Find the data's curvature along each offset. One solve serves all the basins of a control."""
         fields = self._nodes >= 0
         curvature, net, gross = np.zeros((3, len(self._nodes)))
         for norm, touched, coupling in zip(self._term.norms, self._term.touched, couplings, strict=True):
@@ -40,7 +40,7 @@ class Offsets:
         self.unseen = ~seen[self._groups] & fields
 
     def root(self, trace: Array, diagonal: Array) -> sp.csc_array:
-        """Z, such that ZZᵀ restores the offsets that ``trace`` damps. P also has ``diagonal`` added to it."""
+        """Return Z, where ZZᵀ restores the offsets that ``trace`` damps. ``diagonal`` is added to P."""
         curvature, damping = self._curvature + self._totals(diagonal), self._totals(trace)
         hidden = (curvature < 10 * damping) & (self._curvature > 1e-22 * damping)  # the rest is round-off
         if not hidden.any():

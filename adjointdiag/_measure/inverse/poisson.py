@@ -65,7 +65,7 @@ def active_set(solver: PoissonSolver, bound: float, tolerance: float) -> bool:
 
 
 def _pulled(solver: PoissonSolver, x: Array, gradient: Array) -> Array:
-    """Where the multiplier would be negative after a Newton step, or a whole basin would rather rise.
+    """Flag where a Newton step would make the multiplier negative, or a whole basin would rather rise.
 
     One held entry can pin a stiff basin, and the least error in its neighbours then hides its multiplier.
     The smoothing cancels from the basin's sum.
@@ -97,7 +97,7 @@ class InteriorPoint:
         self._bound, self._multipliers = bound, np.zeros(size)
 
     def descend(self, solver: PoissonSolver, tolerance: float) -> None:
-        """Converged means that both the gap and the decrement of gradient − multipliers are small."""
+        """Descend until both the gap and the decrement of gradient − multipliers are small."""
         interior = self._start(solver)
         while True:
             solver.x = x = self._bound + interior.slack
@@ -119,7 +119,7 @@ class InteriorPoint:
             interior.advance(moved - x, push)
 
     def _start(self, solver: PoissonSolver) -> Interior:
-        """The less is known of the answer, the wider the gap that it starts with."""
+        """Start inside the bound, with a gap that is wider the less is known of the answer."""
         problem, x, scalar = solver.problem, solver.x, solver.problem.layout.nodes < 0
         stiffness = 2 * problem.epsilon * problem.penalty.matrix.diagonal()
         for k in np.flatnonzero(scalar):  # a scalar has only the data's curvature
@@ -147,21 +147,21 @@ class Interior:
 
     @property
     def gap(self) -> float:
-        """Once the gradient equals the multipliers, a convex J is within this of its least value."""
+        """Return how far a convex J can be from its least value, once the gradient equals the multipliers."""
         return float(self.slack @ self.multipliers)
 
     @property
     def diagonal(self) -> Array:
-        """What the barrier adds to the Hessian."""
+        """Return what the barrier adds to the Hessian."""
         return self.multipliers / self.slack
 
     @property
     def pinned(self) -> Array:
-        """The entries that are on the bound, but for the gap."""
+        """Return the entries that are on the bound, but for the gap."""
         return self.diagonal > 1e3 * self._stiffness
 
     def push(self, gradient: Array, metric: Metric) -> Array:
-        """The barrier's force in the next step.
+        """Return the barrier's force in the next step.
 
         Mehrotra's predictor sets the gap to aim for. A solve costs a small part of a factor, so Gondzio's
         correctors follow, each lifting the products u·s that would cut the step short.
@@ -185,7 +185,7 @@ class Interior:
         return push
 
     def _trial(self, push: Array, gradient: Array, metric: Metric) -> tuple[Array, Array, float]:
-        """The step in u and in s by the preconditioner alone, and how much of it can be taken."""
+        """Return the step in u and in s by the preconditioner alone, and how much of it can be taken."""
         step = metric.solve(push - gradient)
         change = push - self.multipliers - self.diagonal * step
         return step, change, min(_reach(self.slack, step), _reach(self.multipliers, change))
@@ -198,7 +198,7 @@ class Interior:
 
 
 def _reach(values: Array, step: Array) -> float:
-    """The largest t up to 1 for which values + t·step is not negative."""
+    """Return the largest t up to 1 for which values + t·step is not negative."""
     return 1 / max(1.0, float((-step / values).max()))
 
 

@@ -71,7 +71,7 @@ class Preconditioner:
         return step + self._offsets @ (self._transposed @ gradient) if self._offsets.nnz else step
 
     def squared(self, gradient: Array) -> float:
-        """gᵀP⁻¹g, which round-off in the factors cannot make look small."""
+        """Return gᵀP⁻¹g, which round-off in the factors cannot make look small."""
         parts = [block.squared(gradient[block.entries]) for block in self.blocks]
         return sum(parts) + float(np.sum((self._transposed @ gradient) ** 2))
 
@@ -89,7 +89,7 @@ class Preconditioner:
 
     @property
     def unseen(self) -> Array:
-        """Flags the entries to which a constant can be added without changing any force function."""
+        """Flag the entries to which a constant can be added without changing any force function."""
         return np.concatenate([block.offsets.unseen for block in self.blocks])
 
 
@@ -156,7 +156,7 @@ class BlockMetric:
         raise NotQuasiDefiniteError("the preconditioner is singular to working precision")
 
     def _forget(self) -> None:
-        """P has changed."""
+        """Forget the last solve, since P has changed."""
         self._last = np.zeros_like(self._trace), [np.zeros_like(part) for part in self._diagonals]
         self._free = np.isfinite(self._added)
         self._diagonal = np.where(self._free, self._added + self._trace, 0.0)
@@ -170,14 +170,14 @@ class BlockMetric:
         return [solution[: len(first)], solution[len(first) :]]
 
     def apply(self, gradient: Array) -> list[Array]:
-        """The solution for (g, 0). It is remembered: CG's last residual is often the next gradient."""
+        """Solve for (g, 0), and remember that, since CG's last residual is often the next gradient."""
         gradient = self._free * gradient
         if not np.abs(gradient - self._last[0]).max() <= 1e-8 * np.abs(gradient).max():
             self._last = gradient, self.solve(gradient)
         return self._last[1]
 
     def squared(self, gradient: Array) -> float:
-        """Found both as gᵀx and as a sum of squares. If those differ, single precision was not enough."""
+        """Return gᵀx. If it differs from the sum of squares, single precision was not enough."""
         direct, white = float(gradient @ self.apply(gradient)[0]), self.to_white(gradient)
         squares = float(white @ white)
         if abs(direct - squares) <= 0.02 * squares or not (self._compact or len(self._bordered.changed)):
@@ -205,14 +205,13 @@ class BlockMetric:
         return self._prior_root(generator.standard_normal(self._root.shape[0] + len(self._nodes)))
 
     def responses_to_noise(self) -> Iterator[tuple[Array, Array]]:
-        """How ξ would move for errors in the data that are white in the norm, and each point's share of the
-        data's term in δξᵀPδξ on each level."""
+        """Yield how ξ moves for white errors in the data, with each point's share of their term in δξᵀPδξ."""
         for noise in self._term.noise():
             step = self.solve(np.zeros(len(self._nodes)), noise)[0]
             yield step, self._term.energies(self._coupling @ step)
 
     def _prior_root(self, z: Array) -> Array:
-        """Sᵀz."""
+        """Return Sᵀz."""
         slopes, values = np.split(z, [self._root.shape[0]])
         return self._weight**0.5 * (self._root.T @ slopes) + self._diagonal**0.5 * values
 
@@ -225,7 +224,7 @@ class BlockMetric:
         return root[np.diff(root.indptr) > 0]
 
     def _curvature(self) -> Array:
-        """The closure's second-derivative term, lumped: for a field its positive part, else its size."""
+        """Lump the closure's second-derivative term: for a field its positive part, or else its size."""
         diagonal, numbers = np.zeros(len(self._nodes)), self._nodes < 0
         term = self._term
         for block, spread, touched in zip(term.loads, term.spreads, term.touched, strict=True):

@@ -38,7 +38,7 @@ class Freedom:
 def measure(
     solver: PoissonSolver, epsilon: float, x: Array, *, expected: float | None = None, within: float = 1.0
 ) -> Freedom:
-    """A factor for an ε ``within`` that ratio will do. The fewer degrees ``expected``, the more probes."""
+    """Count the degrees of freedom, with a factor for an ε ``within`` that ratio. Few need more probes."""
     solver.linearise(epsilon, x, within=within)
     totals = np.zeros(2)
     for probes, sample in enumerate(_samples(solver), start=1):
@@ -70,7 +70,7 @@ def lengths(solver: PoissonSolver, epsilon: float, x: Array) -> list[Array]:
 def find(
     solver: PoissonSolver, count: float, epsilon: float, x: Array, *, final: bool, first: bool
 ) -> tuple[Array, Freedom]:
-    """Newton's method on log count against log ε, within a bracket. A quadratic J needs no solve for it."""
+    """Find ε by Newton's method on log count against log ε, in a bracket. A quadratic J needs no solve."""
     linear, floor, ceiling, slope = solver.problem.plugins.signature.linear, -inf, inf, 0.0
     for _ in range(16):
         if not linear:

@@ -33,7 +33,7 @@ class Found:
 def search(
     solver: PoissonSolver, target: float, epsilon: float, x: Array, *, slope: float, final: bool, first: bool
 ) -> Found:
-    """Rough solves find the way. On the ``final`` mesh accurate ones finish, with a bracket of their own.
+    """Find the ε of a roughness by rough solves. On the ``final`` mesh, accurate ones finish.
 
     Saddles are looked for only then and on the ``first`` mesh.
     """
@@ -60,7 +60,7 @@ def _secant(
     verify: bool,
     hopeless: bool = False,
 ) -> Found:
-    """If the target is known to be ``hopeless``, stop at the first solve that converges."""
+    """Search by secants. If the target is ``hopeless``, stop at the first solve that converges."""
     done: list[Solve] = []
     floor, ceiling, failures = log(epsilon) - _RANGE, log(epsilon) + _RANGE, 0
     for _ in range(_MAX_SOLVES):
@@ -98,7 +98,7 @@ def step_in_epsilon(miss: float, slope: float) -> float:
 
 
 def _saturated(done: list[Solve], target: float) -> bool:
-    """Whether ε has gone down through five decades or more and the roughness has stopped rising."""
+    """Tell whether ε has gone down through five decades or more and the roughness has stopped rising."""
     last = done[-3:]
     if (
         len(last) < 3
@@ -111,7 +111,7 @@ def _saturated(done: list[Solve], target: float) -> bool:
 
 
 def _starts(done: list[Solve], epsilon: float) -> list[Array]:
-    """The solution at the nearest ε, and the line through the nearest two if that is not a long reach."""
+    """Return the solution at the nearest ε, and the line through the nearest two if they are near."""
     nearest = sorted(done, key=lambda solve: abs(log(solve.epsilon / epsilon)))[:2]
     if len(nearest) == 2 and nearest[0].epsilon != nearest[1].epsilon:
         a, b = nearest

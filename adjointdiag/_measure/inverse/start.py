@@ -8,7 +8,7 @@ from ..._support.types import Array
 
 
 def first_xi(problem: TapedProblem) -> Array:
-    """A constant for each control: its own ``initial``, zero if κ is linear in ξ, or one searched for."""
+    """Start each control at its own ``initial``, at zero if κ is linear in ξ, or at a constant found."""
     controls = problem.layout.controls
     linear = all(block.load.linear for block in problem.loads)
     values = np.array([float(not linear) if c.initial is None else c.initial for c in controls])
@@ -31,7 +31,7 @@ def first_xi(problem: TapedProblem) -> Array:
 
 
 def _sized(problem: TapedProblem, values: Array, k: int) -> float:
-    """The value of control k that moves Ψp by a fair part of Ψe. Zero will not do: ξ² is flat there."""
+    """Find the value of control k that moves Ψp by a fair part of Ψe. Zero will not do: ξ² is flat there."""
 
     def at(value: float) -> Array:
         return problem.layout.vector(np.where(np.arange(len(values)) == k, value, values)[:, None])
@@ -58,7 +58,7 @@ def _sized(problem: TapedProblem, values: Array, k: int) -> float:
 
 
 def first_epsilon(problem: TapedProblem, x: Array, roughness: float) -> float:
-    """The ε at which J's two terms balance for a ripple in ξ of that roughness. It errs on the large side."""
+    """Estimate, on the large side, the ε at which J's terms balance for a ripple of that roughness."""
     layout, levels = problem.layout, problem.observations.levels
     crests = max(1, round(roughness**0.5 / 12))
     ripple = layout.vector(np.array([[level.mesh.wave(crests)] for level in levels])) * (layout.nodes >= 0)

@@ -69,7 +69,7 @@ class Trials:
         return self.rows[-1]
 
     def solution(self, epsilon: float, like: TapedProblem) -> Array:
-        """The first pair's ξ at the nearest ε, as a start for another problem on the same grid."""
+        """Return the first pair's ξ at the nearest ε, as a start for another problem on the same grid."""
         return like.layout.vector(self._solvers[0].problem.layout.fields(self._nearest(epsilon)[0]))
 
     def _nearest(self, epsilon: float) -> list[Array]:
@@ -97,7 +97,7 @@ class Trials:
 
 
 def nearest_good(trials: Trials, usual: float, doubt: float, area: float, fewest: float) -> Sweep:
-    """The ε nearest to the ``usual`` one whose error is within the fraction ``doubt`` of the least.
+    """Return the ε nearest to the ``usual`` one whose error is within the fraction ``doubt`` of the least.
 
     A few large scales rule the error, so it is noisy, and nearly flat over decades of ε. Its very least
     falls anywhere among them, while the truth rises steeply on the smooth side. ε goes down, then up, by
@@ -133,7 +133,7 @@ def nearest_good(trials: Trials, usual: float, doubt: float, area: float, fewest
 
 
 def least_error(trials: Trials) -> Sweep:
-    """Come down from a large ε until the error has clearly passed its least."""
+    """Lower ε from a large value until the error has clearly passed its least."""
     epsilon = 100 * trials.first_epsilon(10.0)
     while len(trials.rows) < _MAX_TRIALS and not _past_the_best(trials.rows) and (row := trials.add(epsilon)):
         epsilon /= 10 if row["roughness"] < 1 else 10**0.5

@@ -50,7 +50,7 @@ class Checkpoint:
             return None
 
     def save(self, job: str, level_result: LevelResult) -> None:
-        """A failure only warns: the work in hand is worth more than the chance to resume it."""
+        """Save a level. A failure only warns, since the work in hand is worth more than resuming it."""
         try:
             with atomic(self._path(job)) as draft, draft.open("wb") as file:
                 # The version comes last, so that it is missed if damage cuts short the archive's index.
@@ -114,7 +114,7 @@ class Gathering:
 
     @property
     def shared(self) -> LevelResult:
-        """The maps that belong to no one level."""
+        """Return the maps that belong to no one level."""
         return {} if self._area is None else {"cell_area": self._area}
 
 

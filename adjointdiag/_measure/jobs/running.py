@@ -69,7 +69,7 @@ class Job:
 
 
 def run_all(jobs: Sequence[Job], executor: Executor | None, update: Callable[[float, str], None]) -> None:
-    """``update`` is told how many jobs have ended, and what is going on."""
+    """Run the jobs, and tell ``update`` how many have ended and what is going on."""
 
     def tell(job: Job, message: str) -> None:
         done = sum(each.outcome is not None for each in jobs)
@@ -102,7 +102,7 @@ def run_all(jobs: Sequence[Job], executor: Executor | None, update: Callable[[fl
 
 @contextmanager
 def workers(jobs: int, executor: Any) -> Iterator[Executor | None]:
-    """The user's executor, or a pool of ``jobs`` processes, or None to work in this one."""
+    """Yield the user's executor, or a pool of ``jobs`` processes, or None to work in this one."""
     if not is_count(jobs):
         raise InputError(f"jobs must be a whole number from 1, not {jobs!r}.")
     if executor is not None:
@@ -127,7 +127,7 @@ def workers(jobs: int, executor: Any) -> Iterator[Executor | None]:
 
 
 def width(executor: Any) -> float:
-    """How many jobs it can do at once; infinite if it does not say."""
+    """Return how many jobs an executor can do at once; infinite if it does not say."""
     if hasattr(getattr(executor, "_client", None), "nthreads"):  # Dask's
         return max(1, sum(executor._client.nthreads().values()))
     if type(executor).__module__.startswith("mpi4py."):
@@ -187,7 +187,7 @@ def _threads() -> ThreadpoolController:
 
 
 def pickled(task: Task) -> bytes:
-    """Include the code of the user's own plugins, since a worker may be unable to import them."""
+    """Pickle a task with the code of the user's plugins, since a worker may be unable to import them."""
     plugins = task.plugins
     used = plugins.closure, getattr(plugins.closure, "closure", plugins.closure), plugins.norm
     names = {kind.__module__ for plugin in used for kind in type(plugin).__mro__}

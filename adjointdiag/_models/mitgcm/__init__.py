@@ -69,7 +69,7 @@ class MITgcm(Model):
         return open_runs(paths, notes, longest)
 
     def mean_files(self, folder: Path, as_state: bool) -> list[Path]:
-        """pkg/mnc writes into the folder, or into a new one for each leg of the run: mnc_readparms.F."""
+        """List the means. pkg/mnc may write each leg of the run into a new folder: mnc_readparms.F."""
         if self.is_run_folder(folder) and not any(folder.glob("XC.*meta")):
             names = ["grid", *(place.name for place in RunSettings([folder]).places_of_sets())]
             found = sorted([*folder.glob("*.t[0-9]*.nc"), *folder.glob("*/*.t[0-9]*.nc")])
@@ -81,7 +81,7 @@ class MITgcm(Model):
         return (folder / "data").is_file() and (folder / "data.pkg").is_file()
 
     def derive(self, output: xr.Dataset) -> dict[str, xr.Variable]:
-        """MNC numbers the levels that were saved in diag_levels: pkg/diagnostics/diagnostics_mnc_out.F."""
+        """Label the levels that MNC numbers in diag_levels: pkg/diagnostics/diagnostics_mnc_out.F."""
         heights, found = first(output, "RC", "Z"), {}
         for name, levels in output.variables.items():
             if matches("diag_levels", name) and heights is not None and heights.ndim == levels.ndim == 1:
@@ -109,7 +109,7 @@ class MITgcm(Model):
                 )
 
     def wraps(self, output: xr.Dataset) -> dict[str, int]:
-        """Every domain wraps both ways unless land closes it, or pkg/obcs makes its edges open."""
+        """Wrap both ways, as every domain does unless land closes it or pkg/obcs opens its edges."""
         if self.edges(output) != "closed":
             return {}
         return {direction: 0 for direction in "xy" if direction not in self.walls(output)}
@@ -125,18 +125,18 @@ class MITgcm(Model):
         )
 
     def edges(self, output: xr.Dataset) -> str | None:
-        """Only a run folder is sure to hold the whole domain."""
+        """Say what the edges are, in a run folder alone: nothing else is sure to hold the whole domain."""
         if not output.encoding["run_folders"]:
             return None
         return "open" if RunSettings.of(output).uses("obcs") else "closed"
 
     def equation_of_state(self, output: xr.Dataset) -> str:
-        """The default is in model/src/set_defaults.F."""
+        """Name the equation of state. The default is in model/src/set_defaults.F."""
         settings = RunSettings.of(output)
         return (settings.text("data", "eosType").upper() or "LINEAR") if settings.files.get("data") else ""
 
     def constants(self, output: xr.Dataset) -> dict[str, float]:
-        """The defaults are in model/src/ini_eos.F."""
+        """Read the coefficients of a linear density. The defaults are in model/src/ini_eos.F."""
         if self.equation_of_state(output) != "LINEAR":
             return {}
         settings = RunSettings.of(output)
@@ -146,13 +146,13 @@ class MITgcm(Model):
         }
 
     def quantity(self, output: xr.Dataset, usual: str) -> str:
-        """THETA and SALT keep their names under TEOS-10: pkg/diagnostics/diagnostics_main_init.F."""
+        """Say what THETA and SALT are, also under TEOS-10: pkg/diagnostics/diagnostics_main_init.F."""
         own = (output.variables[name] for name in ("THETA", "SALT") if name in output.variables)
         is_titled = any(re.search("Conservative|Absolute", said(each, "long_name")) for each in own)
         return under_teos10(usual) if is_titled or self.equation_of_state(output) == "TEOS10" else usual
 
     def mismatch(self, output: xr.Dataset, roles: Mapping[str, str], named: Collection[str]) -> str:
-        """GM's flow is added to the one that advects the tracers: pkg/gmredi/gmredi_residual_flow.F."""
+        """Object where GM's flow is added to the one that advects: pkg/gmredi/gmredi_residual_flow.F."""
         total, flow, settings = roles.get("uq", ""), roles.get("u", ""), RunSettings.of(output)
         advective = "GM_PsiX" in output.variables
         if "data.gmredi" in settings:
@@ -174,7 +174,7 @@ class MITgcm(Model):
             yield "There is no hFacC, so no cell is taken to be partly filled. Add the grid's files."
 
     def has_uniform_salinity(self, output: xr.Dataset) -> bool:
-        """It starts as sRef unless a file gives it: model/src/ini_salt.F."""
+        """Tell whether salinity stays uniform. Without a file it starts as sRef: model/src/ini_salt.F."""
         settings = RunSettings.of(output)
         given = settings.text("data", "hydrogSaltFile") or settings.text("data", "sRefFile")
         layered = len({*settings.entries("data", "sRef")}) > 1

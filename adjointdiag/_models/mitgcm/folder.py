@@ -90,7 +90,7 @@ class MitgcmFolder(Setup):
 
     @property
     def end_time(self) -> float | None:
-        """model/src/ini_parms.F."""
+        """Return when the run ends, as model/src/ini_parms.F works it out."""
         given = self._given
         if steps := given.number("data", "nTimeSteps").value:
             return given.start_time + steps * given.clock_step
@@ -99,7 +99,7 @@ class MitgcmFolder(Setup):
         return given.number("data", "endTime").value or None
 
     def _kappa_key(self, scheme: str) -> str:
-        """The setting that names the file of this κ; empty if the run reads none."""
+        """Return the setting that names the file of this κ; empty if the run reads none."""
         file = KAPPA_FILES[scheme]
         keys = file[:2] if file.namelist == "data" or self._given.uses("gmredi") else ()
         return next((key for key in keys if self._given.text(file.namelist, key)), "")
@@ -166,7 +166,7 @@ class MitgcmFolder(Setup):
         return "Parameter file" in text and "Execution ended Normally" not in text
 
     def changed_since_the_run(self) -> Iterator[str]:
-        """It echoes each namelist as it reads it: eesupp/src/open_copy_data_file.F."""
+        """Compare the namelists with their echo in the log: eesupp/src/open_copy_data_file.F."""
         if self._log is None or self.folder is None:
             return
         echoes = r'Parameter file "(data[.\w]*)"\s*\n.*\n((?:\(PID.TID [\d.]+\) >.*\n)+)'
@@ -187,7 +187,7 @@ class MitgcmFolder(Setup):
         return str(float(value) if type(value) is int else value)
 
     def _files_called(self, name: str) -> list[Path]:
-        """A name may be a stem, for tiles or years: mdsio_read_field.F and exf_getyearlyfieldname.F."""
+        """Expand a stem for tiles or years: mdsio_read_field.F and exf_getyearlyfieldname.F."""
         assert self.folder is not None
         if not name or (path := self.folder / name).is_file():
             return [path] if name else []
@@ -203,14 +203,14 @@ class MitgcmFolder(Setup):
 
     @cached_property
     def _pickup_suffix(self) -> str:
-        """It is empty if the run starts from its initial files: model/src/ini_fields.F and read_pickup.F."""
+        """Return the pickup's suffix, if the run has one: model/src/ini_fields.F and read_pickup.F."""
         return self._given.text("data", "pickupSuff") or f"{self._first_step:010d}" * bool(self._first_step)
 
     def _is_its_pickup(self, name: str) -> bool:
         return name.startswith("pickup") and self._pickup_suffix in name.split(".")[1:]
 
     def initial_state(self) -> str:
-        """A rolling checkpoint is written again as the run goes and ends: model/src/do_write_pickup.F."""
+        """Identify the start. A rolling checkpoint is rewritten by the run: do_write_pickup.F."""
         if not (self.folder and self._given and self._pickup_suffix):
             return ""
         files = [path for path in self.folder.glob("pickup*") if self._is_its_pickup(path.name)]
@@ -242,7 +242,7 @@ class MitgcmFolder(Setup):
 
     @cached_property
     def _named_inputs(self) -> dict[Path, set[str]]:
-        """Each file that the settings have the model read, with the settings that name it."""
+        """Return each file that the settings have the model read, with the settings that name it."""
         found: dict[Path, set[str]] = {}
         for key, name in self._texts:
             for file in self._files_called(name) if "file" in key and key not in _OUTPUT_STEMS else ():
@@ -265,7 +265,7 @@ class MitgcmFolder(Setup):
         return super().is_output(path) or bool(_OUTPUT.fullmatch(path.name)) or _is_log(file)
 
     def keys_of(self, constant: str) -> list[str]:
-        """Salinity's diffusivity goes with temperature's. Under ALLOW_3D_DIFFKR it is the one that counts."""
+        """List a constant's keys. diffKrT's include diffKrS, which is what counts under ALLOW_3D_DIFFKR."""
         of_salt = [key for key in ("diffKrS", "diffKzS") if self._given.get("data", key)]
         return [constant, *of_salt * constant.lower().startswith("diffk")]
 
@@ -300,7 +300,7 @@ class MitgcmFolder(Setup):
 
 
 def _is_log(path: Path) -> bool:
-    """Whatever it is called, MITgcm's standard output starts so: eesupp/src/print.F."""
+    """Tell MITgcm's standard output by its first line, whatever it is called: eesupp/src/print.F."""
     if not path.is_file():
         return False
     with readable(path) as stream:

@@ -66,7 +66,7 @@ def read_grid(folder: Path, folders: list[Path]) -> xr.Dataset:
 
 
 def _check_one_grid(tiles: dict[str, list[Tile]]) -> None:
-    """Each file must have the usual size and all its tiles, and the levels must go down."""
+    """Check that each file has the usual size and all its tiles, and that the levels go down."""
     maps = {name: each for name, each in tiles.items() if name not in ("RC", "DRF")}
     plane = mode(each[0].shape[1:] for each in maps.values())
     levels = mode(each[0].shape[0] for name, each in tiles.items() if name.startswith(("RC", "DRF", "hFac")))
@@ -91,7 +91,7 @@ def _check_one_grid(tiles: dict[str, list[Tile]]) -> None:
 
 
 def _coordinates(x: xr.Variable, y: xr.Variable, spacing: xr.Variable) -> dict[str, xr.Variable]:
-    """The files do not say whether XC is in metres or degrees, but the model's own distances do."""
+    """Label XC and YC as metres or degrees. Only the model's own distances show which they are."""
     ny, nx = x.shape
     distances = spacing[ny // 2].to_numpy()[1:]
     steps = np.hypot(*(np.diff(each[ny // 2].to_numpy()) for each in (x, y)))

@@ -33,7 +33,7 @@ LOG = "available_diagnostics.log"
 
 
 def open_runs(paths: list[Path], notes: Notes, longest: float) -> list[xr.Dataset]:
-    """A path is a folder, or one file of it. The grid is that of the first folder to have one."""
+    """Open folders, or files of them, on the grid of the first folder that has one."""
     folders = list(dict.fromkeys(path if path.is_dir() else path.parent for path in paths))
     home = next((folder for folder in folders if any(folder.glob("XC.*meta"))), None)
     if home is None:
@@ -75,7 +75,7 @@ def open_runs(paths: list[Path], notes: Notes, longest: float) -> list[xr.Datase
 
 
 def _sets(metas: list[Path], settings: RunSettings, notes: Notes, longest: float) -> dict[str, _Records]:
-    """The time means or, failing those, the snapshots: the fullest set first, and then the longest means."""
+    """Return the time means or else the snapshots: the fullest set first, and then the longest means."""
     found: dict[str, list[tuple[int, Path]]] = {}
     for meta in dict.fromkeys(metas):
         parts = _NAME.fullmatch(meta.name)
@@ -103,7 +103,7 @@ def _sets(metas: list[Path], settings: RunSettings, notes: Notes, longest: float
 
 
 def _check_sets(sets: dict[str, _Records], grid: xr.Dataset) -> None:
-    """Some packages write on points of their own, but not all the output can be so."""
+    """Refuse output that all lies off the grid. Some packages do write on points of their own."""
     tiles = [next(iter(records.values()))[0] for records in sets.values()]
     if tiles and not any(tile.shape[1:] == grid.hFacC.shape[1:] for tile in tiles):
         raise InputError(
@@ -138,7 +138,7 @@ def _is_mean(name: str, tile: Tile) -> bool:
 
 
 def _table(folders: list[Path]) -> str:
-    """The run's own list of diagnostics, followed by xmitgcm's."""
+    """Return the run's own list of diagnostics, followed by xmitgcm's."""
     from xmitgcm import default_diagnostics
 
     logs = [log for folder in folders if (log := folder / LOG).is_file()]
@@ -146,7 +146,7 @@ def _table(folders: list[Path]) -> str:
 
 
 def _descriptions(table: str) -> dict[str, dict[str, Any]]:
-    """The dimensions and attributes of every variable that the run could have written."""
+    """Return the dimensions and attributes of every variable that the run could have written."""
     from xmitgcm import utils, variables
 
     with warnings.catch_warnings():
@@ -159,7 +159,7 @@ def _descriptions(table: str) -> dict[str, dict[str, Any]]:
 
 
 def _levels(chosen: list[int], count: int, grid: xr.Dataset) -> Array | None:
-    """Which of the model's levels a set holds: all, or those that data.diagnostics has ``chosen`` for it."""
+    """Find the model's levels that a set holds: all, or those that data.diagnostics has ``chosen``."""
     if len(chosen) == count and max(chosen) < grid.sizes["Z"]:
         return np.array(chosen)
     return np.arange(count) if count == grid.sizes["Z"] else None

@@ -12,7 +12,7 @@ from .settings import RunSettings
 def mixing(
     given: RunSettings, geometry: Geometry, fixed: Mapping[str, Setting], schemes: Sequence[str]
 ) -> Mixing:
-    """``fixed`` holds the backgrounds."""
+    """Return what the schemes add to the backgrounds in ``fixed``, and the constants that they use."""
     refuse_schemes([name for name in schemes if name not in ("GM_Visbeck_alpha", "GM_useGEOM")])
     found, constants, added = {}, {}, []
 

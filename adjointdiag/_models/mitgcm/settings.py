@@ -28,11 +28,11 @@ class RunSettings(Namelists):
         return cls([folder] if is_beside else folders)
 
     def uses(self, package: str) -> bool:
-        """Without data.pkg, a package's own namelist shows that it was used."""
+        """Tell whether a package is on. Without data.pkg, its own namelist shows that it was used."""
         return self.flag("data.pkg", f"use{package}") if "data.pkg" in self else f"data.{package}" in self
 
     def check(self) -> None:
-        """model/src/ini_parms.F."""
+        """Refuse the settings of model/src/ini_parms.F under which the output would be misread."""
         relation = self.text("data", "buoyancyRelation").upper() or "OCEANIC"
         for reason, holds in (
             (f"buoyancyRelation is {relation}, so its levels are at fixed pressures", relation != "OCEANIC"),
@@ -50,7 +50,7 @@ class RunSettings(Namelists):
 
     @property
     def start_time(self) -> float:
-        """model/src/ini_parms.F."""
+        """Return when the run starts, as model/src/ini_parms.F works it out."""
         base, steps = (self.number("data", key).value for key in ("baseTime", "nIter0"))
         return self.number("data", "startTime", default=base + self.clock_step * steps).value
 
@@ -61,7 +61,7 @@ class RunSettings(Namelists):
         return _CALENDARS.get(self.text("data.cal", "TheCalendar").lower()) if used else None
 
     def interval(self, name: str, stated: tuple[float, ...]) -> tuple[float, ...]:
-        """The time that a mean of this set covers.
+        """Return the time that a mean of this set covers.
 
         Under calendarDumps it is a month or a year of the calendar (pkg/cal/cal_time2dump.F), and the start
         in its header is wrong, being a multiple of the frequency (pkg/diagnostics/diagnostics_out.F).
@@ -85,7 +85,7 @@ class RunSettings(Namelists):
         return max(start, self.start_time) if self.start_time < stated[1] else start, stated[1]
 
     def places_of_sets(self) -> list[Path]:
-        """Where each set of diagnostics is written, less its suffix: pkg/diagnostics/diagnostics_out.F."""
+        """Return each set of diagnostics' path, less its suffix: pkg/diagnostics/diagnostics_out.F."""
         folder = self.text("data.diagnostics", "diagMdsDir")
         names = (str(name).strip() for name in self.entries("data.diagnostics", "fileName") if name)
         return [Path(f"{folder}/{name}" if folder else name) for name in names]
@@ -103,7 +103,7 @@ class RunSettings(Namelists):
         return str(self._of_set(name, self.entries("data.diagnostics", "fileFlags")) or "").ljust(3)
 
     def reduction(self, name: str) -> str:
-        """What the second of those has done to the levels, if anything."""
+        """Say what the second of a set's fileFlags has done to the levels, if anything."""
         return _REDUCED.get(self.flags(name)[1], "")
 
     def _number_of_set(self, name: str, key: str) -> float:
@@ -116,6 +116,6 @@ class RunSettings(Namelists):
 
 
 def is_weighted(table: str, field: str) -> bool:
-    """Whether an h in fileFlags multiplies it by hFac, by its code in available_diagnostics.log."""
+    """Tell from a field's code in available_diagnostics.log whether an h in fileFlags applies hFac."""
     found = re.search(rf"\|{re.escape(field)} *\|[^|\n]*\|[^|\n]*\|(.{{10}})\|", table)
     return bool(found and re.fullmatch(r".[UVM]R. ...MR", found[1]))

@@ -29,7 +29,7 @@ _NEAREST_TAPERS = {"fm07": "clipping", "ac02": "gkw91", "stablegmadjtap": "clipp
 class MITgcmSetup(MitgcmFolder):
     @property
     def has_seasons(self) -> bool | None:
-        """model/src/external_fields_load.F and rbcs_fields_load.F. The other packages read records."""
+        """Tell whether the forcing cycles: external_fields_load.F and rbcs_fields_load.F, or records."""
         given = self._given
         if not given:
             return None
@@ -41,7 +41,7 @@ class MITgcmSetup(MitgcmFolder):
 
     @property
     def calendar(self) -> str:
-        """Without pkg/cal, the year is the cycle of the forcing."""
+        """Return the calendar. Without pkg/cal, the year is the cycle of the forcing."""
         is_365 = round(self._given.number("data", "externForcingCycle").value / 86400) == 365
         return self._given.calendar or ("noleap" if is_365 else "360_day")
 
@@ -69,8 +69,9 @@ class MITgcmSetup(MitgcmFolder):
         return mixing(self._given, geometry, self.settings(geometry), list(self.schemes()))
 
     def pinned(self, coefficient: str, geometry: Geometry) -> Array | None:
-        """KPP mixes the first interface itself, and in its boundary layer at least as much as diffKr does on
-        the grid's last level, be that land: pkg/kpp/kpp_routines.F.
+        """Pin the diffusivity that KPP overrides or reuses: pkg/kpp/kpp_routines.F.
+
+        It mixes the first interface itself, and takes the last level's as a floor in its boundary layer.
         """
         if coefficient != "vertical" or not self._given.uses("kpp"):
             return None
@@ -115,7 +116,7 @@ class MITgcmSetup(MitgcmFolder):
         return found
 
     def _eddies(self, geometry: Geometry) -> dict[str, Setting]:
-        """pkg/gmredi/gmredi_readparms.F."""
+        """Read the settings of GM and Redi, as pkg/gmredi/gmredi_readparms.F does."""
         if not self._given.uses("gmredi"):
             off = Setting(0.0, "useGMRedi in data.pkg")
             return dict.fromkeys(("kappa_gm", "kappa_redi"), off) if "data.pkg" in self._given else {}
@@ -140,7 +141,7 @@ class MITgcmSetup(MitgcmFolder):
         return found
 
     def _kappa(self, geometry: Geometry, scheme: str, factors: str, *constants: str) -> Setting:
-        """A file takes the place of the constant and its factors: pkg/gmredi/gmredi_init_fixed.F."""
+        """Read κ. A file replaces the constant and its factors: pkg/gmredi/gmredi_init_fixed.F."""
         if key := self._kappa_key(scheme):
             return self._field("data.gmredi", key, geometry.shape)
         kappa = self._given.number("data.gmredi", *constants)
@@ -151,7 +152,7 @@ class MITgcmSetup(MitgcmFolder):
         return kappa
 
     def saved_kappa(self, geometry: Geometry) -> dict[str, SavedKappa]:
-        """It writes out each κ file as it reads it: pkg/gmredi/gmredi_init_fixed.F."""
+        """Read the copy of each κ file that the model writes: pkg/gmredi/gmredi_init_fixed.F."""
         found = {}
         for scheme, file in KAPPA_FILES.items():
             is_read = scheme != "vertical" and self._kappa_key(scheme)
@@ -197,7 +198,7 @@ class MITgcmSetup(MitgcmFolder):
         return found | self.rotation(geometry.spherical)
 
     def rotation(self, spherical: bool) -> dict[str, Setting]:
-        """model/src/ini_cori.F."""
+        """Read the Coriolis parameter's settings, as model/src/ini_cori.F uses them."""
         if not self._given:
             return {}
         kind = self._given.number("data", "selectCoriMap", default=2 if spherical else 1).value
@@ -209,7 +210,7 @@ class MITgcmSetup(MitgcmFolder):
         return {"rotation_rate": omega}
 
     def _diffusivities(self, geometry: Geometry) -> dict[str, Setting]:
-        """model/src/calc_3d_diffusivity.F."""
+        """Read the tracers' diffusivities, as model/src/calc_3d_diffusivity.F uses them."""
         given = self._given
         horizontal, of_salt = (given.number("data", f"diffKh{letter}") for letter in "TS")
         found = {"horizontal_diffusivity": horizontal}
@@ -262,7 +263,7 @@ class MITgcmSetup(MitgcmFolder):
         return found
 
     def _sponge(self, geometry: Geometry, letter: str, number: int) -> list[Setting]:
-        """The mask over the time scale: pkg/rbcs/rbcs_add_tendency.F."""
+        """Return the mask over the time scale: pkg/rbcs/rbcs_add_tendency.F."""
         names = self._given.entries("data.rbcs", "relaxMaskFile")
         name = str(names[number - 1] or "").strip() if len(names) >= number else ""
         used = self._given.uses("rbcs") and self._given.get(
@@ -279,7 +280,7 @@ class MITgcmSetup(MitgcmFolder):
         return Setting(self._input(name, f"{key} in {file}", shape), f"{name}, which is {key} in {file}")
 
     def _input(self, name: str, setting: str, shape: tuple[int, ...]) -> Array:
-        """MITgcm tries the name as it is, and then with .data: pkg/mdsio/mdsio_read_field.F."""
+        """Read an input. MITgcm tries the name, and then with .data: pkg/mdsio/mdsio_read_field.F."""
         assert self.folder is not None
         for path in (self.folder / name, self.folder / f"{name}.data"):
             if path.is_file():

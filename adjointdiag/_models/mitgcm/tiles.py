@@ -52,7 +52,7 @@ class Tile:
 
     @classmethod
     def _described(cls, meta: Path, text: str, name: str) -> Tile:
-        """pkg/mdsio/mdsio_write_meta.F."""
+        """Describe a tile from its .meta file, as pkg/mdsio/mdsio_write_meta.F writes it."""
         header = dict(re.findall(r"(\w+)\s*=\s*[\[{]([^\]}]*)[\]}]", text))
         try:
             numbers = [int(word) for word in header["dimList"].replace(",", " ").split()]
@@ -67,7 +67,7 @@ class Tile:
                 raise ValueError
         except (KeyError, ValueError, OverflowError) as error:
             raise InputError(
-                f"cannot read {meta.name}: it is damaged. Copy it and its data again."
+                f"cannot read {meta.name}: it is damaged. Copy it and its data again, or remove them."
             ) from error
         rows, columns = range(south - 1, north), range(west - 1, east)
         if not fields and phases == 1:
@@ -85,7 +85,7 @@ class Tile:
 
 
 def check_byte_order(path: Path, dtype: np.dtype) -> None:
-    """Nothing in MITgcm's files says it. Numbers with their bytes swapped have wild exponents."""
+    """Refuse swapped bytes. No file states their order, but swapped numbers have wild exponents."""
     count = path.stat().st_size // dtype.itemsize
     with path.open("rb") as stream:
         starts = np.unique(np.linspace(0, max(count - _SAMPLE, 0), 9).astype(int)) * dtype.itemsize
@@ -137,14 +137,14 @@ def file_name(tiles: list[Tile]) -> str:
 
 
 def _overlap(wanted: Array, held: range) -> tuple[slice, slice]:
-    """Where the indices that a tile holds are among those ``wanted``, and where they are in the tile."""
+    """Find the indices that a tile holds, both among those ``wanted`` and in the tile."""
     first, last = np.searchsorted(wanted, [held.start, held.stop])
     own, step = wanted[first:last] - held.start, wanted[1] - wanted[0] if wanted.size > 1 else 1
     return slice(first, last), slice(own[0], own[-1] + 1, step) if own.size else slice(0)
 
 
 def read_binary(path: Path, shape: tuple[int, ...], bits: int | None = None) -> Array:
-    """Unless it is given, the size of the file tells its precision."""
+    """Read a plain binary file. Unless its precision is given, its size tells that."""
     size = path.stat().st_size
     bits = bits or (64 if size == 8 * math.prod(shape) else 32)
     expected = math.prod(shape) * bits // 8

@@ -77,7 +77,7 @@ class MOM6(Model):
         return found
 
     def kind_of_levels(self, output: xr.Dataset, levels: VerticalAxis) -> str | None:
-        """Its own layers have nominal depths, however they move: src/ALE/MOM_regridding.F90."""
+        """Say how the layers move, whatever their nominal depths: src/ALE/MOM_regridding.F90."""
         title = "" if levels.coordinate is None else str(levels.coordinate.attrs.get("long_name", ""))
         mode = Parameters(self.settings_files(output)).text("REGRIDDING_COORDINATE_MODE").upper()
         if not title and levels.name == "zl":
@@ -93,7 +93,7 @@ class MOM6(Model):
         return Parameters(self.settings_files(output)).text("EQN_OF_STATE").upper()
 
     def wraps(self, output: xr.Dataset) -> dict[str, int]:
-        """Unless the files have been cut from the model's grid: src/framework/MOM_domains.F90."""
+        """Wrap as src/framework/MOM_domains.F90 does, unless the files were cut from the model's grid."""
         given, found = Parameters(self.settings_files(output)), {}
         for axis, size, default in (("x", "NIGLOBAL", True), ("y", "NJGLOBAL", False)):
             line = first(output, f"{axis}h")
@@ -103,7 +103,7 @@ class MOM6(Model):
         return found
 
     def constants(self, output: xr.Dataset) -> dict[str, float]:
-        """src/equation_of_state/MOM_EOS.F90."""
+        """Read the coefficients of a linear density, as src/equation_of_state/MOM_EOS.F90 does."""
         given = Parameters(self.settings_files(output))
         if given.text("EQN_OF_STATE").upper() != "LINEAR":
             return {}
@@ -136,7 +136,7 @@ class MOM6(Model):
         return ""
 
     def write_kappa(self, field: Coefficient, scheme: str, folder: Path) -> tuple[Path, str]:
-        """One map at the h-points: src/parameterizations/lateral/MOM_thickness_diffuse.F90."""
+        """Write one map at the h-points: src/parameterizations/lateral/MOM_thickness_diffuse.F90."""
         if scheme != "gm":
             raise InputError("MOM6 reads no tracer diffusivity from a file. Leave out --coefficient redi.")
         write_khth(field, path := folder / "khth.nc")

@@ -78,7 +78,7 @@ class Mom6Folder(Setup):
         return self.folder / self._parameters.text("INPUTDIR", ".")
 
     def _directory(self, key: str) -> Path:
-        """One of those in src/framework/MOM_get_input.F90."""
+        """Return one of the folders that src/framework/MOM_get_input.F90 reads."""
         assert self.folder is not None
         return self.folder / self._namelist.text(_NAMELIST, key)
 
@@ -123,7 +123,7 @@ class Mom6Folder(Setup):
         return [path for path in paths if path.is_file()]
 
     def changed_since_the_run(self) -> Iterator[str]:
-        """It lists every value that it used: src/framework/MOM_document.F90."""
+        """Compare the parameters with the model's record of them: src/framework/MOM_document.F90."""
         for record in (path for path in self.written_at_start() if path.name == "MOM_parameter_doc.all"):
             used, given = Parameters([record]), Parameters(parameter_files(self.folder))
             for name, value, default in _RECORDED.findall(read_text(record)):
@@ -147,7 +147,7 @@ class Mom6Folder(Setup):
 
     @property
     def _restarts(self) -> bool:
-        """With F it restarts if it finds the files: src/framework/MOM_restart.F90."""
+        """Tell whether the run restarts. With F it does if it finds the files: MOM_restart.F90."""
         name = self._namelist.text(_NAMELIST, "input_filename", "n")
         return bool(self._restart_files) if name in ("F", "") else name != "n"
 
@@ -234,7 +234,7 @@ def _as_text(constants: Mapping[str, float]) -> dict[str, str]:
 
 
 def _value(text: str) -> float | bool | str:
-    """So that two spellings of a number or of a switch are equal."""
+    """Read a value, so that two spellings of a number or of a switch are equal."""
     if re.fullmatch(r"\.?(t|true|f|false)\.?", text, re.IGNORECASE):
         return "t" in text.lower()
     try:
@@ -244,7 +244,7 @@ def _value(text: str) -> float | bool | str:
 
 
 def _differ(given: str, recorded: str) -> bool:
-    """Only numbers and switches are recorded as they were given."""
+    """Tell whether a value differs from its record. Only numbers and switches are recorded as given."""
     ours, theirs = _value(given), _value(recorded)
     return not (isinstance(ours, str) or isinstance(theirs, str) or math.isclose(ours, theirs, rel_tol=1e-6))
 

@@ -37,7 +37,7 @@ def gm_schemes(given: Parameters) -> list[str]:
 
 
 def redi_schemes(given: Parameters) -> list[str]:
-    """src/tracer/MOM_tracer_hor_diff.F90."""
+    """Name the schemes that set Redi's κ in src/tracer/MOM_tracer_hor_diff.F90."""
     numbers = ["KHTR_SLOPE_CFF", "KHTR_PASSIVITY_COEFF", *["MEKE_KHTR_FAC"] * given.flag("USE_MEKE")]
     return [*filter(given.number, numbers), *filter(given.flag, ["RESOLN_SCALED_KHTR"])]
 

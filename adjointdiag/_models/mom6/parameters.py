@@ -84,7 +84,7 @@ class Parameters:
 
 
 def overridden(text: str, settings: dict[str, str]) -> str:
-    """A parameter file that overrides these. MOM6 stops if one is overridden twice, so older lines go."""
+    """Override these settings in a file's text. MOM6 stops at a second override, so older lines go."""
     lines = [
         line
         for line in text.splitlines()
@@ -134,6 +134,6 @@ def diagnostics(folder: Path) -> dict[str, set[tuple[str, str, bool]]]:
 
 
 def is_of(path: Path, name: str) -> bool:
-    """FMS puts a date before the name of a file, or in place of each %4yr and its like."""
+    """Tell whether a file has that name. FMS puts a date before it, or in place of %4yr and its like."""
     stem = re.escape(Path(name).name.partition("%")[0])
     return bool(re.fullmatch(rf"(\d+\.)?{stem}[_\d]*\.nc(\.\d+)?", path.name))

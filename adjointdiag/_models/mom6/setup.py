@@ -56,7 +56,7 @@ class MOM6Setup(Mom6Folder):
 
     @property
     def has_seasons(self) -> bool | None:
-        """Only the solo driver says: config_src/drivers/solo_driver/MOM_surface_forcing.F90."""
+        """Tell whether the forcing varies. Only the solo driver's MOM_surface_forcing.F90 says."""
         given = self._parameters
         switches = {"WIND_CONFIG": "VARIABLE_WINDS", "BUOY_CONFIG": "VARIABLE_BUOYFORCE"}
         if not any(name in given for name in switches):
@@ -95,7 +95,7 @@ class MOM6Setup(Mom6Folder):
         return super().cannot_read(coefficient, program)
 
     def left_out(self) -> Iterator[str]:
-        """Every parameter counts as one group, since MOM_input has no others."""
+        """Name the parameters that the linear model ignores. MOM_input has them all in one group."""
         given = self._parameters
         harmless = re.compile("|".join([*_HARMLESS.values(), SETS_NO_PHYSICS.pattern]))
         used = given.asked - ({"USE_MEKE"} - {*self.schemes()})
@@ -161,7 +161,7 @@ class MOM6Setup(Mom6Folder):
         return found
 
     def saved_kappa(self, geometry: Geometry) -> dict[str, SavedKappa]:
-        """Under a scheme, the saved κ is all that is known of it, so there is nothing to hold it against."""
+        """Read the saved κ, but not under a scheme: there is then no given κ to hold it against."""
         if not self.folder or mixing.gm_schemes(self._parameters):
             return {}
         saved = mixing.Diagnosed(self._parameters, self.folder, geometry).at_the_surface()
@@ -189,7 +189,7 @@ class MOM6Setup(Mom6Folder):
         return found | self.rotation(geometry.spherical)
 
     def rotation(self, spherical: bool) -> dict[str, Setting]:
-        """src/initialization/MOM_shared_initialization.F90."""
+        """Read the Coriolis parameter, as src/initialization/MOM_shared_initialization.F90 sets it."""
         given = self._parameters
         kind = given.text("ROTATION", "2omegasinlat")
         if given and kind == "2omegasinlat":
@@ -201,7 +201,7 @@ class MOM6Setup(Mom6Folder):
         return {"f0": Setting(given.number("F_0") - origin, "F_0 in MOM_input"), "beta": self._number("BETA")}
 
     def _restoring(self, geometry: Geometry) -> dict[str, Setting]:
-        """FLUXCONST is in m/day: MOM_surface_forcing.F90 and its _gfdl twin, in config_src/drivers."""
+        """Read the restoring. FLUXCONST is in m/day: MOM_surface_forcing.F90 and its _gfdl twin."""
         given, found, top = self._parameters, {}, geometry.thickness[0].item()
         is_solo = any(name in given for name in ("WIND_CONFIG", "BUOY_CONFIG", "RESTOREBUOY"))
         is_solo |= bool(self._namelist.get("input.nml", "date_init"))

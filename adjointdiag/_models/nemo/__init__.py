@@ -95,13 +95,13 @@ class NEMO(Model):
         return NemoNamelists(output.encoding["folder"]).paths
 
     def equation_of_state(self, output: xr.Dataset) -> str:
-        """Version 3.6 has the number nn_eos in place of the three switches."""
+        """Name the equation of state. Version 3.6 has the number nn_eos in place of three switches."""
         get = partial(NemoNamelists(output.encoding["folder"]).get, "nameos")
         by_number = {-1: "TEOS10", 0: "EOS80", 1: "SEOS"}.get(get("nn_eos", None), "")
         return next((name for name in ("TEOS10", "EOS80", "SEOS") if get(f"ln_{name}", False)), by_number)
 
     def constants(self, output: xr.Dataset) -> dict[str, float]:
-        """The simplified equation is linear if all its other terms are switched off. Only α/β matters."""
+        """Read α and β of the simplified equation, if its other terms are off. Only α/β matters."""
         get = partial(NemoNamelists(output.encoding["folder"]).get, "nameos")
         if self.equation_of_state(output) != "SEOS" or any(get(f"rn_{name}", 1.0) for name in _NOT_LINEAR):
             return {}
@@ -112,7 +112,7 @@ class NEMO(Model):
         return under_teos10(usual) if self.equation_of_state(output) == "TEOS10" else usual
 
     def wraps(self, output: xr.Dataset) -> dict[str, int]:
-        """Until 4.0, one number told the topology and files kept a halo: src/OCE/DOM/domain.F90."""
+        """Read the topology. Until 4.0 one number told it, and files kept a halo: src/OCE/DOM/domain.F90."""
         if said(output, "iperio"):
             return {axis: 0 for axis, key in (("x", "iperio"), ("y", "jperio")) if number(output, key) == 1}
         code = number(output, "jperio")

@@ -46,7 +46,7 @@ class NemoNamelists:
         return bool(self.paths)
 
     def get(self, group: str, key: str, default: Any) -> Any:
-        """``default`` is that of cfgs/SHARED/namelist_ref in version 5, and says what type the value has."""
+        """Read a setting. ``default`` is that of version 5's cfgs/SHARED/namelist_ref, and sets its type."""
         self._asked.add((group, key.lower()))
         for path in self.paths:
             if (value := read_namelist(path, group).get(key.lower())) is not None:
@@ -87,7 +87,7 @@ def mean_files(folder: Path, grids: str = "TUV") -> list[Path]:
 
 
 def as_cells(east: Array, north: Array) -> Array:
-    """A cell has the mean of its four faces."""
+    """Give each cell the mean of its four faces."""
     west = np.concatenate([east[..., :1], east[..., :-1]], axis=-1)
     south = np.concatenate([north[..., :1, :], north[..., :-1, :]], axis=-2)
     return (west + east + south + north) / 4
@@ -120,7 +120,7 @@ class NemoFolder(Setup):
 
     @property
     def has_settings_files(self) -> bool:
-        """Version 3 has other keys, and the choice of its schemes is made as it is built."""
+        """Tell whether the namelists are ones that we know. Version 3 chooses its schemes as it is built."""
         return bool(self._given) and self._given.get("nameos", "nn_eos", None) is None
 
     def experiment(self) -> dict[str, str]:
@@ -133,7 +133,7 @@ class NemoFolder(Setup):
         return found
 
     def _content(self, value: object) -> str:
-        """A text may be the stem of the names of input files."""
+        """Identify a setting's value, which may be the stem of the names of input files."""
         if isinstance(value, list):
             return " ".join(map(self._content, value))
         if not isinstance(value, str):
@@ -146,7 +146,7 @@ class NemoFolder(Setup):
 
     @property
     def _restart_files(self) -> list[Path] | None:
-        """src/OCE/IOM/restart.F90."""
+        """List the files that the run restarts from, as src/OCE/IOM/restart.F90 names them."""
         get = partial(self._given.get, "namrun")
         if not (self.folder and get("ln_rstart", False)):
             return None

@@ -40,7 +40,7 @@ class NEMOSetup(NemoFolder):
 
     @property
     def has_seasons(self) -> bool | None:
-        """A configuration's own code may or may not have them."""
+        """Tell whether the forcing has seasons. A configuration's own code may or may not have them."""
         return any(self._given.get("namsbc", f"ln_{name}", False) for name in ("blk", "abl", "cpl")) or None
 
     def obstacles(self) -> Iterator[str]:
@@ -64,7 +64,7 @@ class NEMOSetup(NemoFolder):
         return super().cannot_read(coefficient, program)
 
     def mixing(self, geometry: Geometry) -> Mixing:
-        """Treguier's κ is capped at ½ rn_Ue rn_Le: ldf_eiv, in src/OCE/LDF/ldftra.F90."""
+        """Read the schemes. Treguier's κ is capped at ½ rn_Ue rn_Le: ldf_eiv, in src/OCE/LDF/ldftra.F90."""
         if not (self.has_settings_files and self.folder):
             return super().mixing(geometry)
         get, fixed, found, constants = self._given.get, self.settings(geometry), {}, {}
@@ -185,7 +185,7 @@ class NEMOSetup(NemoFolder):
         }
 
     def _vertical(self, geometry: Geometry) -> dict[str, Setting]:
-        """src/OCE/ZDF/zdfphy.F90."""
+        """Read the vertical mixing, as src/OCE/ZDF/zdfphy.F90 sets it."""
         get = self._given.get
         value = get("namzdf", "rn_avt0", 1.2e-5)
         if get("namzdf", "nn_avb", 0):
@@ -198,7 +198,7 @@ class NEMOSetup(NemoFolder):
         return found
 
     def _restoring(self, geometry: Geometry) -> dict[str, Setting]:
-        """src/OCE/SBC/sbcssr.F90 and src/OCE/TRA/tradmp.F90. rn_deds is in mm/day."""
+        """Read the restoring of src/OCE/SBC/sbcssr.F90 and TRA/tradmp.F90. rn_deds is in mm/day."""
         get = self._given.get
         heat, piston, sources = 0.0, 0.0, ["&namsbc"]
         if get("namsbc", "ln_ssr", False):

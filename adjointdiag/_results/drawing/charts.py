@@ -43,7 +43,7 @@ NEEDS_SWEEP = 'It comes from resolution="auto".'
 def statistics(
     results: xr.Dataset | Sequence[xr.Dataset], name: str = "kappa_mean", *, ax: Axes | None = None
 ) -> Axes:
-    """Bars of one statistic for each level of one result or several.
+    """Draw bars of one statistic for each level of one result or several.
 
     Whiskers are one standard error, where the result has them. A level that did not converge is hatched.
     """
@@ -84,7 +84,7 @@ def statistics(
 
 
 def history(result: xr.Dataset, name: str = "roughness", *, ax: Axes | None = None) -> Axes:
-    """The ``roughness``, ``epsilon``, ``cost``, ``decrement`` or ``iterations`` of each solve of the search.
+    """Plot the ``roughness``, ``epsilon``, ``cost``, ``decrement`` or ``iterations`` of each solve.
 
     Hollow marks are solves on the coarser meshes where a search starts.
     """
@@ -124,7 +124,7 @@ def history(result: xr.Dataset, name: str = "roughness", *, ax: Axes | None = No
 
 
 def errors(result: xr.Dataset, level: float | None = None, *, ax: Axes | None = None) -> Axes:
-    """The errors in and out of sample against resolution or roughness, for each ε that ``"auto"`` tried."""
+    """Plot the errors in and out of sample against resolution or roughness, for each ε of ``"auto"``."""
     result = overall(result)
     sweep, chosen = _sweep(result, level)
     ax = axes(ax)
@@ -149,7 +149,7 @@ def errors(result: xr.Dataset, level: float | None = None, *, ax: Axes | None = 
 
 
 def l_curve(result: xr.Dataset, level: float | None = None, *, ax: Axes | None = None) -> Axes:
-    """The two terms of J against each other, for each ε that ``"auto"`` tried."""
+    """Plot the two terms of J against each other, for each ε that ``"auto"`` tried."""
     sweep, chosen = _sweep(result, level)
     ax = axes(ax)
     frame(ax, "misfit ‖Ψp − Ψe‖²", "penalty ∫|∇ξ|²")
@@ -165,7 +165,7 @@ def l_curve(result: xr.Dataset, level: float | None = None, *, ax: Axes | None =
 
 
 def _sweep(result: xr.Dataset, level: float | None) -> tuple[xr.Dataset, int | None]:
-    """One level's trials in the order of ε, and which of them was chosen, if any was."""
+    """Return one level's trials in the order of ε, and which of them was chosen, if any was."""
     variable(result, "sweep_epsilon", NEEDS_SWEEP)
     sweep = xr.Dataset({key: select(own, level) for key, own in result.items() if "trial" in own.dims})
     tried, epsilon = sweep["sweep_epsilon"].values, float(select(variable(result, "epsilon"), level))
@@ -175,7 +175,7 @@ def _sweep(result: xr.Dataset, level: float | None) -> tuple[xr.Dataset, int | N
 
 
 def order_from_top(values: xr.DataArray) -> list[float]:
-    """The order of the levels from the top: interface k lies between layers k and k + 1."""
+    """Return the order of the levels from the top: interface k lies between layers k and k + 1."""
     return [level + 0.5 * (level_dimension(values) == "interface") for level in levels(values)]
 
 

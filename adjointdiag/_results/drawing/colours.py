@@ -15,14 +15,14 @@ DISTINCT = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#
 
 
 def series(count: int) -> list[str]:
-    """A colour for each of ``count`` lines or bars."""
+    """Return a colour for each of ``count`` lines or bars."""
     if count <= len(DISTINCT):
         return list(DISTINCT[:count])
     return [to_hex(colour) for colour in colormaps["viridis"](np.linspace(0, 0.92, count))]
 
 
 def _diverging(values: Array) -> Array:
-    """sRGB for values from −1 (blue) to 1 (red). CIE lightness falls linearly with their magnitude."""
+    """Return sRGB for values from −1 (blue) to 1 (red). CIE lightness falls linearly with their magnitude."""
     size = np.abs(values)
     lightness, chroma = 98 - 73 * size, 53 * np.sin(2.35 * size)
     hue = np.radians(np.where(values < 0, 238 + 46 * size, 58 - 36 * size))

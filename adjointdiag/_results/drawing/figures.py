@@ -31,7 +31,7 @@ DOTS_PER_INCH = 160
 
 
 def house_style() -> AbstractContextManager[None]:
-    """The same look on every machine, whatever its matplotlibrc says."""
+    """Give figures the same look on every machine, whatever its matplotlibrc says."""
     return style.context(["default", {"font.size": 9, "axes.formatter.limits": (-3, 6)}])
 
 
@@ -52,17 +52,17 @@ def panels(path: PathLike, rows: int, columns: int, inches: tuple[float, float])
 
 
 def save_kappa(results: xr.Dataset | Sequence[xr.Dataset], path: PathLike) -> None:
-    """κ on every level, in one scale of colours. Each result starts a new row."""
+    """Save κ on every level, in one scale of colours. Each result starts a new row."""
     _save_maps(results, path, maps.kappa_of, maps.kappa)
 
 
 def save_mismatch(results: xr.Dataset | Sequence[xr.Dataset], path: PathLike) -> None:
-    """The normalised mismatch in every layer, with one scale of colours for each result."""
+    """Save the normalised mismatch in every layer, with one scale of colours for each result."""
     _save_maps(results, path, maps.mismatch_of, maps.mismatch, share_scale=False)
 
 
 def save_statistics(results: Sequence[xr.Dataset], path: PathLike) -> None:
-    """A bar chart for each statistic that the results have."""
+    """Save a bar chart for each statistic that the results have."""
     names = comparable_statistics(results)
     with panels(path, -(-len(names) // 4), 4, (3.0, 2.6)) as grid:
         for index, (ax, name) in enumerate(zip(grid.flat, names, strict=False)):
@@ -72,7 +72,7 @@ def save_statistics(results: Sequence[xr.Dataset], path: PathLike) -> None:
 
 
 def comparable_statistics(results: Sequence[xr.Dataset]) -> list[str]:
-    """The statistics that some result has a number for, in units that all of them share."""
+    """Return the statistics that some result has a number for, in units that all of them share."""
     results = [overall(result) for result in results]
     return [
         name

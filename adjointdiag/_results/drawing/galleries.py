@@ -28,7 +28,7 @@ Draw = Callable[..., object]
 
 class Galleries:
     def __init__(self, result: xr.Dataset, *, with_data: bool = True) -> None:
-        """The pictures of the data are left out if an earlier result has shown them."""
+        """Draw one result. The pictures of the data are left out if an earlier result has shown them."""
         self._with_data = with_data
         self._result, self._whole, self._kappa = result, overall(result), result["kappa"]
         left, bottom, right, top = MAP_MARGINS
@@ -168,7 +168,10 @@ class Galleries:
             tried = result["sweep_epsilon"]
             if _is_shared(tried):  # the levels had one search
                 tried = tried[:1]
-            caption = "Both errors at each smoothing that was tried, and the L-curve. The choice is ringed."
+            caption = (
+                "Both errors at each smoothing that was tried, and the L-curve. The nearest to the "
+                "choice is ringed."
+            )
             if "sweep_resolution" in result:
                 caption += " The errors are noisy, so 6 cells are kept unless another is clearly better."
             draws = partial(charts.errors, result), partial(charts.l_curve, result)
@@ -196,7 +199,7 @@ class Galleries:
         return self._distinct_maps(title, caption, values, draw)
 
     def _distinct_maps(self, title: str, caption: str, values: xr.DataArray, draw: Draw) -> Gallery:
-        """None if each level has one value, which the table gives; and one if all the levels are the same."""
+        """Draw no map if each level has one value, and only one if all the levels are the same."""
         if _is_uniform(values):
             return Gallery()
         if _is_shared(values):
@@ -247,12 +250,12 @@ def _one_scale(values: xr.DataArray, *, log: bool = False) -> dict[str, Any]:
 
 
 def _is_uniform(values: xr.DataArray) -> bool:
-    """Whether each level has one value."""
+    """Tell whether each level has one value."""
     return _is_constant(values.values.reshape(len(values), -1), axis=1)
 
 
 def _is_shared(values: xr.DataArray) -> bool:
-    """Whether there are several levels, and all have the same values where they have any."""
+    """Tell whether there are several levels, and all have the same values where they have any."""
     return len(values) > 1 and _is_constant(values.values, axis=0)
 
 
@@ -262,7 +265,7 @@ def _is_constant(values: Array, axis: int) -> bool:
 
 
 def _each_level(title: str, caption: str, values: xr.DataArray, draws: Sequence[Draw], *size: Any) -> Gallery:
-    """``size`` is that of each panel, as `image` takes it."""
+    """Draw a picture of each level. ``size`` is that of each panel, as `image` takes it."""
     solved = [level for level in levels(values) if select(values, level).notnull().any()]
     if len(solved) > MOST_LEVELS:
         caption += f" These are {_SOME_LEVELS} of the {len(solved)} levels; adjointdiag.plots draws any."

@@ -21,13 +21,13 @@ SUPERSCRIPTS = str.maketrans("-.0123456789", "⁻˙⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def plain(text: object, longest: int = 60) -> str:
-    """``text`` as matplotlib must be given it to show it as it is, on one line of bounded length."""
+    """Escape ``text`` so that matplotlib shows it as it is, on one line of bounded length."""
     line = printable(text).replace("\n", " ")
     return (line if len(line) <= longest else line[: longest - 1] + "…").replace("$", r"\$")
 
 
 def with_units(title: str, units: object, pattern: str = "{} ({})") -> str:
-    """``κ (m² s⁻¹)`` from ``κ`` and ``m2 s-1``."""
+    """Make ``κ (m² s⁻¹)`` from ``κ`` and ``m2 s-1``."""
     if str(units) in ("", "1", "None"):
         return title
     raised = re.sub(r"(?<=[A-Za-z])\^?(-?\d[\d.]*)", lambda own: own[1].translate(SUPERSCRIPTS), str(units))
@@ -35,7 +35,7 @@ def with_units(title: str, units: object, pattern: str = "{} ({})") -> str:
 
 
 def describe(statistic: xr.DataArray) -> tuple[str, float]:
-    """A statistic's heading, and the factor that takes its values to the units in that heading."""
+    """Return a statistic's heading, and the factor that takes its values to the units in that heading."""
     known = STATISTICS.get(str(statistic.name), Statistic(str(statistic.name).removeprefix(PARAMETER)))
     return with_units(known.title, "%" if known.percentage else statistic.attrs.get("units")), known.factor
 
@@ -47,7 +47,7 @@ def variable(result: xr.Dataset, name: str, remedy: str = "Give a result of `inv
 
 
 def levels(values: xr.DataArray) -> list[float]:
-    """The numbers of the layers or interfaces of a variable."""
+    """Return the numbers of the layers or interfaces of a variable."""
     return [level.item() for level in np.atleast_1d(values[level_dimension(values)].values)]
 
 
@@ -60,7 +60,7 @@ def level_dimension(values: xr.DataArray) -> str:
 
 
 def select(values: xr.DataArray, level: float | None) -> xr.DataArray:
-    """One level by its number, or the first."""
+    """Select one level by its number, or the first."""
     dimension, numbers = level_dimension(values), levels(values)
     if level is not None and level not in numbers:
         listed = ", ".join(f"{number:g}" for number in numbers)
@@ -70,7 +70,7 @@ def select(values: xr.DataArray, level: float | None) -> xr.DataArray:
 
 
 def level_name(level: xr.DataArray) -> str:
-    """``layer 2`` for a level that `select` gave, with the user's own vertical coordinate if it has one."""
+    """Name a level that `select` gave, as in ``layer 2``, with the user's own vertical coordinate."""
     dimension = level_dimension(level)
     name = f"{dimension} {float(level[dimension]):g}"
     for own in level.coords.values():
@@ -83,7 +83,7 @@ def level_name(level: xr.DataArray) -> str:
 
 
 def result_names(results: Sequence[xr.Dataset]) -> list[str]:
-    """A different name for each result: its closure, and whichever settings tell it from a namesake."""
+    """Give each result its own name: its closure, and whichever settings tell it from a namesake."""
     names = [str(result.attrs.get("closure", "κ")) for result in results]
     for attribute in ("norm", "input", "target_roughness", "target_resolution", "boundary"):
         word = attribute.removeprefix("target_") + " " if "target" in attribute else ""
@@ -103,7 +103,7 @@ def _setting(result: xr.Dataset, attribute: str) -> str:
 
 
 def axes(ax: Axes | None) -> Axes:
-    """``ax``, or those of a new pyplot figure."""
+    """Return ``ax``, or the axes of a new pyplot figure."""
     if ax is not None:
         return ax
     import matplotlib.pyplot as plt  # only here, since it chooses a backend for the whole process

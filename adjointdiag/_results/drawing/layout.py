@@ -54,17 +54,17 @@ class MapLayout:
 
     @property
     def height(self) -> float:
-        """The height of the map, as a fraction of its width."""
+        """Return the height of the map, as a fraction of its width."""
         return float(self.aspect * np.ptp(self.y) / np.ptp(self.x))
 
     def corners(self) -> tuple[Array, Array]:
-        """The corners of the cell around each node."""
+        """Return the corners of the cell around each node."""
         padded = (np.pad(position, 1, mode="reflect", reflect_type="odd") for position in (self.x, self.y))
         x, y = ((p[:-1, :-1] + p[1:, :-1] + p[:-1, 1:] + p[1:, 1:]) / 4 for p in padded)
         return x, y
 
     def torn(self) -> Array:
-        """The nodes beside a jump in longitude that unwrapping cannot mend, as round a grid's own pole."""
+        """Flag the nodes beside a jump in longitude that unwrapping cannot mend, as round a grid's pole."""
         torn = np.zeros(self.x.shape, dtype=bool)
         if self.labels[0].startswith("longitude"):
             for marks, x in ((torn, self.x), (torn.T, self.x.T)):
@@ -75,7 +75,7 @@ class MapLayout:
 
 
 def _horizontal_coordinates(field: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
-    """The best pair: lengths or angles along the dimensions, then 2-D ones, then whatever there is."""
+    """Choose lengths or angles along the dimensions, or else 2-D ones, or else whatever there is."""
     usable = [c for c in field.coords.values() if c.ndim and c.dtype.kind in "fiu" and np.isfinite(c).any()]
     for ndim, is_kind in ((1, _kilometres), (1, _is_angle), (2, _is_angle), (2, _kilometres)):
         candidates = [c for c in usable if c.ndim == ndim and is_kind(c)]
@@ -106,6 +106,6 @@ def _is_angle(coordinate: xr.DataArray) -> bool:
 
 
 def _kilometres(coordinate: xr.DataArray) -> float:
-    """Kilometres in the coordinate's unit, or 0 if that is no length."""
+    """Return the kilometres in a coordinate's unit, or 0 if that is no length."""
     unit = units.of(coordinate)
     return unit.factor / 1e3 if unit.measures(units.METRE) else 0.0

@@ -119,7 +119,7 @@ def colour_scale(
     vmin: float | None = None,
     vmax: float | None = None,
 ) -> tuple[Colormap, Normalize]:
-    """Robust colours for the finite ``values``, unless others are given."""
+    """Choose colours for the finite ``values`` that outliers do not spoil, unless others are given."""
     colour_map, norm = _robust(values, limit or (vmax if vmax and vmax > 0 else None), log)
     low, high = (own if given is None else given for own, given in ((norm.vmin, vmin), (norm.vmax, vmax)))
     if low is None or high is None or not (-np.inf if not log else 0) < low <= high < np.inf:
@@ -145,7 +145,7 @@ def _robust(values: Array, limit: float | None, log: bool) -> tuple[Colormap, No
 
 
 def add_colorbar(ax: Axes, scale: ScalarMappable, values: xr.DataArray) -> Axes:
-    """A bar as tall as the map beside it, pointed at each end that ``values`` go beyond."""
+    """Add a bar as tall as the map beside it, pointed at each end that ``values`` go beyond."""
     low, high = scale.get_clim()
     below, above = bool((values < low).any()), bool((values > high).any())
     label = with_units(str(values.attrs.get("long_name", values.name or "")), values.attrs.get("units"))
@@ -161,7 +161,7 @@ def add_colorbar(ax: Axes, scale: ScalarMappable, values: xr.DataArray) -> Axes:
 
 
 def _draw_jet(ax: Axes, plane: MapLayout, jet: Array) -> None:
-    """The long zero contours, off the coast, which is itself one. Short ones ring eddies in the corners."""
+    """Draw the long zero contours off the coast, which is itself one. Short ones only ring eddies."""
     offshore = binary_erosion(np.isfinite(jet) & ~plane.torn())
     lines = contour_generator(plane.x, plane.y, np.ma.masked_where(~offshore, jet)).lines(0.0)
     lines = [np.asarray(line) for line in lines]

@@ -40,7 +40,7 @@ _NEEDS_ROWS = "It is there when x or y is periodic."
 
 
 def transport(result: xr.Dataset, level: float | None = None, *, ax: Axes | None = None) -> Axes:
-    """The eddies' transport across each row that wraps round, beside that which κ carries."""
+    """Plot the eddies' transport across each row that wraps round, beside that which κ carries."""
     result, ax = overall(result), axes(ax)
     direction = "x" if "eddy_transport_x" in result and "eddy_transport_y" not in result else "y"
     eddy, fitted = (
@@ -60,7 +60,7 @@ def transport(result: xr.Dataset, level: float | None = None, *, ax: Axes | None
 def profile(
     results: xr.Dataset | Sequence[xr.Dataset], name: str = "kappa_mean", *, ax: Axes | None = None
 ) -> Axes:
-    """A statistic against depth, for one result or several.
+    """Plot a statistic against depth, for one result or several.
 
     Whiskers are one standard error, where the result has them. A level that did not converge is hollow.
     """
@@ -102,7 +102,7 @@ def section(
     vmin: float | None = None,
     vmax: float | None = None,
 ) -> Axes:
-    """A variable against y and depth. A map is averaged along x.
+    """Draw a variable against y and depth. A map is averaged along x.
 
     The thin lines are isotherms or, for a tracer, its own contours.
     For GM, ``"eddy_transport_y"`` is the eddies' overturning, and ``"fitted_transport_y"`` the closure's.

@@ -30,7 +30,7 @@ _BARS = {
 
 
 def ellipses(result: xr.Dataset, level: float | None = None, **style: Any) -> Axes:
-    """Half the trace in colour, under ellipses whose axes are the principal diffusivities.
+    """Draw half the trace in colour, under ellipses whose axes are the principal diffusivities.
 
     An ellipse is dashed where the lesser is negative. Keywords are as for `field`.
     """
@@ -66,7 +66,7 @@ def ellipses(result: xr.Dataset, level: float | None = None, **style: Any) -> Ax
 def tracer_errors(
     result: xr.Dataset, level: float | None = None, *, flux: bool = False, ax: Axes | None = None
 ) -> Axes:
-    """Each tracer's error: of its force function, or of its divergent ``flux``."""
+    """Draw each tracer's error: of its force function, or of its divergent ``flux``."""
     tracers, ax = variable(result, "tracer", "Fit several with tracer=[...].").values, axes(ax)
     bars = {key: label for key, label in _BARS["flux" if flux else "force function"].items() if key in result}
     variable(result, next(iter(bars or _BARS["flux"])), "It takes three tracers or more.")

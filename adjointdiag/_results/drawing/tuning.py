@@ -71,7 +71,7 @@ def _averaged(field: xr.DataArray, volume: xr.DataArray, axis: int) -> xr.DataAr
 
 
 def _signed(result: xr.Dataset, stages: Mapping[str, xr.DataArray], title: str, tracer: str) -> Gallery:
-    """Stages share their colours, so that the eye can compare them."""
+    """Draw the stages in the same colours, so that the eye can compare them."""
     volume, label = result["volume"], {"long_name": tracer, "units": tuning.UNITS[tracer]}
     sections = {word: _averaged(field, volume, -1).assign_attrs(label) for word, field in stages.items()}
     means = {word: _averaged(field, volume, 0).assign_attrs(label) for word, field in stages.items()}

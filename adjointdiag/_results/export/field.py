@@ -33,7 +33,7 @@ class Remarks:
 def prepare(
     result: xr.Dataset, grid: xr.Dataset | None, remarks: Remarks, *, as_map: bool = False
 ) -> Coefficient:
-    """``as_map`` is for a model that applies one map on all its interfaces."""
+    """Put κ on a model's grid. ``as_map`` is for one that applies one map on all its interfaces."""
     notes = remarks.notes
     remarks.objections += faults(result)
     notes += in_words(each for each in findings(result) if each.severity > Severity.REMARK)
@@ -110,7 +110,9 @@ def _on_grid(
     beyond = covered == 0
     sea = maps_of(grid, 0, ())["wet"]
     if beyond[sea].all():
-        raise InputError(f"no wet cell of {grid.name} lies within the result's grid. Is it the right one?")
+        raise InputError(
+            f"no wet cell of {grid.name} lies within the result's grid. Check that it is the right one."
+        )
     if (share := beyond[sea].mean()) > 0:
         notes.append(f"{share:.1%} of the sea lies beyond the result's grid, and takes the nearest κ.")
     depths: Array | None
@@ -158,7 +160,7 @@ def _on_the_levels(stack: Stack, vertical: VerticalAxis) -> list[str]:
 
 
 def faults(result: xr.Dataset) -> list[str]:
-    """Why a result of `invert` is flagged, if it is."""
+    """Say why a result of `invert` is flagged, if it is."""
     found = (finding for finding in findings(result) if finding.severity is Severity.FAULT)
     listed = "; ".join(f"{fault.dimension} {fault.level}: {fault.status}" for fault in found)
     return [f"Part of this κ fell short ({listed}). Fit it again.", *doubts_of(result)] if listed else []

@@ -31,7 +31,7 @@ class Stack:
 
     @classmethod
     def of(cls, result: xr.Dataset, *, as_map: bool = False) -> Stack:
-        """The levels that have a κ. GM's interfaces become the levels beside them, or else their mean."""
+        """Stack the levels that have a κ. GM's interfaces become the levels beside them, or their mean."""
         kappa = result["kappa"]
         dimension = str(kappa.dims[0])
         kappa = kappa.isel({dimension: kappa.notnull().any(kappa.dims[1:]).values}).sortby(dimension)
@@ -47,7 +47,7 @@ class Stack:
         return replace(stack, depths=VerticalAxis.of_result(result.sel(layer=stack.numbers)).nominal_depths)
 
     def _mean_over_interfaces(self, depths: Array | None) -> Stack:
-        """Each stands for the water between two levels' centres; the outer ones for all that is beyond."""
+        """Weigh each interface by the water between its levels' centres, and the outer ones by all beyond."""
         heights = np.ones(len(self.values))
         if depths is not None and len(depths) > self.numbers[-1]:
             order = np.argsort(depths)
@@ -58,7 +58,7 @@ class Stack:
         return Stack(mean[None], wet[None], self.numbers[:1], None, is_mean=True)
 
     def _beside_interfaces(self) -> Stack:
-        """A model takes the mean of two levels on an interface. So undo that mean, as far as is smooth."""
+        """Undo the mean of two levels that a model takes on an interface, as far as that is smooth."""
         between = self.at(self.numbers, np.arange(self.numbers[0], self.numbers[-1] + 1))
         count = len(between.values) + 1
         mean, bend = (np.eye(count)[1:] + np.eye(count)[:-1]) / 2, np.diff(np.eye(count), 2, axis=0)
@@ -73,7 +73,7 @@ class Stack:
         return Stack(values, wet[1:] | wet[:-1], self.numbers[0] + np.arange(count), None, misses)
 
     def at(self, ours: Array, theirs: Array) -> Stack:
-        """Linear between our levels, and constant beyond them. The two arrays place both in one measure."""
+        """Interpolate linearly, and hold κ beyond our levels. The arrays place both sets in one measure."""
         order = np.argsort(ours)
         weights = np.array([np.interp(theirs, ours[order], unit[order]) for unit in np.eye(len(ours))]).T
         values, wet = np.tensordot(weights, self.values, 1), self.wet[weights.argmax(axis=1)]

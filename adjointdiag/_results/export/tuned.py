@@ -14,7 +14,7 @@ from .field import Remarks
 def tuned_fields(
     tuned: xr.Dataset, model: Model, coefficient: str | None, remarks: Remarks
 ) -> dict[str, Coefficient]:
-    """The field of each coefficient that is asked for."""
+    """Return the field of each coefficient that is asked for."""
     if tuned.attrs["adjointdiag_file"] != "tuning":
         raise InputError("only a result of invert or of tune can be exported.")
     fields = coefficients_of(tuned)

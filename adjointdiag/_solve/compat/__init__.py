@@ -24,12 +24,12 @@ INSTALL_DOLFIN = (
 
 
 def has_dolfin() -> bool:
-    """Found without importing it, which starts MPI."""
+    """Tell whether DOLFIN is installed, without importing it, which starts MPI."""
     return importlib.util.find_spec("dolfin") is not None
 
 
 def _ufl_name() -> str:
-    """Debian 12's DOLFIN is built on "ufl", and later ones on "ufl_legacy"."""
+    """Name the UFL that DOLFIN is built on: "ufl" in Debian 12, and "ufl_legacy" later."""
     spec = importlib.util.find_spec("dolfin")
     source = Path(spec.origin).read_text(errors="replace") if spec and spec.origin else ""
     return "ufl" if "from ufl import" in source else "ufl_legacy"

@@ -51,7 +51,7 @@ except (ImportError, RuntimeError, ValueError) as error:
 
 
 def dolfin_adjoint() -> Any:
-    """The stock annotation. It is slow to import, and replaces the working tape when it is."""
+    """Import the stock annotation. That is slow, and replaces the working tape."""
     tape = pyadjoint.get_working_tape()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
@@ -62,7 +62,7 @@ def dolfin_adjoint() -> Any:
 
 
 def _hush(record: logging.LogRecord) -> bool:
-    """FFC announces each compilation on standard output. Tell the listeners in place of the terminal."""
+    """Pass FFC's announcement of a compilation to the listeners, in place of the terminal."""
     if "just-in-time" in str(record.msg):
         for listener in compile_listeners:
             listener()
@@ -125,7 +125,7 @@ def _turn(path: Path) -> IO[str]:
 
 
 def compiled(form: Any) -> Any:
-    """A UFL form ready to assemble many times."""
+    """Compile a UFL form, to assemble it many times."""
     with compiling():
         ready = dolfin.Form(form)
     ready._integrals = form.integrals()  # Debian 13's assemble reads this, even from a compiled form
@@ -133,7 +133,7 @@ def compiled(form: Any) -> Any:
 
 
 def function_space(mesh: Any, element: Any, constraint: Any = None) -> Any:
-    """Numbered as the mesh is: DOLFIN's renumbering is slow, and of no use to our solvers."""
+    """Make a space that is numbered as the mesh is. DOLFIN's renumbering is slow, and no use to us."""
     reorder = dolfin.parameters["reorder_dofs_serial"]
     dolfin.parameters["reorder_dofs_serial"] = False
     try:

@@ -24,7 +24,7 @@ class CellBlocks:
 
     @classmethod
     def every(cls, stride: int, shape: tuple[int, int]) -> CellBlocks:
-        """The last block of an axis may be short."""
+        """Make blocks of so many cells. The last block of an axis may be short."""
         rows, columns = (np.arange(size) // stride for size in shape)
         return cls(rows, columns, (int(rows[-1]) + 1, int(columns[-1]) + 1))
 
@@ -33,16 +33,16 @@ class CellBlocks:
 
     @property
     def starts(self) -> list[Array]:
-        """The first fine row and column of each block."""
+        """Return the first fine row and column of each block."""
         return [np.flatnonzero(np.diff(labels, prepend=-1)) for labels in (self.rows, self.columns)]
 
     def cells(self, values: Array) -> Array:
-        """The sum over each block."""
+        """Return the sum over each block."""
         rows = self.rows[slice(*self.window)]
         return self._sum(values[: len(rows)], rows, self.columns)
 
     def faces(self, values: Array) -> Array:
-        """The sum along each block's east and north face, from an array (2, ny, nx). NaN is a wall."""
+        """Return the sum along each block's east and north face, from an array (2, ny, nx). NaN is a wall."""
         north, east = (labels != np.roll(labels, -1) for labels in (self.rows, self.columns))
         rows, north = self.rows[slice(*self.window)], north[slice(*self.window)]
         across, up = values[:, : len(rows)]
@@ -63,20 +63,20 @@ class CellBlocks:
             return self.cells(np.where(weights > 0, weights * values, 0.0)) / self.cells(weights)
 
     def sizes(self, fine: CellGrid) -> tuple[Array, Array]:
-        """The widths of the coarse faces and the areas of the blocks, land included."""
+        """Return the widths of the coarse faces and the areas of the blocks, land included."""
         width = self.faces(np.stack([filled(each, each > 0) for each in fine.width]))
         return width, self.cells(filled(fine.area, fine.area > 0))
 
 
 def block_grid(width: Array, area: Array, periodic: tuple[bool, bool]) -> CellGrid:
-    """Two centres are as far apart as their cells' mean area over the width of the face between them."""
+    """Make the blocks' grid. Two centres lie apart by their mean area over their face's width."""
     beside = np.stack([np.roll(area, -1, axis=1), np.roll(area, -1, axis=0)])
     with np.errstate(divide="ignore", invalid="ignore"):
         return CellGrid(np.where(width > 0, (area + beside) / (2 * width), np.nan), width, area, periodic)
 
 
 def without_fold(grid: CellGrid, faces: Array) -> tuple[Array, Array]:
-    """Values on faces with NaN on the fold, and the cells that this exposes. Blocks need not meet there."""
+    """Put NaN on the fold, where blocks need not meet, and flag the cells that this exposes."""
     open_boundary = np.zeros(grid.shape, bool)
     if grid.fold is None:
         return faces, open_boundary

@@ -22,7 +22,7 @@ class Cells(Mesh):
     lumping = 1.0
 
     def __init__(self, grid: CellGrid, opened: Array, open_boundary: Array) -> None:
-        """``opened`` flags faces, as (2, ny, nx). ``open_boundary`` flags cells of unknown outflow."""
+        """Take the ``opened`` faces, as (2, ny, nx), and the cells whose outflow is unknown."""
         self.grid, self.opened, self.open_boundary = grid, opened, open_boundary
         self.shape, self.periodic = grid.shape, grid.periodic
         faces = np.flatnonzero(opened)
@@ -34,7 +34,7 @@ class Cells(Mesh):
 
     @classmethod
     def of(cls, grid: CellGrid, wet: Array, open_boundary: Array, passable: Array | bool = True) -> Cells:
-        """Every ``passable`` face between wet cells, less any water with no cell whose outflow is known."""
+        """Join the wet cells by their ``passable`` faces, and drop water whose outflow is nowhere known."""
         beyond = grid.beyond()
         opened = passable & wet & (beyond >= 0) & wet.ravel()[beyond] & (grid.width > 0) & (grid.distance > 0)
         mesh = cls(grid, opened, open_boundary)
@@ -66,7 +66,7 @@ class Cells(Mesh):
 
     @cached_property
     def gradient(self) -> sp.csr_array:
-        """√(w/d) Δ."""
+        """Return √(w/d) Δ."""
         root = np.sqrt(self.width / self.distance)
         return self.across(-root, root)
 
@@ -78,7 +78,7 @@ class Cells(Mesh):
         return np.bincount(self.before, halves, self.size) + np.bincount(self.after, halves, self.size)
 
     def outflow(self, transport: Array) -> Array:
-        """The load of these transports through the faces."""
+        """Return the load of these transports through the faces."""
         return np.bincount(self.before, transport, self.size) - np.bincount(self.after, transport, self.size)
 
     def flux_load(self, x: Array, y: Array) -> Array:
@@ -90,7 +90,7 @@ class Cells(Mesh):
 
     @cached_property
     def _turn(self) -> Array | float:
-        """−1 at the faces of the fold, beyond which x and y both point the other way."""
+        """Return −1 at the faces of the fold, beyond which x and y both point the other way."""
         if self.grid.fold is None:
             return 1.0
         return np.where(self.northward & np.isin(self.before, self.grid.fold[0]), -1.0, 1.0)
@@ -115,25 +115,25 @@ class Cells(Mesh):
 
     @cached_property
     def derivatives(self) -> list[sp.csr_array]:
-        """∂x and ∂y at the centres."""
+        """Return ∂x and ∂y at the centres."""
         return [mean @ self.across(-1 / self.distance, 1 / self.distance) for mean in self.centring]
 
     def nodal_gradient(self, u: Array) -> Array:
         return np.array([mean @ self.slope(u) for mean in self.centring])
 
     def slope(self, u: Array) -> Array:
-        """The derivative across each face."""
+        """Return the derivative across each face."""
         return (u[self.after] - u[self.before]) / self.distance
 
     def tangent(self, u: Array) -> Array:
-        """The derivative along each face: the mean of the two cells' centred ones."""
+        """Return the derivative along each face: the mean of the two cells' centred ones."""
         x, y = self.nodal_gradient(u)
         return self._on_faces(y, x)
 
     def drives(
         self, mean: Array, conductance: Array | None, components: int, slope: Array | None = None
     ) -> list[Array]:
-        """Minus the transport through each face, for a unit of each component of κ.
+        """Return minus the transport through each face, for a unit of each component of κ.
 
         ``slope`` takes the place of the mean's own derivative across the faces.
         """
@@ -160,7 +160,7 @@ class Cells(Mesh):
         )
 
     def on_grid(self, values: Array) -> Array:
-        """Values on the open faces as an array (2, ny, nx), with zero on the others."""
+        """Spread values on the open faces into an array (2, ny, nx), with zero on the others."""
         spread = np.zeros(self.opened.shape)
         spread[self.opened] = values
         return spread
@@ -172,7 +172,7 @@ class Cells(Mesh):
 
 
 def round_nodes(grid: Grid) -> CellGrid:
-    """The cells that reach halfway to each neighbouring node. On the grid's edge they are half cells."""
+    """Return the cells that reach halfway to each neighbouring node: half cells, on the grid's edge."""
 
     def padded(gaps: Array) -> Array:
         whole = np.zeros(grid.shape)

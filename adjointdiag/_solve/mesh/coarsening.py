@@ -89,7 +89,7 @@ class Sampling(Coarsening):
         return field.reshape(self._fine.shape)[np.ix_(self.rows, self.columns)].ravel()
 
     def _mesh(self, fine: Triangulation) -> Triangulation:
-        """The coarse cells that are wet throughout, so that none spans a spit of land."""
+        """Return the coarse cells that are wet throughout, so that none spans a spit of land."""
         wet = self._blocks(np.logical_and, (fine.wet[::2] & fine.wet[1::2]).reshape(self._fine.cell_shape))
         coarse = Triangulation(self._grid, np.repeat(wet.ravel(), 2))
         return coarse.basins_with(coarse.interior)
@@ -113,7 +113,7 @@ class Sampling(Coarsening):
         return coarse.grounded(self._field(psi, fine, coarse))
 
     def _load(self, load: Array, coarse: Mesh) -> Array:
-        """Each node's is shared among the wet coarse nodes round it."""
+        """Share each node's load among the wet coarse nodes round it."""
         (up, across) = self._interpolation
         reach = self._interpolated(coarse.active.reshape(coarse.shape) * 1.0)
         shares = np.divide(load, reach, out=np.zeros_like(load), where=reach > 0).reshape(self._fine.shape)
@@ -159,7 +159,7 @@ class Merging(Coarsening):
     def _operator(
         self, fine: Callable[[int], list[sp.csr_array]], mesh: Cells, count: int
     ) -> list[sp.csr_array]:
-        """The cells of a block share its κ, and it has the sum of their loads."""
+        """Build the operator of blocks whose cells share one κ, and whose loads are summed."""
         block = np.add.outer(self._blocks.rows * mesh.shape[1], self._blocks.columns).ravel()
         places = block, np.arange(len(block))
         sums = sp.csr_array((mesh.active[block] * 1.0, places), shape=(mesh.size, len(block)))

@@ -11,6 +11,7 @@ import numpy as np
 import scipy
 import scipy.sparse as sp
 
+from ..._grid.cells import connected_parts
 from ..._support.types import Array
 
 
@@ -33,53 +34,53 @@ class Mesh(ABC):
     @property
     @abstractmethod
     def lumped_mass(self) -> Array:
-        """The area that each point stands for."""
+        """Return the area that each point stands for."""
 
     @property
     @abstractmethod
     def gradient(self) -> sp.csr_array:
-        """G, with ∫|∇u|² = |Gu|²."""
+        """Return G, with ∫|∇u|² = |Gu|²."""
 
     @abstractmethod
     def at_gradients(self, u: Array) -> Array:
-        """The mean of a field at each row of G."""
+        """Return the mean of a field at each row of G."""
 
     @abstractmethod
     def nodal_gradient(self, u: Array) -> Array:
-        """∂x and ∂y at the points."""
+        """Return ∂x and ∂y at the points."""
 
     @abstractmethod
     def dirichlet_density(self, u: Array) -> Array:
-        """Each point's share of ∫|∇u|²."""
+        """Return each point's share of ∫|∇u|²."""
 
     @abstractmethod
     def mass(self, u: Array) -> Array:
-        """∫φu for each point."""
+        """Return ∫φu for each point."""
 
     @abstractmethod
     def at_quadrature(self, kappa: Array) -> Array:
-        """κ where the loads integrate it, from rows of its values at the points."""
+        """Return κ where the loads integrate it, from rows of its values at the points."""
 
     @abstractmethod
     def diffusion(self, kappa_at_quadrature: Array, mean: Array, conductance: Array | None) -> Array:
-        """The load of F = −conductance · κ∇mean. κ has one row, or four: xx, xy, yx and yy."""
+        """Return the load of F = −conductance · κ∇mean. κ has one row, or four: xx, xy, yx and yy."""
 
     @abstractmethod
     def flux_load(self, x: Array, y: Array) -> Array:
-        """The load of a flux that is given at the points."""
+        """Return the load of a flux that is given at the points."""
 
     @abstractmethod
     def budget(self, load: Array) -> Array:
-        """The load from which transports are summed."""
+        """Return the load from which transports are summed."""
 
     @abstractmethod
     def basins_with(self, points: Array) -> Mesh:
-        """The connected parts that contain one of these points."""
+        """Return the connected parts that contain one of these points."""
 
     @property
     @abstractmethod
     def links(self) -> tuple[Array, Array]:
-        """Pairs of neighbouring points, enough to connect each basin."""
+        """Return pairs of neighbouring points, enough to connect each basin."""
 
     def quadrature_maps(self, kappa_at_quadrature: Array) -> Array | None:
         """Return κ as a result can hold it, or None if its values at the points say it all."""
@@ -89,11 +90,11 @@ class Mesh(ABC):
         return None
 
     def aspect(self) -> float | None:
-        """dx / dy, if this is a uniform rectangle of nodes with Ψ = 0 all round."""
+        """Return dx / dy, if this is a uniform rectangle of nodes with Ψ = 0 all round."""
         return None
 
     def kept(self, name: str, key: Hashable, build: Callable[[], Any]) -> Any:
-        """What ``build`` gives, shared by all problems on this mesh until the ``key`` of that name changes.
+        """Keep what ``build`` gives for all problems on this mesh, until that name's ``key`` changes.
 
         It must not refer to the mesh, or else dropping the mesh would not free them.
         """
@@ -119,22 +120,22 @@ class Mesh(ABC):
 
     @cached_property
     def basin(self) -> Array:
-        """A label for each point, shared by all those of a connected part."""
+        """Return a label for each point, shared by all those of a connected part."""
         return connected_parts(self.links, self.size)
 
     @cached_property
     def floating(self) -> Array:
-        """The points of basins in which nothing holds Ψ to zero. Its mean there is zero instead."""
+        """Flag the points of basins in which nothing holds Ψ to zero. Its mean there is zero instead."""
         held = np.bincount(self.basin, self.active & ~self.interior) > 0
         return self.active & ~held[self.basin]
 
     def position(self, points: Array) -> tuple[Array, Array]:
-        """The rows and columns of these points."""
+        """Return the rows and columns of these points."""
         return np.divmod(points, self.shape[1])
 
     @cached_property
     def stiffness(self) -> sp.csr_array:
-        """K = GᵀG, the matrix of ∫∇u·∇v with no boundary condition."""
+        """Return K = GᵀG, the matrix of ∫∇u·∇v with no boundary condition."""
         return self.gradient.T.tocsr() @ self.gradient
 
     @cached_property
@@ -142,7 +143,7 @@ class Mesh(ABC):
         return Poisson(self)
 
     def grounded(self, psi: Array) -> Array:
-        """The field with the Laplacian of ``psi`` that meets this mesh's boundary conditions.
+        """Return the field with the Laplacian of ``psi`` that meets this mesh's boundary conditions.
 
         A force function that was solved on a finer mesh, or by the user, may not. No closure could fit the
         harmonic part that this removes.
@@ -152,31 +153,31 @@ class Mesh(ABC):
         return self.poisson(self.stiffness @ psi)
 
     def inner(self, u: Array, v: Array) -> float:
-        """∫uv."""
+        """Return ∫uv."""
         return float(self.mass(u) @ v)
 
     def norm(self, u: Array) -> float:
-        """The L2 norm."""
+        """Return the L2 norm."""
         return self.inner(u, u) ** 0.5
 
     def dirichlet_energy(self, u: Array) -> float:
-        """∫|∇u|²."""
+        """Return ∫|∇u|²."""
         slope = self.gradient @ u
         return float(slope @ slope)
 
     def wave(self, count: int) -> Array:
-        """A smooth probe of height 1 that meets the boundary conditions, with up to ``count`` crests."""
+        """Make a smooth probe of height 1 and up to ``count`` crests, which meets the boundary conditions."""
         y, x = (np.cos(2 * np.pi * min(count, n // 4) * np.arange(n) / n + 0.5) for n in self.shape)
         taper = self.poisson(self.lumped_mass * ~self.floating)
         wave = np.where(self.floating, 1.0, taper / (taper.max() or 1.0)) * np.outer(y, x).ravel()
         return wave / np.abs(wave).max()
 
     def as_map(self, u: Array) -> Array:
-        """A field as the user sees it: two-dimensional, and NaN on land."""
+        """Return a field as the user sees it: two-dimensional, and NaN on land."""
         return np.where(self.active, u, np.nan).reshape(self.shape)
 
     def as_field(self, values: Array) -> Array:
-        """The inverse of :meth:`as_map`. Whatever lies on land is dropped."""
+        """Undo :meth:`as_map`, and drop whatever lies on land."""
         return np.where(self.active, values.ravel(), 0.0)
 
 
@@ -213,7 +214,7 @@ class Poisson:
             self._factor.update(matrix)
 
     def completed(self, values: Array) -> Array:
-        """The load with these values on the unknowns. A floating basin's first point balances the rest."""
+        """Make a load of these values on the unknowns. A floating basin's first point balances them."""
         load = np.zeros(self._sums.shape[1])
         load[self.unknowns] = values
         load[self._held] = -(self._sums @ load)
@@ -243,9 +244,3 @@ def _along_x(shape: tuple[int, int], aspect: float) -> tuple[Array, Array]:
     sines = 4 * aspect * np.sin(np.pi / 2 * np.arange(1, rows + 1) / (rows + 1)) ** 2
     links = np.tile(np.append(np.full(columns - 1, -1 / aspect), 0.0), rows)[:-1]
     return scipy.linalg.lapack.dpttrf(np.repeat(sines + 2 / aspect, columns), links)[:2]
-
-
-def connected_parts(links: tuple[Array, Array] | Array, size: int) -> Array:
-    """Label each of so many points, alike for all that these pairs join."""
-    graph = sp.csr_array((np.ones(len(links[0]), bool), tuple(links)), shape=(size, size))
-    return sp.csgraph.connected_components(graph, directed=False)[1]

@@ -75,7 +75,7 @@ class TargetFlux:
         return slice(self.tracer * self.mesh.size, (self.tracer + 1) * self.mesh.size)
 
     def scaled(self, factor: float) -> TargetFlux:
-        """The same force functions, with ``factor`` on their mismatch."""
+        """Return the same force functions, with ``factor`` on their mismatch."""
         couplings = {level: factor * coupling for level, coupling in self.couplings.items()}
         return replace(self, couplings=couplings, weight=factor * self.weight)
 
@@ -87,7 +87,7 @@ class Observations:
 
     @classmethod
     def joined(cls, parts: Sequence[Observations], thicknesses: Sequence[float]) -> Observations:
-        """Problems of one level each as one, whose cost is the sum of theirs, weighted by thickness."""
+        """Join problems of one level into one, whose cost is the sum of theirs, weighted by thickness."""
         levels: list[Level] = []
         targets: list[TargetFlux] = []
         weights = np.divide(thicknesses, np.mean(thicknesses))
@@ -98,7 +98,7 @@ class Observations:
 
     @property
     def nodes(self) -> int:
-        """The size of the largest level."""
+        """Return the size of the largest level."""
         return max(int(level.mesh.active.sum()) for level in self.levels)
 
     @property
@@ -108,7 +108,7 @@ class Observations:
 
     @property
     def footprint(self) -> Array:
-        """The area of each point that is wet on any level."""
+        """Return the area of each point that is wet on any level."""
         return np.max([level.mesh.lumped_mass for level in self.levels], axis=0)
 
     @property
@@ -134,11 +134,11 @@ class Observations:
         return self.of_tracers([k for k in range(self.tracers) if k != left_out])
 
     def fit(self, kappa_at_quadrature: Sequence[Array]) -> list[Array]:
-        """Ψp for each target, from each level's κ at its mesh's points of quadrature."""
+        """Return Ψp for each target, from each level's κ at its mesh's points of quadrature."""
         return self.response(list(map(Level.loads, self.levels, kappa_at_quadrature)))
 
     def response(self, loads: Sequence[Array]) -> list[Array]:
-        """Ψp for each target, from each level's loads."""
+        """Return Ψp for each target, from each level's loads."""
         forces = (
             np.sum([c * loads[k][t.entries] for k, c in t.couplings.items()], axis=0) for t in self.targets
         )
@@ -146,7 +146,7 @@ class Observations:
 
     @property
     def force_functions(self) -> list[Array]:
-        """Ψe for each target."""
+        """Return Ψe for each target."""
         return [target.force_function for target in self.targets]
 
     def level_maps(self, fields: Sequence[Array] | Array) -> Array:
@@ -156,23 +156,23 @@ class Observations:
         return np.array([t.mesh.as_map(field) for t, field in zip(self.targets, fields, strict=True)])
 
     def mismatches(self, fits: Sequence[Array]) -> list[Array]:
-        """Ψp − Ψe for each target."""
+        """Return Ψp − Ψe for each target."""
         return [fit - target.force_function for target, fit in zip(self.targets, fits, strict=True)]
 
     def errors(self, fits: Sequence[Array]) -> Array:
-        """‖Ψp − Ψe‖ / ‖Ψe‖ for each target."""
+        """Return ‖Ψp − Ψe‖ / ‖Ψe‖ for each target."""
         with np.errstate(divide="ignore", invalid="ignore"):
             return self._norms(self.mismatches(fits)) / self._sizes
 
     def flux_errors(self, fits: Sequence[Array]) -> Array:
-        """The same for the divergent fluxes, ∇Ψ."""
+        """Return the relative error of each target's divergent flux, ∇Ψ."""
         pairs = zip(self.targets, self.mismatches(fits), strict=True)
         energies = [[t.mesh.dirichlet_energy(u) for u in (d, t.force_function)] for t, d in pairs]
         with np.errstate(divide="ignore", invalid="ignore"):
             return np.sqrt(np.divide(*np.transpose(energies)))
 
     def relative_size(self, fields: Sequence[Array] | Array) -> float:
-        """The L2 norm of a field for each target over that of Ψe, with the weights that they have in J."""
+        """Return the L2 norm of a field for each target over that of Ψe, with the weights of J."""
         weights = [target.weight for target in self.targets]
         return float(np.linalg.norm(weights * self._norms(fields)) / np.linalg.norm(weights * self._sizes))
 

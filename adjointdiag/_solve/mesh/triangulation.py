@@ -13,7 +13,7 @@ from .mesh import Mesh
 
 
 def corners(grid: Grid) -> Array:
-    """The nodes of every triangle, wet or dry, with shape (triangles, 3).
+    """Return the nodes of every triangle, wet or dry, with shape (triangles, 3).
 
     Each cell is cut along its rising diagonal. Its lower triangle comes first, as (SW, SE, NE), then its
     upper one, as (SW, NW, NE). That is DOLFIN's order too.
@@ -30,7 +30,7 @@ class Triangulation(Mesh):
     lumping = 2.0
 
     def __init__(self, grid: Grid, wet: Array) -> None:
-        """``wet`` has one flag for each triangle of :func:`corners`."""
+        """Keep the ``wet`` triangles, which has a flag for each of :func:`corners`."""
         self.grid, self.wet = grid, wet
         self.shape, self.periodic = grid.shape, grid.periodic
         self.triangles = corners(grid)[wet]
@@ -39,7 +39,7 @@ class Triangulation(Mesh):
 
     @classmethod
     def of_nodes(cls, grid: Grid, wet: Array) -> Triangulation:
-        """The triangles with three wet corners, less any lake or channel too narrow to hold an unknown."""
+        """Keep the triangles with three wet corners, but for water too narrow to hold an unknown."""
         mesh = cls(grid, np.logical_and.reduce(wet.ravel()[corners(grid)].T))
         return mesh.basins_with(mesh.interior)
 
@@ -61,7 +61,7 @@ class Triangulation(Mesh):
 
     @cached_property
     def frames(self) -> tuple[Array, Array, Array]:
-        """(a, b, c) for each triangle: a step in i moves by (a, 0) metres, and a step in j by (b, c)."""
+        """Return each triangle's (a, b, c): a step in i is (a, 0) metres, and a step in j is (b, c)."""
         grid = self.grid
         cy, cx = grid.cell_shape
         along = np.stack([grid.dx[:cy], np.roll(grid.dx, -1, axis=0)[:cy]], axis=-1).ravel()[self.wet]
@@ -120,11 +120,11 @@ class Triangulation(Mesh):
         return self.average.T @ ((self.gradient @ u) ** 2).reshape(2, -1).sum(axis=0)
 
     def conductance(self, thickness: Array) -> Array:
-        """The thickness on each triangle. A thin cell throttles the flow, so the mean is harmonic."""
+        """Return the thickness on each triangle. A thin cell throttles the flow, so the mean is harmonic."""
         return 1 / np.mean(1 / thickness[self.triangles], axis=1)
 
     def at_quadrature(self, kappa: Array) -> Array:
-        """The mean on each triangle."""
+        """Return the mean on each triangle."""
         return (self.average @ kappa.T).T
 
     def diffusion(self, kappa_at_quadrature: Array, mean: Array, conductance: Array | None) -> Array:
@@ -142,7 +142,7 @@ class Triangulation(Mesh):
         return load
 
     def quadrature_maps(self, kappa_at_quadrature: Array) -> Array:
-        """(row, lower or upper, y, x), each triangle at its SW corner."""
+        """Lay out κ as (row, lower or upper, y, x), with each triangle at its south-west corner."""
         maps = np.full((len(kappa_at_quadrature), 2, self.size), np.nan)
         maps[:, np.flatnonzero(self.wet) % 2, self.triangles[:, 0]] = kappa_at_quadrature
         return maps.reshape(len(kappa_at_quadrature), 2, *self.shape)

@@ -36,7 +36,7 @@ def newton_cg(
 
 
 def square_root_path(x: Array, step: Array) -> Array:
-    """A path for a function of x².
+    """Return a path for a function of x².
 
     Where x is small the quadratic model allows wild steps, which would force the whole step to be cut.
     So each entry is tamed alone: outwards x² grows linearly, and inwards x stops near zero.
@@ -118,5 +118,5 @@ class _Vector:
         return float(self.data @ other.data)
 
     def primal_norm(self) -> float:
-        """moola only records this, and it would cost a solve. The caller decides when to stop."""
+        """Skip a norm that would cost a solve. moola only records it, and the caller decides when to stop."""
         return float("nan")

@@ -11,7 +11,7 @@ from ..tape.vector import Vector
 
 class Objective(Protocol):
     def value(self, x: Array) -> float:
-        """Infinite wherever the function is not defined."""
+        """Return J, which is infinite wherever it is not defined."""
 
     def gradient(self, x: Array) -> Array: ...
 
@@ -22,16 +22,16 @@ class Metric(Protocol):
     """P = FFᵀ, close to the Hessian."""
 
     def solve(self, gradient: Array) -> Array:
-        """P⁻¹g."""
+        """Return P⁻¹g."""
 
     def from_white(self, z: Array) -> Array:
-        """P⁻¹Fz: a step, from variables in which P is the identity."""
+        """Return P⁻¹Fz: a step, from variables in which P is the identity."""
 
     def to_white(self, gradient: Array) -> Array:
-        """FᵀP⁻¹g, the transpose of :meth:`from_white`."""
+        """Return FᵀP⁻¹g, the transpose of :meth:`from_white`."""
 
     def noise(self, generator: np.random.Generator) -> Array:
-        """A random gradient with no favourite direction: its covariance is close to P."""
+        """Draw a random gradient with no favourite direction: its covariance is close to P."""
 
 
 class RenewedMetric(Metric, Protocol):
@@ -41,10 +41,10 @@ class RenewedMetric(Metric, Protocol):
     """The ε at which it was last renewed."""
 
     def refresh(self, x: Array, diagonal: Array | None) -> None:
-        """Renew it at x, where the gradient of J has just been taken, and add ``diagonal``."""
+        """Renew P at x, where the gradient of J has just been taken, and add ``diagonal``."""
 
     def squared(self, gradient: Array) -> float:
-        """gᵀP⁻¹g."""
+        """Return gᵀP⁻¹g."""
 
 
 class Minimisable(Protocol):
@@ -62,27 +62,27 @@ class Minimisable(Protocol):
 
     @property
     def convex(self) -> bool:
-        """Whether J is quadratic."""
+        """Tell whether J is quadratic."""
 
     @property
     def even(self) -> bool:
-        """Whether the misfit is the same for x and for |x|."""
+        """Tell whether the misfit is the same for x and for |x|."""
 
     @property
     def nodes(self) -> int: ...
 
     @property
     def perfect(self) -> float:
-        """The misfit with no mismatch."""
+        """Return the misfit with no mismatch."""
 
     @property
     def no_fit(self) -> float:
-        """The misfit that there is to remove."""
+        """Return the misfit that there is to remove."""
 
     def roughness(self, x: Array) -> float: ...
 
     def unsettled(self, x: Array, step: Array, settled: float) -> Array:
-        """Flags the entries that are too few to show in J, if ``step`` moves them by over that fraction."""
+        """Flag entries that are too few to show in J, if ``step`` moves them by over that fraction."""
 
 
 class Reduced:

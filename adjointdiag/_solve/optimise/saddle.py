@@ -9,7 +9,7 @@ _STEPS = 30
 
 
 def escape(objective: Objective, metric: Metric, x: Array, size: float, tolerance: float) -> Array | None:
-    """A point with a lower J along a direction of negative curvature, or None if x is a minimum."""
+    """Return a point with a lower J along a direction of negative curvature, or None if x is a minimum."""
     found = _negative_curvature(objective, metric, x)
     if found is None:
         return None
@@ -26,7 +26,7 @@ def escape(objective: Objective, metric: Metric, x: Array, size: float, toleranc
 
 
 def _negative_curvature(objective: Objective, metric: Metric, x: Array) -> tuple[Array, float] | None:
-    """CG cannot solve a system with a random right side without meeting any negative curvature it has."""
+    """Look for negative curvature, which CG must meet as it solves for a random right side."""
     residual = metric.noise(np.random.default_rng(0))
     direction = metric.solve(residual)
     size = float(residual @ direction)

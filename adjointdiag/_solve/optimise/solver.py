@@ -78,7 +78,7 @@ class Solver(Generic[P, M]):
         log: Log,
         bounded: Callable[["Solver[P, M]", float], None] | None = None,
     ) -> None:
-        """``bounded(solver, tolerance)`` descends in place of the plain method, if ``method`` has a bound."""
+        """If ``method`` has a bound, ``bounded(solver, tolerance)`` descends in its place."""
         self.problem, self.metric, self.method = problem, metric, method
         self._log, self._bounded = log, bounded
         self.optimiser, self.decrement = OPTIMISERS[method.optimiser], 1.0
@@ -172,7 +172,9 @@ class Solver(Generic[P, M]):
             within = Within(self.reduced, self.x, free)
             moved, _ = self.optimiser(within, self.metric, self.x, 1e-4, 40)
             if np.array_equal(moved, self.x):
-                raise _Stuck("a small separate basin did not settle (mask it if it is of no interest)")
+                raise _Stuck(
+                    "a small separate basin did not settle (mask it as land if it is of no interest)"
+                )
             self.x = within.confined(moved)
             if not self.problem.convex:
                 self.reduced.gradient(self.x)
@@ -184,7 +186,7 @@ class Solver(Generic[P, M]):
         return self.problem.unsettled(self.x, self.metric.solve(gradient), 3 * tolerance**0.5)
 
     def _vanished(self, value: float, tolerance: float) -> bool:
-        """Whether κ fits nothing at all. It is then round-off, with no roughness and no scale."""
+        """Tell whether κ fits nothing at all. It is then round-off, with no roughness and no scale."""
         return abs(self.size(value) / self._no_fit - 1) < 10 * tolerance
 
     def _goal(self, tolerance: float) -> tuple[float, int]:
@@ -197,7 +199,7 @@ class Solver(Generic[P, M]):
         return max(needed, min(0.05, self.decrement**0.5)), 60
 
     def size(self, value: float) -> float:
-        """What a decrement is measured against: J above a perfect fit's, until that is round-off."""
+        """Return the scale of a decrement: J above a perfect fit's, until that is round-off."""
         return max(value - self.problem.perfect, 1e-12 * self._no_fit)
 
     def evaluate(self, x: Array) -> tuple[float, Array]:
@@ -211,7 +213,7 @@ class Solver(Generic[P, M]):
         self.metric.refresh(x, diagonal)
 
     def _folded(self, x: Array) -> Array:
-        """Where κ is even in ξ, a change of sign is a wall of κ = 0 that traps the optimiser. Remove it."""
+        """Remove changes of sign where κ is even in ξ. Each is a wall of κ = 0 that traps the optimiser."""
         negative = np.linalg.norm(np.minimum(x, 0)) > 1e-2 * np.linalg.norm(x)
         if not (self.problem.even and negative):
             return x

@@ -67,7 +67,7 @@ class Bordered:
         return solution
 
     def _column(self, unknown: int) -> tuple[Array, Array]:
-        """The places and the values of the entries of DW, with K scaled to a unit diagonal."""
+        """Return the places and the values of the entries of DW, with K scaled to a unit diagonal."""
         factor, column = self._factor, np.zeros(len(self._factor.tree.order))
         if self._held[unknown]:
             for block, first, weight in zip(

@@ -66,7 +66,7 @@ class Dissection(NamedTuple):
         return cls(order, place, first, signs, children, offset, border, waiting)
 
     def of_only(self, kept: Array) -> "Dissection":
-        """The same tree for the flagged unknowns alone. The place of any other is −1."""
+        """Return the same tree for the flagged unknowns alone. The place of any other is −1."""
         if kept.all():
             return self
         ordered = kept[self.order]
@@ -105,7 +105,7 @@ def padded(counts: Array) -> Array:
 
 
 def _waiting(sizes: Sequence[int], children: Sequence[int], sides: Sequence[int]) -> Array:
-    """Two stacks grow from the ends of one workspace, so that a parent is made beside its children."""
+    """Place the fronts in two stacks at the ends of one workspace, so a parent is beside its children."""
     tops: tuple[list[int], list[int]] = [0], [0]
     places, most = [], 0
     for size, count, side in zip(sizes, children, sides, strict=True):
@@ -119,7 +119,7 @@ def _waiting(sizes: Sequence[int], children: Sequence[int], sides: Sequence[int]
 
 @helper
 def _best_cut(part: Pointer, count: int, axes: Pointer, reach: Pointer, lines: Pointer) -> tuple[int, int]:
-    """The axis and the line with the fewest unknowns astride it for the balance that it gives; or −1.
+    """Find the axis and the line with the fewest unknowns astride it for its balance; or −1.
 
     So cuts follow straits and take in land. ``lines`` holds zeros, and is left so.
     """
@@ -210,7 +210,7 @@ def _borders(
     indptr: Array, indices: Array, order: Array, places: Array, fronts: Array, parents: Array,
     seen: Array, ends: Array, border: Array,
 ) -> None:  # fmt: skip
-    """An unknown borders every front on the way up from an earlier neighbour's to its own.
+    """List the borders. An unknown borders every front from an earlier neighbour's up to its own.
 
     With no room in ``border`` they are only counted.
     """

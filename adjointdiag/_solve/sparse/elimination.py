@@ -42,7 +42,7 @@ def borders_of(pattern: sp.csr_array, place: Array, first: Array, tree: Subtrees
 
 
 def eliminated(matrix: sp.csr_array, first: Array, borders: list[Array], tree: Subtrees) -> Fronts:
-    """``matrix`` is in the order of elimination. Each front leaves its Schur complement for its parent."""
+    """Eliminate the ordered ``matrix``. Each front leaves its Schur complement for its parent."""
     by_columns, sizes, edges = matrix.tocsc(), np.diff(first), np.array([len(each) for each in borders])
     offset, starts = (np.append(0, np.cumsum(each)) for each in (edges, sizes * (sizes + 2 * edges)))
     fronts = Fronts(first, offset, np.concatenate(borders), starts, np.zeros(starts[-1]))

@@ -72,7 +72,7 @@ class Factor:
         return self.backward(self.forward(self.permuted(right)))
 
     def permuted(self, right: Array) -> Array:
-        """Scaled as the matrix is, and in the order of elimination."""
+        """Scale a right side as the matrix is, and put it in the order of elimination."""
         return (self.scale * right).take(self.tree.order)
 
     def forward(self, permuted: Array) -> Array:
@@ -80,7 +80,7 @@ class Factor:
         return self._sweep(permuted, True)
 
     def backward(self, half: Array) -> Array:
-        """The solution, from what :meth:`forward` gave."""
+        """Return the solution, from what :meth:`forward` gave."""
         if not len(half):
             return np.zeros_like(self.scale)
         solution = self._sweep(half, False).take(self.tree.place)
@@ -95,7 +95,7 @@ class Factor:
 
 
 def _aligned(size: int) -> Array:
-    """So that no four entries straddle two lines of the cache."""
+    """Allocate an array in which no four entries straddle two lines of the cache."""
     spare = np.empty(size + 8)
     return spare[-spare.__array_interface__["data"][0] // 8 % 8 :]
 

@@ -46,7 +46,7 @@ def add_child(
 def eliminate_small(
     panel: Pointer, size: int, pivots: int, positives: int, schur: Pointer, weights: Pointer
 ) -> bool:
-    """Four columns at a time, each from all the pivots before it. False if a pivot has the wrong sign."""
+    """Eliminate four columns at a time. Return False if a pivot has the wrong sign."""
     stride, zero = size + 4, repeat(0.0)
     for j in range(0, size, 4):
         inside = j < pivots
@@ -96,7 +96,7 @@ def eliminate_small(
 def eliminate_large(
     panel: Pointer, size: int, pivots: int, positives: int, schur: Pointer, reals: Pointer, integers: Pointer
 ) -> bool:
-    """The same by BLAS, first for the positive pivots and then for the negative ones."""
+    """Eliminate by BLAS, first the positive pivots and then the negative ones."""
     # Fortran takes every argument by address. A letter is the first byte of an integer that repeats it.
     reals[0], reals[1], reals[2] = 0.0, 1.0, -1.0
     integers[0], integers[1], integers[2], integers[3] = 0x4C4C4C4C, 0x52525252, 0x54545454, 0x4E4E4E4E

@@ -27,7 +27,7 @@ class LU:
         columns: Array,
         reserve: Callable[[float], None] = lambda size: None,
     ) -> None:
-        """Unknown k stands in the grid's column ``[rows[k], columns[k]]``.
+        """Factor a matrix whose unknown k stands in the grid's column ``[rows[k], columns[k]]``.
 
         ``reserve`` is told how many more bytes the elimination will take, before it starts.
         """
@@ -64,7 +64,7 @@ class LU:
         return False
 
     def solve(self, right: Array, transposed: bool = False) -> Array:
-        """Several right sides may stand side by side, and then cost much less each."""
+        """Solve for a right side, or for several side by side, which then cost much less each."""
         x, matrix = self._solve(right, transposed), self._matrix.T if transposed else self._matrix
         for _ in range(self._refinements):
             x += self._solve(right - matrix @ x, transposed)
@@ -135,7 +135,7 @@ def _down(
 
 @helper
 def _put(old: Array, new: Array, kept: float) -> None:
-    """A plain loop, since numba's assignment to a slice takes seconds to compile."""
+    """Copy in a plain loop, since numba's assignment to a slice takes seconds to compile."""
     for i in range(old.shape[0]):
         for j in range(old.shape[1]):
             old[i, j] = kept * old[i, j] + new[i, j]
@@ -157,7 +157,7 @@ def _equilibrated(matrix: sp.csr_array) -> tuple[Array, sp.csr_array]:
 
 
 def _fronts_of_unknowns(tree: Dissection, pattern: sp.csr_array) -> Array:
-    """An unknown with no diagonal, such as a pressure, waits for the last of its neighbours.
+    """Assign the fronts. An unknown with no diagonal, such as a pressure, waits for its neighbours.
 
     Otherwise the front of a part whose outflow is still to come would be singular.
     """

@@ -116,7 +116,7 @@ def multiply(builder: Any, a: Any, b: Any) -> Any:
 
 @_instruction(lambda *_: _LANES(_LANES, _LANES, _LANES))
 def fma(builder: Any, a: Any, b: Any, c: Any) -> Any:
-    """ab + c."""
+    """Emit ab + c, which the compiler may fuse."""
     return builder.fadd(builder.fmul(a, b, flags=["contract"]), c, flags=["contract"])
 
 
@@ -127,7 +127,7 @@ def total(builder: Any, values: Any) -> Any:
 
 
 def _from_scipy(library: str, name: str, arguments: int) -> Any:
-    """A routine of SciPy's BLAS or LAPACK, linked by name so that numba can cache its callers."""
+    """Link a routine of SciPy's BLAS or LAPACK by name, so that numba can cache its callers."""
     add_symbol(f"adjointdiag_{name}", get_cython_function_address(f"scipy.linalg.cython_{library}", name))
     return types.ExternalFunction(f"adjointdiag_{name}", types.void(*[types.uint64] * arguments))
 

@@ -23,15 +23,15 @@ class _Block(pyadjoint.Block):
         raise NotImplementedError
 
     def forward(self, x: Array, dx: Array) -> Any:
-        """f′(x) dx."""
+        """Return f′(x) dx."""
         raise NotImplementedError
 
     def backward(self, x: Array, adjoint: Any) -> Array:
-        """f′(x)ᵀ adjoint."""
+        """Return f′(x)ᵀ adjoint."""
         raise NotImplementedError
 
     def second(self, x: Array, dx: Array, adjoint: Any) -> Array | float:
-        """adjoint·f″(x) dx."""
+        """Return adjoint·f″(x) dx."""
         return 0.0
 
     def __call__(self, x: Vector) -> Any:
@@ -84,10 +84,10 @@ class Constraint(Protocol):
     """The linear equation Ay = load that ties a state y to κ: Poisson's, or a coarse model's."""
 
     def solve(self, load: Array) -> Array:
-        """A⁻¹ load."""
+        """Return A⁻¹ load."""
 
     def solve_adjoint(self, load: Array) -> Array:
-        """A⁻ᵀ load."""
+        """Return A⁻ᵀ load."""
 
 
 class SolveBlock(_Block):
@@ -127,7 +127,7 @@ class LoadBlock(_Block):
         return 0.0 if self.load.linear else self.load.curvature(x, adjoint) @ dx
 
     def curvature(self) -> sp.csr_array:
-        """The second-derivative term of J's Hessian, at the point where the gradient was last taken."""
+        """Return the second-derivative term of J's Hessian, where the gradient was last taken."""
         return self.load.curvature(
             self.get_dependencies()[0].saved_output.array, self.get_outputs()[0].adj_value
         )
@@ -165,7 +165,7 @@ class FunctionalBlock(_Block):
         return float(adjoint) * (self.functional.hessian(x) @ dx)
 
     def _gradient_at(self, x: Array) -> Array:
-        """A tape only ever differentiates where it was last evaluated."""
+        """Return the gradient at x, which on a tape is always where it was last evaluated."""
         if self._gradient is None:
             self._gradient = self.functional.gradient(x)
         return self._gradient

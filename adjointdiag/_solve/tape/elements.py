@@ -113,11 +113,11 @@ class ElementSpace:
         return FormFunctional(self, [density], variables)
 
     def field(self, vector: Any) -> Array:
-        """A DOLFIN vector in the grid's order of nodes."""
+        """Return a DOLFIN vector in the grid's order of nodes."""
         return vector.get_local() if self._dofs is None else vector.get_local()[self._dofs]
 
     def integral(self, density: Expression, *, at_nodes: bool = False, wet_only: bool = True) -> Any:
-        """The form ∫ density. Its quadrature is fixed here, so that its derivatives are exact."""
+        """Return the form ∫ density. Its quadrature is fixed here, so that its derivatives are exact."""
         density = lowered(density)
         degree = min(ufl.algorithms.estimate_total_polynomial_degree(density), _MAX_QUADRATURE_DEGREE)
         rule = _AT_NODES if at_nodes else {"quadrature_degree": max(degree, 1)}
@@ -138,7 +138,7 @@ class ElementSpace:
         return matrix if self._dofs is None else matrix[self._dofs][:, self._dofs]
 
     def nodal(self, expression: Expression) -> Array:
-        """Values at the nodes. One that jumps between triangles is averaged over those that meet there."""
+        """Evaluate at the nodes. What jumps between triangles is averaged over those that meet there."""
         if isinstance(expression, dolfin.Function):
             return self.mesh.as_field(self.field(expression.vector()))
         if isinstance(expression, ufl.classes.Zero):
@@ -153,7 +153,7 @@ class ElementSpace:
         return np.divide(totals, self.mesh.lumped_mass, out=np.zeros_like(totals), where=self.mesh.active)
 
     def at_quadrature(self, expression: Expression) -> Array:
-        """The mean on each wet triangle."""
+        """Return the mean on each wet triangle."""
         if isinstance(expression, dolfin.Function):
             return self.mesh.average @ self.nodal(expression)
         if isinstance(expression, ufl.classes.Zero):
@@ -162,7 +162,7 @@ class ElementSpace:
         return totals.get_local()[self.mesh.wet] / self.mesh.areas
 
     def _function(self, space: Any) -> Expression:
-        """Assembly reads an Eigen vector three times as fast as PETSc's, which the stock solves need."""
+        """Make a function. Assembly reads Eigen's vectors thrice as fast, but stock solves need PETSc's."""
         if self.library is not dolfin:
             return self.library.Function(space)
         vector = dolfin.EigenVector(dolfin.MPI.comm_self, space.dim())
@@ -235,7 +235,7 @@ class _Forms:
         return _compile(self._forms)
 
     def _derivatives(self, form: Any, direction: Expression) -> list[Any]:
-        """With respect to each variable in turn; None where it is zero."""
+        """Differentiate by each variable in turn. A derivative that is zero is None."""
         if form is None:
             return [None] * len(self._variables)
         forms = (

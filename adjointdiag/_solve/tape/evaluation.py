@@ -41,7 +41,7 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
 
 
 def evaluate(expression: Expression, lookup: Lookup) -> list[Any]:
-    """Each component in row-major order: an array, or a number where it does not vary."""
+    """Evaluate each component, in row-major order: as an array, or as a number if it does not vary."""
     found: dict[tuple[int, tuple[int, ...]], Any] = {}
 
     def at(points: slice) -> list[Any]:
@@ -60,7 +60,7 @@ def evaluate(expression: Expression, lookup: Lookup) -> list[Any]:
 
 
 def _with_the_rest(first: list[Any], at: Callable[[slice], list[Any]], size: int) -> list[Any]:
-    """A whole ocean is taken in pieces that fit the cache, on as many threads as BLAS may use."""
+    """Evaluate a whole ocean in pieces that fit the cache, on as many threads as BLAS may use."""
     with ThreadPoolExecutor(max((pool["num_threads"] for pool in _libraries().info()), default=1)) as threads:
         rest = threads.map(at, (slice(start, start + _CHUNK) for start in range(_CHUNK, size, _CHUNK)))
         return [np.concatenate(own) if np.ndim(own[0]) else own[0] for own in zip(first, *rest, strict=True)]
@@ -119,7 +119,7 @@ def _shape(node: Any) -> tuple[int, ...]:
 
 
 def _coefficient(node: Any, component: tuple[int, ...], lookup: Lookup) -> Any:
-    """A function or one of its derivatives. Anything else that comes this far cannot be evaluated."""
+    """Look up a function or one of its derivatives. Nothing else that comes this far can be evaluated."""
     order = 0
     while isinstance(node, _c.Grad):
         node, order = node.ufl_operands[0], order + 1

@@ -18,7 +18,7 @@ def lowered(expression: Expression) -> Expression:
 
 
 def degrees(expression: Expression, variables: Collection[Expression]) -> frozenset[float]:
-    """The degrees of the terms of a lowered expression, as a polynomial in ``variables``; ∞ if it is none."""
+    """Return the degrees of a lowered expression's terms in ``variables``; ∞ if it is no polynomial."""
 
     def of(node: Any, *operands: frozenset[float]) -> frozenset[float]:
         if isinstance(node, _c.Zero | _c.MultiIndex | _c.Label):
@@ -39,13 +39,13 @@ def degrees(expression: Expression, variables: Collection[Expression]) -> frozen
 
 
 def differentiates(expression: Expression, variable: Expression) -> bool:
-    """Whether a lowered expression takes the gradient of ``variable``."""
+    """Tell whether a lowered expression takes the gradient of ``variable``."""
     nodes = ufl.corealg.traversal.unique_pre_traversal(expression)
     return any(isinstance(node, _c.Grad) and node.ufl_operands[0] is variable for node in nodes)
 
 
 def with_constants(expression: Expression, constant: Callable[[float], Expression]) -> Expression:
-    """Numbers become coefficients, so that a new value in a plugin does not compile a new form.
+    """Turn numbers into coefficients, so that a new value in a plugin does not compile a new form.
 
     Exponents stay as they are: they decide the degree.
     """
@@ -74,7 +74,7 @@ def with_metric(expression: Expression, inverse_jacobian: Expression) -> Express
 
 
 def outline(expression: Expression) -> str:
-    """Text that is the same for the same formula, whichever functions and indices it was built with."""
+    """Return text that is the same for the same formula, whichever functions and indices it has."""
     numbers: dict[Any, int] = {}
 
     def of(node: Any, *operands: str) -> str:

@@ -31,18 +31,18 @@ class Distance:
         self.has_gradient = differentiates(form.density, form.mismatch)
 
     def arguments(self, mismatch: Array) -> Array:
-        """The mismatch, followed by the solution of each Poisson equation that the norm asked for."""
+        """Return the mismatch, followed by the solution of each Poisson equation that the norm asked for."""
         for source in self.sources:
             mismatch = np.append(mismatch, self.mesh.poisson(source.value(mismatch)))
         return mismatch
 
     def value(self, mismatch: Array) -> float:
-        """Less that of no mismatch."""
+        """Return the squared norm of a mismatch, less that of no mismatch."""
         return self.integral.value(self.arguments(mismatch)) - self.perfect
 
     @cached_property
     def perfect(self) -> float:
-        """A plugin's norm of no mismatch need not be zero."""
+        """Return the norm of no mismatch, which for a plugin need not be zero."""
         if self.integral.quadratic:
             return 0.0
         return self.integral.value(self.arguments(np.zeros(self.mesh.size)))

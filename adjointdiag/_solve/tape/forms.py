@@ -105,7 +105,7 @@ class ClosureForm:
 
     @property
     def components(self) -> list[Expression]:
-        """One, or xx, xy, yx and yy."""
+        """Return κ's one component, or its four: xx, xy, yx and yy."""
         return [self.kappa[i, j] for i in (0, 1) for j in (0, 1)] if self.kappa.ufl_shape else [self.kappa]
 
 

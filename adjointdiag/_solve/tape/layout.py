@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
+from ..._grid.cells import connected_parts
 from ..._plugins import Control, is_field, is_shared
 from ..._support.types import Array
-from ..mesh.mesh import connected_parts
 from ..mesh.observations import Level
 
 
@@ -44,7 +44,7 @@ class Layout:
 
     @cached_property
     def groups(self) -> Array:
-        """A number for each entry, shared by those of one unknown in one basin."""
+        """Return a number for each entry, shared by those of one unknown in one basin."""
         groups, count = np.empty(self.size, int), 0
         for unknown in self.unknowns:
             groups[unknown.entries] = count + self._basins(unknown)
@@ -52,7 +52,7 @@ class Layout:
         return groups
 
     def _basins(self, unknown: Unknown) -> Array:
-        """A shared map is connected wherever any level is."""
+        """Label an unknown's basins. A shared map is connected wherever any level is."""
         first, *others = meshes = [self.levels[k].mesh for k in unknown.levels]
         basin = first.basin
         if others and is_field(self.controls[unknown.control]):
@@ -61,19 +61,19 @@ class Layout:
 
     @cached_property
     def control_indices(self) -> Array:
-        """Which of the closure's controls each entry belongs to."""
+        """Return the closure's control that each entry belongs to."""
         return np.concatenate([np.full(len(unknown.nodes), unknown.control) for unknown in self.unknowns])
 
     @cached_property
     def blocks(self) -> list[tuple[list[int], slice]]:
-        """Sets of levels that share no entry with the rest, and their entries."""
+        """Return the sets of levels that share no entry with the rest, and their entries."""
         if any(len(unknown.levels) > 1 for unknown in self.unknowns):
             return [(list(range(len(self.levels))), slice(0, self.size))]
         ends = [unknown.entries.start for unknown in self.unknowns[:: len(self.controls)]] + [self.size]
         return [([k], slice(ends[k], ends[k + 1])) for k in range(len(self.levels))]
 
     def on_level(self, level: int) -> Array:
-        """Flags the entries that give that level a value."""
+        """Flag the entries that give that level a value."""
         return np.bincount(self.spread[level].indices, minlength=self.size) > 0
 
     def fields(self, x: Array) -> Array:
@@ -81,7 +81,7 @@ class Layout:
         return np.array([(spread @ x).reshape(len(self.controls), -1) for spread in self.spread])
 
     def vector(self, fields: Array) -> Array:
-        """The inverse of :meth:`fields`. A last axis of length 1 gives constants."""
+        """Undo :meth:`fields`. A last axis of length 1 gives constants."""
         x = np.empty(self.size)
         fields = np.broadcast_to(fields, (len(self.levels), len(self.controls), self.levels[0].mesh.size))
         for spread, own in zip(self.spread, fields, strict=True):
@@ -89,7 +89,7 @@ class Layout:
         return x
 
     def unsettled(self, x: Array, step: Array, settled: float) -> Array:
-        """Flags each basin, but a field's largest, that ``step`` moves by over the fraction ``settled``."""
+        """Flag each basin but a field's largest that ``step`` moves by over the fraction ``settled``."""
         groups, moving = self.groups, np.zeros(self.size, bool)
         counts = np.maximum(np.bincount(groups), 1)
         size, move = (np.sqrt(np.bincount(groups, values**2) / counts) for values in (x, step))
@@ -103,7 +103,7 @@ class Layout:
         return moving
 
     def regularisation(self) -> tuple[sp.csr_array, sp.csr_array, Array]:
-        """G and K = GᵀG with xᵀKx = Σ w∫|∇ξ|² over the levels, and the diagonal of Σ w∫ξ² / area."""
+        """Return G and K = GᵀG with xᵀKx = Σ w∫|∇ξ|², and the diagonal of Σ w∫ξ² / area."""
         roots, matrices, masses = zip(*map(self._regularisation, self.unknowns), strict=True)
         if len(roots) == 1:
             return roots[0], matrices[0], masses[0]
@@ -126,7 +126,7 @@ class Layout:
         return root, sum(matrices[1:], matrices[0]), mass
 
     def means_of(self, controls: Sequence[int]) -> sp.csr_array:
-        """A row for each of these numbers, which gives its mean over the levels, by their weights."""
+        """Return a row for each of these numbers, which gives its mean over the levels, by their weights."""
         means = sp.lil_array((len(controls), self.size))
         total = sum(level.weight for level in self.levels)
         for control, levels, _, entries in self.unknowns:
@@ -149,5 +149,5 @@ class Layout:
 
 
 def _times(factor: float, matrix: sp.csr_array) -> sp.csr_array:
-    """Without a copy if there is nothing to do."""
+    """Scale a matrix, without a copy if there is nothing to do."""
     return matrix if factor == 1 else factor * matrix

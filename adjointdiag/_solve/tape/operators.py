@@ -32,10 +32,10 @@ class _Operator(ABC):
 
     @abstractmethod
     def fingerprint(self) -> tuple[list[str], list[float]]:
-        """The formula and the numbers in it."""
+        """Return the formula and the numbers in it."""
 
     def _at(self, x: Array, name: str, assemble: Callable[[], Any]) -> Any:
-        """What ``assemble`` gives at x, kept until x changes."""
+        """Return what ``assemble`` gives at x, kept until x changes."""
         if self._point is not x and not np.array_equal(self._point, x):
             self._kept = {}
         self._point = x
@@ -66,21 +66,21 @@ class Load(_Operator):
         return self._constant_jacobian if self.linear else self._at(x, "jacobian", self._jacobian)
 
     def transposed(self, x: Array) -> sp.csc_array:
-        """A view of the Jacobian. On a small grid, making it takes longer than a product with it."""
+        """Keep the Jacobian's transpose. On a small grid, making it takes longer than a product."""
         jacobian = self.jacobian(x)
         if self._transposed is None or self._transposed[0] is not jacobian:
             self._transposed = jacobian, jacobian.T
         return self._transposed[1]
 
     def curvature(self, x: Array, adjoint: Array) -> sp.csr_array:
-        """The Hessian of adjoint·value(x)."""
+        """Return the Hessian of adjoint·value(x)."""
         if not np.array_equal(self._adjoint, adjoint):
             self._adjoint = adjoint.copy()
             self._kept.pop("curvature", None)
         return self._at(x, "curvature", lambda: self._curvature(self._adjoint))
 
     def pattern(self, x: Array) -> sp.csr_array:
-        """Positive wherever the Jacobian can be non-zero at any x."""
+        """Return a matrix that is positive wherever the Jacobian can be non-zero at any x."""
         jacobian = self.jacobian(x)
         return sp.csr_array((np.ones(jacobian.nnz), jacobian.indices, jacobian.indptr), shape=jacobian.shape)
 
@@ -156,13 +156,13 @@ class Space(Functions, Protocol):
     def diffusion(
         self, kappa: Expression, mean: Expression, level: Level, controls: Sequence[Expression]
     ) -> Load:
-        """∫∇φ·κ∇q̄ for each tracer of the level. ``mean`` is the function that holds the first."""
+        """Return ∫∇φ·κ∇q̄ for each tracer of the level. ``mean`` is the function that holds the first."""
 
     def source(self, density: Expression, variables: Sequence[Expression]) -> Load:
-        """∫φ density."""
+        """Return ∫φ density."""
 
     def functional(self, density: Expression, variables: Sequence[Expression]) -> Functional:
-        """∫ density."""
+        """Return ∫ density."""
 
     def at_quadrature(self, expression: Expression) -> Array:
-        """A component of κ, as :meth:`Mesh.diffusion` takes it."""
+        """Return a component of κ, as :meth:`Mesh.diffusion` takes it."""

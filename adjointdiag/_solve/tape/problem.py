@@ -42,7 +42,7 @@ class Plugins:
 
     @property
     def regularised(self) -> bool:
-        """False if every control is a number: ε then has nothing to act on."""
+        """Tell whether any control is a field. If all are numbers, ε has nothing to act on."""
         return self.fields > 0
 
 
@@ -86,13 +86,13 @@ class TapedProblem:
         """The ``ReducedFunctional``, once :meth:`record` has been called."""
 
     def _unit(self, target: TargetFlux, distance: Distance) -> TargetFlux:
-        """Weighted so that κ = 0 scores its level's weight, whatever the tracer's units and amplitude."""
+        """Weigh a target so that κ = 0 scores its level's weight, whatever the tracer's amplitude."""
         (level,) = target.couplings
         size = distance.value(-target.weight * target.force_function) / self.observations.levels[level].weight
         return target.scaled(size**-0.5) if 0 < size < np.inf else target
 
     def _gauge(self) -> Squares | None:
-        """Holds the mean of each normalised number at its initial value, which leaves κ free."""
+        """Hold the mean of each normalised number at its initial value, which leaves κ free."""
         normalised = self.plugins.signature.normalised
         if not normalised:
             return None
@@ -144,7 +144,7 @@ class TapedProblem:
 
     @cached_property
     def no_fit(self) -> float:
-        """The first term of J for κ = 0, less that of no mismatch."""
+        """Return the first term of J for κ = 0, less that of no mismatch."""
         size = self.size([-psi for psi in self.observations.force_functions])
         if not 0 < size < np.inf:
             raise InputError(f"the norm {self.plugins.norm.name} is not positive and finite on these data.")
@@ -155,13 +155,13 @@ class TapedProblem:
         return self.penalty.epsilon
 
     def set_epsilon(self, epsilon: float) -> None:
-        """It takes effect when J is next evaluated."""
+        """Set ε, which takes effect when J is next evaluated."""
         self.penalty.epsilon = epsilon
         if self.plugins.stock_tape:
             self._set_stock_epsilon(epsilon)
 
     def fits(self, x: Array) -> list[Array]:
-        """Ψp for each target, off the tape."""
+        """Return Ψp for each target, off the tape."""
         return self.observations.response(self.load_values(x))
 
     def load_values(self, x: Array) -> list[Array]:
@@ -171,11 +171,11 @@ class TapedProblem:
 
     @property
     def perfect(self) -> float:
-        """The first term of J with no mismatch."""
+        """Return the first term of J with no mismatch."""
         return sum(distance.perfect for distance in self.distances)
 
     def size(self, fields: list[Array]) -> float:
-        """The first term of J for these mismatches, less that."""
+        """Return the first term of J for these mismatches, less that of no mismatch."""
         parts = zip(self.observations.targets, self.distances, fields, strict=True)
         return sum(distance.value(target.weight * field) for target, distance, field in parts)
 
@@ -204,7 +204,7 @@ class TapedProblem:
         return float(np.sqrt(np.mean(ratios)))
 
     def roughness(self, x: Array) -> float:
-        """area · Σ w∫|∇u|² / Σ w∫u², where u is κ or ξ, as the closure has it."""
+        """Return area · Σ w∫|∇u|² / Σ w∫u², where u is κ or ξ, as the closure has it."""
         levels, controls = self.observations.levels, self.layout.controls
         if self.plugins.signature.roughness_of_kappa:
             terms = [(lv.mesh, lv.weight, u) for lv, u in zip(levels, self.nodal_kappa(x), strict=True)]

@@ -20,7 +20,7 @@ from .operators import Space
 
 
 def space_on(mesh: Mesh) -> Space:
-    """DOLFIN is imported only for a mesh that needs it."""
+    """Return the space for a mesh. DOLFIN is imported only for one that needs it."""
     if isinstance(mesh, Cells):
         from .volumes import CellSpace
 
@@ -51,7 +51,7 @@ class Signature:
 
     @classmethod
     def of(cls, closure: Closure, norm: Norm, lacks: Callable[[FieldName], str], mesh: Mesh) -> "Signature":
-        """Every fault in a plugin, and every variable that it lacks, is reported from here.
+        """Try the plugins, and report every fault in them and every variable that they lack.
 
         ``lacks`` gives the remedy for a field that cannot be read, and is empty for one that can.
         """
@@ -75,9 +75,13 @@ class Signature:
                 raise InputError(f"the {kind} {plugin.name} needs {what}, which the input lacks. {remedies}")
         for control, function in zip(closure.controls, kappa.controls, strict=True):
             if degrees(kappa.kappa, [function]) <= {0}:
-                raise InputError(f"the closure {closure.name} does not use {control.name}: nothing to fit.")
+                raise InputError(
+                    f"the closure {closure.name} does not use {control.name}: there is nothing to fit."
+                )
         if degrees(distance.density, distance.variables) <= {0, 1}:
-            raise InputError(f"the norm {norm.name} has no minimum. It should grow as the mismatch squared.")
+            raise InputError(
+                f"the norm {norm.name} has no minimum. Its density should grow as the mismatch squared."
+            )
 
         quadratic = degrees(distance.density, distance.variables) == {2} and all(
             degrees(source, distance.variables) == {1} for source, _ in distance.potentials
@@ -99,7 +103,7 @@ class Signature:
 
 
 def _normalised(closure: Closure, space: Space, has: Callable[[str], bool]) -> tuple[int, ...]:
-    """Smoothing would shrink a map for ever while a profile that multiplies it grew.
+    """Find the profiles to normalise, which would grow for ever as smoothing shrank their map.
 
     A number p can stand in for a control m if (∂κ/∂p)/(∂κ/∂m) is f(p) g(m), whatever the fields are.
     """

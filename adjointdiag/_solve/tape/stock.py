@@ -26,7 +26,7 @@ def record(
     norm: Norm,
     variables: Callable[[dict[FieldName, Array]], Variables],
 ) -> tuple[Any, Callable[[float], None]]:
-    """The ``ReducedFunctional``, and a function that sets its ε."""
+    """Return the ``ReducedFunctional``, and a function that sets its ε."""
     mesh, *others = set(observations.meshes)
     if others or mesh.floating.any():
         raise InputError(
@@ -70,7 +70,7 @@ def record(
 
 
 def _coast(space: ElementSpace) -> Any:
-    """Marks with 1 the edges that join two nodes where Ψ = 0."""
+    """Mark with 1 the edges that join two nodes where Ψ = 0."""
     grid, cells = space.mesh.grid, space.cells
     cells.init(1)
     rows, columns = np.divmod(np.reshape(cells.topology()(1, 0)(), (-1, 2)), grid.cell_shape[1] + 1)

@@ -41,7 +41,7 @@ class Centres(Protocol):
 
     @property
     def derivatives(self) -> list[sp.csr_array]:
-        """∂x and ∂y."""
+        """Return ∂x and ∂y."""
 
 
 @dataclass(frozen=True)
@@ -125,7 +125,7 @@ class _Pointwise:
             self._space.assign(variable, field)
 
     def fingerprint(self) -> tuple[list[str], list[float]]:
-        """Evaluating the formula also shows whether that can be done."""
+        """Identify the formula by evaluating it, which also shows whether that can be done."""
         self._partial()
         return [outline(self._expression)], []
 
@@ -139,7 +139,7 @@ class _Pointwise:
         return self._derived[variables]
 
     def _partial(self, *slots: Slot) -> list[Any]:
-        """Each component's derivative by these slots, from directions that are 1 in them and 0 in others."""
+        """Differentiate each component by these slots, along directions that are 1 in them alone."""
 
         def lookup(function: Expression, axes: tuple[int, ...]) -> Array | float | None:
             if len(axes) > 1 and any(function is variable for variable in self._variables):
@@ -152,7 +152,7 @@ class _Pointwise:
         return evaluate(self._derivative(tuple(k for k, _ in slots)), lookup)
 
     def _sampling(self, slot: Slot) -> sp.csr_array:
-        """S for that slot, from all of x."""
+        """Return S for that slot, from all of x."""
         matrix, size = self._points.matrices[slot[1]], self._space.size
         entries = matrix.data, matrix.indices + slot[0] * size, matrix.indptr
         return sp.csr_array(entries, shape=(matrix.shape[0], len(self._variables) * size))
@@ -162,7 +162,7 @@ class _Pointwise:
         return self._weights @ np.concatenate([np.broadcast_to(part, count) for part in self._partial()])
 
     def _chain(self, partials: dict[Slot, list[Any]]) -> sp.csr_array:
-        """The derivative of every component at every point, by x."""
+        """Return the derivative of every component at every point, by x."""
         rows = []
         for parts in zip(*partials.values(), strict=True):
             pairs = zip(partials, parts, strict=True)
@@ -192,7 +192,7 @@ def _occurs(part: Any) -> bool:
 
 
 def _scaled(factors: Any, matrix: sp.csr_array) -> sp.csr_array:
-    """Each row times its factor."""
+    """Multiply each row by its factor."""
     spread = np.repeat(factors, np.diff(matrix.indptr)) if np.ndim(factors) else factors
     return sp.csr_array((spread * matrix.data, matrix.indices, matrix.indptr), shape=matrix.shape)
 
@@ -229,7 +229,7 @@ class PointFunctional(_Pointwise, Functional):
 def values_at_centres(
     space: CentreSpace, expression: Expression, variables: Sequence[Expression]
 ) -> PointLoad:
-    """A scalar in each wet cell, as a function of the variables."""
+    """Return a scalar in each wet cell, as a function of the variables."""
     identity = sp.eye_array(len(space.centres.weights), format="csr")
     return PointLoad(space, space.centres, expression, variables, identity)
 
@@ -268,7 +268,7 @@ class CellSpace(CentreSpace):
 
     @cached_property
     def _quadrants(self) -> CentreValues:
-        """Each quarter of a cell takes its gradient from its own two faces, so ∫|∇u|² is Σ (w/d) (Δu)².
+        """Give each quarter of a cell the gradient of its two faces, so that ∫|∇u|² is Σ (w/d) (Δu)².
 
         Centred differences would be blind to a chequerboard.
         """

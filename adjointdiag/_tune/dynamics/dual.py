@@ -27,7 +27,7 @@ class Dual:
         return sum(others, first)
 
     def chain(self, value: Array, derivative: Array | float) -> Dual:
-        """f(self), given the values of f and of f′."""
+        """Return f(self), given the values of f and of f′."""
         factors = np.repeat(np.broadcast_to(derivative, self.value.shape), np.diff(self.jacobian.indptr))
         entries = factors * self.jacobian.data, self.jacobian.indices, self.jacobian.indptr
         return Dual(value, sp.csr_array(entries, shape=self.jacobian.shape))
@@ -69,13 +69,12 @@ Operand: TypeAlias = Dual | Array | float
 
 
 def unknowns(values: Mapping[str, Array], free: Collection[str] | None = None) -> dict[str, Dual]:
-    """The columns of every Jacobian follow the order of the ``free`` ones: by default all."""
+    """Make the unknowns. Each Jacobian's columns follow the ``free`` ones, which by default are all."""
     sizes = {name: len(value) for name, value in values.items() if free is None or name in free}
     total, start, duals = sum(sizes.values()), 0, {}
     for name, value in values.items():
         shape = len(value), total
-        duals[name] = Dual(
-            value, sp.eye_array(*shape, k=start, format="csr") if name in sizes else sp.csr_array(shape)
-        )
+        jacobian = sp.eye_array(*shape, k=start, format="csr") if name in sizes else sp.csr_array(shape)
+        duals[name] = Dual(value, jacobian)
         start += sizes.get(name, 0)
     return duals

@@ -19,6 +19,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..._grid import CellGrid
+from ..._grid.cells import connected_parts
 from ..._support.types import Array
 
 
@@ -54,7 +55,7 @@ class Links:
 
     @cached_property
     def inflow(self) -> sp.csr_array:
-        """What each point gains from transports along the links. The gains sum to zero."""
+        """Return what each point gains from transports along the links. The gains sum to zero."""
         return self.difference.T.tocsr()
 
 
@@ -87,7 +88,7 @@ class OceanGrid:
         return np.broadcast_to(field, self.wet.shape)[self.wet]
 
     def as_field(self, values: Array) -> Array:
-        """The inverse of :meth:`in_cells`, with NaN on land."""
+        """Undo :meth:`in_cells`, with NaN on land."""
         field = np.full(self.wet.shape, np.nan)
         field[self.wet] = values
         return field
@@ -101,7 +102,7 @@ class OceanGrid:
 
     @cached_property
     def spacing(self) -> Array:
-        """A map of the root of the harmonic mean of Δx² and Δy²."""
+        """Return a map of the root of the harmonic mean of Δx² and Δy²."""
         # A model may narrow the face in a strait, or give it no width on a coast.
         along_y = np.fmax(self.plane.width[0], self.plane.distance[1] / 2)
         along_y = np.where(along_y > 0, along_y, np.sqrt(self.plane.area))
@@ -118,7 +119,7 @@ class OceanGrid:
 
     @cached_property
     def column(self) -> Array:
-        """The flat index of each cell in the plane."""
+        """Return the flat index of each cell in the plane."""
         return np.flatnonzero(self.wet) % self.plane.area.size
 
     # Faces, lids and edges
@@ -133,12 +134,12 @@ class OceanGrid:
 
     @cached_property
     def lids(self) -> Links:
-        """Upward."""
+        """Return the lids, which water crosses upward."""
         return self._stacked(self.wet)
 
     @cached_property
     def edges(self) -> Links:
-        """Upward, from face to face."""
+        """Return the edges, which lead upward from face to face."""
         return self._stacked(self.open)
 
     def _stacked(self, present: Array) -> Links:
@@ -160,7 +161,7 @@ class OceanGrid:
 
     @cached_property
     def northward(self) -> Array:
-        """Which faces are north faces."""
+        """Flag the north faces."""
         return np.nonzero(self.open)[1] == 1
 
     @cached_property
@@ -177,23 +178,23 @@ class OceanGrid:
 
     @cached_property
     def edge_volume(self) -> Array:
-        """The water between the two faces and the two lids round each edge."""
+        """Return the water between the two faces and the two lids round each edge."""
         height = np.minimum(self.edges.distance, self.edges.mean @ self.on_faces(self.face_thickness))
         return height * (self.face_width * self.faces.distance)[self.edges.end]
 
     @cached_property
     def cells_to_edges(self) -> sp.csr_array:
-        """The mean of the four cells round each edge."""
+        """Return the mean of the four cells round each edge."""
         return self.edges.mean @ self.faces.mean
 
     @cached_property
     def lids_to_faces(self) -> sp.csr_array:
-        """A quarter of the sum of the lids round each face."""
+        """Return a quarter of the sum of the lids round each face."""
         return self.faces.mean @ self.lids.mean.T
 
     @cached_property
     def faces_to_lids(self) -> list[sp.csr_array]:
-        """The same of the east faces round each lid, and of the north faces."""
+        """Return a quarter of the sum of the east faces round each lid, and of the north faces."""
         return [self.lids.mean @ part.T for part in self.components]
 
     # Columns
@@ -201,9 +202,7 @@ class OceanGrid:
     @cached_property
     def from_above(self) -> sp.csr_array:
         """Return the matrix that sums, for each cell, all the lids above it."""
-        down = sp.csr_array(
-            (np.ones(len(self.lids)), (self.lids.start, self.lids.end)), shape=(self.size, self.size)
-        )
+        down = sp.csr_array((np.ones(len(self.lids)), (self.lids.start, self.lids.end)), (self.size,) * 2)
         total = term = self.lids.weighted(1.0, 0.0).T.tocsr()
         for _ in self.depth[2:]:
             term = down @ term
@@ -213,15 +212,14 @@ class OceanGrid:
 
     @cached_property
     def upwelling(self) -> sp.csr_array:
-        """The transport up through the lids that continuity asks, from that through the faces."""
+        """Return the transport up through the lids that continuity asks, from that through the faces."""
         return sp.csr_array(self.from_above.T @ self.faces.inflow)
 
     @cached_property
     def free_columns(self) -> Array:
-        """The sea's columns but the first of each basin, where the surface pressure is held at zero."""
-        ends, count = (self.column[self.faces.start], self.column[self.faces.end]), self.plane.area.size
-        joined = sp.csr_array((np.ones(len(self.faces)), ends), shape=(count, count))
-        first = np.unique(sp.csgraph.connected_components(joined, directed=False)[1], return_index=True)[1]
+        """List the sea's columns but the first of each basin, where the surface pressure is zero."""
+        ends = self.column[self.faces.start], self.column[self.faces.end]
+        first = np.unique(connected_parts(ends, self.plane.area.size), return_index=True)[1]
         return np.setdiff1d(self.column, first)
 
     @cached_property
@@ -234,7 +232,7 @@ class OceanGrid:
 
     @cached_property
     def folded(self) -> Array:
-        """Which faces lie on the fold, beyond which north points the other way."""
+        """Flag the faces on the fold, beyond which north points the other way."""
         if self.plane.fold is None:
             return np.zeros(len(self.faces), bool)
         return self.northward & np.isin(self.column[self.faces.start], self.plane.fold[0])
@@ -247,7 +245,7 @@ class OceanGrid:
 
     @cached_property
     def derivatives(self) -> list[sp.csr_array]:
-        """∂x and ∂y in the cells. On a coast they are one-sided."""
+        """Return ∂x and ∂y in the cells. On a coast they are one-sided."""
         sums = [part.T.tocsr() for part in self.components]
         shares = [sp.diags_array(1 / np.maximum(abs(both).sum(axis=1), 0.5)) @ both for both in sums]
         return [sp.csr_array(share @ self.faces.gradient) for share in shares]
@@ -262,12 +260,10 @@ class OceanGrid:
         # The cell beyond has the same two corners, under other names.
         same_right = faces.end + np.select([self.folded, north], [north_west, south_east], south_west)
         same_left = faces.end + np.select([self.folded, north], [north_east, south_west], north_west)
-        pairs = np.append(right, left), np.append(same_right, same_left)
-        same = sp.csr_array((np.ones(2 * len(faces)), pairs), shape=(4 * self.size, 4 * self.size))
-        count, corner = sp.csgraph.connected_components(same, directed=False)
-        return Links(corner[right], corner[left], count, self.face_width)
+        corner = connected_parts((np.append(right, left), np.append(same_right, same_left)), 4 * self.size)
+        return Links(corner[right], corner[left], corner.max() + 1, self.face_width)
 
 
 def numbered(present: Array) -> Array:
-    """The index of each point among those that are present."""
+    """Return the index of each point among those that are present."""
     return np.cumsum(present, dtype=np.int32).reshape(present.shape) - 1

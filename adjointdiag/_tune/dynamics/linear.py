@@ -24,8 +24,16 @@ if TYPE_CHECKING:
 _ACCURACY = 1e-4  # of a solve, as one step of iterative refinement measures it
 
 
+Reserve = Callable[[float], None]
+"""It is told how many bytes the factors will take, before they are made."""
+
+
+def unheeded(size: float) -> None:
+    pass
+
+
 def equations(grid: OceanGrid, mean: MeanState, physics: Physics, x: Mapping[str, Dual]) -> list[Dual]:
-    """The tendency of each tracer, that of the velocity, and the water that each column gains.
+    """Return the tendency of each tracer, that of the velocity, and the water that each column gains.
 
     A run of finite length has not finished adjusting to its κ. Dividing a change by the time that the run has
     had stands in for its tendency. Restoring leaves out its target, which is constant.
@@ -61,10 +69,8 @@ def tendencies(
     for name, tracer in fields.items():
         horizontal, vertical = x["horizontal"], x["vertical"]
         if name == "salinity":
-            horizontal = horizontal + (
-                physics.salinity_horizontal_diffusivity - physics.horizontal_diffusivity
-            )
-            vertical = vertical + (physics.salinity_vertical_diffusivity - physics.vertical_diffusivity)
+            horizontal += physics.salinity_horizontal_diffusivity - physics.horizontal_diffusivity
+            vertical += physics.salinity_vertical_diffusivity - physics.vertical_diffusivity
         gain = tracers.diffusion(grid, tracer, horizontal, vertical, mean.convecting, isopycnals, physics)
         if flow is not None:
             gain += tracers.advection(grid, tracer, flow, physics.advection)
@@ -72,19 +78,18 @@ def tendencies(
             gain += tracers.skew_tensor(grid, tracer, gm, x["redi"], isopycnals)
         else:
             gain += tracers.redi(grid, tracer, x["redi"], isopycnals)
-        damping = tracers.restoring_rate(grid, name, physics) + 1 / (
-            physics.acceleration * physics.adjustment_time
-        )
+        adjusting = 1 / (physics.acceleration * physics.adjustment_time)
+        damping = tracers.restoring_rate(grid, name, physics) + adjusting
         yield gain / grid.volume - damping * tracer
 
 
 def _anomalies(mean: MeanState) -> dict[str, Array]:
-    """A tracer's constant part is carried by any flow, and would only add round-off."""
+    """Remove each tracer's constant part, which any flow carries, and which would only add round-off."""
     return {name: tracer - tracer.mean() for name, tracer in mean.tracers.items()}
 
 
 def tracer_forcing(grid: OceanGrid, mean: MeanState, physics: Physics, name: str) -> list[sp.csr_array]:
-    """Each tracer's rows of B, for one coefficient."""
+    """Return each tracer's rows of B, for one coefficient."""
     x = unknowns(_anomalies(mean) | {each: physics.acting(each) for each in COEFFICIENTS}, free=[name])
     return [-tendency.jacobian for tendency in tendencies(grid, mean, physics, x, None)]
 
@@ -93,13 +98,8 @@ class LinearModel:
     """The state is each tracer, then the velocity, then the surface pressure. It is a `Constraint`."""
 
     def __init__(
-        self,
-        grid: OceanGrid,
-        mean: MeanState,
-        physics: Physics,
-        reserve: Callable[[float], None] = lambda size: None,
+        self, grid: OceanGrid, mean: MeanState, physics: Physics, reserve: Reserve = unheeded
     ) -> None:
-        """``reserve`` is told how many bytes the factors will take, before they are made."""
         self.grid, self.tracers = grid, tuple(mean.tracers)
         self._mean, self._physics, self._reserve = mean, physics, reserve
         state = _anomalies(mean)
@@ -112,7 +112,7 @@ class LinearModel:
         self._forcing: dict[str, sp.csr_array] = {}
 
     def forcing(self, name: str) -> sp.csr_array:
-        """B, for one coefficient as it acts."""
+        """Return B, for one coefficient as it acts."""
         if name not in self._forcing:
             self._forcing[name] = matrix = self._tracer_forcing(name)
             matrix.resize(self.size, matrix.shape[1])
@@ -147,11 +147,8 @@ class LinearModel:
         Several loads may stand side by side.
         """
         state = self.factors.solve(load)
-        return (
-            self._tracers_of(state)
-            if rows is None
-            else np.concatenate([self._tracers_of(state), rows @ state])
-        )
+        own = self._tracers_of(state)
+        return own if rows is None else np.concatenate([own, rows @ state])
 
     def solve_adjoint(self, load: Array, rows: sp.csr_array | None = None) -> Array:
         count = len(load) - (0 if rows is None else rows.shape[0])
@@ -162,11 +159,8 @@ class LinearModel:
     def row(self, by_temperature: Array, by_transport: Array) -> sp.csr_array:
         """Return the derivative by the state of a number that has these, in the cells and on the faces."""
         tracers = np.concatenate([by_temperature * (name == "temperature") for name in self.tracers])
-        parts = (
-            self._from_tracers(tracers),
-            self._from_transport(by_transport),
-            np.zeros(len(self.grid.free_columns)),
-        )
+        pressure = np.zeros(len(self.grid.free_columns))
+        parts = self._from_tracers(tracers), self._from_transport(by_transport), pressure
         return sp.csr_array(np.concatenate(parts)[None])
 
     def _from_tracers(self, load: Array) -> Array:

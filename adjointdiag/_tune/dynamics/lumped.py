@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import fields, replace
 from itertools import count
 from operator import itemgetter
+from typing import Self
 
 import numpy as np
 import scipy.sparse as sp
@@ -16,7 +17,7 @@ import scipy.sparse as sp
 from ..._support.errors import InputError
 from ..._support.types import Array
 from .grid import OceanGrid
-from .linear import LinearModel, tracer_forcing
+from .linear import LinearModel, Reserve, tracer_forcing, unheeded
 from .lumping import Lumping
 from .physics import MeanState, Physics
 from .transports import divergent_part
@@ -42,23 +43,16 @@ class LumpedModel(LinearModel):
         mean: MeanState,
         physics: Physics,
         stiffer: float = 1.0,
-        reserve: Callable[[float], None] = lambda size: None,
+        reserve: Reserve = unheeded,
     ) -> None:
-        """``stiffer`` multiplies the viscosity."""
-        super().__init__(
-            lumping.grid, _lumped_mean(lumping, mean), _lumped_physics(lumping, physics, stiffer), reserve
-        )
+        """Lump the run's state and its settings. ``stiffer`` multiplies the viscosity."""
+        lumped = _lumped_mean(lumping, mean), _lumped_physics(lumping, physics, stiffer)
+        super().__init__(lumping.grid, *lumped, reserve)
         self._lumping, self._fine = lumping, (lumping.fine, mean, physics)
         self._to_cells = lumping.interpolation()
 
     @classmethod
-    def damped(
-        cls,
-        lumping: Lumping,
-        mean: MeanState,
-        physics: Physics,
-        reserve: Callable[[float], None] = lambda size: None,
-    ) -> "LumpedModel":
+    def damped(cls, lumping: Lumping, mean: MeanState, physics: Physics, reserve: Reserve = unheeded) -> Self:
         """Build the model with the least viscosity at which no ripples of the flow and the density resonate.
 
         Lumps are too wide for the run's own, but any more than they need spoils the response.
@@ -73,7 +67,7 @@ class LumpedModel(LinearModel):
         )
 
     def amplification(self) -> float:
-        """The most that a steady source changes the tracers, over what it adds while the run adjusts.
+        """Return the most that a steady source changes the tracers, over what it adds while the run adjusts.
 
         It is at most 1 for passive tracers. This is the power method, in the norm of their buoyancy.
         """
@@ -88,7 +82,7 @@ class LumpedModel(LinearModel):
         return float(np.linalg.norm(change)) / self._physics.adjustment_time
 
     def _tracer_forcing(self, name: str) -> sp.csc_array:
-        """The transpose of the interpolation conserves the tracer, and keeps dipoles within a lump."""
+        """Lump B by the interpolation's transpose, which conserves tracer and keeps dipoles in a lump."""
         slabs = []
         for cells, own, slab in _slabs(*self._fine):
             volume = sp.diags_array(self._lumping.fine.volume[cells])
@@ -124,7 +118,7 @@ class LumpedModel(LinearModel):
 def _slabs(
     grid: OceanGrid, mean: MeanState, physics: Physics
 ) -> Iterator[tuple[slice, slice, tuple[OceanGrid, MeanState, Physics]]]:
-    """A few levels at a time, with a halo: its cells, those among them that are its own, and its state."""
+    """Yield a few levels at a time, with a halo: its cells, those that are its own, and its state."""
     floor = grid.level[-1] + 1
     first = np.searchsorted(grid.level, np.arange(floor + 1))
     for top in range(0, floor, _SLAB):
@@ -156,9 +150,8 @@ def _physics_by(physics: Physics, change: Change) -> Physics:
 
 def _lumped_mean(lumping: Lumping, mean: MeanState) -> MeanState:
     transport = lumping.face_sum @ mean.transport
-    return _mean_by(
-        mean, lumping.at_depth, lumping.mean.dot, transport - divergent_part(lumping.grid, transport)
-    )
+    transport -= divergent_part(lumping.grid, transport)
+    return _mean_by(mean, lumping.at_depth, lumping.mean.dot, transport)
 
 
 def _lumped_physics(lumping: Lumping, physics: Physics, stiffer: float) -> Physics:
@@ -175,7 +168,7 @@ def _lumped_physics(lumping: Lumping, physics: Physics, stiffer: float) -> Physi
 
 
 def factor_entries(grid: OceanGrid, tracers: int, across: int = 1, down: int = 1) -> float:
-    """Roughly, in the LU factors for such lumps. Nested dissection leaves them n log n in the columns."""
+    """Estimate the entries of the LU factors. Nested dissection leaves n log n in the columns."""
     columns = np.count_nonzero(grid.wet.any(axis=0))
     in_a_column = (tracers + 2) * math.ceil(grid.size / columns / down)
     lumps = max(columns / across**2, 2)

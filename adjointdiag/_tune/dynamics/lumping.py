@@ -10,6 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..._grid import CellGrid
+from ..._grid.cells import connected_parts
 from ..._solve.mesh.cells import hosts
 from ..._support.types import Array
 from .grid import Links, OceanGrid, numbered
@@ -44,7 +45,7 @@ class Lumping:
         return OceanGrid(plane, self.of_levels(fine.depth), *thickness, porous=True)
 
     def of_levels(self, profile: Array) -> Array:
-        """The mean of a profile over each lump of levels."""
+        """Return the mean of a profile over each lump of levels."""
         thickness = np.maximum(self.fine.level_thickness, 1e-9)
         return np.bincount(self._levels, thickness * profile) / np.bincount(self._levels, thickness)
 
@@ -56,7 +57,7 @@ class Lumping:
         return sp.csr_array((weights, (lumps, np.arange(self.fine.size))), (self.grid.size, self.fine.size))
 
     def at_depth(self, values: Array) -> Array:
-        """The same for a stratified field, as if every lump were whole. Otherwise the floor would tilt it."""
+        """Average a stratified field as if every lump were whole, since otherwise the floor would tilt it."""
         fine, count = self.fine, len(self.fine.depth)
         volume = np.maximum(np.bincount(fine.level, fine.volume, count), 1e-9)
         profile = np.bincount(fine.level, fine.volume * values, count) / volume
@@ -83,16 +84,16 @@ class Lumping:
         if below_the_floor:
             lumps = np.maximum.accumulate(lumps, axis=0)
         wet = np.flatnonzero(lumps >= 0)
-        to_box = sp.csr_array(
-            (np.ones(len(wet)), (wet.astype(np.int32), lumps.flat[wet])), (lumps.size, grid.size)
-        )
+        places = wet.astype(np.int32), lumps.flat[wet]
+        to_box = sp.csr_array((np.ones(len(wet)), places), (lumps.size, grid.size))
         vertical = [np.interp(fine.depth, grid.depth, unit) for unit in np.eye(len(grid.depth))]
-        levels = (
-            sp.kron(sp.csr_array(shares[None]), self._horizontal[np.flatnonzero(cells)], format="csr")
-            @ to_box
+        levels = [
+            sp.kron(sp.csr_array(shares[None]), self._horizontal[np.flatnonzero(cells)], "csr") @ to_box
             for shares, cells in zip(np.transpose(vertical), fine.wet, strict=True)
-        )
-        return _normalised(sp.vstack(list(levels), format="csr"))
+        ]
+        weights = sp.vstack(levels, format="csr")
+        weights.data /= np.repeat(weights.sum(axis=1), np.diff(weights.indptr))
+        return weights
 
     # The plane
 
@@ -107,7 +108,7 @@ class Lumping:
 
     @cached_property
     def _links(self) -> tuple[Array, Links]:
-        """The sides of the columns that are open at any depth, and the columns that they join."""
+        """Return the sides of the columns that are open at any depth, and the columns that they join."""
         plane = self.fine.plane
         sides = np.flatnonzero(self.fine.open.any(axis=0))
         ends = sides % plane.area.size, plane.beyond().flat[sides]
@@ -115,12 +116,11 @@ class Lumping:
 
     @cached_property
     def _columns(self) -> Array:
-        """The lump of each column. If land divides a block, the lesser parts join their own sea's."""
+        """Return the lump of each column. If land divides a block, the lesser parts join their own sea's."""
         (rows, columns), links = np.indices(self.fine.plane.shape) // self.across, self._links[1]
         block = (rows * self._shape[2] + columns).ravel()
         within = block[links.start] == block[links.end]
-        joined = np.ones(within.sum()), (links.start[within], links.end[within])
-        part = sp.csgraph.connected_components(sp.csr_array(joined, (links.points,) * 2), directed=False)[1]
+        part = connected_parts((links.start[within], links.end[within]), links.points)
         volume = np.bincount(part[self.fine.column], self.fine.volume, links.points)[part]
         largest, order = np.zeros(block.max() + 1, int), np.argsort(volume)
         largest[block[order]] = part[order]
@@ -129,19 +129,19 @@ class Lumping:
 
     @cached_property
     def _cells(self) -> Array:
-        """The flat place of each cell's lump."""
+        """Return the flat place of each cell's lump."""
         return self._levels[self.fine.level] * math.prod(self._shape[1:]) + self._columns[self.fine.column]
 
     @cached_property
     def _folded(self) -> Array:
-        """Which of the links cross the fold between two lumps."""
+        """Flag the links that cross the fold between two lumps."""
         (sides, links), plane = self._links, self.fine.plane
         holders = () if plane.fold is None else plane.fold[0] + plane.area.size
         return np.isin(sides, holders) & (self._columns[links.start] != self._columns[links.end])
 
     @cached_property
     def _seams(self) -> CellGrid:
-        """The lumps' neighbours, without sizes. Across the fold, each meets the one it touches most."""
+        """Find the lumps' neighbours. Across the fold, each meets the one that it touches most."""
         links, nothing = self._links[1], np.zeros((2, *self._shape[1:]))
         pairs = self._columns[[links.start[self._folded], links.end[self._folded]]].T
         distinct, counts = np.unique(pairs, axis=0, return_counts=True)
@@ -165,7 +165,7 @@ class Lumping:
 
     @cached_property
     def _plane(self) -> CellGrid:
-        """Its areas and widths are those of the water alone."""
+        """Make the lumps' plane, whose areas and widths are those of the water alone."""
         fine, seams, kept = self.fine.plane, self._seams, self._sides >= 0
         sea = np.flatnonzero(self.fine.wet.any(axis=0))
         area = np.bincount(self._columns[sea], fine.area.flat[sea], seams.area.size).reshape(seams.shape)
@@ -178,10 +178,7 @@ class Lumping:
 
     @cached_property
     def _horizontal(self) -> sp.csr_array:
-        """Interpolate from the lumps' columns to the model's.
-
-        Diffusion smooths the steps, within the water.
-        """
+        """Interpolate from the lumps' columns to the model's, by diffusing the steps within the water."""
         links = self._links[1]
         places = np.array([np.arange(links.points), self._columns], np.int32)
         weights = sp.csr_array((np.ones(links.points), places), (links.points, self._seams.area.size))
@@ -190,8 +187,3 @@ class Lumping:
         weights.data[weights.data < _NEGLIGIBLE] = 0
         weights.eliminate_zeros()
         return weights
-
-
-def _normalised(weights: sp.csr_array) -> sp.csr_array:
-    weights.data /= np.repeat(weights.sum(axis=1), np.diff(weights.indptr))
-    return weights

@@ -10,7 +10,7 @@ from .physics import Physics
 
 
 def coriolis(grid: OceanGrid, f: Array | float, velocity: Dual) -> Dual:
-    """−f ẑ × u, with f in the cells."""
+    """Return −f ẑ × u, with f in the cells."""
     x, y = grid.components
     if grid.porous:  # with plain means it would do work, where a thin face lies beside a thick one
         f, velocity = f / grid.volume, grid.face_area * grid.faces.distance * velocity
@@ -18,13 +18,13 @@ def coriolis(grid: OceanGrid, f: Array | float, velocity: Dual) -> Dual:
 
 
 def pressure_force(grid: OceanGrid, surface_pressure: Dual, buoyancy: Dual) -> Dual:
-    """Pressures are divided by the reference density, and ∂p/∂z = b."""
+    """Return −∇p, where p is divided by the reference density, and ∂p/∂z = b."""
     weight = -grid.lids.distance * (grid.lids.mean @ buoyancy)
     return -(grid.faces.gradient @ (grid.columns @ surface_pressure + grid.from_above @ weight))
 
 
 def advection(grid: OceanGrid, velocity: Dual) -> Dual:
-    """−ζ ẑ × u − ∇K − w ∂u/∂z."""
+    """Return −ζ ẑ × u − ∇K − w ∂u/∂z."""
     x, y = grid.components
     vorticity = grid.corners.mean @ (_curl(grid, no_slip=False) @ velocity)
     kinetic = (abs(x) + abs(y)).T @ (velocity * velocity) / 2
@@ -36,7 +36,7 @@ def advection(grid: OceanGrid, velocity: Dual) -> Dual:
 
 
 def friction(grid: OceanGrid, velocity: Dual, physics: Physics) -> Dual:
-    """Laplacian, biharmonic and vertical viscosity, and drag on the floor."""
+    """Return the force of Laplacian, biharmonic and vertical viscosity, and of drag on the floor."""
     on_faces, laplacian = grid.faces.mean, _laplacian(grid, physics.no_slip)
     smoothing = laplacian @ velocity
     lateral = (on_faces @ physics.viscosity) * smoothing
@@ -53,7 +53,7 @@ def friction(grid: OceanGrid, velocity: Dual, physics: Physics) -> Dual:
 
 
 def _curl(grid: OceanGrid, no_slip: bool) -> sp.csr_array:
-    """The vorticity at the corners. On the coast it vanishes, or else the velocity does, half a cell away."""
+    """Return the vorticity at the corners. On the coast it is zero, or the velocity is, half a cell away."""
     corners, distance = grid.corners, grid.faces.distance
     faces = np.maximum(2 * corners.mean.T @ np.ones(len(corners)), 1)
     area = np.maximum(2 * corners.mean.T @ (distance * grid.face_width) / faces, 1e-30)
@@ -62,6 +62,6 @@ def _curl(grid: OceanGrid, no_slip: bool) -> sp.csr_array:
 
 
 def _laplacian(grid: OceanGrid, no_slip: bool) -> sp.csr_array:
-    """∇(∇·u) − ∇×ζ."""
+    """Return ∇(∇·u) − ∇×ζ."""
     divergence = sp.diags_array(-1 / grid.volume) @ grid.faces.inflow @ sp.diags_array(grid.face_area)
     return sp.csr_array(grid.faces.gradient @ divergence - grid.corners.gradient @ _curl(grid, no_slip))

@@ -31,10 +31,7 @@ class Slope(NamedTuple):
 
     @property
     def for_mixing(self) -> Dual:
-        """A steep mean slope is that of water which convects at times.
-
-        Its derivative makes false resonances.
-        """
+        """Damp the derivative of a steep slope, whose water convects at times: it would resonate falsely."""
         return self.plain.chain(self.plain.value, 1 / (1 + (self.size / _STEEP) ** 2))
 
 
@@ -43,10 +40,9 @@ class Isopycnals:
         self, grid: OceanGrid, tracers: Mapping[str, Dual], mean: MeanState, physics: Physics
     ) -> None:
         def gradient(links: Links) -> Dual:
-            parts = (
-                (links.mean @ mean.buoyancy_by[name]) * (links.gradient @ q) for name, q in tracers.items()
+            return Dual.sum(
+                (links.mean @ mean.buoyancy_by[n]) * (links.gradient @ q) for n, q in tracers.items()
             )
-            return Dual.sum(parts)
 
         self._grid, self._physics, self._across = grid, physics, gradient(grid.faces)
         self.stratification = gradient(grid.lids)
@@ -59,11 +55,9 @@ class Isopycnals:
 
     def _slope(self, plain: Dual, size: Array, from_cells: sp.csr_array) -> Slope:
         own = self._physics
+        limits = from_cells @ own.max_slope, own.taper_width, from_cells @ self._reach
         less, taper, more = (
-            TAPERS[own.taper](
-                factor * size, from_cells @ own.max_slope, own.taper_width, from_cells @ self._reach
-            )
-            for factor in (1 - _STEP, 1, 1 + _STEP)
+            TAPERS[own.taper](factor * size, *limits) for factor in (1 - _STEP, 1, 1 + _STEP)
         )
         # Where a steeper slope would carry less, the linearised scheme would unmix. There it is held fixed.
         rise = np.maximum((1 + _STEP) * more - (1 - _STEP) * less, 0.0) / (2 * _STEP)
@@ -74,7 +68,7 @@ class Isopycnals:
 
     @cached_property
     def on_edges(self) -> Slope:
-        """The slope along the normals of the faces."""
+        """Return the slope along the normals of the faces."""
         grid, to_edges = self._grid, self._grid.edges.mean
         if self._physics.gm_form == "by-thickness":  # MOM6's src/core/MOM_isopycnal_slopes.F90
             both = grid.on_faces(grid.face_thickness)[np.array([grid.edges.start, grid.edges.end])]
@@ -83,11 +77,13 @@ class Isopycnals:
         slope = self._slope(plain, abs(plain.value), grid.cells_to_edges)
         if self._physics.gm_form != "smoothed" or grid.porous:
             return slope
-        return slope._replace(plain=_smoothed(grid, slope.plain), tapered=_smoothed(grid, slope.tapered))
+        tapered = _smoothed(grid, slope.tapered)
+        plain = tapered if slope.plain is slope.tapered else _smoothed(grid, slope.plain)
+        return slope._replace(plain=plain, tapered=tapered)
 
     @cached_property
     def on_lids(self) -> list[Slope]:
-        """The slope along x and along y."""
+        """Return the slope along x and along y."""
         stratification = self.stratification.at_least(_NEUTRAL)
         x, y = (-(part @ self._across) / stratification for part in self._grid.faces_to_lids)
         return [self._slope(plain, np.hypot(x.value, y.value), self._grid.lids.mean) for plain in (x, y)]
@@ -107,12 +103,10 @@ class Isopycnals:
         grid, (x, y) = self._grid, (slope.plain for slope in self.on_lids)
         steepest, size = grid.lids.mean @ self._physics.max_slope, (x * x + y * y).at_least(1e-24).root()
         frequency = self.stratification.at_least(_NEUTRAL).root()
-        rate = (size * frequency).chain(
-            np.minimum(size.value, steepest) * frequency.value, self.on_lids[0].size < steepest
-        )
-        heights = np.clip(
-            self._physics.eady_depth - grid.depth[grid.level[grid.lids.end]], 0, grid.lids.distance
-        )
+        clipped = np.minimum(size.value, steepest) * frequency.value
+        rate = (size * frequency).chain(clipped, self.on_lids[0].size < steepest)
+        below = self._physics.eady_depth - grid.depth[grid.level[grid.lids.end]]
+        heights = np.clip(below, 0, grid.lids.distance)
         columns = sp.csr_array((np.ones(grid.size), (np.arange(grid.size), grid.column)))
         total = (columns[grid.lids.end].T @ (rate * heights)).at_least(1e-30)
         return columns @ (total / total.value)

@@ -37,7 +37,7 @@ class Flow:
 
 
 def eddy_flow(grid: OceanGrid, kappa: Dual, isopycnals: Isopycnals) -> Flow:
-    """Gent and McWilliams': u* = −∂Ψ/∂z and w* = ∇·Ψ, where Ψ is κ times the slope."""
+    """Return Gent and McWilliams' u* = −∂Ψ/∂z and w* = ∇·Ψ, where Ψ is κ times the slope."""
     streamfunction = (
         (grid.cells_to_edges @ kappa) * isopycnals.on_edges.tapered * grid.face_width[grid.edges.end]
     )
@@ -45,7 +45,7 @@ def eddy_flow(grid: OceanGrid, kappa: Dual, isopycnals: Isopycnals) -> Flow:
 
 
 def skew_tensor(grid: OceanGrid, tracer: Dual, gm: Dual, redi: Dual, isopycnals: Isopycnals) -> Dual:
-    """GM and Redi as Griffies (1998) has them, on the points of MITgcm's pkg/gmredi/gmredi_calc_tensor.F."""
+    """Mix by GM and Redi as Griffies (1998) does, on the points of MITgcm's gmredi_calc_tensor.F."""
     across, up = grid.faces.gradient @ tracer, grid.lids.gradient @ tracer
     slope, up_on_faces = isopycnals.on_faces, grid.lids_to_faces @ up
     through_faces = (grid.faces.mean @ redi) * slope.taper * (across + slope.for_mixing * up_on_faces)
@@ -55,43 +55,37 @@ def skew_tensor(grid: OceanGrid, tracer: Dual, gm: Dual, redi: Dual, isopycnals:
         + (grid.lids.mean @ gm) * slope.tapered * (part @ across)
         for slope, part in zip(isopycnals.on_lids, grid.faces_to_lids, strict=True)
     )
-    return -(grid.faces.inflow @ (grid.face_area * through_faces)) - grid.lids.inflow @ (
-        grid.lid_area * through_lids
-    )
+    return _gain(grid, through_faces, through_lids)
 
 
 def advection(grid: OceanGrid, tracer: Dual, transport: Flow, scheme: str) -> Dual:
-    """The model's flux limiter is left out: with its branches frozen, the equations are nearly singular."""
-    directions = (
-        (grid.faces, transport.across * ~grid.northward, ~grid.northward),
-        (grid.faces, transport.across * grid.northward, grid.northward),
-        (grid.lids, transport.up, 1.0),
-    )
+    """Advect without the model's limiter: with its branches frozen, the equations are nearly singular."""
+    sideways, upward = _UPWINDING.get(scheme, (0.0, 0.0))
     gains = []
-    for links, flow, along in directions:
+    for links, flow, along, upwinding in (
+        (grid.faces, transport.across * ~grid.northward, ~grid.northward, sideways),
+        (grid.faces, transport.across * grid.northward, grid.northward, sideways),
+        (grid.lids, transport.up, 1.0, upward),
+    ):
         centred, step, speed = links.mean @ tracer, links.difference @ tracer, abs(flow.value)
         if scheme == "third-order":
             curvature = -(links.inflow @ (along * step))
             flux = flow * (centred - links.mean @ curvature / 6) + speed * (links.difference @ curvature) / 12
         else:
-            flux = flow * centred - _UPWINDING[scheme][links is grid.lids] * speed * step / 2
+            flux = flow * centred - upwinding * speed * step / 2
         gains.append(links.inflow @ flux)
     return Dual.sum(gains)
 
 
 def redi(grid: OceanGrid, tracer: Dual, kappa: Dual, isopycnals: Isopycnals) -> Dual:
-    """Diffusion along the isopycnals, for small slopes. Each edge mixes the water round it."""
+    """Diffuse along the isopycnals, for small slopes. Each edge mixes the water round it."""
     edges, slope = grid.edges, isopycnals.on_edges.for_mixing
     across, up = grid.faces.gradient @ tracer, grid.lids.gradient @ tracer
     mixing = (grid.cells_to_edges @ kappa) * isopycnals.on_edges.taper * grid.edge_volume
     # Each face and lid keeps its own gradient on the tensor's diagonal, so no ripple goes unmixed.
-    through_faces = (edges.mean.T @ mixing) * across + edges.mean.T @ (
-        mixing * slope * (grid.lids_to_edges @ up)
-    )
-    to_lids = grid.lids_to_edges.T
-    through_lids = (to_lids @ (mixing * slope * slope)) * up + to_lids @ (
-        mixing * slope * (edges.mean @ across)
-    )
+    to_faces, to_lids, sloping = edges.mean.T, grid.lids_to_edges.T, mixing * slope
+    through_faces = (to_faces @ mixing) * across + to_faces @ (sloping * (grid.lids_to_edges @ up))
+    through_lids = (to_lids @ (sloping * slope)) * up + to_lids @ (sloping * (edges.mean @ across))
     return -(grid.faces.gradient.T @ through_faces) - grid.lids.gradient.T @ through_lids
 
 
@@ -105,21 +99,22 @@ def diffusion(
     physics: Physics,
 ) -> Dual:
     """Return the diffusion along the levels and across them, with convection and any mixed layer."""
-    share = np.maximum(
-        convecting[grid.lids.start], _PART_OF_THE_TIME * (isopycnals.stratification.value < _UNSTRATIFIED)
-    )
+    is_unstratified = isopycnals.stratification.value < _UNSTRATIFIED
+    share = np.maximum(convecting[grid.lids.start], _PART_OF_THE_TIME * is_unstratified)
     added = np.maximum(share * physics.convective_diffusivity, physics.vertical_added[grid.lids.start])
     vertical = grid.lids.weighted(1.0, 0.0) @ background + np.minimum(added, _MIXED)
-    horizontal = grid.faces.mean @ horizontal
-    return -(grid.faces.inflow @ (grid.face_area * horizontal * (grid.faces.gradient @ tracer))) - (
-        grid.lids.inflow @ (vertical * grid.lid_area * (grid.lids.gradient @ tracer))
-    )
+    through_faces = (grid.faces.mean @ horizontal) * (grid.faces.gradient @ tracer)
+    return _gain(grid, through_faces, vertical * (grid.lids.gradient @ tracer))
 
 
 def restoring_rate(grid: OceanGrid, tracer: str, physics: Physics) -> Array:
-    """Per second, in each cell."""
-    time, sponge = {
-        "temperature": (physics.sst_restoring, physics.temperature_sponge),
-        "salinity": (physics.sss_restoring, physics.salinity_sponge),
-    }[tracer]
+    """Return the rate at which each cell is restored, per second."""
+    time = physics.sst_restoring if tracer == "temperature" else physics.sss_restoring
+    sponge = physics.temperature_sponge if tracer == "temperature" else physics.salinity_sponge
     return sponge + (grid.level == 0) / time if time else sponge
+
+
+def _gain(grid: OceanGrid, through_faces: Dual, through_lids: Dual) -> Dual:
+    """Return what each cell gains when these fluxes, for each unit of area, run against the gradient."""
+    across, up = grid.face_area * through_faces, grid.lid_area * through_lids
+    return -(grid.faces.inflow @ across) - grid.lids.inflow @ up

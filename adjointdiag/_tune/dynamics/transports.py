@@ -22,7 +22,7 @@ TRANSPORTS = {
 
 
 def divergent_part(grid: OceanGrid, transport: Array) -> Array:
-    """The flow, uniform in depth, that makes the columns gain or lose water as ``transport`` does."""
+    """Return the flow, uniform in depth, that makes the columns gain or lose water as ``transport`` does."""
     gain = grid.columns.T @ grid.faces.inflow
     flow = sp.diags_array(grid.face_area / grid.faces.distance) @ gain.T
     return flow @ sp.linalg.spsolve(sp.csc_array(gain @ flow), gain @ transport)
@@ -36,7 +36,7 @@ def eddy_transport(grid: OceanGrid, mean: MeanState, kappa: Array, physics: Phys
 
 
 def main_transports(grid: OceanGrid, transport: Array, temperature: Array) -> dict[str, float]:
-    """Across the grid's own lines, by the names of `TRANSPORTS`."""
+    """Return the `TRANSPORTS` across the grid's own lines."""
     volume, heat = np.zeros((2, *grid.open.shape))
     volume[grid.open] = transport * ~grid.folded
     heat[grid.open] = volume[grid.open] * HEAT_CAPACITY * (grid.faces.mean @ temperature)
