@@ -30,9 +30,12 @@ class Moments:
             return
         share = part.duration / self.duration
         departures = {name: mean - self.means.get(name, mean) for name, mean in part.means.items()}
-        for name, between in products(departures).items():
-            earlier = (1 - share) * (self.covariances.get(name, 0.0) + share * between)
-            self.covariances[name] = earlier + share * part.covariances.get(name, 0.0)
+        for name, total in products(departures).items():  # which are new, and so are summed into
+            total *= share
+            total += self.covariances.get(name, 0.0)
+            total *= 1 - share
+            total += share * part.covariances.get(name, 0.0)
+            self.covariances[name] = total
         for name, mean in part.means.items():
             change = departures.pop(name)  # which nothing else holds
             change *= share

@@ -30,7 +30,6 @@ from .vocabulary import (
 )
 
 _COVARIANCES = (*EDDY_FLUX, *STRESS, "eddy_energy")
-_SPEED = ("speed_x", "speed_y")
 _LAND = ("mask", "some_tracer", "open_edge", *faces.SIZES)
 _READ = {*ON_NODES, *_COVARIANCES, *FLOW, *TOTAL_FLUX, *SQUARES, *STREAM, *TRANSPORT, *VELOCITY, *FACE_AREA}
 _PROFILES = ("thickness", "coupling")
@@ -55,6 +54,7 @@ class Sum:
     def __init__(self, ocean: xr.Dataset, blocks: int | None, snapshots: bool) -> None:
         self._ocean, self._keeps_blocks, self._snapshots = ocean, blocks is not None, snapshots
         self._seams, self._on_c_grid = ocean.plane.seams, ocean.on_c_grid
+        self._speed = ("speed_x", "speed_y") if ocean.on_c_grid else FLOW  # which is a transport on a C-grid
         self.durations = ocean.variables["duration"].values if "time" in ocean.dims else np.ones(1)
         self._blocks = {int(group[0]): Moments() for group in groups(ocean, blocks or 1)}
         wanted = {
@@ -171,7 +171,7 @@ class Sum:
         ocean, speeds = self._ocean, [found[role] for role in FLOW]
         if self._on_c_grid:
             speeds = list(map(faces.per_area, speeds, (faces.face_area(ocean, values, d) for d in AXES)))
-        more = dict(zip(_SPEED, speeds, strict=True)) if "time" in ocean.dims else {}
+        more = dict(zip(self._speed, speeds, strict=True)) if "time" in ocean.dims else {}
         if "eddy_energy" not in found and {*SQUARES} <= values.keys():
             variances = [values[role] - u**2 for role, u in zip(SQUARES, speeds, strict=True)]
             more["eddy_energy"] = np.where(wet, np.maximum(self._kinetic(variances), 0.0), np.nan)
@@ -190,7 +190,7 @@ class Sum:
             jump = departures["psi"] - _below(departures["psi"])
             coupling = np.reshape(self._fixed["coupling"], (-1, 1, 1))
         if "eddy_energy" in wanted:
-            squares = [departures[name] ** 2 for name in _SPEED if name in departures]
+            squares = [departures[name] ** 2 for name in self._speed if name in departures]
             found["eddy_energy"] = self._kinetic(squares) if squares else 0.0
             if is_coupled:  # the layers on both sides share an interface's ½c(Δψ′)²
                 half, thickness = coupling * first_finite(jump**2, 0.0) / 4, self._fixed["thickness"]
