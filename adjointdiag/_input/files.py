@@ -95,9 +95,10 @@ def open_file(path: Path) -> xr.Dataset:
         {"engine": "zarr", "consolidated": False} if path.is_dir() else {"engine": "netcdf4"}
     )
     with reporting_damage(path.name), ExitStack() as on_failure:
+        real = path.resolve()  # xarray and h5py would cancel a link against a .. that follows it
         check_format(path)
         with warnings.catch_warnings(action="ignore"):  # about variables that may never be read
-            lazy = xr.open_dataset(path, cache=False, create_default_indexes=False, **engine, **_DECODING)
+            lazy = xr.open_dataset(real, cache=False, create_default_indexes=False, **engine, **_DECODING)
         on_failure.callback(lazy.close)
         check_version(lazy, path.name)
         check_promises(lazy, path)

@@ -4,6 +4,7 @@ import json
 import math
 import re
 from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
 from typing import BinaryIO
 
@@ -25,7 +26,7 @@ _ITEM_SIZES = {1: 1, 2: 1, 3: 2, 4: 4, 5: 4, 6: 8, 7: 1, 8: 2, 9: 4, 10: 8, 11: 
 def check_format(path: Path) -> None:
     """Pass a Zarr store without pickles, an HDF5 file, or a whole NetCDF-3 file."""
     if path.is_dir():
-        for header in (*path.glob("*/.zarray"), *path.glob("*/zarr.json"), *path.glob(".zarray")):
+        for header in chain(*map(path.glob, ("*/.zarray", "*/zarr.json", ".zarray", "zarr.json"))):
             if any("pickle" in name for name in _codecs(json.loads(header.read_bytes()))):
                 raise InputError(
                     f"{header.parent.name} in {path.name} is stored as a pickle, which could run code when "
@@ -39,7 +40,7 @@ def check_format(path: Path) -> None:
                     what = f"it has {size} of its {promised} bytes"
                     raise InputError(f"{path.name} is truncated: {what}. Copy or write it again.")
                 return
-    if not (path.is_file() and h5py.is_hdf5(path)):
+    if not (path.is_file() and h5py.is_hdf5(path.resolve())):
         raise InputError(
             f"{path.name} is not a NetCDF or HDF5 file. If it is an archive, unpack it; "
             "if it is empty or a failed download, fetch it again."

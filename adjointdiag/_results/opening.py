@@ -48,7 +48,9 @@ def as_result(given: xr.Dataset | PathLike, *, kappa_only: bool = False) -> xr.D
 
 def opened(path: PathLike) -> xr.Dataset:
     """Open a file that has just been written, with its values still unread."""
-    return xr.open_dataset(located(path), engine="netcdf4", decode_times=False, decode_timedelta=False)
+    return xr.open_dataset(
+        located(path).resolve(), engine="netcdf4", decode_times=False, decode_timedelta=False
+    )
 
 
 def load(path: PathLike, kappa_only: bool = False) -> xr.Dataset:

@@ -77,3 +77,13 @@ def test_if_one_of_two_files_may_not_be_replaced_neither_is_written(tmp_path):
     with pytest.raises(ad.InputError, match=r"kappa_redi\.bin holds another"):
         ad.export(step, "mitgcm", tmp_path)
     assert not (tmp_path / "kappa.bin").exists()
+
+
+def test_a_path_that_goes_up_from_a_link_reads_the_file_that_it_writes(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "real/run").mkdir(parents=True)
+    (tmp_path / "link").symlink_to("real/run")
+    shutil.copyfile(SAMPLES / "means_v1.nc", "real/means.nc")
+    shutil.copyfile(SAMPLES / "tuning_v1.nc", "result.nc")
+    assert main(f"invert link/../means.nc {FIT} -o link/../result.nc".split()) == 0
+    xr.testing.assert_identical(ad.open_result("link/../result.nc"), ad.open_result("real/result.nc"))

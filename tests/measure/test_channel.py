@@ -184,3 +184,18 @@ def test_a_kappa_planted_on_mitgcms_globe_comes_back():
     errors = error(result["kappa"], truth, wet & beside)
     print("Relative errors on MITgcm's globe:", errors)
     assert (errors[:9] < 0.01).all() and (errors < 0.03).all()  # the deepest water is in small basins
+
+
+def test_an_island_in_a_region_is_a_wall_whether_the_coordinates_are_lines_or_maps():
+    line = 1e4 * np.arange(20)
+    x, y = np.meshgrid(line, line)
+    land = np.where((abs(x - 9e4) < 2e4) & (abs(y - 9e4) < 2e4), np.nan, 0.0)
+    maps = {"q": y / 1e5, "flux_x": np.cos(x / 3e4) / 100, "flux_y": np.sin(y / 5e4) / 100}
+    data = xr.Dataset({name: (("j", "i"), values + land) for name, values in maps.items()})
+    reading = ad.ReadOptions(region=(2e4, 17e4, 2e4, 17e4), units={"x": "m", "y": "m"})
+    on_lines, on_maps = (
+        ad.force_function(data.assign_coords(own), boundary="no-flux", reading=reading).force_function.values
+        for own in ({"x": ("i", line), "y": ("j", line)}, {"x": (("j", "i"), x), "y": (("j", "i"), y)})
+    )
+    np.testing.assert_allclose(on_maps, on_lines)
+    assert on_maps[0, 5, 7] != 0  # beside the island, where an open edge would hold it to zero

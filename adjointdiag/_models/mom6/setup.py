@@ -231,7 +231,7 @@ class MOM6Setup(Mom6Folder):
 
 def _read_map(path: Path, name: str, geometry: Geometry) -> Array:
     try:
-        with xr.open_dataset(path, engine="netcdf4", decode_times=False) as file:
+        with xr.open_dataset(path.resolve(), engine="netcdf4", decode_times=False) as file:
             values = file[name].to_numpy().squeeze()
     except (OSError, KeyError, ValueError) as error:
         raise InputError(f"cannot read {name} from {path}, which MOM_input names. Copy it there.") from error
