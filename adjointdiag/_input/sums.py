@@ -33,6 +33,8 @@ _COVARIANCES = (*EDDY_FLUX, *STRESS, "eddy_energy")
 _LAND = ("mask", "some_tracer", "open_edge", *faces.SIZES)
 _READ = {*ON_NODES, *_COVARIANCES, *FLOW, *TOTAL_FLUX, *SQUARES, *STREAM, *TRANSPORT, *VELOCITY, *FACE_AREA}
 _PROFILES = ("thickness", "coupling")
+_JUMPS = ("jump_below", "jump_above")
+"""The jumps in psi across a layer's two interfaces, scaled so that their squares are its potential energy."""
 _CUBE = ("z", "y", "x")
 
 
@@ -172,6 +174,11 @@ class Sum:
         if self._on_c_grid:
             speeds = list(map(faces.per_area, speeds, (faces.face_area(ocean, values, d) for d in AXES)))
         more = dict(zip(self._speed, speeds, strict=True)) if "time" in ocean.dims else {}
+        if more and is_layered(ocean):  # the layers on both sides share an interface's ½c(Δψ′)²
+            coupling, thickness = (np.reshape(values[role], (-1, 1, 1)) for role in ("coupling", "thickness"))
+            jump = coupling**0.5 / 2 * (found["psi"] - _below(found["psi"]))
+            for name, own in zip(_JUMPS, (jump, np.roll(jump, 1, axis=0)), strict=True):
+                more[name] = own / thickness**0.5
         if "eddy_energy" not in found and {*SQUARES} <= values.keys():
             variances = [values[role] - u**2 for role, u in zip(SQUARES, speeds, strict=True)]
             more["eddy_energy"] = np.where(wet, np.maximum(self._kinetic(variances), 0.0), np.nan)
@@ -185,21 +192,19 @@ class Sum:
             if {"q", "u"} <= departures.keys():
                 tracer = self._carried(departures["q"])
                 found = {flux: departures[u] * q for flux, u, q in zip(EDDY_FLUX, FLOW, tracer, strict=True)}
-        is_coupled = is_layered(self._ocean) and "psi" in departures
-        if is_coupled:  # across the interface under each level, and NaN under the last
-            jump = departures["psi"] - _below(departures["psi"])
-            coupling = np.reshape(self._fixed["coupling"], (-1, 1, 1))
         if "eddy_energy" in wanted:
             squares = [departures[name] ** 2 for name in self._speed if name in departures]
             found["eddy_energy"] = self._kinetic(squares) if squares else 0.0
-            if is_coupled:  # the layers on both sides share an interface's ½c(Δψ′)²
-                half, thickness = coupling * first_finite(jump**2, 0.0) / 4, self._fixed["thickness"]
-                found["eddy_energy"] += (half + np.roll(half, 1, axis=0)) / thickness.reshape(-1, 1, 1)
+            for name in filter(departures.__contains__, _JUMPS):
+                found["eddy_energy"] += first_finite(departures[name] ** 2, 0.0)
+        is_coupled = is_layered(self._ocean) and "psi" in departures
         if "stress_x" in wanted and (is_coupled or not self._snapshots):
-            for stress, flow in zip(STRESS, FLOW, strict=True):
-                found[stress] = 0.0
-                if is_coupled and not self._on_c_grid and flow in departures:
-                    found[stress] = coupling * (departures[flow] + _below(departures[flow])) / 2 * jump
+            found |= dict.fromkeys(STRESS, 0.0)
+            if is_coupled and not self._on_c_grid and "u" in departures:  # on the interface under each level
+                half = np.reshape(self._fixed["coupling"], (-1, 1, 1)) / 2
+                stretch = half * (departures["psi"] - _below(departures["psi"]))
+                for stress, flow in zip(STRESS, FLOW, strict=True):
+                    found[stress] = stretch * (departures[flow] + _below(departures[flow]))
         return found
 
     def result(self) -> xr.Dataset:

@@ -105,7 +105,9 @@ class Task:
         test = None if self.test is None else self._needed(self.test, NOTHING)
         if self.settings.onto is not None and math.prod(ocean.plane.shape) > STRIP_CELLS:
             return replace(self, ocean=ocean, test=test, parts=ocean)
-        parts = mean_of_each_tracer(ocean, MOST_BLOCKS) if self.resamples else None
+        parts, levels = None, self.flux.levels_read(ocean, self.indices, self.needs)
+        if self.resamples:  # once they are averaged, the layers no longer need their neighbours
+            parts = for_each_tracer(lambda each: slab(each, levels), mean_of_each_tracer(ocean, MOST_BLOCKS))
         whole = mean_of_each_tracer(ocean if parts is None or has_stored_blocks(ocean) else parts)
         test = None if test is None else mean_of_each_tracer(test)
         return replace(self, ocean=whole, test=test, parts=parts)
