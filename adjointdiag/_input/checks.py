@@ -8,7 +8,6 @@ There are three rules here, and `pairing` has the fourth, on kelvin against °C:
 """
 
 import numpy as np
-import scipy
 import xarray as xr
 
 from .._grid.stencils import AXES, X, Y
@@ -284,10 +283,13 @@ def _has_water_below(wet: Array) -> Array:
 
 def _in_runs(points: Array) -> Array:
     """Keep those of the points that are among three or more in a line."""
-    if np.count_nonzero(points) < 3:
-        return np.zeros_like(points)
-    along, across = (scipy.ndimage.binary_opening(points, np.ones(line)) for line in ((1, 1, 3), (1, 3, 1)))
-    return along | across
+    kept, thirds = np.zeros_like(points), np.s_[:-2, 1:-1, 2:]
+    for axis in (-1, -2) if points.any() else ():
+        given, found = points.swapaxes(axis, 0), kept.swapaxes(axis, 0)
+        runs = given[:-2] & given[1:-1] & given[2:]
+        for third in thirds:
+            found[third] |= runs
+    return kept
 
 
 def _is_customary(values: Array) -> bool:
