@@ -10,6 +10,7 @@ from .._models.coefficient import COEFFICIENTS, coefficient_named
 from .._results.kappa import read_kappa
 from .._results.tuning import constants_of, tuned_coefficients
 from .._support.errors import InputError
+from .._support.types import Array
 from .coarse_model import CoarseModel, Kappa
 from .cost import rms
 from .dynamics.physics import MeanState
@@ -80,7 +81,7 @@ def doubts(model: CoarseModel, kappa: Kappa, predicted: MeanState) -> tuple[list
     for name, new in kappa.items():
         old = model.kappa(name)
         if name in ("gm", "redi"):  # a background is measured against all that acts
-            rest = model.physics.acting(name) - model.effects(name)[name] * old
+            rest: Array = model.physics.acting(name) - model.effects(name)[name] * old
             new, old = new + rest, old + rest
         floor = _SMALL * old.mean() + model.kind(name).tiny
         if name == "vertical" and np.median(new) > 1:
