@@ -21,8 +21,9 @@ STATIC = (
     "forcing."
 )
 ROUGH = (
-    "Each change is uncertain by about a third. One in the bias is also uncertain by a twentieth of that in "
-    "the temperature, so if it is smaller than that, only a run can give its sign."
+    "Each change is uncertain by about a third. One in a transport is also uncertain by 0.2 % of that "
+    "transport, and one in the bias by a twentieth of the change in temperature. If it is smaller than that, "
+    "only a run can give its sign."
 )
 _FLAGGED = "not converged", "not improved"
 """The values of ``status`` that give exit status 3."""
